@@ -1,0 +1,32 @@
+"""The errors that a user can act on. Each message names the file, the cause and the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class HypnomarkError(Exception):
+    """Shown to the user as it is, without a traceback."""
+
+
+class InputError(HypnomarkError):
+    """A file, option or parameter that cannot be used."""
+
+
+class VaultError(HypnomarkError):
+    """A missing or wrong key, or an encrypted file that is not what was written."""
+
+
+class RegistryError(HypnomarkError):
+    """A registry that cannot be reached, or a model in it that cannot be used."""
+
+
+class NoModelError(RegistryError):
+    """No model answers the question that was asked."""
+
+
+def suggest(word: str, allowed: Iterable[str]) -> str:
+    """The remedy for a word that is not allowed: the nearest that is, or else all of them."""
+    spellings = {choice.casefold(): choice for choice in allowed}
+    if nearest := get_close_matches(word.casefold(), spellings, n=1):
+        return f"Did you mean `{spellings[nearest[0]]}`?"
+    return f"Choose from: {', '.join(spellings.values())}."

@@ -1,0 +1,47 @@
+"""Cut a recording into epochs, one at a time, so that a night never sits in memory."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from hypnomark.arrays import Floats
+from hypnomark.reading.recording import Recording, Span
+from hypnomark.reading.stages import UNSCORED
+
+
+@dataclass(frozen=True)
+class Epoch:
+    onset: float
+    seconds: float
+    stage: str
+    signals: Mapping[str, Floats]
+    """Electrode -> microvolts, for those of the wanted electrodes that the recording has."""
+    sfreqs: Mapping[str, float]
+
+
+def epoch_spans(recording: Recording, seconds: float) -> list[Span]:
+    """Whole epochs on the hypnogram's grid. None spans a gap, and remainders are left out.
+
+    A recording without a whole epoch gives its spans as they are, for the contract to refuse.
+    """
+    slack = 1e-6
+    epochs = []
+    for span in recording.spans:
+        lead = 0.0
+        if recording.hypnogram and len(set(recording.hypnogram.stages)) > 1:
+            lead = max(0.0, (recording.hypnogram.onset - span.onset + slack) % seconds - slack)
+        count = math.floor((span.seconds - lead + slack) / seconds)
+        epochs += [Span(span.onset + lead + k * seconds, seconds) for k in range(count)]
+    return epochs or [Span(s.onset, min(s.seconds, seconds)) for s in recording.spans]
+
+
+def cut_epochs(recording: Recording, electrodes: Sequence[str], seconds: float) -> Iterator[Epoch]:
+    """Read the wanted electrodes alone, at their own rates."""
+    found = recording.electrodes
+    picks = {electrode: found[electrode] for electrode in electrodes if electrode in found}
+    sfreqs = {electrode: recording.channels[index].sfreq for electrode, index in picks.items()}
+    scoring = recording.hypnogram
+    for span in epoch_spans(recording, seconds):
+        signals = recording.read(list(picks.values()), span.onset, span.onset + span.seconds)
+        stage = scoring.stage_of(span.onset, span.seconds) if scoring else UNSCORED
+        yield Epoch(span.onset, span.seconds, stage, dict(zip(picks, signals, strict=True)), sfreqs)

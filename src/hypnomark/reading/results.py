@@ -1,0 +1,32 @@
+"""A results sheet as every sheet reader returns it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+Value = float | str | None
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    """Without its unit: `GLU`."""
+    unit: str | None
+    kind: Literal["number", "category"]
+
+
+@dataclass(frozen=True)
+class Row:
+    participant: str
+    visit: str | None
+    """None when the sheet holds one visit per person."""
+    values: Mapping[str, Value]
+    """Column name -> a float for a number, a string for a category, None when missing."""
+
+
+@dataclass(frozen=True)
+class Results:
+    name: str
+    columns: tuple[Column, ...]
+    rows: tuple[Row, ...]
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,29 @@
+"""The base of every typed record that is read from or written to a file."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from hypnomark.errors import suggest
+
+
+class Record(BaseModel):
+    """Written by hypnomark. Unknown fields are ignored, so adding one breaks no reader."""
+
+    model_config = ConfigDict(frozen=True, protected_namespaces=())
+
+
+class Settings(Record):
+    """Written by a person. An unknown key is a slip, and is refused with a suggestion."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if given is None:  # a section whose keys are all commented out
+            return {}
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key `{key}`. {suggest(str(key), cls.model_fields)}")
+        return given

@@ -1,0 +1,49 @@
+"""Where a study keeps its files."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from hypnomark.errors import InputError
+
+
+@dataclass(frozen=True)
+class Study:
+    """A folder with `dvc.yaml` and `params.yaml`."""
+
+    root: Path
+
+    @classmethod
+    def find(cls, start: str | Path = ".") -> "Study":
+        """The study that `start` lies in."""
+        folder = Path(start).resolve()
+        for candidate in (folder, *folder.parents):
+            if (candidate / "dvc.yaml").is_file() and (candidate / "params.yaml").is_file():
+                return cls(candidate)
+        raise InputError(
+            f"{folder} is not a study: it has no dvc.yaml and params.yaml. "
+            "Change to a study's folder, or make one with `hypnomark init DIR`."
+        )
+
+    @property
+    def params(self) -> Path:
+        return self.root / "params.yaml"
+
+    @property
+    def data(self) -> Path:
+        """The vault."""
+        return self.root / "data"
+
+    @property
+    def build(self) -> Path:
+        """What one stage hands to the next."""
+        return self.root / "build"
+
+    @property
+    def reports(self) -> Path:
+        """What people read."""
+        return self.root / "reports"
+
+    @property
+    def registry(self) -> Path:
+        """The embedded MLflow database and its artifacts."""
+        return self.root / "registry"

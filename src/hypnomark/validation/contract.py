@@ -1,0 +1,100 @@
+"""The epoch contract: what an epoch must be, stated once for training and for requests."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from pydantic import Field, field_validator, model_validator
+
+from hypnomark.errors import suggest
+from hypnomark.reading.electrodes import ELECTRODES, site
+from hypnomark.schema import Settings
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A fact about an epoch, and the range that it must lie in."""
+
+    fact: str
+    low: float | None
+    high: float | None
+    reason: str
+    """Why an epoch outside the range is set aside."""
+    remedy: str
+
+    def holds(self, value: float) -> bool:
+        """False for NaN: a fact that could not be measured does not pass."""
+        low = -float("inf") if self.low is None else self.low
+        high = float("inf") if self.high is None else self.high
+        return low <= value <= high
+
+
+def known_site(name: str) -> str:
+    """For validators: our spelling of an electrode that a person typed."""
+    if (electrode := site(name)) is None:
+        raise ValueError(f"`{name}` is not a 10-20 electrode. {suggest(name, ELECTRODES)}")
+    return electrode
+
+
+class Contract(Settings):
+    electrodes: tuple[str, ...] = Field(ELECTRODES, min_length=2)
+    sfreq: float = Field(500.0, gt=0)
+    min_sfreq: float = Field(100.0, gt=0)
+    epoch_seconds: float = Field(30.0, gt=0)
+    max_flat_seconds: float = Field(2.0, ge=0)
+    strict: bool = False
+
+    @field_validator("electrodes")
+    @classmethod
+    def _spell_electrodes(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        electrodes = tuple(known_site(name) for name in names)
+        if len(set(electrodes)) < len(electrodes):
+            raise ValueError("an electrode is listed twice. T7 T8 P7 P8 are T3 T4 T5 T6.")
+        return electrodes
+
+    @model_validator(mode="after")
+    def _order_rates(self) -> "Contract":
+        if self.sfreq < self.min_sfreq:
+            raise ValueError("`sfreq` is below `min_sfreq`. Lower `min_sfreq` too.")
+        return self
+
+    @property
+    def n_samples(self) -> int:
+        return round(self.epoch_seconds * self.sfreq)
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        count, seconds = len(self.electrodes), self.epoch_seconds
+        lowest = self.sfreq if self.strict else self.min_sfreq
+        rules = [
+            Rule(
+                "electrodes", count, count, "an electrode is missing",
+                "Map labels under `channels.rename`, or list fewer `contract.electrodes`.",
+            ),
+            Rule(
+                "lowest_sfreq", lowest, None, f"sampled below {lowest:g} Hz",
+                "Check `--sfreq` and the rates under `contract` in params.yaml.",
+            ),
+            Rule(
+                "seconds", seconds - 1e-3, seconds + 1e-3, f"not {seconds:g} s long",
+                "Check `--sfreq` and `contract.epoch_seconds`, or give a longer recording.",
+            ),
+            Rule(
+                "non_finite", 0, 0, "holds NaN or infinite samples",
+                "Export the recording again without them.",
+            ),
+            Rule(
+                "flat_seconds", 0, self.max_flat_seconds,
+                f"a channel is flat for over {self.max_flat_seconds:g} s",
+                "Check the electrode, or leave it out of `contract.electrodes`.",
+            ),
+        ]  # fmt: skip
+        if self.strict:
+            relax = "Set `contract.strict: false` to have it converted."
+            rules += [
+                Rule("highest_sfreq", None, lowest, f"sampled above {lowest:g} Hz", relax),
+                Rule("extra_channels", 0, 0, "has channels beyond the contract's", relax),
+            ]
+        return tuple(rules)
+
+    def broken_rules(self, facts: Mapping[str, float]) -> list[Rule]:
+        return [rule for rule in self.rules if not rule.holds(facts[rule.fact])]
