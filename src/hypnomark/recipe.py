@@ -3,6 +3,7 @@
 An exported model is a folder:
 
     recipe.json   a `Recipe`
+    training.json a `TrainingLog`
     model.onnx    `images` (epochs, planes, electrodes, electrodes) -> `outputs` (epochs, outputs):
                   a logit per class and then, for a numeric target, the value in its unit
 """
@@ -21,6 +22,7 @@ from hypnomark.validation import Contract
 
 FORMAT = 1
 RECIPE_FILE = "recipe.json"
+TRAINING_FILE = "training.json"
 MODEL_FILE = "model.onnx"
 COVERAGE = 0.9
 NOTICE = "For research, not for diagnosis."
@@ -82,6 +84,14 @@ class Recipe(Record):
         value, radius = float(mean[-1]), calibration.radius
         interval = None if radius is None else (value - radius, value + radius)
         return odds / odds.sum(), value, interval
+
+
+class TrainingLog(Record):
+    """How a model was trained, for MLflow and the report."""
+
+    parameters: dict[str, str]
+    curves: dict[str, tuple[float, ...]]
+    """Name -> a value per pass, averaged over the folds."""
 
 
 class _Versioned(Record):
