@@ -1,0 +1,48 @@
+"""`hypnomark simulate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hypnomark.errors import InputError
+
+
+def simulate(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A new or empty folder, or an earlier simulation.")
+    ],
+    participants: Annotated[int, typer.Option(metavar="N", min=1, help="Number of people.")] = 23,
+    epochs: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=1, help="Epochs per person and stage. Otherwise unequal, about 6."
+        ),
+    ] = None,
+    seed: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Another seed gives other people.")
+    ] = 0,
+    effect_size: Annotated[
+        float | None,
+        typer.Option(metavar="X", min=0, help="Scale of the planted effects. Otherwise 1."),
+    ] = None,
+    no_effects: Annotated[
+        bool, typer.Option("--no-effects", help="Plant no effect, as --effect-size 0 does.")
+    ] = False,
+) -> None:
+    """Write a simulated cohort: sleep EEG and blood results."""
+    from hypnomark.simulation import MANIFEST, PLANTED, SHEET, Cohort, write_cohort
+
+    if no_effects and effect_size:
+        raise InputError(f"--no-effects contradicts --effect-size {effect_size:g}. Give only one.")
+    if effect_size is None:
+        effect_size = 0.0 if no_effects else 1.0
+    cohort = Cohort(participants, epochs, seed, effect_size)
+    write_cohort(folder, cohort)
+    total = sum(sum(person.epoch_counts.values()) for person in cohort.people)
+    planted = ", ".join(f"{e.marker} in {e.band}" for e in PLANTED) if effect_size else "none"
+    typer.echo(
+        f"Wrote {total} simulated epochs to {folder}. Participants: {participants}.\n"
+        f"Planted effects: {planted} (see {folder / MANIFEST}).\n"
+        f"Next, in a study: hypnomark ingest {folder} --labels {folder / SHEET}"
+    )

@@ -1,0 +1,38 @@
+"""The planted effects. They belong to the population, so no seed changes them."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+# The part of the way from background to full coherence that the top of a marker's range reaches.
+_STRENGTH_AT_HIGH = 0.7
+# Short of 1, where the electrodes would be copies of each other.
+_STRONGEST = 0.97
+
+
+@dataclass(frozen=True)
+class Effect:
+    """Electrodes that share a source in one band, the stronger the higher the marker."""
+
+    marker: str
+    band: str
+    electrodes: tuple[str, ...]
+    low: float
+    high: float
+    """`low` to `high` is the marker's range, in its unit: about 95% of people."""
+
+    @property
+    def pairs(self) -> tuple[tuple[str, str], ...]:
+        return tuple(combinations(self.electrodes, 2))
+
+    def strength(self, value: float, effect_size: float) -> float:
+        """0 leaves coherence at its background, and 1 would make it perfect."""
+        position = max(0.0, (value - self.low) / (self.high - self.low))
+        return min(effect_size * _STRENGTH_AT_HIGH * position, _STRONGEST)
+
+
+# Far-apart electrodes, because volume conduction leaves neighbours no room to rise.
+PLANTED = (
+    Effect("GLU", "theta", ("Fp1", "F8", "T3", "P4", "O1"), low=74, high=108),
+    Effect("CPK", "beta", ("F7", "F4", "T4", "T5", "Pz"), low=60, high=230),
+    Effect("ADA2", "alpha", ("Fp2", "F3", "T6", "P3", "O2"), low=6.4, high=13.6),
+)

@@ -1,0 +1,138 @@
+"""Write a cohort in the study layout, and never over anything but an earlier simulation."""
+
+import hashlib
+import io
+import json
+import re
+from dataclasses import asdict
+from pathlib import Path
+
+from hypnomark import atomic
+from hypnomark.arrays import Floats
+from hypnomark.errors import InputError
+from hypnomark.features import BANDS
+from hypnomark.reading.electrodes import ELECTRODES
+from hypnomark.simulation.cohort import Cohort
+from hypnomark.simulation.effects import PLANTED
+from hypnomark.simulation.markers import MARKERS
+from hypnomark.simulation.spectra import SFREQ, STAGES
+
+MANIFEST = "simulation.json"
+"""The file whose presence marks a folder as simulated."""
+SHEET = "results.xlsx"
+
+_GENERATOR = "hypnomark simulate"
+_EPOCH_FILE = re.compile(rf"({'|'.join(STAGES)})/sim01_[A-Z]+1_\d{{4,}}\.mat")
+# In place of the date of writing, so that the same settings give the same bytes.
+_MAT_HEADER = b"MATLAB 5.0 MAT-file, simulated EEG written by hypnomark".ljust(116)
+
+
+def write_cohort(folder: Path, cohort: Cohort) -> None:
+    """Fill a new or empty folder, or replace the simulation in it. Progress goes to stderr."""
+    try:
+        for path in _earlier_simulation(folder):
+            path.unlink()
+        # The manifest comes first, so that even an interrupted run is marked as simulated.
+        sheet = _sheet(cohort)
+        atomic.write(folder / MANIFEST, _manifest(cohort, sheet))
+        atomic.write(folder / SHEET, sheet)
+        _write_epochs(folder, cohort)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: {error.strerror}. Choose a folder that you can write to, with room for "
+            "1.2 MB an epoch."
+        ) from None
+
+
+def _earlier_simulation(folder: Path) -> list[Path]:
+    """The files to remove, apart from the manifest. Refuses a folder that holds any other."""
+    if not folder.exists():
+        return []
+    if not folder.is_dir():
+        raise InputError(f"{folder}: this is a file. Choose a new or empty folder.")
+    sheet_digest = _recorded_digest(folder / MANIFEST)
+    files = []
+    for path in folder.rglob("*"):
+        name = path.relative_to(folder).as_posix()
+        if sheet_digest is None or path.is_symlink() or not _is_ours(path, name, sheet_digest):
+            raise InputError(
+                f"{folder}: it holds `{name}`, which is not part of an earlier simulation, so "
+                "nothing was written. Choose a new or empty folder."
+            )
+        if path.is_file() and name != MANIFEST:
+            files.append(path)
+    return files
+
+
+def _recorded_digest(manifest: Path) -> str | None:
+    """The digest of the sheet that we wrote, or None unless the manifest is ours."""
+    try:
+        content = json.loads(manifest.read_bytes())
+        return content["sheet_sha256"] if content["generator"] == _GENERATOR else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _is_ours(path: Path, name: str, sheet_digest: str) -> bool:
+    if path.is_dir():
+        return name in STAGES
+    if name == SHEET:
+        return hashlib.sha256(path.read_bytes()).hexdigest() == sheet_digest
+    if _EPOCH_FILE.fullmatch(name):
+        with path.open("rb") as stream:
+            return _MAT_HEADER.startswith(stream.read(len(_MAT_HEADER)))
+    return name == MANIFEST
+
+
+def _manifest(cohort: Cohort, sheet: bytes) -> str:
+    effects = [
+        asdict(effect) | {"band_hz": BANDS[effect.band], "stages": STAGES, "pairs": effect.pairs}
+        for effect in (PLANTED if cohort.effect_size else ())
+    ]
+    content = {
+        "simulated": True,
+        "notice": "This data is simulated. No recording or blood value in it comes from a person.",
+        "generator": _GENERATOR,
+        "settings": asdict(cohort),
+        "sfreq": SFREQ,
+        "unit": "uV",
+        "electrodes": ELECTRODES,
+        "planted_effects": effects,
+        "sheet_sha256": hashlib.sha256(sheet).hexdigest(),
+    }
+    return json.dumps(content, indent=2) + "\n"
+
+
+def _sheet(cohort: Cohort) -> bytes:
+    from openpyxl import Workbook
+
+    book = Workbook()
+    sheet = book.active
+    sheet.title = "Simulated results"
+    sheet.append(["Participant", *(marker.header for marker in MARKERS)])
+    for person in cohort.people:
+        sheet.append([person.name, *(person.markers[marker.name] for marker in MARKERS)])
+    stream = io.BytesIO()
+    book.save(stream)
+    return stream.getvalue()
+
+
+def _write_epochs(folder: Path, cohort: Cohort) -> None:
+    from tqdm import tqdm
+
+    for stage in STAGES:
+        (folder / stage).mkdir(exist_ok=True)
+    for person in tqdm(cohort.people, desc="Simulating", unit="person", mininterval=1):
+        epochs = ((stage, epoch) for stage in STAGES for epoch in cohort.epochs_of(person, stage))
+        for number, (stage, epoch) in enumerate(epochs, start=1):
+            (folder / stage / f"sim01_{person.name}1_{number:04d}.mat").write_bytes(_matlab(epoch))
+
+
+def _matlab(epoch: Floats) -> bytes:
+    from scipy.io import savemat
+
+    stream = io.BytesIO()
+    savemat(stream, {"current_epoch": epoch})
+    stream.seek(0)
+    stream.write(_MAT_HEADER)
+    return stream.getvalue()

@@ -1,0 +1,82 @@
+"""The power of each sleep stage at each electrode and frequency, and what a person adds to it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hypnomark.arrays import Floats
+from hypnomark.simulation.scalp import POSITIONS, topography
+
+SFREQ = 500.0
+EPOCH_SECONDS = 30
+_HIGHEST = 80
+FREQUENCIES: Floats = np.arange(_HIGHEST * EPOCH_SECONDS, dtype=np.float32) / EPOCH_SECONDS
+"""The bins that are built. The amplifier's low-pass leaves next to nothing above them."""
+
+
+@dataclass(frozen=True)
+class StageShape:
+    background: float
+    """uV^2/Hz at 10 Hz."""
+    slope: float
+    slow: float
+    theta: float
+    alpha: float
+    """`slow`, `theta` and `alpha` are each rhythm's RMS in uV, where it is largest."""
+    spindles: float
+    """Mean number in an epoch."""
+
+
+SHAPES = {
+    "N1": StageShape(background=1.6, slope=1.5, slow=4, theta=10, alpha=4, spindles=0),
+    "N2": StageShape(background=1.8, slope=1.9, slow=14, theta=6, alpha=2, spindles=3),
+    "N3": StageShape(background=1.6, slope=2.3, slow=42, theta=6, alpha=1.5, spindles=0.7),
+    "REM": StageShape(background=1.3, slope=1.4, slow=3, theta=5, alpha=3, spindles=0),
+}
+STAGES = tuple(SHAPES)
+
+
+@dataclass(frozen=True)
+class Traits:
+    """One person's spectrum. No marker has a say in it."""
+
+    gains: Floats
+    """(electrodes,)."""
+    slope: float
+    """Added to the stage's."""
+    rhythm_gains: Floats
+    """Slow, theta and alpha."""
+    alpha_hz: float
+    spindle_hz: float
+    mains: Floats
+    """(electrodes,): amplitude in uV."""
+
+
+def draw_traits(rng: np.random.Generator) -> Traits:
+    return Traits(
+        gains=rng.lognormal(0, 0.18) * rng.lognormal(0, 0.1, len(POSITIONS)),
+        slope=rng.normal(0, 0.12),
+        rhythm_gains=rng.lognormal(0, (0.15, 0.2, 0.35)),
+        alpha_hz=rng.uniform(8.7, 11.3),
+        spindle_hz=rng.uniform(12.4, 14.2),
+        mains=rng.lognormal(-0.5, 0.4) * rng.lognormal(0, 0.4, len(POSITIONS)),
+    )
+
+
+def density(traits: Traits, stage: str) -> Floats:
+    """(electrodes, frequencies) in uV^2/Hz, without spindles and mains."""
+    shape = SHAPES[stage]
+    knee, amplifier_noise = 1.0, 0.01
+    falling = ((FREQUENCIES**2 + knee**2) / 10**2) ** (-(shape.slope + traits.slope) / 2)
+    power = shape.background * falling + amplifier_noise
+    rhythms = (
+        (shape.slow, 1.0, 0.45, topography(0, 0.5, 1.2)),
+        (shape.theta, 5.8, 1.1, topography(0, 0.1, 1.1)),
+        (shape.alpha, traits.alpha_hz, 0.8, topography(0, -0.9, 0.9)),
+    )
+    for gain, (rms, centre, width, where) in zip(traits.rhythm_gains, rhythms, strict=True):
+        peak = np.exp(-(((FREQUENCIES - centre) / width) ** 2) / 2) / (width * np.sqrt(2 * np.pi))
+        power = power + np.outer((gain * rms * where) ** 2, peak)
+    high_pass = FREQUENCIES**4 / (FREQUENCIES**4 + 0.3**4)
+    low_pass = 1 / (1 + (FREQUENCIES / 65) ** 16)
+    return (power * high_pass * low_pass * traits.gains[:, None] ** 2).astype(np.float32)
