@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 # The part of the way from background to full coherence that the top of a marker's range reaches.
-_STRENGTH_AT_HIGH = 0.7
+_STRENGTH_AT_HIGH = 0.75
 # Short of 1, where the electrodes would be copies of each other.
 _STRONGEST = 0.97
 
@@ -18,7 +18,7 @@ class Effect:
     electrodes: tuple[str, ...]
     low: float
     high: float
-    """`low` to `high` is the marker's range, in its unit: about 95% of people."""
+    """`low` to `high` is the marker's range, in its unit: about 90% of people."""
 
     @property
     def pairs(self) -> tuple[tuple[str, str], ...]:
@@ -32,7 +32,7 @@ class Effect:
 
 # Far-apart electrodes, because volume conduction leaves neighbours no room to rise.
 PLANTED = (
-    Effect("GLU", "theta", ("Fp1", "F8", "T3", "P4", "O1"), low=74, high=108),
-    Effect("CPK", "beta", ("F7", "F4", "T4", "T5", "Pz"), low=60, high=230),
-    Effect("ADA2", "alpha", ("Fp2", "F3", "T6", "P3", "O2"), low=6.4, high=13.6),
+    Effect("GLU", "theta", ("F7", "F8", "Cz", "T5", "T6"), low=76, high=106),
+    Effect("CPK", "beta", ("Fp1", "C3", "T4", "O1"), low=65, high=215),
+    Effect("ADA2", "alpha", ("Fp2", "C4", "T3", "O2"), low=6.9, high=13.1),
 )

@@ -15,16 +15,16 @@ from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.simulation.scalp import POSITIONS
 
 # Set so that coherence has the level and spreads of real waking EEG: see docs/simulation.md.
-_REACH = np.array([0.50, 0.54, 0.54, 0.50, 0.46])
+_REACH = np.array([0.60, 0.61, 0.54, 0.51, 0.53])
 """By band, the distance on the scalp's map over which a source fades by a factor of e."""
-_REACH_BETWEEN_PEOPLE = 0.12
-_REACH_BETWEEN_BANDS = 0.06
-_REACH_BETWEEN_EPOCHS = np.array([0.10, 0.06, 0.06, 0.04, 0.08])
+_REACH_BETWEEN_PEOPLE = 0.08
+_REACH_BETWEEN_BANDS = np.array([0.09, 0.06, 0.02, 0.03, 0.09])
+_REACH_BETWEEN_EPOCHS = np.array([0.06, 0.05, 0.06, 0.04, 0.08])
 _PLACEMENT = 0.07
 _WEIGHT_BETWEEN_PEOPLE = 0.25
-_WEIGHT_BETWEEN_EPOCHS = np.array([0.25, 0.1, 0.15, 0.1, 0.2])
+_WEIGHT_BETWEEN_EPOCHS = np.array([0.2, 0.1, 0.15, 0.1, 0.2])
 _OWN_NETWORKS = 4
-_OWN_STRENGTH = (0.15, 0.6)
+_OWN_STRENGTH = (0.15, 0.7)
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def draw_head(rng: np.random.Generator) -> Head:
     sites = POSITIONS + rng.normal(0, _PLACEMENT, POSITIONS.shape)
     distances = np.linalg.norm(sites[:, None] - sites, axis=-1)
     reach = _REACH * rng.lognormal(0, _REACH_BETWEEN_PEOPLE)
-    reach *= rng.lognormal(0, _REACH_BETWEEN_BANDS, len(BANDS))
+    reach *= rng.lognormal(0, _REACH_BETWEEN_BANDS)
     weights = rng.lognormal(0, _WEIGHT_BETWEEN_PEOPLE, distances.shape)
     weights = weights * rng.lognormal(0, _WEIGHT_BETWEEN_PEOPLE, (len(BANDS), 1, len(sites)))
     networks = tuple(

@@ -58,8 +58,8 @@ def draw_traits(rng: np.random.Generator) -> Traits:
         slope=rng.normal(0, 0.12),
         rhythm_gains=rng.lognormal(0, (0.15, 0.2, 0.35)),
         alpha_hz=rng.uniform(8.7, 11.3),
-        spindle_hz=rng.uniform(12.4, 14.2),
-        mains=rng.lognormal(-0.5, 0.4) * rng.lognormal(0, 0.4, len(POSITIONS)),
+        spindle_hz=rng.uniform(13.0, 14.2),
+        mains=rng.lognormal(0, 0.4) * rng.lognormal(0, 0.4, len(POSITIONS)),
     )
 
 

@@ -50,5 +50,5 @@ def _add_spindle(sources: NDArray[np.complex64], hz: float, rng: np.random.Gener
     bell = np.exp(-(((FREQUENCIES[near] - centre) / width) ** 2) / 2)
     turns = rng.random() - FREQUENCIES[near] * rng.uniform(1, EPOCH_SECONDS - 1)
     where = topography(rng.normal(0, 0.15), rng.normal(-0.1, 0.2), 0.5)
-    burst = rng.uniform(2, 3.5) * bell * np.exp(2j * np.pi * turns)
+    burst = rng.uniform(1.3, 2.2) * bell * np.exp(2j * np.pi * turns)
     sources[:, near] += np.outer(where, burst)
