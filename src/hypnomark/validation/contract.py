@@ -98,3 +98,7 @@ class Contract(Settings):
 
     def broken_rules(self, facts: Mapping[str, float]) -> list[Rule]:
         return [rule for rule in self.rules if not rule.holds(facts[rule.fact])]
+
+
+class ValidateSettings(Settings):
+    max_failed_share: float = Field(0.2, ge=0, le=1)
