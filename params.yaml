@@ -1,0 +1,63 @@
+# The study's settings. Change one and run `dvc repro`, or try one with
+# `dvc exp run -S train.network.passes=40`. An unknown key is refused.
+format: 1
+
+channels:
+  rename: {}  # a file's label -> electrode, as in {"EEG 1": Fp1}; ingest again after a change
+
+contract:  # what every epoch must be, in training and in prediction
+  electrodes: [Fp1, Fp2, F3, F4, F7, F8, Fz, C3, C4, Cz, T3, T4, T5, T6, P3, P4, Pz, O1, O2]
+  sfreq: 500  # Hz; other rates are resampled to it
+  min_sfreq: 100  # Hz; slower recordings are refused. At least twice the highest band
+  epoch_seconds: 30
+  max_flat_seconds: 2  # the longest stretch without any change in a channel
+  strict: false  # true refuses other rates and extra channels
+
+validation:
+  max_failed_share: 0.2  # the stage fails when more of the epochs than this are set aside
+
+features:
+  bands:  # Hz
+    delta: [1, 4]
+    theta: [4, 8]
+    alpha: [8, 13]
+    beta: [13, 30]
+    gamma: [30, 45]
+  window_seconds: 5
+  sets:  # the network's input. With several, each fold chooses among its training people
+    coherence: [coh]  # a plane per band; or "coh:alpha"; or "coh:delta/coh:beta" as two triangles
+
+targets:
+  columns: null  # columns of the results sheet, as in [GLU, CPK]; null is all but the covariates
+  covariates: []  # as in [Age, Sex]; a model on these alone is reported beside each network
+  cut_points: {}  # as in {GLU: [70, 100]}; otherwise low, normal and high are the cohort's tertiles
+
+train:
+  seed: 0
+  stages: null  # as in [N2, N3]; null is every stage found
+  pool_stages: false  # true trains one model on all stages together
+  joint_targets: false  # true trains one network for all targets
+  max_epochs_per_person: null  # per stage, drawn at random; people weigh equally either way
+  network:
+    architecture: row_column  # or reference
+    kernel: 3  # of the reference CNN: 3 or 5
+    dropout: 0.3
+    scaling: relevance  # of the input cells: relevance, standard or none
+    task: both  # what shapes the network: level, value or both
+    value_loss: mse  # mse, mae or huber
+    optimizer: adam  # or sgd
+    learning_rate: 0.003
+    weight_decay: 0.01
+    schedule: cosine  # cosine, step or constant
+    batch_size: 32
+    passes: 20
+    patience: null  # passes without gain, on a fifth of the training people, before stopping
+  search: {}  # values of `network` to choose among inside each fold, as in {dropout: [0, 0.5]}
+
+evaluation:
+  folds: 5  # stratified, by participant
+  leave_one_out: false  # true gives each person a fold
+  repeats: 3  # of the folds; also the number of networks that the served model averages
+  inner_folds: 3  # for choosing among feature sets and `search` values
+  permutations: 9999
+  max_q: 0.05  # the champion gate: the false discovery rate over the sweep

@@ -53,3 +53,11 @@ class Evidence(Record):
     validated: bool = False
     """Whether the model passed the champion gate."""
     simulated: bool = False
+
+
+class Skipped(Record):
+    """A model that could not be trained."""
+
+    target: str
+    stage: str
+    reason: str

@@ -1,0 +1,1 @@
+"""Train networks and find out how good they are. Only `settings` is free of torch."""

@@ -1,0 +1,22 @@
+"""The published CNN: two square convolutions and two dense layers, 3.0 million weights."""
+
+from torch import nn
+
+from hypnomark.training.settings import NetworkSettings
+
+
+def body(shape: tuple[int, ...], settings: NetworkSettings) -> nn.Sequential:
+    planes, rows, columns = shape
+    kernel, same = settings.kernel, settings.kernel // 2
+    return nn.Sequential(
+        nn.Conv2d(planes, 16, kernel, padding=same),
+        nn.ReLU(),
+        nn.Conv2d(16, 32, kernel, padding=same),
+        nn.ReLU(),
+        nn.Dropout(settings.dropout),
+        nn.Flatten(),
+        nn.Linear(32 * rows * columns, 256),
+        nn.ReLU(),
+        nn.Linear(256, 128),
+        nn.ReLU(),
+    )

@@ -1,0 +1,126 @@
+"""Fit one configuration on several sets of training people. All that is learnt is learnt here."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hypnomark.arrays import Booleans, Floats, Integers
+from hypnomark.features import FeatureSettings, stack
+from hypnomark.training.folds import deal, strata
+from hypnomark.training.loop import train
+from hypnomark.training.network import Weights
+from hypnomark.training.objective import Head, Lesson, Objective
+from hypnomark.training.sample import Sample, Target, balance
+from hypnomark.training.scaling import Scaler, fit_scaler
+from hypnomark.training.settings import NetworkSettings
+
+_STOPPING_FOLDS = 5
+
+
+@dataclass(frozen=True)
+class Candidate:
+    feature_set: str
+    network: NetworkSettings
+
+
+@dataclass(frozen=True)
+class Split:
+    train: Integers
+    """People."""
+    test: Integers
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One stage's epochs, and the targets that one network estimates from them."""
+
+    sample: Sample
+    targets: Sequence[Target]
+    features: FeatureSettings
+
+    @property
+    def heads(self) -> list[Head]:
+        starts = np.cumsum([0, *(target.n_outputs for target in self.targets)])
+        return [
+            Head(int(start), len(target.classes), target.values is not None)
+            for start, target in zip(starts, self.targets, strict=False)
+        ]
+
+    @property
+    def strata(self) -> Integers:
+        return strata(self.sample, self.targets[0])
+
+    def visits_of(self, people: Integers) -> Booleans:
+        return np.isin(self.sample.person_of_visit, people)
+
+    def images(self, feature_set: str) -> Floats:
+        return stack(self.sample.matrices, self.features.planes(feature_set))
+
+
+@dataclass(frozen=True)
+class Fitted:
+    scaler: Scaler
+    weights: Weights
+    offset: Floats
+    """(outputs,) with `gain`, takes a scaled value back to its unit and leaves logits alone."""
+    gain: Floats
+    outputs: Floats
+    """(epochs, outputs) for the split's test people, values in their unit; NaN for the others."""
+    curves: dict[str, list[float]]
+
+
+def fit(
+    problem: Problem, candidate: Candidate, splits: Sequence[Split], rng: np.random.Generator
+) -> Iterator[Fitted]:
+    settings, sample = candidate.network, problem.sample
+    images = problem.images(candidate.feature_set)
+    learnt: list[tuple[Scaler, Floats, Floats]] = []
+
+    def epoch_weights(people: Integers) -> Floats:
+        return sample.epoch_weights * problem.visits_of(people)[sample.visit_of_epoch]
+
+    def lessons() -> Iterator[Lesson]:
+        for split in splits:
+            visits = problem.visits_of(split.train)
+            scaler = fit_scaler(images, sample, problem.targets, visits, settings.scaling)
+            goals, emphasis, offset, gain = _goals(problem, visits)
+            learnt.append((scaler, offset, gain))
+            stoppers = split.train[:0]
+            if settings.patience:
+                stoppers = deal(split.train, problem.strata, _STOPPING_FOLDS, rng)[-1]
+            yield Lesson(
+                scaler(images),
+                goals[sample.visit_of_epoch],
+                emphasis[sample.visit_of_epoch],
+                train=epoch_weights(np.setdiff1d(split.train, stoppers)),
+                stop=epoch_weights(stoppers),
+                watch=epoch_weights(split.test),
+            )
+
+    objective = Objective(problem.heads, settings.value_loss, settings.task)
+    for index, trained in enumerate(train(lessons(), objective, settings, rng)):
+        scaler, offset, gain = learnt[index]
+        outputs = trained.outputs * gain + offset
+        yield Fitted(scaler, trained.weights, offset, gain, outputs, trained.curves)
+
+
+def _goals(problem: Problem, training: Booleans) -> tuple[Floats, Floats, Floats, Floats]:
+    """Goals and emphasis as (visits, outputs), and the values' offset and gain as (outputs,)."""
+    weights = problem.sample.visit_weights
+    shape = (len(weights), problem.heads[-1].stop)
+    goals, emphasis = np.zeros(shape), np.zeros(shape)
+    offset, gain = np.zeros(shape[1]), np.ones(shape[1])
+    for head, target in zip(problem.heads, problem.targets, strict=True):
+        known, used = target.known, target.known & training
+        goals[known, head.start + target.levels[known]] = 1
+        balanced = balance(target.levels, weights * training) / weights
+        emphasis[:, head.start : head.stop] = np.where(training, balanced, known)[:, None]
+        if target.values is not None and used.any():
+            value = head.stop - 1
+            offset[value] = np.average(target.values[used], weights=weights[used])
+            deviations = target.values - offset[value]
+            gain[value] = np.sqrt(np.average(deviations[used] ** 2, weights=weights[used])) or 1
+            goals[known, value] = deviations[known] / gain[value]
+            emphasis[:, value] = known
+    return goals, emphasis, offset, gain

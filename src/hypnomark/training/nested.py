@@ -1,0 +1,116 @@
+"""Nested cross-validation: every choice is made without the people who then test it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from hypnomark.arrays import Floats, Integers
+from hypnomark.training import metrics
+from hypnomark.training.fitting import Candidate, Fitted, Problem, Split, fit
+from hypnomark.training.folds import deal
+from hypnomark.training.settings import EvaluationSettings
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    splits: Sequence[Split]
+    choices: Sequence[Candidate]
+    """What each split chose among its own training people."""
+    outputs: Floats
+    """(epochs, outputs), averaged over the networks that held that person out."""
+    offsets: Floats
+    """(epochs, outputs): those networks' training means."""
+    curves: dict[str, tuple[float, ...]]
+    chosen: Candidate
+    members: Sequence[Fitted]
+    """The model that is served: one network per repeat, trained on everybody.
+
+    It is the same ensemble that was scored, since each held-out answer also averages one network
+    per repeat.
+    """
+
+
+def make_splits(
+    people: Integers, classes: Integers, folds: int, rng: np.random.Generator
+) -> list[Split]:
+    return [Split(np.setdiff1d(people, test), test) for test in deal(people, classes, folds, rng)]
+
+
+def cross_validate(
+    problem: Problem,
+    candidates: Sequence[Candidate],
+    settings: EvaluationSettings,
+    rng: np.random.Generator,
+) -> CrossValidation:
+    people = np.arange(problem.sample.n_people)
+    folds = len(people) if settings.leave_one_out else settings.folds
+    splits = [
+        split
+        for _ in range(settings.repeats)
+        for split in make_splits(people, problem.strata, folds, rng)
+    ]
+    everybody = Split(people, people[:0])
+    *choices, chosen = _choose(problem, candidates, [*splits, everybody], settings.inner_folds, rng)
+
+    work = [*zip(splits, choices, strict=True), *[(everybody, chosen)] * settings.repeats]
+    shape = (len(problem.sample.visit_of_epoch), problem.heads[-1].stop)
+    outputs, offsets = np.zeros(shape), np.zeros(shape)
+    members, curves = [], []
+    for candidate in candidates:
+        own = [split for split, choice in work if choice == candidate]
+        for split, fitted in zip(own, fit(problem, candidate, own, rng), strict=True):
+            if split is everybody:
+                members.append(fitted)
+                continue
+            tested = problem.visits_of(split.test)[problem.sample.visit_of_epoch]
+            outputs[tested] += fitted.outputs[tested] / settings.repeats
+            offsets[tested] += fitted.offset / settings.repeats
+            curves.append(fitted.curves)
+    return CrossValidation(splits, choices, outputs, offsets, _mean_curves(curves), chosen, members)
+
+
+def _choose(
+    problem: Problem,
+    candidates: Sequence[Candidate],
+    splits: Sequence[Split],
+    inner_folds: int,
+    rng: np.random.Generator,
+) -> list[Candidate]:
+    """For each split, the candidate that does best in folds of its training people."""
+    if len(candidates) == 1:
+        return [candidates[0]] * len(splits)
+    inner = [make_splits(split.train, problem.strata, inner_folds, rng) for split in splits]
+    merits = np.zeros((len(splits), len(candidates)))
+    for column, candidate in enumerate(candidates):
+        fits = fit(problem, candidate, [split for own in inner for split in own], rng)
+        for row, own in enumerate(inner):
+            lifts = [fitted.outputs - fitted.offset for _, fitted in zip(own, fits, strict=False)]
+            lift = problem.sample.by_visit(np.nansum(lifts, axis=0))
+            merits[row, column] = _merit(problem, lift, splits[row].train)
+    return [candidates[best] for best in merits.argmax(axis=1)]
+
+
+def _merit(problem: Problem, lift: Floats, people: Integers) -> float:
+    """AUC and Spearman on one scale, summed over the targets."""
+    parts = []
+    for head, target in zip(problem.heads, problem.targets, strict=True):
+        visits = problem.visits_of(people) & target.known
+        if not visits.any():
+            continue
+        own, weights = lift[visits, head.start : head.stop], problem.sample.visit_weights[visits]
+        probabilities = softmax(own[:, : head.classes], axis=1)
+        parts.append(2 * metrics.auc(target.levels[visits], probabilities, weights) - 1)
+        if target.values is not None:
+            parts.append(metrics.spearman(target.values[visits], own[:, -1], weights))
+    return float(np.nansum(parts))
+
+
+def _mean_curves(curves: Sequence[dict[str, list[float]]]) -> dict[str, tuple[float, ...]]:
+    """Up to the pass at which the first network stopped."""
+    passes = min(len(curve["train_loss"]) for curve in curves)
+    return {
+        name: tuple(np.mean([curve[name][:passes] for curve in curves], axis=0).round(5).tolist())
+        for name in curves[0]
+    }

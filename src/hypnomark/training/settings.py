@@ -1,0 +1,89 @@
+"""The sections of params.yaml that training reads."""
+
+from itertools import product
+from typing import Any, Literal
+
+from pydantic import Field, field_validator, model_validator
+
+from hypnomark.errors import suggest
+from hypnomark.reading.stages import STAGES, UNSCORED, spelt_stage
+from hypnomark.schema import Settings
+from hypnomark.training.architectures import architecture_names
+
+
+class TargetSettings(Settings):
+    columns: tuple[str, ...] | None = Field(None, min_length=1)
+    covariates: tuple[str, ...] = ()
+    cut_points: dict[str, tuple[float, float]] = {}
+
+    @field_validator("cut_points")
+    @classmethod
+    def _rise(cls, cuts: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+        for name, (low, high) in cuts.items():
+            if low >= high:
+                raise ValueError(f"the cut points of `{name}` must rise, as in [70, 100].")
+        return cuts
+
+
+class NetworkSettings(Settings):
+    architecture: str = "row_column"
+    kernel: Literal[3, 5] = 3
+    dropout: float = Field(0.3, ge=0, lt=1)
+    scaling: Literal["relevance", "standard", "none"] = "relevance"
+    task: Literal["both", "level", "value"] = "both"
+    value_loss: Literal["mse", "mae", "huber"] = "mse"
+    optimizer: Literal["adam", "sgd"] = "adam"
+    learning_rate: float = Field(0.003, gt=0)
+    weight_decay: float = Field(0.01, ge=0)
+    schedule: Literal["cosine", "step", "constant"] = "cosine"
+    batch_size: int = Field(32, ge=1)
+    passes: int = Field(20, ge=1)
+    patience: int | None = Field(None, ge=1)
+
+    @field_validator("architecture")
+    @classmethod
+    def _exists(cls, name: str) -> str:
+        if name not in architecture_names():
+            raise ValueError(f"unknown `{name}`. {suggest(name, architecture_names())}")
+        return name
+
+
+class TrainSettings(Settings):
+    seed: int = Field(0, ge=0)
+    stages: tuple[str, ...] | None = Field(None, min_length=1)
+    pool_stages: bool = False
+    joint_targets: bool = False
+    max_epochs_per_person: int | None = Field(None, ge=1)
+    network: NetworkSettings = NetworkSettings()
+    search: dict[str, tuple[Any, ...]] = {}
+
+    @field_validator("stages")
+    @classmethod
+    def _spell(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        for name in names or ():
+            if name != UNSCORED and not spelt_stage(name):
+                raise ValueError(f"unknown stage `{name}`. {suggest(name, (*STAGES, UNSCORED))}")
+        return names and tuple(spelt_stage(name) or name for name in names)
+
+    @model_validator(mode="after")
+    def _check_search(self) -> "TrainSettings":
+        if not self.networks():
+            raise ValueError("a list under `search` is empty. Give it a value, or remove it.")
+        return self
+
+    def networks(self) -> list[NetworkSettings]:
+        """`network` with every combination of the values under `search`."""
+        base = self.network.model_dump()
+        return [
+            NetworkSettings.model_validate(base | dict(zip(self.search, values, strict=True)))
+            for values in product(*self.search.values())
+        ]
+
+
+class EvaluationSettings(Settings):
+    folds: int = Field(5, ge=2)
+    leave_one_out: bool = False
+    repeats: int = Field(3, ge=1)
+    inner_folds: int = Field(3, ge=2)
+    permutations: int = Field(9999, ge=99)
+    max_q: float = Field(0.05, gt=0, lt=1)

@@ -1,0 +1,84 @@
+"""One job of the sweep: train, assess and pack the models that share a network."""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from hypnomark.recipe import Recipe, TrainingLog
+from hypnomark.training.assessment import assess
+from hypnomark.training.fitting import Candidate, Problem
+from hypnomark.training.nested import cross_validate
+from hypnomark.training.records import ModelRecord, TrainedModel
+from hypnomark.training.settings import EvaluationSettings, TrainSettings
+from hypnomark.validation import Contract
+
+_PROBE_EPOCHS = 48
+
+
+@dataclass(frozen=True)
+class Job:
+    names: tuple[str, ...]
+    """A model's name for each of the problem's targets."""
+    stage: str
+    problem: Problem
+    contract: Contract
+    train: TrainSettings
+    evaluation: EvaluationSettings
+
+
+def run_job(job: Job) -> Iterator[TrainedModel]:
+    """The result depends on the job alone, not on the worker or on what else it has run."""
+    torch.set_num_threads(1)
+    problem = job.problem
+    rng = np.random.default_rng([job.train.seed, zlib.crc32(" ".join(job.names).encode())])
+    candidates = [
+        Candidate(feature_set, network)
+        for feature_set in problem.features.sets
+        for network in job.train.networks()
+    ]
+    validation = cross_validate(problem, candidates, job.evaluation, rng)
+    chosen, first = validation.chosen, validation.members[0]
+    images = problem.images(chosen.feature_set)
+    probe = images[np.unique(np.linspace(0, len(images) - 1, _PROBE_EPOCHS).astype(int))]
+    parameters = chosen.network.model_dump() | job.evaluation.model_dump(exclude={"max_q"})
+    parameters |= job.train.model_dump(exclude={"network", "search", "stages"})
+    parameters |= {"feature_set": chosen.feature_set, "candidates": len(candidates)}
+    log = TrainingLog(
+        parameters={name: str(value) for name, value in parameters.items()},
+        curves=validation.curves,
+    )
+    for index, (target, head) in enumerate(zip(problem.targets, problem.heads, strict=True)):
+        assessment = assess(problem, index, validation, job.evaluation, rng)
+        recipe = Recipe(
+            name=job.names[index],
+            target=target.name,
+            stage=job.stage,
+            unit=target.unit,
+            classes=target.classes,
+            edges=target.edges,
+            contract=job.contract,
+            features=problem.features.only(chosen.feature_set),
+            feature_set=chosen.feature_set,
+            architecture=chosen.network.architecture,
+            calibration=assessment.calibration,
+            evidence=assessment.evidence,
+        )
+        own = slice(head.start, head.stop)
+        arrays: dict[str, np.ndarray] = {
+            "centre": first.scaler.mean,
+            "scale": first.scaler.scale,
+            "spread": first.scaler.spread,
+            "offset": first.offset[own],
+            "gain": first.gain[own],
+            "probe": probe,
+            "measured": assessment.measured,
+            "predicted": assessment.predicted,
+            "person_of_visit": assessment.person_of_visit,
+        }
+        for name in first.weights:
+            weights = np.stack([member.weights[name] for member in validation.members])
+            arrays[f"network/{name}"] = weights[:, own] if name.startswith("head.") else weights
+        yield TrainedModel(ModelRecord(recipe=recipe, log=log, network=chosen.network), arrays)

@@ -1,0 +1,45 @@
+from pathlib import Path
+
+import pytest
+from ruamel.yaml import YAML
+
+from hypnomark.errors import InputError
+from hypnomark.params import Params, load_params, parse_params
+
+SHIPPED = Path(__file__).parents[1] / "params.yaml"
+
+
+def test_the_shipped_file_states_every_key_with_its_default():
+    assert load_params(SHIPPED) == Params()
+    assert YAML(typ="safe").load(SHIPPED) == Params().model_dump(mode="json")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("trian: {}", "unknown key `trian`. Did you mean `train`?"),
+        (
+            "train: {network: {pases: 3}}",
+            "under `train.network`: unknown key `pases`. Did you mean",
+        ),
+        ("train: {search: {dropuot: [0]}}", "Did you mean `dropout`?"),
+        ("train: {network: {architecture: referense}}", "Did you mean `reference`?"),
+        ("train: {stages: [N5]}", "unknown stage `N5`"),
+        ("evaluation: {folds: 1}", "greater than or equal to 2, but is 1"),
+        ("features: {sets: {a: ['coh:alfa']}}", "Did you mean `alpha`?"),
+        ("contract: {electrodes: [T7, T3]}", "listed twice"),
+        ("contract: {min_sfreq: 64}", "a band reaches 45 Hz"),
+        ("targets: {cut_points: {GLU: [100, 70]}}", "must rise"),
+        ("format: 99", "Upgrade hypnomark"),
+        ("train: [", "not valid YAML"),
+        ("train: {}\ntrain: {}", "duplicate key"),
+    ],
+)
+def test_a_slip_is_refused_with_its_place_and_a_remedy(text, message):
+    with pytest.raises(InputError, match=r"^params\.yaml: ") as refusal:
+        parse_params(text, "params.yaml")
+    assert message in str(refusal.value)
+
+
+def test_an_empty_file_or_section_means_the_defaults():
+    assert parse_params("", "p") == parse_params("train:\n", "p") == Params()
