@@ -1,0 +1,77 @@
+"""Write a trained model as ONNX, and refuse it unless ONNX Runtime agrees with torch.
+
+Tracing costs seconds and a sweep has dozens of models of one shape, so each shape is traced once
+and its graph is filled with each model's weights.
+"""
+
+import logging
+import warnings
+
+import numpy as np
+import onnx
+import onnxruntime
+import torch
+from torch import nn
+
+from hypnomark.arrays import Floats
+from hypnomark.errors import HypnomarkError
+
+TOLERANCE = 1e-4
+
+
+class Exporter:
+    def __init__(self) -> None:
+        self._graphs: dict[str, onnx.ModelProto] = {}
+
+    def export(
+        self, name: str, module: nn.Module, probe: Floats, output: str, unit: Floats
+    ) -> bytes:
+        """`probe` holds real inputs. Differences are measured in `unit`, such as a value's SD."""
+        state = module.state_dict()
+        shape = f"{output} {module!r} {[tuple(tensor.shape) for tensor in state.values()]}"
+        if shape not in self._graphs:
+            self._graphs[shape] = _trace(module, probe.shape[1:], output)
+        graph = self._graphs[shape]
+        for tensor in graph.graph.initializer:
+            if tensor.name in state:
+                weights = state[tensor.name].numpy()
+                tensor.CopyFrom(onnx.numpy_helper.from_array(weights, tensor.name))
+        content = graph.SerializeToString()
+        check(name, content, module, probe, unit)
+        return content
+
+
+def check(name: str, content: bytes, module: nn.Module, probe: Floats, unit: Floats) -> None:
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1
+    (exported,) = onnxruntime.InferenceSession(content, options).run(None, {"images": probe})
+    with torch.no_grad():
+        difference = np.abs((exported - module(torch.tensor(probe)).numpy()) / unit).max()
+    if not difference <= TOLERANCE:
+        raise HypnomarkError(
+            f"{name}: ONNX Runtime and torch differ by {difference:.1e}, over the limit of "
+            f"{TOLERANCE:g}, so the model is not exported. Install hypnomark's pinned versions "
+            "of torch, onnx and onnxruntime."
+        )
+
+
+def _trace(module: nn.Module, shape: tuple[int, ...], output: str) -> onnx.ModelProto:
+    logging.getLogger("torch.onnx").setLevel(logging.ERROR)  # it misses torchvision
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        program = torch.onnx.export(
+            module,
+            (torch.zeros(2, *shape),),
+            input_names=["images"],
+            output_names=[output],
+            dynamic_shapes=({0: torch.export.Dim("epochs")},),
+            # The optimiser would fold and rename weights. ONNX Runtime optimises on loading.
+            optimize=False,
+            verbose=False,
+        )
+    assert program is not None
+    graph = program.model_proto
+    # The exporter's notes hold stack traces, and so this machine's paths.
+    body = graph.graph
+    for part in (body, *body.node, *body.input, *body.output, *body.value_info, *body.initializer):
+        del part.metadata_props[:]
+    return graph

@@ -1,0 +1,86 @@
+"""What every architecture must do. A new file under training/architectures is tested unasked."""
+
+from copy import deepcopy
+
+import numpy as np
+import onnxruntime
+import pytest
+import torch
+from synthetic import dataset, plan
+
+from hypnomark.errors import HypnomarkError
+from hypnomark.export.ensemble import Ensemble
+from hypnomark.export.exporter import Exporter, check
+from hypnomark.training.architectures import architecture_names
+from hypnomark.training.network import Network
+from hypnomark.training.settings import NetworkSettings
+from hypnomark.training.sweep import run_job
+
+
+@pytest.fixture(scope="module", params=architecture_names())
+def job(request):
+    network = {"architecture": request.param, "passes": 12, "learning_rate": 0.002}
+    evaluation = {"folds": 3, "repeats": 2}
+    (job,), _ = plan(dataset(24, 8, effect=6), train={"network": network}, evaluation=evaluation)
+    return job
+
+
+@pytest.fixture(scope="module")
+def model(job):
+    return next(run_job(job))
+
+
+@pytest.fixture(scope="module")
+def ensemble(model):
+    return Ensemble(model.arrays, model.record.network)
+
+
+@pytest.fixture(scope="module")
+def exporter():
+    return Exporter()
+
+
+def export(exporter, module, model):
+    return exporter.export("X", module, model.arrays["probe"], "outputs", model.arrays["gain"])
+
+
+def test_it_learns_and_logs_its_curves(model):
+    assert model.record.recipe.evidence.value.per_person.spearman > 0.7
+    curves = model.record.log.curves
+    assert curves["train_loss"][-1] < curves["train_loss"][0]
+    assert min(curves["gradient_norm"]) > 0
+
+
+def test_the_same_seed_gives_the_same_model(job, model):
+    torch.manual_seed(123)
+    again = next(run_job(job))
+    assert again.record == model.record
+    for name, array in model.arrays.items():
+        np.testing.assert_array_equal(array, again.arrays[name])
+
+
+def test_onnx_answers_in_the_target_s_unit_for_any_batch(exporter, ensemble, model, job):
+    content = export(exporter, ensemble, model)
+    session, images = onnxruntime.InferenceSession(content), job.problem.images("coherence")
+    (outputs,) = session.run(None, {"images": images})
+    values = job.problem.sample.by_visit(outputs)[:, -1]
+    np.testing.assert_allclose(values, job.problem.targets[0].values, atol=6)
+    np.testing.assert_allclose(session.run(None, {"images": images[:1]})[0], outputs[:1], atol=1e-4)
+    assert b"site-packages" not in content
+
+
+def test_a_reused_graph_gets_the_new_weights_and_a_mismatch_is_refused(exporter, ensemble, model):
+    other = deepcopy(ensemble)
+    other.members[1].head.bias.data += 0.001
+    first, second = export(exporter, ensemble, model), export(exporter, other, model)
+    assert first != second
+    with pytest.raises(HypnomarkError, match="differ by"):
+        check("X", first, other, model.arrays["probe"], model.arrays["gain"])
+
+
+@pytest.mark.parametrize(
+    ("name", "planes", "weights"), [("reference", 1, 3.0e6), ("row_column", 5, 11e3)]
+)
+def test_sizes_are_as_documented(name, planes, weights):
+    network = Network((planes, 19, 19), 3, NetworkSettings(architecture=name))
+    assert sum(p.numel() for p in network.parameters()) == pytest.approx(weights, rel=0.04)
