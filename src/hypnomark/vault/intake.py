@@ -1,0 +1,120 @@
+"""Add recordings and labels to a vault, changing only what is new."""
+
+import hashlib
+from dataclasses import replace
+from typing import Literal
+
+from hypnomark import atomic
+from hypnomark.errors import InputError
+from hypnomark.reading import participant_key
+from hypnomark.reading.recording import Recording
+from hypnomark.reading.results import Results
+from hypnomark.vault.catalog import Entry, LabelRow, Labels
+from hypnomark.vault.signals import channel_digests, eeg_picks, encode
+from hypnomark.vault.store import Vault
+
+Outcome = Literal["added", "updated", "unchanged"]
+
+
+class Intake:
+    """Samples are written as they come, and count once `commit` has written the catalog."""
+
+    def __init__(self, vault: Vault, *, dry_run: bool = False):
+        self._vault, self._dry_run = vault, dry_run
+        self.catalog, self.labels = vault.catalog(), vault.labels()
+        self._entries = {entry.fingerprint: entry for entry in self.catalog.entries}
+        self._seen: dict[str, str] = {}
+
+    def pseudonym(self, participant: str) -> str:
+        return self._vault.name_for("participant", participant_key(participant))
+
+    def _visit(self, visit: str | None) -> str | None:
+        return None if visit is None else self._vault.name_for("visit", _visit_key(visit))
+
+    @property
+    def recorded(self) -> set[str]:
+        return {entry.participant for entry in self._entries.values()}
+
+    @property
+    def labelled(self) -> set[str]:
+        rows = self.labels.rows
+        return {r.participant for r in rows if any(v is not None for v in r.values.values())}
+
+    def add_labels(self, results: Results) -> None:
+        """Cells of this sheet replace the stored ones; other people and columns stay."""
+        rows = {(row.participant, row.visit): dict(row.values) for row in self.labels.rows}
+        new = {(self.pseudonym(r.participant), self._visit(r.visit)): r for r in results.rows}
+        columns = {column.name: column for column in self.labels.columns}
+        for column in results.columns:
+            stored = columns.get(column.name, column)
+            kept = any(v.get(column.name) is not None for k, v in rows.items() if k not in new)
+            if kept and stored != column:
+                raise InputError(
+                    f"{results.name}: {column.name} is a {column.kind} in "
+                    f"{column.unit or 'no unit'}, but the study holds other people's as a "
+                    f"{stored.kind} in {stored.unit or 'no unit'}. Convert the column, or "
+                    "ingest one sheet that lists everybody."
+                )
+            columns[column.name] = column
+        for who, row in new.items():
+            rows.setdefault(who, {}).update(row.values)
+        self.labels = Labels(
+            columns=tuple(columns.values()),
+            rows=tuple(LabelRow(participant=p, visit=v, values=x) for (p, v), x in rows.items()),
+        )
+
+    def add_recording(
+        self, recording: Recording, participant: str, visit: str | None, *, reassign: bool = False
+    ) -> Outcome:
+        """The same samples under a corrected rate, order or stage replace the stored ones."""
+        digests = channel_digests(recording)
+        fingerprint = hashlib.sha256("".join(sorted(digests)).encode()).hexdigest()
+        picked = [recording.channels[index] for index in eeg_picks(recording)]
+        channels = tuple(replace(c, label=str(c.electrode), reference=None) for c in picked)
+        stored = self._entries.get(fingerprint)
+        entry = Entry(
+            id=self._vault.name_for("recording", *digests, repr(channels), repr(recording.spans)),
+            fingerprint=fingerprint,
+            participant=self.pseudonym(participant),
+            visit=self._visit(visit),
+            channels=channels,
+            source_channels=len(recording.channels),
+            spans=recording.spans,
+            hypnogram=recording.hypnogram or (stored.hypnogram if stored else None),
+        )
+        twin = self._seen.setdefault(fingerprint, recording.name)
+        if stored and stored.participant != entry.participant and not reassign:
+            other = "a recording in the study" if twin == recording.name else twin
+            raise InputError(
+                f"{recording.name}: the same signal as {other}, which belongs to another "
+                "participant. One person under two names would be in training and test at once. "
+                "Remove the copy or, if the stored name was wrong, ingest with --reassign."
+            )
+        if twin != recording.name:
+            return "unchanged"
+        file = self._vault.signal_file(entry.id)
+        whole = file.is_whole()
+        if not whole and not self._dry_run:
+            file.write_chunks(encode(recording))
+        self._entries[fingerprint] = entry
+        if stored is None:
+            return "added"
+        return "unchanged" if whole and stored == entry else "updated"
+
+    def commit(self, *, simulated: bool) -> None:
+        if self._dry_run:
+            return
+        entries = tuple(self._entries[fingerprint] for fingerprint in sorted(self._entries))
+        replaced = {e.id for e in self.catalog.entries} - {e.id for e in entries}
+        self.catalog = self.catalog.model_copy(update={"entries": entries, "simulated": simulated})
+        self._vault.labels_file.write(self.labels)
+        self._vault.catalog_file.write(self.catalog)
+        for recording_id in replaced:
+            self._vault.signal_file(recording_id).path.unlink(missing_ok=True)
+        for partial in self._vault.folder.rglob(f"*{atomic.PARTIAL_SUFFIX}"):
+            partial.unlink()
+
+
+def _visit_key(visit: str) -> str:
+    """`ses-01`, `01` and `1` are one visit."""
+    return visit.strip().casefold().removeprefix("ses-").lstrip("0") or "0"

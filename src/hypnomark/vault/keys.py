@@ -1,0 +1,71 @@
+"""Find, make and read the key. It lives outside the study, and nowhere else."""
+
+import hashlib
+import os
+import secrets
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from platformdirs import user_config_path
+
+from hypnomark.errors import VaultError
+
+_KEY_BYTES = 32
+KEY_ID_BYTES = 8
+
+
+@dataclass(frozen=True)
+class Key:
+    secret: bytes = field(repr=False)
+    origin: str
+    """Where it came from, for messages."""
+
+    @property
+    def id(self) -> bytes:
+        """Public. It tells a wrong key from a damaged file."""
+        return hashlib.sha256(b"hypnomark key id" + self.secret).digest()[:KEY_ID_BYTES]
+
+
+def key_path() -> Path:
+    named = os.environ.get("HYPNOMARK_KEY_FILE")
+    return Path(named).expanduser() if named else user_config_path("hypnomark") / "key"
+
+
+def load_key() -> Key:
+    if text := os.environ.get("HYPNOMARK_KEY"):
+        return _parse(text, "HYPNOMARK_KEY")
+    path = key_path()
+    try:
+        return _parse(path.read_text("utf-8-sig", errors="replace"), str(path))
+    except OSError as error:
+        raise VaultError(
+            f"{path}: no key can be read ({error.strerror}). Point HYPNOMARK_KEY_FILE at this "
+            "study's key file, or put the key in HYPNOMARK_KEY. For a study without data, "
+            "`hypnomark init .` makes a key."
+        ) from None
+
+
+def create_key_if_absent() -> Path | None:
+    """The new key file, or None when there is a key already."""
+    path = key_path()
+    if os.environ.get("HYPNOMARK_KEY") or path.exists():
+        return None
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as stream:
+        stream.write(secrets.token_hex(_KEY_BYTES) + "\n")
+        stream.flush()
+        os.fsync(stream.fileno())
+    return path
+
+
+def _parse(text: str, origin: str) -> Key:
+    try:
+        secret = bytes.fromhex(text.strip())
+    except ValueError:
+        secret = b""
+    if len(secret) != _KEY_BYTES:
+        raise VaultError(
+            f"{origin}: not a hypnomark key, which is 64 hexadecimal digits. "
+            "Use the key that `hypnomark init` made for this study."
+        )
+    return Key(secret, origin)

@@ -1,0 +1,117 @@
+"""The encrypted file: a short clear header, then Cobblestone-256 (streaming AES-256-GCM).
+
+    "HYPNOMARK" | format, 1 byte | key id, 8 bytes | ciphertext
+
+The header and the file's role are the cipher's context, so a file opens only in its own place.
+"""
+
+import io
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from cryptography.cobblestone import Cobblestone256Decryptor, Cobblestone256Encryptor
+from cryptography.exceptions import InvalidTag
+from numpy.typing import NDArray
+
+from hypnomark import atomic
+from hypnomark.errors import VaultError
+from hypnomark.schema import Record
+from hypnomark.vault.keys import KEY_ID_BYTES, Key
+
+FORMAT = 1
+_MAGIC = b"HYPNOMARK"
+_READ_BYTES = 1 << 20
+_RESTORE = (
+    "Restore it with `dvc checkout --force` or `dvc pull --force` from a commit in which it was "
+    "whole, or make it again with `hypnomark ingest` (data/) or `dvc repro --force` (build/)."
+)
+
+R = TypeVar("R", bound=Record)
+
+
+@dataclass(frozen=True)
+class SealedFile:
+    path: Path
+    key: Key
+    role: str
+
+    def write_chunks(self, chunks: Iterable[bytes]) -> None:
+        header = _MAGIC + bytes([FORMAT]) + self.key.id
+        cipher = Cobblestone256Encryptor(self.key.secret, header + self.role.encode())
+        with atomic.replacing(self.path) as stream:
+            stream.write(header)
+            for chunk in chunks:
+                stream.write(cipher.update(chunk))
+            stream.write(cipher.finalize())
+
+    def read_chunks(self) -> Iterator[bytes]:
+        """Every chunk is authentic. Only reading to the end shows that the file is not cut."""
+        try:
+            with self.path.open("rb") as stream:
+                header = stream.read(len(_MAGIC) + 1 + KEY_ID_BYTES)
+                self._check(header)
+                cipher = Cobblestone256Decryptor(self.key.secret, header + self.role.encode())
+                while chunk := stream.read(_READ_BYTES):
+                    yield cipher.update(chunk)
+                yield cipher.finalize()
+        except InvalidTag:
+            raise VaultError(
+                f"{self.path}: the file was changed, cut short or swapped with another. {_RESTORE}"
+            ) from None
+        except OSError as error:
+            raise VaultError(f"{self.path}: {error.strerror}. {_RESTORE}") from None
+
+    def _check(self, header: bytes) -> None:
+        if not header.startswith(_MAGIC) or len(header) <= len(_MAGIC) + KEY_ID_BYTES:
+            raise VaultError(f"{self.path}: the file was changed or cut short. {_RESTORE}")
+        if (found := header[len(_MAGIC)]) != FORMAT:
+            raise VaultError(
+                f"{self.path}: its format is {found}, and this release reads {FORMAT}. "
+                f"Upgrade hypnomark. Otherwise the file was changed. {_RESTORE}"
+            )
+        if (key_id := header[-KEY_ID_BYTES:]) != self.key.id:
+            raise VaultError(
+                f"{self.path}: wrong key. It was encrypted with key {key_id.hex()}, and "
+                f"{self.key.origin} holds key {self.key.id.hex()}. Point HYPNOMARK_KEY_FILE at "
+                "this study's key file, or put the key in HYPNOMARK_KEY."
+            )
+
+    def is_whole(self) -> bool:
+        try:
+            for _ in self.read_chunks():
+                pass
+        except VaultError:
+            return False
+        return True
+
+    def write(self, record: Record, arrays: Mapping[str, NDArray[np.generic]] = {}) -> None:
+        """A line of JSON, then each array's name and `.npy` bytes.
+
+        Equal content keeps its ciphertext, so that DVC sees no change.
+        """
+        buffer = io.BytesIO()
+        buffer.write(record.model_dump_json().encode() + b"\n")
+        for name, array in arrays.items():
+            buffer.write(name.encode() + b"\n")
+            np.save(buffer, array, allow_pickle=False)
+        content = buffer.getvalue()
+        try:
+            if b"".join(self.read_chunks()) == content:
+                return
+        except VaultError:
+            pass
+        self.write_chunks([content])
+
+    def read(self, kind: type[R]) -> R:
+        return self.read_with_arrays(kind)[0]
+
+    def read_with_arrays(self, kind: type[R]) -> tuple[R, dict[str, np.ndarray]]:
+        buffer = io.BytesIO(b"".join(self.read_chunks()))
+        record = kind.model_validate_json(buffer.readline())
+        arrays = {}
+        while name := buffer.readline():
+            arrays[name.decode().rstrip("\n")] = np.load(buffer, allow_pickle=False)
+        return record, arrays
