@@ -6,6 +6,7 @@ An exported model is a folder:
     training.json a `TrainingLog`
     model.onnx    `images` (epochs, planes, electrodes, electrodes) -> `outputs` (epochs, outputs):
                   a logit per class and then, for a numeric target, the value in its unit
+    saliency.onnx `images` -> `gradient` (epochs, outputs, planes, electrodes, electrodes)
 """
 
 from pathlib import Path
@@ -24,6 +25,7 @@ FORMAT = 1
 RECIPE_FILE = "recipe.json"
 TRAINING_FILE = "training.json"
 MODEL_FILE = "model.onnx"
+SALIENCY_FILE = "saliency.onnx"
 COVERAGE = 0.9
 NOTICE = "For research, not for diagnosis."
 

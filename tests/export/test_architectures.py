@@ -10,7 +10,9 @@ from synthetic import dataset, plan
 
 from hypnomark.errors import HypnomarkError
 from hypnomark.export.ensemble import Ensemble
-from hypnomark.export.exporter import Exporter, check
+from hypnomark.export.exporter import Exporter, differences, require_close
+from hypnomark.recipe import SALIENCY_FILE
+from hypnomark.saliency import explain, gradient_function
 from hypnomark.training.architectures import architecture_names
 from hypnomark.training.network import Network
 from hypnomark.training.settings import NetworkSettings
@@ -41,7 +43,7 @@ def exporter():
 
 
 def export(exporter, module, model):
-    return exporter.export("X", module, model.arrays["probe"], "outputs", model.arrays["gain"])
+    return exporter.answers("X", module, model.arrays["probe"])
 
 
 def test_it_learns_and_logs_its_curves(model):
@@ -75,7 +77,7 @@ def test_a_reused_graph_gets_the_new_weights_and_a_mismatch_is_refused(exporter,
     first, second = export(exporter, ensemble, model), export(exporter, other, model)
     assert first != second
     with pytest.raises(HypnomarkError, match="differ by"):
-        check("X", first, other, model.arrays["probe"], model.arrays["gain"])
+        require_close("X", differences(first, other, model.arrays["probe"]))
 
 
 @pytest.mark.parametrize(
@@ -84,3 +86,39 @@ def test_a_reused_graph_gets_the_new_weights_and_a_mismatch_is_refused(exporter,
 def test_sizes_are_as_documented(name, planes, weights):
     network = Network((planes, 19, 19), 3, NetworkSettings(architecture=name))
     assert sum(p.numel() for p in network.parameters()) == pytest.approx(weights, rel=0.04)
+
+
+def exported_gradient(exporter, ensemble, model, folder):
+    (folder / SALIENCY_FILE).write_bytes(exporter.gradient("X", ensemble, model.arrays["probe"]))
+    return gradient_function(folder)
+
+
+def test_saliency_equals_autograd(exporter, ensemble, model, tmp_path):
+    images = model.arrays["probe"][:3]
+    jacobian = torch.autograd.functional.jacobian(
+        lambda x: ensemble(x).sum(0), torch.tensor(images)
+    )
+    expected = (jacobian.transpose(0, 1) * ensemble.spread).numpy()
+    gradient = exported_gradient(exporter, ensemble, model, tmp_path)
+    np.testing.assert_allclose(gradient(images), expected, atol=1e-5)
+    assert np.abs(expected[0] - expected[2]).max() > 1e-3
+
+
+def test_saliency_finds_the_planted_pair_and_follows_the_weights(
+    exporter, ensemble, model, tmp_path
+):
+    recipe, images = model.record.recipe, model.arrays["probe"]
+    low, _, high, value = explain(
+        recipe, exported_gradient(exporter, ensemble, model, tmp_path), images
+    )
+    for saliency, rises in ((low, False), (high, True), (value, True)):
+        first = saliency.pairs[0]
+        assert (first.electrodes, first.feature, first.rises) == (("Fp2", "F7"), "coh:alpha", rises)
+    assert set(np.argsort(value.scalp)[-2:]) == {1, 4}
+
+    scrambled = deepcopy(ensemble)
+    torch.manual_seed(0)
+    for weights in scrambled.parameters():
+        weights.data.normal_(0, 0.05)
+    other = explain(recipe, exported_gradient(exporter, scrambled, model, tmp_path), images)[-1]
+    assert np.abs(np.subtract(other.matrix, value.matrix)).max() > 0.05

@@ -15,20 +15,35 @@ from torch import nn
 
 from hypnomark.arrays import Floats
 from hypnomark.errors import HypnomarkError
+from hypnomark.export.ensemble import Ensemble
+from hypnomark.export.gradient import InputGradient
 
 TOLERANCE = 1e-4
+_GRADIENT_PROBES = 7
 
 
 class Exporter:
     def __init__(self) -> None:
         self._graphs: dict[str, onnx.ModelProto] = {}
 
-    def export(
-        self, name: str, module: nn.Module, probe: Floats, output: str, unit: Floats
-    ) -> bytes:
-        """`probe` holds real inputs. Differences are measured in `unit`, such as a value's SD."""
+    def answers(self, name: str, ensemble: Ensemble, probe: Floats) -> bytes:
+        """`probe` holds real inputs to compare on. A value is compared in standard deviations."""
+        content = self._fill(ensemble, probe, "outputs")
+        require_close(name, differences(content, ensemble, probe) / ensemble.gain.numpy())
+        return content
+
+    def gradient(self, name: str, ensemble: Ensemble, probe: Floats) -> bytes:
+        module, probe = InputGradient(ensemble), probe[:_GRADIENT_PROBES]
+        content = self._fill(module, probe, "gradient")
+        worst = differences(content, module, probe).max(axis=(2, 3, 4)) / ensemble.gain.numpy()
+        # The gradient jumps where a ReLU's input crosses zero, so rounding alone can change it
+        # for the odd epoch.
+        require_close(name, np.median(worst, axis=0))
+        return content
+
+    def _fill(self, module: nn.Module, probe: Floats, output: str) -> bytes:
         state = module.state_dict()
-        shape = f"{output} {module!r} {[tuple(tensor.shape) for tensor in state.values()]}"
+        shape = f"{module!r} {[tuple(tensor.shape) for tensor in state.values()]}"
         if shape not in self._graphs:
             self._graphs[shape] = _trace(module, probe.shape[1:], output)
         graph = self._graphs[shape]
@@ -36,20 +51,21 @@ class Exporter:
             if tensor.name in state:
                 weights = state[tensor.name].numpy()
                 tensor.CopyFrom(onnx.numpy_helper.from_array(weights, tensor.name))
-        content = graph.SerializeToString()
-        check(name, content, module, probe, unit)
-        return content
+        return graph.SerializeToString()
 
 
-def check(name: str, content: bytes, module: nn.Module, probe: Floats, unit: Floats) -> None:
+def differences(content: bytes, module: nn.Module, probe: Floats) -> Floats:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     (exported,) = onnxruntime.InferenceSession(content, options).run(None, {"images": probe})
     with torch.no_grad():
-        difference = np.abs((exported - module(torch.tensor(probe)).numpy()) / unit).max()
-    if not difference <= TOLERANCE:
+        return np.abs(exported - module(torch.tensor(probe)).numpy())
+
+
+def require_close(name: str, errors: Floats) -> None:
+    if not errors.max() <= TOLERANCE:
         raise HypnomarkError(
-            f"{name}: ONNX Runtime and torch differ by {difference:.1e}, over the limit of "
+            f"{name}: ONNX Runtime and torch differ by {errors.max():.1e}, over the limit of "
             f"{TOLERANCE:g}, so the model is not exported. Install hypnomark's pinned versions "
             "of torch, onnx and onnxruntime."
         )
