@@ -1,0 +1,36 @@
+"""What the report is made from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from hypnomark.arrays import Floats, Integers
+from hypnomark.evidence import Skipped
+from hypnomark.recipe import Recipe, TrainingLog
+from hypnomark.saliency import Saliency
+from hypnomark.validation.summary import ValidationSummary
+
+
+@dataclass(frozen=True)
+class ModelSection:
+    recipe: Recipe
+    log: TrainingLog
+    measured: Floats
+    """(visits,). Personal, like `predicted`: the page shows only means of several people."""
+    predicted: Floats
+    """(visits, outputs)."""
+    person_of_visit: Integers
+    saliency: Sequence[Saliency]
+
+
+@dataclass(frozen=True)
+class StudyReport:
+    simulated: bool
+    participants: int
+    without_labels: int
+    without_eeg: int
+    stages: Mapping[str, tuple[int, int]]
+    """Stage -> people and epochs."""
+    validation: ValidationSummary
+    max_q: float
+    models: Sequence[ModelSection]
+    skipped: Sequence[Skipped]

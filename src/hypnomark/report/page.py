@@ -1,0 +1,29 @@
+"""Fill the report's template."""
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from hypnomark.recipe import NOTICE
+from hypnomark.report import maps, plots, verdict
+from hypnomark.report.content import StudyReport
+
+
+def render(report: StudyReport) -> str:
+    environment = Environment(
+        loader=PackageLoader("hypnomark.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["score"] = lambda x: f"{round(x, 2) + 0.0:.2f}"
+    environment.filters["amount"] = lambda x: f"{float(f'{x:.3g}'):g}"
+    environment.filters["chance"] = lambda p: "< 0.001" if p < 0.001 else f"{p:.3f}"
+    environment.globals.update(maps=maps, plots=plots, verdict=verdict, notice=NOTICE)
+    recipes = [section.recipe for section in report.models]
+    return environment.get_template("study.html").render(
+        report=report,
+        recipes=recipes,
+        targets=list(dict.fromkeys(recipe.target for recipe in recipes)),
+        stages=list(dict.fromkeys(recipe.stage for recipe in recipes)),
+        grid={(recipe.target, recipe.stage): recipe for recipe in recipes},
+    )

@@ -1,0 +1,82 @@
+"""Figures as PNG data URLs."""
+
+import base64
+import io
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import softmax
+
+from hypnomark.arrays import Floats
+from hypnomark.report.content import ModelSection
+from hypnomark.training.sample import mean_by_group
+
+GROUP_PEOPLE = 3
+_MOST_GROUPS = 10
+_BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#777777"
+
+
+def data_url(png: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(png).decode()
+
+
+def group_means(order_by: Floats, other: Floats) -> tuple[Floats, Floats, Floats]:
+    """Means of both and the SD of `other`, in groups of at least three people of similar value.
+
+    A dot per person would put their blood result in a page that is meant to be passed around.
+    """
+    count = min(_MOST_GROUPS, len(order_by) // GROUP_PEOPLE)
+    groups = np.array_split(np.argsort(order_by, kind="stable"), count)
+    rows = np.array([(order_by[g].mean(), other[g].mean(), other[g].std()) for g in groups])
+    return rows[:, 0], rows[:, 1], rows[:, 2]
+
+
+def model_figure(section: ModelSection) -> str:
+    figure = Figure(figsize=(10.5, 2.9), dpi=96)
+    agreement, loss, accuracy = figure.subplots(1, 3)
+    figure.subplots_adjust(left=0.07, right=0.99, bottom=0.17, top=0.89, wspace=0.3)
+    _agreement(agreement, section)
+    curves = section.log.curves
+    for axes, name in ((loss, "loss"), (accuracy, "accuracy")):
+        passes = np.arange(1, len(curves[f"train_{name}"]) + 1)
+        axes.plot(passes, curves[f"train_{name}"], "--", color=_GREY, label="training people")
+        axes.plot(passes, curves[f"held_out_{name}"], color=_ORANGE, label="held-out people")
+        axes.set(xlabel="pass", title=f"{name.capitalize()} per epoch")
+        axes.locator_params(axis="x", integer=True, nbins=5)
+    accuracy.set_ylim(0, 1.03)
+    loss.set_ylim(bottom=0)
+    accuracy.legend(frameon=False, loc="lower right", fontsize=9)
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.locator_params(axis="y", nbins=5)
+        axes.title.set_fontsize(10)
+    png = io.BytesIO()
+    figure.savefig(png, format="png", metadata={"Software": None})
+    return data_url(png.getvalue())
+
+
+def _agreement(axes: Axes, section: ModelSection) -> None:
+    recipe, people = section.recipe, section.person_of_visit
+    if recipe.edges is None:
+        heat = recipe.calibration[-1].temperature
+        said = softmax(section.predicted / heat, axis=1)[:, -1]
+        truth = (section.measured == len(recipe.classes) - 1).astype(float)
+        x, y, _ = group_means(mean_by_group(said, people), mean_by_group(truth, people))
+        axes.plot(x, y, "o", color=_BLUE)
+        axes.set_title("Calibration, groups of people")
+        axes.set_xlabel(f"predicted probability of {recipe.classes[-1]}", parse_math=False)
+        axes.set_ylabel("share who are")
+        ends = np.array([0.0, 1.0])
+    else:
+        measured, predicted = section.measured, section.predicted[:, -1]
+        x, y, spread = group_means(
+            mean_by_group(measured, people), mean_by_group(predicted, people)
+        )
+        axes.errorbar(x, y, spread, fmt="o", color=_BLUE, capsize=2)
+        unit = f", {recipe.unit}" if recipe.unit else ""
+        axes.set_title("Predicted against measured, group means")
+        axes.set_xlabel(f"measured{unit}", parse_math=False)
+        axes.set_ylabel("predicted ± SD")
+        ends = x[[0, -1]]
+    axes.plot(ends, ends, ":", color=_GREY)
