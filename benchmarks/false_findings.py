@@ -1,0 +1,61 @@
+"""Random person-level targets on real EEG: whatever is found here is false."""
+
+from dataclasses import replace
+
+import numpy as np
+import published
+from cohorts import jobs_of, print_table, real, sweep, with_params
+
+from hypnomark.params import Params
+from hypnomark.reading.results import Column
+from hypnomark.steps.workers import run_all
+from hypnomark.training.plan import Dataset
+
+SWEEPS = {"arithmetic": 8, "adhd": 4}
+TARGETS_PER_SWEEP = 24
+PUBLISHED_TARGETS = 6
+
+
+def with_random_targets(data: Dataset, seed: int) -> Dataset:
+    columns = [Column(f"random{seed}x{k}", None, "number") for k in range(TARGETS_PER_SWEEP)]
+    values = np.random.default_rng(seed).normal(size=(len(data.labels), len(columns)))
+    labels = [{c.name: float(x) for c, x in zip(columns, row, strict=True)} for row in values]
+    return replace(data, columns=columns, labels=labels)
+
+
+def main() -> None:
+    datasets = {name: real(name, Params()) for name in SWEEPS}
+    found, rows = {}, []
+    for name, count in SWEEPS.items():
+        sweeps = [sweep(with_random_targets(datasets[name], s), Params()) for s in range(count)]
+        found[name] = [model.record.recipe.evidence for models in sweeps for model in models]
+        crowned = sum(any(m.record.recipe.evidence.validated for m in models) for models in sweeps)
+        rows.append(
+            (
+                name,
+                len(found[name]),
+                f"{np.mean([e.level.p_value < 0.05 for e in found[name]]):.1%}",
+                f"{np.mean([e.value.p_value < 0.05 for e in found[name] if e.value]):.1%}",
+                np.mean([e.level.per_person.balanced_accuracy for e in found[name]]),
+                f"{crowned} of {count}",
+            )
+        )
+    header = ["Level p < 0.05", "Value p < 0.05", "Mean balanced accuracy", "Sweeps with a champion"]
+    print_table(["EEG", "Targets", *header], rows)
+
+    data = with_random_targets(datasets["arithmetic"], 0)
+    jobs = jobs_of(data, with_params(features=published.FEATURES))[:PUBLISHED_TARGETS]
+    theirs = run_all(lambda job: published.fold_accuracies(job.problem, 0).max(), jobs, "Published")
+    ours = [e.level for e in found["arithmetic"][:PUBLISHED_TARGETS]]
+    print_table(
+        ["Random target", *map(str, range(1, len(jobs) + 1))],
+        [
+            ("Published protocol, accuracy", *theirs),
+            ("hypnomark, balanced accuracy", *(e.per_person.balanced_accuracy for e in ours)),
+            ("hypnomark, q", *(e.q_value for e in ours)),
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,47 @@
+"""A real effect: ADHD from waking EEG, scored per person."""
+
+import numpy as np
+from cohorts import jobs_of, print_table, real, train_all, with_params
+
+SEEDS = range(3)
+REFERENCE = {
+    "architecture": "reference",
+    "dropout": 0.5,
+    "scaling": "none",
+    "learning_rate": 1e-4,
+    "weight_decay": 0,
+    "schedule": "constant",
+    "batch_size": 16,
+    "passes": 15,
+}
+CONFIGURATIONS = {
+    "Default: row-and-column CNN, coherence": {},
+    "Reference CNN, alpha coherence, one repeat": {
+        "features": {"sets": {"alpha": ["coh:alpha"]}},
+        "train": {"network": REFERENCE},
+        "evaluation": {"repeats": 1},
+    },
+}
+
+
+def main() -> None:
+    rows = []
+    for name, sections in CONFIGURATIONS.items():
+        data = real("adhd", with_params(**sections))
+        seeded = [sections | {"train": sections.get("train", {}) | {"seed": s}} for s in SEEDS]
+        models = train_all([job for s in seeded for job in jobs_of(data, with_params(**s))])
+        levels = [model.record.recipe.evidence.level for model in models]
+        low, high = np.mean([level.intervals["auc"] for level in levels], axis=0)
+        rows.append(
+            (
+                name,
+                np.mean([level.per_person.balanced_accuracy for level in levels]),
+                f"{np.mean([level.per_person.auc for level in levels]):.3f} ({low:.2f} to {high:.2f})",
+                f"{np.mean([level.baselines['linear'].auc for level in levels]):.3f}",
+            )
+        )
+    print_table(["Model", "Balanced accuracy", "AUC (95% interval)", "Linear model's AUC"], rows)
+
+
+if __name__ == "__main__":
+    main()
