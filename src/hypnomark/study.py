@@ -47,3 +47,13 @@ class Study:
     def registry(self) -> Path:
         """The embedded MLflow database and its artifacts."""
         return self.root / "registry"
+
+    @property
+    def metrics(self) -> Path:
+        """Small files for `dvc metrics` and `dvc plots`, meant for git."""
+        return self.root / "metrics"
+
+    @property
+    def local(self) -> Path:
+        """What holds on this machine alone: links, a lock and a cache."""
+        return self.root / ".hypnomark"

@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from hypnomark.cli import models, predict, simulate, study
 from hypnomark.errors import HypnomarkError
 
 app = typer.Typer(
@@ -16,13 +17,19 @@ app = typer.Typer(
 )
 
 
-@app.callback()
-def _before_any_command() -> None:
-    pass
-
-
-COMMANDS = ()
-for command in COMMANDS:
+for command in (
+    study.init,
+    simulate.simulate,
+    study.ingest,
+    models.models,
+    models.promote,
+    models.rollback,
+    models.ui,
+    predict.predict,
+    predict.serve,
+    study.demo,
+    study.step,
+):
     app.command()(command)
 
 
@@ -31,3 +38,6 @@ def main() -> None:
         app()
     except HypnomarkError as error:
         sys.exit(f"Error: {error}")
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        sys.exit(f"Error: {place}{error.strerror or error}. Mend that, and run the command again.")

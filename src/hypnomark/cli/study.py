@@ -1,0 +1,148 @@
+"""Commands that make a study, fill it and run its stages."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hypnomark.cli.options import Channels, Sfreq, Stage, split_channels, tell
+from hypnomark.errors import InputError, suggest
+from hypnomark.steps import STEPS
+from hypnomark.study import Study
+
+if TYPE_CHECKING:
+    from hypnomark.steps.ingest import IngestSummary
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The study's folder.")],
+    pipeline: Annotated[str, typer.Option(help="What the study trains.")] = "biomarkers",
+    sfreq: Annotated[
+        float | None, typer.Option(metavar="HZ", help="The contract's rate, instead of 500 Hz.")
+    ] = None,
+) -> None:
+    """Make a study, and a key if there is none."""
+    from hypnomark.steps.init import create_study
+
+    study = create_study(folder, pipeline, sfreq)
+    _ensure_key(study)
+    tell(
+        f"The study is ready. Next:\n  cd {folder}\n"
+        "  hypnomark ingest RECORDINGS --labels SHEET\n  dvc repro"
+    )
+
+
+def _ensure_key(study: Study) -> None:
+    from hypnomark.vault import Vault, create_key_if_absent, load_key
+
+    if not Vault.exists(study.data) and (path := create_key_if_absent()):
+        tell(f"New key: {path}\nBack it up. Without it, nobody can read the study's data.")
+    load_key()
+
+
+def ingest(
+    path: Annotated[Path, typer.Argument(help="A recording, a folder of them, or a sheet alone.")],
+    labels: Annotated[Path | None, typer.Option(metavar="TABLE", help="The results sheet.")] = None,
+    participant_pattern: Annotated[
+        str | None,
+        typer.Option(metavar="REGEX", help="Its first group in a file's name is the participant."),
+    ] = None,
+    stage: Stage = None,
+    sfreq: Sfreq = None,
+    channels: Channels = None,
+    target: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Store only this column of the sheet. Repeatable."),
+    ] = None,
+    reassign: Annotated[
+        bool, typer.Option("--reassign", help="Let stored recordings change participant.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would happen, and store nothing.")
+    ] = False,
+) -> None:
+    """De-identify recordings and results, and encrypt them into the study."""
+    from hypnomark.params import load_params
+    from hypnomark.steps import ingest as work
+    from hypnomark.steps.init import link_installation
+
+    study = Study.find()
+    link_installation(study)
+    request = work.IngestRequest(
+        path=path,
+        labels=labels,
+        participant_pattern=participant_pattern,
+        stage=stage,
+        sfreq=sfreq,
+        channels=split_channels(channels),
+        targets=tuple(target or ()),
+        reassign=reassign,
+        dry_run=dry_run,
+    )
+    summary = work.ingest(study, load_params(study.params), request)
+    _print_summary(summary, dry_run)
+    if summary.refusals:
+        raise typer.Exit(1)
+
+
+def _print_summary(summary: "IngestSummary", dry_run: bool) -> None:
+    for note, files in summary.notes.items():
+        tell(f"{files[0]}{f' and {len(files) - 1} more' if len(files) > 1 else ''}: {note}")
+    for refusal in summary.refusals:
+        tell(f"Refused: {refusal}")
+    if summary.without_labels:
+        tell(f"EEG but no results: {', '.join(summary.without_labels)}")
+    if summary.without_eeg:
+        tell(f"Results but no EEG: {', '.join(summary.without_eeg)}")
+    counts = ", ".join(f"{summary.outcomes[k]} {k}" for k in ("added", "updated", "unchanged"))
+    typer.echo(
+        f"{'Dry run, nothing stored. ' if dry_run else ''}"
+        f"Recordings: {counts}, {len(summary.refusals)} refused.\n"
+        f"{summary.participants} {'simulated ' if summary.simulated else ''}participants have both "
+        f"EEG and results. Targets: {', '.join(summary.targets) or 'none yet; give --labels'}."
+    )
+
+
+def step(name: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")]) -> None:
+    """Run one stage of the pipeline. `dvc repro` calls this."""
+    from importlib import import_module
+
+    from hypnomark.params import load_params
+    from hypnomark.steps.init import link_installation
+    from hypnomark.steps.lock import exclusive
+
+    if name not in STEPS:
+        raise InputError(f"`{name}` is not a stage. {suggest(name, STEPS)}")
+    study = Study.find()
+    link_installation(study)
+    params = load_params(study.params)
+    with exclusive(study):
+        import_module(f"hypnomark.steps.{name}").run(study, params)
+
+
+def demo() -> None:
+    """Fill this study with a simulated cohort, run the pipeline and make one prediction."""
+    from hypnomark.cli.predict import predict
+    from hypnomark.simulation import SHEET, Cohort, write_cohort
+    from hypnomark.steps.tools import dvc
+    from hypnomark.vault import Vault
+
+    study = Study.find()
+    holds_files = study.data.exists() and any(study.data.iterdir())
+    if holds_files and not (
+        Vault.exists(study.data) and Vault.open(study.data).catalog().simulated
+    ):
+        raise InputError(
+            f"{study.data}: this study holds your own data, and the demo leaves it alone. "
+            "Run it in a new study: `hypnomark init DIR`, then `hypnomark demo` there."
+        )
+    _ensure_key(study)
+    folder = study.root / "demo"
+    tell("The demo's data is simulated. It shows the pipeline, and proves nothing about blood.")
+    write_cohort(folder, Cohort())
+    ingest(folder, labels=folder / SHEET)
+    dvc(study, "repro")
+    epoch = min((folder / "N2").iterdir())
+    tell(f"\n$ hypnomark predict {epoch.relative_to(study.root)}")
+    predict(epoch)
+    tell("\nAll of this is simulated. Open reports/study.html, or try `hypnomark serve`.")

@@ -1,0 +1,61 @@
+"""Join the stored features with the labels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hypnomark.errors import InputError
+from hypnomark.schema import Record
+from hypnomark.steps.artifacts import Build, FeatureFile, FeatureIndex
+from hypnomark.training.plan import Dataset
+from hypnomark.vault import LabelRow
+
+
+@dataclass(frozen=True)
+class Cohort:
+    data: Dataset
+    simulated: bool
+    without_labels: int
+    without_eeg: int
+
+
+def load_cohort(build: Build) -> Cohort:
+    index, labels = build.file(build.features).read(FeatureIndex), build.vault.labels()
+    rows: dict[str, dict[str | None, LabelRow]] = {}
+    for row in labels.rows:
+        if any(value is not None for value in row.values.values()):
+            rows.setdefault(row.participant, {})[row.visit] = row
+
+    # Numbered as they appear in the catalog, whose order depends on the signals and not on the key.
+    people: dict[str, int] = {}
+    visits: dict[tuple[str, str | None], int] = {}
+    used, visit_of_epoch = [], []
+    for file in index.files:
+        if match := _labels_of(file, rows.get(file.participant, {})):
+            people.setdefault(file.participant, len(people))
+            visit = visits.setdefault((file.participant, match.visit), len(visits))
+            visit_of_epoch += [visit] * len(file.stages)
+            used.append(file)
+    if not used:
+        raise InputError(
+            f"{build.vault.folder}: no recording belongs to a participant with results. Add the "
+            "sheet with `hypnomark ingest PATH --labels SHEET`, which lists who is unmatched."
+        )
+    parts = [build.file(build.features, file.name).read_with_arrays(Record)[1] for file in used]
+    data = Dataset(
+        matrices={name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
+        stage_of_epoch=np.array([stage for file in used for stage in file.stages]),
+        visit_of_epoch=np.array(visit_of_epoch),
+        person_of_visit=np.array([people[participant] for participant, _ in visits]),
+        columns=labels.columns,
+        labels=[rows[participant][visit].values for participant, visit in visits],
+    )
+    recorded = {file.participant for file in index.files}
+    return Cohort(data, index.simulated, len(recorded - set(people)), len(set(rows) - recorded))
+
+
+def _labels_of(file: FeatureFile, rows: dict[str | None, LabelRow]) -> LabelRow | None:
+    """The recording's own visit, else the person's only results where that cannot mislead."""
+    if file.visit is None and len(rows) == 1:
+        return next(iter(rows.values()))
+    return rows.get(file.visit) or rows.get(None)

@@ -1,0 +1,41 @@
+"""Record the sweep in MLflow, and move the aliases."""
+
+import json
+
+from hypnomark import atomic
+from hypnomark.params import Params
+from hypnomark.recipe import RECIPE_FILE
+from hypnomark.registry import Provenance, Registry
+from hypnomark.steps.tools import data_hash, git_commit
+from hypnomark.steps.workers import say
+from hypnomark.study import Study
+
+
+def run(study: Study, params: Params) -> None:
+    folders = sorted(path.parent for path in study.build.glob(f"models/*/{RECIPE_FILE}"))
+    provenance = Provenance(
+        git_commit=git_commit(study),
+        data_hash=data_hash(study),
+        parameters=_flatten(params.model_dump(mode="json", exclude={"channels"})),
+    )
+    registered = Registry(study).register(folders, provenance)
+    # DVC's only output of this stage. It lies in the registry's folder, so that deleting the
+    # registry makes the stage run again.
+    receipt = {model.name: model.version for model in registered}
+    atomic.write(study.registry / "receipt.json", json.dumps(receipt, indent=2) + "\n")
+    say(
+        f"{sum(model.new for model in registered)} new versions registered, and "
+        f"{sum(model.champion for model in registered)} of the sweep's {len(registered)} models "
+        "are champions. List them with `hypnomark models`."
+    )
+
+
+def _flatten(section: dict[str, object], prefix: str = "") -> dict[str, str]:
+    flat = {}
+    for key, value in section.items():
+        # Keys below these are the user's own words, which MLflow may not accept as names.
+        if isinstance(value, dict) and key not in ("bands", "sets", "cut_points", "search"):
+            flat |= _flatten(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = value if isinstance(value, str) else json.dumps(value)
+    return flat

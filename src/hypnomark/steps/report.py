@@ -1,0 +1,49 @@
+"""Write the study's report."""
+
+from hypnomark import atomic
+from hypnomark.params import Params
+from hypnomark.recipe import Recipe
+from hypnomark.report import ModelSection, StudyReport, render
+from hypnomark.report.verdict import headline
+from hypnomark.saliency import explain, gradient_function
+from hypnomark.steps.artifacts import Build, Sweep
+from hypnomark.steps.workers import say
+from hypnomark.study import Study
+from hypnomark.training.records import ModelRecord
+from hypnomark.validation.summary import ValidationSummary
+
+
+def run(study: Study, params: Params) -> None:
+    build = Build(study)
+    sweep = build.file(build.training).read(Sweep)
+    sections = []
+    for name, model in sweep.models.items():
+        record, arrays = build.file(build.training, model.file).read_with_arrays(ModelRecord)
+        recipe = Recipe.load(build.models / name)
+        sections.append(
+            ModelSection(
+                recipe=recipe,
+                log=record.log,
+                measured=arrays["measured"],
+                predicted=arrays["predicted"],
+                person_of_visit=arrays["person_of_visit"],
+                saliency=explain(recipe, gradient_function(build.models / name), arrays["probe"]),
+            )
+        )
+    checked = (study.metrics / "validation.json").read_bytes()
+    report = StudyReport(
+        simulated=sweep.simulated,
+        participants=sweep.participants,
+        without_labels=sweep.without_labels,
+        without_eeg=sweep.without_eeg,
+        stages={stage: (count.people, count.epochs) for stage, count in sweep.stages.items()},
+        validation=ValidationSummary.model_validate_json(checked),
+        max_q=sweep.max_q,
+        models=sections,
+        skipped=sweep.skipped,
+    )
+    say(f"Drawing {len(sections)} models.")
+    atomic.write(study.reports / "study.html", render(report))
+    say(
+        f"{'Simulated data: ' if sweep.simulated else ''}{headline(report)} See reports/study.html."
+    )

@@ -1,0 +1,42 @@
+"""Call git and DVC in a study."""
+
+import shutil
+import subprocess
+import sys
+
+from ruamel.yaml import YAML
+
+from hypnomark.errors import HypnomarkError
+from hypnomark.study import Study
+
+
+def git(study: Study, *arguments: str, check: bool = True) -> str | None:
+    """Git's output, or None if it fails and `check` is off."""
+    if shutil.which("git") is None:
+        raise HypnomarkError("git is not on the PATH, and a study is a git repository. Install it.")
+    done = subprocess.run(["git", *arguments], cwd=study.root, capture_output=True, text=True)
+    if done.returncode and check:
+        raise HypnomarkError(f"{study.root}: `git {' '.join(arguments)}` failed.\n{done.stderr}")
+    return None if done.returncode else done.stdout.strip()
+
+
+def dvc(study: Study, *arguments: str) -> None:
+    """The DVC that is installed beside hypnomark, with its output on standard error."""
+    command = [sys.executable, "-m", "dvc", *arguments]
+    if subprocess.run(command, cwd=study.root, stdout=sys.__stderr__).returncode:
+        raise HypnomarkError(
+            f"{study.root}: `dvc {' '.join(arguments)}` failed for the reason above. "
+            "Nothing is lost: mend that, and run it again."
+        )
+
+
+def git_commit(study: Study) -> str | None:
+    return git(study, "rev-parse", "--verify", "HEAD", check=False)
+
+
+def data_hash(study: Study) -> str:
+    """DVC's hash of the vault."""
+    pointer = study.root / "data.dvc"
+    if not pointer.is_file():
+        return "untracked"
+    return str(YAML(typ="safe").load(pointer)["outs"][0]["md5"])

@@ -1,0 +1,149 @@
+"""Train and assess a model for each target and stage, and correct for the size of the sweep."""
+
+import csv
+import hashlib
+import io
+import json
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from hypnomark import atomic
+from hypnomark.errors import InputError
+from hypnomark.params import Params
+from hypnomark.reading.stages import STAGES, UNSCORED
+from hypnomark.steps.artifacts import Build, StageCount, Sweep, SweepModel
+from hypnomark.steps.caching import code_digest, prune
+from hypnomark.steps.dataset import load_cohort
+from hypnomark.steps.workers import run_all, say
+from hypnomark.study import Study
+from hypnomark.training.gate import judge_sweep
+from hypnomark.training.plan import Dataset, plan_sweep
+from hypnomark.training.records import ModelRecord
+from hypnomark.training.sweep import Job, run_job
+
+_CODE = ("training", "features/images.py", "evidence.py", "recipe.py")
+
+
+def run(study: Study, params: Params) -> None:
+    build = Build(study)
+    cohort = load_cohort(build)
+    jobs, skipped = plan_sweep(
+        cohort.data,
+        params.contract,
+        params.features,
+        params.targets,
+        params.train,
+        params.evaluation,
+    )
+    reasons = "".join(f"\n  {s.target} ({s.stage}): {s.reason}." for s in skipped)
+    if not jobs:
+        raise InputError(
+            f"{study.data}: no model can be trained. Ingest more participants, or check "
+            f"`targets` and `train.stages` in params.yaml.{reasons}"
+        )
+    if skipped:
+        say(f"Skipped:{reasons}")
+    if cohort.without_labels or cohort.without_eeg:
+        say(
+            f"Left out: {cohort.without_labels} people without results, and "
+            f"{cohort.without_eeg} without usable EEG."
+        )
+    code = code_digest(*_CODE)
+    files = {name: build.vault.name_for(name, _digest(j), code) for j in jobs for name in j.names}
+    todo = [
+        (job, {name: files[name] for name in job.names})
+        for job in jobs
+        if not all(build.file(build.training, files[name]).is_whole() for name in job.names)
+    ]
+    run_all(partial(_train, build), todo, "Training models")
+
+    records = [build.file(build.training, file).read(ModelRecord) for file in files.values()]
+    judged = judge_sweep([record.recipe.evidence for record in records], params.evaluation.max_q)
+    sweep = Sweep(
+        simulated=cohort.simulated,
+        participants=len(set(cohort.data.person_of_visit)),
+        without_labels=cohort.without_labels,
+        without_eeg=cohort.without_eeg,
+        stages=_stage_counts(cohort.data),
+        max_q=params.evaluation.max_q,
+        models={
+            name: SweepModel(
+                file=file, evidence=e.model_copy(update={"simulated": cohort.simulated})
+            )
+            for (name, file), e in zip(files.items(), judged, strict=True)
+        },
+        skipped=tuple(skipped),
+    )
+    build.file(build.training).write(sweep)
+    prune(build.training, [build.file(build.training, f).path for f in ["index", *files.values()]])
+    _write_metrics(study, sweep, records)
+    say(f"{sum(e.validated for e in judged)} of {len(judged)} models beat chance after correction.")
+
+
+def _train(build: Build, task: tuple[Job, Mapping[str, str]]) -> None:
+    job, files = task
+    for model in run_job(job):
+        file = build.file(build.training, files[model.record.recipe.name])
+        file.write(model.record, model.arrays)
+
+
+def _digest(job: Job) -> str:
+    """Of everything that the job's result depends on."""
+    sample, digest = job.problem.sample, hashlib.sha256()
+    arrays = [*sample.matrices.values(), sample.visit_of_epoch, sample.person_of_visit]
+    for target in job.problem.targets:
+        digest.update(repr((target.name, target.unit, target.classes, target.edges)).encode())
+        arrays += [target.levels] if target.values is None else [target.levels, target.values]
+    for array in arrays if sample.covariates is None else [*arrays, sample.covariates]:
+        digest.update(np.ascontiguousarray(array).data)
+    for settings in (job.contract, job.problem.features, job.train, job.evaluation):
+        digest.update(settings.model_dump_json(exclude={"max_q", "stages"}).encode())
+    return digest.hexdigest()
+
+
+def _stage_counts(data: Dataset) -> dict[str, StageCount]:
+    people = data.person_of_visit[data.visit_of_epoch]
+    by_stage = {stage: people[data.stage_of_epoch == stage] for stage in (*STAGES, UNSCORED)}
+    return {
+        stage: StageCount(people=len(set(owners)), epochs=len(owners))
+        for stage, owners in by_stage.items()
+        if len(owners)
+    }
+
+
+def _write_metrics(study: Study, sweep: Sweep, records: Sequence[ModelRecord]) -> None:
+    scores = {
+        name: {
+            "balanced_accuracy": round(model.evidence.level.per_person.balanced_accuracy, 4),
+            "auc": round(model.evidence.level.per_person.auc, 4),
+            "q_value": round(model.evidence.level.q_value, 5),
+        }
+        for name, model in sweep.models.items()
+    }
+    summary = {
+        "models": len(scores),
+        "validated": sum(model.evidence.validated for model in sweep.models.values()),
+        "mean_balanced_accuracy": round(
+            np.mean([s["balanced_accuracy"] for s in scores.values()]), 4
+        ),
+        "mean_auc": round(np.mean([s["auc"] for s in scores.values()]), 4),
+    }
+    curves = [record.log.curves for record in records]
+    passes = [
+        {"pass": k + 1}
+        | {name: round(np.mean([c[name][k] for c in curves]), 5) for name in curves[0]}
+        for k in range(min(len(curve["train_loss"]) for curve in curves))
+    ]
+    atomic.write(study.metrics / "sweep.json", json.dumps(summary, indent=2) + "\n")
+    atomic.write(study.metrics / "models.csv", _csv([{"model": n} | s for n, s in scores.items()]))
+    atomic.write(study.metrics / "curves.csv", _csv(passes))
+
+
+def _csv(rows: Sequence[Mapping[str, object]]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
