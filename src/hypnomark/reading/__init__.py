@@ -1,1 +1,19 @@
-"""Files to plain typed objects."""
+"""Files to plain typed objects. Bad input raises `InputError`, and nothing else."""
+
+from hypnomark.reading.folders import find_recordings, identify
+from hypnomark.reading.kinds import kind_of
+from hypnomark.reading.recordings import from_mne, read_recording
+from hypnomark.reading.scoring.files import read_scoring
+from hypnomark.reading.sheets.names import participant_key
+from hypnomark.reading.sheets.table import read_results
+
+__all__ = [
+    "find_recordings",
+    "from_mne",
+    "identify",
+    "kind_of",
+    "participant_key",
+    "read_recording",
+    "read_results",
+    "read_scoring",
+]

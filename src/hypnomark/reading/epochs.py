@@ -1,7 +1,7 @@
 """Cut a recording into epochs, one at a time, so that a night never sits in memory."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from hypnomark.arrays import Floats
@@ -35,13 +35,20 @@ def epoch_spans(recording: Recording, seconds: float) -> list[Span]:
     return epochs or [Span(s.onset, min(s.seconds, seconds)) for s in recording.spans]
 
 
-def cut_epochs(recording: Recording, electrodes: Sequence[str], seconds: float) -> Iterator[Epoch]:
-    """Read the wanted electrodes alone, at their own rates."""
+def cut_epochs(
+    recording: Recording,
+    electrodes: Sequence[str],
+    seconds: float,
+    only: Container[int] | None = None,
+) -> Iterator[Epoch]:
+    """Read the wanted electrodes alone, at their own rates. `only` holds indices of epochs."""
     found = recording.electrodes
     picks = {electrode: found[electrode] for electrode in electrodes if electrode in found}
     sfreqs = {electrode: recording.channels[index].sfreq for electrode, index in picks.items()}
     scoring = recording.hypnogram
-    for span in epoch_spans(recording, seconds):
+    for index, span in enumerate(epoch_spans(recording, seconds)):
+        if only is not None and index not in only:
+            continue
         signals = recording.read(list(picks.values()), span.onset, span.onset + span.seconds)
         stage = scoring.stage_of(span.onset, span.seconds) if scoring else UNSCORED
         yield Epoch(span.onset, span.seconds, stage, dict(zip(picks, signals, strict=True)), sfreqs)

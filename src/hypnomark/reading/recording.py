@@ -55,6 +55,11 @@ class Recording:
         return sum(span.seconds for span in self.spans)
 
     @property
+    def end(self) -> float:
+        """Seconds from the start to the last sample, gaps counted."""
+        return self.spans[-1].onset + self.spans[-1].seconds
+
+    @property
     def electrodes(self) -> dict[str, int]:
         """Electrode -> index in `channels`."""
         return {c.electrode: index for index, c in enumerate(self.channels) if c.electrode}

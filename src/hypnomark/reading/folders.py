@@ -1,0 +1,133 @@
+"""Find the recordings in a lab's folder, and whose each is."""
+
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from hypnomark.errors import InputError
+from hypnomark.reading.kinds import BINARY_SUFFIXES, kind_of
+from hypnomark.reading.scoring.files import named_as_scoring
+from hypnomark.reading.stages import spelt_stage
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_BIDS_EXTRAS = ("derivatives", "sourcedata", "code", "stimuli")
+_BIDS = re.compile(r"(?:^|_)(sub|ses)-([A-Za-z0-9]+)")
+_STUDY_LAYOUT = re.compile(r"[^_]+_([A-Za-z]+)\d*_\d+")
+_SLEEP_EDF = re.compile(r"(S[CT][47]\d\d)(\d)\w\w-PSG")
+_VISIT = re.compile(r"(?<![a-z])(?:visit|night|session|v)[ _-]?(\d+)(?![a-z\d])", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Identity:
+    participant: str
+    visit: str | None = None
+    stage: str | None = None
+
+
+def find_recordings(path: Path) -> list[Path]:
+    """Every file that is named or built as a recording, so that a damaged one is reported too."""
+    if not path.is_dir():
+        return [path]
+    found, seen = [], set()
+    for folder, subfolders, names in os.walk(path, followlinks=True):
+        here = Path(folder)
+        if here.resolve() in seen:
+            subfolders.clear()
+            continue
+        seen.add(here.resolve())
+        extras = _BIDS_EXTRAS if "dataset_description.json" in names else ()
+        subfolders[:] = [s for s in subfolders if not s.startswith(".") and s not in extras]
+        found += [here / name for name in names if _is_recording(here / name)]
+    return sorted(found)
+
+
+def _is_recording(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    if path.name.startswith((".", "~$")) or suffix not in BINARY_SUFFIXES + _TEXT_SUFFIXES:
+        return False
+    if suffix == ".fif" and re.search(r"-\d+$", path.stem):  # A later part of a split file.
+        return not path.with_stem(path.stem.rpartition("-")[0]).exists()
+    if suffix in BINARY_SUFFIXES and not named_as_scoring(path.name):
+        return True
+    try:
+        return kind_of(path) == "recording"
+    except InputError:
+        return False
+
+
+def stage_of_folder(path: Path) -> str | None:
+    return spelt_stage(path.absolute().parent.name)
+
+
+def identify(path: Path, *, pattern: str | None, known: Callable[[str], bool]) -> Identity:
+    """`known` says whether the results sheet lists a participant."""
+    entities = dict(_BIDS.findall(path.stem))
+    spelt_visit = _VISIT.search(path.stem)
+    visit = entities.get("ses") or (spelt_visit[1] if spelt_visit else None)
+    if pattern is not None:
+        groups = _search(pattern, path)
+        participant, visit = groups[1], groups.groupdict().get("visit") or visit
+    elif "sub" in entities:
+        participant = f"sub-{entities['sub']}"
+    elif night := _SLEEP_EDF.fullmatch(path.stem):
+        participant, visit = night[1], night[2]
+    else:
+        participant = _named(path, known)
+    return Identity(participant, visit, stage_of_folder(path))
+
+
+def compile_pattern(pattern: str) -> re.Pattern[str]:
+    try:
+        compiled = re.compile(pattern)
+    except re.error as error:
+        raise InputError(f"--participant-pattern: `{pattern}` is not valid: {error}.") from None
+    if not compiled.groups:
+        raise InputError(
+            f"--participant-pattern: `{pattern}` has no group. Put the participant in brackets, "
+            r"as in '^(\w+?)_'."
+        )
+    return compiled
+
+
+def _search(pattern: str, path: Path) -> re.Match[str]:
+    found = compile_pattern(pattern).search(path.name)
+    if not found or not found[1]:
+        raise InputError(
+            f"{path}: --participant-pattern `{pattern}` finds no participant in this name. "
+            "Change the pattern, or move the file away."
+        )
+    return found
+
+
+def _named(path: Path, known: Callable[[str], bool]) -> str:
+    """The sheet's participant that the name spells in whole words, or else the name itself."""
+    stem, layout = path.stem, _STUDY_LAYOUT.fullmatch(path.stem)
+    words = list(re.finditer(r"[^\W_]+", stem))[:12]
+    runs = [(a.start(), b.end()) for k, a in enumerate(words) for b in words[k:]]
+    listed = [(start, end) for start, end in runs if known(stem[start:end])]
+    # A number that is not first is more often a night or an epoch than a person.
+    sure = [(a, b) for a, b in listed if not a or not stem[a:b].isdecimal()]
+    widest = [r for r in sure if not any(o != r and o[0] <= r[0] and r[1] <= o[1] for o in sure)]
+    candidates = list(dict.fromkeys(stem[start:end] for start, end in widest))
+    if layout and not candidates and (known(layout[1]) or stage_of_folder(path)):
+        return layout[1]
+    folders = [folder.name for folder in path.absolute().parents[:2] if known(folder.name)]
+    numbers = [
+        stem[a:b]
+        for a, b in listed
+        if re.search(r"(?i)(subject|participant|patient|id).$", stem[:a])
+    ]
+    numbers += [
+        n
+        for n in re.findall(r"(?i)^(?:subject|participant|patient|sub|[sp])(\d+)", stem)
+        if known(n)
+    ]
+    candidates = candidates or numbers[:1] or folders[:1]
+    if len(candidates) > 1:
+        raise InputError(
+            f"{path}: its name fits the participants {' and '.join(candidates)}. "
+            "Say which part counts with --participant-pattern."
+        )
+    return candidates[0] if candidates else stem

@@ -1,0 +1,63 @@
+"""Stream a file of bare samples that a header file describes: BrainVision's .eeg, EEGLAB's .fdt."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hypnomark.arrays import Floats
+from hypnomark.reading import limits
+from hypnomark.reading.formats.arrays import pieces
+from hypnomark.reading.formats.contents import Contents
+from hypnomark.reading.source import Source, read_at, size_of
+
+
+@dataclass(frozen=True)
+class Layout:
+    dtype: str
+    labels: Sequence[str]
+    sfreq: float
+    samples: int | None = None
+    """Per channel, if the header says."""
+    gains: Sequence[float] | None = None
+    by_channel: bool = False
+    """Whether one whole channel follows another, instead of one instant another."""
+    cuts: Sequence[int] = ()
+    """Samples that follow a gap."""
+    onsets: Sequence[float] | None = None
+    """Of the first sample and of each cut, if the length of the gaps is known."""
+    offset: int = 0
+
+
+def from_binary(source: Source, layout: Layout) -> Contents:
+    width, count = np.dtype(layout.dtype).itemsize, len(layout.labels)
+    size = size_of(source) - layout.offset
+    limits.check(str(source), "its size", size, limits.MAX_FILE_BYTES, "bytes")
+    total, rest = divmod(size, width * count)
+    notes = []
+    if rest or (layout.samples or 0) > total:
+        if layout.by_channel:
+            raise ValueError("the later channels are cut off")
+        lost = (
+            f", and {(layout.samples - total) / layout.sfreq:g} s are lost"
+            if layout.samples
+            else ""
+        )
+        notes.append(f"{source.name} is cut short{lost}.")
+    edges = [0, *(cut for cut in layout.cuts if 0 < cut < total), total]
+
+    def values(position: int, n: int) -> Floats:
+        data = read_at(source, layout.offset + position * width, n * width)
+        return np.frombuffer(data, layout.dtype)
+
+    def fetch(piece: int, picks: Sequence[int], first: int, end: int) -> list[Floats]:
+        start, n = edges[piece] + first, max(end - first, 0)
+        if layout.by_channel:
+            rows = [values(pick * total + start, n) for pick in picks]
+        else:
+            rows = list(values(start * count, n * count).reshape(n, count).T[list(picks)])
+        gains = layout.gains
+        return [x * gains[pick] if gains else x for pick, x in zip(picks, rows, strict=True)]
+
+    spans, read = pieces(np.diff(edges).tolist(), layout.sfreq, fetch, layout.onsets)
+    return Contents(layout.labels, [layout.sfreq] * count, [""] * count, spans, read, notes=notes)

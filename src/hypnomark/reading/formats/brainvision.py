@@ -1,0 +1,95 @@
+"""BrainVision: a .vhdr header, with its .eeg samples and .vmrk markers beside it.
+
+MNE's reader follows any path in the header, and cannot read an upload from memory.
+"""
+
+import re
+from dataclasses import replace
+from datetime import datetime
+
+from hypnomark.errors import InputError
+from hypnomark.reading import limits
+from hypnomark.reading.formats.binary import Layout, from_binary
+from hypnomark.reading.formats.contents import Contents
+from hypnomark.reading.scoring.timeline import Event
+from hypnomark.reading.source import ReadOptions, Source, companion, read_whole
+from hypnomark.reading.text import decode
+
+NAME = "BrainVision"
+_DTYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
+
+
+def matches(head: bytes) -> bool:
+    return bool(re.match(rb"(\xef\xbb\xbf)?Brain ?Vision.*Header File", head))
+
+
+def read(source: Source, options: ReadOptions) -> Contents:
+    sections = _sections(source)
+    common, binary = sections["common infos"], sections.get("binary infos", {})
+    if common.get("dataformat", "BINARY").upper() != "BINARY":
+        raise InputError(f"{source}: its samples are stored as text. Export them as binary.")
+    count, sfreq = int(common["numberofchannels"]), 1e6 / float(common["samplinginterval"])
+    limits.check(str(source), "its number of channels", count, limits.MAX_CHANNELS)
+    # Name, reference, resolution, unit.
+    channels = [f"{sections['channel infos'][f'ch{k + 1}']},,,".split(",") for k in range(count)]
+    markers = _markers(source, common.get("markerfile", ""))
+    segments = {int(m[2]) - 1: _date(m[5]) for m in markers if m[0] == "New Segment"}
+    cuts, start = sorted(segments.keys() - {0}), segments.get(0)
+    onsets = [0.0]
+    for before, cut in zip([0, *cuts], cuts, strict=False):
+        date = segments[cut]
+        stated = (date - start).total_seconds() if date and start else 0.0
+        onsets.append(max(stated, onsets[-1] + (cut - before) / sfreq))
+    order = ">" if binary.get("usebigendianorder", "").upper() == "YES" else "<"
+    layout = Layout(
+        dtype=order + _DTYPES[binary["binaryformat"].upper()],
+        labels=[channel[0].replace(r"\1", ",") for channel in channels],
+        sfreq=round(sfreq, 6),
+        samples=int(common.get("datapoints", 0)) or None,
+        gains=[float(channel[2] or 1) for channel in channels],
+        by_channel=common.get("dataorientation", "").upper() == "VECTORIZED",
+        cuts=cuts,
+        onsets=onsets,
+    )
+
+    def time_of(sample: int) -> float:
+        piece = sum(cut <= sample for cut in cuts)
+        return onsets[piece] + (sample - [0, *cuts][piece]) / sfreq
+
+    return replace(
+        from_binary(companion(source, common["datafile"], ".eeg"), layout),
+        units=[channel[3] or "uV" for channel in channels],
+        start=start,
+        annotations=[
+            Event(time_of(int(m[2]) - 1), int(m[3] or 0) / sfreq, m[1])
+            for m in markers
+            if m[0] not in ("Stimulus", "Response")
+        ],
+    )
+
+
+def _sections(source: Source) -> dict[str, dict[str, str]]:
+    text, _ = decode(read_whole(source, limits.MAX_HYPNOGRAM_BYTES), str(source))
+    parts = re.split(r"(?m)^\[(.+)\]\s*$", text)
+    return {
+        title.casefold(): {
+            key.casefold(): value.strip() for key, value in re.findall(r"(?m)^(\w+) *=(.*)$", body)
+        }
+        for title, body in zip(parts[1::2], parts[2::2], strict=True)
+    }
+
+
+def _markers(source: Source, named: str) -> list[list[str]]:
+    """Type, description, position, length, channel, date. The marker file is optional."""
+    try:
+        file = companion(source, named, ".vmrk")
+    except InputError:
+        return []
+    return [f"{line},,,".split(",") for line in _sections(file).get("marker infos", {}).values()]
+
+
+def _date(text: str) -> datetime | None:
+    try:
+        return datetime.strptime(text.strip(), "%Y%m%d%H%M%S%f")
+    except ValueError:
+        return None

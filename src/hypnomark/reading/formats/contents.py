@@ -1,0 +1,89 @@
+"""What a format's reader hands over, and its way to a `Recording`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import numpy as np
+
+from hypnomark.arrays import Floats
+from hypnomark.errors import InputError
+from hypnomark.reading import limits
+from hypnomark.reading.electrodes import assign_electrodes, parse_label
+from hypnomark.reading.recording import Channel, Recording, SampleReader, Span
+from hypnomark.reading.scoring.timeline import Event
+from hypnomark.reading.source import ReadOptions, parsing
+from hypnomark.reading.units import unit_factors
+
+_SAMPLE_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class Contents:
+    labels: Sequence[str]
+    sfreqs: Sequence[float]
+    units: Sequence[str]
+    spans: Sequence[Span]
+    read: SampleReader
+    """In the file's own units and any numeric type."""
+    start: datetime | None = None
+    annotations: Sequence[Event] = ()
+    dropped: Mapping[int, str] = field(default_factory=dict)
+    """Channel index -> why it cannot be read."""
+    notes: Sequence[str] = ()
+
+
+def to_recording(name: str, contents: Contents, options: ReadOptions) -> Recording:
+    _check(name, contents)
+    kept = [index for index in range(len(contents.labels)) if index not in contents.dropped]
+    labels = [contents.labels[index] for index in kept]
+    derivations, label_notes = assign_electrodes(labels, options.rename)
+    notes = [*contents.notes, *label_notes]
+    notes += [f"{contents.labels[i]} is dropped: {why}." for i, why in contents.dropped.items()]
+    channels = tuple(
+        Channel(label, float(contents.sfreqs[index]), *((d.site, d.reference) if d else ()))
+        for index, label, d in zip(kept, labels, derivations, strict=True)
+    )
+    if options.sfreq and options.sfreq not in contents.sfreqs:
+        notes.append("The file states its rate, so --sfreq is not used.")
+    if options.channels and list(options.channels) != list(contents.labels):
+        notes.append("The file names its channels, so --channels is not used.")
+
+    eeg = [
+        index
+        for index, channel in zip(kept, channels, strict=True)
+        if channel.electrode or parse_label(channel.label) or "eeg" in channel.label.casefold()
+    ]
+    sample = {} if options.headers_only else _sample(contents, eeg or kept[:1])
+    factors, unit_notes = unit_factors(contents.units, sample, options.unit)
+
+    def read(picks: Sequence[int], start: float, stop: float) -> list[Floats]:
+        indices = [kept[pick] for pick in picks]
+        with parsing(name, "recording"), np.errstate(all="ignore"):
+            signals = zip(indices, contents.read(indices, start, stop), strict=True)
+            return [
+                np.ascontiguousarray(x if factors[i] == 1 else x * factors[i], np.float32)
+                for i, x in signals
+            ]
+
+    spans = tuple(contents.spans)
+    return Recording(name, channels, spans, read, None, contents.start, (*notes, *unit_notes))
+
+
+def _check(name: str, contents: Contents) -> None:
+    if not contents.labels or not contents.spans or contents.spans[0].seconds <= 0:
+        raise InputError(f"{name}: it holds no samples. Export the recording again.")
+    limits.check(name, "its number of channels", len(contents.labels), limits.MAX_CHANNELS)
+    limits.check(name, "its sampling rate", max(contents.sfreqs), limits.MAX_SFREQ, "Hz")
+    last = contents.spans[-1]
+    hours = (last.onset + last.seconds) / 3600
+    limits.check(name, "its duration", hours, limits.MAX_SECONDS / 3600, "hours")
+
+
+def _sample(contents: Contents, picks: Sequence[int]) -> dict[int, Floats]:
+    """From the middle, since a recording's ends are often flat or wild."""
+    span = max(contents.spans, key=lambda span: span.seconds)
+    start = span.onset + max(0.0, (span.seconds - _SAMPLE_SECONDS) / 2)
+    stop = min(start + _SAMPLE_SECONDS, span.onset + span.seconds)
+    with np.errstate(all="ignore"):
+        return dict(zip(picks, contents.read(picks, start, stop), strict=True))

@@ -1,0 +1,153 @@
+"""EDF, EDF+ and BDF, streamed. MNE and edfio would join the pieces of an EDF+D."""
+
+import re
+from bisect import bisect_right
+from collections.abc import Sequence
+from datetime import timedelta
+
+import numpy as np
+
+from hypnomark.arrays import Floats, Integers
+from hypnomark.errors import InputError
+from hypnomark.reading import limits
+from hypnomark.reading.formats.contents import Contents
+from hypnomark.reading.formats.edf_header import Header, Signal, read_header
+from hypnomark.reading.recording import Span
+from hypnomark.reading.scoring.timeline import Event
+from hypnomark.reading.source import ReadOptions, Source, open_source, read_at
+
+NAME = "EDF"
+_TIMED_TEXTS = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d*\.?\d*))?\x14([^\0]*)")
+_CLOCK_SLACK = 0.005
+_WHOLE_RECORD_BYTES = 4 << 20
+
+
+def matches(head: bytes) -> bool:
+    return head.startswith((b"0       ", b"0\0\0\0\0\0\0\0", b"\xffBIOSEMI"))
+
+
+def holds_signals(header: Header) -> bool:
+    return any(signal.samples and not signal.is_annotations for signal in header.signals)
+
+
+def read(source: Source, options: ReadOptions) -> Contents:
+    header = read_header(source)
+    if not holds_signals(header):
+        raise InputError(
+            f"{source}: this is a hypnogram or other annotations, without signals. "
+            "Give the recording that it belongs to, and keep this file beside it."
+        )
+    if not header.record_seconds > 0:
+        raise ValueError("records have no duration")
+    hours = header.records * header.record_seconds / 3600
+    limits.check(str(source), "its duration", hours, limits.MAX_SECONDS / 3600, "hours")
+    signals = [s for s in header.signals if s.samples and not s.is_annotations]
+    onsets, events = ([], []) if options.headers_only else read_annotations(source, header)
+    firsts, spans = _spans(source, header, onsets if header.discontinuous else [])
+    starts, zero = [span.onset for span in spans], (onsets[0] or 0.0) if onsets else 0.0
+
+    def read_samples(picks: Sequence[int], start: float, stop: float) -> list[Floats]:
+        piece = bisect_right(starts, start + 1e-6) - 1
+        begin, end = ((time - starts[piece]) / header.record_seconds for time in (start, stop))
+        return _samples(
+            source, header, [signals[pick] for pick in picks], firsts[piece], begin, end
+        )
+
+    notes = list(header.notes)
+    if len(spans) > 1:
+        notes.append(f"It has {len(spans) - 1} gap{'s' * (len(spans) > 2)}. No epoch spans one.")
+    return Contents(
+        labels=[signal.label for signal in signals],
+        sfreqs=[round(signal.samples / header.record_seconds, 9) for signal in signals],
+        units=[signal.unit for signal in signals],
+        spans=spans,
+        read=read_samples,
+        start=header.start + timedelta(seconds=zero) if header.start else None,
+        annotations=[Event(e.onset - zero, e.seconds, e.text) for e in events],
+        dropped={
+            index: "its minimum equals its maximum, or is no number"
+            for index, signal in enumerate(signals)
+            if not signal.gain
+        },
+        notes=notes,
+    )
+
+
+def read_annotations(source: Source, header: Header) -> tuple[list[float | None], list[Event]]:
+    """When each record starts, and the events, in seconds from the header's start."""
+    signals = [signal for signal in header.signals if signal.is_annotations]
+    onsets: list[float | None] = []
+    events = []
+    with open_source(source) as stream:
+        for record in range(header.records if signals else 0):
+            found = []
+            for signal in signals:
+                stream.seek(header.offset_of(record) + signal.position)
+                found += _TIMED_TEXTS.findall(stream.read(signal.samples * header.sample_bytes))
+            onsets.append(float(found[0][0]) if found else None)
+            events += [
+                Event(float(onset), float(seconds or 0), text.decode(errors="replace"))
+                for onset, seconds, texts in found
+                for text in texts.split(b"\x14")
+                if text
+            ]
+    return onsets, events
+
+
+def _spans(
+    source: Source, header: Header, onsets: Sequence[float | None]
+) -> tuple[list[int], list[Span]]:
+    """The first record of each stretch without a gap, and the stretches."""
+    step, firsts, starts = header.record_seconds, [0], [0.0]
+    for record, onset in enumerate(onsets):
+        if onset is not None and onsets[0] is not None:
+            gap = onset - onsets[0] - starts[-1] - (record - firsts[-1]) * step
+            if gap > _CLOCK_SLACK:
+                firsts.append(record)
+                starts.append(onset - onsets[0])
+            if gap > -step / 2:
+                continue
+        raise InputError(
+            f"{source}: it is marked as having gaps, but the time of record {record + 1} is "
+            "missing or runs backwards. Export the recording again."
+        )
+    lengths = np.diff([*firsts, header.records]) * step
+    return firsts, [Span(start, float(n)) for start, n in zip(starts, lengths, strict=True)]
+
+
+def _samples(
+    source: Source, header: Header, signals: Sequence[Signal], base: int, begin: float, end: float
+) -> list[Floats]:
+    """From `begin` to `end`, counted in records after record `base`."""
+    width, first = header.sample_bytes, int(begin)
+    count = min(int(np.ceil(end)), header.records - base) - first
+    start = header.offset_of(base + first)
+    block = None
+    if header.record_bytes <= _WHOLE_RECORD_BYTES:
+        data = read_at(source, start, count * header.record_bytes)
+        block = np.frombuffer(data, np.uint8).reshape(count, header.record_bytes)
+    out = []
+    for signal in signals:
+        size = signal.samples * width
+        low, high = (
+            (round(t * signal.samples) - first * signal.samples) * width for t in (begin, end)
+        )
+        if block is not None:
+            raw = block[:, signal.position : signal.position + size].reshape(-1)[low:high]
+        else:  # Some writers put a whole night in one record.
+            parts = []
+            for k in range(count):
+                skip, stop = max(low - k * size, 0), min(high - k * size, size)
+                at = start + k * header.record_bytes + signal.position + skip
+                parts.append(read_at(source, at, max(stop - skip, 0)))
+            raw = np.frombuffer(b"".join(parts), np.uint8)
+        out.append(_integers(raw, width) * signal.gain + signal.offset)
+    return out
+
+
+def _integers(raw: Integers, width: int) -> Integers:
+    if width == 2:
+        return np.ascontiguousarray(raw).view("<i2")
+    padded = np.zeros((raw.size // 3, 4), np.uint8)
+    padded[:, 1:] = raw.reshape(-1, 3)
+    return padded.view("<i4")[:, 0] >> 8

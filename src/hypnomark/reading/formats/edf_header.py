@@ -1,0 +1,120 @@
+"""The header of EDF and BDF, read leniently. The fields about the patient are never decoded."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import datetime
+
+from hypnomark.errors import InputError
+from hypnomark.reading import limits
+from hypnomark.reading.source import Source, read_at, size_of
+
+_BLOCK = 256
+_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8)
+_ANONYMISED = datetime(1985, 1, 1)
+
+
+@dataclass(frozen=True)
+class Signal:
+    label: str
+    unit: str
+    gain: float
+    """Zero when the header's ranges do not give one."""
+    offset: float
+    samples: int
+    """In one record."""
+    position: int
+    """Bytes from the start of a record."""
+
+    @property
+    def is_annotations(self) -> bool:
+        return self.label.casefold() in ("edf annotations", "bdf annotations")
+
+
+@dataclass(frozen=True)
+class Header:
+    signals: tuple[Signal, ...]
+    sample_bytes: int
+    record_bytes: int
+    record_seconds: float
+    records: int
+    """Whole records in the file, whatever the header says."""
+    discontinuous: bool
+    start: datetime | None
+    notes: tuple[str, ...]
+
+    def offset_of(self, record: int) -> int:
+        return _BLOCK * (len(self.signals) + 1) + record * self.record_bytes
+
+
+def read_header(source: Source) -> Header:
+    fixed = bytes(read_at(source, 0, _BLOCK))
+    count = int(_number(fixed[252:256]))
+    limits.check(str(source), "its number of channels", count, limits.MAX_CHANNELS)
+    block = bytes(read_at(source, _BLOCK, _BLOCK * max(count, 0)))
+    if count < 1 or len(block) < _BLOCK * count:
+        raise ValueError("the header is cut short")
+    columns, at = [], 0
+    for width in _FIELD_BYTES:
+        columns.append([block[at + k * width : at + (k + 1) * width] for k in range(count)])
+        at += count * width
+    sample_bytes, position, signals = 3 if fixed[0] == 0xFF else 2, 0, []
+    for label, _, unit, *ranges, _, samples in zip(*columns, strict=True):
+        gain, offset = _calibration(*map(_number, ranges))
+        signal = Signal(_text(label), _text(unit), gain, offset, int(_number(samples)), position)
+        if signal.samples < 0:
+            raise ValueError("a negative number of samples")
+        signals.append(signal)
+        position += sample_bytes * signal.samples
+
+    records, rest = divmod(size_of(source) - _BLOCK * (count + 1), position)
+    stated, seconds, notes = _number(fixed[236:244]), _number(fixed[244:252]), []
+    if records < 1:
+        raise InputError(f"{source}: the file ends before its first whole record. Copy it again.")
+    if stated > records:
+        notes.append(
+            f"The file is cut short: {records} of its {stated:.0f} records are there, and "
+            f"{(stated - records) * seconds:g} s are lost."
+        )
+    elif 0 <= stated < records:
+        notes.append(f"The header counts {stated:.0f} records, but all {records} found are read.")
+    elif rest:
+        notes.append(f"{rest} bytes after the last whole record are left out.")
+    gaps = fixed[193:197] == b"DF+D"
+    return Header(
+        tuple(signals), sample_bytes, position, seconds, records, gaps, _start(fixed), tuple(notes)
+    )
+
+
+def _text(field: bytes) -> str:
+    return field.decode("latin-1").split("\0")[0].strip()
+
+
+def _number(field: bytes) -> float:
+    try:
+        return float(_text(field).replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def _calibration(
+    low: float, high: float, digital_low: float, digital_high: float
+) -> tuple[float, float]:
+    gain = (high - low) / (digital_high - digital_low) if digital_high != digital_low else 0.0
+    return (gain, low - gain * digital_low) if math.isfinite(gain) else (0.0, 0.0)
+
+
+def _start(fixed: bytes) -> datetime | None:
+    """With an impossible date the time of day still aligns a hypnogram."""
+    date, time = (list(map(int, re.findall(rb"\d+", fixed[at : at + 8]))) for at in (168, 176))
+    try:
+        day, month, year = date
+        start = datetime(year + (1900 if year >= 85 else 2000), month, day)
+    except ValueError:
+        start = _ANONYMISED
+    try:
+        hour, minute, second = time
+        start = start.replace(hour=hour, minute=minute, second=second)
+    except ValueError:
+        return None
+    return None if start == _ANONYMISED else start

@@ -1,0 +1,107 @@
+"""MATLAB files of either version: EEGLAB, FieldTrip, or a bare matrix."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hypnomark.reading.formats import mat5
+from hypnomark.reading.formats.arrays import (
+    from_matrix,
+    from_trials,
+    from_variables,
+    is_matrix,
+    texts,
+)
+from hypnomark.reading.formats.binary import Layout, from_binary
+from hypnomark.reading.formats.contents import Contents
+from hypnomark.reading.scoring.timeline import Event
+from hypnomark.reading.source import ReadOptions, Source, companion, read_at, read_whole
+
+NAME = "MATLAB"
+_HDF5 = b"\x89HDF"
+
+
+def matches(head: bytes) -> bool:
+    return head.startswith((b"MATLAB", _HDF5)) or head[124:128] in (b"\0\1IM", b"\1\0MI")
+
+
+def read(source: Source, options: ReadOptions) -> Contents:
+    head = bytes(read_at(source, 0, 516))
+    found: Mapping[str, Any]
+    if _HDF5 in (head[:4], head[512:]):
+        from hypnomark.reading.formats import mat73
+
+        found = mat73.variables(source, options.max_loaded_bytes)
+    else:
+        content = read_whole(source, options.max_loaded_bytes)
+        found = mat5.variables(str(source), content, options.max_loaded_bytes)
+    if "nbchan" in found and "srate" in found:
+        return _eeglab(source, found, options)
+    structs = [value for value in found.values() if isinstance(value, Mapping)]
+    for struct in (found, *structs):
+        if "nbchan" in struct and "srate" in struct:
+            return _eeglab(source, struct, options)
+        if "trial" in struct and "label" in struct:
+            return _fieldtrip(struct)
+    wrapped = len(structs) == 1 and not any(map(is_matrix, found.values()))
+    return from_variables(str(source), structs[0] if wrapped else found, options)
+
+
+def _scalar(value: Any) -> float:
+    return float(np.asarray(value).flat[0])
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _fieldtrip(data: Mapping[str, Any]) -> Contents:
+    trials, labels = data["trial"], texts(data["label"])
+    if not isinstance(trials, list):
+        trials = list(trials) if trials.ndim == 3 else [trials]
+    if "fsample" in data:
+        return from_trials(trials, labels, _scalar(data["fsample"]))
+    times = _listed(data["time"])[0].ravel()
+    return from_trials(trials, labels, round((times.size - 1) / float(times[-1] - times[0]), 6))
+
+
+def _eeglab(source: Source, eeg: Mapping[str, Any], options: ReadOptions) -> Contents:
+    sfreq, data, places = _scalar(eeg["srate"]), eeg["data"], eeg.get("chanlocs")
+    labels = texts(places["labels"]) if isinstance(places, Mapping) else []
+    if not labels and not isinstance(data, str):
+        return from_matrix(str(source), data, options, sfreq=sfreq)
+    count, length, trials = (int(_scalar(eeg[key])) for key in ("nbchan", "pnts", "trials"))
+    labels = labels or list(options.channels or ())
+    if len(labels) != count:
+        raise ValueError("the labels do not match the channels")
+    events = _events(eeg.get("event"), sfreq) if trials == 1 else []
+    # Where EEGLAB cut a stretch out, it leaves a boundary half a sample before what follows.
+    cuts = [int(event.onset * sfreq + 0.75) for event in events if event.text == "boundary"]
+    cuts = sorted({cut for cut in cuts if 0 < cut < length})
+    if trials > 1:
+        cuts = list(range(length, length * min(trials, 1_000_000), length))
+    if isinstance(data, str):
+        samples = companion(source, data, ".fdt")
+        contents = from_binary(samples, Layout("<f4", labels, sfreq, length * trials, cuts=cuts))
+    else:
+        joined = data.reshape(count, -1, order="F")
+        contents = from_trials(np.split(joined, cuts, axis=1), labels, sfreq)
+    return replace(contents, units=["uV"] * count, annotations=events)
+
+
+def _events(events: Any, sfreq: float) -> Sequence[Event]:
+    if not isinstance(events, Mapping) or "type" not in events or "latency" not in events:
+        return []
+    kinds, latencies = _listed(events["type"]), _listed(events["latency"])
+    lengths = _listed(events["duration"]) if "duration" in events else [None] * len(kinds)
+    return [
+        Event(
+            (_scalar(latency) - 1) / sfreq,
+            0.0 if length is None else float(np.nan_to_num(_scalar(length))) / sfreq,
+            kind,
+        )
+        for kind, latency, length in zip(kinds, latencies, lengths, strict=True)
+        if isinstance(kind, str) and latency is not None
+    ]

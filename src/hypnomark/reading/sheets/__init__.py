@@ -1,0 +1,1 @@
+"""Results sheets as people save them."""

@@ -1,0 +1,152 @@
+"""CSV, xlsx and xls as one thing: rows of cells."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date, time, timedelta
+from typing import Any
+
+from hypnomark.errors import InputError
+from hypnomark.reading import limits
+from hypnomark.reading.source import Source, parsing, read_whole
+from hypnomark.reading.text import decode, delimiter_of, split_rows, tidy
+
+Cell = str | float
+"""Text as it was typed, empty for nothing, or a number that the workbook holds as one."""
+_XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+@dataclass(frozen=True)
+class Grid:
+    name: str
+    rows: list[list[Cell]]
+    """All of one length. Merged cells repeat their value."""
+    delimiter: str | None = None
+    notes: tuple[str, ...] = ()
+
+    def refuse(self, row: int, column: int, cause: str) -> InputError:
+        return InputError(f"{self.name}: cell {cell_name(row, column)} {cause}")
+
+
+def cell_name(row: int, column: int) -> str:
+    letters = ""
+    while column >= 0:
+        letters, column = chr(ord("A") + column % 26) + letters, column // 26 - 1
+    return f"{letters}{row + 1}"
+
+
+def text_of(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def is_workbook(head: bytes) -> bool:
+    return head.startswith((_XLSX, _XLS))
+
+
+def read_grids(source: Source) -> list[Grid]:
+    """One for each worksheet that holds anything."""
+    name, content = str(source), read_whole(source, limits.MAX_SHEET_BYTES)
+    if is_workbook(content):
+        with parsing(source, "Excel"):
+            sheets = list((_xlsx if content.startswith(_XLSX) else _xls)(name, content))
+        return [
+            Grid(f"{name}, sheet `{title}`" if len(sheets) > 1 else name, rows)
+            for title, rows in sheets
+            if rows
+        ]
+    text, notes = decode(content, name)
+    delimiter = delimiter_of(text)
+    cells = text.count(delimiter) + text.count("\n")
+    limits.check(name, "its number of cells", cells, limits.MAX_CELLS)
+    rows = _rectangle(name, split_rows(text, name, delimiter))
+    return [Grid(name, rows, delimiter, tuple(notes))] if rows else []
+
+
+def _rectangle(name: str, rows: Iterable[Iterable[Cell]]) -> list[list[Cell]]:
+    kept: list[list[Cell]] = []
+    width = seen = 0
+    for row in rows:
+        cells = list(row)
+        seen += len(cells) + 1
+        while cells and cells[-1] == "":
+            cells.pop()
+        kept.append(cells)
+        width = max(width, len(cells))
+        size = max(seen, len(kept) * width if cells else 0)
+        limits.check(name, "its number of cells", size, limits.MAX_CELLS)
+    while kept and not kept[-1]:
+        kept.pop()
+    return [row + [""] * (width - len(row)) for row in kept]
+
+
+def _cell(value: Any, number_format: str | None) -> Cell:
+    """What the workbook shows: 007 for a 7 in the format 000, and 45% for 0.45."""
+    if isinstance(value, bool | date | time | timedelta):
+        return str(value)
+    if not isinstance(value, int | float):
+        return tidy(str(value or ""))
+    if re.fullmatch("00+", number_format or "") and value == int(value):
+        return str(int(value)).zfill(len(number_format or ""))
+    return f"{100 * value:.12g}%" if (number_format or "").endswith("%") else float(value)
+
+
+def _merge(rows: list[list[Cell]], top: int, bottom: int, left: int, right: int) -> None:
+    """Bounds as in slices."""
+    if top < len(rows) and left < len(rows[top]):
+        for row in rows[top:bottom]:
+            row[left:right] = [rows[top][left]] * len(row[left:right])
+
+
+def _xlsx(name: str, content: bytes) -> Iterator[tuple[str, list[list[Cell]]]]:
+    from openpyxl import load_workbook
+    from openpyxl.utils import range_boundaries
+
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        limits.check_archive(name, archive, len(content), limits.MAX_SHEET_BYTES)
+        if "xl/workbook.xml" not in archive.namelist():
+            raise InputError(f"{name}: this archive is no Excel workbook. Save it as xlsx or CSV.")
+    # Read-only mode does not build the cells of a merged range, which may be billions.
+    book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+    for sheet in book.worksheets:
+        if sheet.sheet_state != "visible":
+            continue
+        sheet.reset_dimensions()
+        rows = _rectangle(name, ([_cell(c.value, c.number_format) for c in r] for r in sheet.rows))
+        with sheet._get_source() as stream:
+            xml = stream.read()
+        if found := re.search(
+            rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>|</c>)', xml
+        ):
+            raise InputError(
+                f"{name}: cell {found[1].decode()} is a formula without a stored result. "
+                "Open the workbook in a spreadsheet program, and save it."
+            )
+        for merged in re.findall(rb'mergeCell ref="(\w+:\w+)"', xml):
+            left, top, right, bottom = range_boundaries(merged.decode())
+            _merge(rows, top - 1, bottom, left - 1, right)
+        yield sheet.title, rows
+
+
+def _xls(name: str, content: bytes) -> Iterator[tuple[str, list[list[Cell]]]]:
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=content, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+    )
+
+    def shown(cell: Any) -> Cell:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return str(xlrd.xldate_as_datetime(cell.value, book.datemode))
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return str(xlrd.error_text_from_code[cell.value])
+        value = bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+        return _cell(value, book.format_map[book.xf_list[cell.xf_index].format_key].format_str)
+
+    for sheet in book.sheets():
+        if not sheet.visibility:
+            rows = _rectangle(name, (map(shown, row) for row in sheet.get_rows()))
+            for bounds in sheet.merged_cells:
+                _merge(rows, *bounds)
+            yield sheet.name, rows

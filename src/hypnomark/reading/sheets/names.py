@@ -1,0 +1,57 @@
+"""What the words in a header mean."""
+
+import re
+
+PARTICIPANT = re.compile(
+    r"(participant|subject|patient|volunteer|proband|person|subj?|record|study|case)"
+    r"[ _.-]*(id|code|no\.?|nr\.?|number|#)|participant|subject|patient|volunteer|proband|subj?|p?id"
+    r"|code",
+    re.IGNORECASE,
+)
+VISIT = re.compile(r"(visit|session|ses|time[ _]?point|night)([ _]?(id|no\.?|name))?", re.I)
+A_VISIT = re.compile(
+    r"(visit|v|session|ses|night|day|week|month|tp|bdc|hdt)[ _+-]*\d+|t[0-25-9]|baseline|pre|post"
+    r"|follow[ -]?up ?\d*|before|after",
+    re.IGNORECASE,
+)
+MARKER = re.compile(r"(bio)?marker|analyte|test|parameter|variable|measure|assay|target", re.I)
+VALUE = re.compile(r"value|result|concentration|measurement", re.IGNORECASE)
+UNIT = re.compile(r"units?", re.IGNORECASE)
+SUMMARY = re.compile(r"(mean|average|median|st\.? ?dev|total|reference( range)?):?", re.IGNORECASE)
+IDENTIFYING = re.compile(
+    r"(?<![a-z])((first|last|sur|full|nick)?name|initials|dob|birth(day|date)?|born|address|street|"
+    r"zip|postcode|(tele)?phone|e-?mail|mrn|ssn|nhs|id|date|notes?|comments?|remarks?)(?![a-z])",
+    re.IGNORECASE,
+)
+
+_A_UNIT = re.compile(
+    r"[\w\xb5\u03bc^*]{1,7}/([munp\xb5\u03bcdf]?l|mol|min|kg|g|m[2\xb2]|mm3|h|24 ?h)|%|mmhg|kg|cm|"
+    r"years?|fl|pg|bpm",
+    re.IGNORECASE,
+)
+# Sheets of one study differ in letter case, and a model's name must not.
+_SPELLINGS = {
+    word.casefold(): word
+    for word in "TAC ADA ADA2 %ADA2 GLU PHOS CA CHOL TRI HDL LDL-C CPK mg/dL mmol/L U/L".split()  # noqa: SIM905
+}
+
+
+def unit_of(text: str) -> str | None:
+    """The unit that this text is, with or without brackets."""
+    bare = text.strip("()[] ")
+    return _SPELLINGS.get(bare.casefold(), bare) if _A_UNIT.fullmatch(bare) else None
+
+
+def split_header(text: str) -> tuple[str, str | None]:
+    """`GLU mg/dL`, `GLU (mg/dL)` and `GLU, mg/dL` -> `GLU`, `mg/dL`."""
+    name, unit = text, None
+    found = re.fullmatch(r"(.+?)[ ,_]*[(\[]([^()\[\]]+)[)\]]|(.+?)[ ,_]+([^ _]+)", text)
+    if found and (unit := unit_of(found[2] or found[4])):
+        name = found[1] or found[3]
+    return _SPELLINGS.get(name.casefold(), name), unit
+
+
+def participant_key(name: str) -> str:
+    """One spelling per person: `sub-007`, `007` and the `7` that a spreadsheet makes of it."""
+    key = " ".join(name.split()).casefold().removeprefix("sub-")
+    return key.lstrip("0") or "0" if key.isdecimal() else key

@@ -1,0 +1,205 @@
+"""A sheet in wide or long form, as a row per participant and visit."""
+
+from dataclasses import dataclass, field
+
+from hypnomark.errors import InputError
+from hypnomark.reading.results import Column, Results, Row, Value
+from hypnomark.reading.sheets import names
+from hypnomark.reading.sheets.cells import (
+    Place,
+    decimal_marks,
+    is_date,
+    is_missing,
+    looks_numeric,
+    parse_column,
+)
+from hypnomark.reading.sheets.grid import Grid, cell_name, read_grids, text_of
+from hypnomark.reading.sheets.header import Header, find_header
+from hypnomark.reading.source import Source
+
+_FREE_TEXT_CLASSES = 5
+Who = tuple[str, str | None]
+
+
+@dataclass
+class _Target:
+    """Every cell of one marker, and whose each is."""
+
+    name: str
+    unit: str | None
+    places: list[Place] = field(default_factory=list)
+    owners: list[Who] = field(default_factory=list)
+
+
+def read_results(source: Source, *, row_by_row: bool = False) -> Results:
+    """With `row_by_row`, as for a table of features, a person may have several rows or no name."""
+    found, problems = [], []
+    for grid in read_grids(source):
+        try:
+            found.append((grid, find_header(grid)))
+        except InputError as problem:
+            problems.append(problem)
+    if not found:
+        raise problems[0] if problems else InputError(f"{source}: it is empty. Check the file.")
+    titled = [pair for pair in found if pair[1].participant is not None]
+    grid, header = (titled or found)[0]
+    notes = list(grid.notes)
+    if len(titled) > 1:
+        notes.append(f"Only {grid.name} is read. Save each other sheet as a file of its own.")
+    people = _people(grid, header, row_by_row, notes)
+    targets = _targets(grid, header, people)
+    return _results(str(source), grid, list(people.values()), targets, notes)
+
+
+def _key_column(grid: Grid, header: Header) -> int | None:
+    """Without a title, the first column, if it can be nothing but names or running numbers."""
+    if header.participant is not None:
+        return header.participant
+    rows = [row for row in grid.rows[header.first_data_row :] if any(c != "" for c in row)]
+    first = next((k for k in range(len(grid.rows[0])) if any(row[k] != "" for row in rows)), 0)
+    cells = [text_of(row[first]) for row in rows]
+    whole = all(cell.isdecimal() or not looks_numeric(cell) for cell in cells)
+    measured = any(h.column == first and h.unit for h in header.headings)
+    return first if whole and not measured and len(set(cells)) == len(cells) else None
+
+
+def _people(grid: Grid, header: Header, row_by_row: bool, notes: list[str]) -> dict[int, Who]:
+    """Row -> participant and visit, for the rows that hold data."""
+    key, visit = _key_column(grid, header), header.find(names.VISIT)
+    if key is None and not row_by_row:
+        raise grid.refuse(
+            header.row, 0, "begins a header without participants. Title their column `Participant`."
+        )
+    if key is not None and header.participant is None:
+        notes.append(f"The column under {cell_name(header.row, key)} is taken as the participant.")
+    titled = {key, *(heading.column for heading in header.headings)}
+    people: dict[int, Who] = {}
+    spellings: dict[str, str] = {}
+    for index in range(header.first_data_row, len(grid.rows)):
+        row = grid.rows[index]
+        name = f"row {index + 1}" if key is None else text_of(row[key]).removeprefix("'")
+        cells = [cell for k, cell in enumerate(row) if k != key and cell not in ("", name)]
+        footnote = not cells and (key is None or not name or " " in name or name[0] in "#*")
+        if footnote or row == grid.rows[header.row]:
+            continue
+        if names.SUMMARY.fullmatch(name) or (name == "SD" and index - 1 not in people):
+            notes.append(f"Row {index + 1} ({name}) is a summary, and is left out.")
+            continue
+        if not name:
+            raise grid.refuse(index, key or 0, "is empty beside results. Name the participant.")
+        stray = [k for k, cell in enumerate(row) if k > max(titled - {None}) and cell != ""]
+        if stray and looks_numeric(row[stray[0]]):
+            raise grid.refuse(
+                index,
+                stray[0],
+                "holds a number under no title. Title its column, or check the row for a stray "
+                "separator such as a decimal comma.",
+            )
+        first = spellings.setdefault(names.participant_key(name), name)
+        if name.isdecimal() and first.isdecimal() and name != first:
+            raise grid.refuse(
+                index, key or 0, f"holds `{name}`, and another `{first}`. Spell one person one "
+                "way, and give two people names that differ in more than zeros."
+            )  # fmt: skip
+        when = text_of(row[visit]) or None if visit is not None else None
+        people[index] = (first, f"row {index + 1}" if row_by_row else when)
+    if not people:
+        raise InputError(f"{grid.name}: it has a header but no results. Check the file.")
+    return people
+
+
+def _targets(grid: Grid, header: Header, people: dict[int, Who]) -> list[_Target]:
+    skipped = {_key_column(grid, header), header.find(names.VISIT)}
+    marker, value, unit = (header.find(p) for p in (names.MARKER, names.VALUE, names.UNIT))
+    long_form = marker is not None and value is not None
+    if long_form:
+        skipped |= {marker, value, unit}
+    targets: dict[str, _Target] = {}
+
+    def add(name: str, its_unit: str | None, place: Place, who: Who, title: Place) -> None:
+        target = targets.setdefault(name.casefold(), _Target(name, its_unit))
+        target.unit = target.unit or its_unit
+        if its_unit and its_unit.casefold() != str(target.unit).casefold():
+            raise grid.refuse(
+                *title, f"gives {name} in {its_unit}, and another in {target.unit}. Convert one, "
+                "or give them different names."
+            )  # fmt: skip
+        target.places.append(place)
+        target.owners.append(who)
+
+    for heading in header.headings:
+        cells: dict[Who, set[object]] = {}
+        for row, who in people.items() if long_form else ():
+            cells.setdefault(who, set()).add(grid.rows[row][heading.column])
+        # In long form, a column that varies within a visit (a flag, a range) is about the marker.
+        if heading.column in skipped or any(len(own - {""}) > 1 for own in cells.values()):
+            continue
+        for row, (person, visit) in people.items():
+            who, title = (person, heading.visit or visit), (header.row, heading.column)
+            add(heading.name, heading.unit, (row, heading.column), who, title)
+    if marker is not None and value is not None:
+        for row, who in people.items():
+            name, own_unit = names.split_header(text_of(grid.rows[row][marker]))
+            stated = text_of(grid.rows[row][unit]) if unit is not None else ""
+            if name:
+                its_unit = (
+                    own_unit or names.unit_of(stated) or (None if is_missing(stated) else stated)
+                )
+                add(name, its_unit, (row, value), who, (row, unit or marker))
+    return list(targets.values())
+
+
+def _results(
+    name: str, grid: Grid, people: list[Who], targets: list[_Target], notes: list[str]
+) -> Results:
+    marks = decimal_marks(grid.rows[r][c] for target in targets for r, c in target.places)
+    columns, dropped = [], []
+    found: dict[Who, dict[str, tuple[Value, Place]]] = {}
+    for target in targets:
+        present = [cell for r, c in target.places if not is_missing(cell := grid.rows[r][c])]
+        if names.IDENTIFYING.search(target.name) or 2 * sum(map(is_date, present)) > len(present):
+            dropped.append(target.name)
+            continue
+        parsed = parse_column(grid, target.places, marks)
+        classes = 0 if parsed.numeric else len(set(parsed.values) - {None})
+        if classes >= _FREE_TEXT_CLASSES and classes > len({w[0] for w in target.owners}) / 2:
+            dropped.append(target.name)
+            continue
+        if target.unit and parsed.unit not in (None, target.unit):
+            raise grid.refuse(
+                *target.places[0], f"begins values in {parsed.unit}, under a title in "
+                f"{target.unit}. Mend one of them."
+            )  # fmt: skip
+        kind = "number" if parsed.numeric else "category"
+        columns.append(Column(target.name, target.unit or parsed.unit, kind))
+        notes += parsed.notes
+        for who, value, place in zip(target.owners, parsed.values, target.places, strict=True):
+            earlier, where = found.setdefault(who, {}).get(target.name, (None, place))
+            if None not in (value, earlier) and value != earlier:
+                raise grid.refuse(
+                    *place, f"and cell {cell_name(*where)} give {who[0]} two values of "
+                    f"{target.name}. Remove one, or tell them apart in a `Visit` column."
+                )  # fmt: skip
+            if earlier is None:
+                found[who][target.name] = (value, place)
+    if dropped:
+        notes.append(f"Left out, as they may identify a person: {', '.join(dropped)}.")
+    if not columns:
+        raise InputError(f"{name}: it has no column of results. Add one, such as `GLU mg/dL`.")
+    return Results(name, tuple(columns), _rows(people, found, columns), tuple(notes))
+
+
+def _rows(
+    people: list[Who], found: dict[Who, dict[str, tuple[Value, Place]]], columns: list[Column]
+) -> tuple[Row, ...]:
+    """What has no visit, such as age beside several visits' markers, holds for each of them."""
+    order = {person: k for k, person in enumerate(dict.fromkeys(who[0] for who in people))}
+    visited = {person for person, visit in found if visit is not None}
+    one_visit = len({visit for _, visit in found} - {None}) <= 1
+    rows = []
+    for person, visit in sorted(found, key=lambda who: order[who[0]]):
+        if visit is not None or person not in visited:
+            cells = found.get((person, None), {}) | found[person, visit]
+            values = {c.name: cells[c.name][0] if c.name in cells else None for c in columns}
+            rows.append(Row(person, None if one_visit else visit, values))
+    return tuple(rows)

@@ -1,0 +1,88 @@
+"""Bytes to text, and text to rows, however a spreadsheet program or a person saved it."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections import Counter
+
+from hypnomark.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+)  # fmt: skip
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+
+
+def decode(content: bytes, name: str, *, partial: bool = False) -> tuple[str, list[str]]:
+    """Text with Unix line ends, and a note if the encoding had to be guessed."""
+    notes = []
+    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), "utf-8")
+    head = content[:400]
+    if encoding == "utf-8" and head.count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = codecs.getincrementaldecoder(encoding)().decode(content, final=not partial)
+    except UnicodeError:
+        encoding = _legacy_encoding(content)
+        text = content.decode(encoding, errors="replace")
+        notes.append(f"Read as {encoding}. If letters look wrong, save the file as UTF-8.")
+    text = text.rstrip("\0")
+    if re.search("[\0-\x08]", text[:4096]):
+        raise InputError(
+            f"{name}: this is neither text nor a format that hypnomark reads. Export a recording "
+            "as EDF, and a sheet or hypnogram as CSV."
+        )
+    return re.sub("\r+\n?", "\n", text).lstrip("\ufeff"), notes
+
+
+def _legacy_encoding(content: bytes) -> str:
+    # A detector needs whole words of another script. On a few accents it is worse than the default.
+    if re.search(rb"[\x80-\xff]{4}", content):
+        from charset_normalizer import from_bytes
+
+        if best := from_bytes(content[:200_000]).best():
+            return best.encoding
+    on_a_mac = b"\n" not in content or re.search(rb"[a-z][\x81-\x90\x9a\x9d\x9f][a-z]", content)
+    return "mac_roman" if on_a_mac else "cp1252"
+
+
+def tidy(cell: str) -> str:
+    """Without stray and invisible spaces, and with one spelling of each accented letter."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell)
+    return " ".join(cell.translate(_INVISIBLE).split())
+
+
+def delimiter_of(text: str) -> str:
+    """The first separator that most lines have equally often. Commas come last: they may be
+    decimal."""
+    if declared := re.match(r'"?sep=(.)', text):
+        return declared[1]
+    unquoted = re.sub(r'"[^"]*"', "", text[:200_000])
+    lines = [line for line in unquoted.split("\n") if line.strip() and line[0] != "#"][:200]
+    for share in (0.8, 0.5):
+        for delimiter in "\t;|,":
+            counts = Counter(line.strip(" ").count(delimiter) for line in lines)
+            if lines and counts[0] <= (1 - share) * len(lines):
+                return delimiter
+    return ","
+
+
+def split_rows(text: str, name: str, delimiter: str) -> list[list[str]]:
+    """A row per line of the file, so that messages can name it."""
+    text = re.sub(r'^"?sep=."?.*', "", text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows: list[list[str]] = []
+    try:
+        for row in reader:
+            if any(cell.count("\n") > 1 and delimiter in cell for cell in row):
+                raise csv.Error
+            rows.append([tidy(cell) for cell in row])
+    except csv.Error:
+        raise InputError(
+            f"{name}: row {len(rows) + 1} opens a quotation mark that it does not close. Remove it."
+        ) from None
+    return rows

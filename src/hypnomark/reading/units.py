@@ -1,0 +1,57 @@
+"""Bring samples to microvolts, and notice when the stated unit cannot be right."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from hypnomark.arrays import Floats
+from hypnomark.errors import InputError
+
+_MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
+# Micro in Latin-1, in UTF-8 and Shift JIS read as Latin-1, and in the DOS code page.
+_MICRO = re.compile("^(micro|\xb5|\u03bc|\xc2\xb5|\xce\xbc|\x83\xca|\xe6)")
+_PLAUSIBLE = (0.2, 5000.0)
+
+
+def parse_unit(text: str) -> float | None:
+    """Microvolts per unit, or None if this is no voltage."""
+    word = _MICRO.sub("u", re.sub("^[Mm](?:icro|ICRO)", "u", text.strip())).casefold()
+    word = re.sub(r"volts?$", "v", word).replace("milli", "m").replace("nano", "n")
+    return {unit.casefold(): factor for unit, factor in _MICROVOLTS.items()}.get(word)
+
+
+def unit_factors(
+    stated: Sequence[str], sample: dict[int, Floats], override: str | None
+) -> tuple[list[float], list[str]]:
+    """A factor per channel, and notes. `sample` holds some values of each EEG channel."""
+    if override is not None:
+        if (factor := parse_unit(override)) is None:
+            raise InputError(f"--unit: `{override}` is unknown. Choose from: V, mV, uV, nV.")
+        return [factor] * len(stated), []
+    factors, notes = [parse_unit(text) for text in stated], []
+    spreads = {index: _spread(values) for index, values in sample.items()}
+    spreads = {index: spread for index, spread in spreads.items() if spread > 0}
+    guess = "uV"
+    if unknown := [spread for index, spread in spreads.items() if factors[index] is None]:
+        typical = np.median(unknown)
+        guess = "V" if typical < 1e-3 else "mV" if typical < 0.5 else "uV"
+        notes.append(
+            f"No known unit is stated; the amplitude suggests {guess}. If not, give --unit."
+        )
+    if known := [spread * f for index, spread in spreads.items() if (f := factors[index])]:
+        typical = np.median(known)
+        if not _PLAUSIBLE[0] < typical < _PLAUSIBLE[1]:
+            notes.append(
+                f"In the stated unit the EEG varies by about {typical:.1g} uV, which is "
+                "implausible. If the unit is wrong, give --unit."
+            )
+    return [factor or _MICROVOLTS[guess] for factor in factors], notes
+
+
+def _spread(values: Floats) -> float:
+    """Like the standard deviation, but unmoved by a few artefacts."""
+    thinned = values[:: max(1, values.size // 500)]
+    finite = np.sort(thinned[np.isfinite(thinned)])
+    sixth = finite.size // 6
+    return (float(finite[-1 - sixth]) - float(finite[sixth])) / 2 if finite.size else 0.0
