@@ -29,7 +29,7 @@ stages:
   features:
     desc: Connectivity matrices of every epoch that passed
     cmd: ${step} features
-    params: [contract, features]
+    params: [contract, cleaning, features]
     deps:
       - build/validation
       - data/catalog.enc
@@ -45,7 +45,7 @@ stages:
   train:
     desc: A CNN for each target and sleep stage, scored on people it has not seen
     cmd: ${step} train
-    params: [contract, features, targets, train, evaluation]
+    params: [contract, cleaning, features, targets, train, evaluation]
     deps:
       - build/features
       - data/labels.enc
@@ -53,6 +53,8 @@ stages:
       - ${code}/steps/dataset.py
       - ${code}/training
       - ${code}/features/images.py
+      - ${code}/features/kinds/tangent.py
+      - ${code}/inputs.py
       - ${code}/evidence.py
       - ${code}/recipe.py
     outs:
@@ -80,6 +82,7 @@ stages:
       - build/models
       - ${code}/steps/register.py
       - ${code}/registry
+      - ${code}/card.py
     outs:
       - registry/receipt.json: {cache: false}
 
@@ -92,6 +95,7 @@ stages:
       - metrics/validation.json
       - ${code}/steps/report.py
       - ${code}/report
+      - ${code}/card.py
       - ${code}/saliency.py
     outs:
       - reports/study.html

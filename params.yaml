@@ -11,10 +11,20 @@ contract:  # what every epoch must be, in training and in prediction
   min_sfreq: 100  # Hz; slower recordings are refused. At least twice the highest band
   epoch_seconds: 30
   max_flat_seconds: 2  # the longest stretch without any change in a channel
+  max_clipped_share: 0.05  # of a channel's samples that stay at its highest or lowest value
+  max_channel_ratio: 10  # a channel this many times larger or smaller than the others is bad
+  max_peak_ratio: 30  # the largest artefact, in multiples of the epoch's usual amplitude
+  max_microvolts: null  # peak to peak, as in 500. Unlike the ratios, it needs a known gain
   strict: false  # true refuses other rates and extra channels
 
 validation:
   max_failed_share: 0.2  # the stage fails when more of the epochs than this are set aside
+
+cleaning:  # the features read only their own bands, so none of this is needed by default
+  band_pass: null  # Hz, as in [0.5, 45]; third-order Butterworth without phase shift
+  notch: null  # the mains: 50 or 60
+  reference: null  # average, or electrodes as in [T3, T4]; null keeps the recording's
+  ica: false  # Infomax on each recording, without its eye, muscle and heart components
 
 features:
   bands:  # Hz
@@ -24,6 +34,8 @@ features:
     beta: [13, 30]
     gamma: [30, 45]
   window_seconds: 5
+  lag_seconds: 0.02  # of `lc`
+  # coh, coh2, imcoh, wpli, pdc, lc, psd, se, tangent, or another method of mne-connectivity
   sets:  # the network's input. With several, each fold chooses among its training people
     coherence: [coh]  # a plane per band; or "coh:alpha"; or "coh:delta/coh:beta" as two triangles
 

@@ -66,7 +66,7 @@ def _dataset(people: Iterable[Person], columns: Sequence[Column], params: Params
     stages, owners, labels = [], [], []
     for values, epochs in people:
         kept = [e for e in epochs if not params.contract.broken_rules(measure(e, len(e.signals)))]
-        rows += [epoch_matrices(epoch, params.contract, params.features) for epoch in kept]
+        rows += [epoch_matrices(e, params.contract, params.cleaning, params.features) for e in kept]
         stages += [epoch.stage for epoch in kept]
         owners += [len(labels)] * len(kept)
         labels += [values] * bool(kept)

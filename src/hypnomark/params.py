@@ -5,8 +5,8 @@ from pathlib import Path
 from pydantic import ValidationError, field_validator, model_validator
 from ruamel.yaml import YAML, YAMLError
 
-from hypnomark.errors import InputError
-from hypnomark.features import FeatureSettings
+from hypnomark.errors import InputError, suggest
+from hypnomark.features import CleaningSettings, FeatureSettings
 from hypnomark.schema import Settings
 from hypnomark.training.settings import EvaluationSettings, TargetSettings, TrainSettings
 from hypnomark.validation.contract import Contract, ValidateSettings, known_site
@@ -33,6 +33,7 @@ class Params(Settings):
     channels: ChannelSettings = ChannelSettings()
     contract: Contract = Contract()
     validation: ValidateSettings = ValidateSettings()
+    cleaning: CleaningSettings = CleaningSettings()
     features: FeatureSettings = FeatureSettings()
     targets: TargetSettings = TargetSettings()
     train: TrainSettings = TrainSettings()
@@ -54,6 +55,12 @@ class Params(Settings):
                 f"{self.contract.min_sfreq:g} Hz does not hold. Raise that to {2 * highest:g}, "
                 "or leave the band out of `features.bands`."
             )
+        if isinstance(reference := self.cleaning.reference, tuple):
+            for name in set(reference) - set(self.contract.electrodes):
+                remedy = suggest(name, ("average", *self.contract.electrodes))
+                raise ValueError(f"`cleaning.reference`: `{name}` is not in the contract. {remedy}")
+        if (edges := self.cleaning.band_pass) and 2 * edges[0] >= self.contract.sfreq:
+            raise ValueError("`cleaning.band_pass` must start below half of `contract.sfreq`.")
         if self.features.window_seconds > self.contract.epoch_seconds:
             raise ValueError("`features.window_seconds` must not exceed `contract.epoch_seconds`.")
         return self

@@ -4,6 +4,7 @@ An exported model is a folder:
 
     recipe.json   a `Recipe`
     training.json a `TrainingLog`
+    inputs.npz    `Inputs`
     model.onnx    `images` (epochs, planes, electrodes, electrodes) -> `outputs` (epochs, outputs):
                   a logit per class and then, for a numeric target, the value in its unit
     saliency.onnx `images` -> `gradient` (epochs, outputs, planes, electrodes, electrodes)
@@ -17,7 +18,7 @@ from pydantic import ValidationError
 from hypnomark.arrays import Floats
 from hypnomark.errors import RegistryError
 from hypnomark.evidence import Evidence
-from hypnomark.features import FeatureSettings
+from hypnomark.features import CleaningSettings, FeatureSettings
 from hypnomark.schema import Record
 from hypnomark.validation import Contract
 
@@ -25,6 +26,7 @@ FORMAT = 1
 RECIPE_FILE = "recipe.json"
 TRAINING_FILE = "training.json"
 MODEL_FILE = "model.onnx"
+INPUTS_FILE = "inputs.npz"
 SALIENCY_FILE = "saliency.onnx"
 COVERAGE = 0.9
 NOTICE = "For research, not for diagnosis."
@@ -52,6 +54,7 @@ class Recipe(Record):
     """The cut points between the classes of a numeric target; None for a category."""
     contract: Contract
     rename: dict[str, str] = {}
+    cleaning: CleaningSettings = CleaningSettings()
     features: FeatureSettings
     feature_set: str
     architecture: str

@@ -5,19 +5,36 @@ from numpy.typing import ArrayLike
 
 from hypnomark.arrays import Floats
 from hypnomark.errors import InputError
+from hypnomark.features.analysis import Analysis
+from hypnomark.features.cleaning import CleaningSettings, clean
 from hypnomark.features.images import stack
-from hypnomark.features.multitaper import band_coherence
-from hypnomark.features.settings import BANDS, FeatureSettings, Plane
+from hypnomark.features.settings import BANDS, FeatureSettings, Plane, kind_of
 
-__all__ = ["BANDS", "FeatureSettings", "Plane", "coherence", "extract", "stack"]
+__all__ = [
+    "BANDS",
+    "CleaningSettings",
+    "FeatureSettings",
+    "Plane",
+    "clean",
+    "coherence",
+    "extract",
+    "stack",
+]
 
 
 def extract(epoch: Floats, sfreq: float, settings: FeatureSettings) -> dict[str, Floats]:
     """(channels, samples) -> `feature:band` -> (channels, channels), for all that the sets need."""
     names = settings.matrices()
-    bands = [settings.bands[name.partition(":")[2]] for name in names]
-    matrices = band_coherence(epoch, sfreq, bands, settings.window_seconds)
-    return dict(zip(names, matrices, strict=True))
+    bands = {name: settings.bands[name.partition(":")[2]] for name in names}
+    analysis = Analysis(
+        epoch, sfreq, list(bands.values()), settings.window_seconds, settings.lag_seconds
+    )
+    matrices: dict[str, Floats] = {}
+    for kind in dict.fromkeys(map(kind_of, names)):
+        own = [name for name in names if kind_of(name) == kind]
+        computed = kind.compute(analysis, [bands[name] for name in own])
+        matrices.update(zip(own, computed.astype(np.float32, copy=False), strict=True))
+    return {name: matrices[name] for name in names}
 
 
 def coherence(epochs: ArrayLike, sfreq: float) -> Floats:
@@ -30,6 +47,8 @@ def coherence(epochs: ArrayLike, sfreq: float) -> Floats:
         )
     if sfreq < 2 * settings.highest_frequency:
         raise InputError(f"`sfreq` must be at least 90 Hz to cover gamma, but is {sfreq:g}.")
+    if not np.isfinite(signals).all():
+        raise InputError("`epochs` holds NaN or infinite samples. Leave those epochs out.")
     out = np.empty((len(signals), len(BANDS), signals.shape[1], signals.shape[1]), np.float32)
     for index, epoch in enumerate(signals):
         out[index] = list(extract(epoch, sfreq, settings).values())

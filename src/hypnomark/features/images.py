@@ -1,15 +1,36 @@
 """Stack matrices into images in which cell (i, j) always means the pair (i, j)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from hypnomark.arrays import Floats
-from hypnomark.features.settings import Plane
+from hypnomark.features.settings import Plane, kind_of
 
 
-def stack(matrices: Mapping[str, Floats], planes: Sequence[Plane]) -> Floats:
+def fitted_matrices(planes: Sequence[Plane]) -> list[str]:
+    """The matrices of these planes that need a reference, learnt from the training people."""
+    names = dict.fromkeys(name for plane in planes for name in (plane.lower, plane.upper))
+    return [name for name in names if hasattr(kind_of(name), "learn")]
+
+
+def learn_references(
+    planes: Sequence[Plane], by_person: Callable[[str], Floats]
+) -> dict[str, Floats]:
+    """`by_person` gives a matrix's mean for each training person."""
+    return {name: kind_of(name).learn(by_person(name)) for name in fitted_matrices(planes)}
+
+
+def stack(
+    matrices: Mapping[str, Floats], planes: Sequence[Plane], references: Mapping[str, Floats] = {}
+) -> Floats:
     """Matrices of (epochs, electrodes, electrodes) -> (epochs, planes, electrodes, electrodes)."""
-    lower = np.tri(matrices[planes[0].lower].shape[-1], dtype=bool)
-    layers = [np.where(lower, matrices[p.lower], matrices[p.upper]) for p in planes]
+    ready = dict(matrices)
+    for name in fitted_matrices(planes):
+        ready[name] = kind_of(name).apply(matrices[name], references[name])
+    lower = np.tri(ready[planes[0].lower].shape[-1], dtype=bool)
+    layers = [
+        ready[p.lower] if p.lower == p.upper else np.where(lower, ready[p.lower], ready[p.upper])
+        for p in planes
+    ]
     return np.stack(layers, axis=1, dtype=np.float32)

@@ -1,10 +1,15 @@
 """Which matrices to compute, and how they stack into a network's input."""
 
 from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import Any
 
 from pydantic import Field, model_validator
 
 from hypnomark.errors import suggest
+from hypnomark.features import library
+from hypnomark.features.kinds import kind_names
 from hypnomark.schema import Settings
 
 BANDS = {
@@ -15,7 +20,17 @@ BANDS = {
     "gamma": (30.0, 45.0),
 }
 """What a feature without a band stands for."""
-KINDS = ("coh",)
+
+
+@cache
+def kind_of(matrix: str) -> Any:
+    """What computes a `feature:band`: a file of `kinds`, or else mne-connectivity."""
+    name = matrix.partition(":")[0]
+    if name in kind_names():
+        return import_module(f"hypnomark.features.kinds.{name}")
+    if name in library.METHODS:
+        return library.Method(name)
+    raise ValueError(f"unknown feature `{name}`. {suggest(name, kind_names() + library.METHODS)}")
 
 
 @dataclass(frozen=True)
@@ -29,6 +44,7 @@ class Plane:
 class FeatureSettings(Settings):
     bands: dict[str, tuple[float, float]] = BANDS
     window_seconds: float = Field(5.0, gt=0)
+    lag_seconds: float = Field(0.02, gt=0, le=1)
     sets: dict[str, tuple[str, ...]] = Field({"coherence": ("coh",)}, min_length=1)
     """Name -> planes: `coh` (one per band), `coh:alpha`, or `coh:delta/coh:beta` (triangles)."""
 
@@ -41,11 +57,16 @@ class FeatureSettings(Settings):
             if not self.planes(name):
                 raise ValueError(f"set `{name}` is empty. List a feature, such as `coh`.")
         for matrix in self.matrices():
+            kind_of(matrix)
             kind, _, band = matrix.partition(":")
-            if kind not in KINDS:
-                raise ValueError(f"unknown feature `{kind}`. {suggest(kind, KINDS)}")
             if band not in self.bands:
                 raise ValueError(f"unknown band in `{matrix}`. {suggest(band, self.bands)}")
+            if kind == "se" and self.bands[band][1] > 50:
+                raise ValueError(f"`{matrix}`: wavelet entropy ends at 50 Hz. Choose a lower band.")
+        shared = [p for name in self.sets for p in self.planes(name) if p.lower != p.upper]
+        for matrix in (name for plane in shared for name in (plane.lower, plane.upper)):
+            if not getattr(kind_of(matrix), "TRIANGLE", False):
+                raise ValueError(f"`{matrix}` does not fit in a triangle. Give it its own plane.")
         return self
 
     def planes(self, feature_set: str) -> tuple[Plane, ...]:
@@ -65,6 +86,10 @@ class FeatureSettings(Settings):
 
     def only(self, feature_set: str) -> "FeatureSettings":
         return self.model_copy(update={"sets": {feature_set: self.sets[feature_set]}})
+
+    def covering(self, matrices: tuple[str, ...]) -> "FeatureSettings":
+        """The same bands and windows, for just these matrices."""
+        return self.model_copy(update={"sets": {"all": matrices}})
 
     @property
     def highest_frequency(self) -> float:

@@ -2,6 +2,7 @@
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from hypnomark import card
 from hypnomark.recipe import NOTICE
 from hypnomark.report import maps, plots, verdict
 from hypnomark.report.content import StudyReport
@@ -18,7 +19,7 @@ def render(report: StudyReport) -> str:
     environment.filters["score"] = lambda x: f"{round(x, 2) + 0.0:.2f}"
     environment.filters["amount"] = lambda x: f"{float(f'{x:.3g}'):g}"
     environment.filters["chance"] = lambda p: "< 0.001" if p < 0.001 else f"{p:.3f}"
-    environment.globals.update(maps=maps, plots=plots, verdict=verdict, notice=NOTICE)
+    environment.globals.update(card=card, maps=maps, plots=plots, verdict=verdict, notice=NOTICE)
     recipes = [section.recipe for section in report.models]
     return environment.get_template("study.html").render(
         report=report,

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from statistics import NormalDist
 
-from hypnomark.recipe import Recipe
 from hypnomark.report.content import StudyReport
 
 POWER = 0.8
@@ -35,19 +34,3 @@ def headline(report: StudyReport) -> str:
     return f"EEG predicts {names} better than luck in people the models had not seen." + rest * (
         others > 0
     )
-
-
-def cautions(recipe: Recipe) -> list[str]:
-    """What a reader should know before quoting a validated model."""
-    level, value = recipe.evidence.level, recipe.evidence.value
-    notes = []
-    rivals = {
-        "covariates": "The covariates alone do as well, so the EEG may only reflect them.",
-        "linear": "A linear model does as well as the network.",
-    }
-    for name, note in rivals.items():
-        if name in level.baselines and level.baselines[name].auc >= level.per_person.auc:
-            notes.append(note)
-    if value and not value.validated:
-        notes.append("The level is validated, but the value is not.")
-    return notes

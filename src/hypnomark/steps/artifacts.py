@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from hypnomark.evidence import Evidence, Skipped
+from hypnomark.features import CleaningSettings
 from hypnomark.schema import Record
 from hypnomark.study import Study
 from hypnomark.vault import SealedFile, Vault
@@ -51,6 +52,7 @@ class Sweep(Record):
     without_eeg: int
     stages: dict[str, StageCount]
     max_q: float
+    cleaning: CleaningSettings
     models: dict[str, SweepModel]
     skipped: tuple[Skipped, ...]
 

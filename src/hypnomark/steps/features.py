@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from hypnomark.params import Params
-from hypnomark.preparation import epoch_matrices
+from hypnomark.preparation import artefact_projection, epoch_matrices
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.schema import Record
 from hypnomark.steps.artifacts import Build, Checked, FeatureFile, FeatureIndex
@@ -31,6 +31,9 @@ def run(study: Study, params: Params) -> None:
     entries = {entry.id: entry for entry in build.vault.catalog().entries}
     setting = params.contract.model_dump_json(include={"electrodes", "sfreq", "epoch_seconds"})
     setting += params.features.model_dump_json(exclude={"sets"})
+    setting += params.cleaning.model_dump_json()
+    if params.cleaning.ica:  # It is fitted on epochs that keep the contract.
+        setting += params.contract.model_dump_json()
     setting += repr(sorted(params.features.matrices())) + code_digest(*_CODE)
 
     files, tasks = [], []
@@ -56,11 +59,10 @@ def run(study: Study, params: Params) -> None:
 def _compute(build: Build, params: Params, task: _Task) -> None:
     contract = params.contract
     recording, _ = build.vault.recording(task.entry)
-    epochs = cut_epochs(recording, contract.electrodes, contract.epoch_seconds)
+    projection = artefact_projection(recording, contract, params.cleaning)
     rows = [
-        epoch_matrices(epoch, contract, params.features)
-        for index, epoch in enumerate(epochs)
-        if index in task.epochs
+        epoch_matrices(epoch, contract, params.cleaning, params.features, projection)
+        for epoch in cut_epochs(recording, contract.electrodes, contract.epoch_seconds, task.epochs)
     ]
     matrices = {name: np.stack([row[name] for row in rows]) for name in rows[0]}
     build.file(build.features, task.name).write(Record(), matrices)

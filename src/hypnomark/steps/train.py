@@ -23,7 +23,14 @@ from hypnomark.training.plan import Dataset, plan_sweep
 from hypnomark.training.records import ModelRecord
 from hypnomark.training.sweep import Job, run_job
 
-_CODE = ("training", "features/images.py", "evidence.py", "recipe.py")
+_CODE = (
+    "training",
+    "features/images.py",
+    "features/kinds/tangent.py",
+    "inputs.py",
+    "evidence.py",
+    "recipe.py",
+)
 
 
 def run(study: Study, params: Params) -> None:
@@ -68,6 +75,7 @@ def run(study: Study, params: Params) -> None:
         without_eeg=cohort.without_eeg,
         stages=_stage_counts(cohort.data),
         max_q=params.evaluation.max_q,
+        cleaning=params.cleaning,
         models={
             name: SweepModel(
                 file=file, evidence=e.model_copy(update={"simulated": cohort.simulated})

@@ -13,7 +13,7 @@ from hypnomark.steps.artifacts import Build, Checked, CheckedRecording
 from hypnomark.steps.caching import code_digest
 from hypnomark.steps.workers import run_all, say
 from hypnomark.study import Study
-from hypnomark.validation import Contract, measure
+from hypnomark.validation import Contract, measure, worst_electrode
 from hypnomark.validation.summary import ValidationSummary
 from hypnomark.vault import Entry, Vault
 
@@ -21,6 +21,8 @@ from hypnomark.vault import Entry, Vault
 class _Measured(Record):
     stages: tuple[str, ...]
     facts: tuple[dict[str, float], ...]
+    blamed: tuple[str, ...] = ()
+    """The electrode at fault, for each failing epoch that has one."""
 
 
 class _Cache(Record):
@@ -60,8 +62,12 @@ def run(study: Study, params: Params) -> None:
             for facts, broken in zip(rows, verdicts, strict=True)
         ),
         set_aside={rule.reason: count for rule, count in failures.items()},
+        bad_electrodes=dict(Counter(name for one in measured for name in one.blamed).most_common()),
     )
     reasons = "".join(f"\n  {n}: {rule.reason}. {rule.remedy}" for rule, n in failures.items())
+    if summary.bad_electrodes:
+        blamed = ", ".join(f"{name} ({n})" for name, n in summary.bad_electrodes.items())
+        reasons += f"\n  Electrodes at fault: {blamed}."
     limit = params.validation.max_failed_share
     if failures.total() > limit * len(rows) or not summary.kept:
         raise InputError(
@@ -103,9 +109,12 @@ def _measure_all(
 
 def _measure(vault: Vault, contract: Contract, entry: Entry) -> _Measured:
     recording, signals = vault.recording(entry)
-    stages, facts = [], []
+    stages, facts, blamed = [], [], []
     for epoch in cut_epochs(recording, contract.electrodes, contract.epoch_seconds):
         stages.append(epoch.stage)
         facts.append(measure(epoch, entry.source_channels))
+        broken = contract.broken_rules(facts[-1])
+        if electrode := broken and worst_electrode(epoch, broken[0].fact):
+            blamed.append(electrode)
     signals.finish()
-    return _Measured(stages=tuple(stages), facts=tuple(facts))
+    return _Measured(stages=tuple(stages), facts=tuple(facts), blamed=tuple(blamed))

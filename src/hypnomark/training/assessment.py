@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import softmax
@@ -12,7 +13,7 @@ from hypnomark.evidence import Evidence, LevelEvidence, LevelScores, ValueEviden
 from hypnomark.recipe import Calibration
 from hypnomark.training import baselines, metrics, significance
 from hypnomark.training.calibration import calibrate
-from hypnomark.training.fitting import Candidate, Problem
+from hypnomark.training.fitting import Problem
 from hypnomark.training.nested import CrossValidation
 from hypnomark.training.sample import Sample, Target, mean_by_group
 from hypnomark.training.settings import EvaluationSettings
@@ -42,31 +43,32 @@ def assess(
     epochs = np.isin(problem.sample.visit_of_epoch, visits)
     outputs = validation.outputs[epochs, head.start : head.stop]
     offsets = validation.offsets[epochs, head.stop - 1]
-    cells = {
-        name: sample.by_visit(problem.images(name)[epochs]).reshape(len(visits), -1)
-        for name in problem.features.sets
-    }
 
-    def pooled(baseline: Callable[[Candidate, Booleans], Floats]) -> Floats:
+    def cells(feature_set: str, people: Integers | None = None) -> Floats:
+        images = problem.images(feature_set, people)[epochs]
+        return sample.by_visit(images).reshape(len(visits), -1)
+
+    def pooled(baseline: Callable[[Callable[[], Floats], Booleans], Floats]) -> Floats:
         total = np.zeros((len(visits), target.n_outputs))
         for split, choice in zip(validation.splits, validation.choices, strict=True):
             training = problem.visits_of(split.train)[visits]
-            total[~training] += baseline(choice, training)[~training] / settings.repeats
+            seen = partial(cells, choice.feature_set, split.train)
+            total[~training] += baseline(seen, training)[~training] / settings.repeats
         return total
 
     weights, covariates = sample.visit_weights, sample.covariates
     rivals = {
         "dummy": pooled(lambda _, train: baselines.dummy(target, weights, train)),
-        "linear": pooled(
-            lambda c, train: baselines.linear(cells[c.feature_set], target, weights, train)
-        ),
+        "linear": pooled(lambda seen, train: baselines.linear(seen(), target, weights, train)),
     }
     if covariates is not None:
         rivals["covariates"] = pooled(
             lambda _, train: baselines.linear(covariates, target, weights, train)
         )
 
-    judge = _Judge(sample, target, np.hstack(list(cells.values())), settings.permutations, rng)
+    # A reference learnt from everybody uses no label, so the permutation test stays exact.
+    every_cell = np.hstack([cells(name) for name in problem.features.sets])
+    judge = _Judge(sample, target, every_cell, settings.permutations, rng)
     evidence = Evidence(
         participants=sample.n_people,
         epochs=len(outputs),

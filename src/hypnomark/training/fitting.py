@@ -7,11 +7,12 @@ import numpy as np
 
 from hypnomark.arrays import Booleans, Floats, Integers
 from hypnomark.features import FeatureSettings, stack
+from hypnomark.features.images import learn_references
 from hypnomark.training.folds import deal, strata
 from hypnomark.training.loop import train
 from hypnomark.training.network import Weights
 from hypnomark.training.objective import Head, Lesson, Objective
-from hypnomark.training.sample import Sample, Target, balance
+from hypnomark.training.sample import Sample, Target, balance, mean_by_group
 from hypnomark.training.scaling import Scaler, fit_scaler
 from hypnomark.training.settings import NetworkSettings
 
@@ -54,8 +55,20 @@ class Problem:
     def visits_of(self, people: Integers) -> Booleans:
         return np.isin(self.sample.person_of_visit, people)
 
-    def images(self, feature_set: str) -> Floats:
-        return stack(self.sample.matrices, self.features.planes(feature_set))
+    def references(self, feature_set: str, people: Integers | None = None) -> dict[str, Floats]:
+        """What the set's features learn from these people, or from everybody."""
+
+        def by_person(name: str) -> Floats:
+            by_visit = self.sample.by_visit(self.sample.matrices[name])
+            means = mean_by_group(by_visit, self.sample.person_of_visit)
+            return means if people is None else means[people]
+
+        return learn_references(self.features.planes(feature_set), by_person)
+
+    def images(self, feature_set: str, people: Integers | None = None) -> Floats:
+        """Of every epoch, as a model that was trained on `people` sees them."""
+        planes = self.features.planes(feature_set)
+        return stack(self.sample.matrices, planes, self.references(feature_set, people))
 
 
 @dataclass(frozen=True)
@@ -74,7 +87,6 @@ def fit(
     problem: Problem, candidate: Candidate, splits: Sequence[Split], rng: np.random.Generator
 ) -> Iterator[Fitted]:
     settings, sample = candidate.network, problem.sample
-    images = problem.images(candidate.feature_set)
     learnt: list[tuple[Scaler, Floats, Floats]] = []
 
     def epoch_weights(people: Integers) -> Floats:
@@ -83,6 +95,7 @@ def fit(
     def lessons() -> Iterator[Lesson]:
         for split in splits:
             visits = problem.visits_of(split.train)
+            images = problem.images(candidate.feature_set, split.train)
             scaler = fit_scaler(images, sample, problem.targets, visits, settings.scaling)
             goals, emphasis, offset, gain = _goals(problem, visits)
             learnt.append((scaler, offset, gain))

@@ -23,6 +23,7 @@ class TrainedModel:
 
     centre, scale, spread                  the input's scaler
     offset, gain                           the outputs' scaler
+    inputs/NAME                            `Inputs`
     network/NAME                           (members, ...) weights
     probe                                  (epochs, ...) real inputs, spread over the people
     measured, predicted, person_of_visit   per visit, held out

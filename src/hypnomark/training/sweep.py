@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from hypnomark.inputs import Inputs
 from hypnomark.recipe import Recipe, TrainingLog
 from hypnomark.training.assessment import assess
 from hypnomark.training.fitting import Candidate, Problem
@@ -42,6 +43,7 @@ def run_job(job: Job) -> Iterator[TrainedModel]:
     validation = cross_validate(problem, candidates, job.evaluation, rng)
     chosen, first = validation.chosen, validation.members[0]
     images = problem.images(chosen.feature_set)
+    inputs = Inputs.of(images, problem.references(chosen.feature_set))
     probe = images[np.unique(np.linspace(0, len(images) - 1, _PROBE_EPOCHS).astype(int))]
     parameters = chosen.network.model_dump() | job.evaluation.model_dump(exclude={"max_q"})
     parameters |= job.train.model_dump(exclude={"network", "search", "stages"})
@@ -78,6 +80,7 @@ def run_job(job: Job) -> Iterator[TrainedModel]:
             "predicted": assessment.predicted,
             "person_of_visit": assessment.person_of_visit,
         }
+        arrays |= {f"inputs/{name}": array for name, array in inputs.arrays().items()}
         for name in first.weights:
             weights = np.stack([member.weights[name] for member in validation.members])
             arrays[f"network/{name}"] = weights[:, own] if name.startswith("head.") else weights

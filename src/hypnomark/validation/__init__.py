@@ -2,6 +2,6 @@
 
 from hypnomark.validation.conform import admit, conform
 from hypnomark.validation.contract import Contract, Rule
-from hypnomark.validation.facts import measure
+from hypnomark.validation.facts import measure, worst_electrode
 
-__all__ = ["Contract", "Rule", "admit", "conform", "measure"]
+__all__ = ["Contract", "Rule", "admit", "conform", "measure", "worst_electrode"]

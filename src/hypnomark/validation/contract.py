@@ -9,6 +9,12 @@ from hypnomark.errors import suggest
 from hypnomark.reading.electrodes import ELECTRODES, site
 from hypnomark.schema import Settings
 
+_OPTIONAL_LIMITS = {
+    "channel_ratio": "a bad channel is over {:g} times larger or smaller than the others",
+    "peak_ratio": "an artefact is over {:g} times the EEG's usual amplitude",
+    "microvolts": "a channel swings by over {:g} uV",
+}
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -41,6 +47,10 @@ class Contract(Settings):
     min_sfreq: float = Field(100.0, gt=0)
     epoch_seconds: float = Field(30.0, gt=0)
     max_flat_seconds: float = Field(2.0, ge=0)
+    max_clipped_share: float = Field(0.05, ge=0, le=1)
+    max_channel_ratio: float | None = Field(10.0, gt=1)
+    max_peak_ratio: float | None = Field(30.0, gt=1)
+    max_microvolts: float | None = Field(None, gt=0)
     strict: bool = False
 
     @field_validator("electrodes")
@@ -87,7 +97,15 @@ class Contract(Settings):
                 f"a channel is flat for over {self.max_flat_seconds:g} s",
                 "Check the electrode, or leave it out of `contract.electrodes`.",
             ),
+            Rule(
+                "clipped_share", 0, self.max_clipped_share, "a channel is clipped",
+                "Export with a wider physical range, or raise `contract.max_clipped_share`.",
+            ),
         ]  # fmt: skip
+        for fact, reason in _OPTIONAL_LIMITS.items():
+            if limit := getattr(self, f"max_{fact}"):
+                remedy = f"Check the electrode, or raise `contract.max_{fact}`."
+                rules.append(Rule(fact, 0, limit, reason.format(limit), remedy))
         if self.strict:
             relax = "Set `contract.strict: false` to have it converted."
             rules += [

@@ -12,3 +12,5 @@ class ValidationSummary(Record):
     resampled: int
     set_aside: dict[str, int]
     """Reason -> epochs, each counted under the first rule that it breaks."""
+    bad_electrodes: dict[str, int] = {}
+    """Electrode -> epochs set aside on its account."""

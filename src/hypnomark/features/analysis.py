@@ -1,0 +1,100 @@
+"""One epoch, and the transforms that its features share. Each is computed when first asked for."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.fft import dct, idct
+
+from hypnomark.arrays import Floats
+from hypnomark.features import multitaper
+from hypnomark.features.multitaper import Complex
+
+Band = tuple[float, float]
+TINY = np.float32(1e-30)
+"""Keeps a flat channel's features finite."""
+_SLACK = 1e-9
+
+
+class Analysis:
+    def __init__(
+        self,
+        samples: Floats,
+        sfreq: float,
+        bands: Sequence[Band],
+        window_seconds: float,
+        lag_seconds: float,
+    ):
+        """`samples` is (channels, samples). Spectra are computed as far as `bands` reach."""
+        self.sfreq, self.lag_seconds = sfreq, lag_seconds
+        self.window_size = round(window_seconds * sfreq)
+        self._first = min(self._bins(band)[0] for band in bands)
+        self._last = max(self._bins(band)[1] for band in bands)
+        if samples.dtype != np.float32:  # an offset would cost float32 its precision
+            samples = samples - samples.mean(axis=1, keepdims=True)
+        self.gain = 1.0
+        """What `samples` were divided by, so that products of four fit float32 in any unit."""
+        if not 1e-2 < (size := float(np.ptp(samples[:, ::61]))) < 1e5 and size > 0:
+            self.gain, samples = size, samples / size
+        self.samples: Floats = samples.astype(np.float32, copy=False)
+
+    def _bins(self, band: Band) -> tuple[int, int]:
+        low, high = (edge * self.window_size / self.sfreq for edge in band)
+        return math.ceil(low - _SLACK), min(math.floor(high + _SLACK), self.window_size // 2)
+
+    def band_means(self, by_bin: Floats, bands: Sequence[Band]) -> Floats:
+        """(bins, ...) -> (bands, ...). A band includes both its edges, as in MNE."""
+        weights = np.zeros((len(bands), len(by_bin)), np.float32)
+        for row, (first, last) in zip(weights, map(self._bins, bands), strict=True):
+            row[first - self._first : last - self._first + 1] = 1 / (last - first + 1)
+        return (weights @ by_bin.reshape(len(by_bin), -1)).reshape(-1, *by_bin.shape[1:])
+
+    @cached_property
+    def windows(self) -> Floats:
+        """(channels, windows, samples)."""
+        whole = self.samples.shape[1] // self.window_size * self.window_size
+        return self.samples[:, :whole].reshape(len(self.samples), -1, self.window_size)
+
+    @cached_property
+    def transformed(self) -> Complex:
+        return multitaper.transform(self.windows, self._first, self._last)
+
+    @cached_property
+    def spectra(self) -> Complex:
+        """(bins, tapers, windows, channels)."""
+        return multitaper.tapered(self.transformed, multitaper.slepian_taps(self.window_size))
+
+    @cached_property
+    def coherency(self) -> Complex:
+        """(bins, channels, channels)."""
+        spectra = self.spectra.reshape(len(self.spectra), -1, len(self.samples))
+        cross = spectra.transpose(0, 2, 1) @ spectra.conj()
+        scale = 1 / np.sqrt(np.maximum(np.diagonal(cross, axis1=1, axis2=2).real, TINY))
+        cross *= scale[:, :, None] * scale[:, None, :]
+        return cross
+
+    @cached_property
+    def cosines(self) -> Floats:
+        """The cosine transform. It mirrors the epoch at both ends, so drift leaves no jump."""
+        return dct(self.samples - self.samples.mean(axis=1, keepdims=True), norm="ortho")
+
+    def passed_cosines(self, band: Band) -> Floats:
+        """`cosines` after a third-order Butterworth band-pass, run forwards and backwards."""
+        return self.cosines * _squared_response(band, self.sfreq, self.samples.shape[1])
+
+    def resampled(self, sfreq: float) -> Floats:
+        """(channels, samples), for a lower rate."""
+        size = round(self.samples.shape[1] * sfreq / self.sfreq)
+        return idct(self.cosines.astype(np.float64), n=size, norm="ortho")
+
+
+@lru_cache(maxsize=32)
+def _squared_response(band: Band, sfreq: float, size: int) -> Floats:
+    from scipy.signal import butter, freqz_sos
+
+    if band[1] < sfreq / 2:
+        sections = butter(3, band, "bandpass", fs=sfreq, output="sos")
+    else:
+        sections = butter(3, band[0], "highpass", fs=sfreq, output="sos")
+    return np.square(np.abs(freqz_sos(sections, size)[1])).astype(np.float32)

@@ -1,0 +1,14 @@
+"""Magnitude-squared coherence, as the published formula has it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hypnomark.arrays import Floats
+from hypnomark.features.analysis import Analysis, Band
+
+TRIANGLE = True
+
+
+def compute(epoch: Analysis, bands: Sequence[Band]) -> Floats:
+    return epoch.band_means(np.square(np.abs(epoch.coherency)), bands)

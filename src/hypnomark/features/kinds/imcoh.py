@@ -1,0 +1,15 @@
+"""Imaginary coherence, blind to volume conduction. (i, j) is positive when i leads j."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hypnomark.arrays import Floats
+from hypnomark.features.analysis import Analysis, Band
+
+TRIANGLE = True
+
+
+def compute(epoch: Analysis, bands: Sequence[Band]) -> Floats:
+    means = epoch.band_means(np.ascontiguousarray(epoch.coherency.imag), bands)
+    return (means - means.transpose(0, 2, 1)) / 2  # exactly zero on the diagonal

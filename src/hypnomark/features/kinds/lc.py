@@ -1,0 +1,24 @@
+"""Lagged correlation: (i, j) is band-passed channel i against channel j one lag earlier."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.fft import idct
+
+from hypnomark.arrays import Floats
+from hypnomark.features.analysis import TINY, Analysis, Band
+
+
+def compute(epoch: Analysis, bands: Sequence[Band]) -> Floats:
+    lag, matrices = max(1, round(epoch.lag_seconds * epoch.sfreq)), []
+    for band in bands:
+        passed = idct(epoch.passed_cosines(band), norm="ortho", overwrite_x=True)
+        now, before = _unit_rows(passed[:, lag:]), _unit_rows(passed[:, :-lag])
+        matrices.append(now @ before.T)
+    return np.stack(matrices)
+
+
+def _unit_rows(rows: Floats) -> Floats:
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    centred /= np.sqrt(np.maximum(np.vecdot(centred, centred), TINY))[:, None]
+    return centred
