@@ -40,7 +40,12 @@ def main() -> None:
                 f"{crowned} of {count}",
             )
         )
-    header = ["Level p < 0.05", "Value p < 0.05", "Mean balanced accuracy", "Sweeps with a champion"]
+    header = [
+        "Level p < 0.05",
+        "Value p < 0.05",
+        "Mean balanced accuracy",
+        "Sweeps with a champion",
+    ]
     print_table(["EEG", "Targets", *header], rows)
 
     data = with_random_targets(datasets["arithmetic"], 0)

@@ -25,7 +25,9 @@ def cost_of(arguments: Sequence[object], folder: Path) -> Cost:
     """Runs `python -m ARGUMENTS`, sampling ten times a second."""
     start, peak, largest = time.perf_counter(), 0, 0
     cpu: dict[int, float] = {}
-    command = psutil.Popen([sys.executable, "-m", *map(str, arguments)], cwd=folder, stdout=sys.stderr)
+    command = psutil.Popen(
+        [sys.executable, "-m", *map(str, arguments)], cwd=folder, stdout=sys.stderr
+    )
     while command.poll() is None:
         with suppress(psutil.NoSuchProcess):
             family = [command, *command.children(recursive=True)]

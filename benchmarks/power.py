@@ -43,7 +43,9 @@ def on_new_people(model: TrainedModel, new: Dataset, most: int | None) -> tuple[
     for person, labels in enumerate(new.labels):
         p, _, (low, high) = recipe.answer(outputs[new.visit_of_epoch[own] == person][:most])
         truth = labels[recipe.target]
-        rows.append((low <= truth <= high, p.max(), p.argmax() == np.searchsorted(recipe.edges, truth)))
+        rows.append(
+            (low <= truth <= high, p.max(), p.argmax() == np.searchsorted(recipe.edges, truth))
+        )
     return tuple(np.mean(rows, axis=0))
 
 

@@ -1,12 +1,13 @@
 """Which connections a model's answers rest on, from its ONNX gradient and without torch."""
 
-from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from hypnomark.arrays import Floats
+from hypnomark.arrays import Floats, Integers
 from hypnomark.recipe import SALIENCY_FILE, Recipe
+from hypnomark.runtime import Function, load_function
 from hypnomark.schema import Record
 
 STRONGEST_PAIRS = 8
@@ -36,58 +37,58 @@ class Saliency(Record):
     pairs: tuple[Pair, ...]
 
 
-def gradient_function(folder: Path) -> Callable[[Floats], Floats]:
+def gradient_function(folder: Path) -> Function:
     """Images -> (epochs, outputs, planes, electrodes, electrodes)."""
-    import onnxruntime
-
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1
-    options.enable_cpu_mem_arena = False
-    session = onnxruntime.InferenceSession(folder / SALIENCY_FILE, options)
-    return lambda images: session.run(None, {"images": images})[0]
+    return load_function((folder / SALIENCY_FILE).read_bytes())
 
 
-def explain(
-    recipe: Recipe, gradient: Callable[[Floats], Floats], images: Floats
-) -> tuple[Saliency, ...]:
+def explain(recipe: Recipe, gradient: Function, images: Floats) -> tuple[Saliency, ...]:
     """A map for each class and for the value, over these (epochs, planes, rows, columns)."""
     names = (*recipe.classes, *(("value",) if recipe.edges else ()))
-    size, signed = np.zeros((2, len(names), *images.shape[1:]))
+    electrodes, planes = recipe.contract.electrodes, recipe.features.planes(recipe.feature_set)
+    size, signed = np.zeros((2, len(names), *images.shape[1:]), np.float32)
     for start in range(0, len(images), _BATCH):
         batch = gradient(images[start : start + _BATCH])
         size += np.abs(batch).sum(axis=0)
         signed += batch.sum(axis=0)
-    return tuple(_summarise(recipe, *parts) for parts in zip(names, size, signed, strict=True))
+    matrices = size.sum(axis=1, dtype=np.float64)
+    scalps = matrices.sum(axis=1) + matrices.sum(axis=2)
 
-
-def _summarise(recipe: Recipe, output: str, size: Floats, signed: Floats) -> Saliency:
-    electrodes, planes = recipe.contract.electrodes, recipe.features.planes(recipe.feature_set)
-    matrix = size.sum(axis=0)
-    both_ways = np.tril(matrix) + np.triu(matrix, 1).T
-    strongest = np.argsort(-both_ways, axis=None, kind="stable")[:STRONGEST_PAIRS]
-    pairs = []
-    for row, column in zip(*np.unravel_index(strongest, matrix.shape), strict=True):
-        if both_ways[row, column] == 0:
-            break
-        sides = np.stack([size[:, row, column], size[:, column, row]])
-        upper, plane = divmod(int(sides.argmax()), len(planes))
-        slope = signed[plane, column, row] if upper else signed[plane, row, column]
-        pairs.append(
-            Pair(
-                electrodes=(electrodes[column], electrodes[row]),
-                feature=planes[plane].upper if upper else planes[plane].lower,
-                strength=round(both_ways[row, column] / both_ways.max(), 3),
-                rises=bool(slope > 0),
-            )
-        )
-    return Saliency(
-        output=output,
-        electrodes=electrodes,
-        matrix=_relative(matrix).tolist(),
-        scalp=_relative(matrix.sum(axis=0) + matrix.sum(axis=1)).tolist(),
-        pairs=tuple(pairs),
+    # (outputs, strongest pairs), each pair counted with both its triangles.
+    rows, columns = _lower_cells(len(electrodes))
+    both_ways = matrices[:, rows, columns] + matrices[:, columns, rows] * (rows != columns)
+    strongest = np.argsort(-both_ways, axis=1)[:, :STRONGEST_PAIRS]
+    output, row, column = np.arange(len(names))[:, None], rows[strongest], columns[strongest]
+    sides = np.concatenate([size[output, :, row, column], size[output, :, column, row]], axis=2)
+    upper, plane = np.divmod(sides.argmax(axis=2), len(planes))
+    slope = np.where(upper, signed[output, plane, column, row], signed[output, plane, row, column])
+    facts = (row, column, upper, plane, _relative(both_ways[output, strongest]), slope)
+    pairs = [
+        [
+            {
+                "electrodes": (electrodes[j], electrodes[i]),
+                "feature": planes[k].upper if above else planes[k].lower,
+                "strength": strength,
+                "rises": rise > 0,
+            }
+            for i, j, above, k, strength, rise in zip(*own, strict=True)
+            if strength > 0
+        ]
+        for own in zip(*(fact.tolist() for fact in facts), strict=True)
+    ]
+    maps = zip(names, _relative(matrices).tolist(), _relative(scalps).tolist(), pairs, strict=True)
+    return tuple(
+        Saliency(output=name, electrodes=electrodes, matrix=matrix, scalp=scalp, pairs=own)
+        for name, matrix, scalp, own in maps
     )
 
 
+@cache
+def _lower_cells(size: int) -> tuple[Integers, Integers]:
+    return np.tril_indices(size)
+
+
 def _relative(sizes: Floats) -> Floats:
-    return (sizes / (sizes.max() or 1)).round(3)
+    """Each output's largest becomes 1."""
+    largest = sizes.max(axis=tuple(range(1, sizes.ndim)), keepdims=True)
+    return (sizes / np.where(largest > 0, largest, 1)).round(3)

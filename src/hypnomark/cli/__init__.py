@@ -24,6 +24,7 @@ for command in (
     models.models,
     models.promote,
     models.rollback,
+    models.unpin,
     models.ui,
     predict.predict,
     predict.serve,

@@ -1,6 +1,8 @@
 """Options and printing that several commands share."""
 
 import json
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -16,7 +18,20 @@ Channels = Annotated[
 ]
 Stage = Annotated[
     str | None,
-    typer.Option(metavar="S", help="Sleep stage of the whole recording: W, N1, N2, N3 or REM."),
+    typer.Option(
+        metavar="S", help="Stage of a recording without a hypnogram: W, N1, N2, N3 or REM."
+    ),
+]
+HypnogramFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="The scoring, unless it lies beside the recording."),
+]
+StageCodes = Annotated[
+    str | None,
+    typer.Option(metavar="TABLE", help="What a hypnogram's numbers mean, as in aasm or 0=W,1=N1."),
+]
+Unit = Annotated[
+    str | None, typer.Option(metavar="U", help="V, mV, uV or nV, if the file's own is wrong.")
 ]
 
 
@@ -26,6 +41,12 @@ def split_channels(channels: str | None) -> tuple[str, ...] | None:
 
 def print_json(content: Any) -> None:
     typer.echo(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for row in (header, *rows):
+        typer.echo("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
 def tell(message: str) -> None:

@@ -144,5 +144,5 @@ def demo() -> None:
     dvc(study, "repro")
     epoch = min((folder / "N2").iterdir())
     tell(f"\n$ hypnomark predict {epoch.relative_to(study.root)}")
-    predict(epoch)
+    predict([epoch])
     tell("\nAll of this is simulated. Open reports/study.html, or try `hypnomark serve`.")

@@ -9,7 +9,6 @@ import warnings
 
 import numpy as np
 import onnx
-import onnxruntime
 import torch
 from torch import nn
 
@@ -17,6 +16,7 @@ from hypnomark.arrays import Floats
 from hypnomark.errors import HypnomarkError
 from hypnomark.export.ensemble import Ensemble
 from hypnomark.export.gradient import InputGradient
+from hypnomark.runtime import load_function
 
 TOLERANCE = 1e-4
 _GRADIENT_PROBES = 7
@@ -55,9 +55,7 @@ class Exporter:
 
 
 def differences(content: bytes, module: nn.Module, probe: Floats) -> Floats:
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1
-    (exported,) = onnxruntime.InferenceSession(content, options).run(None, {"images": probe})
+    exported = load_function(content)(probe)
     with torch.no_grad():
         return np.abs(exported - module(torch.tensor(probe)).numpy())
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,14 @@ class Method:
         out = np.zeros((len(bands), size, size))
         if self.name in _DIRECTED:
             # Granger causality takes one range of frequencies, and needs more bins than lags.
-            whole = (1.0, max(45.0, *(high for _, high in bands)))
-            found = self._run(epoch, columns, rows, [whole], gc_n_lags=_GRANGER_LAGS)
-            at, by_bin = np.array(found.freqs), found.get_data()
-            values = [by_bin[:, (at >= low) & (at <= high)].mean(axis=1) for low, high in bands]
+            run = cache(
+                lambda span: self._run(epoch, columns, rows, [span], gc_n_lags=_GRANGER_LAGS)
+            )
+            values: Any = []
+            for low, high in bands:
+                found = run((min(1.0, low), max(45.0, high)))
+                at = np.array(found.freqs)
+                values.append(found.get_data()[:, (at >= low) & (at <= high)].mean(axis=1))
         else:
             found = self._run(epoch, rows, columns, bands, faverage=True)
             values = found.get_data().T

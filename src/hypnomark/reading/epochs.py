@@ -35,6 +35,15 @@ def epoch_spans(recording: Recording, seconds: float) -> list[Span]:
     return epochs or [Span(s.onset, min(s.seconds, seconds)) for s in recording.spans]
 
 
+def epoch_stages(recording: Recording, seconds: float) -> list[str]:
+    return [_stage(recording, span) for span in epoch_spans(recording, seconds)]
+
+
+def _stage(recording: Recording, span: Span) -> str:
+    scoring = recording.hypnogram
+    return scoring.stage_of(span.onset, span.seconds) if scoring else UNSCORED
+
+
 def cut_epochs(
     recording: Recording,
     electrodes: Sequence[str],
@@ -45,10 +54,9 @@ def cut_epochs(
     found = recording.electrodes
     picks = {electrode: found[electrode] for electrode in electrodes if electrode in found}
     sfreqs = {electrode: recording.channels[index].sfreq for electrode, index in picks.items()}
-    scoring = recording.hypnogram
     for index, span in enumerate(epoch_spans(recording, seconds)):
         if only is not None and index not in only:
             continue
         signals = recording.read(list(picks.values()), span.onset, span.onset + span.seconds)
-        stage = scoring.stage_of(span.onset, span.seconds) if scoring else UNSCORED
+        stage = _stage(recording, span)
         yield Epoch(span.onset, span.seconds, stage, dict(zip(picks, signals, strict=True)), sfreqs)

@@ -5,9 +5,10 @@ import json
 from hypnomark import atomic
 from hypnomark.params import Params
 from hypnomark.recipe import RECIPE_FILE
-from hypnomark.registry import Provenance, Registry
+from hypnomark.registry import Registry
+from hypnomark.registry.publishing import Provenance, register
 from hypnomark.steps.tools import data_hash, git_commit
-from hypnomark.steps.workers import say
+from hypnomark.steps.workers import progress, say
 from hypnomark.study import Study
 
 
@@ -18,15 +19,20 @@ def run(study: Study, params: Params) -> None:
         data_hash=data_hash(study),
         parameters=_flatten(params.model_dump(mode="json", exclude={"channels"})),
     )
-    registered = Registry(study).register(folders, provenance)
+    registry = Registry(study)
+    work = register(registry, folders, provenance)
+    registered = list(progress(work, len(folders), "Registering models"))
     # DVC's only output of this stage. It lies in the registry's folder, so that deleting the
     # registry makes the stage run again.
     receipt = {model.name: model.version for model in registered}
     atomic.write(study.registry / "receipt.json", json.dumps(receipt, indent=2) + "\n")
+    for model in registered:
+        if model.warning:
+            say(model.warning)
+    champions = sum(model.champion is not None for model in registry.models())
     say(
-        f"{sum(model.new for model in registered)} new versions registered, and "
-        f"{sum(model.champion for model in registered)} of the sweep's {len(registered)} models "
-        "are champions. List them with `hypnomark models`."
+        f"{sum(model.new for model in registered)} new versions registered. Models with a "
+        f"champion: {champions}. List them with `hypnomark models`."
     )
 
 

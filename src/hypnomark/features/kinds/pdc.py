@@ -1,7 +1,7 @@
 """Partial directed coherence at the band's midpoint: (i, j) is the flow from j to i."""
 
-from functools import cache
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 

@@ -58,3 +58,10 @@ def attach(recording: Recording, scoring: Scoring) -> Recording:
         for k in range(max(1, math.ceil((length - origin) / SCORING_SECONDS - 1e-6)))
     )
     return replace(recording, hypnogram=Hypnogram(stages, origin), notes=(*recording.notes, *notes))
+
+
+def in_stage(recording: Recording, stage: str | None) -> Recording:
+    """All in one stage, unless the recording has a scoring of its own."""
+    if recording.hypnogram or not stage:
+        return recording
+    return replace(recording, hypnogram=Hypnogram.constant(stage, recording.end))

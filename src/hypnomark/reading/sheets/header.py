@@ -68,11 +68,11 @@ def _main_row(grid: Grid, top: Sequence[Sequence[str]]) -> tuple[int, int | None
         titled = [k for k, cell in enumerate(row) if names.PARTICIPANT.fullmatch(cell)]
         # `Study ID, 42` above the table is no header.
         if (
-            titled
+            (titled
             and widths[index] > 1
-            and not all(looks_numeric(c) for c in row[titled[0] + 1 :] if c)
-            or titled
-            and widths[index] == max(widths) > 1
+            and not all(looks_numeric(c) for c in row[titled[0] + 1 :] if c))
+            or (titled
+            and widths[index] == max(widths) > 1)
         ):
             return index, max(titled, key=lambda k: (len(row[k]) > 4, -k))
     for index, row in enumerate(top):

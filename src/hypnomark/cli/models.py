@@ -1,0 +1,103 @@
+"""Commands on the registry."""
+
+import os
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hypnomark.cli.options import AsJson, print_json, print_table, tell
+
+if TYPE_CHECKING:
+    from hypnomark.registry import Version
+
+Name = Annotated[str, typer.Argument(metavar="NAME", help="As `hypnomark models` lists it.")]
+
+
+def models(as_json: AsJson = False) -> None:
+    """List each model's newest version, with its evidence."""
+    from hypnomark.registry import Registry
+    from hypnomark.registry.connection import EMPTY
+
+    registry = Registry()
+    listed = registry.models()
+    if not listed:
+        tell(f"{registry}: no model is registered. {EMPTY}")
+    if as_json:
+        print_json([model.model_dump(mode="json") for model in listed])
+    elif listed:
+        header = ["model", "version", "people", "bal. acc.", "chance", "AUC", "p", "q", "champion"]
+        rows = [
+            [
+                m.name,
+                str(m.version),
+                str(m.participants),
+                *(f"{score:.2f}" for score in (m.balanced_accuracy, m.chance, m.auc)),
+                *(f"{p:.4f}" for p in (m.p_value, m.q_value)),
+                f"version {m.champion}" if m.champion else "-",
+            ]
+            for m in listed
+        ]
+        print_table(header, rows)
+        if any(model.simulated for model in listed):
+            tell("Trained on simulated data.")
+
+
+def promote(name: Name, version: Annotated[int, typer.Argument(metavar="VERSION")]) -> None:
+    """Make a version champion. The pipeline then leaves that choice alone."""
+    from hypnomark import registry
+
+    _announce(registry.promote(registry.Registry(), name, version))
+
+
+def rollback(name: Name) -> None:
+    """Go back to the champion before this one."""
+    from hypnomark import registry
+
+    _announce(registry.rollback(registry.Registry(), name))
+
+
+def _announce(version: "Version") -> None:
+    typer.echo(f"{version.name} version {version.number} is champion.")
+    tell(f"The pipeline will not move it until `hypnomark unpin {version.name}`.")
+    if not version.summary.validated:
+        tell("This version is not validated, and its answers will say so.")
+
+
+def unpin(name: Name) -> None:
+    """Let the pipeline choose this model's champion again."""
+    from hypnomark import registry
+
+    champion = registry.unpin(registry.Registry(), name)
+    typer.echo(
+        f"The pipeline chooses again. Champion: {f'version {champion}' if champion else 'none'}."
+    )
+
+
+def ui(port: Annotated[int, typer.Option(metavar="P", min=1, max=65535)] = 5000) -> None:
+    """Open the MLflow UI on this study's registry."""
+    from hypnomark.registry import Registry
+    from hypnomark.registry.embedded import ARTIFACTS
+
+    registry = Registry()
+    if registry.uri.startswith("http"):
+        typer.echo(f"The registry is a server with its own UI: {registry}")
+        return
+    with registry.reaching():
+        registry.client.search_experiments(max_results=1)
+    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", registry.uri]
+    command += [
+        "--host",
+        "127.0.0.1",
+        "--port",
+        str(port),
+        "--workers",
+        "1",
+        "--no-serve-artifacts",
+    ]
+    if registry.folder:
+        command += ["--default-artifact-root", (registry.folder / ARTIFACTS).as_uri()]
+    tell(f"The MLflow UI starts at http://127.0.0.1:{port}/#/models. End it with Ctrl+C.")
+    # Its job runner would add several processes, and its model catalogue comes from the network.
+    quiet = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_MODEL_CATALOG_URI": ""}
+    os.execve(sys.executable, command, os.environ | quiet)

@@ -1,0 +1,68 @@
+"""From a request's recordings to matrices, under the same contract as in training."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hypnomark.arrays import Floats
+from hypnomark.errors import InputError
+from hypnomark.preparation import artefact_projection, epoch_matrices
+from hypnomark.reading.epochs import cut_epochs, epoch_stages
+from hypnomark.reading.recording import Recording
+from hypnomark.recipe import Recipe
+from hypnomark.validation import admit, measure, worst_electrode
+
+
+@dataclass
+class Measured:
+    stages: list[str] = field(default_factory=list)
+    """Of each epoch that kept the contract."""
+    rows: list[dict[str, Floats]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def of_stages(self, stages: Collection[str]) -> dict[str, Floats]:
+        """Empty if no epoch is in these stages."""
+        rows = [row for row, stage in zip(self.rows, self.stages, strict=True) if stage in stages]
+        return {name: np.stack([row[name] for row in rows]) for name in rows[0]} if rows else {}
+
+
+def measure_recordings(
+    recordings: Sequence[Recording],
+    recipe: Recipe,
+    matrices: tuple[str, ...],
+    stages: Collection[str],
+    checkpoint: Callable[[], None],
+) -> Measured:
+    """The epochs in `stages`. `checkpoint` is called before each, and may raise to end the work."""
+    contract, features = recipe.contract, recipe.features.covering(matrices)
+    measured, seconds = Measured(), contract.epoch_seconds
+    failures: Counter[tuple[str, str]] = Counter()
+    for recording in recordings:
+        measured.warnings += admit(recording, contract)
+        wanted = {k for k, s in enumerate(epoch_stages(recording, seconds)) if s in stages}
+        projection = artefact_projection(recording, contract, recipe.cleaning) if wanted else None
+        for epoch in cut_epochs(recording, contract.electrodes, seconds, wanted):
+            checkpoint()
+            if broken := contract.broken_rules(measure(epoch, len(recording.channels))):
+                rule, electrode = broken[0], worst_electrode(epoch, broken[0].fact)
+                detail = f"{epoch.seconds:g} s" if rule.fact == "seconds" else electrode
+                failures[rule.reason + (f" ({detail})" if detail else ""), rule.remedy] += 1
+                continue
+            measured.stages.append(epoch.stage)
+            measured.rows.append(
+                epoch_matrices(epoch, contract, recipe.cleaning, features, projection)
+            )
+    if failures and not measured.rows:
+        causes = " ".join(
+            f"{n} set aside: {why}. {remedy}" for (why, remedy), n in failures.items()
+        )
+        raise InputError(f"{names_of(recordings)}: no epoch is usable. {causes}")
+    total = len(measured.rows) + failures.total()
+    measured.warnings += [f"{n} of {total} epochs set aside: {f[0]}." for f, n in failures.items()]
+    return measured
+
+
+def names_of(recordings: Sequence[Recording]) -> str:
+    return recordings[0].name + (f" and {len(recordings) - 1} more" if recordings[1:] else "")

@@ -1,0 +1,63 @@
+"""Which models answer a request, and from which epochs."""
+
+from collections.abc import Collection, Sequence
+
+from hypnomark.errors import NoModelError, suggest
+from hypnomark.prediction.model import Model
+from hypnomark.prediction.shelf import Shelf
+from hypnomark.reading.stages import POOLED, STAGES, UNKNOWN, UNSCORED
+from hypnomark.registry import CHAMPION
+from hypnomark.registry.connection import EMPTY
+
+_ORDER = (*STAGES, POOLED, UNSCORED)
+_CHALLENGER = (
+    "`hypnomark models` shows its evidence, and `--alias challenger` uses it all the same."
+)
+
+
+def models_for(shelf: Shelf, targets: Sequence[str]) -> list[Model]:
+    """By target, and then by stage."""
+    models = list(shelf.models.values())
+    served = {model.recipe.target.casefold() for model in models}
+    wanted = {target.casefold(): target for target in targets}
+    if not models or wanted.keys() - served:
+        raise NoModelError(_why_not(shelf, [t for key, t in wanted.items() if key not in served]))
+    chosen = [m for m in models if not wanted or m.recipe.target.casefold() in wanted]
+    return sorted(chosen, key=lambda m: (m.recipe.target, _ORDER.index(m.recipe.stage)))
+
+
+def _why_not(shelf: Shelf, missing: Sequence[str]) -> str:
+    versions, alias = shelf.registered, shelf.alias
+    if not versions:
+        return f"No model is registered. {EMPTY}"
+    aliases = sorted({CHAMPION, *(alias for version in versions for alias in version.aliases)})
+    if alias not in aliases:
+        return f"No model has the alias `{alias}`. {suggest(alias, aliases)}"
+    if missing:
+        targets = [version.tags["target"] for version in versions]
+        versions = [v for v in versions if v.tags["target"].casefold() == missing[0].casefold()]
+        if not versions:
+            return f"No model estimates `{missing[0]}`. {suggest(missing[0], targets)}"
+    if problem := next((shelf.problems[v.name] for v in versions if v.name in shelf.problems), ""):
+        return problem
+    which = f"No model of {missing[0]}" if missing else "No model"
+    if alias != CHAMPION:
+        return f"{which} has the alias `{alias}`. Set it in the MLflow UI, or leave it out."
+    return f"{which} is champion, so none has been shown to beat chance. {_CHALLENGER}"
+
+
+def stages_for(model: Model, found: Collection[str], rivals: Sequence[Model]) -> frozenset[str]:
+    """Of the stages `found`, those whose epochs this model reads.
+
+    Epochs without a stage go to the target's pooled or unscored model. If it has none, each of its
+    stage models reads them, and the answer warns.
+    """
+    stage, known = model.recipe.stage, frozenset(found) - {UNKNOWN}
+    own = {m.recipe.stage for m in rivals if m.recipe.target == model.recipe.target}
+    if stage == POOLED:
+        return known
+    if stage == UNSCORED:
+        return known & {UNSCORED} if own & {POOLED, *known - {UNSCORED}} else known
+    if known == {UNSCORED} and not own & {POOLED, UNSCORED}:
+        return known
+    return known & {stage}

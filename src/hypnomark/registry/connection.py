@@ -1,0 +1,139 @@
+"""Reach the registry: the study's embedded one, or the one that MLFLOW_TRACKING_URI names."""
+
+import logging
+import os
+import re
+import sqlite3
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote, unquote, urlsplit
+
+from hypnomark.errors import NoModelError, RegistryError, suggest
+from hypnomark.registry import embedded
+from hypnomark.registry.versions import DIGEST_TAG, ModelListing, Version, listing
+from hypnomark.study import Study
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+EMPTY = "Train and register models with `dvc repro`."
+_MLFLOW_DEFAULTS = {
+    # MLflow's own would retry an unreachable server for minutes.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+}
+
+
+class Registry:
+    def __init__(self, study: Study | str | Path = "."):
+        """With MLFLOW_TRACKING_URI set, no study is needed."""
+        self.folder: Path | None = None
+        self.uri = os.environ.get("MLFLOW_TRACKING_URI", "")
+        if not self.uri:
+            self.folder = (study if isinstance(study, Study) else Study.find(study)).registry
+            self.uri = f"sqlite:///{quote(str(self.folder / embedded.DATABASE))}"
+
+    def __str__(self) -> str:
+        return str(self.folder or re.sub(r"//[^/]*@", "//", self.uri))
+
+    @property
+    def exists(self) -> bool:
+        return self.folder is None or (self.folder / embedded.DATABASE).is_file()
+
+    @cached_property
+    def client(self) -> "MlflowClient":
+        """For writing. It makes the embedded registry if there is none."""
+        for name, value in _MLFLOW_DEFAULTS.items():
+            os.environ.setdefault(name, value)
+        from mlflow import MlflowClient
+
+        for name in ("mlflow", "alembic"):
+            logging.getLogger(name).setLevel(logging.WARNING)
+        if self.folder:
+            if not self.exists:
+                embedded.create(self.folder)
+            embedded.relocate(self.folder)
+        return MlflowClient(self.uri, self.uri)
+
+    @contextmanager
+    def reaching(self) -> Iterator[None]:
+        """Turn the failures of MLflow and its databases into one that says what to do."""
+        try:
+            yield
+        except Exception as error:
+            library = type(error).__module__.partition(".")[0]
+            if library not in ("mlflow", "sqlalchemy", "sqlite3", "requests", "botocore"):
+                raise
+            remedy = "Check MLFLOW_TRACKING_URI and the server, or unset it for the embedded one."
+            if self.folder:
+                remedy = "Check the disk. If the database is damaged, delete this folder, and "
+                remedy += "`dvc repro` refills it without training."
+            cause = str(error) if isinstance(error, sqlite3.Error) else _first_line(error)
+            raise RegistryError(f"{self}: the registry failed ({cause}). {remedy}") from error
+
+    def versions(self) -> list[Version]:
+        """All of hypnomark's, by name and number."""
+        if not self.exists:
+            return []
+        with self.reaching():
+            found = embedded.read_versions(self.folder) if self.folder else self._ask_mlflow()
+        ours = (version for version in found if DIGEST_TAG in version.tags)
+        return sorted(ours, key=lambda version: (version.name, version.number))
+
+    def _ask_mlflow(self) -> list[Version]:
+        found = list(_pages(self.client.search_model_versions))
+        # A search may return versions without their aliases.
+        names = {version.name for version in found if DIGEST_TAG in version.tags}
+        aliases = {name: self.client.get_registered_model(name).aliases for name in names}
+        return [
+            Version(
+                v.name,
+                int(v.version),
+                tuple(sorted(a for a, n in aliases[v.name].items() if int(n) == int(v.version))),
+                v.tags,
+                v.source,
+            )
+            for v in found
+            if v.name in names
+        ]
+
+    def versions_of(self, name: str) -> list[Version]:
+        versions = self.versions()
+        if own := [version for version in versions if version.name.casefold() == name.casefold()]:
+            return own
+        remedy = suggest(name, [version.name for version in versions]) if versions else EMPTY
+        raise NoModelError(f"{self}: there is no model `{name}`. {remedy}")
+
+    def models(self) -> list[ModelListing]:
+        return listing(self.versions())
+
+    @contextmanager
+    def files(self, version: Version) -> Iterator[Path]:
+        """The version's folder, downloaded if need be, until the block ends."""
+        if self.folder and version.source.startswith("file:"):
+            yield Path(unquote(urlsplit(version.source).path))
+            return
+        from mlflow.artifacts import download_artifacts
+
+        with tempfile.TemporaryDirectory() as scratch:
+            with self.reaching():
+                path = download_artifacts(version.source, dst_path=scratch, tracking_uri=self.uri)
+            yield Path(path)
+
+
+def _pages(search: Callable[..., Any]) -> Iterator[Any]:
+    page = search(max_results=1000)
+    yield from page
+    while page.token:
+        page = search(max_results=1000, page_token=page.token)
+        yield from page
+
+
+def _first_line(error: Exception) -> str:
+    return re.sub(r"//[^/\s]*@", "//", str(error).partition("\n")[0])[:200]

@@ -1,0 +1,78 @@
+"""The study's own MLflow database, read with plain SQL.
+
+Importing MLflow would add seconds to every prediction and 150 MB to every worker. All writing but
+`relocate` goes through MLflow, and a test holds this reading equal to MLflow's own.
+"""
+
+import sqlite3
+from collections import defaultdict
+from contextlib import closing
+from pathlib import Path
+
+from hypnomark.registry.versions import Version
+
+DATABASE = "mlflow.db"
+ARTIFACTS = "artifacts"
+_LOCATIONS = (
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+)
+
+
+def _connect(folder: Path) -> closing[sqlite3.Connection]:
+    # Not read-only: the first to open it after a crash has to roll the journal back.
+    return closing(sqlite3.connect(f"{(folder / DATABASE).as_uri()}?mode=rw", 5, uri=True))
+
+
+def _moved(uri: str, folder: Path) -> str:
+    """MLflow stores absolute locations, and a study may be moved or copied."""
+    _, found, rest = uri.rpartition(f"/{folder.name}/{ARTIFACTS}")
+    return (folder / ARTIFACTS).as_uri() + rest if found else uri
+
+
+def read_versions(folder: Path) -> list[Version]:
+    tags: dict[tuple[str, int], dict[str, str]] = defaultdict(dict)
+    aliases = defaultdict(list)
+    with _connect(folder) as database:
+        database.execute("BEGIN")  # one snapshot for the three queries
+        for name, number, key, value in database.execute(
+            "SELECT name, version, key, value FROM model_version_tags"
+        ):
+            tags[name, number][key] = value
+        for name, number, alias in database.execute(
+            "SELECT name, version, alias FROM registered_model_aliases ORDER BY alias"
+        ):
+            aliases[name, number].append(alias)
+        rows = database.execute(
+            "SELECT name, version, source FROM model_versions "
+            "WHERE current_stage != 'Deleted_Internal'"
+        ).fetchall()
+    return [
+        Version(name, n, tuple(aliases[name, n]), tags[name, n], _moved(source, folder))
+        for name, n, source in rows
+    ]
+
+
+def relocate(folder: Path) -> None:
+    """Point the database at the artifacts beside it."""
+    with _connect(folder) as database, database:
+        database.create_function("moved", 1, lambda uri: uri and _moved(uri, folder))
+        for table, column in _LOCATIONS:
+            database.execute(
+                f"UPDATE {table} SET {column} = moved({column}) WHERE {column} != moved({column})"
+            )
+
+
+def create(folder: Path) -> None:
+    """Made aside, since a crash amid MLflow's migrations leaves a database that it refuses."""
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    (folder / ARTIFACTS).mkdir(parents=True, exist_ok=True)
+    partial = folder / f"new-{DATABASE}"
+    for leftover in folder.glob(f"{partial.name}*"):
+        leftover.unlink()
+    store = SqlAlchemyStore(f"sqlite:///{partial}", (folder / ARTIFACTS).as_uri())
+    store.engine.dispose()
+    partial.replace(folder / DATABASE)

@@ -1,0 +1,183 @@
+"""Publish a sweep: a parent run, and for each new model a run and a version."""
+
+import hashlib
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from mlflow.entities import Metric, Param
+from mlflow.exceptions import MlflowException
+
+from hypnomark.card import model_card
+from hypnomark.evidence import Evidence
+from hypnomark.recipe import MODEL_FILE, TRAINING_FILE, Recipe, TrainingLog
+from hypnomark.registry.aliases import challenge
+from hypnomark.registry.connection import Registry
+from hypnomark.registry.embedded import ARTIFACTS
+from hypnomark.registry.versions import CHAMPION, DIGEST_TAG, Summary, Version
+
+EXPERIMENT = "hypnomark"
+
+
+@dataclass(frozen=True)
+class Provenance:
+    git_commit: str | None
+    data_hash: str
+    parameters: Mapping[str, str]
+
+    @property
+    def tags(self) -> dict[str, str]:
+        commit = {"mlflow.source.git.commit": self.git_commit} if self.git_commit else {}
+        return {"data_hash": self.data_hash, "mlflow.user": "hypnomark", **commit}
+
+
+@dataclass(frozen=True)
+class Registered:
+    name: str
+    version: int
+    new: bool
+    warning: str | None
+
+
+def register(
+    registry: Registry, folders: Sequence[Path], provenance: Provenance
+) -> Iterator[Registered]:
+    """A version is created last and in one step, so an interrupted run leaves none half made."""
+    with registry.reaching():
+        sweep = _Sweep(registry, provenance, {folder: _digest(folder) for folder in folders})
+        known = registry.versions()
+        newest = {version.name: version for version in known}
+        champions = {version.name: version for version in known if CHAMPION in version.aliases}
+        for folder, digest in sweep.digests.items():
+            recipe = Recipe.load(folder)
+            version = newest.get(recipe.name)
+            if new := not (version and version.digest == digest):
+                version = sweep.add(folder, recipe)
+            assert version
+            warning = challenge(registry, version, champions.get(recipe.name))
+            yield Registered(recipe.name, version.number, new, warning)
+        sweep.finish([Recipe.load(folder).evidence for folder in folders])
+
+
+class _Sweep:
+    def __init__(self, registry: Registry, provenance: Provenance, digests: Mapping[Path, str]):
+        self.client, self.provenance, self.digests = registry.client, provenance, digests
+        self.digest = hashlib.sha256("".join(digests.values()).encode()).hexdigest()
+        self.experiment = _experiment(registry)
+        self.parent = self._unfinished(self.digest)
+
+    def _unfinished(self, digest: str) -> str | None:
+        """The run that an interrupted registration left, to carry on with."""
+        query = f"tags.`{DIGEST_TAG}` = '{digest}' and attributes.status = 'RUNNING'"
+        runs = self.client.search_runs([self.experiment], query, max_results=1)
+        return runs[0].info.run_id if runs else None
+
+    def _start(self, name: str, tags: Mapping[str, str], parameters: Mapping[str, str]) -> str:
+        run = self.client.create_run(self.experiment, None, self.provenance.tags | dict(tags), name)
+        params = [Param(key, value) for key, value in parameters.items()]
+        self.client.log_batch(run.info.run_id, params=params)
+        return str(run.info.run_id)
+
+    def add(self, folder: Path, recipe: Recipe) -> Version:
+        client, digest, card = self.client, self.digests[folder], model_card(recipe)
+        if self.parent is None:
+            self.parent = self._start(
+                "sweep", {DIGEST_TAG: self.digest}, self.provenance.parameters
+            )
+        elif abandoned := self._unfinished(digest):
+            client.delete_run(abandoned)
+        log = TrainingLog.model_validate_json((folder / TRAINING_FILE).read_bytes())
+        run = self._start(
+            recipe.name,
+            {"mlflow.parentRunId": self.parent, "mlflow.note.content": card, DIGEST_TAG: digest},
+            {"target": recipe.target, "stage": recipe.stage} | log.parameters,
+        )
+        now = int(time.time() * 1000)
+        metrics = [Metric(name, x, now, 0) for name, x in _scores(recipe.evidence).items()]
+        for name, curve in log.curves.items():
+            metrics += [Metric(name, x, now, step) for step, x in enumerate(curve, 1)]
+        client.log_batch(run, metrics)
+        with tempfile.TemporaryDirectory() as scratch:
+            _package(folder, Path(scratch) / "model", recipe)
+            client.log_artifacts(run, scratch)
+        client.set_terminated(run)
+        try:
+            client.create_registered_model(recipe.name)
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_ALREADY_EXISTS":
+                raise
+        tags = {key: str(value) for key, value in Summary.of(recipe)} | {DIGEST_TAG: digest}
+        source = f"{client.get_run(run).info.artifact_uri}/model"
+        made = client.create_model_version(recipe.name, source, run, tags, description=card)
+        return Version(recipe.name, int(made.version), (), tags, source)
+
+    def finish(self, sweep: Sequence[Evidence]) -> None:
+        if self.parent:
+            self.client.log_metric(self.parent, "models", len(sweep))
+            self.client.log_metric(self.parent, "validated", sum(e.validated for e in sweep))
+            self.client.set_terminated(self.parent)
+
+
+def _experiment(registry: Registry) -> str:
+    client = registry.client
+    if (found := client.get_experiment_by_name(EXPERIMENT)) is None:
+        location = (registry.folder / ARTIFACTS).as_uri() if registry.folder else None
+        kind = {"mlflow.experimentKind": "custom_model_development"}
+        return str(client.create_experiment(EXPERIMENT, location, kind))
+    if found.lifecycle_stage == "deleted":
+        client.restore_experiment(found.experiment_id)
+    return str(found.experiment_id)
+
+
+def _digest(folder: Path) -> str:
+    digest = hashlib.sha256()
+    for file in sorted(folder.iterdir()):
+        digest.update(file.name.encode() + file.read_bytes())
+    return digest.hexdigest()
+
+
+def _scores(evidence: Evidence) -> dict[str, float]:
+    """The level's scores per person under plain names, and the others with a prefix."""
+    scores: dict[str, float] = {"participants": evidence.participants}
+    scores["chance"] = evidence.level.chance
+    for prefix, part in (("", evidence.level), ("value_", evidence.value)):
+        if part is None:
+            continue
+        groups = {"": part.per_person, "epoch_": part.per_epoch}
+        groups |= {f"{name}_": baseline for name, baseline in part.baselines.items()}
+        for group, own in groups.items():
+            scores |= {group + name: x for name, x in own if isinstance(x, float)}
+        for name, (low, high) in part.intervals.items():
+            scores |= {f"{name}_low": low, f"{name}_high": high}
+        scores |= {f"{prefix}p_value": part.p_value, f"{prefix}q_value": part.q_value}
+    return scores
+
+
+def _package(folder: Path, destination: Path, recipe: Recipe) -> None:
+    """MLflow's ONNX flavour, with the recipe and the model's other files beside it."""
+    import mlflow.onnx
+    import numpy as np
+    import onnx
+    import onnxruntime
+    from mlflow.models import ModelSignature
+    from mlflow.types import Schema, TensorSpec
+
+    def schema(value: onnx.ValueInfoProto) -> Schema:
+        shape = [dim.dim_value or -1 for dim in value.type.tensor_type.shape.dim]
+        return Schema([TensorSpec(np.dtype(np.float32), tuple(shape), value.name)])
+
+    model = onnx.load(folder / MODEL_FILE)
+    mlflow.onnx.save_model(
+        model,
+        destination,
+        signature=ModelSignature(schema(model.graph.input[0]), schema(model.graph.output[0])),
+        # Inferring them would start a process for each model.
+        pip_requirements=[f"{m.__name__}=={m.__version__}" for m in (onnx, onnxruntime)],
+        onnx_execution_providers=["CPUExecutionProvider"],
+        save_as_external_data=False,
+        metadata={"format": recipe.format},
+    )
+    shutil.copytree(folder, destination, dirs_exist_ok=True)

@@ -1,0 +1,86 @@
+"""A registered version, and what its tags say about it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from hypnomark.recipe import Recipe
+from hypnomark.schema import Record
+
+CHAMPION = "champion"
+CHALLENGER = "challenger"
+DIGEST_TAG = "hypnomark.digest"
+"""Of the model's files. It also tells our versions from others on a shared server."""
+
+
+class Summary(Record):
+    """Kept in a version's tags, where the MLflow UI shows it and listing needs no download."""
+
+    target: str
+    stage: str
+    participants: int
+    balanced_accuracy: float
+    auc: float
+    chance: float
+    p_value: float
+    q_value: float
+    validated: bool
+    simulated: bool
+
+    @classmethod
+    def of(cls, recipe: Recipe) -> "Summary":
+        evidence, level = recipe.evidence, recipe.evidence.level
+        return cls(
+            target=recipe.target,
+            stage=recipe.stage,
+            participants=evidence.participants,
+            balanced_accuracy=round(level.per_person.balanced_accuracy, 4),
+            auc=round(level.per_person.auc, 4),
+            chance=round(level.chance, 4),
+            p_value=level.p_value,
+            q_value=level.q_value,
+            validated=evidence.validated,
+            simulated=evidence.simulated,
+        )
+
+
+@dataclass(frozen=True)
+class Version:
+    name: str
+    number: int
+    aliases: tuple[str, ...]
+    tags: Mapping[str, str]
+    source: str
+    """The URI of the model's folder."""
+
+    @property
+    def digest(self) -> str:
+        return self.tags[DIGEST_TAG]
+
+    @property
+    def summary(self) -> Summary:
+        return Summary.model_validate(self.tags)
+
+
+class ModelListing(Summary):
+    """A model's newest version."""
+
+    name: str
+    version: int
+    aliases: tuple[str, ...]
+    champion: int | None
+    """The version that is served, which may be an older one."""
+
+
+def listing(versions: Sequence[Version]) -> list[ModelListing]:
+    """`versions` are in order of name and number."""
+    champions = {v.name: v.number for v in versions if CHAMPION in v.aliases}
+    return [
+        ModelListing(
+            **newest.summary.model_dump(),
+            name=name,
+            version=newest.number,
+            aliases=newest.aliases,
+            champion=champions.get(name),
+        )
+        for name, newest in {version.name: version for version in versions}.items()
+    ]

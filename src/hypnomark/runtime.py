@@ -1,0 +1,22 @@
+"""An ONNX graph of one input and one output, as a function."""
+
+from collections.abc import Callable
+
+from hypnomark.arrays import Floats
+
+Function = Callable[[Floats], Floats]
+
+
+def load_function(graph: bytes, *, optimised: bool = True) -> Function:
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    # The networks are small. A thread pool and an arena for each of dozens would cost more.
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.enable_cpu_mem_arena = options.enable_mem_pattern = False
+    options.log_severity_level = 4
+    if not optimised:
+        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+    session = onnxruntime.InferenceSession(graph, options, ["CPUExecutionProvider"])
+    name = session.get_inputs()[0].name
+    return lambda inputs: session.run(None, {name: inputs})[0]

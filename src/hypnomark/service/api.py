@@ -1,0 +1,185 @@
+"""The routes, and their OpenAPI document."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import Field
+from starlette.exceptions import HTTPException
+
+import hypnomark
+from hypnomark.errors import HypnomarkError, InputError
+from hypnomark.prediction import Answer, ModelInfo, Predictor
+from hypnomark.prediction.answers import Described
+from hypnomark.reading.source import ReadOptions
+from hypnomark.recipe import NOTICE
+from hypnomark.scalp import POSITIONS
+from hypnomark.service.desk import Checkpoint, Desk
+from hypnomark.service.gate import PROBES, refusal
+from hypnomark.service.limits import Refused
+from hypnomark.service.metrics import Metrics
+from hypnomark.service.uploads import Form
+
+_PAGE = Path(__file__).with_name("page")
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+PAGE_FILES = {"/": _PAGE / "index.html"} | {f"/page/{f.name}": f for f in _PAGE.glob("*.*s")}
+PUBLIC = (*PAGE_FILES, "/page/electrodes.json", "/sample", "/openapi.json", "/docs.json")
+"""They hold nothing about the study or its models."""
+
+
+class ReadFields(Described):
+    sfreq: float | None = Field(None, gt=0, allow_inf_nan=False)
+    """Hz, for a file that states no rate."""
+    channels: str | None = None
+    """Electrodes in order, with commas, for a file that names none."""
+    unit: str | None = None
+    """V, mV, uV or nV, if the file's own is wrong."""
+
+
+class PredictFields(ReadFields):
+    target: list[str] = []
+    """A marker's name without its unit. Repeat it for several; by default all."""
+    stage: str | None = None
+    """W, N1, N2, N3 or REM: the stage of an unscored file, or the one to pick from a night."""
+    stage_codes: str | None = None
+    """What the numbers in the hypnogram mean, such as `aasm` or `0=W,1=N1`."""
+    alias: str | None = None
+    """The registry alias to use, such as `challenger`. By default the served one."""
+    saliency: bool = False
+
+
+class Problem(Described):
+    error: str
+    """The file, the cause and the remedy."""
+
+
+_FILES = {
+    "file": "The recording. Repeat it for one person's epochs, or for a .vhdr's or .set's parts.",
+    "hypnogram": "The recording's scoring.",
+}
+_ANSWERED = (Exception, HypnomarkError, HTTPException, RequestValidationError)
+_PROBLEMS = {
+    400: "No file, or a malformed form",
+    401: "The token is missing or wrong",
+    403: "No token is set, and the request is not local",
+    404: "No model for this target, stage or alias",
+    408: "The upload was too slow",
+    413: "The upload is too large",
+    415: "Not a multipart form",
+    422: "The file or a field cannot be used",
+    429: "Too many requests in progress",
+    503: "No room for the upload, or the work ran out of time",
+}
+
+
+def create_api(
+    predictor_for: Callable[[str | None], Predictor], desk: Desk, metrics: Metrics
+) -> FastAPI:
+    api = FastAPI(
+        title="hypnomark",
+        version=hypnomark.__version__,
+        description=f"Blood markers from sleep EEG. {NOTICE}",
+        # The interactive pages load their scripts from another site.
+        docs_url=None,
+        redoc_url=None,
+        exception_handlers=dict.fromkeys(_ANSWERED, _as_json),
+    )
+    options = ReadOptions(max_loaded_bytes=2 * desk.limits.upload_bytes)
+
+    @api.post("/predict", response_model=Answer, **_upload(PredictFields, _FILES))
+    async def predict(request: Request) -> Response:
+        """Estimate markers from an epoch, several epochs or a night, combined for each stage."""
+
+        def work(form: Form, checkpoint: Checkpoint) -> str:
+            fields = form.fields(PredictFields, tuple(_FILES))
+            answer = predictor_for(fields.alias).predict(
+                form.recordings(),
+                hypnogram=form.files.get("hypnogram", [None])[-1],
+                **fields.model_dump(exclude={"alias"}),
+                options=options,
+                checkpoint=checkpoint,
+            )
+            for prediction in answer.predictions:
+                metrics.predictions.labels(prediction.model.name).inc()
+            return answer.model_dump_json()
+
+        return Response(await desk.handle(request, work), media_type="application/json")
+
+    @api.get("/models", **_guarded(401, 403, 404, 422))
+    def models(alias: str | None = None) -> list[ModelInfo]:
+        """The models being served, with their evidence."""
+        return predictor_for(alias).models()
+
+    @api.get("/metrics", response_class=Response, **_guarded(401, 403))
+    def prometheus() -> Response:
+        """Metrics in the Prometheus text format."""
+        return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
+
+    @api.get("/sample", response_class=Response, responses={422: _problem(422)})
+    def sample(stage: Literal["N1", "N2", "N3", "REM"] = "N2") -> Response:
+        """30 s of simulated EEG, as EDF."""
+        from hypnomark.service.sample import simulated_edf
+
+        name = {"content-disposition": f'attachment; filename="simulated-{stage}.edf"'}
+        return Response(simulated_edf(stage), headers=name, media_type="application/octet-stream")
+
+    for route, file in PAGE_FILES.items():
+        api.add_api_route(route, _static(file), include_in_schema=False)
+    api.add_api_route("/page/electrodes.json", lambda: POSITIONS, include_in_schema=False)
+    api.add_api_route("/docs.json", api.openapi, include_in_schema=False)
+    _describe_the_rest(api.openapi())
+    return api
+
+
+def _static(file: Path) -> Callable[[], Response]:
+    content = file.read_bytes()
+    return lambda: Response(content, media_type=_TYPES[file.suffix])
+
+
+async def _as_json(_: Request, error: Exception) -> Response:
+    if isinstance(error, RequestValidationError):
+        error = InputError(" ".join(f"`{p['loc'][-1]}`: {p['msg']}." for p in error.errors()))
+    elif isinstance(error, HTTPException):
+        error = Refused(error.status_code, f"{error.detail}. /openapi.json lists the routes.")
+    return refusal(error)
+
+
+def _problem(status: int) -> dict[str, Any]:
+    return {"model": Problem, "description": _PROBLEMS[status]}
+
+
+def _guarded(*statuses: int) -> dict[str, Any]:
+    return {
+        "responses": {status: _problem(status) for status in statuses},
+        "openapi_extra": {"security": [{"token": []}, {}]},
+    }
+
+
+def _upload(fields: type[Described], files: Mapping[str, str]) -> dict[str, Any]:
+    """The form is read by `uploads` and not by FastAPI, so its schema is made from the same model."""
+    binary = {"type": "string", "format": "binary"}
+    parts: dict[str, Any] = {name: binary | {"description": text} for name, text in files.items()}
+    parts["file"] = {"type": "array", "items": binary, "description": files["file"]}
+    schema = {
+        "type": "object",
+        "required": ["file"],
+        "additionalProperties": False,
+        "properties": parts | fields.model_json_schema()["properties"],
+    }
+    route = _guarded(*_PROBLEMS)
+    body = {"required": True, "content": {"multipart/form-data": {"schema": schema}}}
+    route["openapi_extra"]["requestBody"] = body
+    return route
+
+
+def _describe_the_rest(document: dict[str, Any]) -> None:
+    """The token, and the probes that BentoML answers."""
+    document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    for probe in PROBES:
+        responses = {"200": {"description": "The service is up"}}
+        if probe == "/readyz":
+            responses["503"] = {"description": "No model is loaded"}
+        document["paths"][probe] = {"get": {"summary": probe[1:-1].title(), "responses": responses}}

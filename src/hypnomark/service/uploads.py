@@ -1,0 +1,124 @@
+"""Read a multipart form into memory. The frameworks' own parsers spool files to disk."""
+
+import io
+from dataclasses import dataclass, field, replace
+from pathlib import PureWindowsPath
+from typing import TypeVar
+
+from pydantic import ValidationError
+from python_multipart.exceptions import FormParserError
+from python_multipart.multipart import MultipartParser, parse_options_header
+from starlette.requests import Request
+
+from hypnomark.errors import suggest
+from hypnomark.reading.kinds import HEADERS
+from hypnomark.reading.source import Upload, suffix_of
+from hypnomark.schema import Record
+from hypnomark.service.limits import Refused, Ticket
+
+_MAX_PARTS = 2000
+_MAX_FIELD_BYTES = 16_384
+_HOW = "Send it as multipart/form-data, as in `curl -F file=@night.edf`."
+
+R = TypeVar("R", bound=Record)
+
+
+@dataclass
+class Form:
+    files: dict[str, list[Upload]] = field(default_factory=dict)
+    texts: dict[str, list[str]] = field(default_factory=dict)
+
+    def fields(self, kind: type[R], file_fields: tuple[str, ...]) -> R:
+        """The text fields as `kind`. An unknown name is a slip, and is refused."""
+        for name in self.texts.keys() & file_fields:
+            raise Refused(400, f"`{name}` must be a file's content, not a URL or a path. {_HOW}")
+        allowed = (*file_fields, *kind.model_fields)
+        for name in (self.texts.keys() | self.files.keys()) - set(allowed):
+            raise Refused(422, f"The field `{name[:40]}` is unknown. {suggest(name, allowed)}")
+        for name in self.files.keys() - set(file_fields):
+            raise Refused(422, f"`{name}` must be text, but a file was sent.")
+        lists = {name for name, spec in kind.model_fields.items() if spec.annotation == list[str]}
+        try:
+            return kind.model_validate(
+                {k: v if k in lists else v[-1] for k, v in self.texts.items()}
+            )
+        except ValidationError as error:
+            causes = (f"`{p['loc'][0]}`: {p['msg']}." for p in error.errors())
+            raise Refused(422, " ".join(causes)) from None
+
+    def recordings(self) -> list[Upload]:
+        """The `file` parts. A .eeg, .vmrk or .fdt goes with the header that describes it."""
+        files = self.files.get("file", [])
+        if not files:
+            raise Refused(400, f"The request has no `file`. {_HOW}")
+        parts = tuple(file for file in files if suffix_of(file) in HEADERS)
+        whole = [replace(f, companions=parts) for f in files if suffix_of(f) not in HEADERS]
+        return whole or files
+
+
+async def read_form(request: Request, ticket: Ticket) -> Form:
+    limits, length = ticket.admission.limits, request.headers.get("content-length", "")
+    if length.isdecimal() and int(length) > limits.upload_bytes:
+        raise limits.too_large()
+    kind, parameters = parse_options_header(request.headers.get("content-type"))
+    if kind.lower() != b"multipart/form-data" or not parameters.get(b"boundary"):
+        raise Refused(415, f"The recording must be uploaded, not named. {_HOW}")
+    try:
+        parts = _Parts(parameters[b"boundary"])
+        async for chunk in request.stream():
+            ticket.grow(len(chunk))
+            parts.parser.write(chunk)
+    except FormParserError:
+        raise Refused(400, f"The form is malformed. {_HOW}") from None
+    if not parts.ended:
+        raise Refused(400, "The upload was cut short. Send it again.")
+    return parts.form
+
+
+class _Parts:
+    def __init__(self, boundary: bytes):
+        self.form, self.count, self.ended = Form(), 0, False
+        self._header, self._disposition, self._content = bytearray(), b"", io.BytesIO()
+        self.parser = MultipartParser(
+            boundary,
+            {
+                "on_header_field": self._header_data,
+                "on_header_value": self._header_data,
+                "on_header_end": self._header_end,
+                "on_part_data": self._data,
+                "on_part_end": self._part_end,
+                "on_end": self._end,
+            },
+        )
+
+    def _header_data(self, data: bytes, start: int, end: int) -> None:
+        self._header += data[start:end]
+        if len(self._header) > _MAX_FIELD_BYTES:
+            raise FormParserError
+
+    def _header_end(self) -> None:
+        title = b"content-disposition"
+        if self._header.lower().startswith(title):
+            self._disposition = bytes(self._header[len(title) :])
+        self._header.clear()
+
+    def _data(self, data: bytes, start: int, end: int) -> None:
+        self._content.write(memoryview(data)[start:end])
+
+    def _part_end(self) -> None:
+        parameters = parse_options_header(self._disposition)[1]
+        name = parameters.get(b"name", b"").decode(errors="replace")
+        content, self._content, self._disposition = self._content.getvalue(), io.BytesIO(), b""
+        self.count += 1
+        if self.count > _MAX_PARTS:
+            raise Refused(413, f"The form has over {_MAX_PARTS} parts. Send the night as one file.")
+        if file_name := parameters.get(b"filename"):
+            base = PureWindowsPath(file_name.decode(errors="replace")).name[-200:]
+            self.form.files.setdefault(name, []).append(Upload(base or "upload", content))
+        elif len(content) > _MAX_FIELD_BYTES:
+            raise Refused(400, f"`{name[:40]}` is too long for text, and has no file name. {_HOW}")
+        elif text := content.decode(errors="replace").strip():
+            self.form.texts.setdefault(name, []).append(text)
+
+    def _end(self) -> None:
+        self.ended = True
