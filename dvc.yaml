@@ -97,6 +97,7 @@ stages:
       - ${code}/report
       - ${code}/card.py
       - ${code}/saliency.py
+      - ${code}/scalp.py
     outs:
       - reports/study.html
 

@@ -16,6 +16,8 @@ REFERENCE = {
 }
 CONFIGURATIONS = {
     "Default: row-and-column CNN, coherence": {},
+    "The same on tangent covariance": {"features": {"sets": {"tangent": ["tangent"]}}},
+    "The same on both": {"features": {"sets": {"both": ["coh", "tangent"]}}},
     "Reference CNN, alpha coherence, one repeat": {
         "features": {"sets": {"alpha": ["coh:alpha"]}},
         "train": {"network": REFERENCE},
@@ -32,11 +34,12 @@ def main() -> None:
         models = train_all([job for s in seeded for job in jobs_of(data, with_params(**s))])
         levels = [model.record.recipe.evidence.level for model in models]
         low, high = np.mean([level.intervals["auc"] for level in levels], axis=0)
+        auc = np.mean([level.per_person.auc for level in levels])
         rows.append(
             (
                 name,
                 np.mean([level.per_person.balanced_accuracy for level in levels]),
-                f"{np.mean([level.per_person.auc for level in levels]):.3f} ({low:.2f} to {high:.2f})",
+                f"{auc:.3f} ({low:.2f} to {high:.2f})",
                 f"{np.mean([level.baselines['linear'].auc for level in levels]):.3f}",
             )
         )

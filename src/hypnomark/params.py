@@ -7,6 +7,7 @@ from ruamel.yaml import YAML, YAMLError
 
 from hypnomark.errors import InputError, suggest
 from hypnomark.features import CleaningSettings, FeatureSettings
+from hypnomark.reading.source import ReadOptions
 from hypnomark.schema import Settings
 from hypnomark.training.settings import EvaluationSettings, TargetSettings, TrainSettings
 from hypnomark.validation.contract import Contract, ValidateSettings, known_site
@@ -38,6 +39,14 @@ class Params(Settings):
     targets: TargetSettings = TargetSettings()
     train: TrainSettings = TrainSettings()
     evaluation: EvaluationSettings = EvaluationSettings()
+
+    @property
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(
+            rename=self.channels.rename,
+            default_sfreq=self.contract.sfreq,
+            default_channels=self.contract.electrodes,
+        )
 
     @field_validator("format")
     @classmethod

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from hypnomark.cli import models, predict, simulate, study
+from hypnomark.cli import ingest, inspect, models, predict, simulate, study
 from hypnomark.errors import HypnomarkError
 
 app = typer.Typer(
@@ -20,7 +20,8 @@ app = typer.Typer(
 for command in (
     study.init,
     simulate.simulate,
-    study.ingest,
+    inspect.inspect,
+    ingest.ingest,
     models.models,
     models.promote,
     models.rollback,

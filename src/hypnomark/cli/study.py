@@ -1,17 +1,14 @@
-"""Commands that make a study, fill it and run its stages."""
+"""Commands that make a study and run its stages."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from hypnomark.cli.options import Channels, Sfreq, Stage, split_channels, tell
+from hypnomark.cli.options import tell
 from hypnomark.errors import InputError, suggest
 from hypnomark.steps import STEPS
 from hypnomark.study import Study
-
-if TYPE_CHECKING:
-    from hypnomark.steps.ingest import IngestSummary
 
 
 def init(
@@ -40,69 +37,6 @@ def _ensure_key(study: Study) -> None:
     load_key()
 
 
-def ingest(
-    path: Annotated[Path, typer.Argument(help="A recording, a folder of them, or a sheet alone.")],
-    labels: Annotated[Path | None, typer.Option(metavar="TABLE", help="The results sheet.")] = None,
-    participant_pattern: Annotated[
-        str | None,
-        typer.Option(metavar="REGEX", help="Its first group in a file's name is the participant."),
-    ] = None,
-    stage: Stage = None,
-    sfreq: Sfreq = None,
-    channels: Channels = None,
-    target: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN", help="Store only this column of the sheet. Repeatable."),
-    ] = None,
-    reassign: Annotated[
-        bool, typer.Option("--reassign", help="Let stored recordings change participant.")
-    ] = False,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Show what would happen, and store nothing.")
-    ] = False,
-) -> None:
-    """De-identify recordings and results, and encrypt them into the study."""
-    from hypnomark.params import load_params
-    from hypnomark.steps import ingest as work
-    from hypnomark.steps.init import link_installation
-
-    study = Study.find()
-    link_installation(study)
-    request = work.IngestRequest(
-        path=path,
-        labels=labels,
-        participant_pattern=participant_pattern,
-        stage=stage,
-        sfreq=sfreq,
-        channels=split_channels(channels),
-        targets=tuple(target or ()),
-        reassign=reassign,
-        dry_run=dry_run,
-    )
-    summary = work.ingest(study, load_params(study.params), request)
-    _print_summary(summary, dry_run)
-    if summary.refusals:
-        raise typer.Exit(1)
-
-
-def _print_summary(summary: "IngestSummary", dry_run: bool) -> None:
-    for note, files in summary.notes.items():
-        tell(f"{files[0]}{f' and {len(files) - 1} more' if len(files) > 1 else ''}: {note}")
-    for refusal in summary.refusals:
-        tell(f"Refused: {refusal}")
-    if summary.without_labels:
-        tell(f"EEG but no results: {', '.join(summary.without_labels)}")
-    if summary.without_eeg:
-        tell(f"Results but no EEG: {', '.join(summary.without_eeg)}")
-    counts = ", ".join(f"{summary.outcomes[k]} {k}" for k in ("added", "updated", "unchanged"))
-    typer.echo(
-        f"{'Dry run, nothing stored. ' if dry_run else ''}"
-        f"Recordings: {counts}, {len(summary.refusals)} refused.\n"
-        f"{summary.participants} {'simulated ' if summary.simulated else ''}participants have both "
-        f"EEG and results. Targets: {', '.join(summary.targets) or 'none yet; give --labels'}."
-    )
-
-
 def step(name: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")]) -> None:
     """Run one stage of the pipeline. `dvc repro` calls this."""
     from importlib import import_module
@@ -122,6 +56,7 @@ def step(name: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")
 
 def demo() -> None:
     """Fill this study with a simulated cohort, run the pipeline and make one prediction."""
+    from hypnomark.cli.ingest import ingest
     from hypnomark.cli.predict import predict
     from hypnomark.simulation import SHEET, Cohort, write_cohort
     from hypnomark.steps.tools import dvc
@@ -140,7 +75,7 @@ def demo() -> None:
     folder = study.root / "demo"
     tell("The demo's data is simulated. It shows the pipeline, and proves nothing about blood.")
     write_cohort(folder, Cohort())
-    ingest(folder, labels=folder / SHEET)
+    ingest(str(folder), labels=str(folder / SHEET))
     dvc(study, "repro")
     epoch = min((folder / "N2").iterdir())
     tell(f"\n$ hypnomark predict {epoch.relative_to(study.root)}")

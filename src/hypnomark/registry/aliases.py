@@ -62,7 +62,8 @@ def challenge(registry: Registry, new: Version, champion: Version | None) -> str
         client.delete_registered_model_alias(new.name, CHAMPION)
         champion = None
     if not summary.validated:
-        return champion and f"{stays}, but the newest version is not validated. Look into why."
+        doubt = f"{stays}, but the newest version is not validated. Look into why."
+        return doubt if champion else None
     if crown.current is None and new.number in crown.chosen[:-1] + crown.history:
         return None  # A person took the alias off this version.
     if champion and _worse(summary, champion.summary):

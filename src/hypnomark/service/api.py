@@ -159,7 +159,7 @@ def _guarded(*statuses: int) -> dict[str, Any]:
 
 
 def _upload(fields: type[Described], files: Mapping[str, str]) -> dict[str, Any]:
-    """The form is read by `uploads` and not by FastAPI, so its schema is made from the same model."""
+    """`uploads` reads the form, not FastAPI, so its schema is made here from the same model."""
     binary = {"type": "string", "format": "binary"}
     parts: dict[str, Any] = {name: binary | {"description": text} for name, text in files.items()}
     parts["file"] = {"type": "array", "items": binary, "description": files["file"]}

@@ -48,7 +48,7 @@ class Served:
 
 def create_service(load: Callable[[], Predictor]) -> Any:
     """`load` runs in the worker when it starts."""
-    limits, metrics, served = Limits.from_environment(), Metrics(), []
+    limits, metrics, served = Limits.from_environment(), Metrics(), list[Served]()
     routes = api.create_api(lambda alias: served[0].predictor_for(alias), Desk(limits), metrics)
 
     @bentoml.service(
@@ -69,7 +69,7 @@ def create_service(load: Callable[[], Predictor]) -> Any:
             served[0].follower.start()
 
         @bentoml.on_deployment
-        def check_address() -> None:  # type: ignore[misc]
+        def check_address() -> None:
             require_token_off_loopback(_requested_host())
 
         @bentoml.on_shutdown

@@ -2,35 +2,39 @@
 
 import tempfile
 from collections import Counter
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from hypnomark.errors import InputError, suggest
 from hypnomark.params import Params
-from hypnomark.reading import find_recordings, identify, read_recording, read_results
-from hypnomark.reading.results import Results
-from hypnomark.reading.source import ReadOptions
-from hypnomark.reading.stages import Hypnogram, parse_stage
-from hypnomark.simulation import MANIFEST
+from hypnomark.reading import read_results
+from hypnomark.reading.results import Column, Results
+from hypnomark.reading.scoring.align import in_stage
+from hypnomark.reading.sheets.names import split_header
+from hypnomark.reading.stages import parse_stage
+from hypnomark.steps.inspection import too_short
 from hypnomark.steps.lock import exclusive
-from hypnomark.steps.tools import dvc
+from hypnomark.steps.sources import BIDS_SHEET, Sources, find_sources
+from hypnomark.steps.tools import track_data
 from hypnomark.steps.workers import progress
 from hypnomark.study import Study
 from hypnomark.validation import admit
 from hypnomark.vault import Intake, Vault
 
-_SHEETS = (".csv", ".tsv", ".xlsx", ".xls")
-
 
 @dataclass(frozen=True)
 class IngestRequest:
-    path: Path
-    labels: Path | None = None
+    path: Path | str
+    labels: Path | str | None = None
     participant_pattern: str | None = None
     stage: str | None = None
+    hypnogram: Path | None = None
+    stage_codes: str | None = None
     sfreq: float | None = None
     channels: tuple[str, ...] | None = None
+    unit: str | None = None
     targets: tuple[str, ...] = ()
     reassign: bool = False
     dry_run: bool = False
@@ -38,36 +42,42 @@ class IngestRequest:
 
 @dataclass
 class IngestSummary:
+    items: str = "Recordings"
     outcomes: Counter[str] = field(default_factory=Counter)
     notes: dict[str, list[str]] = field(default_factory=dict)
     """Note -> the files that it is about."""
     refusals: list[str] = field(default_factory=list)
-    targets: list[str] = field(default_factory=list)
-    participants: int = 0
-    """In the whole study, with both EEG and results."""
+    holdings: str = ""
+    """What the whole study now holds, in a sentence."""
     without_labels: list[str] = field(default_factory=list)
     without_eeg: list[str] = field(default_factory=list)
-    simulated: bool = False
 
-    def note(self, name: str, notes: tuple[str, ...] | list[str]) -> None:
+    def note(self, name: str, notes: Sequence[str]) -> None:
         for note in notes:
             self.notes.setdefault(note, []).append(name)
 
 
 def ingest(study: Study, params: Params, request: IngestRequest) -> IngestSummary:
-    if not request.path.exists():
-        raise InputError(f"{request.path}: no such file or folder. Check the path.")
     if request.stage:
         request = replace(request, stage=parse_stage(request.stage))
-    sheet_alone = request.path.suffix.lower() in _SHEETS and request.labels is None
-    sheet = request.path if sheet_alone else request.labels
-    results = _only(read_results(sheet), request.targets) if sheet else None
-    paths = [] if sheet_alone else find_recordings(request.path)
-    if not paths and not sheet_alone:
-        raise InputError(f"{request.path}: no recordings found. Name the folder that holds them.")
-    near = (request.path.resolve(), *request.path.resolve().parents[:2])
-    summary = IngestSummary(simulated=any((folder / MANIFEST).is_file() for folder in near))
+    labels = Path(request.labels) if request.labels else None
+    sources = find_sources(
+        Path(request.path), labels, request.hypnogram, request.participant_pattern
+    )
+    summary = IngestSummary()
+    results = _results(sources, request, summary)
+    with opened(study, sources, request) as intake:
+        if results:
+            intake.add_labels(results)
+            summary.note(results.name, results.notes)
+        names = _add_recordings(sources, intake, params, request, summary)
+    _match(intake, names, results, summary)
+    return summary
 
+
+@contextmanager
+def opened(study: Study, sources: Sources, request: IngestRequest) -> Iterator[Intake]:
+    """What the block adds counts once it ends."""
     with exclusive(study), ExitStack() as scratch:
         if Vault.exists(study.data):
             vault = Vault.open(study.data)
@@ -76,24 +86,19 @@ def ingest(study: Study, params: Params, request: IngestRequest) -> IngestSummar
         else:
             _refuse_unfetched(study)
             vault = Vault.create(study.data)
-        intake = Intake(vault, dry_run=request.dry_run)
-        if intake.catalog.entries and sheet_alone:
-            summary.simulated = intake.catalog.simulated
-        if intake.catalog.entries and intake.catalog.simulated != summary.simulated:
+        intake, simulated = Intake(vault, dry_run=request.dry_run), sources.simulated
+        if intake.catalog.entries and not sources.recordings:
+            simulated = intake.catalog.simulated
+        if intake.catalog.entries and intake.catalog.simulated != simulated:
             raise InputError(
                 f"{request.path}: simulated and real data must not share a study, and this one "
                 f"holds {'simulated' if intake.catalog.simulated else 'real'} data. "
                 "Make another with `hypnomark init DIR`."
             )
-        if results:
-            intake.add_labels(results)
-            summary.note(results.name, results.notes)
-        names = _add_recordings(paths, intake, params, request, summary)
-        intake.commit(simulated=summary.simulated)
-        _match(intake, names, results, summary)
+        yield intake
+        intake.commit(simulated=simulated)
         if not request.dry_run:
-            dvc(study, "add", "--quiet", "--no-relink", study.data.name)
-    return summary
+            track_data(study)
 
 
 def _refuse_unfetched(study: Study) -> None:
@@ -104,48 +109,55 @@ def _refuse_unfetched(study: Study) -> None:
         )
 
 
-def _only(results: Results, targets: tuple[str, ...]) -> Results:
-    if not targets:
+def _results(sources: Sources, request: IngestRequest, summary: IngestSummary) -> Results | None:
+    if sources.sheet is None:
+        return None
+    try:
+        results = read_results(sources.sheet)
+    except InputError as problem:
+        if request.labels or not sources.recordings:
+            raise
+        summary.note(BIDS_SHEET, [f"Not used. {problem}"])  # It may list names and nothing else.
+        return None
+    if not request.targets:
         return results
-    columns = {column.name.casefold(): column for column in results.columns}
-    for name in targets:
-        if name.casefold() not in columns:
-            remedy = suggest(name, [column.name for column in results.columns])
-            raise InputError(f"{results.name}: it has no column `{name}`. {remedy}")
-    kept = tuple(dict.fromkeys(columns[name.casefold()] for name in targets))
+    kept = tuple(dict.fromkeys(column_named(results, name) for name in request.targets))
     rows = [replace(r, values={c.name: r.values[c.name] for c in kept}) for r in results.rows]
     return replace(results, columns=kept, rows=tuple(rows))
 
 
+def column_named(results: Results, name: str) -> Column:
+    for column in results.columns:
+        if column.name.casefold() in (name.casefold(), split_header(name)[0].casefold()):
+            return column
+    remedy = suggest(name, [column.name for column in results.columns])
+    raise InputError(f"{results.name}: it has no column `{name}`. {remedy[:600]}")
+
+
 def _add_recordings(
-    paths: list[Path],
-    intake: Intake,
-    params: Params,
-    request: IngestRequest,
-    summary: IngestSummary,
+    sources: Sources, intake: Intake, params: Params, request: IngestRequest, summary: IngestSummary
 ) -> set[str]:
     """The participants whose recordings went in. One bad file does not stop the others."""
-    options = ReadOptions(
+    options = replace(
+        params.read_options,
         sfreq=request.sfreq,
         channels=request.channels,
-        rename=params.channels.rename,
-        default_sfreq=params.contract.sfreq,
-        default_channels=params.contract.electrodes,
+        unit=request.unit,
+        stage_codes=request.stage_codes,
     )
-    listed = {row.participant for row in intake.labels.rows}
-    names = set()
-    for path in progress(paths, len(paths), "Ingesting recordings"):
+    listed, names = {row.participant for row in intake.labels.rows}, set()
+    for found in progress(sources.recordings, len(sources.recordings), "Ingesting recordings"):
         try:
-            who = identify(
-                path,
-                pattern=request.participant_pattern,
-                known=lambda name: intake.pseudonym(name) in listed,
+            who = found.identity(
+                request.participant_pattern, lambda x: intake.pseudonym(x) in listed
             )
-            recording = replace(read_recording(path, options), name=str(path))
+            recording = found.read(options)
             notes = [*recording.notes, *admit(recording, params.contract)]
-            if stage := request.stage or (None if recording.hypnogram else who.stage):
-                end = max(span.onset + span.seconds for span in recording.spans)
-                recording = replace(recording, hypnogram=Hypnogram.constant(stage, end))
+            if short := too_short(recording, params.contract):
+                raise InputError(short[0])
+            if request.stage and recording.hypnogram:
+                notes.append("It has a scoring of its own, so --stage is not used.")
+            recording = in_stage(recording, request.stage or who.stage)
             outcome = intake.add_recording(
                 recording, who.participant, who.visit, reassign=request.reassign
             )
@@ -153,7 +165,7 @@ def _add_recordings(
             summary.refusals.append(str(refusal))
             continue
         summary.outcomes[outcome] += 1
-        summary.note(path.name, notes)
+        summary.note(found.listed.recording.name, notes)
         names.add(who.participant)
     return names
 
@@ -163,7 +175,10 @@ def _match(
 ) -> None:
     recorded, labelled = intake.recorded, intake.labelled
     in_sheet = {row.participant for row in results.rows} if results else set()
-    summary.targets = [column.name for column in intake.labels.columns]
-    summary.participants = len(recorded & labelled)
+    targets = ", ".join(column.name for column in intake.labels.columns)
+    summary.holdings = (
+        f"{len(recorded & labelled)} {'simulated ' * intake.catalog.simulated}participants have "
+        f"both EEG and results. Targets: {targets or 'none yet; give --labels'}."
+    )
     summary.without_labels = sorted(n for n in names if intake.pseudonym(n) not in labelled)
     summary.without_eeg = sorted(n for n in in_sheet if intake.pseudonym(n) not in recorded)

@@ -37,7 +37,7 @@ def run(study: Study, params: Params) -> None:
 
 
 def _flatten(section: dict[str, object], prefix: str = "") -> dict[str, str]:
-    flat = {}
+    flat: dict[str, str] = {}
     for key, value in section.items():
         # Keys below these are the user's own words, which MLflow may not accept as names.
         if isinstance(value, dict) and key not in ("bands", "sets", "cut_points", "search"):

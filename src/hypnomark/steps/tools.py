@@ -30,6 +30,11 @@ def dvc(study: Study, *arguments: str) -> None:
         )
 
 
+def track_data(study: Study) -> None:
+    """Point data.dvc at the vault as it is now."""
+    dvc(study, "add", "--quiet", "--no-relink", study.data.name)
+
+
 def git_commit(study: Study) -> str | None:
     return git(study, "rev-parse", "--verify", "HEAD", check=False)
 

@@ -151,7 +151,7 @@ class _Stack:
         return self._results(torch.stack(history).numpy())
 
     def _fixed_rows(self, weights: Sequence[Floats], most: int, rng: np.random.Generator) -> Tensor:
-        count = max(1, min(most, 2 * max(np.count_nonzero(w) for w in weights)))
+        count = max(1, min(most, 2 * max(int(np.count_nonzero(w)) for w in weights)))
         return self.rows(
             [draw(w, count, rng) if w.any() else np.zeros(count, int) for w in weights]
         )

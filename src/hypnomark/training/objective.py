@@ -1,6 +1,6 @@
 """What one network is to learn, and the loss that measures it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from hypnomark.arrays import Floats
 
-_VALUE_LOSSES = {
+_VALUE_LOSSES: dict[str, Callable[..., Tensor]] = {
     "mse": functional.mse_loss,
     "mae": functional.l1_loss,
     "huber": functional.huber_loss,

@@ -56,7 +56,7 @@ def _of_channel(signal: Floats, sfreq: float) -> tuple[float, ...]:
     highs, lows = np.maximum.reduceat(signal, starts), np.minimum.reduceat(signal, starts)
     high, low = float(highs.max()), float(lows.min())
     if not np.isfinite(high - low):
-        return (signal.size - np.count_nonzero(np.isfinite(signal)), *(0.0,) * 5)
+        return (float(np.count_nonzero(~np.isfinite(signal))), *(0.0,) * 5)
     ranges = np.subtract(highs, lows, dtype=np.float64)
     flat = clipped = 0.0
     if not ranges.all():

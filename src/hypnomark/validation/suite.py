@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import great_expectations as gx
 import pandas as pd
@@ -30,18 +31,16 @@ def check_rows(
         mode="ephemeral",
     )
     shutil.rmtree(docs, ignore_errors=True)
-    context.add_data_docs_site(
-        "study",
-        {
-            "class_name": "SiteBuilder",
-            "show_how_to_buttons": False,
-            "site_index_builder": {"class_name": "DefaultSiteIndexBuilder"},
-            "store_backend": {
-                "class_name": "TupleFilesystemStoreBackend",
-                "base_directory": str(docs.resolve()),
-            },
+    site: Any = {
+        "class_name": "SiteBuilder",
+        "show_how_to_buttons": False,
+        "site_index_builder": {"class_name": "DefaultSiteIndexBuilder"},
+        "store_backend": {
+            "class_name": "TupleFilesystemStoreBackend",
+            "base_directory": str(docs.resolve()),
         },
-    )
+    }
+    context.add_data_docs_site("study", site)
     asset = context.data_sources.add_pandas("study").add_dataframe_asset(name)
     definition = context.validation_definitions.add(
         gx.ValidationDefinition(

@@ -11,6 +11,8 @@ class Entry(Record):
     """The file's name under recordings/: a keyed digest of samples, electrodes and rates."""
     fingerprint: str
     """Of the samples alone. It finds duplicates, and orders people the same under any key."""
+    sketch: str
+    """Finds the same signal under another gain or in another format."""
     participant: str
     visit: str | None
     channels: tuple[Channel, ...]

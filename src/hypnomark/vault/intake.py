@@ -1,6 +1,5 @@
 """Add recordings and labels to a vault, changing only what is new."""
 
-import hashlib
 from dataclasses import replace
 from typing import Literal
 
@@ -10,7 +9,8 @@ from hypnomark.reading import participant_key
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.results import Results
 from hypnomark.vault.catalog import Entry, LabelRow, Labels
-from hypnomark.vault.signals import channel_digests, eeg_picks, encode
+from hypnomark.vault.likeness import Sketches, likeness_of
+from hypnomark.vault.signals import eeg_picks, encode
 from hypnomark.vault.store import Vault
 
 Outcome = Literal["added", "updated", "unchanged"]
@@ -24,6 +24,9 @@ class Intake:
         self.catalog, self.labels = vault.catalog(), vault.labels()
         self._entries = {entry.fingerprint: entry for entry in self.catalog.entries}
         self._seen: dict[str, str] = {}
+        self._sketches = Sketches()
+        for entry in self.catalog.entries:
+            self._sketches.add(entry.fingerprint, entry.sketch)
 
     def pseudonym(self, participant: str) -> str:
         return self._vault.name_for("participant", participant_key(participant))
@@ -42,6 +45,7 @@ class Intake:
 
     def add_labels(self, results: Results) -> None:
         """Cells of this sheet replace the stored ones; other people and columns stay."""
+        results = self._in_stored_spelling(results)
         rows = {(row.participant, row.visit): dict(row.values) for row in self.labels.rows}
         new = {(self.pseudonym(r.participant), self._visit(r.visit)): r for r in results.rows}
         columns = {column.name: column for column in self.labels.columns}
@@ -63,18 +67,27 @@ class Intake:
             rows=tuple(LabelRow(participant=p, visit=v, values=x) for (p, v), x in rows.items()),
         )
 
+    def _in_stored_spelling(self, results: Results) -> Results:
+        stored = {column.name.casefold(): column.name for column in self.labels.columns}
+        names = {c.name: stored.get(c.name.casefold(), c.name) for c in results.columns}
+        rows = (replace(r, values={names[k]: v for k, v in r.values.items()}) for r in results.rows)
+        columns = tuple(replace(column, name=names[column.name]) for column in results.columns)
+        return replace(results, columns=columns, rows=tuple(rows))
+
     def add_recording(
         self, recording: Recording, participant: str, visit: str | None, *, reassign: bool = False
     ) -> Outcome:
-        """The same samples under a corrected rate, order or stage replace the stored ones."""
-        digests = channel_digests(recording)
-        fingerprint = hashlib.sha256("".join(sorted(digests)).encode()).hexdigest()
+        """The same samples under a corrected rate, unit, order or stage replace the stored ones."""
+        likeness = likeness_of(recording)
+        twins = (likeness.fingerprint, *self._sketches.twins(likeness.sketch))
+        fingerprint = next((twin for twin in twins if twin in self._entries), twins[0])
         picked = [recording.channels[index] for index in eeg_picks(recording)]
         channels = tuple(replace(c, label=str(c.electrode), reference=None) for c in picked)
         stored = self._entries.get(fingerprint)
         entry = Entry(
-            id=self._vault.name_for("recording", *digests, repr(channels), repr(recording.spans)),
+            id=self._vault.name_for(*likeness.digests, repr(channels), repr(recording.spans)),
             fingerprint=fingerprint,
+            sketch=likeness.sketch,
             participant=self.pseudonym(participant),
             visit=self._visit(visit),
             channels=channels,
@@ -97,16 +110,17 @@ class Intake:
         if not whole and not self._dry_run:
             file.write_chunks(encode(recording))
         self._entries[fingerprint] = entry
+        self._sketches.add(fingerprint, entry.sketch)
         if stored is None:
             return "added"
         return "unchanged" if whole and stored == entry else "updated"
 
     def commit(self, *, simulated: bool) -> None:
-        if self._dry_run:
-            return
         entries = tuple(self._entries[fingerprint] for fingerprint in sorted(self._entries))
         replaced = {e.id for e in self.catalog.entries} - {e.id for e in entries}
         self.catalog = self.catalog.model_copy(update={"entries": entries, "simulated": simulated})
+        if self._dry_run:
+            return
         self._vault.labels_file.write(self.labels)
         self._vault.catalog_file.write(self.catalog)
         for recording_id in replaced:

@@ -1,6 +1,5 @@
 """A recording's samples in the vault: float32 microvolts in 30 s blocks, channel after channel."""
 
-import hashlib
 import math
 from collections.abc import Iterator, Sequence
 
@@ -18,10 +17,14 @@ _SAMPLE = np.dtype("<f4")
 def eeg_picks(recording: Recording) -> list[int]:
     """The channels that are stored. Others are of no use, and their labels may hold anything."""
     found = recording.electrodes
-    return [found[name] for name in ELECTRODES if name in found]
+    return [
+        found[name]
+        for name in (*ELECTRODES, *sorted(found.keys() - {*ELECTRODES}))
+        if name in found
+    ]
 
 
-def _blocks(spans: Sequence[Span]) -> Iterator[tuple[Span, float, float]]:
+def blocks(spans: Sequence[Span]) -> Iterator[tuple[Span, float, float]]:
     for span in spans:
         for k in range(math.ceil(span.seconds / _BLOCK_SECONDS)):
             stop = min((k + 1) * _BLOCK_SECONDS, span.seconds)
@@ -34,18 +37,8 @@ def _position(time: float, span: Span, sfreq: float) -> int:
 
 def encode(recording: Recording) -> Iterator[bytes]:
     picks = eeg_picks(recording)
-    for _, start, stop in _blocks(recording.spans):
+    for _, start, stop in blocks(recording.spans):
         yield np.concatenate(recording.read(picks, start, stop), dtype=_SAMPLE).tobytes()
-
-
-def channel_digests(recording: Recording) -> list[str]:
-    """A digest of each stored channel's samples, whatever its name and rate are said to be."""
-    picks = eeg_picks(recording)
-    hashes = [hashlib.sha256() for _ in picks]
-    for _, start, stop in _blocks(recording.spans):
-        for digest, signal in zip(hashes, recording.read(picks, start, stop), strict=True):
-            digest.update(np.ascontiguousarray(signal, _SAMPLE).data)
-    return [digest.hexdigest() for digest in hashes]
 
 
 class StoredSignals:
@@ -61,7 +54,7 @@ class StoredSignals:
 
     def _decode(self) -> Iterator[tuple[Span, float, float, list[Floats]]]:
         chunks, rest = self._file.read_chunks(), b""
-        for span, start, stop in _blocks(self._spans):
+        for span, start, stop in blocks(self._spans):
             counts = [
                 _position(stop, span, c.sfreq) - _position(start, span, c.sfreq)
                 for c in self._channels

@@ -69,7 +69,9 @@ def read(source: Source, options: ReadOptions) -> Contents:
 
 
 def _sections(source: Source) -> dict[str, dict[str, str]]:
-    text, _ = decode(read_whole(source, limits.MAX_HYPNOGRAM_BYTES), str(source))
+    # Recorders copy raw trigger bytes into the markers.
+    content = re.sub(rb"[\0-\x08]", b"", read_whole(source, limits.MAX_HYPNOGRAM_BYTES))
+    text, _ = decode(content, str(source))
     parts = re.split(r"(?m)^\[(.+)\]\s*$", text)
     return {
         title.casefold(): {

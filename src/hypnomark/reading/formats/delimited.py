@@ -64,6 +64,8 @@ def _shape(text: str) -> _Shape | None:
         if numeric and all(numeric):
             return _Shape(delimiter, index, header if len(header) == len(cells) else [], False)
         if len(cells) > _WIDE and all(numeric[1:]):
+            if len(header) == len(cells) and not parse_label(cells[0]):
+                return None  # A table of features, with a name for each row.
             return _Shape(delimiter, index, [], True)
         header = cells or header
     return None

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 DAY = 86400
 UNDATED = datetime(1900, 1, 1)
@@ -34,6 +35,6 @@ def unroll(times: Sequence[float]) -> tuple[list[float], datetime | None]:
     starts at 00:00:00 counts from the recording's start.
     """
     onsets = [0.0]
-    for before, time in zip(times, times[1:], strict=False):
+    for before, time in pairwise(times):
         onsets.append(onsets[-1] + (time - before + DAY / 4) % DAY - DAY / 4)
     return onsets, UNDATED + timedelta(seconds=times[0]) if times[0] else None

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from hypnomark.errors import InputError
 from hypnomark.reading.scoring import clock
@@ -165,7 +165,7 @@ def _stages(name: str, table: _Table, index: int, meaning: Mapping[str, str]) ->
 
 def _timed(name: str, table: _Table, index: int, stages: list[str]) -> Scoring:
     def seconds(column: int) -> list[float]:
-        values = []
+        values: list[float] = []
         for line, cell, stage in zip(table.line_numbers, table.column(column), stages, strict=True):
             value = clock.seconds_of(cell)
             if value is None and stage and (column == onset or cell.casefold() not in _MISSING):
@@ -219,7 +219,7 @@ def _unnamed_columns(table: _Table, index: int) -> tuple[int | None, ...]:
     if not numeric:
         return None, None, None, None
     (first, values), *rest = numeric.items()
-    steps = [b - a for a, b in zip(values, values[1:], strict=False)]
+    steps = [b - a for a, b in pairwise(values)]
     if values[0] <= 1 and set(steps) == {1}:
         return None, None, None, first
     if clock.is_clock(table.rows[0][first]) or values[0] == 0 or rest:

@@ -68,12 +68,10 @@ def _main_row(grid: Grid, top: Sequence[Sequence[str]]) -> tuple[int, int | None
         titled = [k for k, cell in enumerate(row) if names.PARTICIPANT.fullmatch(cell)]
         # `Study ID, 42` above the table is no header.
         if (
-            (titled
+            titled
             and widths[index] > 1
-            and not all(looks_numeric(c) for c in row[titled[0] + 1 :] if c))
-            or (titled
-            and widths[index] == max(widths) > 1)
-        ):
+            and not all(looks_numeric(c) for c in row[titled[0] + 1 :] if c)
+        ) or (titled and widths[index] == max(widths) > 1):
             return index, max(titled, key=lambda k: (len(row[k]) > 4, -k))
     for index, row in enumerate(top):
         if widths[index] > max(1, max(widths) / 2):
@@ -89,6 +87,10 @@ def _main_row(grid: Grid, top: Sequence[Sequence[str]]) -> tuple[int, int | None
     )
 
 
+def _carried(before: str, cell: str) -> str:
+    return cell or before
+
+
 def _roles(rows: list[list[str]], main: int) -> tuple[list[str], list[str], list[str]]:
     """Which header row holds the markers, which the units and which the visits."""
     empty = [""] * len(rows[0])
@@ -102,7 +104,7 @@ def _roles(rows: list[list[str]], main: int) -> tuple[list[str], list[str], list
 
     def spread(row: list[str]) -> list[str]:
         """A CSV keeps a merged cell's text in its first column alone."""
-        return list(accumulate(row, lambda before, cell: cell or before))
+        return list(accumulate(row, _carried))
 
     units = next((row for row in rows if len(rows) > 1 and is_units(row)), empty)
     worded = [row for row in rows if row is not units][-2:]

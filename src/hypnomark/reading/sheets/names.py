@@ -4,8 +4,8 @@ import re
 
 PARTICIPANT = re.compile(
     r"(participant|subject|patient|volunteer|proband|person|subj?|record|study|case)"
-    r"[ _.-]*(id|code|no\.?|nr\.?|number|#)|participant|subject|patient|volunteer|proband|subj?|p?id"
-    r"|code",
+    r"[ _.-]*(id|code|no\.?|nr\.?|number|#)|participant|subject|patient|volunteer|proband|subj?"
+    r"|p?id|code",
     re.IGNORECASE,
 )
 VISIT = re.compile(r"(visit|session|ses|time[ _]?point|night)([ _]?(id|no\.?|name))?", re.I)
@@ -29,6 +29,8 @@ _A_UNIT = re.compile(
     r"years?|fl|pg|bpm",
     re.IGNORECASE,
 )
+_ALSO_WORDS = ("year", "fl", "pg")
+"""Units only in brackets: `Recording year` is a name."""
 # Sheets of one study differ in letter case, and a model's name must not.
 _SPELLINGS = {
     word.casefold(): word
@@ -47,6 +49,8 @@ def split_header(text: str) -> tuple[str, str | None]:
     name, unit = text, None
     found = re.fullmatch(r"(.+?)[ ,_]*[(\[]([^()\[\]]+)[)\]]|(.+?)[ ,_]+([^ _]+)", text)
     if found and (unit := unit_of(found[2] or found[4])):
+        if found[4] and unit.casefold() in _ALSO_WORDS:
+            return text, None
         name = found[1] or found[3]
     return _SPELLINGS.get(name.casefold(), name), unit
 

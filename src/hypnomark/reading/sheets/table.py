@@ -72,7 +72,7 @@ def _people(grid: Grid, header: Header, row_by_row: bool, notes: list[str]) -> d
         )
     if key is not None and header.participant is None:
         notes.append(f"The column under {cell_name(header.row, key)} is taken as the participant.")
-    titled = {key, *(heading.column for heading in header.headings)}
+    last_titled = max([key or 0, *(heading.column for heading in header.headings)])
     people: dict[int, Who] = {}
     spellings: dict[str, str] = {}
     for index in range(header.first_data_row, len(grid.rows)):
@@ -87,7 +87,7 @@ def _people(grid: Grid, header: Header, row_by_row: bool, notes: list[str]) -> d
             continue
         if not name:
             raise grid.refuse(index, key or 0, "is empty beside results. Name the participant.")
-        stray = [k for k, cell in enumerate(row) if k > max(titled - {None}) and cell != ""]
+        stray = [k for k, cell in enumerate(row) if k > last_titled and cell != ""]
         if stray and looks_numeric(row[stray[0]]):
             raise grid.refuse(
                 index,
@@ -170,8 +170,8 @@ def _results(
                 *target.places[0], f"begins values in {parsed.unit}, under a title in "
                 f"{target.unit}. Mend one of them."
             )  # fmt: skip
-        kind = "number" if parsed.numeric else "category"
-        columns.append(Column(target.name, target.unit or parsed.unit, kind))
+        unit = target.unit or parsed.unit
+        columns.append(Column(target.name, unit, "number" if parsed.numeric else "category"))
         notes += parsed.notes
         for who, value, place in zip(target.owners, parsed.values, target.places, strict=True):
             earlier, where = found.setdefault(who, {}).get(target.name, (None, place))

@@ -1,0 +1,89 @@
+"""`hypnomark ingest`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hypnomark.cli.options import (
+    Channels,
+    HypnogramFile,
+    Sfreq,
+    Stage,
+    StageCodes,
+    Unit,
+    split_channels,
+    tell,
+)
+from hypnomark.study import Study
+
+if TYPE_CHECKING:
+    from hypnomark.steps.ingest import IngestSummary
+
+
+def ingest(
+    path: Annotated[
+        str, typer.Argument(help="A recording, a folder, a manifest, a sheet alone, or s3://...")
+    ],
+    labels: Annotated[str | None, typer.Option(metavar="TABLE", help="The results sheet.")] = None,
+    participant_pattern: Annotated[
+        str | None,
+        typer.Option(metavar="REGEX", help="Its first group in a file's name is the participant."),
+    ] = None,
+    stage: Stage = None,
+    hypnogram: HypnogramFile = None,
+    stage_codes: StageCodes = None,
+    sfreq: Sfreq = None,
+    channels: Channels = None,
+    unit: Unit = None,
+    target: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Only this column is a target. Repeatable."),
+    ] = None,
+    reassign: Annotated[
+        bool, typer.Option("--reassign", help="Let stored recordings change participant.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would happen, and store nothing.")
+    ] = False,
+) -> None:
+    """De-identify recordings and results, and encrypt them into the study."""
+    from hypnomark.params import load_params
+    from hypnomark.steps import ingest as work
+    from hypnomark.steps.init import link_installation
+
+    study = Study.find()
+    link_installation(study)
+    request = work.IngestRequest(
+        path=path,
+        labels=labels,
+        participant_pattern=participant_pattern,
+        stage=stage,
+        hypnogram=hypnogram,
+        stage_codes=stage_codes,
+        sfreq=sfreq,
+        channels=split_channels(channels),
+        unit=unit,
+        targets=tuple(target or ()),
+        reassign=reassign,
+        dry_run=dry_run,
+    )
+    summary = work.ingest(study, load_params(study.params), request)
+    _print_summary(summary, dry_run)
+    if summary.refusals:
+        raise typer.Exit(1)
+
+
+def _print_summary(summary: "IngestSummary", dry_run: bool) -> None:
+    for note, files in summary.notes.items():
+        tell(f"{files[0]}{f' and {len(files) - 1} more' if len(files) > 1 else ''}: {note}")
+    for refusal in summary.refusals:
+        tell(f"Refused: {refusal}")
+    if summary.without_labels:
+        tell(f"EEG but no results: {', '.join(summary.without_labels)}")
+    if summary.without_eeg:
+        tell(f"Results but no EEG: {', '.join(summary.without_eeg)}")
+    counts = ", ".join(f"{summary.outcomes[k]} {k}" for k in ("added", "updated", "unchanged"))
+    typer.echo(
+        f"{'Dry run, nothing stored. ' if dry_run else ''}"
+        f"{summary.items}: {counts}, {len(summary.refusals)} refused.\n{summary.holdings}"
+    )

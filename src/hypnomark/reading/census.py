@@ -1,0 +1,122 @@
+"""Count the channels of many recordings from their headers, to choose a set to train on."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import combinations
+
+from hypnomark.reading.electrodes import ELECTRODES
+from hypnomark.reading.recording import Recording
+from hypnomark.schema import Record
+
+_MOST_SETS = 20
+_MOST_RIVALS = 40
+
+
+class ChannelSet(Record):
+    channels: tuple[str, ...]
+    recordings: int
+    share_kept: float
+    """Of all recordings, those that have at least these channels."""
+
+
+class Equivalence(Record):
+    """Two labels that never occur together, and whose swap makes two channel sets equal."""
+
+    labels: tuple[str, str]
+    recordings: int
+    electrode: str | None
+    """The electrode that one of them is already known as."""
+
+
+class Census(Record):
+    kind: str = "census"
+    recordings: int
+    channels: dict[str, int]
+    """Label -> recordings."""
+    electrodes: dict[str, int]
+    rates: dict[str, int]
+    """Hz -> recordings that have a channel at that rate."""
+    channel_sets: tuple[ChannelSet, ...]
+    electrode_sets: tuple[ChannelSet, ...]
+    """Candidates for `contract.electrodes`: each keeps more recordings than the one before."""
+    equivalences: tuple[Equivalence, ...]
+    wanted: ChannelSet
+    problems: tuple[str, ...]
+
+
+def take_census(
+    recordings: Iterable[Recording], wanted: Sequence[str], problems: Sequence[str] = ()
+) -> Census:
+    """`wanted` holds electrodes or labels. `problems` may grow while `recordings` is read."""
+    label_sets: Counter[frozenset[str]] = Counter()
+    electrode_sets: Counter[frozenset[str]] = Counter()
+    rates: Counter[float] = Counter()
+    known_as: dict[str, str] = {}
+    kept = 0
+    for recording in recordings:
+        labels = frozenset(channel.label for channel in recording.channels)
+        label_sets[labels] += 1
+        electrode_sets[frozenset(recording.electrodes)] += 1
+        rates.update({channel.sfreq for channel in recording.channels})
+        known_as |= {c.label: c.electrode for c in recording.channels if c.electrode}
+        kept += set(wanted) <= labels | recording.electrodes.keys()
+    total, by_electrode = label_sets.total(), _counts(electrode_sets)
+    return Census(
+        recordings=total,
+        channels=dict(sorted(_counts(label_sets).items(), key=lambda item: (-item[1], item[0]))),
+        electrodes={name: by_electrode[name] for name in ELECTRODES if by_electrode[name]},
+        rates={f"{rate:g}": count for rate, count in rates.most_common()},
+        channel_sets=tuple(
+            ChannelSet(
+                channels=tuple(sorted(own)), recordings=n, share_kept=_kept(own, label_sets) / total
+            )
+            for own, n in label_sets.most_common(_MOST_SETS)
+        ),
+        electrode_sets=tuple(_ladder(electrode_sets)),
+        equivalences=tuple(_equivalences(label_sets, known_as)),
+        wanted=ChannelSet(channels=tuple(wanted), recordings=kept, share_kept=kept / (total or 1)),
+        problems=tuple(problems),
+    )
+
+
+def _counts(sets: Counter[frozenset[str]]) -> Counter[str]:
+    counts: Counter[str] = Counter()
+    for members, count in sets.items():
+        counts.update(dict.fromkeys(members, count))
+    return counts
+
+
+def _kept(needed: frozenset[str], sets: Counter[frozenset[str]]) -> int:
+    return sum(count for members, count in sets.items() if needed <= members)
+
+
+def _ladder(sets: Counter[frozenset[str]]) -> Iterable[ChannelSet]:
+    """Drop the rarest electrode again and again, and keep the steps that gain a recording."""
+    order, before = [name for name, _ in sorted(_counts(sets).items(), key=lambda x: -x[1])], 0
+    for size in range(len(order), 0, -1):
+        if (kept := _kept(frozenset(order[:size]), sets)) > before:
+            names, before = tuple(name for name in ELECTRODES if name in order[:size]), kept
+            yield ChannelSet(channels=names, recordings=kept, share_kept=kept / sets.total())
+
+
+def _equivalences(sets: Counter[frozenset[str]], known_as: dict[str, str]) -> list[Equivalence]:
+    rivals, homes = defaultdict(list), defaultdict(set)
+    for members, count in sets.most_common():
+        for label in members:
+            rivals[members - {label}].append((label, count))
+            homes[label].add(members)
+    support: Counter[tuple[str, str]] = Counter()
+    for rest, own in rivals.items():
+        for (a, n), (b, m) in combinations(sorted(own[:_MOST_RIVALS]), 2):
+            distinct = a in known_as and b in known_as and known_as[a] != known_as[b]
+            if (rest or _stem(a) == _stem(b)) and not distinct and homes[a].isdisjoint(homes[b]):
+                support[a, b] += n + m
+    return [
+        Equivalence(labels=(a, b), recordings=n, electrode=known_as.get(a) or known_as.get(b))
+        for (a, b), n in sorted(support.items(), key=lambda item: (-item[1], item[0]))
+    ]
+
+
+def _stem(label: str) -> str:
+    return re.split(r"[-:]", label.casefold())[0]
