@@ -4,15 +4,22 @@
 # every study and on every machine: .hypnomark/code (the package) and .hypnomark/bin.
 # Outputs marked `persist` survive a rerun, and the stage redoes only what is new in them.
 vars:
-  - step: PATH="$PATH:.hypnomark/bin" hypnomark step
+  - step: PATH="$PATH:.hypnomark/bin:.venv/bin" hypnomark step
   - code: .hypnomark/code
 
 stages:
+  prepare:
+    desc: Make the links, and check that the data and its key are here
+    cmd: ${step} prepare
+    outs:
+      - .hypnomark/ready: {cache: false}
+
   validate:
-    desc: Check every epoch with Great Expectations
+    desc: Check every epoch with Great Expectations, and write reports/data_docs
     cmd: ${step} validate
     params: [contract, validation]
     deps:
+      - .hypnomark/ready
       - data/catalog.enc
       - data/recordings
       - ${code}/steps/validate.py
@@ -22,7 +29,6 @@ stages:
       - ${code}/vault/signals.py
     outs:
       - build/validation: {persist: true}
-      - reports/data_docs: {cache: false}
     metrics:
       - metrics/validation.json: {cache: false}
 
@@ -67,7 +73,7 @@ stages:
   export:
     desc: ONNX models, checked against torch
     cmd: ${step} export
-    params: [channels]
+    params: [channels, staging]
     deps:
       - build/training
       - ${code}/steps/export.py

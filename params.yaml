@@ -1,9 +1,14 @@
 # The study's settings. Change one and run `dvc repro`, or try one with
 # `dvc exp run -S train.network.passes=40`. An unknown key is refused.
 format: 1
+pipeline: biomarkers
 
 channels:
   rename: {}  # a file's label -> electrode, as in {"EEG 1": Fp1}; ingest again after a change
+
+staging:  # of a recording of an hour or more that has no scoring; ingest again after a change
+  automatic: true  # false keeps it `unscored`
+  study: null  # a staging study whose champion to use, as in ../staging; null is the default stager
 
 contract:  # what every epoch must be, in training and in prediction
   electrodes: [Fp1, Fp2, F3, F4, F7, F8, Fz, C3, C4, Cz, T3, T4, T5, T6, P3, P4, Pz, O1, O2]

@@ -60,5 +60,6 @@ def dataset(people=18, epochs=4, effect=0.0, seed=0, visits=1, size=6, stages=("
 def plan(data, **sections):
     """Jobs and skips under quick settings, with these sections of params.yaml over them."""
     sections["evaluation"] = {"repeats": 1, "permutations": 499} | sections.get("evaluation", {})
+    sections["contract"] = {"electrodes": ELECTRODES[: data.matrices["coh:alpha"].shape[1]]}
     p = Params.model_validate({"targets": {"columns": ["X"]}} | sections)
     return plan_sweep(data, p.contract, p.features, p.targets, p.train, p.evaluation)

@@ -8,7 +8,12 @@ class LevelScores(Record):
     accuracy: float
     auc: float
     """One class against the rest, averaged over classes."""
+    kappa: float
+    macro_f1: float
     accuracy_by_class: tuple[float, ...]
+    """Recall."""
+    precision_by_class: tuple[float, ...]
+    specificity_by_class: tuple[float, ...]
     f1_by_class: tuple[float, ...]
     confusion: tuple[tuple[float, ...], ...]
     """Measured class by predicted class, in people."""
@@ -53,6 +58,11 @@ class Evidence(Record):
     validated: bool = False
     """Whether the model passed the champion gate."""
     simulated: bool = False
+
+
+class ForecastScores(Record):
+    accuracy: float
+    log_loss: float
 
 
 class Skipped(Record):

@@ -1,16 +1,21 @@
-"""The one schema of params.yaml. Each package defines the section that it reads."""
+"""The schema of params.yaml, by pipeline. Each package defines the section that it reads."""
 
 from pathlib import Path
+from typing import Literal
 
-from pydantic import ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 from ruamel.yaml import YAML, YAMLError
 
 from hypnomark.errors import InputError, suggest
 from hypnomark.features import CleaningSettings, FeatureSettings
+from hypnomark.reading.leads import BEST
 from hypnomark.reading.source import ReadOptions
 from hypnomark.schema import Settings
+from hypnomark.training.screening.settings import ScreeningEvaluation, ScreeningTrain, TableSettings
 from hypnomark.training.settings import EvaluationSettings, TargetSettings, TrainSettings
+from hypnomark.training.staging.settings import NightSettings, StagingEvaluation, StagingTrain
 from hypnomark.validation.contract import Contract, ValidateSettings, known_site
+from hypnomark.validation.leads import LeadContract
 
 FORMAT = 1
 
@@ -29,24 +34,17 @@ class ChannelSettings(Settings):
         return {label: known_site(electrode) for label, electrode in rename.items()}
 
 
-class Params(Settings):
-    format: int = FORMAT
-    channels: ChannelSettings = ChannelSettings()
-    contract: Contract = Contract()
-    validation: ValidateSettings = ValidateSettings()
-    cleaning: CleaningSettings = CleaningSettings()
-    features: FeatureSettings = FeatureSettings()
-    targets: TargetSettings = TargetSettings()
-    train: TrainSettings = TrainSettings()
-    evaluation: EvaluationSettings = EvaluationSettings()
+class AutomaticStaging(Settings):
+    automatic: bool = True
+    study: Path | None = None
 
-    @property
-    def read_options(self) -> ReadOptions:
-        return ReadOptions(
-            rename=self.channels.rename,
-            default_sfreq=self.contract.sfreq,
-            default_channels=self.contract.electrodes,
-        )
+
+class StagingReportSettings(Settings):
+    hypnograms: int = Field(1, ge=0, le=20)
+
+
+class _Versioned(Settings):
+    format: int = FORMAT
 
     @field_validator("format")
     @classmethod
@@ -54,6 +52,49 @@ class Params(Settings):
         if found > FORMAT:
             raise ValueError(f"{found} is newer than this release's {FORMAT}. Upgrade hypnomark.")
         return found
+
+
+class RecordingParams(_Versioned):
+    """What the studies of recordings share."""
+
+    channels: ChannelSettings = ChannelSettings()
+    contract: Contract = Contract()
+    validation: ValidateSettings = ValidateSettings()
+
+    @property
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(
+            rename=self.channels.rename,
+            default_sfreq=self.contract.sfreq,
+            default_channels=() if BEST in self.contract.electrodes else self.contract.electrodes,
+        )
+
+
+class StagingParams(RecordingParams):
+    pipeline: Literal["staging"] = "staging"
+    contract: LeadContract = LeadContract()
+    nights: NightSettings = NightSettings()
+    train: StagingTrain = StagingTrain()
+    evaluation: StagingEvaluation = StagingEvaluation()
+    report: StagingReportSettings = StagingReportSettings()
+
+
+class ScreeningParams(_Versioned):
+    pipeline: Literal["screening"] = "screening"
+    table: TableSettings = TableSettings()
+    validation: ValidateSettings = ValidateSettings()
+    train: ScreeningTrain = ScreeningTrain()
+    evaluation: ScreeningEvaluation = ScreeningEvaluation()
+
+
+class Params(RecordingParams):
+    pipeline: Literal["biomarkers"] = "biomarkers"
+    staging: AutomaticStaging = AutomaticStaging()
+    cleaning: CleaningSettings = CleaningSettings()
+    features: FeatureSettings = FeatureSettings()
+    targets: TargetSettings = TargetSettings()
+    train: TrainSettings = TrainSettings()
+    evaluation: EvaluationSettings = EvaluationSettings()
 
     @model_validator(mode="after")
     def _sections_agree(self) -> "Params":
@@ -75,17 +116,33 @@ class Params(Settings):
         return self
 
 
-def load_params(path: Path) -> Params:
+AnyParams = Params | StagingParams | ScreeningParams
+_SCHEMAS: dict[str, type[AnyParams]] = {
+    "biomarkers": Params,
+    "staging": StagingParams,
+    "screening": ScreeningParams,
+}
+
+
+def load_params(path: Path) -> AnyParams:
     try:
         return parse_params(path.read_bytes(), str(path))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. `hypnomark init .` writes one.") from None
 
 
-def parse_params(content: bytes | str, name: str) -> Params:
+def parse_params(content: bytes | str, name: str) -> AnyParams:
     try:
         # The YAML 1.2 parser that DVC uses, so that both read the same values.
-        return Params.model_validate(YAML(typ="safe", pure=True).load(content))
+        given = YAML(typ="safe", pure=True).load(content)
+        pipeline = (
+            str(given.get("pipeline", "biomarkers")) if isinstance(given, dict) else "biomarkers"
+        )
+        if pipeline not in _SCHEMAS:
+            raise InputError(
+                f"{name}: unknown pipeline `{pipeline}`. {suggest(pipeline, _SCHEMAS)}"
+            )
+        return _SCHEMAS[pipeline].model_validate(given)
     except YAMLError as error:
         raise InputError(f"{name}: not valid YAML. Mend the line named here.\n{error}") from None
     except ValidationError as error:

@@ -8,12 +8,15 @@ An exported model is a folder:
     model.onnx    `images` (epochs, planes, electrodes, electrodes) -> `outputs` (epochs, outputs):
                   a logit per class and then, for a numeric target, the value in its unit
     saliency.onnx `images` -> `gradient` (epochs, outputs, planes, electrodes, electrodes)
+
+A stager or a screening model has the first two, and a model.onnx from `inputs` to class logits.
 """
 
 from pathlib import Path
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import ValidationError
+from pydantic import Field, TypeAdapter, ValidationError
 
 from hypnomark.arrays import Floats
 from hypnomark.errors import RegistryError
@@ -41,15 +44,30 @@ class Calibration(Record):
     """Half the width of the value's 90% conformal interval, if there were people enough."""
 
 
-class Recipe(Record):
+class BaseRecipe(Record):
+    """What every kind of model states."""
+
     format: int = FORMAT
     name: str
     """In the registry: `GLU-N2`."""
     target: str
     stage: str
     """A sleep stage, `unscored` or `all`."""
-    unit: str | None
     classes: tuple[str, ...]
+    architecture: str
+    evidence: Evidence
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        recipe = load_recipe(folder)
+        if not isinstance(recipe, cls):
+            raise RegistryError(f"{folder}: this is a {recipe.kind} model. Choose another.")
+        return recipe
+
+
+class Recipe(BaseRecipe):
+    kind: Literal["marker"] = "marker"
+    unit: str | None
     edges: tuple[float, ...] | None
     """The cut points between the classes of a numeric target; None for a category."""
     contract: Contract
@@ -57,26 +75,8 @@ class Recipe(Record):
     cleaning: CleaningSettings = CleaningSettings()
     features: FeatureSettings
     feature_set: str
-    architecture: str
     calibration: tuple[Calibration, ...]
     """By rising number of epochs, starting at one."""
-    evidence: Evidence
-
-    @classmethod
-    def load(cls, folder: Path) -> "Recipe":
-        path = folder / RECIPE_FILE
-        try:
-            text = path.read_bytes()
-            if (found := _Versioned.model_validate_json(text).format) > FORMAT:
-                raise RegistryError(
-                    f"{path}: model format {found} is newer than {FORMAT}. Upgrade hypnomark."
-                )
-            return cls.model_validate_json(text)
-        except (OSError, ValidationError) as error:
-            raise RegistryError(
-                f"{path}: the model's recipe is missing or damaged. Register it again with "
-                "`dvc repro --force --single-item register`, or roll back."
-            ) from error
 
     def answer(self, outputs: Floats) -> tuple[Floats, float | None, tuple[float, float] | None]:
         """One person's (epochs, outputs) -> class probabilities, value and interval."""
@@ -89,6 +89,57 @@ class Recipe(Record):
         value, radius = float(mean[-1]), calibration.radius
         interval = None if radius is None else (value - radius, value + radius)
         return odds / odds.sum(), value, interval
+
+
+class StagerRecipe(BaseRecipe):
+    kind: Literal["stager"] = "stager"
+    leads: tuple[str, ...]
+    rename: dict[str, str] = {}
+    input: str
+    """A key of `staging.inputs.INPUTS`."""
+    transitions: tuple[tuple[float, ...], ...] | None
+    """To smooth with."""
+    wake_minutes: float | None
+    """How much wake around the sleep its evidence includes; None for all."""
+
+    @property
+    def unseen(self) -> list[str]:
+        """The stages that its training nights lacked."""
+        rows = zip(self.classes, self.evidence.level.per_person.confusion, strict=True)
+        return [stage for stage, row in rows if not sum(row)]
+
+
+class Feature(Record):
+    """One input of a screening model: a column, or whether it equals one of its classes."""
+
+    column: str
+    equals: str | None = None
+
+
+class TableRecipe(BaseRecipe):
+    kind: Literal["table"] = "table"
+    inputs: tuple[Feature, ...]
+    temperature: float
+
+
+AnyRecipe = Recipe | StagerRecipe | TableRecipe
+_ANY_RECIPE: TypeAdapter[AnyRecipe] = TypeAdapter(Annotated[AnyRecipe, Field(discriminator="kind")])
+
+
+def load_recipe(folder: Path) -> AnyRecipe:
+    path = folder / RECIPE_FILE
+    try:
+        text = path.read_bytes()
+        if (found := _Versioned.model_validate_json(text).format) > FORMAT:
+            raise RegistryError(
+                f"{path}: model format {found} is newer than {FORMAT}. Upgrade hypnomark."
+            )
+        return _ANY_RECIPE.validate_json(text)
+    except (OSError, ValidationError) as error:
+        raise RegistryError(
+            f"{path}: the model's recipe is missing or damaged. Register it again with "
+            "`dvc repro --force --single-item register`, or roll back."
+        ) from error
 
 
 class TrainingLog(Record):

@@ -13,14 +13,20 @@ class Study:
     root: Path
 
     @classmethod
-    def find(cls, start: str | Path = ".") -> "Study":
-        """The study that `start` lies in."""
+    def around(cls, start: str | Path = ".") -> "Study | None":
+        """The study that `start` lies in, if any."""
         folder = Path(start).resolve()
         for candidate in (folder, *folder.parents):
             if (candidate / "dvc.yaml").is_file() and (candidate / "params.yaml").is_file():
                 return cls(candidate)
+        return None
+
+    @classmethod
+    def find(cls, start: str | Path = ".") -> "Study":
+        if study := cls.around(start):
+            return study
         raise InputError(
-            f"{folder} is not a study: it has no dvc.yaml and params.yaml. "
+            f"{Path(start).resolve()} is not a study: it has no dvc.yaml and params.yaml. "
             "Change to a study's folder, or make one with `hypnomark init DIR`."
         )
 

@@ -17,19 +17,22 @@ from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.schema import Record
 from hypnomark.simulation import Cohort
 from hypnomark.steps.artifacts import Build, FeatureIndex
-from hypnomark.steps.caching import PACKAGE
+from hypnomark.steps.tools import PACKAGE
 from hypnomark.study import Study
 from hypnomark.vault import key_path
 
-COHORT = Cohort(participants=21, epochs=3, seed=7, effect_size=1.3)
+COHORT = Cohort(participants=21, epochs=3, seed=8, effect_size=1.3)
 NAMES = [f"ZQX{7000 + person.index}" for person in COHORT.people]
 # Digits that would not turn up by chance.
 LABELS = [
-    {marker: round(person.markers[marker] + 0.012347, 6) for marker in ("GLU", "HDL")}
+    {
+        marker: round(person.markers[marker] + 0.012347 + person.index**3 * 1e-5, 6)
+        for marker in ("GLU", "HDL")
+    }
     for person in COHORT.people
 ]
 HEADER_NAME = "Surname_In_Header"
-ALL_STAGES = ["validate", "features", "train", "export", "register", "report"]
+ALL_STAGES = ["prepare", "validate", "features", "train", "export", "register", "report"]
 
 
 def write_night(path, person, flat=False):

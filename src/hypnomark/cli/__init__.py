@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from hypnomark.cli import ingest, inspect, models, predict, simulate, study
+from hypnomark.cli import ingest, inspect, models, operations, predict, simulate, staging, study
 from hypnomark.errors import HypnomarkError
 
 app = typer.Typer(
@@ -28,7 +28,16 @@ for command in (
     models.unpin,
     models.ui,
     predict.predict,
+    staging.hypnogram,
+    staging.forecast,
+    staging.lucid,
     predict.serve,
+    operations.bundle,
+    operations.retrain,
+    operations.verify,
+    operations.rotate_key,
+    operations.withdraw,
+    operations.export_table,
     study.demo,
     study.step,
 ):

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 def ingest(
     path: Annotated[
-        str, typer.Argument(help="A recording, a folder, a manifest, a sheet alone, or s3://...")
+        str, typer.Argument(help="A recording, a folder, a manifest, a table, or s3://...")
     ],
     labels: Annotated[str | None, typer.Option(metavar="TABLE", help="The results sheet.")] = None,
     participant_pattern: Annotated[
@@ -47,9 +47,10 @@ def ingest(
     ] = False,
 ) -> None:
     """De-identify recordings and results, and encrypt them into the study."""
-    from hypnomark.params import load_params
+    from hypnomark.params import ScreeningParams, load_params
     from hypnomark.steps import ingest as work
     from hypnomark.steps.init import link_installation
+    from hypnomark.steps.screening import ingest as tables
 
     study = Study.find()
     link_installation(study)
@@ -67,7 +68,10 @@ def ingest(
         reassign=reassign,
         dry_run=dry_run,
     )
-    summary = work.ingest(study, load_params(study.params), request)
+    if isinstance(params := load_params(study.params), ScreeningParams):
+        summary = tables.ingest(study, request)
+    else:
+        summary = work.ingest(study, params, request)
     _print_summary(summary, dry_run)
     if summary.refusals:
         raise typer.Exit(1)

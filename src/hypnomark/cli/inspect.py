@@ -16,7 +16,6 @@ from hypnomark.cli.options import (
     split_channels,
     tell,
 )
-from hypnomark.errors import InputError
 from hypnomark.study import Study
 
 if TYPE_CHECKING:
@@ -40,14 +39,12 @@ def inspect(
     """Show how a file is read, or count the channels of a folder. It needs no study."""
     from dataclasses import replace
 
-    from hypnomark.params import Params, load_params
+    from hypnomark.params import Params, RecordingParams, load_params
     from hypnomark.steps import inspection
 
-    try:
-        study = Study.find()
-    except InputError:
-        study = None
-    params = load_params(study.params) if study else Params()
+    study = Study.around()
+    found = load_params(study.params) if study else None
+    params = found if isinstance(found, RecordingParams) else Params()
     options = replace(
         params.read_options,
         sfreq=sfreq,

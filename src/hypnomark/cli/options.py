@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+Alias = Annotated[str, typer.Option(metavar="A", help="The registry alias, such as challenger.")]
 Sfreq = Annotated[
     float | None,
     typer.Option(metavar="HZ", min=1, help="Sampling rate of a file that states none."),

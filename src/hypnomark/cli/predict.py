@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hypnomark.cli.options import (
+    Alias,
     AsJson,
     Channels,
     HypnogramFile,
@@ -21,13 +22,13 @@ from hypnomark.cli.options import (
 if TYPE_CHECKING:
     from hypnomark.prediction import Prediction
 
-Alias = Annotated[str, typer.Option(metavar="A", help="The registry alias, such as challenger.")]
-
 
 def predict(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="An epoch or a night, or one person's epochs."),
+        typer.Argument(
+            metavar="FILE...", help="An epoch, a night, one person's epochs, or a table."
+        ),
     ],
     target: Annotated[
         list[str] | None, typer.Option(metavar="T", help="Only this target. Repeatable.")
@@ -63,8 +64,14 @@ def predict(
     if as_json:
         print_json(answer.model_dump(mode="json"))
         return
-    header = ["target", "stage", "level", "value (90% interval)", "epochs", "model"]
-    print_table(header + ["rests on"] * saliency, [_row(p) for p in answer.predictions])
+    if answer.predictions[0].row:
+        rows = [
+            [p.participant or str(p.row), *_row(p)[::2][:2], _row(p)[5]] for p in answer.predictions
+        ]
+        print_table(["row", "target", "class", "model"], rows)
+    else:
+        header = ["target", "stage", "level", "value (90% interval)", "epochs", "model"]
+        print_table(header + ["rests on"] * saliency, [_row(p) for p in answer.predictions])
     typer.echo(answer.notice)
 
 
@@ -98,7 +105,8 @@ def serve(
 
     predictor = Predictor(alias=alias)
     try:
-        models_for(predictor.shelf, ())
+        if not predictor.models():
+            models_for(predictor.shelf, ())
     except NoModelError as reason:
         tell(f"Warning: {reason} A model is served as soon as it gets the alias.")
     listener = local.listen(host, port)

@@ -7,13 +7,15 @@ import typer
 
 from hypnomark.cli.options import tell
 from hypnomark.errors import InputError, suggest
-from hypnomark.steps import STEPS
+from hypnomark.steps import PIPELINES, STEPS
 from hypnomark.study import Study
 
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The study's folder.")],
-    pipeline: Annotated[str, typer.Option(help="What the study trains.")] = "biomarkers",
+    pipeline: Annotated[
+        str, typer.Option(metavar="P", help=f"One of {', '.join(PIPELINES)}.")
+    ] = PIPELINES[0],
     sfreq: Annotated[
         float | None, typer.Option(metavar="HZ", help="The contract's rate, instead of 500 Hz.")
     ] = None,
@@ -23,9 +25,10 @@ def init(
 
     study = create_study(folder, pipeline, sfreq)
     _ensure_key(study)
+    given = {"staging": "SCORED_NIGHTS", "screening": "TABLE --target COLUMN"}
     tell(
         f"The study is ready. Next:\n  cd {folder}\n"
-        "  hypnomark ingest RECORDINGS --labels SHEET\n  dvc repro"
+        f"  hypnomark ingest {given.get(pipeline, 'RECORDINGS --labels SHEET')}\n  dvc repro"
     )
 
 
@@ -40,6 +43,7 @@ def _ensure_key(study: Study) -> None:
 def step(name: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")]) -> None:
     """Run one stage of the pipeline. `dvc repro` calls this."""
     from importlib import import_module
+    from importlib.util import find_spec
 
     from hypnomark.params import load_params
     from hypnomark.steps.init import link_installation
@@ -50,19 +54,28 @@ def step(name: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")
     study = Study.find()
     link_installation(study)
     params = load_params(study.params)
+    own = f"hypnomark.steps.{params.pipeline}.{name}"
+    differs = params.pipeline != PIPELINES[0] and find_spec(own)
+    if params.pipeline == "screening" and name == "features":
+        raise InputError("A screening study has no `features` stage. Run `dvc repro`.")
     with exclusive(study):
-        import_module(f"hypnomark.steps.{name}").run(study, params)
+        import_module(own if differs else f"hypnomark.steps.{name}").run(study, params)
 
 
 def demo() -> None:
     """Fill this study with a simulated cohort, run the pipeline and make one prediction."""
     from hypnomark.cli.ingest import ingest
     from hypnomark.cli.predict import predict
+    from hypnomark.params import load_params
     from hypnomark.simulation import SHEET, Cohort, write_cohort
     from hypnomark.steps.tools import dvc
     from hypnomark.vault import Vault
 
     study = Study.find()
+    if load_params(study.params).pipeline != PIPELINES[0]:
+        raise InputError(
+            f"{study.params}: the demo needs a marker study. Run `hypnomark init DIR`."
+        )
     holds_files = study.data.exists() and any(study.data.iterdir())
     if holds_files and not (
         Vault.exists(study.data) and Vault.open(study.data).catalog().simulated

@@ -28,20 +28,20 @@ class Exporter:
 
     def answers(self, name: str, ensemble: Ensemble, probe: Floats) -> bytes:
         """`probe` holds real inputs to compare on. A value is compared in standard deviations."""
-        content = self._fill(ensemble, probe, "outputs")
+        content = self.fill(ensemble, probe, "outputs")
         require_close(name, differences(content, ensemble, probe) / ensemble.gain.numpy())
         return content
 
     def gradient(self, name: str, ensemble: Ensemble, probe: Floats) -> bytes:
         module, probe = InputGradient(ensemble), probe[:_GRADIENT_PROBES]
-        content = self._fill(module, probe, "gradient")
+        content = self.fill(module, probe, "gradient")
         worst = differences(content, module, probe).max(axis=(2, 3, 4)) / ensemble.gain.numpy()
         # The gradient jumps where a ReLU's input crosses zero, so rounding alone can change it
         # for the odd epoch.
         require_close(name, np.median(worst, axis=0))
         return content
 
-    def _fill(self, module: nn.Module, probe: Floats, output: str) -> bytes:
+    def fill(self, module: nn.Module, probe: Floats, output: str) -> bytes:
         state = module.state_dict()
         shape = f"{module!r} {[tuple(tensor.shape) for tensor in state.values()]}"
         if shape not in self._graphs:
@@ -63,7 +63,7 @@ def differences(content: bytes, module: nn.Module, probe: Floats) -> Floats:
 def require_close(name: str, errors: Floats) -> None:
     if not errors.max() <= TOLERANCE:
         raise HypnomarkError(
-            f"{name}: ONNX Runtime and torch differ by {errors.max():.1e}, over the limit of "
+            f"{name}: ONNX and training differ by {errors.max():.1e}, over the limit of "
             f"{TOLERANCE:g}, so the model is not exported. Install hypnomark's pinned versions "
             "of torch, onnx and onnxruntime."
         )
@@ -80,6 +80,7 @@ def _trace(module: nn.Module, shape: tuple[int, ...], output: str) -> onnx.Model
             dynamic_shapes=({0: torch.export.Dim("epochs")},),
             # The optimiser would fold and rename weights. ONNX Runtime optimises on loading.
             optimize=False,
+            opset_version=20,
             verbose=False,
         )
     assert program is not None

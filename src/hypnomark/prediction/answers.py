@@ -1,11 +1,15 @@
 """What a prediction returns, in Python, on the command line and over HTTP."""
 
-from pydantic import ConfigDict
+from typing import Literal
+
+from pydantic import ConfigDict, computed_field
 
 from hypnomark.evidence import Evidence
 from hypnomark.recipe import NOTICE
 from hypnomark.saliency import Saliency
 from hypnomark.schema import Record
+from hypnomark.staging import files
+from hypnomark.staging.statistics import SleepStatistics
 
 
 class Described(Record):
@@ -40,6 +44,10 @@ class Prediction(Described):
     model: ModelUsed
     saliency: tuple[Saliency, ...] | None = None
     """On request: a map for each class and for the value."""
+    row: int | None = None
+    """Of a table, counted from 1 below the header."""
+    participant: str | None = None
+    """That row's id, if the table has ids."""
 
 
 class Answer(Described):
@@ -48,12 +56,41 @@ class Answer(Described):
     notice: str = NOTICE
 
 
+class HypnogramAnswer(Described):
+    kind: Literal["hypnogram"] = "hypnogram"
+    stages: tuple[str, ...]
+    """W, N1, N2, N3, REM or ? for each 30 s from the start of the recording."""
+    probabilities: tuple[dict[str, float] | None, ...]
+    statistics: SleepStatistics
+    automatic: bool = True
+    channel: str
+    stager: str
+    model: ModelUsed | None
+    """The lab's own stager, if one answered."""
+    warnings: tuple[str, ...]
+    notice: str = NOTICE
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def plot(self) -> str:
+        """An SVG picture."""
+        return files.as_svg(self.stages)
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def export(self) -> str:
+        """A text file that hypnomark and `mne.read_annotations` read."""
+        return files.as_text(self.stages)
+
+
 class ModelInfo(ModelUsed):
+    kind: str
+    """marker, stager or table."""
     target: str
     stage: str
-    unit: str | None
+    unit: str | None = None
     classes: tuple[str, ...]
-    edges: tuple[float, ...] | None
+    edges: tuple[float, ...] | None = None
     """The cut points between a number's classes."""
     electrodes: tuple[str, ...]
     summary: str

@@ -1,6 +1,6 @@
 """Read a request's files the way a model's recipe says."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from hypnomark.reading.recording import Recording
 from hypnomark.reading.scoring.align import attach, in_stage
 from hypnomark.reading.source import ReadOptions, Source, Upload
 from hypnomark.recipe import Recipe
+from hypnomark.validation import admit
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,9 @@ class Request:
             )
 
 
-def load_recordings(request: Request, recipe: Recipe) -> list[Recording]:
+def load_recordings(
+    request: Request, recipe: Recipe, staged: Callable[[Recording], Recording]
+) -> list[Recording]:
     options = replace(
         request.options,
         rename=recipe.rename,
@@ -43,7 +46,8 @@ def load_recordings(request: Request, recipe: Recipe) -> list[Recording]:
     for source in request.sources:
         recording = read_any(source, options, request.hypnogram)
         stage = request.stage or (stage_of_folder(source) if isinstance(source, Path) else None)
-        recordings.append(in_stage(recording, stage))
+        admit(recording, recipe.contract)
+        recordings.append(staged(in_stage(recording, stage)))
     return recordings
 
 

@@ -1,23 +1,23 @@
 """The predictor that the command, Python programs and the service share."""
 
 import os
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from hypnomark.errors import InputError, NoModelError
-from hypnomark.prediction.answers import Answer, ModelInfo, Prediction
-from hypnomark.prediction.loading import Request, load_recordings
-from hypnomark.prediction.measuring import measure_recordings, names_of
+from hypnomark.errors import InputError
+from hypnomark.prediction.answers import Answer, HypnogramAnswer, ModelInfo, Prediction
+from hypnomark.prediction.loading import Request, read_any
+from hypnomark.prediction.markers import answer_markers, listed, of_stage
 from hypnomark.prediction.model import Model
-from hypnomark.prediction.selection import models_for, stages_for
+from hypnomark.prediction.selection import models_for
 from hypnomark.prediction.shelf import Bundled, Shelf
-from hypnomark.reading.epochs import epoch_stages
+from hypnomark.prediction.stagers import best_stager, hypnogram_of
+from hypnomark.prediction.tables import TableModel, answer_table
+from hypnomark.reading import kind_of, read_recording
 from hypnomark.reading.source import ReadOptions, Upload
-from hypnomark.reading.stages import POOLED, STAGES, UNSCORED, parse_stage
+from hypnomark.reading.stages import POOLED, UNSCORED, parse_stage
 from hypnomark.registry import CHAMPION, Registry
 
 
@@ -34,6 +34,11 @@ class Predictor:
         predictor = cls._of(Shelf(Bundled(Path(folder)), CHAMPION))
         predictor.refresh()
         return predictor
+
+    @classmethod
+    def without_study(cls) -> "Predictor":
+        """It has no models, and stages with the default stager."""
+        return cls._of(Shelf(Bundled(Path()), CHAMPION))
 
     def with_alias(self, alias: str) -> "Predictor":
         predictor = self._of(Shelf(self.shelf.source, alias))
@@ -71,11 +76,10 @@ class Predictor:
         """One answer for each target and stage, from all the epochs in that stage.
 
         `recording` is a path, an MNE `Raw` or `Epochs`, or a list of these from one person.
+        For a screening model it is a table, and each row gets an answer.
         `stage` is the stage of a recording without a hypnogram, and picks one from a scored night.
         `checkpoint` is called before each epoch, and may raise to end the work.
         """
-        if sfreq is not None and not 0 < sfreq < float("inf"):
-            raise InputError(f"`sfreq` must be a rate in Hz above zero, but is {sfreq}.")
         request = Request(
             sources=[
                 _path(r)
@@ -83,37 +87,52 @@ class Predictor:
             ],
             hypnogram=_path(hypnogram),
             stage=parse_stage(stage) if stage and stage not in (POOLED, UNSCORED) else None,
-            options=replace(
-                options or ReadOptions(),
-                sfreq=sfreq,
-                channels=_words(channels) or None,
-                unit=unit,
-                stage_codes=stage_codes,
-            ),
+            options=_options(options, sfreq, channels, unit, stage_codes),
         )
-        models = models_for(self.shelf, self._targets(target))
-        if stage in (POOLED, UNSCORED):
-            models = _in_stage(models, stage)
-        groups = defaultdict(list)
-        for model in models:
-            groups[model.preparation].append(model)
-        answered: dict[str, Prediction] = {}
-        warnings: list[str] = []
-        refusals: list[InputError | NoModelError] = []
-        for group in groups.values():
-            try:
-                answered |= _answer(request, group, models, warnings, saliency, checkpoint)
-            except (InputError, NoModelError) as refusal:
-                refusals.append(refusal)
-                warnings.append(f"No answer from {_names(group)}. {refusal}")
-        if not answered:
-            raise refusals[0]
-        predictions = tuple(answered[model.name] for model in models if model.name in answered)
+        chosen, warnings = models_for(self.shelf, self._targets(target)), list[str]()
+        markers = [model for model in chosen if isinstance(model, Model)]
+        tables = [model for model in chosen if isinstance(model, TableModel)]
+        if tables and (not markers or _is_table(request.sources[0])):
+            if not isinstance(request.sources[0], Path | Upload):
+                raise InputError("These models read a table of features. Give its path.")
+            predictions = answer_table(request.sources, tables, warnings)
+        else:
+            markers = of_stage(markers, stage) if stage in (POOLED, UNSCORED) else markers
+            stager = best_stager(self.shelf)
+            predictions = answer_markers(request, markers, stager, warnings, saliency, checkpoint)
         for name in self.shelf.problems:
             instead = "an earlier one answers" if name in self.shelf.models else "it is left out"
             warnings.append(f"The chosen version of {name} cannot be loaded, so {instead}.")
         warnings += _trust_warnings(predictions)
-        return Answer(predictions=predictions, warnings=tuple(dict.fromkeys(warnings)))
+        return Answer(predictions=tuple(predictions), warnings=tuple(dict.fromkeys(warnings)))
+
+    def hypnogram(
+        self,
+        recording: Any,
+        *,
+        channel: str | None = None,
+        hypnogram: str | Path | Upload | None = None,
+        sfreq: float | None = None,
+        channels: str | Sequence[str] | None = None,
+        unit: str | None = None,
+        stage_codes: str | None = None,
+        options: ReadOptions | None = None,
+        checkpoint: Callable[[], None] = lambda: None,
+    ) -> HypnogramAnswer:
+        """Stage a night with the best stager that has the alias, or else with the default one.
+
+        A scoring that comes with the recording is only compared with the result.
+        """
+        stager, source = best_stager(self.shelf), _path(recording)
+        options = _options(options, sfreq, channels, unit, stage_codes)
+        options = replace(options, rename=stager.recipe.rename if stager else {})
+        try:
+            night = read_any(source, options, _path(hypnogram))
+        except InputError:
+            if hypnogram or not isinstance(source, Path):
+                raise
+            night = read_recording(source, options, scored=False)  # The fault may lie beside it.
+        return hypnogram_of(night, stager, channel, checkpoint)
 
     def _targets(self, target: str | Sequence[str] | None) -> list[str]:
         """Commas part names, unless one is a target's own."""
@@ -122,83 +141,37 @@ class Predictor:
         return [name for text in given for name in ([text] if text in served else _words(text))]
 
 
-def _answer(
-    request: Request,
-    group: Sequence[Model],
-    rivals: Sequence[Model],
-    warnings: list[str],
-    saliency: bool,
-    checkpoint: Callable[[], None],
-) -> dict[str, Prediction]:
-    """From models that share their preparation, so that each epoch is transformed once."""
-    recipe = group[0].recipe
-    recordings = load_recordings(request, recipe)
-    found = {s for r in recordings for s in epoch_stages(r, recipe.contract.epoch_seconds)}
-    if request.stage:
-        if request.stage not in found:
-            raise InputError(
-                f"{names_of(recordings)}: its scoring has no whole epoch in {request.stage}. "
-                f"Choose from {_spell(found)}, or leave the stage out."
-            )
-        found = {request.stage}
-    reads = {model: stages for model in group if (stages := stages_for(model, found, rivals))}
-    if not reads:
-        served = ", ".join(dict.fromkeys(model.recipe.stage for model in group))
-        raise NoModelError(
-            f"{names_of(recordings)}: its epochs are in {_spell(found)}, and the models are for "
-            f"{served}. Give such epochs, or ask with `--alias challenger`."
-        )
-    matrices = tuple(dict.fromkeys(name for model in reads for name in model.matrices))
-    wanted = frozenset().union(*reads.values())
-    measured = measure_recordings(recordings, recipe, matrices, wanted, checkpoint)
-    warnings += [note for recording in recordings for note in recording.notes] + measured.warnings
-
-    answered, unfamiliar, of_stages = {}, [], cache(measured.of_stages)
-    for model, stages in reads.items():
-        if not of_stages(stages):
-            continue
-        answered[model.name], far = model.predict(of_stages(stages), saliency=saliency)
-        unfamiliar += [model] * far
-        if model.recipe.stage in STAGES and UNSCORED in stages:
-            warnings.append(
-                "The sleep stage is unknown, so each stage's model read every epoch, and only the "
-                "right stage's answer counts. Give --stage or a hypnogram."
-            )
-        elif model.recipe.stage == UNSCORED and UNSCORED not in stages:
-            warnings.append("The models were trained on unscored EEG, and do not use the stage.")
-    if unfamiliar:
-        warnings.append(
-            f"This EEG is unlike what {_names(unfamiliar)} saw in training, so the evidence may "
-            "not hold for it. Check the channel order, reference, rate and stage."
-        )
-    return answered
-
-
-def _in_stage(models: Sequence[Model], stage: str) -> list[Model]:
-    if own := [model for model in models if model.recipe.stage == stage]:
-        return own
-    served = dict.fromkeys(model.recipe.stage for model in models)
-    raise NoModelError(f"No model is for the stage `{stage}`. Choose from: {', '.join(served)}.")
-
-
 def _trust_warnings(predictions: Sequence[Prediction]) -> list[str]:
-    used, warnings = [prediction.model for prediction in predictions], []
+    used, warnings = list(dict.fromkeys(prediction.model for prediction in predictions)), []
     if unproven := [model for model in used if not model.validated]:
-        warnings.append(f"Not shown to beat chance: {_names(unproven)}. Do not rely on it.")
+        warnings.append(f"Not shown to beat chance: {listed(unproven)}. Do not rely on it.")
     if rough := [model for model in used if model.validated and model.value_validated is False]:
-        warnings.append(f"The level is validated but the value is not: {_names(rough)}.")
+        warnings.append(f"The level is validated but the value is not: {listed(rough)}.")
     if any(model.simulated for model in used):
         warnings.append("Trained on simulated data. The answers say nothing about a real person.")
     return warnings
 
 
-def _names(models: Sequence[Any]) -> str:
-    names = ", ".join(model.name for model in models[:4])
-    return names + (f" and {len(models) - 4} more" if models[4:] else "")
+def _options(
+    base: ReadOptions | None,
+    sfreq: float | None,
+    channels: str | Sequence[str] | None,
+    unit: str | None,
+    stage_codes: str | None,
+) -> ReadOptions:
+    if sfreq is not None and not 0 < sfreq < float("inf"):
+        raise InputError(f"`sfreq` must be a rate in Hz above zero, but is {sfreq}.")
+    return replace(
+        base or ReadOptions(),
+        sfreq=sfreq,
+        channels=_words(channels) or None,
+        unit=unit,
+        stage_codes=stage_codes,
+    )
 
 
-def _spell(stages: set[str]) -> str:
-    return ", ".join(stage for stage in (*STAGES, UNSCORED) if stage in stages) or "no stage"
+def _is_table(source: Any) -> bool:
+    return isinstance(source, Path | Upload) and kind_of(source) == "table"
 
 
 def _words(given: str | Sequence[str] | None) -> tuple[str, ...]:

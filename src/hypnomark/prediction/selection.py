@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from hypnomark.errors import NoModelError, suggest
 from hypnomark.prediction.model import Model
 from hypnomark.prediction.shelf import Shelf
+from hypnomark.prediction.tables import TableModel
 from hypnomark.reading.stages import POOLED, STAGES, UNKNOWN, UNSCORED
 from hypnomark.registry import CHAMPION
 from hypnomark.registry.connection import EMPTY
@@ -15,9 +16,9 @@ _CHALLENGER = (
 )
 
 
-def models_for(shelf: Shelf, targets: Sequence[str]) -> list[Model]:
+def models_for(shelf: Shelf, targets: Sequence[str]) -> list[Model | TableModel]:
     """By target, and then by stage."""
-    models = list(shelf.models.values())
+    models: list[Model | TableModel] = [*shelf.of_kind(Model), *shelf.of_kind(TableModel)]
     served = {model.recipe.target.casefold() for model in models}
     wanted = {target.casefold(): target for target in targets}
     if not models or wanted.keys() - served:
@@ -27,7 +28,9 @@ def models_for(shelf: Shelf, targets: Sequence[str]) -> list[Model]:
 
 
 def _why_not(shelf: Shelf, missing: Sequence[str]) -> str:
-    versions, alias = shelf.registered, shelf.alias
+    versions, alias = [v for v in shelf.registered if v.tags["kind"] != "stager"], shelf.alias
+    if shelf.registered and not versions:
+        return "This study's models stage sleep. Ask them with `hypnomark hypnogram FILE`."
     if not versions:
         return f"No model is registered. {EMPTY}"
     aliases = sorted({CHAMPION, *(alias for version in versions for alias in version.aliases)})

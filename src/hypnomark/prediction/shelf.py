@@ -4,13 +4,19 @@ import json
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol, TypeVar
 
 from hypnomark.errors import RegistryError
+from hypnomark.prediction.loaded import Loaded
 from hypnomark.prediction.model import Model
+from hypnomark.prediction.stagers import Stager
+from hypnomark.prediction.tables import TableModel
+from hypnomark.recipe import load_recipe
 from hypnomark.registry import Version
 
 BUNDLE_INDEX = "versions.json"
+_KINDS: dict[str, Any] = {"marker": Model, "stager": Stager, "table": TableModel}
+M = TypeVar("M")
 
 
 class Source(Protocol):
@@ -40,12 +46,15 @@ class Bundled:
 class Shelf:
     def __init__(self, source: Source, alias: str):
         self.source, self.alias = source, alias
-        self.models: Mapping[str, Model] = {}
+        self.models: Mapping[str, Loaded[Any]] = {}
         """Replaced whole, so that a request sees one consistent set without a lock."""
         self.problems: Mapping[str, str] = {}
         """Model -> why the version that the alias points to is not the one loaded."""
         self.registered: list[Version] = []
         self._loaded: dict[str, tuple[int, str]] = {}
+
+    def of_kind(self, kind: type[M]) -> list[M]:
+        return [model for model in self.models.values() if isinstance(model, kind)]
 
     def refresh(self) -> None:
         self.follow(self.source.versions())
@@ -62,7 +71,8 @@ class Shelf:
                     continue
             try:
                 with self.source.files(version) as folder:
-                    models[name] = Model(folder, name, version.number)
+                    recipe = load_recipe(folder)
+                    models[name] = _KINDS[recipe.kind](recipe, folder, name, version.number)
                 self._loaded[name] = identity
             except (RegistryError, OSError) as error:
                 problems[name] = str(error)

@@ -19,17 +19,17 @@ class Epoch:
     sfreqs: Mapping[str, float]
 
 
-def epoch_spans(recording: Recording, seconds: float) -> list[Span]:
-    """Whole epochs on the hypnogram's grid. None spans a gap, and remainders are left out.
+def epoch_spans(recording: Recording, seconds: float, grid: float | None = None) -> list[Span]:
+    """Whole epochs on a grid through `grid`, or else on the hypnogram's. None spans a gap.
 
     A recording without a whole epoch gives its spans as they are, for the contract to refuse.
     """
     slack = 1e-6
     epochs = []
+    if grid is None and recording.hypnogram and len(set(recording.hypnogram.stages)) > 1:
+        grid = recording.hypnogram.onset
     for span in recording.spans:
-        lead = 0.0
-        if recording.hypnogram and len(set(recording.hypnogram.stages)) > 1:
-            lead = max(0.0, (recording.hypnogram.onset - span.onset + slack) % seconds - slack)
+        lead = 0.0 if grid is None else max(0.0, (grid - span.onset + slack) % seconds - slack)
         count = math.floor((span.seconds - lead + slack) / seconds)
         epochs += [Span(span.onset + lead + k * seconds, seconds) for k in range(count)]
     return epochs or [Span(s.onset, min(s.seconds, seconds)) for s in recording.spans]

@@ -9,13 +9,14 @@ from pathlib import Path
 from hypnomark.errors import InputError
 from hypnomark.reading.kinds import BINARY_SUFFIXES, kind_of
 from hypnomark.reading.scoring.files import named_as_scoring
+from hypnomark.reading.source import Source
 from hypnomark.reading.stages import spelt_stage
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _BIDS_EXTRAS = ("derivatives", "sourcedata", "code", "stimuli")
 _BIDS = re.compile(r"(?:^|_)(sub|ses)-([A-Za-z0-9]+)")
 _STUDY_LAYOUT = re.compile(r"[^_]+_([A-Za-z]+)\d*_\d+")
-_SLEEP_EDF = re.compile(r"(S[CT][47]\d\d)(\d)\w\w-PSG")
+_SLEEP_EDF = re.compile(r"(S[CT][47]\d\d)(\d)\w\w-(?:PSG|Hypnogram)")
 _VISIT = re.compile(r"(?<![a-z])(?:visit|night|session|v)[ _-]?(\d+)(?![a-z\d])", re.IGNORECASE)
 
 
@@ -39,11 +40,12 @@ def find_recordings(path: Path) -> list[Path]:
         seen.add(here.resolve())
         extras = _BIDS_EXTRAS if "dataset_description.json" in names else ()
         subfolders[:] = [s for s in subfolders if not s.startswith(".") and s not in extras]
-        found += [here / name for name in names if _is_recording(here / name)]
+        found += [here / name for name in names if is_recording(here / name)]
     return sorted(found)
 
 
-def _is_recording(path: Path) -> bool:
+def is_recording(path: Path, head: Callable[[], Source] | None = None) -> bool:
+    """`head` gives the start of a file that is not on this disk."""
     suffix = path.suffix.lower()
     if path.name.startswith((".", "~$")) or suffix not in BINARY_SUFFIXES + _TEXT_SUFFIXES:
         return False
@@ -52,7 +54,7 @@ def _is_recording(path: Path) -> bool:
     if suffix in BINARY_SUFFIXES and not named_as_scoring(path.name):
         return True
     try:
-        return kind_of(path) == "recording"
+        return kind_of(head() if head else path) == "recording"
     except InputError:
         return False
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from hypnomark.errors import InputError, suggest
 from hypnomark.reading.sheets.grid import Grid, read_grids, text_of
+from hypnomark.reading.source import Source
 
 MANIFEST_NAMES = ("manifest.csv", "manifest.tsv", "manifest.xlsx")
 _COLUMNS = ("recording", "hypnogram", "participant", "visit", "stage")
@@ -19,7 +20,7 @@ class Listed:
     stage: str | None = None
 
 
-def read_manifest(path: Path) -> list[Listed]:
+def read_manifest(path: Source, folder: Path) -> list[Listed]:
     grids = read_grids(path)
     rows = [(k, list(map(text_of, row))) for k, row in enumerate(grids[0].rows)] if grids else []
     rows = [(index, row) for index, row in rows if any(row)]
@@ -35,7 +36,7 @@ def read_manifest(path: Path) -> list[Listed]:
     for index, row in rows[1:]:
         cells = {title: cell for title, cell in zip(titles, row, strict=True) if cell}
         recording, hypnogram = (
-            _inside(path, grids[0], index, titles.index(title)) if title in cells else None
+            _inside(folder, grids[0], index, titles.index(title)) if title in cells else None
             for title in _COLUMNS[:2]
         )
         if recording is None:
@@ -44,10 +45,10 @@ def read_manifest(path: Path) -> list[Listed]:
     return listed
 
 
-def _inside(manifest: Path, grid: Grid, row: int, column: int) -> Path:
+def _inside(folder: Path, grid: Grid, row: int, column: int) -> Path:
     named = Path(text_of(grid.rows[row][column]).replace("\\", "/"))
     if named.is_absolute() or ".." in named.parts:
         raise grid.refuse(
             row, column, "names a file outside the manifest's folder. Write paths from that folder."
         )
-    return manifest.parent / named
+    return folder / named

@@ -1,6 +1,7 @@
 """From a file or an MNE object to a `Recording`, with its hypnogram if it has one."""
 
 import os
+from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -47,7 +48,7 @@ def read_recording(
         return recording
     if hypnogram:
         return attach(recording, read_scoring(hypnogram, options.stage_codes))
-    beside = _scoring_beside(source, options) if isinstance(source, Path) else None
+    beside = _scoring_beside(source, options)
     return attach(recording, beside) if beside else _with_annotations(recording, contents)
 
 
@@ -66,17 +67,22 @@ def _with_annotations(recording: Recording, contents: Contents) -> Recording:
     return attach(recording, scoring) if scoring else recording
 
 
-def _scoring_beside(path: Path, options: ReadOptions) -> Scoring | None:
-    names = _listing(path.parent.resolve(), path.parent.stat().st_mtime_ns)
-    sure, maybe = scorings_named_for(path.name, names)
-    files = [path.parent / name for name in sure]
-    files = files or [path.parent / name for name in maybe if _holds_stages(path.parent / name)]
+def _scoring_beside(source: Source, options: ReadOptions) -> Scoring | None:
+    find: Callable[[str], Source]
+    if isinstance(source, Path):
+        names = _listing(source.parent.resolve(), source.parent.stat().st_mtime_ns)
+        find = source.with_name
+    else:
+        uploads = {upload.name: upload for upload in source.companions}
+        names, find = tuple(uploads), uploads.__getitem__
+    sure, maybe = scorings_named_for(source.name, names)
+    files = [find(n) for n in sure] or [find(n) for n in maybe if _holds_stages(find(n))]
     if not files:
         return None
-    return agreed(str(path), [read_scoring(file, options.stage_codes) for file in files])
+    return agreed(str(source), [read_scoring(file, options.stage_codes) for file in files])
 
 
-def _holds_stages(path: Path) -> bool:
+def _holds_stages(path: Source) -> bool:
     """An events file may hold a task's triggers and no stages."""
     try:
         return kind_of(path) == "hypnogram" and bool(read_scoring(path))

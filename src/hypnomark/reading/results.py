@@ -22,6 +22,8 @@ class Row:
     """None when the sheet holds one visit per person."""
     values: Mapping[str, Value]
     """Column name -> a float for a number, a string for a category, None when missing."""
+    named: bool = True
+    """False when the table has no ids, and `participant` only numbers the row."""
 
 
 @dataclass(frozen=True)

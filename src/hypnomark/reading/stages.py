@@ -35,6 +35,8 @@ class Hypnogram:
     """One of `STAGES` or `UNKNOWN` per 30 s."""
     onset: float = 0.0
     """Seconds from the start of the recording to the first scored epoch."""
+    automatic: bool = False
+    """Whether a stager gave these stages, and no person."""
 
     @classmethod
     def constant(cls, stage: str, seconds: float) -> "Hypnogram":

@@ -13,7 +13,7 @@ from mlflow.exceptions import MlflowException
 
 from hypnomark.card import model_card
 from hypnomark.evidence import Evidence
-from hypnomark.recipe import MODEL_FILE, TRAINING_FILE, Recipe, TrainingLog
+from hypnomark.recipe import MODEL_FILE, TRAINING_FILE, AnyRecipe, TrainingLog, load_recipe
 from hypnomark.registry.aliases import challenge
 from hypnomark.registry.connection import Registry
 from hypnomark.registry.embedded import ARTIFACTS
@@ -52,14 +52,14 @@ def register(
         newest = {version.name: version for version in known}
         champions = {version.name: version for version in known if CHAMPION in version.aliases}
         for folder, digest in sweep.digests.items():
-            recipe = Recipe.load(folder)
+            recipe = load_recipe(folder)
             version = newest.get(recipe.name)
             if new := not (version and version.digest == digest):
                 version = sweep.add(folder, recipe)
             assert version
             warning = challenge(registry, version, champions.get(recipe.name))
             yield Registered(recipe.name, version.number, new, warning)
-        sweep.finish([Recipe.load(folder).evidence for folder in folders])
+        sweep.finish([load_recipe(folder).evidence for folder in folders])
 
 
 class _Sweep:
@@ -81,7 +81,7 @@ class _Sweep:
         self.client.log_batch(run.info.run_id, params=params)
         return str(run.info.run_id)
 
-    def add(self, folder: Path, recipe: Recipe) -> Version:
+    def add(self, folder: Path, recipe: AnyRecipe) -> Version:
         client, digest, card = self.client, self.digests[folder], model_card(recipe)
         if self.parent is None:
             self.parent = self._start(
@@ -156,7 +156,7 @@ def _scores(evidence: Evidence) -> dict[str, float]:
     return scores
 
 
-def _package(folder: Path, destination: Path, recipe: Recipe) -> None:
+def _package(folder: Path, destination: Path, recipe: AnyRecipe) -> None:
     """MLflow's ONNX flavour, with the recipe and the model's other files beside it."""
     import mlflow.onnx
     import numpy as np

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from hypnomark.recipe import Recipe
+from hypnomark.recipe import AnyRecipe
 from hypnomark.schema import Record
 
 CHAMPION = "champion"
@@ -15,6 +15,7 @@ DIGEST_TAG = "hypnomark.digest"
 class Summary(Record):
     """Kept in a version's tags, where the MLflow UI shows it and listing needs no download."""
 
+    kind: str
     target: str
     stage: str
     participants: int
@@ -27,9 +28,10 @@ class Summary(Record):
     simulated: bool
 
     @classmethod
-    def of(cls, recipe: Recipe) -> "Summary":
+    def of(cls, recipe: AnyRecipe) -> "Summary":
         evidence, level = recipe.evidence, recipe.evidence.level
         return cls(
+            kind=recipe.kind,
             target=recipe.target,
             stage=recipe.stage,
             participants=evidence.participants,

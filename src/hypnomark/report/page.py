@@ -1,4 +1,6 @@
-"""Fill the report's template."""
+"""Fill a report's template."""
+
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -8,7 +10,7 @@ from hypnomark.report import maps, plots, verdict
 from hypnomark.report.content import StudyReport
 
 
-def render(report: StudyReport) -> str:
+def fill(template: str, report: Any, **names: Any) -> str:
     environment = Environment(
         loader=PackageLoader("hypnomark.report"),
         autoescape=True,
@@ -18,11 +20,18 @@ def render(report: StudyReport) -> str:
     )
     environment.filters["score"] = lambda x: f"{round(x, 2) + 0.0:.2f}"
     environment.filters["amount"] = lambda x: f"{float(f'{x:.3g}'):g}"
+    environment.filters["count_of"] = lambda x: f"{round(x, 2):g}"
     environment.filters["chance"] = lambda p: "< 0.001" if p < 0.001 else f"{p:.3f}"
     environment.globals.update(card=card, maps=maps, plots=plots, verdict=verdict, notice=NOTICE)
+    return environment.get_template(template).render(report=report, **names)
+
+
+def render(report: StudyReport) -> str:
     recipes = [section.recipe for section in report.models]
-    return environment.get_template("study.html").render(
-        report=report,
+    return fill(
+        "study.html",
+        report,
+        headline=verdict.headline(report),
         recipes=recipes,
         targets=list(dict.fromkeys(recipe.target for recipe in recipes)),
         stages=list(dict.fromkeys(recipe.stage for recipe in recipes)),

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,11 +15,12 @@ from hypnomark.training.sample import mean_by_group
 
 GROUP_PEOPLE = 3
 _MOST_GROUPS = 10
-_BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#777777"
+_BLUE, _ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
+_OKABE_ITO = (_BLUE, _ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 
 
-def data_url(png: bytes) -> str:
-    return "data:image/png;base64," + base64.b64encode(png).decode()
+def data_url(content: bytes, kind: str = "png") -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
 def group_means(order_by: Floats, other: Floats) -> tuple[Floats, Floats, Floats]:
@@ -32,21 +34,15 @@ def group_means(order_by: Floats, other: Floats) -> tuple[Floats, Floats, Floats
     return rows[:, 0], rows[:, 1], rows[:, 2]
 
 
-def model_figure(section: ModelSection) -> str:
-    figure = Figure(figsize=(10.5, 2.9), dpi=96)
-    agreement, loss, accuracy = figure.subplots(1, 3)
-    figure.subplots_adjust(left=0.07, right=0.99, bottom=0.17, top=0.89, wspace=0.3)
-    _agreement(agreement, section)
-    curves = section.log.curves
-    for axes, name in ((loss, "loss"), (accuracy, "accuracy")):
-        passes = np.arange(1, len(curves[f"train_{name}"]) + 1)
-        axes.plot(passes, curves[f"train_{name}"], "--", color=_GREY, label="training people")
-        axes.plot(passes, curves[f"held_out_{name}"], color=_ORANGE, label="held-out people")
-        axes.set(xlabel="pass", title=f"{name.capitalize()} per epoch")
-        axes.locator_params(axis="x", integer=True, nbins=5)
-    accuracy.set_ylim(0, 1.03)
-    loss.set_ylim(bottom=0)
-    accuracy.legend(frameon=False, loc="lower right", fontsize=9)
+def panels(count: int, height: float = 2.9) -> tuple[Figure, Sequence[Axes]]:
+    figure = Figure(figsize=(max(3.5, 1.15 * height) * count, height), dpi=96)
+    figure.subplots_adjust(left=0.21 / count, right=0.99, bottom=0.5 / height, top=0.89, wspace=0.3)
+    for axes in figure.subplots(1, count):
+        axes.set_prop_cycle(color=_OKABE_ITO)
+    return figure, figure.axes
+
+
+def finished(figure: Figure) -> str:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
         axes.locator_params(axis="y", nbins=5)
@@ -54,6 +50,31 @@ def model_figure(section: ModelSection) -> str:
     png = io.BytesIO()
     figure.savefig(png, format="png", metadata={"Software": None})
     return data_url(png.getvalue())
+
+
+def model_figure(section: ModelSection) -> str:
+    figure, (agreement, *others) = panels(3)
+    _agreement(agreement, section)
+    _curves(section.log.curves, *others)
+    return finished(figure)
+
+
+def curves_figure(curves: Mapping[str, Sequence[float]]) -> str:
+    figure, both = panels(2)
+    _curves(curves, *both)
+    return finished(figure)
+
+
+def _curves(curves: Mapping[str, Sequence[float]], loss: Axes, accuracy: Axes) -> None:
+    for axes, name in ((loss, "loss"), (accuracy, "accuracy")):
+        passes = np.arange(1, len(curves[f"train_{name}"]) + 1)
+        axes.plot(passes, curves[f"train_{name}"], "--", color=GREY, label="training people")
+        axes.plot(passes, curves[f"held_out_{name}"], color=_ORANGE, label="held-out people")
+        axes.set(xlabel="pass", title=f"{name.capitalize()} per epoch")
+        axes.locator_params(axis="x", integer=True, nbins=5)
+    accuracy.set_ylim(0, 1.03)
+    loss.set_ylim(bottom=0)
+    accuracy.legend(frameon=False, loc="lower right", fontsize=9)
 
 
 def _agreement(axes: Axes, section: ModelSection) -> None:
@@ -79,4 +100,4 @@ def _agreement(axes: Axes, section: ModelSection) -> None:
         axes.set_xlabel(f"measured{unit}", parse_math=False)
         axes.set_ylabel("predicted ± SD")
         ends = x[[0, -1]]
-    axes.plot(ends, ends, ":", color=_GREY)
+    axes.plot(ends, ends, ":", color=GREY)

@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 
 import hypnomark
 from hypnomark.errors import HypnomarkError, InputError
-from hypnomark.prediction import Answer, ModelInfo, Predictor
+from hypnomark.prediction import Answer, HypnogramAnswer, ModelInfo, Predictor
 from hypnomark.prediction.answers import Described
 from hypnomark.reading.source import ReadOptions
 from hypnomark.recipe import NOTICE
@@ -37,6 +37,15 @@ class ReadFields(Described):
     """Electrodes in order, with commas, for a file that names none."""
     unit: str | None = None
     """V, mV, uV or nV, if the file's own is wrong."""
+    stage_codes: str | None = None
+    """What the numbers in the hypnogram mean, such as `aasm` or `0=W,1=N1`."""
+    alias: str | None = None
+    """The registry alias to use, such as `challenger`. By default the served one."""
+
+
+class HypnogramFields(ReadFields):
+    channel: str | None = None
+    """The label of the EEG channel to stage from. By default a central one."""
 
 
 class PredictFields(ReadFields):
@@ -44,10 +53,6 @@ class PredictFields(ReadFields):
     """A marker's name without its unit. Repeat it for several; by default all."""
     stage: str | None = None
     """W, N1, N2, N3 or REM: the stage of an unscored file, or the one to pick from a night."""
-    stage_codes: str | None = None
-    """What the numbers in the hypnogram mean, such as `aasm` or `0=W,1=N1`."""
-    alias: str | None = None
-    """The registry alias to use, such as `challenger`. By default the served one."""
     saliency: bool = False
 
 
@@ -57,7 +62,7 @@ class Problem(Described):
 
 
 _FILES = {
-    "file": "The recording. Repeat it for one person's epochs, or for a .vhdr's or .set's parts.",
+    "file": "The recording or table. Repeat it for one person's epochs, or a recording's parts.",
     "hypnogram": "The recording's scoring.",
 }
 _ANSWERED = (Exception, HypnomarkError, HTTPException, RequestValidationError)
@@ -91,7 +96,10 @@ def create_api(
 
     @api.post("/predict", response_model=Answer, **_upload(PredictFields, _FILES))
     async def predict(request: Request) -> Response:
-        """Estimate markers from an epoch, several epochs or a night, combined for each stage."""
+        """Estimate markers from an epoch, several epochs or a night, combined for each stage.
+
+        A screening model takes a table, and answers each row.
+        """
 
         def work(form: Form, checkpoint: Checkpoint) -> str:
             fields = form.fields(PredictFields, tuple(_FILES))
@@ -105,6 +113,29 @@ def create_api(
             for prediction in answer.predictions:
                 metrics.predictions.labels(prediction.model.name).inc()
             return answer.model_dump_json()
+
+        return Response(await desk.handle(request, work), media_type="application/json")
+
+    @api.post("/hypnogram", response_model=HypnogramAnswer, **_upload(HypnogramFields, _FILES))
+    async def hypnogram(request: Request) -> Response:
+        """Stage a night: stages, probabilities, statistics, a plot and an export."""
+
+        def work(form: Form, checkpoint: Checkpoint) -> str:
+            fields = form.fields(HypnogramFields, tuple(_FILES))
+            night, *others = form.recordings()
+            if others:
+                raise InputError(f"{others[0]}: one night is staged at a time. Send it alone.")
+            return (
+                predictor_for(fields.alias)
+                .hypnogram(
+                    night,
+                    hypnogram=form.files.get("hypnogram", [None])[-1],
+                    **fields.model_dump(exclude={"alias"}),
+                    options=options,
+                    checkpoint=checkpoint,
+                )
+                .model_dump_json()
+            )
 
         return Response(await desk.handle(request, work), media_type="application/json")
 
@@ -179,7 +210,5 @@ def _describe_the_rest(document: dict[str, Any]) -> None:
     """The token, and the probes that BentoML answers."""
     document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     for probe in PROBES:
-        responses = {"200": {"description": "The service is up"}}
-        if probe == "/readyz":
-            responses["503"] = {"description": "No model is loaded"}
+        responses = {"200": {"description": "The service is up, with its models loaded"}}
         document["paths"][probe] = {"get": {"summary": probe[1:-1].title(), "responses": responses}}

@@ -76,9 +76,6 @@ def create_service(load: Callable[[], Predictor]) -> Any:
         def stop(self) -> None:
             served[0].follower.stopping.set()
 
-        def __is_ready__(self) -> bool:
-            return bool(served[0].main.shelf.models)
-
     service: Any = Hypnomark
     paths = [getattr(route, "path", "") for route in routes.routes]
     service.add_asgi_middleware(Gate, routes=paths, public=api.PUBLIC, metrics=metrics)

@@ -9,12 +9,13 @@ from threadpoolctl import threadpool_limits
 
 from hypnomark.features import extract
 from hypnomark.prediction import Predictor
+from hypnomark.prediction.model import Model
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def prepare(predictor: Predictor) -> None:
-    for recipe in {m.preparation: m.recipe for m in predictor.shelf.models.values()}.values():
+    for recipe in {m.preparation: m.recipe for m in predictor.shelf.of_kind(Model)}.values():
         contract = recipe.contract
         noise = np.random.default_rng(0).normal(size=(len(contract.electrodes), contract.n_samples))
         extract(noise, contract.sfreq, recipe.features)

@@ -1,3 +1,7 @@
-"""One module per DVC stage, each with `run(study, params)`, and the commands that feed them."""
+"""One module per DVC stage, each with `run(study, params)`, and the commands that feed them.
 
-STEPS = ("validate", "features", "train", "export", "register", "report")
+`staging` and `screening` hold the stages in which those pipelines differ.
+"""
+
+STEPS = ("prepare", "validate", "features", "train", "export", "register", "report")
+PIPELINES = ("biomarkers", "staging", "screening")

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from hypnomark.evidence import Evidence, Skipped
+from hypnomark.evidence import Evidence, ForecastScores, Skipped
 from hypnomark.features import CleaningSettings
+from hypnomark.recipe import Feature
 from hypnomark.schema import Record
 from hypnomark.study import Study
 from hypnomark.vault import SealedFile, Vault
@@ -20,6 +21,15 @@ class CheckedRecording(Record):
 class Checked(Record):
     simulated: bool
     recordings: tuple[CheckedRecording, ...]
+
+
+class CheckedTable(Record):
+    """Beside it: `inputs`, `levels` and `person`, a row each."""
+
+    simulated: bool
+    target: str
+    classes: tuple[str, ...]
+    inputs: tuple[Feature, ...]
 
 
 class FeatureFile(Record):
@@ -45,15 +55,29 @@ class SweepModel(Record):
     """With q-values, unlike that in the model's own file."""
 
 
-class Sweep(Record):
+class Trained(Record):
     simulated: bool
+    models: dict[str, SweepModel]
+
+
+class StagingSweep(Trained):
+    forecast: dict[str, ForecastScores]
+
+
+class ScreeningSweep(Trained):
+    wins: dict[str, int]
+    """Model -> the folds in which it was chosen."""
+    trials: int
+    curves: dict[str, dict[str, tuple[float, ...]]]
+
+
+class Sweep(Trained):
     participants: int
     without_labels: int
     without_eeg: int
     stages: dict[str, StageCount]
     max_q: float
     cleaning: CleaningSettings
-    models: dict[str, SweepModel]
     skipped: tuple[Skipped, ...]
 
 

@@ -4,23 +4,19 @@ DVC reruns a whole stage for one new recording. Outputs are therefore declared `
 piece of work is filed under a digest of its input, its settings and the code that did it.
 """
 
-import hashlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
-import hypnomark
+import numpy as np
 
-PACKAGE = Path(hypnomark.__file__).parent
+from hypnomark.schema import Record
+from hypnomark.steps.workers import run_all
+from hypnomark.vault import SealedFile
 
-
-def code_digest(*parts: str) -> str:
-    """Of the named modules and packages of hypnomark."""
-    digest = hashlib.sha256()
-    for part in parts:
-        path = PACKAGE / part
-        for file in sorted(path.rglob("*.py")) if path.is_dir() else [path]:
-            digest.update(file.read_bytes())
-    return digest.hexdigest()
+T = TypeVar("T")
+Stored = tuple[Record, Mapping[str, np.ndarray]]
 
 
 def prune(folder: Path, keep: Iterable[Path]) -> None:
@@ -31,3 +27,14 @@ def prune(folder: Path, keep: Iterable[Path]) -> None:
             path.unlink()
         elif path.is_dir() and not any(path.iterdir()):
             path.rmdir()
+
+
+def resume(work: Callable[[T], Stored], tasks: Mapping[SealedFile, T], label: str) -> int:
+    """Store each task's result in its file, unless that is whole. Returns how many were done."""
+    todo = [(file, task) for file, task in tasks.items() if not file.is_whole()]
+    run_all(partial(_store, work), todo, label)
+    return len(todo)
+
+
+def _store(work: Callable[[T], Stored], pair: tuple[SealedFile, T]) -> None:
+    pair[0].write(*work(pair[1]))

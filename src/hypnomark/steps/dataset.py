@@ -6,7 +6,7 @@ import numpy as np
 
 from hypnomark.errors import InputError
 from hypnomark.schema import Record
-from hypnomark.steps.artifacts import Build, FeatureFile, FeatureIndex
+from hypnomark.steps.artifacts import Build, FeatureIndex
 from hypnomark.training.plan import Dataset
 from hypnomark.vault import LabelRow
 
@@ -31,7 +31,7 @@ def load_cohort(build: Build) -> Cohort:
     visits: dict[tuple[str, str | None], int] = {}
     used, visit_of_epoch = [], []
     for file in index.files:
-        if match := _labels_of(file, rows.get(file.participant, {})):
+        if match := labels_of(file.visit, rows.get(file.participant, {})):
             people.setdefault(file.participant, len(people))
             visit = visits.setdefault((file.participant, match.visit), len(visits))
             visit_of_epoch += [visit] * len(file.stages)
@@ -54,8 +54,8 @@ def load_cohort(build: Build) -> Cohort:
     return Cohort(data, index.simulated, len(recorded - set(people)), len(set(rows) - recorded))
 
 
-def _labels_of(file: FeatureFile, rows: dict[str | None, LabelRow]) -> LabelRow | None:
+def labels_of(visit: str | None, rows: dict[str | None, LabelRow]) -> LabelRow | None:
     """The recording's own visit, else the person's only results where that cannot mislead."""
-    if file.visit is None and len(rows) == 1:
+    if visit is None and len(rows) == 1:
         return next(iter(rows.values()))
-    return rows.get(file.visit) or rows.get(None)
+    return rows.get(visit) or rows.get(None)

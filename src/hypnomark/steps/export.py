@@ -1,44 +1,77 @@
 """Write each trained model as a folder that ONNX Runtime can serve."""
 
+from collections.abc import Iterator, Mapping
+from itertools import chain
+
 import torch
 
 from hypnomark import atomic
 from hypnomark.export.ensemble import Ensemble
 from hypnomark.export.exporter import TOLERANCE, Exporter
+from hypnomark.export.members import export_members
 from hypnomark.inputs import Inputs
-from hypnomark.params import Params
+from hypnomark.params import AnyParams, Params, StagingParams
 from hypnomark.recipe import INPUTS_FILE, MODEL_FILE, RECIPE_FILE, SALIENCY_FILE, TRAINING_FILE
-from hypnomark.steps.artifacts import Build, Sweep
+from hypnomark.steps.artifacts import Build, Sweep, Trained
 from hypnomark.steps.caching import prune
+from hypnomark.steps.stager import borrowed_stager
 from hypnomark.steps.workers import progress, say
 from hypnomark.study import Study
-from hypnomark.training.records import ModelRecord
+from hypnomark.training.records import MembersRecord, ModelRecord
+
+Folders = Iterator[tuple[str, Mapping[str, bytes | str]]]
 
 
-def run(study: Study, params: Params) -> None:
+def run(study: Study, params: AnyParams) -> None:
     torch.set_num_threads(1)
-    build, exporter, written = Build(study), Exporter(), []
-    sweep = build.file(build.training).read(Sweep)
-    models = sweep.models
-    for name, model in progress(models.items(), len(models), "Exporting models"):
-        record, arrays = build.file(build.training, model.file).read_with_arrays(ModelRecord)
-        recipe = record.recipe.model_copy(
-            update={
-                "evidence": model.evidence,
-                "rename": params.channels.rename,
-                "cleaning": sweep.cleaning,
-            }
-        )
-        ensemble = Ensemble(arrays, record.network)
-        files: dict[str, bytes | str] = {
-            MODEL_FILE: exporter.answers(name, ensemble, arrays["probe"]),
-            SALIENCY_FILE: exporter.gradient(name, ensemble, arrays["probe"]),
-            INPUTS_FILE: Inputs.from_arrays(arrays, "inputs/").to_bytes(),
-            RECIPE_FILE: recipe.model_dump_json(indent=2),
-            TRAINING_FILE: record.log.model_dump_json(),
-        }
+    build = Build(study)
+    count = len(build.file(build.training).read(Trained).models)
+    exported = _markers(build, params) if isinstance(params, Params) else _members(build, params)
+    folders = progress(exported, count, "Exporting models")
+    borrowed = borrowed_stager(study, params) if isinstance(params, Params) else {}
+    written = []
+    for name, files in chain(folders, borrowed.items()):
         for file, content in files.items():
             written.append(build.models / name / file)
             atomic.write(written[-1], content)
     prune(build.models, written)
-    say(f"{len(models)} models exported, each within {TOLERANCE:g} of torch.")
+    say(f"{count} models exported, each within {TOLERANCE:g} of the trained one.")
+
+
+def _markers(build: Build, params: Params) -> Folders:
+    sweep, exporter = build.file(build.training).read(Sweep), Exporter()
+    for name, model in sweep.models.items():
+        record, arrays = build.file(build.training, model.file).read_with_arrays(ModelRecord)
+        update = {
+            "evidence": model.evidence,
+            "rename": params.channels.rename,
+            "cleaning": sweep.cleaning,
+        }
+        ensemble = Ensemble(arrays, record.network)
+        yield (
+            name,
+            {
+                MODEL_FILE: exporter.answers(name, ensemble, arrays["probe"]),
+                SALIENCY_FILE: exporter.gradient(name, ensemble, arrays["probe"]),
+                INPUTS_FILE: Inputs.from_arrays(arrays, "inputs/").to_bytes(),
+                RECIPE_FILE: record.recipe.model_copy(update=update).model_dump_json(indent=2),
+                TRAINING_FILE: record.log.model_dump_json(),
+            },
+        )
+
+
+def _members(build: Build, params: AnyParams) -> Folders:
+    exporter = Exporter()
+    for name, model in build.file(build.training).read(Trained).models.items():
+        record, arrays = build.file(build.training, model.file).read_with_arrays(MembersRecord)
+        update: dict[str, object] = {"evidence": model.evidence}
+        if isinstance(params, StagingParams):
+            update["rename"] = params.channels.rename
+        yield (
+            name,
+            {
+                MODEL_FILE: export_members(exporter, name, record.members, arrays),
+                RECIPE_FILE: record.recipe.model_copy(update=update).model_dump_json(indent=2),
+                TRAINING_FILE: record.log.model_dump_json(),
+            },
+        )

@@ -1,5 +1,6 @@
 """Compute each kept epoch's matrices, one encrypted file per recording."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -7,11 +8,13 @@ import numpy as np
 
 from hypnomark.params import Params
 from hypnomark.preparation import artefact_projection, epoch_matrices
-from hypnomark.reading.epochs import cut_epochs
+from hypnomark.reading.epochs import cut_epochs, epoch_spans
+from hypnomark.reading.stages import SCORING_SECONDS
 from hypnomark.schema import Record
 from hypnomark.steps.artifacts import Build, Checked, FeatureFile, FeatureIndex
-from hypnomark.steps.caching import code_digest, prune
-from hypnomark.steps.workers import run_all, say
+from hypnomark.steps.caching import Stored, prune, resume
+from hypnomark.steps.tools import code_digest
+from hypnomark.steps.workers import say
 from hypnomark.study import Study
 from hypnomark.vault import Entry
 
@@ -19,44 +22,47 @@ _CODE = ("features", "preparation.py", "validation/conform.py", "reading/epochs.
 
 
 @dataclass(frozen=True)
-class _Task:
-    name: str
+class Task:
     entry: Entry
-    epochs: frozenset[int]
+    epochs: Mapping[int, str]
+    """The index of each epoch that passed -> its stage."""
 
 
 def run(study: Study, params: Params) -> None:
     build = Build(study)
-    checked = build.file(build.validation).read(Checked)
-    entries = {entry.id: entry for entry in build.vault.catalog().entries}
     setting = params.contract.model_dump_json(include={"electrodes", "sfreq", "epoch_seconds"})
     setting += params.features.model_dump_json(exclude={"sets"})
     setting += params.cleaning.model_dump_json()
     if params.cleaning.ica:  # It is fitted on epochs that keep the contract.
         setting += params.contract.model_dump_json()
     setting += repr(sorted(params.features.matrices())) + code_digest(*_CODE)
+    compute_all(build, partial(_compute, build, params), setting)
 
-    files, tasks = [], []
-    for recording in checked.recordings:
-        if not recording.kept:
-            continue
-        entry = entries[recording.id]
-        grid = str(entry.hypnogram.onset if entry.hypnogram else 0)
-        name = build.vault.name_for(entry.id, grid, repr(list(recording.kept)), setting)
-        stages = tuple(recording.kept.values())
+
+def compute_all(
+    build: Build, compute: Callable[[Task], Stored], setting: str, *, by_stage: bool = False
+) -> None:
+    """A result depends on its recording, on `setting` and, if `by_stage`, on the scoring."""
+    checked = build.file(build.validation).read(Checked)
+    entries = {entry.id: entry for entry in build.vault.catalog().entries}
+    files, tasks = [], {}
+    for recording in (recording for recording in checked.recordings if recording.kept):
+        entry, kept = entries[recording.id], recording.kept
+        grid = repr(epoch_spans(build.vault.recording(entry)[0], SCORING_SECONDS))
+        name = build.vault.name_for(entry.id, grid, repr(kept if by_stage else [*kept]), setting)
+        stages = tuple(kept.values())
         files.append(
             FeatureFile(name=name, participant=entry.participant, visit=entry.visit, stages=stages)
         )
-        if not build.file(build.features, name).is_whole():
-            tasks.append(_Task(name, entry, frozenset(recording.kept)))
-    run_all(partial(_compute, build, params), tasks, "Computing features")
-    build.file(build.features).write(FeatureIndex(simulated=checked.simulated, files=tuple(files)))
-    names = ["index", *(file.name for file in files)]
-    prune(build.features, [build.file(build.features, name).path for name in names])
-    say(f"Features of {len(tasks)} recordings computed, {len(files) - len(tasks)} reused.")
+        tasks[build.file(build.features, name)] = Task(entry, kept)
+    computed = resume(compute, tasks, "Computing features")
+    index = build.file(build.features)
+    index.write(FeatureIndex(simulated=checked.simulated, files=tuple(files)))
+    prune(build.features, [file.path for file in (index, *tasks)])
+    say(f"Features of {computed} recordings computed, {len(files) - computed} reused.")
 
 
-def _compute(build: Build, params: Params, task: _Task) -> None:
+def _compute(build: Build, params: Params, task: Task) -> Stored:
     contract = params.contract
     recording, _ = build.vault.recording(task.entry)
     projection = artefact_projection(recording, contract, params.cleaning)
@@ -64,5 +70,4 @@ def _compute(build: Build, params: Params, task: _Task) -> None:
         epoch_matrices(epoch, contract, params.cleaning, params.features, projection)
         for epoch in cut_epochs(recording, contract.electrodes, contract.epoch_seconds, task.epochs)
     ]
-    matrices = {name: np.stack([row[name] for row in rows]) for name in rows[0]}
-    build.file(build.features, task.name).write(Record(), matrices)
+    return Record(), {name: np.stack([row[name] for row in rows]) for name in rows[0]}

@@ -8,8 +8,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from hypnomark.errors import InputError, suggest
-from hypnomark.params import Params
+from hypnomark.params import Params, RecordingParams, StagingParams
+from hypnomark.prediction.stagers import Stager, with_stages
 from hypnomark.reading import read_results
+from hypnomark.reading.leads import with_leads
+from hypnomark.reading.recording import Recording
 from hypnomark.reading.results import Column, Results
 from hypnomark.reading.scoring.align import in_stage
 from hypnomark.reading.sheets.names import split_header
@@ -17,6 +20,7 @@ from hypnomark.reading.stages import parse_stage
 from hypnomark.steps.inspection import too_short
 from hypnomark.steps.lock import exclusive
 from hypnomark.steps.sources import BIDS_SHEET, Sources, find_sources
+from hypnomark.steps.stager import stager_of
 from hypnomark.steps.tools import track_data
 from hypnomark.steps.workers import progress
 from hypnomark.study import Study
@@ -57,21 +61,27 @@ class IngestSummary:
             self.notes.setdefault(note, []).append(name)
 
 
-def ingest(study: Study, params: Params, request: IngestRequest) -> IngestSummary:
+def ingest(study: Study, params: RecordingParams, request: IngestRequest) -> IngestSummary:
     if request.stage:
         request = replace(request, stage=parse_stage(request.stage))
-    labels = Path(request.labels) if request.labels else None
+    labels = str(request.labels) if request.labels else None
     sources = find_sources(
-        Path(request.path), labels, request.hypnogram, request.participant_pattern
+        str(request.path), labels, request.hypnogram, request.participant_pattern
     )
+    stager = stager_of(study, params) if isinstance(params, Params) else None
     summary = IngestSummary()
-    results = _results(sources, request, summary)
+    results = _results(sources, request, summary) if isinstance(params, Params) else None
     with opened(study, sources, request) as intake:
         if results:
+            results = intake.without_withdrawn(results)
             intake.add_labels(results)
             summary.note(results.name, results.notes)
-        names = _add_recordings(sources, intake, params, request, summary)
-    _match(intake, names, results, summary)
+        names = _add_recordings(sources, intake, params, stager, request, summary)
+    if isinstance(params, Params):
+        _match(intake, names, results, summary)
+    else:
+        nights = len(intake.catalog.entries)
+        summary.holdings = f"{nights} scored recordings of {len(intake.recorded)} people."
     return summary
 
 
@@ -79,6 +89,11 @@ def ingest(study: Study, params: Params, request: IngestRequest) -> IngestSummar
 def opened(study: Study, sources: Sources, request: IngestRequest) -> Iterator[Intake]:
     """What the block adds counts once it ends."""
     with exclusive(study), ExitStack() as scratch:
+        if strangers := Vault.strangers(study.data):
+            raise InputError(
+                f"{strangers[0]}: data/ is for encrypted files alone, since DVC copies all of it to "
+                "its cache and remote. Move your own files out of the study, and ingest them there."
+            )
         if Vault.exists(study.data):
             vault = Vault.open(study.data)
         elif request.dry_run:
@@ -89,7 +104,9 @@ def opened(study: Study, sources: Sources, request: IngestRequest) -> Iterator[I
         intake, simulated = Intake(vault, dry_run=request.dry_run), sources.simulated
         if intake.catalog.entries and not sources.recordings:
             simulated = intake.catalog.simulated
-        if intake.catalog.entries and intake.catalog.simulated != simulated:
+        if (
+            intake.catalog.entries or intake.labels.target
+        ) and intake.catalog.simulated != simulated:
             raise InputError(
                 f"{request.path}: simulated and real data must not share a study, and this one "
                 f"holds {'simulated' if intake.catalog.simulated else 'real'} data. "
@@ -135,7 +152,12 @@ def column_named(results: Results, name: str) -> Column:
 
 
 def _add_recordings(
-    sources: Sources, intake: Intake, params: Params, request: IngestRequest, summary: IngestSummary
+    sources: Sources,
+    intake: Intake,
+    params: RecordingParams,
+    stager: Stager | None,
+    request: IngestRequest,
+    summary: IngestSummary,
 ) -> set[str]:
     """The participants whose recordings went in. One bad file does not stop the others."""
     options = replace(
@@ -146,18 +168,16 @@ def _add_recordings(
         stage_codes=request.stage_codes,
     )
     listed, names = {row.participant for row in intake.labels.rows}, set()
+    listed |= set(intake.catalog.withdrawn)
     for found in progress(sources.recordings, len(sources.recordings), "Ingesting recordings"):
         try:
             who = found.identity(
                 request.participant_pattern, lambda x: intake.pseudonym(x) in listed
             )
-            recording = found.read(options)
-            notes = [*recording.notes, *admit(recording, params.contract)]
-            if short := too_short(recording, params.contract):
-                raise InputError(short[0])
-            if request.stage and recording.hypnogram:
-                notes.append("It has a scoring of its own, so --stage is not used.")
-            recording = in_stage(recording, request.stage or who.stage)
+            if intake.has_withdrawn(who.participant):
+                summary.note(found.listed.recording.name, ["Skipped: this participant withdrew."])
+                continue
+            recording = _staged(found.read(options), params, stager, request.stage, who.stage)
             outcome = intake.add_recording(
                 recording, who.participant, who.visit, reassign=request.reassign
             )
@@ -165,9 +185,36 @@ def _add_recordings(
             summary.refusals.append(str(refusal))
             continue
         summary.outcomes[outcome] += 1
-        summary.note(found.listed.recording.name, notes)
+        summary.note(found.listed.recording.name, recording.notes)
         names.add(who.participant)
+        del recording  # One from a bucket is held in memory.
     return names
+
+
+def _staged(
+    recording: Recording,
+    params: RecordingParams,
+    stager: Stager | None,
+    asked: str | None,
+    of_folder: str | None,
+) -> Recording:
+    """As it is stored, with what was assumed in its notes; or refused."""
+    notes = [*recording.notes, *admit(params.contract.view(recording), params.contract)]
+    if short := too_short(recording, params.contract):
+        raise InputError(short[0])
+    if asked and recording.hypnogram:
+        notes.append("It has a scoring of its own, so --stage is not used.")
+    recording = in_stage(replace(recording, notes=tuple(notes)), asked or of_folder)
+    if isinstance(params, StagingParams):
+        if recording.hypnogram is None:
+            raise InputError(
+                f"{recording.name}: it has no scoring to learn from. Put its hypnogram beside it, "
+                "named like X.hypnogram.txt, or list the pair in manifest.csv."
+            )
+        recording = with_leads(recording)
+    if recording.hypnogram or (isinstance(params, Params) and params.staging.automatic):
+        return with_stages(recording, stager)
+    return recording
 
 
 def _match(

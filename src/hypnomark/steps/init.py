@@ -6,11 +6,11 @@ from pathlib import Path
 
 from hypnomark import atomic
 from hypnomark.errors import InputError, suggest
-from hypnomark.steps.caching import PACKAGE
-from hypnomark.steps.tools import git
+from hypnomark.steps import PIPELINES
+from hypnomark.steps.tools import PACKAGE, git
 from hypnomark.study import Study
 
-PIPELINES = ("biomarkers",)
+WORKFLOW = ".github/workflows/retrain.yml"
 _HOUSEKEEPING = {
     ".dvc/config": "[core]\n    analytics = false\n    check_update = false\n",
     ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n",
@@ -30,8 +30,12 @@ def create_study(folder: Path, pipeline: str = "biomarkers", sfreq: float | None
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file. Name a folder for the study.")
     study = Study(folder.resolve())
-    files = {name: _template(name) for name in ("dvc.yaml", "params.yaml")} | _HOUSEKEEPING
-    if sfreq is not None:
+    home = "" if pipeline == PIPELINES[0] else f"pipelines/{pipeline}/"
+    files = {name: template(home + name) for name in ("dvc.yaml", "params.yaml")} | _HOUSEKEEPING
+    files[WORKFLOW] = template(WORKFLOW)
+    if home and study.params.exists() and f"pipeline: {pipeline}" not in study.params.read_text():
+        raise InputError(f"{study.root}: this is another kind of study. Name a new folder.")
+    if sfreq is not None and not home:  # Stagers always read 100 Hz, and a table has no rate.
         if study.params.exists():
             raise InputError(f"{study.params}: exists already. Set `contract.sfreq` in it instead.")
         files["params.yaml"] = _with_sfreq(files["params.yaml"], sfreq)
@@ -59,7 +63,7 @@ def link_installation(study: Study) -> None:
             link.symlink_to(target, target_is_directory=True)
 
 
-def _template(name: str) -> str:
+def template(name: str) -> str:
     """From the wheel, or from the checkout's root in an editable install."""
     packaged = PACKAGE / "templates" / name
     return (packaged if packaged.exists() else PACKAGE.parents[1] / name).read_text("utf-8")

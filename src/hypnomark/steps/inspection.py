@@ -83,12 +83,12 @@ def _recording(path: Path, contract: Contract, options: ReadOptions) -> Recordin
         problems.append(str(about_scoring))
     notes = list(recording.notes)
     try:
-        notes += admit(recording, contract)
+        notes += admit(contract.view(recording), contract)
     except InputError as refusal:
         problems.append(str(refusal))
     usable = not problems
     if usable:
-        usable, faults = _sample_epochs(recording, contract)
+        usable, faults = _sample_epochs(contract.view(recording), contract)
         problems += faults
     else:
         problems += too_short(recording, contract)
@@ -144,5 +144,5 @@ def _census(folder: Path, contract: Contract, options: ReadOptions) -> Census:
             except InputError as refusal:
                 problems.append(str(refusal))
 
-    wanted = [site(name) or name for name in options.channels or contract.electrodes]
+    wanted = [site(name) or name for name in options.channels or options.default_channels]
     return take_census(headers(), wanted, problems)

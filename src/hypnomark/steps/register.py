@@ -3,7 +3,7 @@
 import json
 
 from hypnomark import atomic
-from hypnomark.params import Params
+from hypnomark.params import AnyParams
 from hypnomark.recipe import RECIPE_FILE
 from hypnomark.registry import Registry
 from hypnomark.registry.publishing import Provenance, register
@@ -12,7 +12,7 @@ from hypnomark.steps.workers import progress, say
 from hypnomark.study import Study
 
 
-def run(study: Study, params: Params) -> None:
+def run(study: Study, params: AnyParams) -> None:
     folders = sorted(path.parent for path in study.build.glob(f"models/*/{RECIPE_FILE}"))
     provenance = Provenance(
         git_commit=git_commit(study),

@@ -1,13 +1,27 @@
-"""Call git and DVC in a study."""
+"""Call git and DVC in a study, and tell versions of the installed code apart."""
 
+import hashlib
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 from ruamel.yaml import YAML
 
 from hypnomark.errors import HypnomarkError
 from hypnomark.study import Study
+
+PACKAGE = Path(__file__).parents[1]
+
+
+def code_digest(*parts: str) -> str:
+    """Of the named modules and packages of hypnomark."""
+    digest = hashlib.sha256()
+    for part in parts:
+        path = PACKAGE / part
+        for file in sorted(path.rglob("*.py")) if path.is_dir() else [path]:
+            digest.update(file.read_bytes())
+    return digest.hexdigest()
 
 
 def git(study: Study, *arguments: str, check: bool = True) -> str | None:
@@ -20,14 +34,19 @@ def git(study: Study, *arguments: str, check: bool = True) -> str | None:
     return None if done.returncode else done.stdout.strip()
 
 
-def dvc(study: Study, *arguments: str) -> None:
+def dvc(study: Study, *arguments: str, check: bool = True) -> None:
     """The DVC that is installed beside hypnomark, with its output on standard error."""
     command = [sys.executable, "-m", "dvc", *arguments]
-    if subprocess.run(command, cwd=study.root, stdout=sys.__stderr__).returncode:
+    if subprocess.run(command, cwd=study.root, stdout=sys.__stderr__).returncode and check:
         raise HypnomarkError(
             f"{study.root}: `dvc {' '.join(arguments)}` failed for the reason above. "
             "Nothing is lost: mend that, and run it again."
         )
+
+
+def has_remote(study: Study) -> bool:
+    command = [sys.executable, "-m", "dvc", "config", "core.remote"]
+    return not subprocess.run(command, cwd=study.root, capture_output=True).returncode
 
 
 def track_data(study: Study) -> None:

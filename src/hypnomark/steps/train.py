@@ -1,21 +1,19 @@
 """Train and assess a model for each target and stage, and correct for the size of the sweep."""
 
-import csv
 import hashlib
-import io
-import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
 
-from hypnomark import atomic
 from hypnomark.errors import InputError
 from hypnomark.params import Params
 from hypnomark.reading.stages import STAGES, UNSCORED
 from hypnomark.steps.artifacts import Build, StageCount, Sweep, SweepModel
-from hypnomark.steps.caching import code_digest, prune
+from hypnomark.steps.caching import prune
 from hypnomark.steps.dataset import load_cohort
+from hypnomark.steps.metrics import write_metrics
+from hypnomark.steps.tools import code_digest
 from hypnomark.steps.workers import run_all, say
 from hypnomark.study import Study
 from hypnomark.training.gate import judge_sweep
@@ -86,7 +84,7 @@ def run(study: Study, params: Params) -> None:
     )
     build.file(build.training).write(sweep)
     prune(build.training, [build.file(build.training, f).path for f in ["index", *files.values()]])
-    _write_metrics(study, sweep, records)
+    write_metrics(study, sweep, [record.log.curves for record in records])
     say(f"{sum(e.validated for e in judged)} of {len(judged)} models beat chance after correction.")
 
 
@@ -119,39 +117,3 @@ def _stage_counts(data: Dataset) -> dict[str, StageCount]:
         for stage, owners in by_stage.items()
         if len(owners)
     }
-
-
-def _write_metrics(study: Study, sweep: Sweep, records: Sequence[ModelRecord]) -> None:
-    scores = {
-        name: {
-            "balanced_accuracy": round(model.evidence.level.per_person.balanced_accuracy, 4),
-            "auc": round(model.evidence.level.per_person.auc, 4),
-            "q_value": round(model.evidence.level.q_value, 5),
-        }
-        for name, model in sweep.models.items()
-    }
-    summary = {
-        "models": len(scores),
-        "validated": sum(model.evidence.validated for model in sweep.models.values()),
-        "mean_balanced_accuracy": round(
-            np.mean([s["balanced_accuracy"] for s in scores.values()]), 4
-        ),
-        "mean_auc": round(np.mean([s["auc"] for s in scores.values()]), 4),
-    }
-    curves = [record.log.curves for record in records]
-    passes = [
-        {"pass": k + 1}
-        | {name: round(np.mean([c[name][k] for c in curves]), 5) for name in curves[0]}
-        for k in range(min(len(curve["train_loss"]) for curve in curves))
-    ]
-    atomic.write(study.metrics / "sweep.json", json.dumps(summary, indent=2) + "\n")
-    atomic.write(study.metrics / "models.csv", _csv([{"model": n} | s for n, s in scores.items()]))
-    atomic.write(study.metrics / "curves.csv", _csv(passes))
-
-
-def _csv(rows: Sequence[Mapping[str, object]]) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()

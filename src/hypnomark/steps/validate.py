@@ -5,12 +5,12 @@ from functools import partial
 
 from hypnomark import atomic
 from hypnomark.errors import InputError, VaultError
-from hypnomark.params import Params
+from hypnomark.params import RecordingParams
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.reading.stages import UNKNOWN
 from hypnomark.schema import Record
 from hypnomark.steps.artifacts import Build, Checked, CheckedRecording
-from hypnomark.steps.caching import code_digest
+from hypnomark.steps.tools import code_digest
 from hypnomark.steps.workers import run_all, say
 from hypnomark.study import Study
 from hypnomark.validation import Contract, measure, worst_electrode
@@ -29,7 +29,7 @@ class _Cache(Record):
     measured: dict[str, _Measured] = {}
 
 
-def run(study: Study, params: Params) -> None:
+def run(study: Study, params: RecordingParams) -> None:
     from hypnomark.validation.suite import check_rows
 
     build, contract = Build(study), params.contract
@@ -41,11 +41,12 @@ def run(study: Study, params: Params) -> None:
     docs = study.reports / "data_docs"
     verdicts = check_rows(rows, contract.rules, docs)
 
-    remaining, recordings, unscored = iter(verdicts), [], 0
+    remaining, recordings, unscored, automatic = iter(verdicts), [], 0, 0
     for entry, one in zip(catalog.entries, measured, strict=True):
         passed = {index: stage for index, stage in enumerate(one.stages) if not next(remaining)}
         kept = {index: stage for index, stage in passed.items() if stage != UNKNOWN}
         unscored += len(passed) - len(kept)
+        automatic += len(kept) if entry.hypnogram and entry.hypnogram.automatic else 0
         recordings.append(
             CheckedRecording(
                 id=entry.id, participant=entry.participant, visit=entry.visit, kept=kept
@@ -57,6 +58,7 @@ def run(study: Study, params: Params) -> None:
         epochs=len(rows),
         kept=sum(len(recording.kept) for recording in recordings),
         not_scored=unscored,
+        automatic=automatic,
         resampled=sum(
             not broken and not (facts["lowest_sfreq"] == facts["highest_sfreq"] == contract.sfreq)
             for facts, broken in zip(rows, verdicts, strict=True)
@@ -69,7 +71,10 @@ def run(study: Study, params: Params) -> None:
         blamed = ", ".join(f"{name} ({n})" for name, n in summary.bad_electrodes.items())
         reasons += f"\n  Electrodes at fault: {blamed}."
     limit = params.validation.max_failed_share
-    if failures.total() > limit * len(rows) or not summary.kept:
+    # Nobody scores the flat hour before the electrodes are on, and it is no fault of the study.
+    stages = [stage for one in measured for stage in one.stages]
+    lost = sum(bool(b) and stage != UNKNOWN for b, stage in zip(verdicts, stages, strict=True))
+    if lost > limit * (lost + summary.kept) or not summary.kept:
         raise InputError(
             f"{study.data}: {failures.total()} of {len(rows)} epochs break the contract and "
             f"{summary.kept} are usable. `validation.max_failed_share` in params.yaml allows "
@@ -110,7 +115,7 @@ def _measure_all(
 def _measure(vault: Vault, contract: Contract, entry: Entry) -> _Measured:
     recording, signals = vault.recording(entry)
     stages, facts, blamed = [], [], []
-    for epoch in cut_epochs(recording, contract.electrodes, contract.epoch_seconds):
+    for epoch in cut_epochs(contract.view(recording), contract.electrodes, contract.epoch_seconds):
         stages.append(epoch.stage)
         facts.append(measure(epoch, entry.source_channels))
         broken = contract.broken_rules(facts[-1])

@@ -1,4 +1,4 @@
-"""Run independent tasks on every core, and show progress."""
+"""Run independent tasks on every core or on a cluster, and show progress."""
 
 import os
 import sys
@@ -34,6 +34,10 @@ def worker_count() -> int:
 
 def run_all(work: Callable[[T], R], tasks: Sequence[T], label: str) -> list[R]:
     """Results in the order of the tasks. Each runs on one thread, so workers cannot change it."""
+    if (address := os.environ.get("HYPNOMARK_SCHEDULER")) and tasks:
+        from hypnomark.steps.cluster import on_cluster
+
+        return list(progress(on_cluster(address, work, tasks), len(tasks), label))
     workers = max(1, min(worker_count(), len(tasks)))
     with threadpool_limits(1), parallel_config("loky", inner_max_num_threads=1):
         # By default joblib hands large arrays over in temporary files, which would be plaintext.

@@ -68,7 +68,7 @@ def assess(
 
     # A reference learnt from everybody uses no label, so the permutation test stays exact.
     every_cell = np.hstack([cells(name) for name in problem.features.sets])
-    judge = _Judge(sample, target, every_cell, settings.permutations, rng)
+    judge = Judge(sample, target, every_cell, settings.permutations, rng)
     evidence = Evidence(
         participants=sample.n_people,
         epochs=len(outputs),
@@ -89,7 +89,7 @@ def _protocol(settings: EvaluationSettings, people: int) -> str:
     return scheme + (f", repeated {settings.repeats} times" if settings.repeats > 1 else "")
 
 
-class _Judge:
+class Judge:
     def __init__(
         self,
         sample: Sample,

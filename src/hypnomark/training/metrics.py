@@ -7,6 +7,7 @@ import numpy as np
 
 from hypnomark.arrays import Floats, Integers
 from hypnomark.evidence import LevelScores, ValueScores
+from hypnomark.staging.staged import kappa
 
 
 def _ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
@@ -37,9 +38,14 @@ def balanced_accuracy(levels: Integers, scores: Floats, weights: Floats) -> Floa
     return _ratio(np.diagonal(counts, axis1=-2, axis2=-1), counts.sum(-1)).mean(-1)
 
 
+def mean_recall(counts: Floats) -> Floats:
+    """Of (..., classes, classes), over the classes that occur."""
+    return np.nanmean(_ratio(np.diagonal(counts, axis1=-2, axis2=-1), counts.sum(-1)), axis=-1)
+
+
 def auc(levels: Integers, scores: Floats, weights: Floats) -> Floats:
     areas = []
-    for level in range(scores.shape[1]):
+    for level in np.unique(levels):
         inside, outside = weights * (levels == level), weights * (levels != level)
         won = (inside * ranks(scores[:, level], outside)).sum(-1)
         areas.append(_ratio(won, inside.sum(-1) * outside.sum(-1)))
@@ -67,13 +73,18 @@ def rmse(values: Floats, predicted: Floats, weights: Floats) -> Floats:
 
 def level_scores(levels: Integers, probabilities: Floats, weights: Floats) -> LevelScores:
     counts = confusion(levels, probabilities, weights)
-    hits = np.diagonal(counts)
+    hits, measured, said = np.diagonal(counts), counts.sum(1), counts.sum(0)
+    f1, others = _ratio(2 * hits, measured + said, 0.0), counts.sum() - measured
     return LevelScores(
-        balanced_accuracy=float(balanced_accuracy(levels, probabilities, weights)),
+        balanced_accuracy=float(mean_recall(counts)),
         accuracy=hits.sum() / counts.sum(),
-        auc=float(auc(levels, probabilities, weights)),
-        accuracy_by_class=_ratio(hits, counts.sum(1), 0.0).tolist(),
-        f1_by_class=_ratio(2 * hits, counts.sum(0) + counts.sum(1), 0.0).tolist(),
+        auc=float(np.nan_to_num(auc(levels, probabilities, weights), nan=0.5)),
+        kappa=float(kappa(counts)),
+        macro_f1=f1[measured > 0].mean(),
+        accuracy_by_class=_ratio(hits, measured, 0.0).tolist(),
+        precision_by_class=_ratio(hits, said, 0.0).tolist(),
+        specificity_by_class=_ratio(others - (said - hits), others, 1.0).tolist(),
+        f1_by_class=f1.tolist(),
         confusion=counts.round(6).tolist(),
     )
 

@@ -68,7 +68,7 @@ def cross_validate(
             outputs[tested] += fitted.outputs[tested] / settings.repeats
             offsets[tested] += fitted.offset / settings.repeats
             curves.append(fitted.curves)
-    return CrossValidation(splits, choices, outputs, offsets, _mean_curves(curves), chosen, members)
+    return CrossValidation(splits, choices, outputs, offsets, mean_curves(curves), chosen, members)
 
 
 def _choose(
@@ -107,7 +107,7 @@ def _merit(problem: Problem, lift: Floats, people: Integers) -> float:
     return float(np.nansum(parts))
 
 
-def _mean_curves(curves: Sequence[dict[str, list[float]]]) -> dict[str, tuple[float, ...]]:
+def mean_curves(curves: Sequence[dict[str, list[float]]]) -> dict[str, tuple[float, ...]]:
     """Up to the pass at which the first network stopped."""
     passes = min(len(curve["train_loss"]) for curve in curves)
     return {

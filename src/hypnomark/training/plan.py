@@ -131,11 +131,16 @@ def _encode(data: Dataset, covariates: Sequence[Column]) -> Floats:
     return np.array(encoded, float).T
 
 
+def safe_name(target: str) -> str:
+    """Safe in a path, a URL and a shell: `%ADA2` -> `pctADA2`."""
+    return re.sub(r"[^\w-]+", "_", target.replace("%", "pct")).strip("_-") or "target"
+
+
 def _stems(columns: Sequence[Column]) -> dict[str, str]:
-    """Target -> a distinct name that is safe in a path, a URL and a shell: `%ADA2` -> `pctADA2`."""
+    """Target -> a distinct safe name."""
     stems: dict[str, str] = {}
     for column in columns:
-        stem = re.sub(r"[^\w-]+", "_", column.name.replace("%", "pct")).strip("_-") or "target"
+        stem = safe_name(column.name)
         while stem.casefold() in {taken.casefold() for taken in stems.values()}:
             stem += "_"
         stems[column.name] = stem

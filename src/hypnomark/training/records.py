@@ -3,10 +3,32 @@
 from dataclasses import dataclass
 
 import numpy as np
+from pydantic import Field
 
-from hypnomark.recipe import Recipe, TrainingLog
+from hypnomark.recipe import Recipe, StagerRecipe, TableRecipe, TrainingLog
 from hypnomark.schema import Record
-from hypnomark.training.settings import NetworkSettings
+from hypnomark.training.settings import AnyNetworkSettings, NetworkSettings
+
+CLIP = 20.0
+"""Standard deviations. A member's inputs go no further."""
+ABSENT = -30.0
+"""The logit of a class that a member never saw."""
+
+
+class Member(Record):
+    """A fitted model of rows or signals: a network, or the layers of a classical one."""
+
+    network: AnyNetworkSettings | None = None
+    layers: tuple[str, ...] = ()
+    temperature: float = 1.0
+
+
+class MembersRecord(Record):
+    """A stager or a screening model. Beside it: `memberK/...`, `probe` and `expected`."""
+
+    recipe: StagerRecipe | TableRecipe = Field(discriminator="kind")
+    log: TrainingLog
+    members: tuple[Member, ...]
 
 
 class ModelRecord(Record):

@@ -27,7 +27,7 @@ class TargetSettings(Settings):
 
 class NetworkSettings(Settings):
     architecture: str = "row_column"
-    kernel: Literal[3, 5] = 3
+    kernel: Literal[3, 5, 7, 9, 11, 13, 15] = 3
     dropout: float = Field(0.3, ge=0, lt=1)
     scaling: Literal["relevance", "standard", "none"] = "relevance"
     task: Literal["both", "level", "value"] = "both"
@@ -46,6 +46,27 @@ class NetworkSettings(Settings):
         if name not in architecture_names():
             raise ValueError(f"unknown `{name}`. {suggest(name, architecture_names())}")
         return name
+
+
+class AnyNetworkSettings(NetworkSettings):
+    """For networks of every family, whose architecture is named as in `signals.cnn`."""
+
+    @field_validator("architecture")
+    @classmethod
+    def _exists(cls, name: str) -> str:
+        return name
+
+
+class RowNetworkSettings(Settings):
+    """The part of `NetworkSettings` that staging and screening let a user set."""
+
+    dropout: float = Field(0.3, ge=0, lt=1)
+    learning_rate: float = Field(0.001, gt=0)
+    weight_decay: float = Field(0.0001, ge=0)
+    schedule: Literal["cosine", "step", "constant"] = "constant"
+    batch_size: int = Field(32, ge=1)
+    passes: int = Field(20, ge=1)
+    patience: int | None = Field(None, ge=1)
 
 
 class TrainSettings(Settings):

@@ -62,6 +62,15 @@ def agreement_p(truth: Floats, predicted: Floats, orders: Integers) -> float:
     return _p_value(np.einsum("spc,pc->s", truth[orders], predicted))
 
 
+def paired_p(gains: Floats, count: int, rng: np.random.Generator) -> float:
+    """Whether one method beats another, from each person's difference with random signs."""
+    if 2 ** len(gains) <= count:
+        flips = np.arange(2 ** len(gains))[:, None] >> np.arange(len(gains)) & 1
+    else:
+        flips = np.vstack([np.zeros(len(gains), int), rng.integers(2, size=(count, len(gains)))])
+    return _p_value((1 - 2 * flips) @ gains)
+
+
 def q_values(p_values: list[float]) -> list[float]:
     """Benjamini and Hochberg's correction over a sweep."""
     return np.atleast_1d(false_discovery_control(p_values)).tolist() if p_values else []
@@ -78,6 +87,10 @@ def bootstrap_weights(person_of_row: Integers, weights: Floats, rng: np.random.G
 def interval(
     score: Callable[..., Floats], truth: Floats | Integers, predicted: Floats, weights: Floats
 ) -> tuple[float, float]:
+    return middle(score(truth, predicted, weights))
+
+
+def middle(resampled: Floats) -> tuple[float, float]:
     """The middle 95% of the resamples in which the score exists."""
-    low, high = np.nanpercentile(score(truth, predicted, weights), [2.5, 97.5])
+    low, high = np.nanpercentile(resampled, [2.5, 97.5])
     return float(low), float(high)

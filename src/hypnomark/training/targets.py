@@ -66,11 +66,13 @@ def tertiles(values: Floats, weights: Floats) -> tuple[float, float]:
     return float(middles[first]), float(middles[second])
 
 
-def check_learnable(target: Target, person_of_visit: Integers) -> None:
+def check_learnable(
+    target: Target, person_of_visit: Integers, per_class: int = MIN_PEOPLE_PER_CLASS
+) -> None:
     people = len(set(person_of_visit[target.known]))
     if people < MIN_PEOPLE:
         raise Unlearnable(f"too few people: {people} have a value and EEG, and {MIN_PEOPLE} must")
     for level in range(len(target.classes)):
-        if len(set(person_of_visit[target.levels == level])) < MIN_PEOPLE_PER_CLASS:
+        if len(set(person_of_visit[target.levels == level])) < per_class:
             cause = "" if target.values is None else ", through ties or the cut points"
-            raise Unlearnable(f"a class has fewer than {MIN_PEOPLE_PER_CLASS} people{cause}")
+            raise Unlearnable(f"a class has fewer than {per_class} people{cause}")

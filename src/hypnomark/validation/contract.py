@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from hypnomark.errors import suggest
 from hypnomark.reading.electrodes import ELECTRODES, site
+from hypnomark.reading.recording import Recording
 from hypnomark.schema import Settings
 
 _OPTIONAL_LIMITS = {
@@ -66,6 +67,10 @@ class Contract(Settings):
         if self.sfreq < self.min_sfreq:
             raise ValueError("`sfreq` is below `min_sfreq`. Lower `min_sfreq` too.")
         return self
+
+    def view(self, recording: Recording) -> Recording:
+        """The recording with its channels under the names that `electrodes` uses."""
+        return recording
 
     @property
     def n_samples(self) -> int:

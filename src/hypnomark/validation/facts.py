@@ -41,7 +41,7 @@ def _by_channel(epoch: Epoch) -> Floats:
         return np.zeros((len(_CHANNEL_FACTS), 0))
     rows = [_of_channel(signal, epoch.sfreqs[name]) for name, signal in epoch.signals.items()]
     non_finite, flat, clipped, usual, peak, swing = np.array(rows).T
-    if not (typical := np.median(usual)):
+    if non_finite.any() or not (typical := np.median(usual)):
         return np.array([non_finite, flat, clipped, *np.zeros((2, len(rows))), swing])
     relative = np.clip(usual / typical, 1 / _MAX_RATIO, _MAX_RATIO)
     unlike = np.maximum(relative, 1 / relative)

@@ -17,11 +17,17 @@ from great_expectations.data_context.types.base import (
 from hypnomark.validation.contract import Rule
 from hypnomark.validation.offline_pages import make_offline
 
+Rows = Sequence[Mapping[str, float]]
 
-def check_rows(
-    rows: Sequence[Mapping[str, float]], rules: Sequence[Rule], docs: Path, name: str = "epochs"
-) -> list[list[Rule]]:
-    """The rules that each row breaks. Rows must hold nothing that identifies a person."""
+
+def check_rows(rows: Rows, rules: Sequence[Rule], docs: Path) -> list[list[Rule]]:
+    return check_tables({"epochs": (rows, rules)}, docs)["epochs"]
+
+
+def check_tables(
+    tables: Mapping[str, tuple[Rows, Sequence[Rule]]], docs: Path
+) -> dict[str, list[list[Rule]]]:
+    """The rules that each row of each table breaks. Rows must hold nothing about a person."""
     context = gx.get_context(
         project_config=DataContextConfig(
             store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
@@ -41,7 +47,14 @@ def check_rows(
         },
     }
     context.add_data_docs_site("study", site)
-    asset = context.data_sources.add_pandas("study").add_dataframe_asset(name)
+    verdicts = {name: _check(context, name, *table) for name, table in tables.items()}
+    context.build_data_docs()
+    make_offline(docs)
+    return verdicts
+
+
+def _check(context: Any, name: str, rows: Rows, rules: Sequence[Rule]) -> list[list[Rule]]:
+    asset = context.data_sources.add_pandas(name).add_dataframe_asset(name)
     definition = context.validation_definitions.add(
         gx.ValidationDefinition(
             name=name,
@@ -53,9 +66,6 @@ def check_rows(
     outcome = definition.run(
         batch_parameters={"dataframe": table}, result_format={"result_format": "COMPLETE"}
     )
-    context.build_data_docs()
-    make_offline(docs)
-
     failing: dict[str, set[int]] = {rule.fact: set() for rule in rules}
     for result in outcome.results:
         fact = result.expectation_config.kwargs.get("column") if result.expectation_config else None

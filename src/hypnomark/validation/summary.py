@@ -10,7 +10,19 @@ class ValidationSummary(Record):
     not_scored: int
     """Sound epochs to which their hypnogram gives no stage."""
     resampled: int
+    automatic: int = 0
+    """Kept epochs whose stage came from a stager."""
     set_aside: dict[str, int]
     """Reason -> epochs, each counted under the first rule that it breaks."""
     bad_electrodes: dict[str, int] = {}
     """Electrode -> epochs set aside on its account."""
+
+
+class TableSummary(Record):
+    rows: int
+    kept: int
+    columns: int
+    set_aside: dict[str, int]
+    """Reason -> rows."""
+    columns_set_aside: dict[str, str]
+    """Column -> reason."""

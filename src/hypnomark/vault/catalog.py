@@ -27,6 +27,8 @@ class Catalog(Record):
     """Keys the pseudonyms and file names. Apart from the key, so that a new key keeps them."""
     simulated: bool = False
     entries: tuple[Entry, ...] = ()
+    withdrawn: tuple[str, ...] = ()
+    """People whom ingest skips."""
 
 
 class LabelRow(Record):
@@ -38,3 +40,5 @@ class LabelRow(Record):
 class Labels(Record):
     columns: tuple[Column, ...] = ()
     rows: tuple[LabelRow, ...] = ()
+    target: str | None = None
+    """Of a feature table, whose other columns are the features."""

@@ -1,5 +1,6 @@
 """Add recordings and labels to a vault, changing only what is new."""
 
+from collections import Counter
 from dataclasses import replace
 from typing import Literal
 
@@ -8,6 +9,7 @@ from hypnomark.errors import InputError
 from hypnomark.reading import participant_key
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.results import Results
+from hypnomark.reading.stages import Hypnogram
 from hypnomark.vault.catalog import Entry, LabelRow, Labels
 from hypnomark.vault.likeness import Sketches, likeness_of
 from hypnomark.vault.signals import eeg_picks, encode
@@ -43,6 +45,22 @@ class Intake:
         rows = self.labels.rows
         return {r.participant for r in rows if any(v is not None for v in r.values.values())}
 
+    def has_withdrawn(self, participant: str) -> bool:
+        return self.pseudonym(participant) in self.catalog.withdrawn
+
+    def set_withdrawn(self, person: str, withdrawn: bool) -> None:
+        others = set(self.catalog.withdrawn) - {person}
+        people = tuple(sorted(others | {person} if withdrawn else others))
+        self.catalog = self.catalog.model_copy(update={"withdrawn": people})
+        self._entries = {k: e for k, e in self._entries.items() if e.participant not in people}
+        rows = tuple(row for row in self.labels.rows if row.participant not in people)
+        self.labels = self.labels.model_copy(update={"rows": rows})
+
+    def without_withdrawn(self, results: Results) -> Results:
+        rows = tuple(row for row in results.rows if not self.has_withdrawn(row.participant))
+        note = ("The rows of people who withdrew are left out.",) * (len(rows) < len(results.rows))
+        return replace(results, rows=rows, notes=results.notes + note)
+
     def add_labels(self, results: Results) -> None:
         """Cells of this sheet replace the stored ones; other people and columns stay."""
         results = self._in_stored_spelling(results)
@@ -66,6 +84,25 @@ class Intake:
             columns=tuple(columns.values()),
             rows=tuple(LabelRow(participant=p, visit=v, values=x) for (p, v), x in rows.items()),
         )
+
+    def add_table(self, table: Results, target: str) -> Counter[str]:
+        """A person's rows in this table replace all their stored ones. Returns rows by outcome."""
+        before, counts, rows = _by_person(self.labels), Counter[str](), []
+        for row in table.rows:
+            counts[person := self.pseudonym(row.participant)] += 1
+            rows.append(replace(row, visit=str(counts[person])))
+        kept = tuple(r for r in self.labels.rows if r.participant not in counts)
+        self.labels = Labels(columns=self.labels.columns if kept else (), rows=kept)
+        self.add_labels(replace(table, rows=tuple(rows)))
+        stored = next(c.name for c in self.labels.columns if c.name.casefold() == target.casefold())
+        place = {person: k for k, person in enumerate(before)}
+        ordered = sorted(self.labels.rows, key=lambda row: place.get(row.participant, len(place)))
+        self.labels = Labels(columns=self.labels.columns, rows=tuple(ordered), target=stored)
+        after, outcomes = _by_person(self.labels), Counter[str]()
+        for person, count in counts.items():
+            same = "unchanged" if before.get(person) == after[person] else "updated"
+            outcomes[same if person in before else "added"] += count
+        return outcomes
 
     def _in_stored_spelling(self, results: Results) -> Results:
         stored = {column.name.casefold(): column.name for column in self.labels.columns}
@@ -93,7 +130,7 @@ class Intake:
             channels=channels,
             source_channels=len(recording.channels),
             spans=recording.spans,
-            hypnogram=recording.hypnogram or (stored.hypnogram if stored else None),
+            hypnogram=_better(recording.hypnogram, stored.hypnogram if stored else None),
         )
         twin = self._seen.setdefault(fingerprint, recording.name)
         if stored and stored.participant != entry.participant and not reassign:
@@ -125,8 +162,19 @@ class Intake:
         self._vault.catalog_file.write(self.catalog)
         for recording_id in replaced:
             self._vault.signal_file(recording_id).path.unlink(missing_ok=True)
-        for partial in self._vault.folder.rglob(f"*{atomic.PARTIAL_SUFFIX}"):
-            partial.unlink()
+        atomic.remove_partials(self._vault.folder)
+
+
+def _by_person(labels: Labels) -> dict[str, list[LabelRow]]:
+    rows: dict[str, list[LabelRow]] = {}
+    for row in labels.rows:
+        rows.setdefault(row.participant, []).append(row)
+    return rows
+
+
+def _better(new: Hypnogram | None, stored: Hypnogram | None) -> Hypnogram | None:
+    """A person's scoring is not lost to ingesting the recording again without it."""
+    return stored if stored and (new is None or (new.automatic and not stored.automatic)) else new
 
 
 def _visit_key(visit: str) -> str:

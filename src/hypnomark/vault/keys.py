@@ -3,11 +3,13 @@
 import hashlib
 import os
 import secrets
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from platformdirs import user_config_path
 
+from hypnomark import atomic
 from hypnomark.errors import VaultError
 
 _KEY_BYTES = 32
@@ -19,6 +21,12 @@ class Key:
     secret: bytes = field(repr=False)
     origin: str
     """Where it came from, for messages."""
+    older: tuple["Key", ...] = ()
+    """From before a rotation. They read, and never write."""
+
+    def __reduce__(self) -> tuple[Callable[[], "Key"], tuple[()]]:
+        """A key never travels: a process that is sent one loads its own."""
+        return load_key, ()
 
     @property
     def id(self) -> bytes:
@@ -58,14 +66,23 @@ def create_key_if_absent() -> Path | None:
     return path
 
 
+def add_new_key() -> None:
+    """Put a new key above those in the key file."""
+    path = key_path().resolve()
+    with atomic.replacing(path) as stream:
+        os.fchmod(stream.fileno(), 0o600)
+        stream.write(f"{secrets.token_hex(_KEY_BYTES)}\n{path.read_text('utf-8-sig')}".encode())
+
+
 def _parse(text: str, origin: str) -> Key:
+    """The current key, and then any older ones."""
     try:
-        secret = bytes.fromhex(text.strip())
+        found = [bytes.fromhex(word) for word in text.split()]
     except ValueError:
-        secret = b""
-    if len(secret) != _KEY_BYTES:
+        found = []
+    if {len(secret) for secret in found} != {_KEY_BYTES}:
         raise VaultError(
             f"{origin}: not a hypnomark key, which is 64 hexadecimal digits. "
             "Use the key that `hypnomark init` made for this study."
         )
-    return Key(secret, origin)
+    return Key(found[0], origin, tuple(Key(secret, origin) for secret in found[1:]))

@@ -32,6 +32,20 @@ _RESTORE = (
 R = TypeVar("R", bound=Record)
 
 
+def seal(key: Key, content: bytes, role: str) -> bytes:
+    """For a message between processes that each hold the key."""
+    cipher = Cobblestone256Encryptor(key.secret, role.encode())
+    return cipher.update(content) + cipher.finalize()
+
+
+def unseal(key: Key, content: bytes, role: str) -> bytes:
+    cipher = Cobblestone256Decryptor(key.secret, role.encode())
+    try:
+        return cipher.update(content) + cipher.finalize()
+    except InvalidTag:
+        raise VaultError(f"wrong key in {key.origin}. Put this study's newest key there.") from None
+
+
 @dataclass(frozen=True)
 class SealedFile:
     path: Path
@@ -52,8 +66,8 @@ class SealedFile:
         try:
             with self.path.open("rb") as stream:
                 header = stream.read(len(_MAGIC) + 1 + KEY_ID_BYTES)
-                self._check(header)
-                cipher = Cobblestone256Decryptor(self.key.secret, header + self.role.encode())
+                key = self._key_for(header)
+                cipher = Cobblestone256Decryptor(key.secret, header + self.role.encode())
                 while chunk := stream.read(_READ_BYTES):
                     yield cipher.update(chunk)
                 yield cipher.finalize()
@@ -64,7 +78,7 @@ class SealedFile:
         except OSError as error:
             raise VaultError(f"{self.path}: {error.strerror}. {_RESTORE}") from None
 
-    def _check(self, header: bytes) -> None:
+    def _key_for(self, header: bytes) -> Key:
         if not header.startswith(_MAGIC) or len(header) <= len(_MAGIC) + KEY_ID_BYTES:
             raise VaultError(f"{self.path}: the file was changed or cut short. {_RESTORE}")
         if (found := header[len(_MAGIC)]) != FORMAT:
@@ -72,17 +86,26 @@ class SealedFile:
                 f"{self.path}: its format is {found}, and this release reads {FORMAT}. "
                 f"Upgrade hypnomark. Otherwise the file was changed. {_RESTORE}"
             )
-        if (key_id := header[-KEY_ID_BYTES:]) != self.key.id:
+        keys = {key.id: key for key in (self.key, *self.key.older)}
+        if (key_id := header[-KEY_ID_BYTES:]) not in keys:
             raise VaultError(
                 f"{self.path}: wrong key. It was encrypted with key {key_id.hex()}, and "
                 f"{self.key.origin} holds key {self.key.id.hex()}. Point HYPNOMARK_KEY_FILE at "
                 "this study's key file, or put the key in HYPNOMARK_KEY."
             )
+        return keys[key_id]
+
+    def has_current_key(self) -> bool:
+        with self.path.open("rb") as stream:
+            return stream.read(len(_MAGIC) + 1 + KEY_ID_BYTES).endswith(self.key.id)
+
+    def check(self) -> None:
+        for _ in self.read_chunks():
+            pass
 
     def is_whole(self) -> bool:
         try:
-            for _ in self.read_chunks():
-                pass
+            self.check()
         except VaultError:
             return False
         return True

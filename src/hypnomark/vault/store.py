@@ -9,6 +9,7 @@ data/recordings/ID.enc   samples
 import hashlib
 import hmac
 import secrets
+import shutil
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -65,12 +66,28 @@ class Vault:
 
     @classmethod
     def create(cls, folder: Path) -> "Vault":
+        """Made aside, so that a crash leaves a whole vault or none."""
         header = _Header(format=FORMAT, id=secrets.token_hex(8))
-        vault = cls(folder, load_key(), header.id)
-        atomic.write(folder / "vault.json", header.model_dump_json() + "\n")
-        vault.catalog_file.write(Catalog(secret=secrets.token_hex(32)))
-        vault.labels_file.write(Labels())
-        return vault
+        new = cls(folder.with_name(f".{folder.name}{atomic.PARTIAL_SUFFIX}"), load_key(), header.id)
+        shutil.rmtree(new.folder, ignore_errors=True)
+        atomic.write(new.folder / "vault.json", header.model_dump_json() + "\n")
+        new.catalog_file.write(Catalog(secret=secrets.token_hex(32)))
+        new.labels_file.write(Labels())
+        new.folder.replace(folder)
+        return cls(folder, new.key, new.id)
+
+    def __reduce__(self) -> tuple[type["Vault"], tuple[Path, Key, str]]:
+        """Without the secret that keys the names."""
+        return Vault, (self.folder, self.key, self.id)
+
+    @staticmethod
+    def strangers(folder: Path) -> list[Path]:
+        """Files that are not the vault's. DVC would copy them to its remote in the clear."""
+        files = (path for path in folder.rglob("*") if path.is_file())
+        ours = (".enc", atomic.PARTIAL_SUFFIX)
+        return [
+            p for p in files if p.suffix not in ours and p.name not in ("vault.json", ".DS_Store")
+        ]
 
     def sealed(self, path: Path) -> SealedFile:
         """An encrypted file anywhere in the study, bound to its name and to this vault."""

@@ -73,7 +73,9 @@ def from_matrix(
     layouts = [given] if given else [options.default_channels, ELECTRODES]
     # Between two axes that fit, the later one: (epochs, channels, samples) is the usual order.
     others = [axis for axis in reversed(range(len(shape))) if axis != samples]
-    fitting = [(axis, names) for names in layouts for axis in others if shape[axis] == len(names)]
+    fitting = [
+        (axis, names) for names in layouts for axis in others if shape[axis] == len(names) > 0
+    ]
     if fitting:
         channels, labels = fitting[0]
         if not given:

@@ -1,6 +1,7 @@
 """A sheet in wide or long form, as a row per participant and visit."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 
 from hypnomark.errors import InputError
 from hypnomark.reading.results import Column, Results, Row, Value
@@ -31,8 +32,13 @@ class _Target:
     owners: list[Who] = field(default_factory=list)
 
 
-def read_results(source: Source, *, row_by_row: bool = False) -> Results:
-    """With `row_by_row`, as for a table of features, a person may have several rows or no name."""
+def read_results(
+    source: Source, *, row_by_row: bool = False, features: Collection[str] = ()
+) -> Results:
+    """With `row_by_row`, as for a table of features, a person may have several rows or no name.
+
+    The columns `features` are wanted, so none of them is taken for an id.
+    """
     found, problems = [], []
     for grid in read_grids(source):
         try:
@@ -46,9 +52,18 @@ def read_results(source: Source, *, row_by_row: bool = False) -> Results:
     notes = list(grid.notes)
     if len(titled) > 1:
         notes.append(f"Only {grid.name} is read. Save each other sheet as a file of its own.")
-    people = _people(grid, header, row_by_row, notes)
-    targets = _targets(grid, header, people)
-    return _results(str(source), grid, list(people.values()), targets, notes)
+    wanted = {name.casefold() for name in features}
+    key = _key_column(grid, header)
+    if any(h.column == key and h.name.casefold() in wanted for h in header.headings):
+        key = None
+    people = _people(grid, header, key, row_by_row, notes)
+    columns, cells = _cells(str(source), grid, _targets(grid, header, key, people), wanted, notes)
+    rows = _rows(list(people.values()), cells, columns)
+    if row_by_row:
+        order = {who: k for k, who in enumerate(people.values())}
+        rows.sort(key=lambda row: order.get((row.participant, row.visit), 0))
+        rows = [replace(row, named=key is not None) for row in rows]
+    return Results(str(source), tuple(columns), tuple(rows), tuple(notes))
 
 
 def _key_column(grid: Grid, header: Header) -> int | None:
@@ -63,9 +78,11 @@ def _key_column(grid: Grid, header: Header) -> int | None:
     return first if whole and not measured and len(set(cells)) == len(cells) else None
 
 
-def _people(grid: Grid, header: Header, row_by_row: bool, notes: list[str]) -> dict[int, Who]:
+def _people(
+    grid: Grid, header: Header, key: int | None, row_by_row: bool, notes: list[str]
+) -> dict[int, Who]:
     """Row -> participant and visit, for the rows that hold data."""
-    key, visit = _key_column(grid, header), header.find(names.VISIT)
+    visit = header.find(names.VISIT)
     if key is None and not row_by_row:
         raise grid.refuse(
             header.row, 0, "begins a header without participants. Title their column `Participant`."
@@ -108,8 +125,8 @@ def _people(grid: Grid, header: Header, row_by_row: bool, notes: list[str]) -> d
     return people
 
 
-def _targets(grid: Grid, header: Header, people: dict[int, Who]) -> list[_Target]:
-    skipped = {_key_column(grid, header), header.find(names.VISIT)}
+def _targets(grid: Grid, header: Header, key: int | None, people: dict[int, Who]) -> list[_Target]:
+    skipped = {key, header.find(names.VISIT)}
     marker, value, unit = (header.find(p) for p in (names.MARKER, names.VALUE, names.UNIT))
     long_form = marker is not None and value is not None
     if long_form:
@@ -149,20 +166,26 @@ def _targets(grid: Grid, header: Header, people: dict[int, Who]) -> list[_Target
     return list(targets.values())
 
 
-def _results(
-    name: str, grid: Grid, people: list[Who], targets: list[_Target], notes: list[str]
-) -> Results:
+def _cells(
+    name: str, grid: Grid, targets: list[_Target], wanted: set[str], notes: list[str]
+) -> tuple[list[Column], dict[Who, dict[str, tuple[Value, Place]]]]:
     marks = decimal_marks(grid.rows[r][c] for target in targets for r, c in target.places)
     columns, dropped = [], []
     found: dict[Who, dict[str, tuple[Value, Place]]] = {}
     for target in targets:
         present = [cell for r, c in target.places if not is_missing(cell := grid.rows[r][c])]
-        if names.IDENTIFYING.search(target.name) or 2 * sum(map(is_date, present)) > len(present):
+        dates = 2 * sum(map(is_date, present)) > len(present)
+        optional = target.name.casefold() not in wanted
+        if optional and (names.IDENTIFYING.search(target.name) or dates):
             dropped.append(target.name)
             continue
         parsed = parse_column(grid, target.places, marks)
         classes = 0 if parsed.numeric else len(set(parsed.values) - {None})
-        if classes >= _FREE_TEXT_CLASSES and classes > len({w[0] for w in target.owners}) / 2:
+        if (
+            optional
+            and classes >= _FREE_TEXT_CLASSES
+            and classes > len({w[0] for w in target.owners}) / 2
+        ):
             dropped.append(target.name)
             continue
         if target.unit and parsed.unit not in (None, target.unit):
@@ -186,12 +209,12 @@ def _results(
         notes.append(f"Left out, as they may identify a person: {', '.join(dropped)}.")
     if not columns:
         raise InputError(f"{name}: it has no column of results. Add one, such as `GLU mg/dL`.")
-    return Results(name, tuple(columns), _rows(people, found, columns), tuple(notes))
+    return columns, found
 
 
 def _rows(
     people: list[Who], found: dict[Who, dict[str, tuple[Value, Place]]], columns: list[Column]
-) -> tuple[Row, ...]:
+) -> list[Row]:
     """What has no visit, such as age beside several visits' markers, holds for each of them."""
     order = {person: k for k, person in enumerate(dict.fromkeys(who[0] for who in people))}
     visited = {person for person, visit in found if visit is not None}
@@ -202,4 +225,4 @@ def _rows(
             cells = found.get((person, None), {}) | found[person, visit]
             values = {c.name: cells[c.name][0] if c.name in cells else None for c in columns}
             rows.append(Row(person, None if one_visit else visit, values))
-    return tuple(rows)
+    return rows

@@ -1,0 +1,63 @@
+"""What every kind of loaded model has."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from hypnomark import card
+from hypnomark.arrays import Floats
+from hypnomark.errors import RegistryError
+from hypnomark.prediction.answers import ModelInfo, ModelUsed
+from hypnomark.recipe import AnyRecipe, Recipe
+
+R = TypeVar("R", bound=AnyRecipe)
+
+
+class Loaded(Generic[R]):
+    """Loading ends with a trial answer, so that a broken version never reaches a request."""
+
+    def __init__(self, recipe: R, name: str, version: int):
+        self.recipe, self.name, self.version = recipe, name, version
+
+    @contextmanager
+    def loading(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # ONNX Runtime's errors share no base class.
+            raise RegistryError(
+                f"{self.name} version {self.version}: its files are missing or damaged. Choose "
+                f"another version with `hypnomark rollback {self.name}` or `hypnomark promote`."
+            ) from error
+
+    def check_trial(self, outputs: Floats, values: int = 0) -> None:
+        if (
+            outputs.shape != (1, len(self.recipe.classes) + values)
+            or not np.isfinite(outputs).all()
+        ):
+            raise ValueError("the network does not fit its recipe")
+
+    @cached_property
+    def used(self) -> ModelUsed:
+        evidence = self.recipe.evidence
+        return ModelUsed(
+            name=self.name,
+            version=self.version,
+            validated=evidence.validated,
+            value_validated=evidence.value.validated if evidence.value else None,
+            simulated=evidence.simulated,
+        )
+
+    @cached_property
+    def info(self) -> ModelInfo:
+        recipe = self.recipe
+        cautions = card.cautions(recipe) if recipe.evidence.validated else []
+        return ModelInfo(
+            **self.used.model_dump(),
+            **recipe.model_dump(include={"kind", "target", "stage", "unit", "classes", "edges"}),
+            electrodes=recipe.contract.electrodes if isinstance(recipe, Recipe) else (),
+            summary=" ".join([card.verdict(recipe), *cautions]),
+            evidence=recipe.evidence,
+        )

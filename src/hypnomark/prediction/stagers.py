@@ -1,0 +1,129 @@
+"""Stage a recording with the lab's champion stager, or else with the default one."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import softmax
+
+from hypnomark.errors import InputError
+from hypnomark.prediction.answers import HypnogramAnswer
+from hypnomark.prediction.loaded import Loaded
+from hypnomark.reading.recording import Recording
+from hypnomark.reading.stages import STAGES, UNKNOWN
+from hypnomark.recipe import MODEL_FILE, StagerRecipe
+from hypnomark.runtime import load_function
+from hypnomark.staging import default, packaged
+from hypnomark.staging.inputs import epoch_inputs
+from hypnomark.staging.night import SAMPLES, read_night
+from hypnomark.staging.smoothing import smooth
+from hypnomark.staging.staged import NIGHT_SECONDS, SURE, Staged, offset_warnings, worth_checking
+from hypnomark.staging.statistics import sleep_statistics
+from hypnomark.validation import admit
+from hypnomark.validation.leads import LeadContract
+
+if TYPE_CHECKING:
+    from hypnomark.prediction.shelf import Shelf
+
+Checkpoint = Callable[[], None]
+_BATCH = 32
+
+
+class Stager(Loaded[StagerRecipe]):
+    def __init__(self, recipe: StagerRecipe, folder: Path, name: str, version: int):
+        super().__init__(recipe, name, version)
+        with self.loading():
+            self._contract = LeadContract(electrodes=recipe.leads)
+            self._logits = load_function((folder / MODEL_FILE).read_bytes())
+            noise = np.random.default_rng(0).normal(size=(1, len(recipe.leads), SAMPLES))
+            self.check_trial(self._logits(epoch_inputs(noise, recipe.input)))
+
+    def stage(self, recording: Recording, checkpoint: Checkpoint) -> Staged:
+        recipe, recording = self.recipe, self._contract.view(recording)
+        admit(recording, self._contract)
+        picks = [recording.electrodes[lead] for lead in recipe.leads]
+        night, labels = (
+            read_night(recording, picks, checkpoint),
+            [recording.channels[k].label for k in picks],
+        )
+        if not night.usable.any():
+            raise InputError(f"{recording.name}: {' or '.join(labels)} is flat throughout.")
+        signals, logits = night.signals[night.usable], []
+        for start in range(0, len(signals), _BATCH):
+            checkpoint()
+            logits.append(self._logits(epoch_inputs(signals[start : start + _BATCH], recipe.input)))
+        found = softmax(np.concatenate(logits).astype(float), axis=1)
+        if recipe.transitions:
+            found = smooth(found, night.positions[night.usable], np.array(recipe.transitions))
+        notes = [] if recipe.evidence.validated else [f"{self.name}: {self.info.summary}"]
+        notes += [f"{self.name} was trained on simulated data."] * recipe.evidence.simulated
+        return Staged.of(night, found, ", ".join(labels), *notes)
+
+
+def best_stager(shelf: "Shelf") -> Stager | None:
+    stagers = shelf.of_kind(Stager)
+    return max(stagers, key=lambda s: s.recipe.evidence.level.per_person.kappa, default=None)
+
+
+def _stage(
+    recording: Recording, stager: Stager | None, channel: str | None, checkpoint: Checkpoint
+) -> tuple[Staged, Stager | None]:
+    """The default stager steps in where the lab's cannot read the recording."""
+    notes: tuple[str, ...] = ()
+    if stager and channel:
+        notes = (f"{stager.name} reads its own leads, so the default stager reads {channel}.",)
+    elif stager:
+        try:
+            return stager.stage(recording, checkpoint), stager
+        except InputError as refusal:
+            notes = (f"The default stager is used, as {stager.name} cannot read this. {refusal}",)
+    return replace(default.stage(recording, channel, checkpoint), notes=notes), None
+
+
+def hypnogram_of(
+    recording: Recording, stager: Stager | None, channel: str | None, checkpoint: Checkpoint
+) -> HypnogramAnswer:
+    given = recording.hypnogram
+    if given and given.onset:  # The answer's epochs count from the start of the recording.
+        recording, given = replace(recording, hypnogram=None), None
+    staged, used = _stage(recording, stager, channel, checkpoint)
+    stages = staged.hypnogram().stages
+    doubts = offset_warnings(given, staged) if given and worth_checking(recording) else []
+    return HypnogramAnswer(
+        stages=stages,
+        probabilities=tuple(
+            None if stage == UNKNOWN else dict(zip(STAGES, row.tolist(), strict=True))
+            for stage, row in zip(stages, staged.probabilities, strict=True)
+        ),
+        statistics=sleep_statistics(stages),
+        channel=staged.channel,
+        stager=f"{used.name} version {used.version}" if used else packaged.CREDIT,
+        model=used.used if used else None,
+        warnings=(*recording.notes, *staged.warnings, *doubts),
+    )
+
+
+def with_stages(
+    recording: Recording, stager: Stager | None, checkpoint: Checkpoint = lambda: None
+) -> Recording:
+    """An unscored night gets automatic stages, and a scored one is checked against them.
+
+    A shorter recording stays unscored: too many of its stages would be wrong.
+    """
+    given = recording.hypnogram
+    if not (worth_checking(recording) if given else recording.seconds >= NIGHT_SECONDS):
+        return recording
+    try:
+        staged, used = _stage(recording, None if given else stager, None, checkpoint)
+    except InputError:
+        return recording  # The contract says what is wrong with it.
+    if given:
+        return replace(recording, notes=(*recording.notes, *offset_warnings(given, staged)))
+    note = (
+        f"Its stages are automatic, from {used.name if used else 'the default stager'}. Epochs "
+        f"whose stage is under {SURE:.0%} sure are left out. To overrule it, give a hypnogram."
+    )
+    notes = (*recording.notes, note, *staged.warnings)
+    return replace(recording, hypnogram=staged.hypnogram(SURE), notes=notes)

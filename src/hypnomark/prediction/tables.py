@@ -1,0 +1,101 @@
+"""Answer each row of a feature table."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from scipy.special import softmax
+
+from hypnomark.errors import InputError
+from hypnomark.prediction.answers import Prediction
+from hypnomark.prediction.loaded import Loaded
+from hypnomark.reading import read_results
+from hypnomark.reading.results import Results, Value
+from hypnomark.reading.source import Source
+from hypnomark.recipe import MODEL_FILE, TableRecipe
+from hypnomark.runtime import load_function
+from hypnomark.tabular import encode
+
+_BATCH = 512
+
+
+class TableModel(Loaded[TableRecipe]):
+    def __init__(self, recipe: TableRecipe, folder: Path, name: str, version: int):
+        super().__init__(recipe, name, version)
+        self.columns = list(dict.fromkeys(feature.column for feature in recipe.inputs))
+        with self.loading():
+            self._logits = load_function((folder / MODEL_FILE).read_bytes())
+            self.check_trial(self._logits(encode([{}], recipe.inputs)))
+
+    def predict(self, table: Results, warnings: list[str]) -> list[Prediction]:
+        recipe, rows = self.recipe, self._matched(table)
+        inputs = encode(rows, recipe.inputs)
+        batches = np.array_split(inputs, -(-len(inputs) // _BATCH))
+        logits = np.concatenate([self._logits(batch) for batch in batches]).astype(float)
+        gaps = np.isnan(inputs).mean(axis=1)
+        if gaps.any():
+            warnings.append(
+                f"Rows with empty cells, taken as the training mean: {_rows(gaps > 0)}."
+            )
+        if (gaps > 0.5).any():
+            warnings.append(
+                f"Rows that are mostly empty, so do not rely on them: {_rows(gaps > 0.5)}."
+            )
+        for column in dict.fromkeys(f.column for f in recipe.inputs if f.equals is not None):
+            own = inputs[:, [feature.column == column for feature in recipe.inputs]]
+            if (unknown := own.sum(axis=1) == 0).any():
+                warnings.append(f"Rows with a {column} that training never saw: {_rows(unknown)}.")
+        return [
+            Prediction(
+                target=recipe.target,
+                stage=recipe.stage,
+                label=recipe.classes[p.argmax()],
+                probabilities=dict(zip(recipe.classes, p.tolist(), strict=True)),
+                value=None,
+                interval=None,
+                unit=None,
+                epochs=1,
+                model=self.used,
+                row=number,
+                participant=row.participant if row.named else None,
+            )
+            for number, (row, p) in enumerate(
+                zip(table.rows, softmax(logits / recipe.temperature, axis=1), strict=True), 1
+            )
+        ]
+
+    def _matched(self, table: Results) -> list[dict[str, Value]]:
+        """Columns match by name, in any order and letter case."""
+        found = {column.name.casefold(): column for column in table.columns}
+        if missing := [name for name in self.columns if name.casefold() not in found]:
+            raise InputError(
+                f"{table.name}: {len(missing)} of the {len(self.columns)} columns that {self.name} "
+                f"needs {'is' if len(missing) == 1 else 'are'} missing: {', '.join(missing[:30])}"
+                f"{', ...' * (len(missing) > 30)}. Add them, with n/a where a value is unknown."
+            )
+        for feature in self.recipe.inputs:
+            if feature.equals is None and found[feature.column.casefold()].kind != "number":
+                raise InputError(
+                    f"{table.name}: {feature.column} holds text. Write numbers, or n/a."
+                )
+        names = {name: found[name.casefold()].name for name in self.columns}
+        return [{name: row.values[own] for name, own in names.items()} for row in table.rows]
+
+
+def _rows(chosen: np.ndarray) -> str:
+    numbers = np.flatnonzero(chosen) + 1
+    return ", ".join(map(str, numbers[:10])) + f" and {len(numbers) - 10} more" * (
+        len(numbers) > 10
+    )
+
+
+def answer_table(
+    sources: Sequence[Source], models: Sequence[TableModel], warnings: list[str]
+) -> list[Prediction]:
+    if len(sources) > 1:
+        raise InputError(f"{sources[1]}: give one table at a time.")
+    table = read_results(
+        sources[0], row_by_row=True, features=[c for m in models for c in m.columns]
+    )
+    warnings += table.notes
+    return [prediction for model in models for prediction in model.predict(table, warnings)]

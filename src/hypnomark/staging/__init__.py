@@ -1,0 +1,1 @@
+"""Sleep staging on arrays: the default stager, and what every stager shares. No torch."""

@@ -1,0 +1,89 @@
+"""A recording as stagers read it: 30 s epochs at 100 Hz, at one standard gain."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import groupby
+
+import numpy as np
+
+from hypnomark.arrays import Booleans, Floats, Integers
+from hypnomark.errors import InputError
+from hypnomark.reading.epochs import epoch_spans
+from hypnomark.reading.recording import Recording
+from hypnomark.reading.stages import SCORING_SECONDS
+
+SFREQ = 100
+SAMPLES = int(SFREQ * SCORING_SECONDS)
+MIN_SFREQ = 64
+BAND = (0.4, 30.0)
+MEDIAN_SD = 20.0
+"""Microvolts. Headbands and exports differ in gain, so each night is brought to this."""
+_FLAT_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Night:
+    signals: Floats
+    """(epochs, leads, samples), band-passed."""
+    usable: Booleans
+    """(epochs,) False where a lead is mostly flat, or not finite."""
+    positions: Integers
+    """(epochs,) each epoch's place in the hypnogram. A gap in the recording skips some."""
+    onset: float
+    """Of the hypnogram, in seconds."""
+
+
+def read_night(
+    recording: Recording, picks: Sequence[int], checkpoint: Callable[[], None] = lambda: None
+) -> Night:
+    """The channels `picks`, on the grid of the recording's scoring, if any."""
+    onset = recording.hypnogram.onset if recording.hypnogram else 0.0
+    spans = epoch_spans(recording, SCORING_SECONDS, onset)
+    if spans[0].seconds < SCORING_SECONDS:
+        raise InputError(
+            f"{recording.name}: it is shorter than one epoch of 30 s, so it cannot be staged. "
+            "Check the rate, or give a longer recording."
+        )
+    rates = [recording.channels[pick].sfreq for pick in picks]
+    if min(rates) < MIN_SFREQ:
+        raise InputError(
+            f"{recording.name}: its EEG is sampled at {min(rates):g} Hz, and staging needs "
+            f"{MIN_SFREQ} Hz. Check --sfreq, or export it at a higher rate."
+        )
+    positions = np.array([round((span.onset - onset) / SCORING_SECONDS) for span in spans])
+    signals = np.empty((len(spans), len(picks), SAMPLES))
+    usable = np.ones(len(spans), bool)
+    for _, run in groupby(range(len(spans)), key=lambda row: positions[row] - row):
+        rows, pieces = list(run), []
+        for row in rows:
+            checkpoint()
+            piece = recording.read(picks, spans[row].onset, spans[row].onset + SCORING_SECONDS)
+            usable[row] = all(map(_is_sound, piece))
+            pieces.append(piece)
+        for lead, sfreq in enumerate(rates):
+            joined = np.concatenate([piece[lead] for piece in pieces])
+            signals[rows, lead] = _conditioned(joined, sfreq, len(rows))
+    if usable.any():
+        signals *= MEDIAN_SD / np.median(signals.std(axis=2)[usable], axis=0)[:, None]
+    return Night(signals, usable, positions, onset)
+
+
+def _is_sound(signal: Floats) -> bool:
+    unchanged = np.count_nonzero(signal[4:] == signal[:-4])
+    return bool(unchanged < _FLAT_SHARE * signal.size and np.isfinite(signal).all())
+
+
+def _conditioned(signal: Floats, sfreq: float, epochs: int) -> Floats:
+    from mne.filter import filter_data
+    from scipy.signal import resample_poly
+
+    finite = np.isfinite(signal)
+    signal -= np.median(signal[finite][::97]) if finite.any() else 0
+    signal[~finite] = 0
+    if (ratio := Fraction(SFREQ / sfreq).limit_denominator(1000)) != 1:
+        up, down = ratio.numerator, ratio.denominator
+        signal = resample_poly(signal, up, down, window=("kaiser", 8.0), padtype="reflect")
+    size = epochs * SAMPLES  # A fractional rate can leave a few samples short.
+    whole = np.pad(signal[:size].astype(float), (0, max(0, size - signal.size)), "edge")
+    return filter_data(whole, SFREQ, *BAND, copy=False, verbose="error").reshape(epochs, SAMPLES)

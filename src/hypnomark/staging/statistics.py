@@ -1,0 +1,44 @@
+"""The usual sleep statistics of a hypnogram, as the AASM manual defines them."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from hypnomark.reading.stages import SCORING_SECONDS, STAGES, UNKNOWN
+from hypnomark.schema import Record
+
+_MINUTES = SCORING_SECONDS / 60
+
+
+class SleepStatistics(Record):
+    """Lights off and on are unknown, so the recording stands for the time in bed."""
+
+    recording_minutes: float
+    total_sleep_minutes: float
+    sleep_efficiency: float | None
+    """Sleep as a share of the epochs that have a stage."""
+    sleep_latency_minutes: float | None
+    rem_latency_minutes: float | None
+    """From the first sleep."""
+    wake_after_sleep_onset_minutes: float | None
+    """Between the first sleep and the last."""
+    awakenings: int
+    minutes: dict[str, float]
+    share_of_sleep: dict[str, float]
+
+
+def sleep_statistics(stages: Sequence[str]) -> SleepStatistics:
+    asleep = [k for k, stage in enumerate(stages) if stage not in ("W", UNKNOWN)]
+    period = stages[asleep[0] : asleep[-1] + 1] if asleep else ()
+    known = len(stages) - stages.count(UNKNOWN)
+    scored = [stage for stage in period if stage != UNKNOWN]
+    return SleepStatistics(
+        recording_minutes=len(stages) * _MINUTES,
+        total_sleep_minutes=len(asleep) * _MINUTES,
+        sleep_efficiency=len(asleep) / known if known else None,
+        sleep_latency_minutes=asleep[0] * _MINUTES if asleep else None,
+        rem_latency_minutes=period.index("REM") * _MINUTES if "REM" in period else None,
+        wake_after_sleep_onset_minutes=period.count("W") * _MINUTES if asleep else None,
+        awakenings=sum(before != "W" == after for before, after in pairwise(scored)),
+        minutes={stage: stages.count(stage) * _MINUTES for stage in (*STAGES, UNKNOWN)},
+        share_of_sleep={s: stages.count(s) / len(asleep) for s in STAGES[1:] if asleep},
+    )

@@ -1,0 +1,1 @@
+"""The stages of a screening study that a marker study does not share."""

@@ -1,0 +1,147 @@
+"""Check a table's columns and rows with Great Expectations, and set aside those that fail."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from hypnomark import atomic
+from hypnomark.errors import InputError, suggest
+from hypnomark.params import ScreeningParams
+from hypnomark.reading.results import Column
+from hypnomark.recipe import Feature
+from hypnomark.steps.artifacts import Build, CheckedTable
+from hypnomark.steps.workers import say
+from hypnomark.study import Study
+from hypnomark.tabular import encode
+from hypnomark.training.sample import Target, renumber
+from hypnomark.training.targets import Unlearnable, check_learnable, make_target
+from hypnomark.validation.summary import TableSummary
+from hypnomark.validation.table import column_facts, column_rules, row_rules
+from hypnomark.vault import Labels
+
+_TWIN_COLUMNS = 10
+
+
+def run(study: Study, params: ScreeningParams) -> None:
+    from hypnomark.validation.suite import check_tables
+
+    build, settings = Build(study), params.table
+    labels = build.vault.labels()
+    rows, numbers = [row.values for row in labels.rows], dict[str, int]()
+    people = np.array([numbers.setdefault(row.participant, len(numbers)) for row in labels.rows])
+    target = _target(study, labels, people)
+    excluded, trusted = (_named(labels, settings, key) for key in ("exclude", "keep"))
+    columns = [c for c in labels.columns if c.name not in (target.name, *excluded)]
+    about_columns = [
+        column_facts(c, [row.get(c.name) for row in rows], target.levels) for c in columns
+    ]
+    of_columns, of_rows = (f(settings.max_missing_share) for f in (column_rules, row_rules))
+    sound = [
+        c
+        for c, facts in zip(columns, about_columns, strict=True)
+        if all(r.holds(facts[r.fact]) for r in of_columns)
+    ]
+    about_rows = [
+        {
+            "has_target": known,
+            "missing_features": sum(row.get(c.name) is None for c in sound) / max(1, len(sound)),
+        }
+        for row, known in zip(rows, target.known, strict=True)
+    ]
+    verdicts = check_tables(
+        {"columns": (about_columns, of_columns), "rows": (about_rows, of_rows)},
+        study.reports / "data_docs",
+    )
+    aside = {
+        c.name: b[0]
+        for c, b in zip(columns, verdicts["columns"], strict=True)
+        if b and c.name not in trusted
+    }
+    for rule in dict.fromkeys(aside.values()):
+        names = [name for name in aside if aside[name] == rule]
+        more = f" and {len(names) - 8} more" * (len(names) > 8)
+        say(f"Warning: set aside, as it {rule.reason}: {', '.join(names[:8])}{more}. {rule.remedy}")
+    inputs = [f for c in columns if c.name not in aside for f in _features(c, labels)]
+    kept = np.flatnonzero([not broken for broken in verdicts["rows"]])
+    failures = Counter(broken[0].reason for broken in verdicts["rows"] if broken)
+    reasons = "".join(f"\n  {count}: the row {reason}." for reason, count in failures.items())
+    if not inputs:
+        raise InputError(
+            f"{study.data}: no column is left to learn from. See `table` in params.yaml."
+        )
+    if failures.total() > params.validation.max_failed_share * len(rows):
+        raise InputError(
+            f"{study.data}: {failures.total()} of {len(rows)} rows cannot be used, more than "
+            f"`validation.max_failed_share` in params.yaml allows.{reasons}"
+        )
+    table = encode([rows[k] for k in kept], inputs)
+    person = _joined_by_twin_rows(table, people[kept])
+    try:
+        check_learnable(target.of_visits(kept), person, per_class=5)
+    except Unlearnable as reason:
+        raise InputError(
+            f"{study.data}: {target.name} cannot be learnt: {reason}. Ingest more."
+        ) from None
+    summary = TableSummary(
+        rows=len(rows),
+        kept=len(kept),
+        columns=len(columns) - len(aside),
+        set_aside=failures,
+        columns_set_aside={name: rule.reason for name, rule in aside.items()},
+    )
+    checked = CheckedTable(
+        simulated=build.vault.catalog().simulated,
+        target=target.name,
+        classes=target.classes,
+        inputs=tuple(inputs),
+    )
+    build.file(build.validation).write(
+        checked, {"inputs": table, "levels": target.levels[kept], "person": person}
+    )
+    atomic.write(study.metrics / "validation.json", summary.model_dump_json(indent=2) + "\n")
+    say(f"{len(kept)} of {len(rows)} rows and {summary.columns} columns kept.{reasons}")
+
+
+def _target(study: Study, labels: Labels, people: np.ndarray) -> Target:
+    if labels.target is None:
+        raise InputError(
+            f"{study.data}: no table yet. Run `hypnomark ingest TABLE --target COLUMN`."
+        )
+    cells = [row.values.get(labels.target) for row in labels.rows]
+    try:
+        return make_target(Column(labels.target, None, "category"), cells, people)
+    except Unlearnable as reason:
+        raise InputError(
+            f"{study.data}: the target {labels.target} cannot be learnt: {reason}. Screening needs "
+            "a column of a few classes. Ingest the table again with another --target."
+        ) from None
+
+
+def _named(labels: Labels, settings: object, key: str) -> set[str]:
+    columns = {column.name.casefold(): column.name for column in labels.columns}
+    for name in getattr(settings, key):
+        if name.casefold() not in columns:
+            remedy = suggest(name, columns.values())[:600]
+            raise InputError(f"params.yaml: `table.{key}`: there is no column `{name}`. {remedy}")
+    return {columns[name.casefold()] for name in getattr(settings, key)}
+
+
+def _features(column: Column, labels: Labels) -> Sequence[Feature]:
+    if column.kind == "number":
+        return [Feature(column=column.name)]
+    classes = {str(x) for row in labels.rows if (x := row.values.get(column.name)) is not None}
+    return [Feature(column=column.name, equals=name) for name in sorted(classes)]
+
+
+def _joined_by_twin_rows(table: np.ndarray, people: np.ndarray) -> np.ndarray:
+    """One row under two names is one person, who must not be in training and test at once."""
+    if np.count_nonzero((np.nan_to_num(table) % 1).any(axis=0)) >= _TWIN_COLUMNS:
+        first: dict[bytes, int] = {}
+        before = len(set(people))
+        for index, row in enumerate(table):
+            twin = people[first.setdefault(row.tobytes(), index)]
+            people = np.where(people == people[index], twin, people)
+        if joined := before - len(set(people)):
+            say(f"Warning: {joined} people repeat another's row exactly, and count as that person.")
+    return renumber(people)

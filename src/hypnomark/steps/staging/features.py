@@ -1,0 +1,47 @@
+"""Compute what the stagers read from each scored epoch, and the default stager's answer to it."""
+
+from functools import partial
+
+import numpy as np
+
+from hypnomark.params import StagingParams
+from hypnomark.reading.epochs import epoch_spans
+from hypnomark.reading.stages import SCORING_SECONDS
+from hypnomark.schema import Record
+from hypnomark.staging import default
+from hypnomark.staging.inputs import INPUTS, epoch_inputs
+from hypnomark.staging.night import read_night
+from hypnomark.staging.staged import levels_of
+from hypnomark.steps.artifacts import Build
+from hypnomark.steps.caching import Stored
+from hypnomark.steps.features import Task, compute_all
+from hypnomark.steps.tools import code_digest
+from hypnomark.study import Study
+from hypnomark.training.staging.nights import around_sleep
+
+_CODE = ("staging", "steps/staging/features.py", "reading/leads.py", "training/staging/nights.py")
+
+
+def run(study: Study, params: StagingParams) -> None:
+    build = Build(study)
+    setting = repr((params.contract.electrodes, params.nights)) + code_digest(*_CODE)
+    compute_all(build, partial(_compute, build, params), setting, by_stage=True)
+
+
+def _compute(build: Build, params: StagingParams, task: Task) -> Stored:
+    stored, _ = build.vault.recording(task.entry)
+    recording = params.contract.view(stored)
+    night = read_night(recording, [recording.electrodes[x] for x in params.contract.electrodes])
+    theirs = default.stage(stored).probabilities[night.positions]
+    spans = epoch_spans(recording, SCORING_SECONDS)
+    stages = {
+        round((spans[k].onset - night.onset) / SCORING_SECONDS): s for k, s in task.epochs.items()
+    }
+    levels = levels_of([stages.get(position, "") for position in night.positions])
+    kept = (levels >= 0) & night.usable & ~np.isnan(theirs[:, 0])
+    kept &= around_sleep(levels, night.positions, params.nights.wake_minutes)
+    arrays = {"levels": levels[kept], "positions": night.positions[kept], "default": theirs[kept]}
+    if kept.any():
+        arrays |= {kind: epoch_inputs(night.signals[kept], kind) for kind in INPUTS}
+        arrays["signal"] = arrays["signal"].astype(np.float16)
+    return Record(), arrays

@@ -1,0 +1,74 @@
+"""Write a staging study's report."""
+
+import numpy as np
+
+from hypnomark import atomic
+from hypnomark.params import StagingParams
+from hypnomark.reading.stages import STAGES, UNKNOWN
+from hypnomark.recipe import StagerRecipe
+from hypnomark.report import staging
+from hypnomark.staging.staged import kappa
+from hypnomark.steps.artifacts import Build, StagingSweep
+from hypnomark.steps.staging.dataset import load_nights
+from hypnomark.steps.workers import say
+from hypnomark.study import Study
+from hypnomark.training import metrics
+from hypnomark.training.records import MembersRecord
+from hypnomark.training.staging.nights import Nights
+from hypnomark.validation.summary import ValidationSummary
+
+
+def run(study: Study, params: StagingParams) -> None:
+    build = Build(study)
+    sweep, nights = build.file(build.training).read(StagingSweep), load_nights(build)[0]
+    recipes = [StagerRecipe.load(build.models / name) for name in sweep.models]
+    recipes.sort(key=lambda recipe: -recipe.evidence.level.per_person.kappa)
+    stored = {
+        r.name: build.file(build.training, r.name).read_with_arrays(MembersRecord) for r in recipes
+    }
+    report = staging.StagingReport(
+        simulated=sweep.simulated,
+        nights=len(set(nights.night)),
+        epochs_by_stage=dict(
+            zip(STAGES, np.bincount(nights.levels, minlength=5).tolist(), strict=True)
+        ),
+        validation=ValidationSummary.model_validate_json(
+            (study.metrics / "validation.json").read_bytes()
+        ),
+        recipes=recipes,
+        curves={name: record.log.curves for name, (record, _) in stored.items()},
+        examples=_examples(
+            nights,
+            recipes[0].name,
+            stored[recipes[0].name][1]["held_out"],
+            params.report.hypnograms,
+        ),
+        forecast=sweep.forecast,
+    )
+    atomic.write(study.reports / "study.html", staging.render(report))
+    say(f"{'Simulated data: ' * sweep.simulated}{staging.headline(report)} See reports/study.html.")
+
+
+def _examples(
+    nights: Nights, name: str, held_out: np.ndarray, count: int
+) -> list[dict[str, list[str]]]:
+    """Nights at even quantiles of the best stager's kappa, so that one night is the median."""
+    each = sorted(
+        nights.each(np.ones(len(held_out), bool)),
+        key=lambda k: float(
+            kappa(metrics.confusion(nights.levels[k], held_out[k], np.ones(len(k))))
+        ),
+    )
+    chosen = dict.fromkeys(int((k + 0.5) / count * len(each)) for k in range(count))
+    scorers = {
+        "Expert": nights.levels,
+        name: held_out.argmax(1),
+        "Default stager": nights.default.argmax(1),
+    }
+    return [
+        {
+            who: [(*STAGES, UNKNOWN)[level] for level in nights.timeline(each[k], levels)]
+            for who, levels in scorers.items()
+        }
+        for k in chosen
+    ]

@@ -1,0 +1,1 @@
+"""Networks that read an epoch's samples, as (leads, samples) at 100 Hz."""

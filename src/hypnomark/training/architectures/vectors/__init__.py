@@ -1,0 +1,1 @@
+"""Networks that read a row of standardised numbers."""

@@ -1,0 +1,58 @@
+"""Gradient-boosted trees from LightGBM."""
+
+from typing import Any
+
+import lightgbm
+import numpy as np
+
+from hypnomark.arrays import Floats, Integers
+from hypnomark.training.stated import Estimator, as_logits, trees
+
+_DEFAULTS = {"learning_rate": 0.08, "num_leaves": 8, "feature_fraction": 0.3, "lambda_l2": 1.0}
+_ROUNDS = 120
+
+
+def space(trial: Any) -> dict[str, Any]:
+    return {
+        "learning_rate": trial.suggest_float("learning_rate", 0.02, 0.3, log=True),
+        "num_leaves": trial.suggest_int("num_leaves", 2, 24, log=True),
+        "feature_fraction": trial.suggest_float("feature_fraction", 0.1, 0.7),
+        "lambda_l2": trial.suggest_float("lambda_l2", 0.01, 30, log=True),
+    }
+
+
+def fit(x: Floats, levels: Integers, weights: Floats, seed: int, **settings: Any) -> Estimator:
+    classes = int(levels.max()) + 1
+    goal = (
+        {"objective": "multiclass", "num_class": classes}
+        if classes > 2
+        else {"objective": "binary"}
+    )
+    fixed = {"max_bin": 63, "min_data_in_leaf": min(20, max(3, len(x) // 15)), "use_missing": False}
+    alone = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "verbosity": -1}
+    model = lightgbm.train(
+        _DEFAULTS | settings | goal | fixed | alone | {"seed": seed, "feature_pre_filter": False},
+        lightgbm.Dataset(x, levels, weight=weights),
+        _ROUNDS,
+    )
+
+    outputs = np.eye(classes) if classes > 2 else as_logits(np.ones(1))
+    dumped = enumerate(model.dump_model()["tree_info"])
+    layer = trees([_flat(tree["tree_structure"], outputs[k % len(outputs)]) for k, tree in dumped])
+
+    def scores(rows: Floats) -> Floats:
+        return as_logits(np.asarray(model.predict(rows, raw_score=True, num_threads=1)))
+
+    return Estimator(scores, [layer])
+
+
+def _flat(root: dict[str, Any], output: Floats) -> tuple[np.ndarray, ...]:
+    nodes, rows = [root], []
+    for node in nodes:
+        if "leaf_value" in node:
+            rows.append((0, 0.0, -1, -1, node["leaf_value"] * output))
+        else:
+            split = (node["split_feature"], node["threshold"], len(nodes), len(nodes) + 1)
+            rows.append((*split, 0 * output))
+            nodes += [node["left_child"], node["right_child"]]
+    return tuple(np.array(column) for column in zip(*rows, strict=True))

@@ -1,0 +1,40 @@
+"""A support vector machine: linear, or RBF when `gamma` is set.
+
+The RBF kernel is approximated by random Fourier features. An exact one would carry training rows,
+as its support vectors, into a model that is stored in the clear.
+"""
+
+from typing import Any
+
+from sklearn.kernel_approximation import RBFSampler
+from sklearn.svm import LinearSVC
+
+from hypnomark.arrays import Floats, Integers
+from hypnomark.training.stated import Estimator, Layer, affine, as_logits, linear_head
+
+_FEATURES = 1000
+
+
+def space(trial: Any) -> dict[str, Any]:
+    settings = {"c": trial.suggest_float("c", 1e-2, 100, log=True)}
+    if trial.suggest_categorical("kernel", ["linear", "rbf"]) == "rbf":
+        settings["gamma"] = trial.suggest_float("gamma", 0.03, 3, log=True)
+    return settings
+
+
+def fit(
+    x: Floats, levels: Integers, weights: Floats, seed: int, c: float = 1.0, gamma: float = 0.0
+) -> Estimator:
+    """`c` and `gamma` are relative to the number of columns."""
+    if not gamma:
+        model = LinearSVC(C=c / x.shape[1], random_state=seed).fit(x, levels, weights)
+        head = linear_head(model.coef_.T, model.intercept_)
+        return Estimator(lambda rows: as_logits(model.decision_function(rows)), [head])
+    waves = RBFSampler(gamma=gamma / x.shape[1], n_components=_FEATURES, random_state=seed).fit(x)
+    model = LinearSVC(C=c, random_state=seed).fit(waves.transform(x), levels, weights)
+    layers = [
+        affine(waves.random_weights_, waves.random_offset_),
+        Layer("cos"),
+        linear_head(model.coef_.T * (2 / _FEATURES) ** 0.5, model.intercept_),
+    ]
+    return Estimator(lambda rows: as_logits(model.decision_function(waves.transform(rows))), layers)

@@ -1,0 +1,21 @@
+"""A decision tree that splits by entropy."""
+
+from typing import Any
+
+from sklearn.tree import DecisionTreeClassifier
+
+from hypnomark.arrays import Floats, Integers
+from hypnomark.training.stated import Estimator, voting
+
+
+def space(trial: Any) -> dict[str, Any]:
+    return {"depth": trial.suggest_int("depth", 2, 12), "leaf": trial.suggest_int("leaf", 3, 30)}
+
+
+def fit(
+    x: Floats, levels: Integers, weights: Floats, seed: int, depth: int = 8, leaf: int = 5
+) -> Estimator:
+    model = DecisionTreeClassifier(
+        criterion="entropy", max_depth=depth, min_samples_leaf=leaf, random_state=seed
+    )
+    return voting(model.fit(x, levels, weights), [model])

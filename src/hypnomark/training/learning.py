@@ -1,0 +1,129 @@
+"""Fit any named model on rows with a class each. Staging and screening share this."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import torch
+
+from hypnomark.arrays import Booleans, Floats, Integers
+from hypnomark.training.catalogue import module_of
+from hypnomark.training.loop import train
+from hypnomark.training.network import Network
+from hypnomark.training.objective import Head, Lesson, Objective
+from hypnomark.training.records import ABSENT, CLIP, Member
+from hypnomark.training.sample import balance
+from hypnomark.training.settings import AnyNetworkSettings, RowNetworkSettings
+
+_BATCH = 128
+
+
+@dataclass(frozen=True)
+class Rows:
+    inputs: Floats
+    """(rows, columns) with NaN where missing, or (rows, leads, samples)."""
+    levels: Integers
+    weights: Floats
+
+    def __getitem__(self, chosen: Integers | Booleans) -> "Rows":
+        return Rows(self.inputs[chosen], self.levels[chosen], self.weights[chosen])
+
+
+@dataclass(frozen=True)
+class Learnt:
+    member: Member
+    arrays: dict[str, np.ndarray]
+    scores: Callable[[Floats], Floats]
+    """Raw inputs -> (rows, classes) logits, by the library that trained it."""
+    curves: dict[str, list[float]]
+
+
+def source_of(model: str) -> ModuleType:
+    return import_module(f"hypnomark.training.{module_of(model)}")
+
+
+def learn(
+    model: str,
+    rows: Rows,
+    classes: int,
+    network: RowNetworkSettings,
+    seed: int,
+    settings: Mapping[str, Any] = {},
+    stop: Booleans | None = None,
+    watch: Rows | None = None,
+) -> Learnt:
+    """Classes weigh equally. A network stops on the rows `stop`, and plots its loss on `watch`."""
+    torch.set_num_threads(1)
+    present, levels = np.unique(rows.levels, return_inverse=True)
+    weights = balance(levels, rows.weights) / rows.weights.mean()
+    arrays = _scaler(rows) | {"present": present}
+
+    def scaled(inputs: Floats) -> Floats:
+        standard = (inputs.astype(np.float32, copy=False) - arrays["centre"]) * arrays["scale"]
+        return np.nan_to_num(standard.clip(-CLIP, CLIP, out=standard), copy=False)
+
+    family, _, architecture = module_of(model).partition(".")
+    curves: dict[str, list[float]] = {}
+    if family == "estimators":
+        with warnings.catch_warnings(action="ignore"):  # An iteration limit is part of the budget.
+            estimator = source_of(model).fit(scaled(rows.inputs), levels, weights, seed, **settings)
+        raw, member = estimator.scores, Member(layers=tuple(x.kind for x in estimator.layers))
+        for index, layer in enumerate(estimator.layers):
+            arrays |= {f"{index}/{name}": array for name, array in layer.arrays.items()}
+    else:
+        given = network.model_dump() | dict(settings) | {"architecture": architecture}
+        chosen = AnyNetworkSettings.model_validate(
+            given | ({"patience": None} if stop is None else {})
+        )
+        seen = watch[np.isin(watch.levels, present)] if watch else rows[np.arange(0)]
+        lesson = _lesson(
+            scaled(np.concatenate([rows.inputs, seen.inputs])),
+            np.concatenate([levels, np.searchsorted(present, seen.levels)]),
+            weights,
+            np.zeros(len(levels), bool) if stop is None or not chosen.patience else stop,
+        )
+        objective = Objective([Head(0, len(present), False)], "mse", "level")
+        (trained,) = train([lesson], objective, chosen, np.random.default_rng(seed))
+        raw = _forward(Network(rows.inputs.shape[1:], len(present), chosen).load(trained.weights))
+        member, curves = Member(network=chosen), trained.curves
+        arrays |= {f"network/{name}": array for name, array in trained.weights.items()}
+
+    def scores(inputs: Floats) -> Floats:
+        logits = np.full((len(inputs), classes), ABSENT)
+        logits[:, present] = raw(scaled(inputs))
+        return logits
+
+    return Learnt(member, arrays, scores, curves)
+
+
+def _scaler(rows: Rows) -> dict[str, np.ndarray]:
+    """A missing cell becomes the training mean. Signals come scaled already."""
+    if rows.inputs.ndim > 2:
+        return {"centre": np.zeros(1, np.float32), "scale": np.ones(1, np.float32)}
+    known = ~np.isnan(rows.inputs)
+    counts, cells = np.maximum(known.sum(axis=0), 1), np.nan_to_num(rows.inputs).astype(float)
+    centre = cells.sum(axis=0) / counts
+    spread = np.sqrt((np.square(cells - centre) * known).sum(axis=0) / counts)
+    scale = 1 / np.where(spread > 1e-6 * np.abs(centre) + 1e-30, spread, np.inf)
+    return {"centre": centre.astype(np.float32), "scale": scale.astype(np.float32)}
+
+
+def _lesson(inputs: Floats, levels: Integers, weights: Floats, stop: Booleans) -> Lesson:
+    """The rows past `weights` are only watched."""
+    goals = np.eye(levels.max() + 1)[levels]
+    watched = np.zeros(len(levels) - len(weights))
+    emphasis = np.broadcast_to(np.concatenate([weights, 1 + watched])[:, None], goals.shape).copy()
+    uses = (np.r_[~stop, watched], np.r_[stop, watched], np.r_[0 * weights, 1 + watched])
+    return Lesson(inputs, goals, emphasis, *uses)
+
+
+def _forward(network: Network) -> Callable[[Floats], Floats]:
+    @torch.no_grad()
+    def forward(inputs: Floats) -> Floats:
+        return torch.cat([network(x) for x in torch.from_numpy(inputs).split(_BATCH)]).numpy()
+
+    return forward

@@ -1,0 +1,1 @@
+"""Choose, tune and assess a model of a feature table. Only `settings` is free of torch."""

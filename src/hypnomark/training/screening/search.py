@@ -1,0 +1,96 @@
+"""Compare the models and tune the winner, all among one set of training people."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import optuna
+from scipy.special import log_softmax
+
+from hypnomark.arrays import Floats, Integers
+from hypnomark.training.calibration import temperature
+from hypnomark.training.fitting import Split
+from hypnomark.training.folds import deal
+from hypnomark.training.learning import Learnt, Rows, learn, source_of
+from hypnomark.training.sample import balance
+from hypnomark.training.screening.settings import ScreeningTrain
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: Rows
+    person: Integers
+    """(rows,)."""
+    classes: int
+
+    @property
+    def strata(self) -> Integers:
+        return self.rows.levels[np.unique(self.person, return_index=True)[1]]
+
+    def of(self, people: Integers) -> Rows:
+        return self.rows[np.isin(self.person, people)]
+
+
+@dataclass(frozen=True)
+class Choice:
+    model: str
+    settings: Mapping[str, Any]
+    temperature: float
+    loss: float
+    """The calibrated log loss of the inner folds, which is steadier than AUC on few people."""
+
+
+def fit(
+    table: Table, people: Integers, model: str, settings: Mapping[str, Any], train: ScreeningTrain,
+    seed: int, watch: Rows | None = None,
+) -> Learnt:  # fmt: skip
+    stoppers = deal(people, table.strata, 5, np.random.default_rng(seed))[-1]
+    stop = np.isin(table.person[np.isin(table.person, people)], stoppers)
+    return learn(model, table.of(people), table.classes, train.network, seed, settings, stop, watch)
+
+
+def search(
+    table: Table, inner: Sequence[Split], train: ScreeningTrain, seed: int
+) -> tuple[Choice, dict[str, Choice]]:
+    """The tuned winner, and every model as it is by default."""
+    tested = [table.of(split.test) for split in inner]
+    levels = np.concatenate([rows.levels for rows in tested])
+    weights = balance(levels, np.concatenate([rows.weights for rows in tested]))
+    people = sum(len(split.test) for split in inner)
+
+    def tried(model: str, settings: Mapping[str, Any]) -> Choice:
+        fits = (fit(table, split.train, model, settings, train, seed) for split in inner)
+        logits = np.concatenate([f.scores(x.inputs) for f, x in zip(fits, tested, strict=True)])
+        heat = temperature(logits, levels, weights, people)
+        return Choice(model, settings, heat, _log_loss(logits / heat, levels, weights))
+
+    untuned = {model: tried(model, {}) for model in train.models}
+    best = min(untuned.values(), key=lambda choice: choice.loss)
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
+    for _ in range(train.trials):
+        trial = study.ask()
+        choice = tried(best.model, _draw(best.model, trial))
+        study.tell(trial, choice.loss)
+        best = min(best, choice, key=lambda choice: choice.loss)
+    return best, untuned
+
+
+def _log_loss(logits: Floats, levels: Integers, weights: Floats) -> float:
+    return -float(
+        np.average(log_softmax(logits, axis=1)[range(len(levels)), levels], weights=weights)
+    )
+
+
+def _draw(model: str, trial: optuna.Trial) -> dict[str, Any]:
+    source = source_of(model)
+    if hasattr(source, "space"):
+        return source.space(trial)
+    settings = {
+        "dropout": trial.suggest_float("dropout", 0.2, 0.5),
+        "weight_decay": trial.suggest_float("weight_decay", 1e-4, 1e-2, log=True),
+    }
+    if getattr(source, "HAS_KERNEL", False):
+        settings["kernel"] = trial.suggest_int("kernel", 3, 15, step=2)
+    return settings

@@ -1,0 +1,34 @@
+"""The contract of a staging study, whose electrodes are leads."""
+
+from pydantic import Field, field_validator
+
+from hypnomark.reading.leads import BEST, lead_name, with_best_lead, with_leads
+from hypnomark.reading.recording import Recording
+from hypnomark.validation.contract import Contract
+
+
+class LeadContract(Contract):
+    """A stager must cope with movement, so by default no epoch is set aside for its size."""
+
+    electrodes: tuple[str, ...] = Field((BEST,), min_length=1)
+    sfreq: float = Field(100.0, ge=100, le=100)
+    min_sfreq: float = Field(64.0, ge=64)
+    epoch_seconds: float = Field(30.0, ge=30, le=30)
+    max_flat_seconds: float = Field(10.0, ge=0)
+    max_clipped_share: float = Field(0.5, ge=0, le=1)
+    max_channel_ratio: float | None = Field(None, gt=1)
+    max_peak_ratio: float | None = Field(None, gt=1)
+
+    @field_validator("electrodes")
+    @classmethod
+    def _spell_electrodes(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        leads = tuple(lead_name(name) or "" for name in names)
+        if names != (BEST,) and (not all(leads) or len(set(leads)) < len(leads)):
+            raise ValueError(
+                f"write [{BEST}], or distinct leads as in [C3, C4] or [Fpz-Cz, Pz-Oz]."
+            )
+        return names if names == (BEST,) else leads
+
+    def view(self, recording: Recording) -> Recording:
+        recording = with_leads(recording)
+        return with_best_lead(recording) if BEST in self.electrodes else recording

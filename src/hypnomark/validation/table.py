@@ -1,0 +1,86 @@
+"""The contract of a feature table: what a column and a row must be to be trained on."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from hypnomark.arrays import Floats, Integers
+from hypnomark.reading.results import Column, Value
+from hypnomark.validation.contract import Rule
+
+MOST_CLASSES = 12
+_COUNTER = re.compile(
+    r"index|unnamed.*|row|no\.?|nr\.?|#|(record|sample|case|serial)[ _]?(no|number)?"
+)
+_FEWEST_TO_JUDGE = 20
+_KEEP = "If it is a real feature, list it under `table.keep`."
+
+
+def column_rules(max_missing_share: float) -> tuple[Rule, ...]:
+    return (
+        Rule("identifies", 0, 0, "looks like an id or a row number", _KEEP),
+        Rule("gives_away", 0, 0.99, "gives the target away", _KEEP),
+        Rule(
+            "text_classes", 0, MOST_CLASSES, "is free text", "Write it as numbers or a few classes."
+        ),
+        Rule("missing_share", 0, max_missing_share, "is mostly missing", _KEEP),
+        Rule("distinct", 2, None, "has one value", "It cannot tell people apart."),
+    )
+
+
+def row_rules(max_missing_share: float) -> tuple[Rule, ...]:
+    return (
+        Rule("has_target", 1, 1, "has no target, or a class that nobody shares", "Fill it in."),
+        Rule("missing_features", 0, max_missing_share, "is mostly missing", "Fill it in."),
+    )
+
+
+def column_facts(column: Column, cells: Sequence[Value], levels: Integers) -> dict[str, float]:
+    """`levels` is each row's class, or -1."""
+    known = np.array([cell is not None for cell in cells])
+    present = np.array([cell for cell in cells if cell is not None])
+    distinct, codes = np.unique(present, return_inverse=True)
+    hints = [_purity(known.astype(int), levels)]
+    if len(distinct) <= MOST_CLASSES:
+        hints.append(_purity(codes, levels[known]))
+    if column.kind == "number":
+        hints.append(_separation(present, levels[known]))
+    counts = column.kind == "number" and _counts_rows(present)
+    return {
+        "identifies": bool(counts or _COUNTER.fullmatch(column.name.casefold())),
+        "gives_away": max(hints),
+        "text_classes": len(distinct) * (column.kind == "category"),
+        "missing_share": 1 - known.mean(),
+        "distinct": len(distinct),
+    }
+
+
+def _counts_rows(values: Floats) -> bool:
+    """Whole numbers without a repeat, in order or nearly without a gap."""
+    if len(values) < _FEWEST_TO_JUDGE or (values % 1).any() or len(set(values)) < len(values):
+        return False
+    return bool(np.ptp(values) < 2 * len(values) or len(set(np.sign(np.diff(values)))) == 1)
+
+
+def _purity(codes: Integers, levels: Integers) -> float:
+    """The balanced accuracy of looking the class up from the code."""
+    codes, levels = codes[levels >= 0], levels[levels >= 0]
+    if len(levels) < _FEWEST_TO_JUDGE or len(set(levels)) < 2:
+        return 0.0
+    counts = np.zeros((codes.max() + 1, levels.max() + 1))
+    np.add.at(counts, (codes, levels), 1 / np.bincount(levels)[levels])
+    return float(counts.max(axis=1).sum() / len(set(levels)))
+
+
+def _separation(values: Floats, levels: Integers) -> float:
+    """The AUC of the column alone, either way round, between the two classes it parts least."""
+    groups = sorted((values[levels == k] for k in set(levels) - {-1}), key=np.mean)
+    if len(values) < _FEWEST_TO_JUDGE or len(groups) < 2:
+        return 0.0
+    return min(
+        float(np.mean([np.searchsorted(np.sort(low), high, side) for side in ("left", "right")]))
+        / len(low)
+        for low, high in pairwise(groups)
+    )
