@@ -1,10 +1,13 @@
 """Time and memory of a command with all its child processes."""
 
+import os
+import statistics
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +22,29 @@ class Cost:
     """Of all the processes together."""
     largest_megabytes: float
     """Of the largest one."""
+
+
+@contextmanager
+def scratch_study(pipeline: str = "biomarkers") -> Iterator[Path]:
+    """With a key and a registry of its own, and room beside it."""
+    with tempfile.TemporaryDirectory() as scratch:
+        home = Path(scratch)
+        for name in ("HYPNOMARK_KEY", "HYPNOMARK_TOKEN", "MLFLOW_TRACKING_URI"):
+            os.environ.pop(name, None)
+        os.environ["HYPNOMARK_KEY_FILE"] = str(home / "key")
+        cost_of(["hypnomark", "init", "study", "--pipeline", pipeline], home)
+        yield home / "study"
+
+
+def medians(*works: Callable[[], object], rounds: int) -> list[float]:
+    """Seconds for each, taken in turns after one round to warm up, so that noise hits all alike."""
+    times: list[list[float]] = [[] for _ in works]
+    for _ in range(rounds + 1):
+        for work, own in zip(works, times, strict=True):
+            start = time.perf_counter()
+            work()
+            own.append(time.perf_counter() - start)
+    return [statistics.median(own[1:]) for own in times]
 
 
 def cost_of(arguments: Sequence[object], folder: Path) -> Cost:

@@ -44,7 +44,7 @@ def on_new_people(model: TrainedModel, new: Dataset, most: int | None) -> tuple[
         p, _, (low, high) = recipe.answer(outputs[new.visit_of_epoch[own] == person][:most])
         truth = labels[recipe.target]
         rows.append(
-            (low <= truth <= high, p.max(), p.argmax() == np.searchsorted(recipe.edges, truth))
+            (low <= truth <= high, max(p), np.argmax(p) == np.searchsorted(recipe.edges, truth))
         )
     return tuple(np.mean(rows, axis=0))
 

@@ -1,13 +1,10 @@
 """The default sweep of 48 models, beside the published one on the same simulated cohort."""
 
-import os
-import tempfile
 import time
-from pathlib import Path
 
 import published
 from cohorts import jobs_of, print_table, simulated, with_params
-from meter import cost_of
+from meter import cost_of, scratch_study
 
 from hypnomark.simulation import SHEET, Cohort, write_cohort
 from hypnomark.steps import STEPS
@@ -26,13 +23,8 @@ def published_cpu_seconds(job: Job) -> float:
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        home = Path(scratch)
-        os.environ["HYPNOMARK_KEY_FILE"] = str(home / "key")
-        os.environ.pop("MLFLOW_TRACKING_URI", None)
-        study, lab = home / "study", home / "lab"
-        write_cohort(lab, COHORT)
-        cost_of(["hypnomark", "init", study], home)
+    with scratch_study() as study:
+        write_cohort(lab := study.parent / "lab", COHORT)
         cost_of(["hypnomark", "ingest", lab, "--labels", lab / SHEET], study)
         costs = {step: cost_of(["dvc", "repro", "--single-item", step], study) for step in STEPS}
     rows = [(step, c.seconds, c.cpu_seconds, c.peak_megabytes) for step, c in costs.items()]

@@ -3,10 +3,19 @@
 import json
 import os
 import re
+import shutil
+import signal
+import socket
 import subprocess
 import sysconfig
+import time
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+
+import httpx
+import psutil
+import pytest
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 
@@ -55,3 +64,69 @@ class Terminal:
 def new_study(folder, *options, **settings):
     Terminal(folder.parent, **settings).run("hypnomark", "init", folder, *options)
     return Terminal(folder, **settings)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def wait_until(condition, seconds=120):
+    """The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while True:
+        with suppress(httpx.TransportError, OSError):
+            if found := condition():
+                return found
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.1)
+
+
+@contextmanager
+def running(*command, log, cwd=None, **env):
+    """A process in a group of its own, which ends with the block."""
+    with log.open("ab") as output:
+        process = subprocess.Popen(
+            list(map(str, command)),
+            cwd=cwd or log.parent,
+            env=os.environ | env,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+    try:
+        yield process
+    finally:
+        kill(process)
+
+
+def kill(process):
+    with suppress(psutil.NoSuchProcess):
+        for member in psutil.Process(process.pid).children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+    with suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+
+
+@contextmanager
+def serving(study, *options, **env):
+    """A client of `hypnomark serve`, with the server's `log` and `process`."""
+    port = free_port()
+    log = study.folder.parent / f"serve-{port}.log"
+    command = (study.scripts / "hypnomark", "serve", "--port", port, *options)
+    with (
+        running(*command, log=log, cwd=study.folder, **study.env | env) as process,
+        httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=300, trust_env=False) as client,
+    ):
+        wait_until(lambda: process.poll() is not None or client.get("/readyz").is_success)
+        assert process.poll() is None, log.read_text()
+        client.log, client.process = log, process
+        yield client
+
+
+def needs(program):
+    if not (path := shutil.which(program)):
+        pytest.skip(f"{program} is not installed; .ci/run installs it")
+    return path

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -31,9 +32,13 @@ class Inputs:
 
     def distances(self, images: Floats) -> Floats:
         """(epochs,) the root mean square over cells of the deviation, in training SDs."""
+        scores = ((images - self.mean) * self._scale).reshape(len(images), -1)
+        return np.sqrt(np.vecdot(scores, scores))
+
+    @cached_property
+    def _scale(self) -> Floats:
         varies = self.spread > 0
-        scores = (images - self.mean)[:, varies] / self.spread[varies]
-        return np.sqrt(np.square(scores).sum(axis=1) / max(1, varies.sum()))
+        return 1 / np.where(varies, self.spread * max(1, int(varies.sum())) ** 0.5, np.inf)
 
     def arrays(self) -> dict[str, np.ndarray]:
         own = {"mean": self.mean, "spread": self.spread, "limit": np.array(self.limit)}

@@ -12,10 +12,10 @@ An exported model is a folder:
 A stager or a screening model has the first two, and a model.onnx from `inputs` to class logits.
 """
 
+import math
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field, TypeAdapter, ValidationError
 
 from hypnomark.arrays import Floats
@@ -78,17 +78,20 @@ class Recipe(BaseRecipe):
     calibration: tuple[Calibration, ...]
     """By rising number of epochs, starting at one."""
 
-    def answer(self, outputs: Floats) -> tuple[Floats, float | None, tuple[float, float] | None]:
+    def answer(
+        self, outputs: Floats
+    ) -> tuple[list[float], float | None, tuple[float, float] | None]:
         """One person's (epochs, outputs) -> class probabilities, value and interval."""
         calibration = [c for c in self.calibration if c.epochs <= len(outputs)][-1]
-        mean = outputs.mean(axis=0, dtype=np.float64)
-        logits = mean[: len(self.classes)] / calibration.temperature
-        odds = np.exp(logits - logits.max())
+        # In plain Python, which on four numbers is several times quicker than NumPy.
+        mean = [sum(column) / len(outputs) for column in outputs.T.tolist()]
+        logits = mean[: len(self.classes)]
+        odds = [math.exp((logit - max(logits)) / calibration.temperature) for logit in logits]
+        probabilities = [x / sum(odds) for x in odds]
         if self.edges is None:
-            return odds / odds.sum(), None, None
-        value, radius = float(mean[-1]), calibration.radius
-        interval = None if radius is None else (value - radius, value + radius)
-        return odds / odds.sum(), value, interval
+            return probabilities, None, None
+        value, radius = mean[-1], calibration.radius
+        return probabilities, value, None if radius is None else (value - radius, value + radius)
 
 
 class StagerRecipe(BaseRecipe):

@@ -1,17 +1,22 @@
 """Which connections a model's answers rest on, from its ONNX gradient and without torch."""
 
+from collections.abc import Sequence
 from functools import cache
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
+from pydantic import SkipValidation
 
 from hypnomark.arrays import Floats, Integers
 from hypnomark.recipe import SALIENCY_FILE, Recipe
 from hypnomark.runtime import Function, load_function
 from hypnomark.schema import Record
 
-STRONGEST_PAIRS = 8
+STRONGEST_PAIRS = 5
 _BATCH = 16
+Gradient = tuple[Floats, Floats]
+"""Its size and its signed value, summed over epochs, as (outputs, planes, rows, columns)."""
 
 
 class Pair(Record):
@@ -30,9 +35,9 @@ class Saliency(Record):
     output: str
     """A class, or `value`."""
     electrodes: tuple[str, ...]
-    matrix: tuple[tuple[float, ...], ...]
+    matrix: SkipValidation[list[list[float]]]
     """The mean size of the gradient over epochs, summed over planes. The largest is 1."""
-    scalp: tuple[float, ...]
+    scalp: SkipValidation[list[float]]
     """Each electrode's row and column of the matrix, summed. The largest is 1."""
     pairs: tuple[Pair, ...]
 
@@ -42,22 +47,35 @@ def gradient_function(folder: Path) -> Function:
     return load_function((folder / SALIENCY_FILE).read_bytes())
 
 
-def explain(recipe: Recipe, gradient: Function, images: Floats) -> tuple[Saliency, ...]:
-    """A map for each class and for the value, over these (epochs, planes, rows, columns)."""
-    names = (*recipe.classes, *(("value",) if recipe.edges else ()))
-    electrodes, planes = recipe.contract.electrodes, recipe.features.planes(recipe.feature_set)
-    size, signed = np.zeros((2, len(names), *images.shape[1:]), np.float32)
-    for start in range(0, len(images), _BATCH):
+def summed_gradient(gradient: Function, images: Floats) -> Gradient:
+    first = gradient(images[:1])[0]
+    size, signed = np.abs(first), first
+    for start in range(1, len(images), _BATCH):
         batch = gradient(images[start : start + _BATCH])
         size += np.abs(batch).sum(axis=0)
         signed += batch.sum(axis=0)
-    matrices = size.sum(axis=1, dtype=np.float64)
+    return size, signed
+
+
+def explain(recipe: Recipe, gradient: Function, images: Floats) -> tuple[Saliency, ...]:
+    """A map for each class and for the value, over these (epochs, planes, rows, columns)."""
+    return describe([(recipe, summed_gradient(gradient, images))])[0]
+
+
+def describe(models: Sequence[tuple[Recipe, Gradient]]) -> list[tuple[Saliency, ...]]:
+    """For models that read the same images. Together they cost little more than one."""
+    first, gradients = models[0][0], [gradient for _, gradient in models]
+    electrodes, planes = first.contract.electrodes, first.features.planes(first.feature_set)
+    outputs = [(*recipe.classes, *(("value",) if recipe.edges else ())) for recipe, _ in models]
+    names = list(chain.from_iterable(outputs))
+    size, signed = (np.concatenate(part) for part in zip(*gradients, strict=True))
+    matrices = size.sum(axis=1).astype(np.float64)
     scalps = matrices.sum(axis=1) + matrices.sum(axis=2)
 
     # (outputs, strongest pairs), each pair counted with both its triangles.
     rows, columns = _lower_cells(len(electrodes))
     both_ways = matrices[:, rows, columns] + matrices[:, columns, rows] * (rows != columns)
-    strongest = np.argsort(-both_ways, axis=1)[:, :STRONGEST_PAIRS]
+    strongest = np.argsort(-both_ways.astype(np.float32), axis=1)[:, :STRONGEST_PAIRS]
     output, row, column = np.arange(len(names))[:, None], rows[strongest], columns[strongest]
     sides = np.concatenate([size[output, :, row, column], size[output, :, column, row]], axis=2)
     upper, plane = np.divmod(sides.argmax(axis=2), len(planes))
@@ -76,11 +94,12 @@ def explain(recipe: Recipe, gradient: Function, images: Floats) -> tuple[Salienc
         ]
         for own in zip(*(fact.tolist() for fact in facts), strict=True)
     ]
-    maps = zip(names, _relative(matrices).tolist(), _relative(scalps).tolist(), pairs, strict=True)
-    return tuple(
+    parts = zip(names, _relative(matrices).tolist(), _relative(scalps).tolist(), pairs, strict=True)
+    maps = (
         Saliency(output=name, electrodes=electrodes, matrix=matrix, scalp=scalp, pairs=own)
-        for name, matrix, scalp, own in maps
+        for name, matrix, scalp, own in parts
     )
+    return [tuple(islice(maps, len(own))) for own in outputs]
 
 
 @cache
@@ -89,6 +108,6 @@ def _lower_cells(size: int) -> tuple[Integers, Integers]:
 
 
 def _relative(sizes: Floats) -> Floats:
-    """Each output's largest becomes 1."""
+    """Each output's largest becomes 1. Two decimals are all that a colour can show."""
     largest = sizes.max(axis=tuple(range(1, sizes.ndim)), keepdims=True)
-    return (sizes / np.where(largest > 0, largest, 1)).round(3)
+    return np.rint(sizes * (100 / np.where(largest > 0, largest, 1))) / 100

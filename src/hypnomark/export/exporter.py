@@ -72,6 +72,7 @@ def require_close(name: str, errors: Floats) -> None:
 def _trace(module: nn.Module, shape: tuple[int, ...], output: str) -> onnx.ModelProto:
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)  # it misses torchvision
     with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        warnings.filterwarnings("ignore", "The tensor attributes .*lstm")  # its own cached list
         program = torch.onnx.export(
             module,
             (torch.zeros(2, *shape),),

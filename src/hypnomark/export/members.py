@@ -1,4 +1,4 @@
-"""A stager or a screening model as one graph: imputation, scaling, each member, and their mean."""
+"""A stager or a screening model as one graph: imputation, scaling, each member, and their sum."""
 
 from collections.abc import Sequence
 
@@ -25,7 +25,7 @@ def export_members(
         _add_member(graph, exporter, member, _under(arrays, f"member{k}/"), probe, classes)
         for k, member in enumerate(members)
     ]
-    graph.nodes.append(helper.make_node("Mean", logits, ["outputs"]))
+    graph.nodes.append(helper.make_node("Sum", logits, ["outputs"]))
     ends = [
         [helper.make_tensor_value_info(end, TensorProto.FLOAT, ["rows", *shape])]
         for end, shape in (("inputs", probe.shape[1:]), ("outputs", (classes,)))
@@ -67,4 +67,4 @@ def _add_member(
         x = body.output[0].name
     spread = np.eye(classes, dtype=np.float32)[present]
     bias = np.where(spread.any(axis=0), 0, ABSENT).astype(np.float32)
-    return add("Div", add("Gemm", x, spread, bias), np.float32(member.temperature))
+    return add("Mul", add("Gemm", x, spread, bias), np.float32(member.weight))

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Any
 
 from hypnomark.errors import InputError, NoModelError
@@ -15,6 +14,7 @@ from hypnomark.prediction.stagers import Stager, with_stages
 from hypnomark.reading.epochs import epoch_stages
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.stages import POOLED, STAGES, UNSCORED
+from hypnomark.saliency import describe
 
 
 def answer_markers(
@@ -67,7 +67,14 @@ def _answer(
                 f"Choose from {_spell(found)}, or leave the stage out."
             )
         found = {asked}
-    reads = {model: stages for model in group if (stages := stages_for(model, found, rivals))}
+    offered = defaultdict(set)
+    for rival in rivals:
+        offered[rival.recipe.target].add(rival.recipe.stage)
+    reads = {
+        model: stages
+        for model in group
+        if (stages := stages_for(model.recipe.stage, found, offered[model.recipe.target]))
+    }
     if not reads:
         served = ", ".join(dict.fromkeys(model.recipe.stage for model in group))
         raise NoModelError(
@@ -79,25 +86,36 @@ def _answer(
     measured = measure_recordings(recordings, recipe, matrices, wanted, checkpoint)
     warnings += [note for recording in recordings for note in recording.notes] + measured.warnings
 
-    answered, unfamiliar, of_stages = {}, [], cache(measured.of_stages)
+    alike = defaultdict(list)
     for model, stages in reads.items():
-        if not of_stages(stages):
+        alike[model.view, stages].append(model)
+    answered, unfamiliar = {}, []
+    for (_, stages), models in alike.items():
+        if not (epochs := measured.of_stages(stages)):
             continue
-        answered[model.name], far = model.predict(of_stages(stages), saliency=saliency)
-        unfamiliar += [model] * far
-        if model.recipe.stage in STAGES and UNSCORED in stages:
-            warnings.append(
-                "The sleep stage is unknown, so each stage's model read every epoch, and only the "
-                "right stage's answer counts. Give --stage or a hypnogram."
-            )
-        elif model.recipe.stage == UNSCORED and UNSCORED not in stages:
-            warnings.append("The models were trained on unscored EEG, and do not use the stage.")
+        images = models[0].images(epochs)
+        maps = describe([(m.recipe, m.gradient(images)) for m in models]) if saliency else None
+        for k, model in enumerate(models):
+            answered[model.name] = model.predict(images, maps[k] if maps else None)
+            unfamiliar += [model] * model.is_unfamiliar(images)
+            warnings += _stage_warnings(model.recipe.stage, stages)
     if unfamiliar:
         warnings.append(
             f"This EEG is unlike what {listed(unfamiliar)} saw in training, so the evidence may "
             "not hold for it. Check the channel order, reference, rate and stage."
         )
     return answered
+
+
+def _stage_warnings(own: str, read: frozenset[str]) -> list[str]:
+    if own in STAGES and UNSCORED in read:
+        return [
+            "The sleep stage is unknown, so each stage's model read every epoch, and only the "
+            "right stage's answer counts. Give --stage or a hypnogram."
+        ]
+    if own == UNSCORED and UNSCORED not in read:
+        return ["The models were trained on unscored EEG, and do not use the stage."]
+    return []
 
 
 def of_stage(models: Sequence[Model], stage: str) -> list[Model]:

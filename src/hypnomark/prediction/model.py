@@ -13,7 +13,7 @@ from hypnomark.prediction.answers import Prediction
 from hypnomark.prediction.loaded import Loaded
 from hypnomark.recipe import INPUTS_FILE, MODEL_FILE, SALIENCY_FILE, Recipe
 from hypnomark.runtime import Function, load_function
-from hypnomark.saliency import explain
+from hypnomark.saliency import Gradient, Saliency, summed_gradient
 
 _EXPLAINED_EPOCHS = 32
 
@@ -45,22 +45,34 @@ class Model(Loaded[Recipe]):
     def matrices(self) -> tuple[str, ...]:
         return self.recipe.features.matrices()
 
-    def predict(self, matrices: Mapping[str, Floats], *, saliency: bool) -> tuple[Prediction, bool]:
-        """One person's epochs combined, and whether they are unlike the training data."""
-        recipe, images = self.recipe, stack(matrices, self.planes, self.inputs.references)
+    def images(self, matrices: Mapping[str, Floats]) -> Floats:
+        return stack(matrices, self.planes, self.inputs.references)
+
+    @cached_property
+    def view(self) -> str:
+        """Equal for models that make the same images of the same matrices."""
+        return repr(self.planes) + self.name * bool(self.inputs.references)
+
+    def gradient(self, images: Floats) -> Gradient:
+        return summed_gradient(self._gradient, images[:: -(-len(images) // _EXPLAINED_EPOCHS)])
+
+    def is_unfamiliar(self, images: Floats) -> bool:
+        """Whether most of these epochs are unlike the training data."""
+        return 2 * sum((self.inputs.distances(images) > self.inputs.limit).tolist()) >= len(images)
+
+    def predict(self, images: Floats, saliency: tuple[Saliency, ...] | None) -> Prediction:
+        """One person's epochs combined."""
+        recipe = self.recipe
         probabilities, value, interval = recipe.answer(self._outputs(images))
-        explained = images[:: -(-len(images) // _EXPLAINED_EPOCHS)]
-        prediction = Prediction(
+        return Prediction(
             target=recipe.target,
             stage=recipe.stage,
-            label=recipe.classes[probabilities.argmax()],
-            probabilities=dict(zip(recipe.classes, probabilities.tolist(), strict=True)),
+            label=recipe.classes[probabilities.index(max(probabilities))],
+            probabilities=dict(zip(recipe.classes, probabilities, strict=True)),
             value=value,
             interval=interval,
             unit=recipe.unit,
             epochs=len(images),
             model=self.used,
-            saliency=explain(recipe, self._gradient, explained) if saliency else None,
+            saliency=saliency,
         )
-        far = np.count_nonzero(self.inputs.distances(images) > self.inputs.limit)
-        return prediction, bool(2 * far >= len(images))

@@ -49,14 +49,13 @@ def _why_not(shelf: Shelf, missing: Sequence[str]) -> str:
     return f"{which} is champion, so none has been shown to beat chance. {_CHALLENGER}"
 
 
-def stages_for(model: Model, found: Collection[str], rivals: Sequence[Model]) -> frozenset[str]:
-    """Of the stages `found`, those whose epochs this model reads.
+def stages_for(stage: str, found: Collection[str], own: set[str]) -> frozenset[str]:
+    """Of the stages `found`, those that a model for `stage` reads. Its target has models for `own`.
 
     Epochs without a stage go to the target's pooled or unscored model. If it has none, each of its
     stage models reads them, and the answer warns.
     """
-    stage, known = model.recipe.stage, frozenset(found) - {UNKNOWN}
-    own = {m.recipe.stage for m in rivals if m.recipe.target == model.recipe.target}
+    known = frozenset(found) - {UNKNOWN}
     if stage == POOLED:
         return known
     if stage == UNSCORED:

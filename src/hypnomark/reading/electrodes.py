@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 ELECTRODES = (
     "Fp1", "Fp2", "F3", "F4", "F7", "F8", "Fz", "C3", "C4", "Cz",
@@ -46,6 +47,7 @@ def split_unit(label: str) -> tuple[str, str]:
     return (label[: found.start()], found[1]) if found else (label, "")
 
 
+@lru_cache(maxsize=512)
 def parse_label(label: str) -> Derivation | None:
     text = split_unit(label)[0].casefold().strip(" .'\"\0").replace("\N{EN DASH}", "-")
     found = _LABEL.fullmatch(re.sub(r"(?<=[am][12])[+/](?=[am][12])", "", text))

@@ -1,7 +1,9 @@
 """Bring samples to microvolts, and notice when the stated unit cannot be right."""
 
+import math
 import re
 from collections.abc import Sequence
+from statistics import median
 
 import numpy as np
 
@@ -34,13 +36,13 @@ def unit_factors(
     spreads = {index: spread for index, spread in spreads.items() if spread > 0}
     guess = "uV"
     if unknown := [spread for index, spread in spreads.items() if factors[index] is None]:
-        typical = np.median(unknown)
+        typical = median(unknown)
         guess = "V" if typical < 1e-3 else "mV" if typical < 0.5 else "uV"
         notes.append(
             f"No known unit is stated; the amplitude suggests {guess}. If not, give --unit."
         )
     if known := [spread * f for index, spread in spreads.items() if (f := factors[index])]:
-        typical = np.median(known)
+        typical = median(known)
         if not _PLAUSIBLE[0] < typical < _PLAUSIBLE[1]:
             notes.append(
                 f"In the stated unit the EEG varies by about {typical:.1g} uV, which is "
@@ -51,7 +53,8 @@ def unit_factors(
 
 def _spread(values: Floats) -> float:
     """Like the standard deviation, but unmoved by a few artefacts."""
-    thinned = values[:: max(1, values.size // 500)]
-    finite = np.sort(thinned[np.isfinite(thinned)])
+    finite = np.sort(values[:: max(1, values.size // 200)])
+    if finite.size and not math.isfinite(float(finite[-1]) - float(finite[0])):
+        finite = finite[np.isfinite(finite)]
     sixth = finite.size // 6
     return (float(finite[-1 - sixth]) - float(finite[sixth])) / 2 if finite.size else 0.0

@@ -22,6 +22,7 @@ def prepare(predictor: Predictor) -> None:
     threadpool_limits(1)  # Requests run side by side, and the matrices are small.
     _keep_small_buffers()
     gc.freeze()
+    gc.set_threshold(20_000)  # An answer's saliency maps alone would start a collection.
 
 
 def _keep_small_buffers() -> None:

@@ -24,9 +24,9 @@ from hypnomark.steps.tools import PACKAGE
 
 _LEFT_OUT = ("cli", "export", "report", "steps", "templates", "training", "vault", "params.py")
 _REQUIRED = (
-    "bentoml", "charset-normalizer", "defusedxml", "edfio", "fastapi", "h5py", "mne", "numpy",
-    "onnxruntime", "openpyxl", "prometheus-client", "pydantic", "python-multipart", "pywavelets",
-    "scipy", "threadpoolctl", "uvicorn", "xlrd",
+    "bentoml", "charset-normalizer", "defusedxml", "edfio", "fastapi", "h5py", "httptools", "mne",
+    "numpy", "onnxruntime", "openpyxl", "prometheus-client", "pydantic", "python-multipart",
+    "pywavelets", "scipy", "threadpoolctl", "uvicorn", "xlrd",
 )  # fmt: skip
 
 

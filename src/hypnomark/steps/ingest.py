@@ -80,8 +80,8 @@ def ingest(study: Study, params: RecordingParams, request: IngestRequest) -> Ing
     if isinstance(params, Params):
         _match(intake, names, results, summary)
     else:
-        nights = len(intake.catalog.entries)
-        summary.holdings = f"{nights} scored recordings of {len(intake.recorded)} people."
+        nights, people = len(intake.catalog.entries), len(intake.recorded)
+        summary.holdings = f"{nights} scored recordings of {people} people."
     return summary
 
 
@@ -91,7 +91,7 @@ def opened(study: Study, sources: Sources, request: IngestRequest) -> Iterator[I
     with exclusive(study), ExitStack() as scratch:
         if strangers := Vault.strangers(study.data):
             raise InputError(
-                f"{strangers[0]}: data/ is for encrypted files alone, since DVC copies all of it to "
+                f"{strangers[0]}: data/ is for encrypted files alone, as DVC copies all of it to "
                 "its cache and remote. Move your own files out of the study, and ingest them there."
             )
         if Vault.exists(study.data):

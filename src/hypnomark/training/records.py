@@ -20,7 +20,8 @@ class Member(Record):
 
     network: AnyNetworkSettings | None = None
     layers: tuple[str, ...] = ()
-    temperature: float = 1.0
+    weight: float = 1.0
+    """Of its logits in the sum over a model's members."""
 
 
 class MembersRecord(Record):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 from pydantic import Field, field_validator, model_validator
 
@@ -78,6 +79,9 @@ class Contract(Settings):
 
     @property
     def rules(self) -> tuple[Rule, ...]:
+        return _rules_of(self)
+
+    def _make_rules(self) -> tuple[Rule, ...]:
         count, seconds = len(self.electrodes), self.epoch_seconds
         lowest = self.sfreq if self.strict else self.min_sfreq
         rules = [
@@ -121,6 +125,9 @@ class Contract(Settings):
 
     def broken_rules(self, facts: Mapping[str, float]) -> list[Rule]:
         return [rule for rule in self.rules if not rule.holds(facts[rule.fact])]
+
+
+_rules_of = lru_cache(maxsize=16)(Contract._make_rules)
 
 
 class ValidateSettings(Settings):

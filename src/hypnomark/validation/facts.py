@@ -62,8 +62,7 @@ def _of_channel(signal: Floats, sfreq: float) -> tuple[float, ...]:
     if not ranges.all():
         edges = np.flatnonzero(np.diff(ranges == 0, prepend=False, append=False))
         flat = (edges[1::2] - edges[::2]).max() * size / sfreq
-    at_rail = (signal == high) | (signal == low)
-    if high > low and np.count_nonzero(at_rail) > 3:
+    if high > low and np.count_nonzero(at_rail := (signal == high) | (signal == low)) > 3:
         # Three equal samples running: the crest of a wave touches the rail, but does not stay.
         stays = at_rail[2:] & (signal[2:] == signal[1:-1]) & (signal[2:] == signal[:-2])
         starts_run = stays & ~np.concatenate([[False], stays[:-1]])

@@ -16,10 +16,13 @@ _HEAD = """<head>
   body { font: 15px/1.5 system-ui, sans-serif; max-width: 70rem; margin: auto; padding: 1rem; }
   table { border-collapse: collapse; width: 100%; margin: .5rem 0; }
   th, td { border-bottom: 1px solid #ddd; padding: .4rem; text-align: left; vertical-align: top; }
+  h5, h6 { font-size: 1rem; margin: 1.2rem 0 .2rem; }
   .badge { background: #eee; border-radius: 4px; padding: 0 .3em; }
   .fa-check-circle::before { content: "\\2713"; color: #1a7f37; font-style: normal; }
   .fa-times::before { content: "\\2717"; color: #b42318; font-style: normal; }
-  .modal, button, footer, .nav-tabs, .col-lg-2, .navbar { display: none !important; }
+  .modal, button, footer, .nav-tabs, .col-lg-2, .navbar, .collapse, [data-toggle=collapse] {
+    display: none !important;
+  }
 </style>"""
 
 

@@ -10,7 +10,7 @@ from hypnomark.features.analysis import TINY, Analysis, Band
 
 ORDER = 10
 RATE = 100.0
-_RIDGE = 1e-10
+_RIDGE = 1e-12
 """Of the mean variance. An average reference makes the plain fit singular."""
 
 

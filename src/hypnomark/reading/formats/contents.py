@@ -15,7 +15,7 @@ from hypnomark.reading.scoring.timeline import Event
 from hypnomark.reading.source import ReadOptions, parsing
 from hypnomark.reading.units import unit_factors
 
-_SAMPLE_SECONDS = 10.0
+_SAMPLE_SECONDS = 4.0
 
 
 @dataclass(frozen=True)

@@ -141,7 +141,9 @@ def _samples(
                 at = start + k * header.record_bytes + signal.position + skip
                 parts.append(read_at(source, at, max(stop - skip, 0)))
             raw = np.frombuffer(b"".join(parts), np.uint8)
-        out.append(_integers(raw, width) * signal.gain + signal.offset)
+        physical = _integers(raw, width) * signal.gain
+        physical += signal.offset
+        out.append(physical)
     return out
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -18,7 +19,7 @@ from hypnomark.study import Study
 from hypnomark.training.learning import Rows
 from hypnomark.training.nested import mean_curves
 from hypnomark.training.plan import safe_name
-from hypnomark.training.records import MembersRecord
+from hypnomark.training.records import Member, MembersRecord
 from hypnomark.training.sample import equal_shares
 from hypnomark.training.screening.assessment import assess, pool
 from hypnomark.training.screening.nested import TUNED, RoundRecord, plan_rounds, run_round
@@ -53,15 +54,17 @@ def run(study: Study, params: ScreeningParams) -> None:
         "split": params.evaluation.split,
     }
     parameters |= {
-        f"member{n}": f"{records[k].winner} {records[k].settings}" for n, k in enumerate(served)
+        f"search{n}": f"{' + '.join(records[k].models)} {records[k].settings}"
+        for n, k in enumerate(served)
     }
+    members, arrays = _joined([records[k] for k in served], [results[k] for k in served])
     record = MembersRecord(
         recipe=TableRecipe(
             name=safe_name(checked.target),
             target=checked.target,
             stage=POOLED,
             classes=checked.classes,
-            architecture=" + ".join(sorted({records[k].winner for k in served})),
+            architecture=" + ".join(sorted({model for k in served for model in records[k].models})),
             evidence=evidence,
             inputs=checked.inputs,
             temperature=heat,
@@ -72,14 +75,8 @@ def run(study: Study, params: ScreeningParams) -> None:
                 f"{m}_{name}": curve for m, own in curves.items() for name, curve in own.items()
             },
         ),
-        members=tuple(records[k].member for k in served),
+        members=tuple(members),
     )
-    arrays = {
-        name.replace("member/", f"member{n}/"): array
-        for n, k in enumerate(served)
-        for name, array in results[k].items()
-        if name.startswith("member/")
-    }
     arrays |= {
         "probe": results[0]["probe"],
         "expected": np.mean([results[k]["expected"] for k in served], axis=0),
@@ -92,7 +89,7 @@ def run(study: Study, params: ScreeningParams) -> None:
     sweep = ScreeningSweep(
         simulated=checked.simulated,
         models={record.recipe.name: SweepModel(file="model", evidence=evidence)},
-        wins=Counter(records[k].winner for k in folds),
+        wins=Counter(records[k].models[0] for k in folds),
         trials=train.trials,
         curves=curves,
     )
@@ -101,3 +98,17 @@ def run(study: Study, params: ScreeningParams) -> None:
     prune(build.training, [file.path for file in kept])
     write_metrics(study, sweep, list(curves.values()))
     say(f"Held-out AUC {evidence.level.per_person.auc:.2f}, p = {evidence.level.p_value:.4f}.")
+
+
+def _joined(
+    records: Sequence[RoundRecord], results: Sequence[Mapping[str, np.ndarray]]
+) -> tuple[list[Member], dict[str, np.ndarray]]:
+    """The members of several rounds as those of one model, which is their mean."""
+    members: list[Member] = []
+    arrays = {}
+    for record, own in zip(records, results, strict=True):
+        for k, member in enumerate(record.members):
+            for name in (name for name in own if name.startswith(f"member{k}/")):
+                arrays[f"member{len(members)}/{name.partition('/')[2]}"] = own[name]
+            members.append(member.model_copy(update={"weight": member.weight / len(records)}))
+    return members, arrays

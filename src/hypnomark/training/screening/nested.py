@@ -1,6 +1,6 @@
 """Run the whole search inside each fold, and score its result on the people left out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from hypnomark.errors import InputError
 from hypnomark.schema import Record
 from hypnomark.training.fitting import Split
 from hypnomark.training.folds import deal
+from hypnomark.training.learning import Rows
 from hypnomark.training.nested import make_splits
 from hypnomark.training.records import Member
 from hypnomark.training.screening.search import Table, fit, search
@@ -32,11 +33,12 @@ class Round:
 
 
 class RoundRecord(Record):
-    """Beside it: `held_out/MODEL` logits, `importance`, `probe`, `expected` and `member/...`."""
+    """Beside it: `held_out/MODEL` logits, `importance`, `probe`, `expected` and `memberK/...`."""
 
-    winner: str
+    models: tuple[str, ...]
+    """The winner first."""
     settings: dict[str, str]
-    member: Member
+    members: tuple[Member, ...]
     curves: dict[str, dict[str, list[float]]]
     """Of each network."""
 
@@ -66,40 +68,49 @@ def plan_rounds(table: Table, settings: ScreeningEvaluation, seed: int) -> list[
 def run_round(
     table: Table, one: Round, train: ScreeningTrain
 ) -> tuple[RoundRecord, dict[str, np.ndarray]]:
-    best, untuned = search(table, one.inner, train, one.seed)
-    tested, arrays = table.of(one.split.test), {}
-    curves: dict[str, dict[str, list[float]]] = {}
-    for model, choice in untuned.items() if len(tested.levels) else ():
-        learnt = fit(table, one.split.train, model, {}, train, one.seed, tested)
-        arrays[f"held_out/{model}"] = learnt.scores(tested.inputs) / choice.temperature
-        curves |= {model: learnt.curves} if learnt.curves else {}
-    learnt = fit(table, one.split.train, best.model, best.settings, train, one.seed)
+    chosen, untuned = search(table, one.inner, train, one.seed)
+    tested, people = table.of(one.split.test), one.split.train
+    plain = {
+        model: fit(table, people, model, {}, train, one.seed, tested)
+        for model in (untuned if len(tested.levels) else [choice.model for choice in chosen[1:]])
+    }
+    learnt = [fit(table, people, chosen[0].model, chosen[0].settings, train, one.seed)]
+    learnt += [plain[choice.model] for choice in chosen[1:]]
+    weights = [1 / (choice.temperature * len(chosen)) for choice in chosen]
 
     def logits(inputs: Floats) -> Floats:
-        return learnt.scores(inputs) / best.temperature
+        return np.sum([w * x.scores(inputs) for w, x in zip(weights, learnt, strict=True)], axis=0)
 
-    if len(tested.levels):
-        arrays[f"held_out/{TUNED}"] = logits(tested.inputs)
-        rng = np.random.default_rng(one.seed)
-        rows = tested[
-            rng.permutation(len(tested.levels))[
-                : max(50, _WEIGHED_CELLS // tested.inputs.shape[1] ** 2)
-            ]
-        ]
-        own = np.arange(len(rows.levels)), rows.levels
-        whole, inputs = log_softmax(logits(rows.inputs), axis=1)[own], rows.inputs.copy()
-        arrays["importance"] = np.zeros(inputs.shape[1])
-        for column in range(inputs.shape[1]):
-            inputs[:, column] = np.nan  # The model then takes the training mean.
-            arrays["importance"][column] = (whole - log_softmax(logits(inputs), axis=1)[own]).mean()
-            inputs[:, column] = rows.inputs[:, column]
     probe = table.rows.inputs[:: -(-len(table.person) // _PROBE_ROWS)].copy()
     probe[0, ::2] = np.nan
-    arrays |= {"probe": probe, "expected": logits(probe)}
+    arrays = {"probe": probe, "expected": logits(probe)}
+    if len(tested.levels):
+        arrays[f"held_out/{TUNED}"] = logits(tested.inputs)
+        arrays["importance"] = _importance(logits, tested, np.random.default_rng(one.seed))
+        for model, choice in untuned.items():
+            arrays[f"held_out/{model}"] = plain[model].scores(tested.inputs) / choice.temperature
+    for k, own in enumerate(learnt):
+        arrays |= {f"member{k}/{name}": array for name, array in own.arrays.items()}
     record = RoundRecord(
-        winner=best.model,
-        settings={k: f"{x:.3g}" for k, x in best.settings.items()},
-        member=learnt.member.model_copy(update={"temperature": best.temperature}),
-        curves=curves,
+        models=tuple(choice.model for choice in chosen),
+        settings={name: f"{x:.3g}" for name, x in chosen[0].settings.items()},
+        members=tuple(
+            x.member.model_copy(update={"weight": w}) for w, x in zip(weights, learnt, strict=True)
+        ),
+        curves={model: own.curves for model, own in plain.items() if own.curves},
     )
-    return record, arrays | {f"member/{name}": array for name, array in learnt.arrays.items()}
+    return record, arrays
+
+
+def _importance(
+    logits: Callable[[Floats], Floats], tested: Rows, rng: np.random.Generator
+) -> Floats:
+    """(columns,) the rise in log loss when a column is empty, and so takes the training mean."""
+    columns = tested.inputs.shape[1]
+    rows = tested[rng.permutation(len(tested.levels))[: max(50, _WEIGHED_CELLS // columns**2)]]
+
+    def loss(inputs: Floats) -> float:
+        return -log_softmax(logits(inputs), axis=1)[np.arange(len(inputs)), rows.levels].mean()
+
+    without = [loss(np.where(np.arange(columns) == k, np.nan, rows.inputs)) for k in range(columns)]
+    return np.array(without) - loss(rows.inputs)

@@ -37,8 +37,12 @@ class Choice:
     model: str
     settings: Mapping[str, Any]
     temperature: float
-    loss: float
-    """The calibrated log loss of the inner folds, which is steadier than AUC on few people."""
+    losses: Floats
+    """Each inner row's calibrated, weighted log loss, which is steadier than AUC on few people."""
+
+    @property
+    def loss(self) -> float:
+        return float(self.losses.mean())
 
 
 def fit(
@@ -52,8 +56,12 @@ def fit(
 
 def search(
     table: Table, inner: Sequence[Split], train: ScreeningTrain, seed: int
-) -> tuple[Choice, dict[str, Choice]]:
-    """The tuned winner, and every model as it is by default."""
+) -> tuple[list[Choice], dict[str, Choice]]:
+    """The models to average, the tuned winner first; and every model as it is by default.
+
+    Among a few dozen people the winner is largely luck. So it is joined by each model that the
+    inner folds put within one standard error of it.
+    """
     tested = [table.of(split.test) for split in inner]
     levels = np.concatenate([rows.levels for rows in tested])
     weights = balance(levels, np.concatenate([rows.weights for rows in tested]))
@@ -63,10 +71,13 @@ def search(
         fits = (fit(table, split.train, model, settings, train, seed) for split in inner)
         logits = np.concatenate([f.scores(x.inputs) for f, x in zip(fits, tested, strict=True)])
         heat = temperature(logits, levels, weights, people)
-        return Choice(model, settings, heat, _log_loss(logits / heat, levels, weights))
+        losses = -log_softmax(logits / heat, axis=1)[np.arange(len(levels)), levels]
+        return Choice(model, settings, heat, losses * weights / weights.mean())
 
     untuned = {model: tried(model, {}) for model in train.models}
     best = min(untuned.values(), key=lambda choice: choice.loss)
+    gaps = {model: choice.losses - best.losses for model, choice in untuned.items()}
+    close = [untuned[m] for m, gap in gaps.items() if gap.mean() < gap.std() / people**0.5]
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
     for _ in range(train.trials):
@@ -74,13 +85,7 @@ def search(
         choice = tried(best.model, _draw(best.model, trial))
         study.tell(trial, choice.loss)
         best = min(best, choice, key=lambda choice: choice.loss)
-    return best, untuned
-
-
-def _log_loss(logits: Floats, levels: Integers, weights: Floats) -> float:
-    return -float(
-        np.average(log_softmax(logits, axis=1)[range(len(levels)), levels], weights=weights)
-    )
+    return [best, *(choice for choice in close if choice.model != best.model)], untuned
 
 
 def _draw(model: str, trial: optuna.Trial) -> dict[str, Any]:

@@ -1,0 +1,100 @@
+"""Latency, throughput and memory of the service with 48 models. Run it after `make demo`."""
+
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from http.client import HTTPConnection
+from itertools import repeat
+from pathlib import Path
+
+import httpx
+import numpy as np
+import psutil
+from cohorts import print_table
+from meter import medians
+from night import write_night
+
+from hypnomark.service.sample import simulated_edf
+from hypnomark.study import Study
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from studies import Terminal, free_port, running, serving, wait_until
+
+LOADS = {1: 1000, 8: 2000, 32: 2016}
+
+
+def asker(port: int, **fields: str) -> Callable[[], float]:
+    """On one kept connection, with the form encoded once, so that the client costs little."""
+    files, connection = {"file": ("a.edf", simulated_edf("N2"))}, HTTPConnection("127.0.0.1", port)
+    form = httpx.Request("POST", "http://127.0.0.1", files=files, data={"stage": "N2"} | fields)
+    body, headers = form.read(), {"content-type": form.headers["content-type"]}
+
+    def ask() -> float:
+        start = time.perf_counter()
+        connection.request("POST", "/predict", body, headers)
+        content = connection.getresponse().read()
+        seconds = time.perf_counter() - start
+        assert content.count(b'"probabilities"') == 12, content[:200]
+        return seconds
+
+    return ask
+
+
+def latency(client: httpx.Client, study: Path, scratch: Path) -> None:
+    port, script = free_port(), Path(__file__).with_name("baseline_server.py").resolve()
+    with running(sys.executable, script, port, log=scratch / "baseline.log", cwd=study):
+        wait_until(lambda: client.get(f"http://127.0.0.1:{port}/readyz").is_success)
+        ours, explained, theirs = medians(
+            asker(client.base_url.port),
+            asker(client.base_url.port, saliency="true"),
+            asker(port),
+            rounds=100,
+        )
+    rows = {"hypnomark": ours, "with saliency": explained, "baseline": theirs}
+    print_table(
+        ["", "Median ms", "Ratio"], [(k, f"{1000 * t:.1f}", t / ours) for k, t in rows.items()]
+    )
+
+
+def load(client: httpx.Client) -> None:
+    server, rows = psutil.Process(client.process.pid), []
+    for clients, count in LOADS.items():
+        start = time.perf_counter()
+        with ThreadPoolExecutor(clients) as pool:
+            askers = [asker(client.base_url.port) for _ in range(clients)]
+            each = pool.map(
+                lambda ask, n: [ask() for _ in range(n)], askers, repeat(count // clients)
+            )
+            times = 1000 * np.concatenate(list(each))
+        rate, memory = count / (time.perf_counter() - start), server.memory_info().rss / 1e6
+        rows.append((clients, count, *map(round, (rate, *np.percentile(times, [50, 99]), memory))))
+    print_table(["Clients", "Requests", "Per second", "Median ms", "p99 ms", "MB after"], rows)
+
+
+def whole_night(client: httpx.Client, scratch: Path) -> None:
+    write_night(path := scratch / "night.edf", 960)
+    start = time.perf_counter()
+    with path.open("rb") as night:
+        answer = client.post("/predict", files={"file": night}, data={"saliency": "true"})
+    print(
+        f"\nAn unscored 8 h night of {path.stat().st_size / 1e6:.0f} MB, staged and with saliency: "
+        f"{len(answer.json()['predictions'])} answers in {time.perf_counter() - start:.1f} s, and "
+        f"{psutil.Process(client.process.pid).memory_info().rss / 1e6:.0f} MB after."
+    )
+
+
+def main() -> None:
+    study = Study.find().root
+    with tempfile.TemporaryDirectory() as name:
+        (link := Path(name) / "study").symlink_to(study)  # so that the logs land beside the link
+        with serving(Terminal(link), "--alias", "challenger") as client:
+            assert len(client.get("/models").json()) == 48
+            latency(client, study, Path(name))
+            load(client)
+            whole_night(client, Path(name))
+
+
+if __name__ == "__main__":
+    main()
