@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-slow lint
 
 demo: .venv/.installed
 	$(BIN)/hypnomark demo
 
 test: lint
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+# Installs into new environments, and emulates ARM. It needs the network and qemu-user-static.
+test-slow: .venv/.installed-dev
+	$(BIN)/pytest tests/slow
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .

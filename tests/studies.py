@@ -28,7 +28,7 @@ class Terminal:
     scripts: Path = SCRIPTS
     env: dict = field(default_factory=dict)
 
-    def run(self, program, *arguments, ok=True, **env):
+    def run(self, program, *arguments, ok=True, tracebacks=False, **env):
         who = {f"GIT_{r}_{k}": "test" for r in ("AUTHOR", "COMMITTER") for k in ("NAME", "EMAIL")}
         done = subprocess.run(
             [self.scripts / program if program != "git" else program, *map(str, arguments)],
@@ -40,7 +40,7 @@ class Terminal:
         )
         done.output = done.stdout + done.stderr
         assert (done.returncode == 0) == ok, done.output
-        assert "Traceback" not in done.output, done.output
+        assert tracebacks or "Traceback" not in done.output, done.output
         return done
 
     def json(self, *arguments):
@@ -71,7 +71,7 @@ def free_port():
         return listener.getsockname()[1]
 
 
-def wait_until(condition, seconds=120):
+def wait_until(condition, seconds=120, pause=0.1):
     """The limit only keeps a broken test from hanging."""
     deadline = time.monotonic() + seconds
     while True:
@@ -79,7 +79,7 @@ def wait_until(condition, seconds=120):
             if found := condition():
                 return found
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.1)
+        time.sleep(pause)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import pytest
 from ruamel.yaml import YAML
 
 from hypnomark.errors import InputError
-from hypnomark.params import Params, load_params, parse_params
+from hypnomark.params import Params, ScreeningParams, StagingParams, load_params, parse_params
 
 SHIPPED = Path(__file__).parents[1] / "params.yaml"
 
@@ -43,3 +43,8 @@ def test_a_slip_is_refused_with_its_place_and_a_remedy(text, message):
 
 def test_an_empty_file_or_section_means_the_defaults():
     assert parse_params("", "p") == parse_params("train:\n", "p") == Params()
+
+
+@pytest.mark.parametrize("schema", [StagingParams, ScreeningParams])
+def test_each_pipeline_s_file_states_its_defaults(schema):
+    assert load_params(SHIPPED.parent / "pipelines" / schema().pipeline / "params.yaml") == schema()

@@ -22,7 +22,8 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             os.fsync(stream.fileno())
         partial.replace(path)
     except OSError as error:
-        error.filename = error.filename or str(path)  # A full disk names no file.
+        if error.errno and not error.filename:  # A full disk names no file.
+            error.filename = str(path)
         raise
     finally:
         partial.unlink(missing_ok=True)

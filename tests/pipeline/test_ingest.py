@@ -2,7 +2,9 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+from formats import NAMES, edf
 from studies import new_study
 
 from hypnomark.params import load_params
@@ -82,3 +84,62 @@ def test_help_imports_nothing_heavy():
     code = "import sys, hypnomark.cli; print({'numpy', 'pydantic', 'mlflow'} & set(sys.modules))"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, env=os.environ)
     assert done.stdout.strip() == b"set()"
+
+
+def noise(seed, seconds=60):
+    return np.random.default_rng(seed).normal(0, 20, (19, seconds * 128))
+
+
+def stored(study):
+    return Vault.open(study.folder / "data").catalog().entries
+
+
+def test_a_bids_folder_brings_its_sheet_visits_and_scoring(study, tmp_path):
+    for seed, (person, session) in enumerate([("01", 1), ("01", 2), ("02", 1)]):
+        stem = (
+            tmp_path / f"bids/sub-{person}/ses-{session}/eeg/sub-{person}_ses-{session}_task-sleep"
+        )
+        edf(stem.with_name(f"{stem.name}_eeg.edf"), noise(seed))
+        stem.with_name(f"{stem.name}_events.tsv").write_text(
+            "onset\tduration\ttrial_type\n0\t30\tN2\n30\t30\tREM\n"
+        )
+    (tmp_path / "bids/participants.tsv").write_text("participant_id\tGLU\nsub-01\t90\nsub-03\t95\n")
+    done = study.run("hypnomark", "ingest", tmp_path / "bids")
+    assert (
+        "EEG but no results: sub-02" in done.stderr and "Results but no EEG: sub-03" in done.stderr
+    )
+    assert len({(entry.participant, entry.visit) for entry in stored(study)}) == 3
+    assert {entry.hypnogram.stages for entry in stored(study)} == {("N2", "REM")}
+
+
+def test_a_manifest_pairs_files_and_a_mapping_names_a_subset_of_electrodes(study, tmp_path):
+    study.edit_params("rename: {}", "rename: {Left: C3, Right: C4}")
+    study.edit_params(f"[{', '.join(NAMES)}]", "[C3, C4]")
+    edf(tmp_path / "lab/x.edf", noise(0), ["Left", "Right"])
+    (tmp_path / "lab/scored.txt").write_text("2\n4\n")
+    (tmp_path / "lab/manifest.csv").write_text(
+        "recording,hypnogram,participant\nx.edf,scored.txt,P9\n"
+    )
+    assert "--stage-codes" in study.run("hypnomark", "ingest", tmp_path / "lab", ok=False).stderr
+    assert (
+        "no results: P9"
+        in study.run("hypnomark", "ingest", tmp_path / "lab", "--stage-codes", "aasm").stderr
+    )
+    (entry,) = stored(study)
+    assert (entry.hypnogram.stages, [c.electrode for c in entry.channels]) == (
+        ("N2", "REM"),
+        ["C3", "C4"],
+    )
+
+
+def test_one_signal_in_another_format_and_gain_is_found_under_a_second_name(study, tmp_path):
+    edf(tmp_path / "lab/anna.edf", noise(0))
+    np.save(tmp_path / "lab/berta.npy", noise(0) * 3.7)
+    done = study.run("hypnomark", "ingest", tmp_path / "lab", "--sfreq", "128", ok=False)
+    assert "berta.npy: the same signal as" in done.stderr and len(stored(study)) == 1
+
+
+def test_own_files_under_data_never_reach_dvc(study):
+    edf(study.folder / "data/night.edf")
+    assert "Move your own files" in study.run("hypnomark", "ingest", "data", ok=False).stderr
+    assert not (study.folder / "data.dvc").exists()

@@ -163,7 +163,7 @@ def test_a_deleted_registry_is_refilled_without_training(study):
     assert study.json("models") == before
 
 
-def test_one_worker_trains_the_same_models_as_several(study):
+def test_several_workers_train_the_same_models_as_one(study):
     build = Build(Study(study.folder))
 
     def models():
@@ -172,7 +172,7 @@ def test_one_worker_trains_the_same_models_as_several(study):
 
     before = models()
     build.training.rename(study.folder / "aside")
-    study.run("hypnomark", "step", "train", HYPNOMARK_WORKERS="1")
+    study.run("hypnomark", "step", "train", HYPNOMARK_WORKERS="2")
     after = models()
     shutil.rmtree(build.training)
     (study.folder / "aside").rename(build.training)

@@ -12,12 +12,11 @@ from hypnomark.reading.epochs import cut_epochs
 from hypnomark.reading.recording import Span
 from hypnomark.reading.results import Column, Results, Row
 from hypnomark.reading.stages import Hypnogram
-from hypnomark.vault import Intake, Vault, create_key_if_absent, key_path, load_key
+from hypnomark.vault import Intake, Vault, key_path, load_key
 
 
 @pytest.fixture
 def vault(tmp_path):
-    create_key_if_absent()
     return Vault.create(tmp_path / "data")
 
 

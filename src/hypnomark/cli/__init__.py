@@ -1,9 +1,11 @@
 """The `hypnomark` command. Commands import their work late, so that `--help` is quick."""
 
 import sys
+from typing import Annotated
 
 import typer
 
+from hypnomark import __version__
 from hypnomark.cli import ingest, inspect, models, operations, predict, simulate, staging, study
 from hypnomark.errors import HypnomarkError
 
@@ -42,6 +44,21 @@ for command in (
     study.step,
 ):
     app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -124,7 +124,8 @@ class Predictor:
         A scoring that comes with the recording is only compared with the result.
         """
         stager, source = best_stager(self.shelf), _path(recording)
-        options = _options(options, sfreq, channels, unit, stage_codes)
+        # The gain makes no difference to a stager, so the unit is no cause for a warning.
+        options = _options(options, sfreq, channels, unit or "uV", stage_codes)
         options = replace(options, rename=stager.recipe.rename if stager else {})
         try:
             night = read_any(source, options, _path(hypnogram))

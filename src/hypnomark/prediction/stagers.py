@@ -12,14 +12,14 @@ from hypnomark.errors import InputError
 from hypnomark.prediction.answers import HypnogramAnswer
 from hypnomark.prediction.loaded import Loaded
 from hypnomark.reading.recording import Recording
-from hypnomark.reading.stages import STAGES, UNKNOWN
+from hypnomark.reading.stages import NIGHT_SECONDS, STAGES, UNKNOWN
 from hypnomark.recipe import MODEL_FILE, StagerRecipe
 from hypnomark.runtime import load_function
 from hypnomark.staging import default, packaged
 from hypnomark.staging.inputs import epoch_inputs
 from hypnomark.staging.night import SAMPLES, read_night
 from hypnomark.staging.smoothing import smooth
-from hypnomark.staging.staged import NIGHT_SECONDS, SURE, Staged, offset_warnings, worth_checking
+from hypnomark.staging.staged import SURE, Staged, offset_warnings, worth_checking
 from hypnomark.staging.statistics import sleep_statistics
 from hypnomark.validation import admit
 from hypnomark.validation.leads import LeadContract

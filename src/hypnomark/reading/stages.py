@@ -13,6 +13,8 @@ UNSCORED = "unscored"
 POOLED = "all"
 """The stage of a model that was trained on every stage together."""
 SCORING_SECONDS = 30.0
+NIGHT_SECONDS = 3600
+"""From this length on, an unscored recording is staged without being asked."""
 
 _SPELLINGS = {stage.casefold(): stage for stage in STAGES} | {"wake": "W", "r": "REM"}
 

@@ -55,6 +55,7 @@ class Registry:
 
         for name in ("mlflow", "alembic"):
             logging.getLogger(name).setLevel(logging.WARNING)
+        logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)  # `reaching` tells.
         if self.folder:
             if not self.exists:
                 embedded.create(self.folder)

@@ -30,7 +30,7 @@ def headline(report: StudyReport) -> str:
     if not found:
         return "No model does better than luck. Do not use any of them to estimate anything."
     names = ", ".join(found[:-1]) + " and " * (len(found) > 1) + found[-1]
-    rest = f" For the other {'target' if others == 1 else f'{others} targets'}, it does not."
+    rest = f" Nothing was found for the other {'target' if others == 1 else others}."
     return f"EEG predicts {names} better than luck in people the models had not seen." + rest * (
         others > 0
     )

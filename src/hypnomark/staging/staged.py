@@ -7,11 +7,9 @@ import numpy as np
 
 from hypnomark.arrays import Floats, Integers
 from hypnomark.reading.recording import Recording
-from hypnomark.reading.stages import SCORING_SECONDS, STAGES, UNKNOWN, Hypnogram
+from hypnomark.reading.stages import NIGHT_SECONDS, SCORING_SECONDS, STAGES, UNKNOWN, Hypnogram
 from hypnomark.staging.night import Night
 
-NIGHT_SECONDS = 3600
-"""From this length on, an unscored recording is staged without being asked."""
 WHOLE_NIGHT_HOURS = 4
 SURE = 0.5
 """An epoch whose best stage is less probable than this does not choose a marker model."""

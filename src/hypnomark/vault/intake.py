@@ -95,8 +95,8 @@ class Intake:
         self.labels = Labels(columns=self.labels.columns if kept else (), rows=kept)
         self.add_labels(replace(table, rows=tuple(rows)))
         stored = next(c.name for c in self.labels.columns if c.name.casefold() == target.casefold())
-        place = {person: k for k, person in enumerate(before)}
-        ordered = sorted(self.labels.rows, key=lambda row: place.get(row.participant, len(place)))
+        place = {person: k for k, person in enumerate(dict.fromkeys([*before, *counts]))}
+        ordered = sorted(self.labels.rows, key=lambda row: place[row.participant])
         self.labels = Labels(columns=self.labels.columns, rows=tuple(ordered), target=stored)
         after, outcomes = _by_person(self.labels), Counter[str]()
         for person, count in counts.items():

@@ -7,7 +7,7 @@ from hypnomark.errors import InputError
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.scoring.clock import DAY
 from hypnomark.reading.scoring.timeline import Scoring, from_lines
-from hypnomark.reading.stages import SCORING_SECONDS, UNKNOWN, Hypnogram
+from hypnomark.reading.stages import NIGHT_SECONDS, SCORING_SECONDS, UNKNOWN, Hypnogram
 
 _TOLERATED_SHARE = 0.2
 _TOLERATED_SECONDS = 60.0
@@ -64,4 +64,6 @@ def in_stage(recording: Recording, stage: str | None) -> Recording:
     """All in one stage, unless the recording has a scoring of its own."""
     if recording.hypnogram or not stage:
         return recording
-    return replace(recording, hypnogram=Hypnogram.constant(stage, recording.end))
+    note = f"All of it is taken as {stage}. To have a whole night staged, leave the stage out."
+    notes = recording.notes + (note,) * (recording.seconds >= NIGHT_SECONDS)
+    return replace(recording, hypnogram=Hypnogram.constant(stage, recording.end), notes=notes)

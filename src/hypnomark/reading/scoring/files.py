@@ -54,13 +54,14 @@ def named_as_scoring(name: str) -> bool:
 def scorings_named_for(recording: str, names: Sequence[str]) -> tuple[list[str], list[str]]:
     """The files that are named as this recording's hypnogram, and those that only might be."""
     stem = Path(recording).stem
-    base = re.escape(re.sub(r"(?i)[._-](psg|eeg|raw)$", "", stem))
+    bare = re.sub(r"(?i)[._-](psg|eeg|raw)$", "", stem)
+    base, start = re.escape(bare), bare[:6].lower()
     either = rf"({re.escape(recording)}|{re.escape(stem)}|{base})"
     sure = rf"{either}{_MARKED}(_\d+s)?{_SUFFIXES}"
     if night := _SLEEP_EDF.fullmatch(stem):
         sure += rf"|{night[1]}\w\w-Hypnogram\.edf"
     maybe = rf"{either}([._-](events|annotations?))?{_SUFFIXES}"
-    near = [name for name in names if name != recording and name[:3].lower() == stem[:3].lower()]
+    near = [name for name in names if name != recording and name.lower().startswith(start)]
     found = [[n for n in near if re.fullmatch(p, n, re.IGNORECASE)] for p in (sure, maybe)]
     return found[0], found[1]
 

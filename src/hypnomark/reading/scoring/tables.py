@@ -63,6 +63,9 @@ def _table(name: str, text: str) -> _Table:
     above, data = [row for _, row in numbered[:first]], numbered[first:]
     titles = [row for row in above if not all(re.fullmatch(r"\[.*\]|", cell) for cell in row)]
     header = [cell.casefold() for cell in titles[-1]] if titles else []
+    if comments and not header:  # MNE and NumPy write the header as a comment.
+        cells = [cell.strip(" #%*/").casefold() for cell in comments[-1].split(delimiter)]
+        header = cells if len(cells) > 1 and any(map(_ONSET.search, cells)) else []
     if len(data) == 1 and len(data[0][1]) > 5 and not header:  # All the stages on one line.
         data = [(data[0][0], [cell]) for cell in data[0][1]]
     preamble = "\n".join([*comments, *(" ".join(row) for row in above)])

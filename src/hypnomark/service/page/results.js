@@ -33,7 +33,7 @@ function saliency({ saliency: maps, label, target }, positions) {
   choice.selectedIndex = maps.findIndex((map) => map.output === label);
   choice.addEventListener("change", draw);
   draw();
-  const caption = element("figcaption", {}, "What ", choice, " rests on: none ", element("span.scale", {}), " most");
+  const caption = element("figcaption", {}, "Saliency of ", choice, " 0 ", element("span.scale", {}), " 1");
   return element("figure", {}, caption, pictures, pairs);
 }
 

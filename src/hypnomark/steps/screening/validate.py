@@ -17,7 +17,7 @@ from hypnomark.tabular import encode
 from hypnomark.training.sample import Target, renumber
 from hypnomark.training.targets import Unlearnable, check_learnable, make_target
 from hypnomark.validation.summary import TableSummary
-from hypnomark.validation.table import column_facts, column_rules, row_rules
+from hypnomark.validation.table import MOST_CLASSES, column_facts, column_rules, row_rules
 from hypnomark.vault import Labels
 
 _TWIN_COLUMNS = 10
@@ -110,6 +110,8 @@ def _target(study: Study, labels: Labels, people: np.ndarray) -> Target:
         )
     cells = [row.values.get(labels.target) for row in labels.rows]
     try:
+        if len(set(cells) - {None}) > MOST_CLASSES:
+            raise Unlearnable(f"it has over {MOST_CLASSES} values")
         return make_target(Column(labels.target, None, "category"), cells, people)
     except Unlearnable as reason:
         raise InputError(

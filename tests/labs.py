@@ -1,0 +1,79 @@
+"""Simulated labs' folders, and studies made from them without DVC's overhead."""
+
+from importlib import import_module
+from importlib.util import find_spec
+
+import numpy as np
+from formats import edf
+from studies import Terminal
+
+from hypnomark.params import load_params
+from hypnomark.simulation import Cohort
+from hypnomark.steps.ingest import IngestRequest, ingest
+from hypnomark.steps.init import create_study
+from hypnomark.study import Study
+
+COHORT = Cohort(participants=21, epochs=3, seed=8, effect_size=1.3)
+SCORING = ("N2", "N2", "N2", "N3", "N3", "N3")
+
+
+def run_steps(folder, *names):
+    study = Study(folder)
+    params = load_params(study.params)
+    for name in names:
+        own = f"hypnomark.steps.{params.pipeline}.{name}"
+        differs = params.pipeline != "biomarkers" and find_spec(own)
+        import_module(own if differs else f"hypnomark.steps.{name}").run(study, params)
+
+
+def write_marker_lab(folder):
+    """The last person's night lies beside the folder, as new.edf."""
+    rows = ["Participant,GLU mg/dL,HDL mg/dL"]
+    for person in COHORT.people:
+        eeg = np.hstack([x for stage in ("N2", "N3") for x in COHORT.epochs_of(person, stage)])
+        if person is COHORT.people[-1]:
+            edf(folder.parent / "new.edf", eeg, sfreq=500)
+            continue
+        name = f"Name{person.name}x"
+        edf(folder / f"{name}.edf", eeg, sfreq=500)
+        (folder / f"{name}.hypnogram.txt").write_text("\n".join(SCORING))
+        rows.append(f"{name},{person.markers['GLU']},{person.markers['HDL']}")
+    (folder / "results.csv").write_text("\n".join(rows))
+
+
+def trained_study(home):
+    write_marker_lab(lab := home / "lab")
+    study = create_study(home / "study")
+    Terminal(study.root).edit_params("permutations: 9999", "permutations: 1999")
+    ingest(study, load_params(study.params), IngestRequest(lab, lab / "results.csv"))
+    run_steps(study.root, "validate", "features", "train", "export", "register")
+
+
+def odd_night(stages, seed):
+    """One lead at 100 Hz whose rhythms no real stage has, so that only a lab's stager can tell."""
+    rng, time = np.random.default_rng(seed), np.arange(3000) / 100
+    hertz = {"W": 2, "N1": 6, "N2": 10, "N3": 20, "REM": 14}
+    return np.concatenate(
+        [
+            30 * np.sin(2 * np.pi * hertz[s] * time + rng.random() * 6) + rng.normal(0, 10, 3000)
+            for s in stages
+        ]
+    )
+
+
+def feature_table(people=60, columns=12, effect=1.5, seed=0):
+    """Rows of text cells, the header first. `ill` shifts the first two features."""
+    rng = np.random.default_rng(seed)
+    rows = [["participant", *(f"f{k}" for k in range(columns)), "sex", "ill"]]
+    for person in range(people):
+        ill = person % 2
+        features = rng.normal(size=columns) + effect * ill * (np.arange(columns) < 2)
+        rows.append(
+            [f"Name{person}x", *(f"{x:.5f}" for x in features), rng.choice(["F", "M"]), str(ill)]
+        )
+    return rows
+
+
+def write_table(path, rows):
+    path.write_text("\n".join(",".join(row) for row in rows))
+    return path
