@@ -210,3 +210,11 @@ def test_nothing_is_unpickled_and_no_path_is_followed(files, tmp_path):
         read_recording(tmp_path / "a.npy")
     with pytest.raises(InputError, match="not beside it"):
         read_recording(tmp_path / "a.vhdr")
+
+
+def test_a_csv_may_have_a_title_units_remarks_and_empty_cells():
+    lines = [f"{10 * k},{k % 7},{'' if k == 0 else k % 5},{'blink' * (k == 3)}" for k in range(50)]
+    text = "\n".join(["Exported by the amplifier", "time,C3,C4,event", "ms,mV,mV,", *lines])
+    recording = read_recording(Upload("a.csv", text.encode()))
+    assert [(c.electrode, c.sfreq) for c in recording.channels] == [("C3", 100), ("C4", 100)]
+    np.testing.assert_array_equal(recording.read([0, 1], 0, 0.02), [[0, 1000], [np.nan, 1000]])

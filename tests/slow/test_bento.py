@@ -122,7 +122,8 @@ def test_aarch64_answers_as_this_processor_does(bento, newcomer, tmp_path):
     platforms = [f"--platform=manylinux_2_{glibc}_aarch64" for glibc in range(17, 37)]
     run(
         sys.executable, "-m", "pip", "install", "--quiet", "--only-binary=:all:", "--no-compile",
-        *platforms, "--platform=manylinux2014_aarch64", "--target", root / "wheels", "-r", source / "requirements.txt",
+        *platforms, "--platform=manylinux2014_aarch64", "--target", root / "wheels",
+        "-r", source / "requirements.txt",
     )  # fmt: skip
     python = (qemu, "-cpu", "neoverse-n1", "-L", root, root / "usr/bin/python3.11")
     places = {

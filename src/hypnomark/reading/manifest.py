@@ -1,6 +1,8 @@
 """A table that says whose each recording is, for folders whose names do not."""
 
 from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import dropwhile
 from pathlib import Path
 
 from hypnomark.errors import InputError, suggest
@@ -24,13 +26,14 @@ def read_manifest(path: Source, folder: Path) -> list[Listed]:
     grids = read_grids(path)
     rows = [(k, list(map(text_of, row))) for k, row in enumerate(grids[0].rows)] if grids else []
     rows = [(index, row) for index, row in rows if any(row)]
+    rows = list(dropwhile(lambda own: "recording" not in map(str.casefold, own[1]), rows))
     titles = [title.casefold() for title in rows[0][1]] if rows else []
     if "recording" not in titles:
         raise InputError(
             f"{path}: it has no column `recording`. Title them: {', '.join(_COLUMNS)}."
         )
     for column, title in enumerate(titles):
-        if title and title not in _COLUMNS:
+        if title not in _COLUMNS and get_close_matches(title, _COLUMNS):
             raise grids[0].refuse(rows[0][0], column, f"is unknown. {suggest(title, _COLUMNS)}")
     listed = []
     for index, row in rows[1:]:

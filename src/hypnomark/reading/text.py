@@ -26,7 +26,10 @@ def decode(content: bytes, name: str, *, partial: bool = False) -> tuple[str, li
     try:
         text = codecs.getincrementaldecoder(encoding)().decode(content, final=not partial)
     except UnicodeError:
-        encoding = _legacy_encoding(content)
+        # A stray byte must not spoil the letters of a file that is otherwise UTF-8.
+        lenient = content.decode("utf-8", errors="replace")
+        sound = len(re.findall("[^\0-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd")
+        encoding = "utf-8" if sound else _legacy_encoding(content)
         text = content.decode(encoding, errors="replace")
         notes.append(f"Read as {encoding}. If letters look wrong, save the file as UTF-8.")
     text = text.rstrip("\0")

@@ -2,7 +2,8 @@
 
 import io
 import re
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from hypnomark.reading import limits
 from hypnomark.reading.electrodes import parse_label, split_unit
 from hypnomark.reading.formats.arrays import from_matrix
 from hypnomark.reading.formats.contents import Contents
+from hypnomark.reading.sheets.cells import is_missing
 from hypnomark.reading.source import ReadOptions, Source, read_whole
 from hypnomark.reading.text import decode, delimiter_of, tidy
 
@@ -29,6 +31,7 @@ class _Shape:
     """Lines above the samples."""
     header: list[str]
     row_labels: bool
+    units: list[str] = field(default_factory=list)
 
 
 def holds_samples(text: str) -> bool:
@@ -40,9 +43,13 @@ def holds_samples(text: str) -> bool:
     if any(re.search("participant|subject|patient|^id$|stage|onset", name) for name in names):
         return False
     if names:
-        return any(parse_label(n) or re.match(r"eeg|ch(annel)?[ _]?\d", n) for n in names)
+        return any(map(_is_channel, names))
     first = _cells(text.split("\n")[shape.skipped], shape.delimiter)
     return len(first) > 3 or (len(first) > 1 and not all(map(str.isdecimal, first)))
+
+
+def _is_channel(name: str) -> bool:
+    return bool(parse_label(name) or re.match(r"eeg|ch(annel)?[ _]?\d", name.casefold()))
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
@@ -55,12 +62,20 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 def _shape(text: str) -> _Shape | None:
     head = text[:200_000]
     delimiter: str | None = delimiter_of(head)
-    if str(delimiter) not in head.split("\n", 40)[-1 if head.count("\n") > 80 else 0]:
+    if str(delimiter) not in (head.split("\n", 40)[-1] if head.count("\n") > 80 else head):
         delimiter = None
     header: list[str] = []
+    units: list[str] = []
     for index, line in enumerate(head.split("\n")[:40]):
         cells = _cells(line.lstrip("#%"), delimiter)
         numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells[:_WIDE]]
+        titled = len(header) > 1 and any(map(_is_channel, header))
+        if titled and len(cells) <= len(header):  # Some cells may then be empty, or remarks.
+            if 2 * sum(numeric) >= min(len(header), _WIDE):
+                return _Shape(delimiter, index, header, False, units)
+            if not any(map(_is_channel, cells)):
+                units = cells or units
+                continue
         if numeric and all(numeric):
             return _Shape(delimiter, index, header if len(header) == len(cells) else [], False)
         if len(cells) > _WIDE and all(numeric[1:]):
@@ -81,42 +96,70 @@ def read(source: Source, options: ReadOptions) -> Contents:
     body = text.split("\n", shape.skipped)[-1].replace('"', "")
     if shape.delimiter != ",":
         body = body.replace(",", ".")
+    if shape.header:
+        return _titled(name, body, shape, options)
     if shape.delimiter:
         body = re.sub(rf"(?m)[{re.escape(shape.delimiter)} ]+$", "", body)
     if shape.row_labels:
         rows = [line.split(shape.delimiter, 1) for line in body.split("\n") if line.strip()]
         matrix = _numbers(name, "\n".join(row[1] for row in rows), shape)
         return from_matrix(name, matrix, options, [tidy(row[0]) for row in rows])
-    matrix = _numbers(name, body, shape)
-    if not shape.header:
-        return from_matrix(name, matrix, options)
+    return from_matrix(name, _numbers(name, body, shape), options)
 
-    sfreq, kept = None, []
-    for index, label in enumerate(shape.header):
-        if clock := _TIME.fullmatch(label.casefold()):
-            sfreq = _rate(name, matrix[:, index], clock[1], options)
-        elif label.casefold() not in _COUNTERS:
-            kept.append(index)
-    labels, units = zip(*(split_unit(shape.header[index]) for index in kept), strict=True)
+
+def _titled(name: str, body: str, shape: _Shape, options: ReadOptions) -> Contents:
+    """A column of remarks or events is left out."""
+    titles, first = (
+        [x.casefold() for x in shape.header],
+        _cells(body.split("\n", 1)[0], shape.delimiter),
+    )
+    clocks = {k: found for k, title in enumerate(titles) if (found := _TIME.fullmatch(title))}
+    numeric = {k for k, cell in enumerate(first) if _NUMBER.fullmatch(cell)}
+    kept = [
+        k
+        for k, x in enumerate(titles)
+        if _is_channel(x) or (k in numeric and k not in clocks and x not in _COUNTERS)
+    ]
+    times = list(clocks)[:1]
+    matrix = _numbers(name, body, shape, kept + times)
     if len(matrix) <= len(kept):
         raise InputError(f"{name}: it holds {len(matrix)} samples. Give a longer recording.")
-    return replace(from_matrix(name, matrix[:, kept], options, labels, sfreq), units=units)
+    stated = dict(enumerate(unit.strip("()[]") for unit in shape.units))
+    sfreq = None
+    for k in times:
+        sfreq = _rate(
+            name,
+            matrix[:, -1],
+            clocks[k][1] or {"s": "s", "ms": "ms"}.get(stated.get(k, "")),
+            options,
+        )
+    labels, units = zip(*(split_unit(shape.header[k]) for k in kept), strict=True)
+    contents = from_matrix(name, matrix[:, : len(kept)], options, labels, sfreq)
+    return replace(
+        contents, units=[u or stated.get(k, "") for u, k in zip(units, kept, strict=True)]
+    )
 
 
-def _numbers(name: str, body: str, shape: _Shape) -> Floats:
-    try:
-        return np.loadtxt(io.StringIO(body), delimiter=shape.delimiter, ndmin=2)
-    except ValueError as error:
-        lines = body.split("\n")
-        width = len(lines[0].split(shape.delimiter))
-        for number, line in enumerate(lines, shape.skipped + 1):
-            cells = [cell.strip() for cell in line.split(shape.delimiter)]
-            if line.strip() and (len(cells) != width or not all(map(_NUMBER.fullmatch, cells))):
-                raise InputError(
-                    f"{name}: line {number} does not hold {width} numbers as the first does. "
-                    "Mend the line, or export the recording again."
-                ) from error
-        raise
+def _numbers(name: str, body: str, shape: _Shape, columns: list[int] | None = None) -> Floats:
+    """An empty cell is NaN, and the contract then sets its epoch aside."""
+    with suppress(ValueError):
+        return np.loadtxt(io.StringIO(body), delimiter=shape.delimiter, ndmin=2, usecols=columns)
+    rows: list[Floats] = []
+    for number, line in enumerate(io.StringIO(body), shape.skipped + 1):
+        cells = [tidy(cell).replace("\N{MINUS SIGN}", "-") for cell in line.split(shape.delimiter)]
+        if not any(cells) or line.startswith("#"):
+            continue
+        try:
+            wanted = [cells[k] for k in columns] if columns else cells
+            rows.append(np.array(["nan" if is_missing(cell) else cell for cell in wanted], float))
+            if len(rows[-1]) != len(rows[0]):
+                raise IndexError
+        except (ValueError, IndexError):
+            raise InputError(
+                f"{name}: line {number} does not hold a number for each channel. Mend the line, "
+                "or export the recording again."
+            ) from None
+    return np.array(rows)
 
 
 def _rate(name: str, times: Floats, unit: str | None, options: ReadOptions) -> float | None:
