@@ -155,6 +155,12 @@ def test_a_change_of_code_outdates_its_own_stage(study, module, stages):
     assert stale == stages
 
 
+def test_a_moved_installation_is_found_again(study):
+    (link := study.folder / ".hypnomark/code").unlink()
+    link.symlink_to("gone")
+    assert study.repro() == ["prepare"]
+
+
 def test_a_deleted_registry_is_refilled_without_training(study):
     before = study.json("models")
     shutil.rmtree(study.folder / "registry")

@@ -4,6 +4,8 @@ Autograd does not export to ONNX. The chain rule through a plain sequence of lay
 service can explain an answer without torch.
 """
 
+from functools import reduce
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -30,27 +32,27 @@ class InputGradient(nn.Module):
         scaled = (images - model.centre) * model.scale
         members = [_through(m, scaled) for m in model.members if isinstance(m, Network)]
         factor = model.gain[:, None, None, None] * (model.scale * model.spread)
-        return torch.stack(members).mean(0) * factor
+        return reduce(torch.add, members) * (factor / len(members))
 
 
 def _through(network: Network, inputs: Tensor) -> Tensor:
     seen = [inputs]
     for layer in network.body:
         seen.append(layer(seen[-1]))
-    gradient = network.head.weight.expand(inputs.shape[0], -1, -1)
-    for layer, given in zip(reversed(list(network.body)), reversed(seen[:-1]), strict=True):
-        gradient = _back(layer, given, gradient)
+    gradient = network.head.weight[None]  # The first ReLU on the way back spreads it over epochs.
+    for index in reversed(range(len(network.body))):
+        gradient = _back(network.body[index], seen[index], seen[index + 1], gradient)
     return gradient
 
 
-def _back(layer: nn.Module, given: Tensor, gradient: Tensor) -> Tensor:
+def _back(layer: nn.Module, given: Tensor, made: Tensor, gradient: Tensor) -> Tensor:
     """From (epochs, outputs, *the layer's output) to (epochs, outputs, *its input)."""
     shape = (-1, gradient.shape[1], *given.shape[1:])
     match layer:
         case nn.Linear():
             return gradient @ layer.weight
         case nn.ReLU():
-            return gradient * (given > 0).unsqueeze(1)
+            return gradient * made.sign().unsqueeze(1)
         case nn.Dropout():
             return gradient
         case nn.Flatten():

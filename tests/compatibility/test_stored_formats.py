@@ -1,0 +1,37 @@
+"""Studies that earlier releases stored. Never change an archive: add one, and migrate."""
+
+import json
+import tarfile
+from pathlib import Path
+
+import pytest
+from stored import PUBLIC_KEY, answers, holdings
+
+from hypnomark import params, recipe
+from hypnomark.registry import Registry, promote
+from hypnomark.steps import PIPELINES
+from hypnomark.vault import sealed, store
+
+ARCHIVES = sorted(Path(__file__).parent.glob("simulated-format-*.tar.xz"))
+
+
+def test_the_newest_formats_have_an_archive():
+    assert len(ARCHIVES) >= max(module.FORMAT for module in (params, recipe, sealed, store))
+
+
+@pytest.mark.parametrize("pipeline", PIPELINES)
+@pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.name)
+def test_vault_parameters_and_models_open_whole(archive, pipeline, tmp_path, monkeypatch):
+    monkeypatch.setenv("HYPNOMARK_KEY", PUBLIC_KEY)
+    with tarfile.open(archive) as files:
+        files.extractall(tmp_path, filter="data")
+    study, expected = (
+        tmp_path / pipeline,
+        json.loads((tmp_path / "expected.json").read_text())[pipeline],
+    )
+    assert params.load_params(study / "params.yaml").pipeline == pipeline
+    assert holdings(study) == expected["holdings"]
+    assert answers(study) == pytest.approx(expected["answers"], abs=1e-3)
+    registry = Registry(study)
+    promote(registry, registry.models()[0].name, 1)
+    assert registry.models()[0].champion == 1

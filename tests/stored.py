@@ -1,0 +1,34 @@
+"""What a stored study holds and answers, in terms that no later format need change."""
+
+from hypnomark import Predictor
+from hypnomark.vault import Vault
+
+PUBLIC_KEY = "00" * 32
+"""Of the simulated studies under tests/compatibility."""
+
+
+def holdings(study):
+    vault = Vault.open(study / "data")
+    recordings = []
+    for entry in vault.catalog().entries:
+        recording, _ = vault.recording(entry)
+        signals = recording.read(range(len(recording.channels)), 0, recording.seconds)
+        sizes = [round(float(abs(x).sum(dtype=float)), 1) for x in signals]
+        recordings.append([entry.participant, list(recording.hypnogram.stages), sizes])
+    return {
+        "recordings": recordings,
+        "labels": [[r.participant, r.values] for r in vault.labels().rows],
+    }
+
+
+def answers(study):
+    """For the files that lie beside the study."""
+    predictor = Predictor(study, alias="challenger")
+    if study.name == "staging":
+        night = predictor.hypnogram(study.parent / "night.edf")
+        assert night.model
+        return [p for epoch in night.probabilities for p in epoch.values()]
+    found = predictor.predict(
+        study.parent / ("table.csv" if study.name == "screening" else "night.edf")
+    )
+    return [x for p in found.predictions for x in (*p.probabilities.values(), p.value or 0)]
