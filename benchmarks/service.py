@@ -3,11 +3,13 @@
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from http.client import HTTPConnection
 from itertools import repeat
 from pathlib import Path
+from threading import Event, Thread
 
 import httpx
 import numpy as np
@@ -58,30 +60,47 @@ def latency(client: httpx.Client, study: Path, scratch: Path) -> None:
     )
 
 
+@contextmanager
+def megabytes(client: httpx.Client) -> Iterator[list[int]]:
+    """Fills in the server's peak during the block, and its size once it has been idle for 3 s."""
+    server, sizes, done = psutil.Process(client.process.pid), [0, 0], Event()
+
+    def watch() -> None:
+        while not done.wait(0.1):
+            sizes[1] = round(server.memory_info().rss / 1e6)
+            sizes[0] = max(sizes)
+
+    Thread(target=watch, daemon=True).start()
+    yield sizes
+    time.sleep(3)
+    done.set()
+
+
 def load(client: httpx.Client) -> None:
-    server, rows = psutil.Process(client.process.pid), []
+    rows = []
     for clients, count in LOADS.items():
-        start = time.perf_counter()
-        with ThreadPoolExecutor(clients) as pool:
-            askers = [asker(client.base_url.port) for _ in range(clients)]
+        askers = [asker(client.base_url.port) for _ in range(clients)]
+        with megabytes(client) as sizes, ThreadPoolExecutor(clients) as pool:
+            start = time.perf_counter()
             each = pool.map(
                 lambda ask, n: [ask() for _ in range(n)], askers, repeat(count // clients)
             )
             times = 1000 * np.concatenate(list(each))
-        rate, memory = count / (time.perf_counter() - start), server.memory_info().rss / 1e6
-        rows.append((clients, count, *map(round, (rate, *np.percentile(times, [50, 99]), memory))))
-    print_table(["Clients", "Requests", "Per second", "Median ms", "p99 ms", "MB after"], rows)
+            rate = count / (time.perf_counter() - start)
+        rows.append((clients, count, *map(round, (rate, *np.percentile(times, [50, 99]))), *sizes))
+    print_table(
+        ["Clients", "Requests", "Per second", "Median ms", "p99 ms", "Peak MB", "MB after"], rows
+    )
 
 
 def whole_night(client: httpx.Client, scratch: Path) -> None:
     write_night(path := scratch / "night.edf", 960)
-    start = time.perf_counter()
-    with path.open("rb") as night:
+    with megabytes(client) as sizes, path.open("rb") as night:
         answer = client.post("/predict", files={"file": night}, data={"saliency": "true"})
     print(
         f"\nAn unscored 8 h night of {path.stat().st_size / 1e6:.0f} MB, staged and with saliency: "
-        f"{len(answer.json()['predictions'])} answers in {time.perf_counter() - start:.1f} s, and "
-        f"{psutil.Process(client.process.pid).memory_info().rss / 1e6:.0f} MB after."
+        f"{len(answer.json()['predictions'])} answers in {answer.elapsed.total_seconds():.1f} s, "
+        f"with a peak of {sizes[0]} MB and {sizes[1]} MB after."
     )
 
 

@@ -12,6 +12,7 @@ from hypnomark.errors import HypnomarkError
 from hypnomark.export.ensemble import Ensemble
 from hypnomark.export.exporter import Exporter, differences, require_close
 from hypnomark.recipe import SALIENCY_FILE
+from hypnomark.runtime import load_function
 from hypnomark.saliency import explain, gradient_function
 from hypnomark.training.architectures import architecture_names
 from hypnomark.training.network import Network
@@ -122,3 +123,12 @@ def test_saliency_finds_the_planted_pair_and_follows_the_weights(
         weights.data.normal_(0, 0.05)
     other = explain(recipe, exported_gradient(exporter, scrambled, model, tmp_path), images)[-1]
     assert np.abs(np.subtract(other.matrix, value.matrix)).max() > 0.05
+
+
+def test_a_large_value_with_a_small_spread_is_exported(exporter, model):
+    year = {"offset": np.array([0, 0, 0, 4011.0]), "gain": np.array([1, 1, 1, 0.8])}
+    ensemble, probe = Ensemble(model.arrays | year, model.record.network), model.arrays["probe"]
+    many = np.concatenate([probe + np.float32(k * 1e-3) for k in range(40)])
+    assert load_function(exporter.answers("year", ensemble, many))(probe)[
+        :, -1
+    ].mean() == pytest.approx(4011, abs=1)

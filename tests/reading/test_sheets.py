@@ -121,3 +121,10 @@ def test_a_damaged_sheet_raises_only_our_own_error(form, at, gone, noise):
     content, start = SAVED[form], int(at * len(SAVED[form]))
     with suppress(InputError):
         assert read_results(Upload("a", content[:start] + noise + content[start + gone :])).columns
+
+
+@pytest.mark.parametrize(
+    "rows", ["P1,90,F\nP2,85,M\n3,80,F", "C3,n/a,F\nC4,85,M", "Ch1,,F\nT3,85,M"]
+)
+def test_ids_that_look_like_electrodes_do_not_make_a_recording(rows):
+    assert kind_of(Upload("a.csv", f"Participant,GLU,Sex\n{rows}".encode())) == "table"

@@ -122,6 +122,17 @@ def test_an_upload_is_neither_written_nor_logged(client, night):
     assert "Private_Name" not in client.log.read_text() + client.get("/metrics").text
 
 
+def test_bentoml_s_own_timer_is_out_of_the_way(trained):
+    from hypnomark.service.bento import create_service
+
+    app = create_service(lambda: Predictor(trained)).to_asgi().build_middleware_stack()
+    layers = []
+    while hasattr(app, "app") and len(layers) < 20:
+        layers.append(type(app).__name__)
+        app = app.app
+    assert "Gate" in layers and "TimeoutMiddleware" not in layers
+
+
 def test_without_a_token_only_this_machine_s_own_pages_may_ask(client, models_only):
     assert client.get("/models", headers={"origin": "http://elsewhere.example"}).status_code == 403
     assert client.get("/models", headers={"host": "elsewhere.example"}).status_code == 403

@@ -57,7 +57,9 @@ class Exporter:
 def differences(content: bytes, module: nn.Module, probe: Floats) -> Floats:
     exported = load_function(content)(probe)
     with torch.no_grad():
-        return np.abs(exported - module(torch.tensor(probe)).numpy())
+        wanted = module(torch.tensor(probe)).numpy()
+    # Near 2011, as for a year, neighbouring float32 values are already 1.2e-4 apart.
+    return np.maximum(np.abs(exported - wanted) - np.spacing(np.abs(wanted)), 0)
 
 
 def require_close(name: str, errors: Floats) -> None:

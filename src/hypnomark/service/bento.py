@@ -49,14 +49,14 @@ class Served:
 def create_service(load: Callable[[], Predictor]) -> Any:
     """`load` runs in the worker when it starts."""
     limits, metrics, served = Limits.from_environment(), Metrics(), list[Served]()
+    _drop_bentoml_timeout()
     routes = api.create_api(lambda alias: served[0].predictor_for(alias), Desk(limits), metrics)
 
     @bentoml.service(
         name="hypnomark",
         workers=1,
         http={"host": "127.0.0.1"},
-        # Ours come first: they stop the work too, and name no path that a client chose.
-        traffic={"timeout": 2 * limits.max_seconds + 60},
+        # Ours name no path that a client chose.
         metrics={"enabled": False},
         logging={"access": {"enabled": False}},
     )
@@ -80,6 +80,16 @@ def create_service(load: Callable[[], Predictor]) -> Any:
     paths = [getattr(route, "path", "") for route in routes.routes]
     service.add_asgi_middleware(Gate, routes=paths, public=api.PUBLIC, metrics=metrics)
     return service
+
+
+def _drop_bentoml_timeout() -> None:
+    """No setting turns it off, and it never cancels its timer, which holds 16 kB a request.
+
+    `Desk` has a limit of its own, which also stops the work.
+    """
+    from bentoml._internal.server.http import traffic
+
+    traffic.TimeoutMiddleware = lambda app, timeout: app  # type: ignore[misc, assignment]
 
 
 def _requested_host() -> str:

@@ -5,6 +5,7 @@ import threading
 
 from hypnomark.errors import HypnomarkError
 from hypnomark.prediction import Predictor
+from hypnomark.service import memory
 from hypnomark.service.metrics import Metrics
 
 POLL_SECONDS = 2.0
@@ -23,6 +24,7 @@ class Follower(threading.Thread):
 
     def run(self) -> None:
         while not self.stopping.wait(POLL_SECONDS):
+            memory.release()
             try:
                 self.shelf.refresh()
                 self._publish(None)

@@ -69,9 +69,12 @@ def _shape(text: str) -> _Shape | None:
     for index, line in enumerate(head.split("\n")[:40]):
         cells = _cells(line.lstrip("#%"), delimiter)
         numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells[:_WIDE]]
-        titled = len(header) > 1 and any(map(_is_channel, header))
-        if titled and len(cells) <= len(header):  # Some cells may then be empty, or remarks.
-            if 2 * sum(numeric) >= min(len(header), _WIDE):
+        # Under channel names, cells may be empty and other columns may hold remarks. But a
+        # sheet's row that begins with the id P3 is no header.
+        below = [cell for title, cell in zip(header, cells, strict=False) if _is_channel(title)]
+        if below and len(cells) <= len(header) and not any(map(_NUMBER.fullmatch, header)):
+            filled = [cell for cell in below if not is_missing(cell)]
+            if filled and all(_NUMBER.fullmatch(x.replace("\N{MINUS SIGN}", "-")) for x in filled):
                 return _Shape(delimiter, index, header, False, units)
             if not any(map(_is_channel, cells)):
                 units = cells or units

@@ -1,0 +1,27 @@
+"""Keep a request's few megabytes at hand, and give the rest back. Only glibc needs telling."""
+
+import ctypes
+import gc
+import sys
+
+_LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+
+
+def settle() -> None:
+    """Once the models are loaded."""
+    if mallopt := getattr(_LIBC, "mallopt", None):
+        # Or each request's buffers would go back to the system, and be faulted in for the next.
+        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 48 << 20)
+        mallopt(_M_ARENA_MAX, 2)
+    release()
+    gc.freeze()
+    gc.set_threshold(20_000)  # An answer's saliency maps alone would start a collection.
+
+
+def release() -> None:
+    """Now and then, for what a night or a burst of requests left."""
+    gc.collect()
+    if trim := getattr(_LIBC, "malloc_trim", None):
+        trim(0)
