@@ -116,6 +116,7 @@ class Feature(Record):
     """One input of a screening model: a column, or whether it equals one of its classes."""
 
     column: str
+    unit: str | None = None
     equals: str | None = None
 
 

@@ -218,3 +218,11 @@ def test_a_csv_may_have_a_title_units_remarks_and_empty_cells():
     recording = read_recording(Upload("a.csv", text.encode()))
     assert [(c.electrode, c.sfreq) for c in recording.channels] == [("C3", 100), ("C4", 100)]
     np.testing.assert_array_equal(recording.read([0, 1], 0, 0.02), [[0, 1000], [np.nan, 1000]])
+
+
+def test_empty_rows_keep_their_time_and_a_stage_column_hides_no_recording():
+    lines = [",,," if 300 <= k < 350 else f"P1,{k % 7},{k % 5},N2" for k in range(400)]
+    upload = Upload("a.csv", "\n".join(["subject,C3,C4,stage", *lines, ",,,"]).encode())
+    recording = read_recording(upload, ReadOptions(sfreq=100))
+    assert recording.seconds == 4 and np.isnan(recording.read([0], 3, 3.5)[0]).all()
+    assert "`stage` is not read" in " ".join(recording.notes)

@@ -128,3 +128,14 @@ def test_a_damaged_sheet_raises_only_our_own_error(form, at, gone, noise):
 )
 def test_ids_that_look_like_electrodes_do_not_make_a_recording(rows):
     assert kind_of(Upload("a.csv", f"Participant,GLU,Sex\n{rows}".encode())) == "table"
+
+
+def test_numbers_that_identify_are_left_out_and_a_dash_can_be_a_result():
+    rows = [
+        f"P{k},{k},{k},{7700900100 + k},{1970 + k},{250000 + k},{'+-'[k % 2]}" for k in range(4)
+    ]
+    text = "\n".join(
+        ["Participant,Hospital number,PatientID2,Contact,YearOfBirth,PLT,HBsAg", *rows]
+    )
+    results = read_results(Upload("a.csv", text.encode()))
+    assert results.rows[1].values == {"PLT": 250001, "HBsAg": "-"}

@@ -29,7 +29,10 @@ def study(tmp_path_factory):
         for k, row in enumerate(rows)
     ]
     rows[3][2] = "n/a"
-    write_table(home / "table.csv", [[*header, "serial", "dose", "constant"], *rows])
+    write_table(
+        home / "table.csv",
+        [[header[0], "f0 (mg/dL)", *header[2:], "serial", "dose", "constant"], *rows],
+    )
     shell = new_study(home / "study", "--pipeline", "screening")
     shell.edit_params("forest, lightgbm, dense, cnn1d]", "lightgbm, dense]")
     shell.edit_params("trials: 20", "trials: 2")
@@ -93,6 +96,9 @@ def test_rows_are_answered_by_column_name(study, tmp_path):
     turned[1][:2] = "X", ""
     warnings = " ".join(predictor.predict(write_table(tmp_path / "b.csv", turned)).warnings)
     assert "empty cells" in warnings and "sex that training never saw" in warnings
+    new[0][1] = "f0 (mmol/L)"
+    with pytest.raises(HypnomarkError, match="trained on mg/dL"):
+        predictor.predict(write_table(tmp_path / "c.csv", new))
     with pytest.raises(HypnomarkError, match="missing: f0, f1"):
         predictor.predict(write_table(tmp_path / "c.csv", [row[3:] for row in new]))
 

@@ -80,7 +80,12 @@ def withdraw(
     """Remove a participant from the study, and say what remains elsewhere."""
     from hypnomark.steps import upkeep
 
-    recordings, rows = upkeep.withdraw(Study.find(), participant, undo=undo)
+    recordings, rows = upkeep.withdraw(study := Study.find(), participant, undo=undo)
+    if not undo and not recordings and any(study.data.glob("recordings/*")):
+        tell(
+            f"Warning: no recording is stored as `{participant}`. One that was ingested before the "
+            "sheet may be stored under its file's name: withdraw that too, without its ending."
+        )
     if undo:
         typer.echo("Their files can be ingested again.")
     else:

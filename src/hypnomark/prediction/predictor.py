@@ -129,10 +129,13 @@ class Predictor:
         options = replace(options, rename=stager.recipe.rename if stager else {})
         try:
             night = read_any(source, options, _path(hypnogram))
-        except InputError:
+        except InputError as problem:
             if hypnogram or not isinstance(source, Path):
                 raise
             night = read_recording(source, options, scored=False)  # The fault may lie beside it.
+            night = replace(
+                night, notes=(*night.notes, f"Not compared with its scoring. {problem}")
+            )
         return hypnogram_of(night, stager, channel, checkpoint)
 
     def _targets(self, target: str | Sequence[str] | None) -> list[str]:

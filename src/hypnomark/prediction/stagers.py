@@ -85,12 +85,12 @@ def _stage(
 def hypnogram_of(
     recording: Recording, stager: Stager | None, channel: str | None, checkpoint: Checkpoint
 ) -> HypnogramAnswer:
-    given = recording.hypnogram
-    if given and given.onset:  # The answer's epochs count from the start of the recording.
-        recording, given = replace(recording, hypnogram=None), None
-    staged, used = _stage(recording, stager, channel, checkpoint)
-    stages = staged.hypnogram().stages
-    doubts = offset_warnings(given, staged) if given and worth_checking(recording) else []
+    # The answer's epochs count from the start of the recording, and a scoring's may not.
+    staged, used = _stage(replace(recording, hypnogram=None), stager, channel, checkpoint)
+    stages, given, doubts = staged.hypnogram().stages, recording.hypnogram, []
+    if given and worth_checking(recording):
+        alike = _stage(recording, stager, channel, checkpoint)[0] if given.onset else staged
+        doubts = offset_warnings(given, alike)
     return HypnogramAnswer(
         stages=stages,
         probabilities=tuple(

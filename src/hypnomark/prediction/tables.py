@@ -34,17 +34,15 @@ class TableModel(Loaded[TableRecipe]):
         logits = np.concatenate([self._logits(batch) for batch in batches]).astype(float)
         gaps = np.isnan(inputs).mean(axis=1)
         if gaps.any():
-            warnings.append(
-                f"Rows with empty cells, taken as the training mean: {_rows(gaps > 0)}."
-            )
+            warnings.append(f"Rows with empty cells, taken as the mean: {_rows(table, gaps > 0)}.")
         if (gaps > 0.5).any():
-            warnings.append(
-                f"Rows that are mostly empty, so do not rely on them: {_rows(gaps > 0.5)}."
-            )
+            warnings.append(f"Do not rely on the mostly empty rows: {_rows(table, gaps > 0.5)}.")
         for column in dict.fromkeys(f.column for f in recipe.inputs if f.equals is not None):
             own = inputs[:, [feature.column == column for feature in recipe.inputs]]
             if (unknown := own.sum(axis=1) == 0).any():
-                warnings.append(f"Rows with a {column} that training never saw: {_rows(unknown)}.")
+                warnings.append(
+                    f"Rows with a {column} that training never saw: {_rows(table, unknown)}."
+                )
         return [
             Prediction(
                 target=recipe.target,
@@ -56,12 +54,10 @@ class TableModel(Loaded[TableRecipe]):
                 unit=None,
                 epochs=1,
                 model=self.used,
-                row=number,
+                row=row.number,
                 participant=row.participant if row.named else None,
             )
-            for number, (row, p) in enumerate(
-                zip(table.rows, softmax(logits / recipe.temperature, axis=1), strict=True), 1
-            )
+            for row, p in zip(table.rows, softmax(logits / recipe.temperature, axis=1), strict=True)
         ]
 
     def _matched(self, table: Results) -> list[dict[str, Value]]:
@@ -78,12 +74,18 @@ class TableModel(Loaded[TableRecipe]):
                 raise InputError(
                     f"{table.name}: {feature.column} holds text. Write numbers, or n/a."
                 )
+            unit = found[feature.column.casefold()].unit
+            if unit and feature.unit and unit.casefold() != feature.unit.casefold():
+                raise InputError(
+                    f"{table.name}: {feature.column} is in {unit}, and {self.name} was trained on "
+                    f"{feature.unit}. Convert the column."
+                )
         names = {name: found[name.casefold()].name for name in self.columns}
         return [{name: row.values[own] for name, own in names.items()} for row in table.rows]
 
 
-def _rows(chosen: np.ndarray) -> str:
-    numbers = np.flatnonzero(chosen) + 1
+def _rows(table: Results, chosen: np.ndarray) -> str:
+    numbers = [row.number for row, wanted in zip(table.rows, chosen, strict=True) if wanted]
     return ", ".join(map(str, numbers[:10])) + f" and {len(numbers) - 10} more" * (
         len(numbers) > 10
     )

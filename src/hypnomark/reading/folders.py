@@ -18,6 +18,7 @@ _BIDS = re.compile(r"(?:^|_)(sub|ses)-([A-Za-z0-9]+)")
 _STUDY_LAYOUT = re.compile(r"[^_]+_([A-Za-z]+)\d*_\d+")
 _SLEEP_EDF = re.compile(r"(S[CT][47]\d\d)(\d)\w\w-(?:PSG|Hypnogram)")
 _VISIT = re.compile(r"(?<![a-z])(?:visit|night|session|v)[ _-]?(\d+)(?![a-z\d])", re.IGNORECASE)
+_VISIT_AT_END = re.compile(r"[ _-]+(?:visit|night|session)[ _-]?\d+$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -132,4 +133,4 @@ def _named(path: Path, known: Callable[[str], bool]) -> str:
             f"{path}: its name fits the participants {' and '.join(candidates)}. "
             "Say which part counts with --participant-pattern."
         )
-    return candidates[0] if candidates else stem
+    return candidates[0] if candidates else _VISIT_AT_END.sub("", stem) or stem

@@ -83,9 +83,9 @@ def _scoring_beside(source: Source, options: ReadOptions) -> Scoring | None:
 
 
 def _holds_stages(path: Source) -> bool:
-    """An events file may hold a task's triggers and no stages."""
+    """An events file may hold a task's triggers and no stages, and `X.txt` our own export."""
     try:
-        return kind_of(path) == "hypnogram" and bool(read_scoring(path))
+        return kind_of(path) == "hypnogram" and not read_scoring(path).automatic
     except InputError as error:
         return "--stage-codes" in str(error)
 

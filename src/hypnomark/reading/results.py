@@ -19,11 +19,15 @@ class Column:
 class Row:
     participant: str
     visit: str | None
-    """None when the sheet holds one visit per person."""
+    """None when the sheet names no visit."""
     values: Mapping[str, Value]
     """Column name -> a float for a number, a string for a category, None when missing."""
     named: bool = True
     """False when the table has no ids, and `participant` only numbers the row."""
+    absent: frozenset[str] = frozenset()
+    """Columns for which the sheet has no cell at all, not even an empty one."""
+    number: int = 0
+    """Of a table that is read row by row, counted from 1 below the header."""
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ UNSCORED = "unscored"
 """The stage of a recording that has no scoring at all, such as a waking EEG."""
 POOLED = "all"
 """The stage of a model that was trained on every stage together."""
+AUTOMATIC_MARK = "automatic_stages_by_hypnomark"
+"""At the top of an export, so that it never passes for a person's scoring."""
 SCORING_SECONDS = 30.0
 NIGHT_SECONDS = 3600
 """From this length on, an unscored recording is staged without being asked."""

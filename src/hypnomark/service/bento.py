@@ -89,7 +89,7 @@ def _drop_bentoml_timeout() -> None:
     """
     from bentoml._internal.server.http import traffic
 
-    traffic.TimeoutMiddleware = lambda app, timeout: app  # type: ignore[misc, assignment]
+    vars(traffic)["TimeoutMiddleware"] = lambda app, timeout: app
 
 
 def _requested_host() -> str:

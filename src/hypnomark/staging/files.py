@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
-from hypnomark.reading.stages import SCORING_SECONDS
+from hypnomark.reading.stages import AUTOMATIC_MARK, SCORING_SECONDS
 
 _ROWS = ("W", "REM", "N1", "N2", "N3")
 _WIDTH, _LEFT, _ROW = 900, 44, 26
@@ -26,7 +26,7 @@ def _events(stages: Sequence[str]) -> list[tuple[float, float, str]]:
 def as_text(stages: Sequence[str]) -> str:
     lines = [
         "# MNE-Annotations",
-        "# automatic stages by hypnomark",
+        f"# {AUTOMATIC_MARK}",
         "# onset, duration, description",
     ]
     lines += [f"{onset:.1f},{seconds:.1f},{text}" for onset, seconds, text in _events(stages)]
@@ -34,9 +34,10 @@ def as_text(stages: Sequence[str]) -> str:
 
 
 def as_edf(stages: Sequence[str]) -> bytes:
-    from edfio import Edf, EdfAnnotation
+    from edfio import Edf, EdfAnnotation, Recording
 
-    return Edf([], annotations=[EdfAnnotation(*event) for event in _events(stages)]).to_bytes()
+    marks = [EdfAnnotation(*event) for event in _events(stages)]
+    return Edf([], annotations=marks, recording=Recording(equipment_code=AUTOMATIC_MARK)).to_bytes()
 
 
 def as_svg(stages: Sequence[str]) -> str:

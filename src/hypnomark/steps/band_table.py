@@ -2,7 +2,6 @@
 
 import csv
 import os
-from collections import defaultdict
 from functools import partial
 from pathlib import Path
 
@@ -16,11 +15,10 @@ from hypnomark.preparation import artefact_projection
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.reading.results import Value
 from hypnomark.reading.stages import UNKNOWN
-from hypnomark.steps.dataset import labels_of
 from hypnomark.steps.workers import run_all
 from hypnomark.study import Study
 from hypnomark.validation import conform, measure
-from hypnomark.vault import Entry, LabelRow, Vault
+from hypnomark.vault import Entry, Matcher, Vault
 
 
 def export_table(study: Study, params: Params, path: Path) -> tuple[int, int]:
@@ -34,9 +32,7 @@ def export_table(study: Study, params: Params, path: Path) -> tuple[int, int]:
         )
     vault = Vault.open(study.data)
     entries, labels = vault.catalog().entries, vault.labels()
-    results: dict[str, dict[str | None, LabelRow]] = defaultdict(dict)
-    for label in labels.rows:
-        results[label.participant][label.visit] = label
+    matcher = Matcher(labels, (entry.visit for entry in entries))
     powers: dict[tuple[str, str | None], dict[str, list[Floats]]] = {}
     for entry, own in zip(
         entries, run_all(partial(_powers, vault, params), entries, "Measuring"), strict=True
@@ -50,7 +46,7 @@ def export_table(study: Study, params: Params, path: Path) -> tuple[int, int]:
     titles = {c.name: f"{c.name} ({c.unit})" if c.unit else c.name for c in labels.columns}
     rows, simulated = [], "simulated-" * vault.catalog().simulated
     for (person, visit), by_stage in powers.items():
-        match = labels_of(visit, results[person])
+        match = matcher.row_for(person, visit)
         row: dict[str, Value] = {"participant": f"{simulated}p{person[:10]}"}
         row |= {title: match.values.get(name) if match else None for name, title in titles.items()}
         for stage, epochs in sorted(by_stage.items()):

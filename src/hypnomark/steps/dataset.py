@@ -8,7 +8,7 @@ from hypnomark.errors import InputError
 from hypnomark.schema import Record
 from hypnomark.steps.artifacts import Build, FeatureIndex
 from hypnomark.training.plan import Dataset
-from hypnomark.vault import LabelRow
+from hypnomark.vault import Matcher
 
 
 @dataclass(frozen=True)
@@ -21,20 +21,18 @@ class Cohort:
 
 def load_cohort(build: Build) -> Cohort:
     index, labels = build.file(build.features).read(FeatureIndex), build.vault.labels()
-    rows: dict[str, dict[str | None, LabelRow]] = {}
-    for row in labels.rows:
-        if any(value is not None for value in row.values.values()):
-            rows.setdefault(row.participant, {})[row.visit] = row
+    matcher = Matcher(labels, (file.visit for file in index.files))
 
     # Numbered as they appear in the catalog, whose order depends on the signals and not on the key.
     people: dict[str, int] = {}
     visits: dict[tuple[str, str | None], int] = {}
-    used, visit_of_epoch = [], []
+    used, visit_of_epoch, results = [], [], {}
     for file in index.files:
-        if match := labels_of(file.visit, rows.get(file.participant, {})):
+        if match := matcher.row_for(file.participant, file.visit):
             people.setdefault(file.participant, len(people))
             visit = visits.setdefault((file.participant, match.visit), len(visits))
             visit_of_epoch += [visit] * len(file.stages)
+            results[visit] = match.values
             used.append(file)
     if not used:
         raise InputError(
@@ -48,14 +46,9 @@ def load_cohort(build: Build) -> Cohort:
         visit_of_epoch=np.array(visit_of_epoch),
         person_of_visit=np.array([people[participant] for participant, _ in visits]),
         columns=labels.columns,
-        labels=[rows[participant][visit].values for participant, visit in visits],
+        labels=list(results.values()),
     )
     recorded = {file.participant for file in index.files}
-    return Cohort(data, index.simulated, len(recorded - set(people)), len(set(rows) - recorded))
-
-
-def labels_of(visit: str | None, rows: dict[str | None, LabelRow]) -> LabelRow | None:
-    """The recording's own visit, else the person's only results where that cannot mislead."""
-    if visit is None and len(rows) == 1:
-        return next(iter(rows.values()))
-    return rows.get(visit) or rows.get(None)
+    return Cohort(
+        data, index.simulated, len(recorded - set(people)), len(matcher.people - recorded)
+    )

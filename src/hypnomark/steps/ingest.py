@@ -25,7 +25,7 @@ from hypnomark.steps.tools import track_data
 from hypnomark.steps.workers import progress
 from hypnomark.study import Study
 from hypnomark.validation import admit
-from hypnomark.vault import Intake, Vault
+from hypnomark.vault import Intake, Matcher, Vault
 
 
 @dataclass(frozen=True)
@@ -158,8 +158,8 @@ def _add_recordings(
     stager: Stager | None,
     request: IngestRequest,
     summary: IngestSummary,
-) -> set[str]:
-    """The participants whose recordings went in. One bad file does not stop the others."""
+) -> set[tuple[str, str | None]]:
+    """The participants and visits that went in. One bad file does not stop the others."""
     options = replace(
         params.read_options,
         sfreq=request.sfreq,
@@ -186,7 +186,7 @@ def _add_recordings(
             continue
         summary.outcomes[outcome] += 1
         summary.note(found.listed.recording.name, recording.notes)
-        names.add(who.participant)
+        names.add((who.participant, who.visit))
         del recording  # One from a bucket is held in memory.
     return names
 
@@ -206,9 +206,9 @@ def _staged(
         notes.append("It has a scoring of its own, so --stage is not used.")
     recording = in_stage(replace(recording, notes=tuple(notes)), asked or of_folder)
     if isinstance(params, StagingParams):
-        if recording.hypnogram is None:
+        if recording.hypnogram is None or recording.hypnogram.automatic:
             raise InputError(
-                f"{recording.name}: it has no scoring to learn from. Put its hypnogram beside it, "
+                f"{recording.name}: it has no person's scoring to learn from. Put that beside it, "
                 "named like X.hypnogram.txt, or list the pair in manifest.csv."
             )
         recording = with_leads(recording)
@@ -218,14 +218,28 @@ def _staged(
 
 
 def _match(
-    intake: Intake, names: set[str], results: Results | None, summary: IngestSummary
+    intake: Intake,
+    names: set[tuple[str, str | None]],
+    results: Results | None,
+    summary: IngestSummary,
 ) -> None:
     recorded, labelled = intake.recorded, intake.labelled
+    entries = intake.catalog.entries
+    matcher = Matcher(intake.labels, (entry.visit for entry in entries))
+    both = {e.participant for e in entries if matcher.row_for(e.participant, e.visit)}
     in_sheet = {row.participant for row in results.rows} if results else set()
     targets = ", ".join(column.name for column in intake.labels.columns)
     summary.holdings = (
-        f"{len(recorded & labelled)} {'simulated ' * intake.catalog.simulated}participants have "
+        f"{len(both)} {'simulated ' * intake.catalog.simulated}participants have "
         f"both EEG and results. Targets: {targets or 'none yet; give --labels'}."
     )
-    summary.without_labels = sorted(n for n in names if intake.pseudonym(n) not in labelled)
+    summary.without_labels = sorted(
+        {
+            f"{name} ({f'visit {visit}' if visit else 'no visit in the name'})"
+            if intake.pseudonym(name) in labelled
+            else name
+            for name, visit in names
+            if not matcher.row_for(intake.pseudonym(name), intake.visit_pseudonym(visit))
+        }
+    )
     summary.without_eeg = sorted(n for n in in_sheet if intake.pseudonym(n) not in recorded)

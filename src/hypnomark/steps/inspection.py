@@ -17,6 +17,8 @@ from hypnomark.schema import Record
 from hypnomark.validation import Contract, admit, measure
 
 _SAMPLED_EPOCHS = 200
+_FEATURE_COLUMNS = 20
+"""From this width on, a table without one row per id is taken for a table of features."""
 
 
 class RecordingFacts(Record):
@@ -64,12 +66,21 @@ def inspect(path: Path, contract: Contract, options: ReadOptions) -> Facts:
 
 
 def _table(path: Path) -> TableFacts:
-    results = read_results(path)
+    try:
+        results = read_results(path)
+    except InputError as as_a_sheet:
+        try:
+            results = read_results(path, row_by_row=True)
+        except InputError:
+            raise as_a_sheet from None
+        if len(results.columns) < _FEATURE_COLUMNS:
+            raise
     values: dict[str, dict[str, Value]] = {}
     visits: dict[str, dict[str, dict[str, Value]]] = {}
+    several = len(results.rows) > len({row.participant for row in results.rows})
     for row in results.rows:
         values.setdefault(row.participant, dict(row.values))
-        if row.visit is not None:
+        if row.visit is not None and several:
             visits.setdefault(row.participant, {})[row.visit] = dict(row.values)
     return TableFacts(columns=results.columns, values=values, visits=visits, notes=results.notes)
 

@@ -3,6 +3,7 @@
 from hypnomark.vault.catalog import Catalog, Entry, LabelRow, Labels
 from hypnomark.vault.intake import Intake
 from hypnomark.vault.keys import create_key_if_absent, key_path, load_key
+from hypnomark.vault.matching import Matcher
 from hypnomark.vault.sealed import SealedFile
 from hypnomark.vault.store import Vault
 
@@ -12,6 +13,7 @@ __all__ = [
     "Intake",
     "LabelRow",
     "Labels",
+    "Matcher",
     "SealedFile",
     "Vault",
     "create_key_if_absent",

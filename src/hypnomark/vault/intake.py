@@ -1,5 +1,6 @@
 """Add recordings and labels to a vault, changing only what is new."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 from typing import Literal
@@ -33,7 +34,7 @@ class Intake:
     def pseudonym(self, participant: str) -> str:
         return self._vault.name_for("participant", participant_key(participant))
 
-    def _visit(self, visit: str | None) -> str | None:
+    def visit_pseudonym(self, visit: str | None) -> str | None:
         return None if visit is None else self._vault.name_for("visit", _visit_key(visit))
 
     @property
@@ -65,7 +66,9 @@ class Intake:
         """Cells of this sheet replace the stored ones; other people and columns stay."""
         results = self._in_stored_spelling(results)
         rows = {(row.participant, row.visit): dict(row.values) for row in self.labels.rows}
-        new = {(self.pseudonym(r.participant), self._visit(r.visit)): r for r in results.rows}
+        new = {
+            (self.pseudonym(r.participant), self.visit_pseudonym(r.visit)): r for r in results.rows
+        }
         columns = {column.name: column for column in self.labels.columns}
         for column in results.columns:
             stored = columns.get(column.name, column)
@@ -78,8 +81,17 @@ class Intake:
                     "ingest one sheet that lists everybody."
                 )
             columns[column.name] = column
-        for who, row in new.items():
-            rows.setdefault(who, {}).update(row.values)
+        visits: dict[str, list[str | None]] = {}
+        for person, visit in rows:
+            visits.setdefault(person, []).append(visit)
+        for (person, visit), row in new.items():
+            cells = {name: x for name, x in row.values.items() if name not in row.absent}
+            if visit is None and len(visits.get(person, ())) == 1:
+                only = rows[person, visits[person][0]]  # A correction need not repeat the visit.
+                only.update({name: x for name, x in cells.items() if name in only})
+                cells = {name: x for name, x in cells.items() if name not in only}
+            if cells:
+                rows.setdefault((person, visit), {}).update(cells)
         self.labels = Labels(
             columns=tuple(columns.values()),
             rows=tuple(LabelRow(participant=p, visit=v, values=x) for (p, v), x in rows.items()),
@@ -107,7 +119,14 @@ class Intake:
     def _in_stored_spelling(self, results: Results) -> Results:
         stored = {column.name.casefold(): column.name for column in self.labels.columns}
         names = {c.name: stored.get(c.name.casefold(), c.name) for c in results.columns}
-        rows = (replace(r, values={names[k]: v for k, v in r.values.items()}) for r in results.rows)
+        rows = (
+            replace(
+                r,
+                values={names[k]: v for k, v in r.values.items()},
+                absent=frozenset(names[k] for k in r.absent),
+            )
+            for r in results.rows
+        )
         columns = tuple(replace(column, name=names[column.name]) for column in results.columns)
         return replace(results, columns=columns, rows=tuple(rows))
 
@@ -126,7 +145,7 @@ class Intake:
             fingerprint=fingerprint,
             sketch=likeness.sketch,
             participant=self.pseudonym(participant),
-            visit=self._visit(visit),
+            visit=self.visit_pseudonym(visit),
             channels=channels,
             source_channels=len(recording.channels),
             spans=recording.spans,
@@ -141,6 +160,11 @@ class Intake:
                 "Remove the copy or, if the stored name was wrong, ingest with --reassign."
             )
         if twin != recording.name:
+            if stored and (stored.hypnogram, stored.visit) != (entry.hypnogram, entry.visit):
+                raise InputError(
+                    f"{recording.name}: the same signal as {twin}, but in another stage or visit. "
+                    "Remove the copy that is wrong."
+                )
             return "unchanged"
         file = self._vault.signal_file(entry.id)
         whole = file.is_whole()
@@ -174,9 +198,11 @@ def _by_person(labels: Labels) -> dict[str, list[LabelRow]]:
 
 def _better(new: Hypnogram | None, stored: Hypnogram | None) -> Hypnogram | None:
     """A person's scoring is not lost to ingesting the recording again without it."""
-    return stored if stored and (new is None or (new.automatic and not stored.automatic)) else new
+    scored = stored and not stored.automatic
+    return stored if scored and (new is None or new.automatic) else new
 
 
 def _visit_key(visit: str) -> str:
-    """`ses-01`, `01` and `1` are one visit."""
-    return visit.strip().casefold().removeprefix("ses-").lstrip("0") or "0"
+    """`ses-01`, `Night 1`, `V1` and `1` are one visit."""
+    key = visit.strip().casefold().removeprefix("ses-")
+    return re.sub(r"^(?:visit|night|session|ses|v)?[ _-]*0*(?=\d+$)", "", key)

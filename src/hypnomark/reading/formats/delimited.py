@@ -19,8 +19,12 @@ from hypnomark.reading.text import decode, delimiter_of, tidy
 
 NAME = "text"
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?|nan|inf)", re.IGNORECASE)
-_TIME = re.compile(r"(?:times?|t|timestamps?|seconds?|sec)(?:[ _]*[(\[]?(s|sec|ms)[)\]]?)?")
+_TIME = re.compile(
+    r"(?:elapsed[ _]?)?(?:times?|t|timestamps?|seconds?|sec)"
+    r"(?:[ _]*[(\[]?(s|sec|seconds|ms)[)\]]?)?"
+)
 _COUNTERS = ("", "index", "sample", "samples", "unnamed: 0")
+_NOT_SAMPLES = re.compile("participant|subject|patient|^id$|stage|onset")
 _WIDE = 200
 
 
@@ -40,8 +44,12 @@ def holds_samples(text: str) -> bool:
     if shape is None:
         return False
     names = [name.casefold() for name in shape.header]
-    if any(re.search("participant|subject|patient|^id$|stage|onset", name) for name in names):
-        return False
+    if marks := [k for k, name in enumerate(names) if _NOT_SAMPLES.search(name)]:
+        # Beside many rows of samples, such a column repeats itself.
+        lines = text.split("\n", shape.skipped + _WIDE)[shape.skipped : -1]
+        rows = [dict(enumerate(_cells(line, shape.delimiter))) for line in lines]
+        steady = len({tuple(row.get(k) for k in marks) for row in rows}) == 1
+        return steady and len(rows) == _WIDE and sum(map(_is_channel, names)) > 1
     if names:
         return any(map(_is_channel, names))
     first = _cells(text.split("\n")[shape.skipped], shape.delimiter)
@@ -123,7 +131,7 @@ def _titled(name: str, body: str, shape: _Shape, options: ReadOptions) -> Conten
         for k, x in enumerate(titles)
         if _is_channel(x) or (k in numeric and k not in clocks and x not in _COUNTERS)
     ]
-    times = list(clocks)[:1]
+    times = [k for k in clocks if ":" not in dict(enumerate(first)).get(k, "")][:1]
     matrix = _numbers(name, body, shape, kept + times)
     if len(matrix) <= len(kept):
         raise InputError(f"{name}: it holds {len(matrix)} samples. Give a longer recording.")
@@ -138,8 +146,15 @@ def _titled(name: str, body: str, shape: _Shape, options: ReadOptions) -> Conten
         )
     labels, units = zip(*(split_unit(shape.header[k]) for k in kept), strict=True)
     contents = from_matrix(name, matrix[:, : len(kept)], options, labels, sfreq)
+    unread = [
+        f"Its column `{x}` is not read. Give a hypnogram or --stage."
+        for x in titles
+        if "stage" in x
+    ]
     return replace(
-        contents, units=[u or stated.get(k, "") for u, k in zip(units, kept, strict=True)]
+        contents,
+        notes=[*contents.notes, *unread],
+        units=[u or stated.get(k, "") for u, k in zip(units, kept, strict=True)],
     )
 
 
@@ -150,7 +165,7 @@ def _numbers(name: str, body: str, shape: _Shape, columns: list[int] | None = No
     rows: list[Floats] = []
     for number, line in enumerate(io.StringIO(body), shape.skipped + 1):
         cells = [tidy(cell).replace("\N{MINUS SIGN}", "-") for cell in line.split(shape.delimiter)]
-        if not any(cells) or line.startswith("#"):
+        if (not any(cells) and (not columns or len(cells) < 2)) or line.startswith("# "):
             continue
         try:
             wanted = [cells[k] for k in columns] if columns else cells
@@ -162,6 +177,8 @@ def _numbers(name: str, body: str, shape: _Shape, columns: list[int] | None = No
                 f"{name}: line {number} does not hold a number for each channel. Mend the line, "
                 "or export the recording again."
             ) from None
+    while len(rows) > 1 and np.isnan(rows[-1]).all():  # A spreadsheet's empty rows at the end.
+        rows.pop()
     return np.array(rows)
 
 

@@ -57,7 +57,11 @@ def attach(recording: Recording, scoring: Scoring) -> Recording:
         scoring.stages[k - shift] if 0 <= k - shift < len(scoring.stages) else UNKNOWN
         for k in range(max(1, math.ceil((length - origin) / SCORING_SECONDS - 1e-6)))
     )
-    return replace(recording, hypnogram=Hypnogram(stages, origin), notes=(*recording.notes, *notes))
+    return replace(
+        recording,
+        hypnogram=Hypnogram(stages, origin, scoring.automatic),
+        notes=(*recording.notes, *notes),
+    )
 
 
 def in_stage(recording: Recording, stage: str | None) -> Recording:

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from hypnomark.errors import InputError
@@ -13,6 +14,7 @@ from hypnomark.reading.scoring.tables import read_text
 from hypnomark.reading.scoring.timeline import Scoring, from_events
 from hypnomark.reading.scoring.words import stage_of_word
 from hypnomark.reading.source import Source, parsing, read_at, read_whole
+from hypnomark.reading.stages import AUTOMATIC_MARK
 from hypnomark.reading.text import decode
 
 _SUFFIXES = r"\.(txt|csv|tsv|xml|edf|hyp)"
@@ -21,6 +23,14 @@ _SLEEP_EDF = re.compile(r"(S[CT][47]\d{3})\w\w-PSG", re.IGNORECASE)
 
 
 def read_scoring(source: Source, codes: str | None = None) -> Scoring:
+    scoring = _read(source, codes)
+    if AUTOMATIC_MARK.encode() not in bytes(read_at(source, 0, 256)):
+        return scoring
+    note = f"{Path(source.name).name} holds automatic stages, and not a person's scoring."
+    return replace(scoring, automatic=True, notes=(*scoring.notes, note))
+
+
+def _read(source: Source, codes: str | None) -> Scoring:
     name = str(source)
     with parsing(source, "hypnogram"):
         if edf.matches(bytes(read_at(source, 0, 8))):
@@ -68,6 +78,7 @@ def scorings_named_for(recording: str, names: Sequence[str]) -> tuple[list[str],
 
 def agreed(recording: str, scorings: Sequence[Scoring]) -> Scoring:
     """The NSRR ships each scoring in two forms. Two that differ need a person's choice."""
+    scorings = [scoring for scoring in scorings if not scoring.automatic] or scorings
     if len({"".join(scoring.stages).rstrip("?") for scoring in scorings}) > 1:
         raise InputError(
             f"{recording}: {' and '.join(s.name for s in scorings)} score it differently. "

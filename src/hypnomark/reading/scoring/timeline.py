@@ -32,6 +32,7 @@ class Scoring:
     lines: tuple[str, ...] = ()
     """Of a file without times, since the recording's length shows best what a line stands for."""
     notes: tuple[str, ...] = ()
+    automatic: bool = False
 
 
 def from_lines(name: str, lines: Sequence[str], step: float | None = None) -> Scoring:

@@ -63,6 +63,9 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
 def parse_column(grid: Grid, places: Sequence[Place], sheet_marks: set[str]) -> Parsed:
     cells = [grid.rows[row][column] for row, column in places]
     present = [cell for cell in cells if not is_missing(cell)]
+    if set(present) == {"+"}:  # A dash is then a negative result, and not a missing one.
+        signs = {"+": "+", "-": "-", "\u2212": "-", "\u2013": "-"}
+        return Parsed([signs.get(text_of(cell)) for cell in cells], False)
     if 2 * sum(map(looks_numeric, present)) < len(present):
         spellings: dict[str, str] = {}
         for text, _ in Counter(map(text_of, present)).most_common():

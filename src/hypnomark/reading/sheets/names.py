@@ -18,9 +18,10 @@ MARKER = re.compile(r"(bio)?marker|analyte|test|parameter|variable|measure|assay
 VALUE = re.compile(r"value|result|concentration|measurement", re.IGNORECASE)
 UNIT = re.compile(r"units?", re.IGNORECASE)
 SUMMARY = re.compile(r"(mean|average|median|st\.? ?dev|total|reference( range)?):?", re.IGNORECASE)
-IDENTIFYING = re.compile(
+_IDENTIFYING = re.compile(
     r"(?<![a-z])((first|last|sur|full|nick)?name|initials|dob|birth(day|date)?|born|address|street|"
-    r"zip|postcode|(tele)?phone|e-?mail|mrn|ssn|nhs|id|date|notes?|comments?|remarks?)(?![a-z])",
+    r"zip|postcode|(tele)?phone|mobile|e-?mail|mrn|ssn|nhs|id|date|notes?|comments?|remarks?|"
+    r"(hospital|patient|record|case|insurance)[ _.]*(number|no|nr))(?![a-z])",
     re.IGNORECASE,
 )
 
@@ -36,6 +37,11 @@ _SPELLINGS = {
     word.casefold(): word
     for word in "TAC ADA ADA2 %ADA2 GLU PHOS CA CHOL TRI HDL LDL-C CPK mg/dL mmol/L U/L".split()  # noqa: SIM905
 }
+
+
+def identifies(title: str) -> bool:
+    """Whether a column of this title may identify a person, as `Surname` or `YearOfBirth`."""
+    return bool(_IDENTIFYING.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", title)))
 
 
 def unit_of(text: str) -> str | None:

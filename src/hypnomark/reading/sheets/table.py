@@ -14,7 +14,7 @@ from hypnomark.reading.sheets.cells import (
     looks_numeric,
     parse_column,
 )
-from hypnomark.reading.sheets.grid import Grid, cell_name, read_grids, text_of
+from hypnomark.reading.sheets.grid import Cell, Grid, cell_name, read_grids, text_of
 from hypnomark.reading.sheets.header import Header, find_header
 from hypnomark.reading.source import Source
 
@@ -53,27 +53,33 @@ def read_results(
     if len(titled) > 1:
         notes.append(f"Only {grid.name} is read. Save each other sheet as a file of its own.")
     wanted = {name.casefold() for name in features}
-    key = _key_column(grid, header)
+    key = _key_column(grid, header, row_by_row)
     if any(h.column == key and h.name.casefold() in wanted for h in header.headings):
         key = None
     people = _people(grid, header, key, row_by_row, notes)
     columns, cells = _cells(str(source), grid, _targets(grid, header, key, people), wanted, notes)
     rows = _rows(list(people.values()), cells, columns)
     if row_by_row:
-        order = {who: k for k, who in enumerate(people.values())}
-        rows.sort(key=lambda row: order.get((row.participant, row.visit), 0))
-        rows = [replace(row, named=key is not None) for row in rows]
+        numbers = {who: index - header.first_data_row + 1 for index, who in people.items()}
+        rows = [
+            replace(row, named=key is not None, number=numbers.get((row.participant, row.visit), 0))
+            for row in rows
+        ]
+        rows.sort(key=lambda row: row.number)
     return Results(str(source), tuple(columns), tuple(rows), tuple(notes))
 
 
-def _key_column(grid: Grid, header: Header) -> int | None:
-    """Without a title, the first column, if it can be nothing but names or running numbers."""
+def _key_column(grid: Grid, header: Header, row_by_row: bool) -> int | None:
+    """Without a title, the first column, if it can be nothing but names or running numbers.
+
+    Running numbers name nobody in a table of features, where each new table starts them again.
+    """
     if header.participant is not None:
         return header.participant
     rows = [row for row in grid.rows[header.first_data_row :] if any(c != "" for c in row)]
     first = next((k for k in range(len(grid.rows[0])) if any(row[k] != "" for row in rows)), 0)
     cells = [text_of(row[first]) for row in rows]
-    whole = all(cell.isdecimal() or not looks_numeric(cell) for cell in cells)
+    whole = all((cell.isdecimal() and not row_by_row) or not looks_numeric(cell) for cell in cells)
     measured = any(h.column == first and h.unit for h in header.headings)
     return first if whole and not measured and len(set(cells)) == len(cells) else None
 
@@ -176,7 +182,7 @@ def _cells(
         present = [cell for r, c in target.places if not is_missing(cell := grid.rows[r][c])]
         dates = 2 * sum(map(is_date, present)) > len(present)
         optional = target.name.casefold() not in wanted
-        if optional and (names.IDENTIFYING.search(target.name) or dates):
+        if optional and (names.identifies(target.name) or dates or _are_long_ids(target, present)):
             dropped.append(target.name)
             continue
         parsed = parse_column(grid, target.places, marks)
@@ -212,17 +218,22 @@ def _cells(
     return columns, found
 
 
+def _are_long_ids(target: _Target, cells: list[Cell]) -> bool:
+    """Whole numbers of seven digits or more, such as a telephone's. A platelet count has six."""
+    texts = [text_of(cell) for cell in cells]
+    return not target.unit and len(texts) > 2 and all(x.isdecimal() and len(x) > 6 for x in texts)
+
+
 def _rows(
     people: list[Who], found: dict[Who, dict[str, tuple[Value, Place]]], columns: list[Column]
 ) -> list[Row]:
     """What has no visit, such as age beside several visits' markers, holds for each of them."""
     order = {person: k for k, person in enumerate(dict.fromkeys(who[0] for who in people))}
     visited = {person for person, visit in found if visit is not None}
-    one_visit = len({visit for _, visit in found} - {None}) <= 1
     rows = []
     for person, visit in sorted(found, key=lambda who: order[who[0]]):
         if visit is not None or person not in visited:
             cells = found.get((person, None), {}) | found[person, visit]
             values = {c.name: cells[c.name][0] if c.name in cells else None for c in columns}
-            rows.append(Row(person, None if one_visit else visit, values))
+            rows.append(Row(person, visit, values, absent=frozenset(values.keys() - cells.keys())))
     return rows

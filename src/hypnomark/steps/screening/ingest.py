@@ -5,10 +5,13 @@ from dataclasses import replace
 
 from hypnomark.errors import InputError
 from hypnomark.reading import read_results
-from hypnomark.reading.results import Row
+from hypnomark.reading.results import Results, Row
 from hypnomark.steps.ingest import IngestRequest, IngestSummary, column_named, opened
 from hypnomark.steps.sources import table_source
 from hypnomark.study import Study
+from hypnomark.vault import Labels
+
+_TELLING = 3
 
 
 def ingest(study: Study, request: IngestRequest) -> IngestSummary:
@@ -30,6 +33,8 @@ def ingest(study: Study, request: IngestRequest) -> IngestSummary:
                 f"`--target {results.columns[-1].name}`."
             )
         target = column_named(results, wanted).name
+        if intake.labels.rows and not all(row.named for row in results.rows):
+            _require_same_naming(results, target, intake.labels)
         rows = [row if row.named else _named_by_content(row, target) for row in results.rows]
         summary.outcomes = intake.add_table(replace(results, rows=tuple(rows)), target)
     labels = intake.labels
@@ -40,7 +45,26 @@ def ingest(study: Study, request: IngestRequest) -> IngestSummary:
     return summary
 
 
+def _fractions(row: Row) -> list[str]:
+    return [name for name, x in row.values.items() if isinstance(x, float) and x % 1]
+
+
 def _named_by_content(row: Row, target: str) -> Row:
-    """Without ids, a row is known by its features, so that a later table adds to this one."""
-    cells = sorted((name.casefold(), repr(x)) for name, x in row.values.items() if name != target)
+    """Without ids, a row is known by its features, so that a later table adds to this one.
+
+    Measurements alone name it where it has some, since any column of classes may become the target.
+    """
+    names = _fractions(row) if len(_fractions(row)) >= _TELLING else row.values.keys() - {target}
+    cells = sorted((name.casefold(), repr(row.values[name])) for name in names)
     return replace(row, participant=hashlib.sha256(repr(cells).encode()).hexdigest())
+
+
+def _require_same_naming(table: Results, target: str, stored: Labels) -> None:
+    """Or each stored row would be there twice, in training and in test."""
+    ours, theirs = ({c.name.casefold() for c in side.columns} for side in (table, stored))
+    retargeted = target.casefold() != (stored.target or "").casefold()
+    if ours != theirs or (retargeted and any(len(_fractions(r)) < _TELLING for r in table.rows)):
+        raise InputError(
+            f"{table.name}: its columns or target differ from the stored table's, and without a "
+            "`Participant` column its rows cannot be matched. Ingest it into a new study."
+        )

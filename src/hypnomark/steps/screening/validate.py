@@ -131,7 +131,7 @@ def _named(labels: Labels, settings: object, key: str) -> set[str]:
 
 def _features(column: Column, labels: Labels) -> Sequence[Feature]:
     if column.kind == "number":
-        return [Feature(column=column.name)]
+        return [Feature(column=column.name, unit=column.unit)]
     classes = {str(x) for row in labels.rows if (x := row.values.get(column.name)) is not None}
     return [Feature(column=column.name, equals=name) for name in sorted(classes)]
 
