@@ -64,6 +64,7 @@ def study(lab, tmp_path_factory):
     shutil.copytree(PACKAGE, home / "src" / "hypnomark")
     for name in ("dvc.yaml", "params.yaml"):
         shutil.copy(PACKAGE.parents[1] / name, home)
+    shutil.copytree(PACKAGE.parents[1] / ".github", home / ".github")
     terminal = new_study(home / "study", env={"PYTHONPATH": str(home / "src")})
     terminal.without_data = terminal.run("dvc", "repro", ok=False).output
     terminal.ingested = terminal.run("hypnomark", "ingest", lab, "--labels", lab / "results.csv")
@@ -155,10 +156,11 @@ def test_a_change_of_code_outdates_its_own_stage(study, module, stages):
     assert stale == stages
 
 
-def test_a_moved_installation_is_found_again(study):
+def test_init_finds_a_moved_installation_again(study):
     (link := study.folder / ".hypnomark/code").unlink()
     link.symlink_to("gone")
-    assert study.repro() == ["prepare"]
+    study.run("hypnomark", "init", ".")
+    assert study.repro() == []
 
 
 def test_a_deleted_registry_is_refilled_without_training(study):

@@ -5,7 +5,7 @@ import mne
 import numpy as np
 import pytest
 from formats import NAMES, edf
-from labs import COHORT, SCORING
+from labs import COHORT, SCORING, run_steps
 
 from hypnomark import HypnomarkError, Predictor
 
@@ -86,3 +86,22 @@ heavy = "torch dvc mlflow great_expectations yasa lightgbm sklearn pandas numba"
 print(sorted(set(heavy.split()) & set(sys.modules)))
 """
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"[]"
+
+
+def test_a_model_carries_its_cleaning_and_its_learnt_reference(copy_of_trained, eeg, tmp_path):
+    shell = copy_of_trained("registry", ".dvc")
+    shell.edit_params("reference: null", "reference: average")
+    shell.edit_params("coherence: [coh]", 'stacked: ["tangent:theta", "coh:theta/wpli:theta"]')
+    shell.edit_params("stages: null", "stages: [N2]")
+    run_steps(shell.folder, "features", "train", "export", "register")
+    (shell.folder / "params.yaml").write_text("unread")
+    predictor = Predictor(shell.folder, alias="challenger")
+
+    def value(signals):
+        answer = predictor.predict(
+            edf(tmp_path / "a.edf", signals, sfreq=500), target="GLU", stage="N2"
+        )
+        assert not any("unlike" in warning for warning in answer.warnings)
+        return answer.predictions[0].value
+
+    assert value(3 * (eeg - eeg[9] / 2)) == pytest.approx(value(eeg), abs=0.05)
