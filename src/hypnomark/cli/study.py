@@ -1,5 +1,6 @@
 """Commands that make a study and run its stages."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -60,6 +61,7 @@ def step(name: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")
         raise InputError("A screening study has no `features` stage. Run `dvc repro`.")
     with exclusive(study):
         import_module(own if differs else f"hypnomark.steps.{name}").run(study, params)
+    gc.freeze()  # Or Python would spend seconds at its exit on collecting the libraries' objects.
 
 
 def demo() -> None:

@@ -3,9 +3,9 @@
 import logging
 import threading
 
+from hypnomark import memory
 from hypnomark.errors import HypnomarkError
 from hypnomark.prediction import Predictor
-from hypnomark.service import memory
 from hypnomark.service.metrics import Metrics
 
 POLL_SECONDS = 2.0

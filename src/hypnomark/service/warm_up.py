@@ -3,10 +3,10 @@
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from hypnomark import memory
 from hypnomark.features import extract
 from hypnomark.prediction import Predictor
 from hypnomark.prediction.model import Model
-from hypnomark.service import memory
 
 
 def prepare(predictor: Predictor) -> None:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from hypnomark import memory
 from hypnomark.params import Params
 from hypnomark.preparation import artefact_projection, epoch_matrices
 from hypnomark.reading.epochs import cut_epochs, epoch_spans
@@ -63,6 +64,7 @@ def compute_all(
 
 
 def _compute(build: Build, params: Params, task: Task) -> Stored:
+    memory.keep_buffers()
     contract = params.contract
     recording, _ = build.vault.recording(task.entry)
     projection = artefact_projection(recording, contract, params.cleaning)

@@ -1,4 +1,4 @@
-"""Keep a request's few megabytes at hand, and give the rest back. Only glibc needs telling."""
+"""Keep an epoch's few megabytes at hand, and give the rest back. Only glibc needs telling."""
 
 import ctypes
 import gc
@@ -8,13 +8,17 @@ _LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
-def settle() -> None:
-    """Once the models are loaded."""
+def keep_buffers() -> None:
+    """Or each epoch's would go back to the system, and be faulted in for the next."""
     if mallopt := getattr(_LIBC, "mallopt", None):
-        # Or each request's buffers would go back to the system, and be faulted in for the next.
         mallopt(_M_MMAP_THRESHOLD, 16 << 20)
         mallopt(_M_TRIM_THRESHOLD, 48 << 20)
         mallopt(_M_ARENA_MAX, 2)
+
+
+def settle() -> None:
+    """For the service, once its models are loaded."""
+    keep_buffers()
     release()
     gc.freeze()
     gc.set_threshold(20_000)  # An answer's saliency maps alone would start a collection.
