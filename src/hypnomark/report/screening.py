@@ -36,7 +36,7 @@ def headline(report: ScreeningReport) -> str:
     target = report.recipe.target
     if report.recipe.evidence.validated:
         return f"The table predicts {target} better than luck in people the model had not seen."
-    return f"The table does not predict {target} better than luck. Do not use the model."
+    return f"The table is not shown to predict {target} better than luck. Do not use the model."
 
 
 def render(report: ScreeningReport) -> str:
