@@ -23,7 +23,7 @@ class Baseline(Predictor):
 
     def __init__(self) -> None:
         super().__init__(alias="challenger")
-        self.twelve = [m for m in self.shelf.of_kind(Model) if m.recipe.stage == "N2"]
+        self.twelve = [m for m in self.store.of_kind(Model) if m.recipe.stage == "N2"]
         settings = NetworkSettings(architecture="reference")
         self.networks = [Network((5, 19, 19), 3, settings).eval() for _ in self.twelve]
 

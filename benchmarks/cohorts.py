@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from hypnomark.arrays import Floats
+from hypnomark.evaluation.gate import judge_sweep
+from hypnomark.execution.workers import run_all
+from hypnomark.foundation.arrays import Floats
 from hypnomark.params import Params
 from hypnomark.preparation import epoch_matrices
 from hypnomark.reading import read_recording, read_results
@@ -18,8 +20,6 @@ from hypnomark.reading.epochs import Epoch, cut_epochs
 from hypnomark.reading.results import Column, Value
 from hypnomark.reading.source import ReadOptions
 from hypnomark.simulation import MARKERS, SFREQ, STAGES, Cohort
-from hypnomark.steps.workers import run_all
-from hypnomark.training.gate import judge_sweep
 from hypnomark.training.plan import Dataset, plan_sweep
 from hypnomark.training.records import TrainedModel
 from hypnomark.training.sweep import Job, run_job

@@ -6,9 +6,9 @@ import numpy as np
 import published
 from cohorts import jobs_of, print_table, real, sweep, with_params
 
+from hypnomark.execution.workers import run_all
 from hypnomark.params import Params
 from hypnomark.reading.results import Column
-from hypnomark.steps.workers import run_all
 from hypnomark.training.plan import Dataset
 
 SWEEPS = {"arithmetic": 8, "adhd": 4}

@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch.nn.functional import cross_entropy
 
-from hypnomark.arrays import Floats, Integers
 from hypnomark.features import FeatureSettings
+from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.training.fitting import Problem
 from hypnomark.training.network import Network
 from hypnomark.training.settings import NetworkSettings

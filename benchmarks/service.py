@@ -18,8 +18,8 @@ from cohorts import print_table
 from meter import medians
 from night import write_night
 
+from hypnomark.foundation.study import Study
 from hypnomark.service.sample import simulated_edf
-from hypnomark.study import Study
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from studies import Terminal, free_port, running, serving, wait_until

@@ -15,7 +15,7 @@ from hypnomark.reading.recording import Recording
 from hypnomark.recipe import StagerRecipe
 from hypnomark.staging import default
 from hypnomark.staging.staged import agreement, levels_of
-from hypnomark.steps.staging.forecasting import forecast_from
+from hypnomark.studies.forecasting import forecast_from
 
 
 def amplified(recording: Recording, gain: float) -> Recording:

@@ -6,9 +6,9 @@ import published
 from cohorts import jobs_of, print_table, simulated, with_params
 from meter import cost_of, scratch_study
 
+from hypnomark.execution.workers import run_all
 from hypnomark.simulation import SHEET, Cohort, write_cohort
 from hypnomark.steps import STEPS
-from hypnomark.steps.workers import run_all
 from hypnomark.training.sweep import Job
 
 COHORT = Cohort(participants=23, epochs=15)

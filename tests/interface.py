@@ -51,7 +51,7 @@ def fields_of(model, prefix):
 
 def routes():
     for app, *_ in create_service(lambda: None).mount_apps:
-        for route in app.routes:
+        for route in (route for route in app.routes if not route.path.startswith("/page/")):
             yield from (f"route {method} {route.path}" for method in route.methods)
         yield from (f"route {path}" for path in app.openapi()["paths"])
 

@@ -7,11 +7,11 @@ import numpy as np
 from formats import edf
 from studies import Terminal
 
+from hypnomark.foundation.study import Study
 from hypnomark.params import load_params
 from hypnomark.simulation import Cohort
-from hypnomark.steps.ingest import IngestRequest, ingest
-from hypnomark.steps.init import create_study
-from hypnomark.study import Study
+from hypnomark.studies.ingest import IngestRequest, ingest
+from hypnomark.studies.init import create_study
 
 COHORT = Cohort(participants=21, epochs=3, seed=8, effect_size=1.3)
 SCORING = ("N2", "N2", "N2", "N3", "N3", "N3")

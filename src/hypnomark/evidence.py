@@ -1,6 +1,6 @@
 """What is known about a model: its scores on people it has not seen, and what luck would give."""
 
-from hypnomark.schema import Record
+from hypnomark.foundation.schema import Record
 
 
 class LevelScores(Record):

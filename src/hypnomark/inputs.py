@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hypnomark.arrays import Floats
+from hypnomark.foundation.arrays import Floats
 
 _REFERENCE = "reference/"
 _MARGIN = 1.25

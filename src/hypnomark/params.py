@@ -7,13 +7,19 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 from ruamel.yaml import YAML, YAMLError
 
 from hypnomark.errors import InputError, suggest
+from hypnomark.evaluation.settings import (
+    EvaluationSettings,
+    ScreeningEvaluation,
+    StagingEvaluation,
+    TargetSettings,
+)
 from hypnomark.features import CleaningSettings, FeatureSettings
+from hypnomark.foundation.schema import Settings
 from hypnomark.reading.leads import BEST
 from hypnomark.reading.source import ReadOptions
-from hypnomark.schema import Settings
-from hypnomark.training.screening.settings import ScreeningEvaluation, ScreeningTrain, TableSettings
-from hypnomark.training.settings import EvaluationSettings, TargetSettings, TrainSettings
-from hypnomark.training.staging.settings import NightSettings, StagingEvaluation, StagingTrain
+from hypnomark.training.screening.settings import ScreeningTrain, TableSettings
+from hypnomark.training.settings import TrainSettings
+from hypnomark.training.staging.settings import NightSettings, StagingTrain
 from hypnomark.validation.contract import Contract, ValidateSettings, known_site
 from hypnomark.validation.leads import LeadContract
 

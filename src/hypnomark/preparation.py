@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.features import CleaningSettings, FeatureSettings, clean, extract, ica
+from hypnomark.foundation.arrays import Floats
 from hypnomark.reading.epochs import Epoch, cut_epochs, epoch_spans
 from hypnomark.reading.recording import Recording
 from hypnomark.validation import Contract, conform, measure

@@ -18,11 +18,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, TypeAdapter, ValidationError
 
-from hypnomark.arrays import Floats
 from hypnomark.errors import RegistryError
 from hypnomark.evidence import Evidence
 from hypnomark.features import CleaningSettings, FeatureSettings
-from hypnomark.schema import Record
+from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.schema import Record
 from hypnomark.validation import Contract
 
 FORMAT = 1

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from pydantic import SkipValidation
 
-from hypnomark.arrays import Floats, Integers
+from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.foundation.onnx_runtime import Function, load_function
+from hypnomark.foundation.schema import Record
 from hypnomark.recipe import SALIENCY_FILE, Recipe
-from hypnomark.runtime import Function, load_function
-from hypnomark.schema import Record
 
 STRONGEST_PAIRS = 5
 _BATCH = 16

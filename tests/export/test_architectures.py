@@ -11,8 +11,8 @@ from synthetic import dataset, plan
 from hypnomark.errors import HypnomarkError
 from hypnomark.export.ensemble import Ensemble
 from hypnomark.export.exporter import Exporter, differences, require_close
+from hypnomark.foundation.onnx_runtime import load_function
 from hypnomark.recipe import SALIENCY_FILE
-from hypnomark.runtime import load_function
 from hypnomark.saliency import explain, gradient_function
 from hypnomark.training.architectures import architecture_names
 from hypnomark.training.network import Network

@@ -7,7 +7,7 @@ import pytest
 from hypnomark.errors import HypnomarkError
 from hypnomark.export.exporter import Exporter
 from hypnomark.export.members import export_members
-from hypnomark.runtime import load_function
+from hypnomark.foundation.onnx_runtime import load_function
 from hypnomark.training.catalogue import models
 from hypnomark.training.estimators import estimator_names
 from hypnomark.training.learning import Rows, learn, source_of

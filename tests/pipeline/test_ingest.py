@@ -7,10 +7,10 @@ import pytest
 from formats import NAMES, edf
 from studies import new_study
 
+from hypnomark.execution.lock import exclusive
+from hypnomark.foundation.study import Study
 from hypnomark.params import load_params
 from hypnomark.simulation import MANIFEST, SHEET, Cohort, write_cohort
-from hypnomark.steps.lock import exclusive
-from hypnomark.study import Study
 from hypnomark.vault import Vault
 
 

@@ -13,12 +13,12 @@ import pytest
 from studies import new_study
 
 from hypnomark import Predictor
+from hypnomark.execution.artifacts import Build, FeatureIndex
+from hypnomark.foundation.installation import PACKAGE
+from hypnomark.foundation.schema import Record
+from hypnomark.foundation.study import Study
 from hypnomark.reading.electrodes import ELECTRODES
-from hypnomark.schema import Record
 from hypnomark.simulation import Cohort
-from hypnomark.steps.artifacts import Build, FeatureIndex
-from hypnomark.steps.tools import PACKAGE
-from hypnomark.study import Study
 from hypnomark.vault import key_path
 
 COHORT = Cohort(participants=21, epochs=3, seed=8, effect_size=1.3)

@@ -8,7 +8,7 @@ from hypnomark.errors import InputError
 from hypnomark.reading import read_recording
 from hypnomark.reading.kinds import HEADERS
 from hypnomark.reading.source import ReadOptions
-from hypnomark.steps.inspection import inspect
+from hypnomark.studies.inspection import inspect
 from hypnomark.validation import Contract
 
 

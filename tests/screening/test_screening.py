@@ -9,13 +9,14 @@ from playwright.sync_api import expect
 from studies import new_study, serving
 
 from hypnomark import HypnomarkError, Predictor
-from hypnomark.steps.artifacts import Build, CheckedTable
-from hypnomark.study import Study
+from hypnomark.evaluation.settings import ScreeningEvaluation
+from hypnomark.execution.artifacts import Build, CheckedTable
+from hypnomark.foundation.study import Study
 from hypnomark.training.learning import Rows
 from hypnomark.training.screening.assessment import assess, pool
 from hypnomark.training.screening.nested import plan_rounds, run_round
 from hypnomark.training.screening.search import Table
-from hypnomark.training.screening.settings import ScreeningEvaluation, ScreeningTrain
+from hypnomark.training.screening.settings import ScreeningTrain
 
 QUICK = ScreeningTrain(models=("logistic", "svm"), trials=2)
 

@@ -130,7 +130,7 @@ def test_bentoml_s_own_timer_is_out_of_the_way(trained):
     while hasattr(app, "app") and len(layers) < 20:
         layers.append(type(app).__name__)
         app = app.app
-    assert "Gate" in layers and "TimeoutMiddleware" not in layers
+    assert "Middleware" in layers and "TimeoutMiddleware" not in layers
 
 
 def test_without_a_token_only_this_machine_s_own_pages_may_ask(client, models_only):

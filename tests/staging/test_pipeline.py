@@ -11,13 +11,13 @@ from labs import odd_night, run_steps
 from studies import new_study
 
 from hypnomark import Predictor
+from hypnomark.evaluation.settings import StagingEvaluation
+from hypnomark.evaluation.stagers import assess, judge
+from hypnomark.execution.artifacts import Build
+from hypnomark.foundation.study import Study
 from hypnomark.reading.stages import STAGES
 from hypnomark.registry import Registry, promote
-from hypnomark.steps.artifacts import Build
 from hypnomark.steps.staging.dataset import load_nights
-from hypnomark.study import Study
-from hypnomark.training.staging.assessment import assess, judge
-from hypnomark.training.staging.settings import StagingEvaluation
 from hypnomark.vault import Vault
 
 NIGHT = ["W"] * 10 + [stage for stage in ("N1", "N2", "N3", "REM") for _ in range(5)] + ["W"] * 2

@@ -6,8 +6,8 @@ from distributed import Client
 from labs import run_steps
 from studies import SCRIPTS, free_port, kill, running, wait_until
 
-from hypnomark.steps.artifacts import Build
-from hypnomark.study import Study
+from hypnomark.execution.artifacts import Build
+from hypnomark.foundation.study import Study
 
 
 def contents(folder):

@@ -9,10 +9,10 @@ from studies import SCRIPTS, kill, new_study, running, wait_until
 
 from hypnomark import Predictor
 from hypnomark.errors import VaultError
+from hypnomark.execution.artifacts import Build, FeatureIndex
+from hypnomark.foundation.study import Study
 from hypnomark.registry import Registry
-from hypnomark.steps import upkeep
-from hypnomark.steps.artifacts import Build, FeatureIndex
-from hypnomark.study import Study
+from hypnomark.studies import encryption
 from hypnomark.vault import SealedFile, Vault, key_path
 
 
@@ -47,7 +47,7 @@ def test_an_ingest_resumes_after_a_kill_and_a_full_disk(trained, tmp_path):
     killed(shell, *command, once=lambda: len(stamps(recordings)) >= 2)
     finished = stamps(recordings)
     assert "run the command again" in on_a_full_disk(shell, *command, room=1_000_000)
-    assert upkeep.verify(Study(shell.folder)).problems == []
+    assert encryption.verify(Study(shell.folder)).problems == []
     assert "20 participants" in shell.run("hypnomark", *command).stdout
     assert finished.items() <= stamps(recordings).items() and len(list(recordings.iterdir())) == 20
 
@@ -112,8 +112,8 @@ def test_a_rotation_survives_an_interruption_and_older_versions_open(
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(SealedFile, "write_chunks", fail_midway)
-        upkeep.rotate_key(study)
-    midway = upkeep.verify(study)
+        encryption.rotate_key(study)
+    midway = encryption.verify(study)
     assert midway.problems == [] and midway.under_older_keys == midway.files - 30
     shell.run("hypnomark", "rotate-key")
     new, kept = ring.read_text().split()
@@ -122,7 +122,7 @@ def test_a_rotation_survives_an_interruption_and_older_versions_open(
     assert "data.dvc" not in shell.stale()
 
     monkeypatch.setenv("HYPNOMARK_KEY", new)
-    assert upkeep.verify(study).problems == []
+    assert encryption.verify(study).problems == []
     monkeypatch.setenv("HYPNOMARK_KEY", old)
     with pytest.raises(VaultError, match="wrong key"):
         Vault.open(study.data).catalog()

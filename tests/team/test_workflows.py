@@ -3,8 +3,8 @@ from pathlib import Path
 from ruamel.yaml import YAML
 from studies import Terminal
 
-from hypnomark.steps.init import WORKFLOW, create_study
-from hypnomark.steps.retraining import changes
+from hypnomark.studies.init import WORKFLOW, create_study
+from hypnomark.studies.retraining import changes
 
 ROOT = Path(__file__).parents[2]
 WORKFLOWS = sorted(ROOT.glob(".github/workflows/*.yml"))

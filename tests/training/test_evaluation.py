@@ -5,10 +5,11 @@ import pytest
 from synthetic import dataset, plan
 
 from hypnomark.errors import InputError
-from hypnomark.training import significance
-from hypnomark.training.calibration import conformal_radius, temperature
-from hypnomark.training.fitting import Candidate, Split, fit
-from hypnomark.training.gate import judge_sweep
+from hypnomark.evaluation import significance
+from hypnomark.evaluation.calibration import conformal_radius, fit_temperature
+from hypnomark.evaluation.folds import Split
+from hypnomark.evaluation.gate import judge_sweep
+from hypnomark.training.fitting import Candidate, fit
 from hypnomark.training.nested import _choose, cross_validate
 from hypnomark.training.settings import NetworkSettings
 from hypnomark.training.sweep import run_job
@@ -174,4 +175,4 @@ def test_temperature_undoes_overconfidence():
     rng = np.random.default_rng(0)
     logits = rng.normal(size=(4000, 3))
     levels = (logits + rng.gumbel(size=logits.shape)).argmax(1)
-    assert temperature(5 * logits, levels, np.ones(4000), 4000) == pytest.approx(5, rel=0.1)
+    assert fit_temperature(5 * logits, levels, np.ones(4000), 4000) == pytest.approx(5, rel=0.1)

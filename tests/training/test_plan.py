@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from synthetic import dataset, plan
 
 from hypnomark.errors import InputError
+from hypnomark.evaluation.folds import deal
+from hypnomark.evaluation.targets import tertiles
 from hypnomark.reading.results import Column
-from hypnomark.training.folds import deal
 from hypnomark.training.loop import draw
-from hypnomark.training.targets import tertiles
 
 
 def with_values(values):

@@ -13,9 +13,9 @@ from hypnomark.reading import identify, read_recording, read_results
 from hypnomark.reading.source import ReadOptions, Upload
 from hypnomark.reading.stages import Hypnogram
 from hypnomark.staging import files
-from hypnomark.steps.ingest import IngestRequest
-from hypnomark.steps.init import create_study
-from hypnomark.steps.screening.ingest import ingest
+from hypnomark.studies.ingest import IngestRequest
+from hypnomark.studies.ingest_table import ingest
+from hypnomark.studies.init import create_study
 from hypnomark.vault import Intake, Matcher, Vault
 
 

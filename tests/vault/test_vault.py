@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from synthetic import recording
 
-from hypnomark import atomic
 from hypnomark.errors import InputError, VaultError
+from hypnomark.foundation import atomic
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.reading.recording import Span
 from hypnomark.reading.results import Column, Results, Row

@@ -14,10 +14,10 @@ from hypnomark.cli.options import (
     split_channels,
     tell,
 )
-from hypnomark.study import Study
+from hypnomark.foundation.study import Study
 
 if TYPE_CHECKING:
-    from hypnomark.steps.ingest import IngestSummary
+    from hypnomark.studies.ingest import IngestSummary
 
 
 def ingest(
@@ -48,9 +48,9 @@ def ingest(
 ) -> None:
     """De-identify recordings and results, and encrypt them into the study."""
     from hypnomark.params import ScreeningParams, load_params
-    from hypnomark.steps import ingest as work
-    from hypnomark.steps.init import link_installation
-    from hypnomark.steps.screening import ingest as tables
+    from hypnomark.studies import ingest as work
+    from hypnomark.studies import ingest_table as tables
+    from hypnomark.studies.init import link_installation
 
     study = Study.find()
     link_installation(study)

@@ -16,11 +16,11 @@ from hypnomark.cli.options import (
     split_channels,
     tell,
 )
-from hypnomark.study import Study
+from hypnomark.foundation.study import Study
 
 if TYPE_CHECKING:
     from hypnomark.reading.census import Census
-    from hypnomark.steps.inspection import RecordingFacts, TableFacts
+    from hypnomark.studies.inspection import RecordingFacts, TableFacts
 
 
 def inspect(
@@ -40,7 +40,7 @@ def inspect(
     from dataclasses import replace
 
     from hypnomark.params import Params, RecordingParams, load_params
-    from hypnomark.steps import inspection
+    from hypnomark.studies import inspection
 
     study = Study.around()
     found = load_params(study.params) if study else None

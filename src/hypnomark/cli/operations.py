@@ -7,7 +7,7 @@ import typer
 
 from hypnomark.cli.options import AsJson, print_json, tell
 from hypnomark.errors import InputError
-from hypnomark.study import Study
+from hypnomark.foundation.study import Study
 
 _AFTER_WITHDRAWAL = """\
 Their features, the training results and the reports are deleted here. A later ingest skips them.
@@ -23,7 +23,7 @@ What remains, and how to purge it:
 def bundle(as_json: AsJson = False) -> None:
     """Build a Bento with the champions inside, for linux/arm64 and amd64."""
     from hypnomark.registry import Registry
-    from hypnomark.steps.bundle import bundle
+    from hypnomark.studies.bundle import bundle
 
     tag, folder, count = bundle(Registry())
     if as_json:
@@ -38,16 +38,16 @@ def bundle(as_json: AsJson = False) -> None:
 
 def retrain() -> None:
     """Pull, reproduce, register and push, and print the metric changes as Markdown."""
-    from hypnomark.steps.retraining import retrain
+    from hypnomark.studies.retraining import retrain
 
     typer.echo(retrain(Study.find()), nl=False)
 
 
 def verify() -> None:
     """Check that every encrypted file is there, whole and in its own place."""
-    from hypnomark.steps import upkeep
+    from hypnomark.studies import encryption
 
-    found = upkeep.verify(Study.find())
+    found = encryption.verify(Study.find())
     for problem in found.problems:
         tell(problem)
     if found.under_older_keys:
@@ -60,10 +60,10 @@ def verify() -> None:
 
 def rotate_key() -> None:
     """Encrypt the study under a new key. If it is interrupted, run it again."""
-    from hypnomark.steps import upkeep
+    from hypnomark.studies import encryption
     from hypnomark.vault import load_key
 
-    count, fresh = upkeep.rotate_key(Study.find())
+    count, fresh = encryption.rotate_key(Study.find())
     origin = load_key().origin
     typer.echo(f"{count} files are now under {'a new' if fresh else 'the newest'} key.")
     tell(
@@ -78,9 +78,9 @@ def withdraw(
     undo: Annotated[bool, typer.Option("--undo", help="Let ingest take them again.")] = False,
 ) -> None:
     """Remove a participant from the study, and say what remains elsewhere."""
-    from hypnomark.steps import upkeep
+    from hypnomark.studies import withdrawal
 
-    recordings, rows = upkeep.withdraw(study := Study.find(), participant, undo=undo)
+    recordings, rows = withdrawal.withdraw(study := Study.find(), participant, undo=undo)
     if not undo and not recordings and any(study.data.glob("recordings/*")):
         tell(
             f"Warning: no recording is stored as `{participant}`. One that was ingested before the "
@@ -101,7 +101,7 @@ def export_table(
 ) -> None:
     """Write each person's band statistics and results as a table that is NOT encrypted."""
     from hypnomark.params import Params, load_params
-    from hypnomark.steps.band_table import export_table
+    from hypnomark.studies.band_table import export_table
 
     study = Study.find()
     if not isinstance(params := load_params(study.params), Params):

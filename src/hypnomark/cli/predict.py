@@ -106,7 +106,7 @@ def serve(
     predictor = Predictor(alias=alias)
     try:
         if not predictor.models():
-            models_for(predictor.shelf, ())
+            models_for(predictor.store, ())
     except NoModelError as reason:
         tell(f"Warning: {reason} A model is served as soon as it gets the alias.")
     listener = local.listen(host, port)

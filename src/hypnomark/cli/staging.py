@@ -18,7 +18,7 @@ from hypnomark.cli.options import (
     tell,
 )
 from hypnomark.errors import InputError
-from hypnomark.study import Study
+from hypnomark.foundation.study import Study
 
 if TYPE_CHECKING:
     from hypnomark.prediction import HypnogramAnswer
@@ -43,7 +43,7 @@ def hypnogram(
     as_json: AsJson = False,
 ) -> None:
     """Stage a night, with this study's champion stager or else with the default one."""
-    from hypnomark import atomic
+    from hypnomark.foundation import atomic
     from hypnomark.prediction import Predictor
     from hypnomark.staging import files
 
@@ -101,7 +101,7 @@ def forecast(
     as_json: AsJson = False,
 ) -> None:
     """Forecast the coming stage from the past alone, beside two baselines."""
-    from hypnomark.steps.staging.forecasting import forecast_from
+    from hypnomark.studies.forecasting import forecast_from
 
     found = forecast_from(folder, after, participant_pattern, stage_codes)
     if as_json:

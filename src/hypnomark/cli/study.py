@@ -8,8 +8,8 @@ import typer
 
 from hypnomark.cli.options import tell
 from hypnomark.errors import InputError, suggest
+from hypnomark.foundation.study import Study
 from hypnomark.steps import PIPELINES, STEPS
-from hypnomark.study import Study
 
 
 def init(
@@ -22,7 +22,7 @@ def init(
     ] = None,
 ) -> None:
     """Make a study, and a key if there is none."""
-    from hypnomark.steps.init import create_study
+    from hypnomark.studies.init import create_study
 
     study = create_study(folder, pipeline, sfreq)
     _ensure_key(study)
@@ -46,9 +46,9 @@ def step(name: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")
     from importlib import import_module
     from importlib.util import find_spec
 
+    from hypnomark.execution.lock import exclusive
     from hypnomark.params import load_params
-    from hypnomark.steps.init import link_installation
-    from hypnomark.steps.lock import exclusive
+    from hypnomark.studies.init import link_installation
 
     if name not in STEPS:
         raise InputError(f"`{name}` is not a stage. {suggest(name, STEPS)}")
@@ -68,9 +68,9 @@ def demo() -> None:
     """Fill this study with a simulated cohort, run the pipeline and make one prediction."""
     from hypnomark.cli.ingest import ingest
     from hypnomark.cli.predict import predict
+    from hypnomark.execution.versioning import dvc
     from hypnomark.params import load_params
     from hypnomark.simulation import SHEET, Cohort, write_cohort
-    from hypnomark.steps.tools import dvc
     from hypnomark.vault import Vault
 
     study = Study.find()

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
-from hypnomark.arrays import Floats
+from hypnomark.foundation.arrays import Floats
 from hypnomark.training.network import Network
 from hypnomark.training.settings import NetworkSettings
 

@@ -12,11 +12,11 @@ import onnx
 import torch
 from torch import nn
 
-from hypnomark.arrays import Floats
 from hypnomark.errors import HypnomarkError
 from hypnomark.export.ensemble import Ensemble
 from hypnomark.export.gradient import InputGradient
-from hypnomark.runtime import load_function
+from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.onnx_runtime import load_function
 
 TOLERANCE = 1e-4
 _GRADIENT_PROBES = 7

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 
-from hypnomark.training.stated import FLOOR
+from hypnomark.training.estimator_layers import FLOOR
 
 Arrays = Mapping[str, np.ndarray]
 

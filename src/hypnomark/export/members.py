@@ -9,7 +9,7 @@ from scipy.special import softmax
 
 from hypnomark.export.exporter import Exporter, require_close
 from hypnomark.export.layers import Arrays, Graph, add_layer
-from hypnomark.runtime import load_function
+from hypnomark.foundation.onnx_runtime import load_function
 from hypnomark.training.network import Network
 from hypnomark.training.records import ABSENT, CLIP, Member
 

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hypnomark.arrays import Floats
 from hypnomark.errors import InputError
 from hypnomark.features.analysis import Analysis
 from hypnomark.features.cleaning import CleaningSettings, clean
 from hypnomark.features.images import stack
 from hypnomark.features.settings import BANDS, FeatureSettings, Plane, kind_of
+from hypnomark.foundation.arrays import Floats
 
 __all__ = [
     "BANDS",

@@ -7,9 +7,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.fft import dct, idct
 
-from hypnomark.arrays import Floats
 from hypnomark.features import multitaper
 from hypnomark.features.multitaper import Complex
+from hypnomark.foundation.arrays import Floats
 
 Band = tuple[float, float]
 TINY = np.float32(1e-30)

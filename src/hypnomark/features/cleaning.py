@@ -11,8 +11,8 @@ from typing import Literal
 import numpy as np
 from pydantic import field_validator
 
-from hypnomark.arrays import Floats
-from hypnomark.schema import Settings
+from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.schema import Settings
 
 _ORDER = 3
 _NOTCH_HALF_WIDTH = 1.5

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hypnomark.arrays import Floats
+from hypnomark.foundation.arrays import Floats
 
 MAX_EPOCHS = 10
 """The decomposition is fitted on this many epochs, spread over the recording."""

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.features.settings import Plane, kind_of
+from hypnomark.foundation.arrays import Floats
 
 
 def fitted_matrices(planes: Sequence[Plane]) -> list[str]:

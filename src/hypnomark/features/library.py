@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.features.analysis import Analysis, Band
+from hypnomark.foundation.arrays import Floats
 
 _SYMMETRIC = ("cohy", "plv", "ciplv", "ppc", "pli", "pli2_unbiased", "wpli2_debiased")
 _MULTIVARIATE = ("cacoh", "mic", "mim", "gc", "gc_tr")

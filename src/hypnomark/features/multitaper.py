@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.fft import rfft
 
-from hypnomark.arrays import Floats
+from hypnomark.foundation.arrays import Floats
 
 Complex = NDArray[np.complex64]
 

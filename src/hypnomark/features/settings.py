@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from hypnomark.errors import suggest
 from hypnomark.features import library
 from hypnomark.features.kinds import kind_names
-from hypnomark.schema import Settings
+from hypnomark.foundation.schema import Settings
 
 BANDS = {
     "delta": (1.0, 4.0),

@@ -5,9 +5,9 @@ from typing import Literal
 from pydantic import ConfigDict, computed_field
 
 from hypnomark.evidence import Evidence
+from hypnomark.foundation.schema import Record
 from hypnomark.recipe import NOTICE
 from hypnomark.saliency import Saliency
-from hypnomark.schema import Record
 from hypnomark.staging import files
 from hypnomark.staging.statistics import SleepStatistics
 

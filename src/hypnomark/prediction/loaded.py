@@ -8,8 +8,8 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from hypnomark import card
-from hypnomark.arrays import Floats
 from hypnomark.errors import RegistryError
+from hypnomark.foundation.arrays import Floats
 from hypnomark.prediction.answers import ModelInfo, ModelUsed
 from hypnomark.recipe import AnyRecipe, Recipe
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.errors import InputError
+from hypnomark.foundation.arrays import Floats
 from hypnomark.preparation import artefact_projection, epoch_matrices
 from hypnomark.reading.epochs import cut_epochs, epoch_stages
 from hypnomark.reading.recording import Recording

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.features import stack
+from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.onnx_runtime import Function, load_function
 from hypnomark.inputs import Inputs
 from hypnomark.prediction.answers import Prediction
 from hypnomark.prediction.loaded import Loaded
 from hypnomark.recipe import INPUTS_FILE, MODEL_FILE, SALIENCY_FILE, Recipe
-from hypnomark.runtime import Function, load_function
 from hypnomark.saliency import Gradient, Saliency, summed_gradient
 
 _EXPLAINED_EPOCHS = 32

@@ -11,9 +11,9 @@ from hypnomark.prediction.answers import Answer, HypnogramAnswer, ModelInfo, Pre
 from hypnomark.prediction.loading import Request, read_any
 from hypnomark.prediction.markers import answer_markers, listed, of_stage
 from hypnomark.prediction.model import Model
+from hypnomark.prediction.model_store import Bundled, ModelStore
 from hypnomark.prediction.selection import models_for
-from hypnomark.prediction.shelf import Bundled, Shelf
-from hypnomark.prediction.stagers import best_stager, hypnogram_of
+from hypnomark.prediction.stagers import hypnogram_of
 from hypnomark.prediction.tables import TableModel, answer_table
 from hypnomark.reading import kind_of, read_recording
 from hypnomark.reading.source import ReadOptions, Upload
@@ -25,38 +25,43 @@ class Predictor:
     """The models that `alias` points to in a study's registry. It needs no key."""
 
     def __init__(self, study: str | Path = ".", *, alias: str = CHAMPION):
-        self.shelf = Shelf(Registry(study), alias)
+        self.store = ModelStore(Registry(study), alias)
         self.refresh()
 
     @classmethod
     def from_bundle(cls, folder: str | Path) -> "Predictor":
         """From the `models` folder of a Bento that `hypnomark bundle` built."""
-        predictor = cls._of(Shelf(Bundled(Path(folder)), CHAMPION))
+        predictor = cls._of(ModelStore(Bundled(Path(folder)), CHAMPION))
         predictor.refresh()
         return predictor
 
     @classmethod
     def without_study(cls) -> "Predictor":
         """It has no models, and stages with the default stager."""
-        return cls._of(Shelf(Bundled(Path()), CHAMPION))
+        return cls._of(ModelStore(Bundled(Path()), CHAMPION))
 
     def with_alias(self, alias: str) -> "Predictor":
-        predictor = self._of(Shelf(self.shelf.source, alias))
-        predictor.shelf.follow(self.shelf.registered)
+        predictor = self._of(ModelStore(self.store.source, alias))
+        predictor.store.follow(self.store.registered)
         return predictor
 
     @classmethod
-    def _of(cls, shelf: Shelf) -> "Predictor":
+    def _of(cls, store: ModelStore) -> "Predictor":
         predictor = cls.__new__(cls)
-        predictor.shelf = shelf
+        predictor.store = store
         return predictor
+
+    @property
+    def shelf(self) -> ModelStore:
+        """The name of `store` in release 0.1.0."""
+        return self.store
 
     def refresh(self) -> None:
         """Follow the alias to where it points now."""
-        self.shelf.refresh()
+        self.store.refresh()
 
     def models(self) -> list[ModelInfo]:
-        return [model.info for model in self.shelf.models.values()]
+        return [model.info for model in self.store.models.values()]
 
     def predict(
         self,
@@ -89,7 +94,7 @@ class Predictor:
             stage=parse_stage(stage) if stage and stage not in (POOLED, UNSCORED) else None,
             options=_options(options, sfreq, channels, unit, stage_codes),
         )
-        chosen, warnings = models_for(self.shelf, self._targets(target)), list[str]()
+        chosen, warnings = models_for(self.store, self._targets(target)), list[str]()
         markers = [model for model in chosen if isinstance(model, Model)]
         tables = [model for model in chosen if isinstance(model, TableModel)]
         if tables and (not markers or _is_table(request.sources[0])):
@@ -98,10 +103,10 @@ class Predictor:
             predictions = answer_table(request.sources, tables, warnings)
         else:
             markers = of_stage(markers, stage) if stage in (POOLED, UNSCORED) else markers
-            stager = best_stager(self.shelf)
+            stager = self.store.best_stager()
             predictions = answer_markers(request, markers, stager, warnings, saliency, checkpoint)
-        for name in self.shelf.problems:
-            instead = "an earlier one answers" if name in self.shelf.models else "it is left out"
+        for name in self.store.problems:
+            instead = "an earlier one answers" if name in self.store.models else "it is left out"
             warnings.append(f"The chosen version of {name} cannot be loaded, so {instead}.")
         warnings += _trust_warnings(predictions)
         return Answer(predictions=tuple(predictions), warnings=tuple(dict.fromkeys(warnings)))
@@ -123,7 +128,7 @@ class Predictor:
 
         A scoring that comes with the recording is only compared with the result.
         """
-        stager, source = best_stager(self.shelf), _path(recording)
+        stager, source = self.store.best_stager(), _path(recording)
         # The gain makes no difference to a stager, so the unit is no cause for a warning.
         options = _options(options, sfreq, channels, unit or "uV", stage_codes)
         options = replace(options, rename=stager.recipe.rename if stager else {})
@@ -140,7 +145,7 @@ class Predictor:
 
     def _targets(self, target: str | Sequence[str] | None) -> list[str]:
         """Commas part names, unless one is a target's own."""
-        served = {model.recipe.target for model in self.shelf.models.values()}
+        served = {model.recipe.target for model in self.store.models.values()}
         given = [target] if isinstance(target, str) else target or ()
         return [name for text in given for name in ([text] if text in served else _words(text))]
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 from hypnomark.errors import NoModelError, suggest
 from hypnomark.prediction.model import Model
-from hypnomark.prediction.shelf import Shelf
+from hypnomark.prediction.model_store import ModelStore
 from hypnomark.prediction.tables import TableModel
 from hypnomark.reading.stages import POOLED, STAGES, UNKNOWN, UNSCORED
 from hypnomark.registry import CHAMPION
@@ -16,20 +16,20 @@ _CHALLENGER = (
 )
 
 
-def models_for(shelf: Shelf, targets: Sequence[str]) -> list[Model | TableModel]:
+def models_for(store: ModelStore, targets: Sequence[str]) -> list[Model | TableModel]:
     """By target, and then by stage."""
-    models: list[Model | TableModel] = [*shelf.of_kind(Model), *shelf.of_kind(TableModel)]
+    models: list[Model | TableModel] = [*store.of_kind(Model), *store.of_kind(TableModel)]
     served = {model.recipe.target.casefold() for model in models}
     wanted = {target.casefold(): target for target in targets}
     if not models or wanted.keys() - served:
-        raise NoModelError(_why_not(shelf, [t for key, t in wanted.items() if key not in served]))
+        raise NoModelError(_why_not(store, [t for key, t in wanted.items() if key not in served]))
     chosen = [m for m in models if not wanted or m.recipe.target.casefold() in wanted]
     return sorted(chosen, key=lambda m: (m.recipe.target, _ORDER.index(m.recipe.stage)))
 
 
-def _why_not(shelf: Shelf, missing: Sequence[str]) -> str:
-    versions, alias = [v for v in shelf.registered if v.tags["kind"] != "stager"], shelf.alias
-    if shelf.registered and not versions:
+def _why_not(store: ModelStore, missing: Sequence[str]) -> str:
+    versions, alias = [v for v in store.registered if v.tags["kind"] != "stager"], store.alias
+    if store.registered and not versions:
         return "This study's models stage sleep. Ask them with `hypnomark hypnogram FILE`."
     if not versions:
         return f"No model is registered. {EMPTY}"
@@ -41,7 +41,7 @@ def _why_not(shelf: Shelf, missing: Sequence[str]) -> str:
         versions = [v for v in versions if v.tags["target"].casefold() == missing[0].casefold()]
         if not versions:
             return f"No model estimates `{missing[0]}`. {suggest(missing[0], targets)}"
-    if problem := next((shelf.problems[v.name] for v in versions if v.name in shelf.problems), ""):
+    if problem := next((store.problems[v.name] for v in versions if v.name in store.problems), ""):
         return problem
     which = f"No model of {missing[0]}" if missing else "No model"
     if alias != CHAMPION:

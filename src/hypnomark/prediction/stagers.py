@@ -3,18 +3,17 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import softmax
 
 from hypnomark.errors import InputError
+from hypnomark.foundation.onnx_runtime import load_function
 from hypnomark.prediction.answers import HypnogramAnswer
 from hypnomark.prediction.loaded import Loaded
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.stages import NIGHT_SECONDS, STAGES, UNKNOWN
 from hypnomark.recipe import MODEL_FILE, StagerRecipe
-from hypnomark.runtime import load_function
 from hypnomark.staging import default, packaged
 from hypnomark.staging.inputs import epoch_inputs
 from hypnomark.staging.night import SAMPLES, read_night
@@ -23,9 +22,6 @@ from hypnomark.staging.staged import SURE, Staged, offset_warnings, worth_checki
 from hypnomark.staging.statistics import sleep_statistics
 from hypnomark.validation import admit
 from hypnomark.validation.leads import LeadContract
-
-if TYPE_CHECKING:
-    from hypnomark.prediction.shelf import Shelf
 
 Checkpoint = Callable[[], None]
 _BATCH = 32
@@ -60,11 +56,6 @@ class Stager(Loaded[StagerRecipe]):
         notes = [] if recipe.evidence.validated else [f"{self.name}: {self.info.summary}"]
         notes += [f"{self.name} was trained on simulated data."] * recipe.evidence.simulated
         return Staged.of(night, found, ", ".join(labels), *notes)
-
-
-def best_stager(shelf: "Shelf") -> Stager | None:
-    stagers = shelf.of_kind(Stager)
-    return max(stagers, key=lambda s: s.recipe.evidence.level.per_person.kappa, default=None)
 
 
 def _stage(

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import softmax
 
 from hypnomark.errors import InputError
+from hypnomark.foundation.onnx_runtime import load_function
 from hypnomark.prediction.answers import Prediction
 from hypnomark.prediction.loaded import Loaded
 from hypnomark.reading import read_results
 from hypnomark.reading.results import Results, Value
 from hypnomark.reading.source import Source
 from hypnomark.recipe import MODEL_FILE, TableRecipe
-from hypnomark.runtime import load_function
 from hypnomark.tabular import encode
 
 _BATCH = 512

@@ -4,7 +4,7 @@ import math
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from hypnomark.arrays import Floats
+from hypnomark.foundation.arrays import Floats
 from hypnomark.reading.recording import Recording, Span
 from hypnomark.reading.stages import UNSCORED
 

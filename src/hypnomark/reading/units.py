@@ -7,8 +7,8 @@ from statistics import median
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.errors import InputError
+from hypnomark.foundation.arrays import Floats
 
 _MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 # Micro in Latin-1, in UTF-8 and Shift JIS read as Latin-1, and in the DOS code page.

@@ -16,7 +16,7 @@ _HISTORY_LENGTH = 50
 
 
 @dataclass
-class _Crown:
+class _ChampionAlias:
     """One model's champion, and its notes."""
 
     registry: Registry
@@ -51,12 +51,12 @@ class _Crown:
 
 def challenge(registry: Registry, new: Version, champion: Version | None) -> str | None:
     """Make `new` the challenger, and champion if it earns that. Returns a warning, if any."""
-    client, crown, summary = registry.client, _Crown(registry, new.name), new.summary
+    client, alias, summary = registry.client, _ChampionAlias(registry, new.name), new.summary
     client.set_registered_model_alias(new.name, CHALLENGER, str(new.number))
-    if crown.current == new.number:
+    if alias.current == new.number:
         return None
-    stays = f"{new.name}: version {crown.current} stays champion"
-    if crown.pinned:
+    stays = f"{new.name}: version {alias.current} stays champion"
+    if alias.pinned:
         return f"{stays}, as a person chose it. `hypnomark unpin {new.name}` ends that."
     if champion and champion.summary.simulated and not summary.simulated:
         client.delete_registered_model_alias(new.name, CHAMPION)
@@ -64,11 +64,11 @@ def challenge(registry: Registry, new: Version, champion: Version | None) -> str
     if not summary.validated:
         doubt = f"{stays}, but the newest version is not validated. Look into why."
         return doubt if champion else None
-    if crown.current is None and new.number in crown.chosen[:-1] + crown.history:
+    if alias.current is None and new.number in alias.chosen[:-1] + alias.history:
         return None  # A person took the alias off this version.
     if champion and _worse(summary, champion.summary):
         return f"{stays}, as the newest version scores lower."
-    crown.move(new.number, by_pipeline=True)
+    alias.move(new.number, by_pipeline=True)
     return None
 
 
@@ -86,7 +86,7 @@ def promote(registry: Registry, name: str, number: int) -> Version:
             f"Choose from: {', '.join(map(str, versions))}."
         )
     with registry.reaching():
-        _Crown(registry, versions[number].name).move(number, by_pipeline=False)
+        _ChampionAlias(registry, versions[number].name).move(number, by_pipeline=False)
     return versions[number]
 
 
@@ -94,16 +94,16 @@ def rollback(registry: Registry, name: str) -> Version:
     """Back to the champion before this one. That is a person's choice too."""
     versions = {version.number: version for version in registry.versions_of(name)}
     with registry.reaching():
-        crown = _Crown(registry, next(iter(versions.values())).name)
-        while crown.history and crown.history[-1] not in versions.keys() - {crown.current}:
-            crown.history.pop()
-        if not crown.history:
+        alias = _ChampionAlias(registry, next(iter(versions.values())).name)
+        while alias.history and alias.history[-1] not in versions.keys() - {alias.current}:
+            alias.history.pop()
+        if not alias.history:
             raise NoModelError(
                 f"{registry}: {name} has no earlier champion. Choose among its versions "
                 f"({', '.join(map(str, versions))}) with `hypnomark promote {name} VERSION`."
             )
-        crown.move(crown.history[-1], by_pipeline=False)
-    return versions[crown.history[-1]]
+        alias.move(alias.history[-1], by_pipeline=False)
+    return versions[alias.history[-1]]
 
 
 def unpin(registry: Registry, name: str) -> int | None:
@@ -111,7 +111,7 @@ def unpin(registry: Registry, name: str) -> int | None:
     versions = registry.versions_of(name)
     champion = next((version for version in versions if CHAMPION in version.aliases), None)
     with registry.reaching():
-        crown = _Crown(registry, versions[-1].name)
-        crown.note(_CHOSEN_TAG, [crown.current] if crown.current else [])
+        alias = _ChampionAlias(registry, versions[-1].name)
+        alias.note(_CHOSEN_TAG, [alias.current] if alias.current else [])
         challenge(registry, versions[-1], champion)
-        return _Crown(registry, crown.name).current
+        return _ChampionAlias(registry, alias.name).current

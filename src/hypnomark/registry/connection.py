@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, unquote, urlsplit
 
 from hypnomark.errors import NoModelError, RegistryError, suggest
+from hypnomark.foundation.study import Study
 from hypnomark.registry import embedded
 from hypnomark.registry.versions import DIGEST_TAG, ModelListing, Version, listing
-from hypnomark.study import Study
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

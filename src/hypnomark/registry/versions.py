@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from hypnomark.foundation.schema import Record
 from hypnomark.recipe import AnyRecipe
-from hypnomark.schema import Record
 
 CHAMPION = "champion"
 CHALLENGER = "challenger"

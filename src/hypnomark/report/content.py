@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from hypnomark.arrays import Floats, Integers
 from hypnomark.evidence import Skipped
+from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.recipe import Recipe, TrainingLog
 from hypnomark.saliency import Saliency
 from hypnomark.validation.summary import ValidationSummary

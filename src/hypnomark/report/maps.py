@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from PIL import Image
 from scipy.interpolate import RBFInterpolator
 
-from hypnomark.arrays import Floats
+from hypnomark.foundation.arrays import Floats
 from hypnomark.report.plots import data_url
 from hypnomark.saliency import Saliency
 from hypnomark.scalp import POSITIONS

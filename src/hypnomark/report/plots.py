@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import softmax
 
-from hypnomark.arrays import Floats
+from hypnomark.evaluation.sample import mean_by_group
+from hypnomark.foundation.arrays import Floats
 from hypnomark.report.content import ModelSection
-from hypnomark.training.sample import mean_by_group
 
 GROUP_PEOPLE = 3
 _MOST_GROUPS = 10
@@ -80,8 +80,8 @@ def _curves(curves: Mapping[str, Sequence[float]], loss: Axes, accuracy: Axes) -
 def _agreement(axes: Axes, section: ModelSection) -> None:
     recipe, people = section.recipe, section.person_of_visit
     if recipe.edges is None:
-        heat = recipe.calibration[-1].temperature
-        said = softmax(section.predicted / heat, axis=1)[:, -1]
+        temperature = recipe.calibration[-1].temperature
+        said = softmax(section.predicted / temperature, axis=1)[:, -1]
         truth = (section.measured == len(recipe.classes) - 1).astype(float)
         x, y, _ = group_means(mean_by_group(said, people), mean_by_group(truth, people))
         axes.plot(x, y, "o", color=_BLUE)

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import softmax
 
-from hypnomark.arrays import Floats, Integers
+from hypnomark.evaluation.sample import balance, equal_shares, mean_by_group, renumber
+from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.recipe import TableRecipe
 from hypnomark.report import plots
 from hypnomark.report.page import fill
-from hypnomark.training.sample import balance, equal_shares, mean_by_group, renumber
 from hypnomark.validation.summary import TableSummary
 
 _FEATURES_SHOWN = 15

@@ -17,10 +17,10 @@ from hypnomark.prediction.answers import Described
 from hypnomark.reading.source import ReadOptions
 from hypnomark.recipe import NOTICE
 from hypnomark.scalp import POSITIONS
-from hypnomark.service.desk import Checkpoint, Desk
-from hypnomark.service.gate import PROBES, refusal
+from hypnomark.service.dispatcher import Checkpoint, Dispatcher
 from hypnomark.service.limits import Refused
 from hypnomark.service.metrics import Metrics
+from hypnomark.service.middleware import PROBES, refusal
 from hypnomark.service.uploads import Form
 
 _PAGE = Path(__file__).with_name("page")
@@ -81,7 +81,7 @@ _PROBLEMS = {
 
 
 def create_api(
-    predictor_for: Callable[[str | None], Predictor], desk: Desk, metrics: Metrics
+    predictor_for: Callable[[str | None], Predictor], dispatcher: Dispatcher, metrics: Metrics
 ) -> FastAPI:
     api = FastAPI(
         title="hypnomark",
@@ -92,7 +92,7 @@ def create_api(
         redoc_url=None,
         exception_handlers=dict.fromkeys(_ANSWERED, _as_json),
     )
-    options = ReadOptions(max_loaded_bytes=2 * desk.limits.upload_bytes)
+    options = ReadOptions(max_loaded_bytes=2 * dispatcher.limits.upload_bytes)
 
     @api.post("/predict", response_model=Answer, **_upload(PredictFields, _FILES))
     async def predict(request: Request) -> Response:
@@ -114,7 +114,7 @@ def create_api(
                 metrics.predictions.labels(prediction.model.name).inc()
             return answer.model_dump_json()
 
-        return Response(await desk.handle(request, work), media_type="application/json")
+        return Response(await dispatcher.handle(request, work), media_type="application/json")
 
     @api.post("/hypnogram", response_model=HypnogramAnswer, **_upload(HypnogramFields, _FILES))
     async def hypnogram(request: Request) -> Response:
@@ -137,7 +137,7 @@ def create_api(
                 .model_dump_json()
             )
 
-        return Response(await desk.handle(request, work), media_type="application/json")
+        return Response(await dispatcher.handle(request, work), media_type="application/json")
 
     @api.get("/models", **_guarded(401, 403, 404, 422))
     def models(alias: str | None = None) -> list[ModelInfo]:

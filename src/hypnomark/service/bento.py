@@ -15,11 +15,11 @@ from hypnomark.errors import NoModelError, suggest
 from hypnomark.prediction import Predictor
 from hypnomark.service import api, warm_up
 from hypnomark.service.access import require_token_off_loopback
-from hypnomark.service.desk import Desk
-from hypnomark.service.following import Follower
-from hypnomark.service.gate import Gate
+from hypnomark.service.alias_watcher import AliasWatcher
+from hypnomark.service.dispatcher import Dispatcher
 from hypnomark.service.limits import Limits
 from hypnomark.service.metrics import Metrics
+from hypnomark.service.middleware import Middleware
 
 
 class Served:
@@ -29,20 +29,20 @@ class Served:
         self.main, self.metrics = predictor, metrics
         self._others: dict[str, Predictor] = {}
         self._lock = threading.Lock()
-        self.follower = Follower(predictor, metrics)
+        self.watcher = AliasWatcher(predictor, metrics)
 
     def predictor_for(self, alias: str | None) -> Predictor:
-        shelf = self.main.shelf
-        if alias in (None, shelf.alias):
+        store = self.main.store
+        if alias in (None, store.alias):
             return self.main
         assert alias
-        known = {shelf.alias, *(a for version in shelf.registered for a in version.aliases)}
+        known = {store.alias, *(a for version in store.registered for a in version.aliases)}
         if alias not in known:
             raise NoModelError(f"No model has the alias `{alias[:40]}`. {suggest(alias, known)}")
         with self._lock:
             if alias not in self._others:
                 self._others[alias] = self.main.with_alias(alias)
-            self._others[alias].shelf.follow(shelf.registered)
+            self._others[alias].store.follow(store.registered)
             return self._others[alias]
 
 
@@ -50,7 +50,9 @@ def create_service(load: Callable[[], Predictor]) -> Any:
     """`load` runs in the worker when it starts."""
     limits, metrics, served = Limits.from_environment(), Metrics(), list[Served]()
     _drop_bentoml_timeout()
-    routes = api.create_api(lambda alias: served[0].predictor_for(alias), Desk(limits), metrics)
+    routes = api.create_api(
+        lambda alias: served[0].predictor_for(alias), Dispatcher(limits), metrics
+    )
 
     @bentoml.service(
         name="hypnomark",
@@ -66,7 +68,7 @@ def create_service(load: Callable[[], Predictor]) -> Any:
             _log_to_terminal()
             served[:] = [Served(load(), metrics)]
             warm_up.prepare(served[0].main)
-            served[0].follower.start()
+            served[0].watcher.start()
 
         @bentoml.on_deployment
         def check_address() -> None:
@@ -74,18 +76,18 @@ def create_service(load: Callable[[], Predictor]) -> Any:
 
         @bentoml.on_shutdown
         def stop(self) -> None:
-            served[0].follower.stopping.set()
+            served[0].watcher.stopping.set()
 
     service: Any = Hypnomark
     paths = [getattr(route, "path", "") for route in routes.routes]
-    service.add_asgi_middleware(Gate, routes=paths, public=api.PUBLIC, metrics=metrics)
+    service.add_asgi_middleware(Middleware, routes=paths, public=api.PUBLIC, metrics=metrics)
     return service
 
 
 def _drop_bentoml_timeout() -> None:
     """No setting turns it off, and it never cancels its timer, which holds 16 kB a request.
 
-    `Desk` has a limit of its own, which also stops the work.
+    `Dispatcher` has a limit of its own, which also stops the work.
     """
     from bentoml._internal.server.http import traffic
 

@@ -11,9 +11,9 @@ from python_multipart.multipart import MultipartParser, parse_options_header
 from starlette.requests import Request
 
 from hypnomark.errors import suggest
+from hypnomark.foundation.schema import Record
 from hypnomark.reading.kinds import HEADERS
 from hypnomark.reading.source import Upload, suffix_of
-from hypnomark.schema import Record
 from hypnomark.service.limits import Refused, Ticket
 
 _MAX_PARTS = 2000

@@ -9,8 +9,8 @@ from string import ascii_uppercase
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.errors import InputError, suggest
+from hypnomark.foundation.arrays import Floats
 from hypnomark.simulation.effects import PLANTED
 from hypnomark.simulation.markers import draw_markers
 from hypnomark.simulation.mixing import Network, draw_head

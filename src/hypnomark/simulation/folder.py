@@ -7,10 +7,10 @@ import re
 from dataclasses import asdict
 from pathlib import Path
 
-from hypnomark import atomic
-from hypnomark.arrays import Floats
 from hypnomark.errors import InputError
 from hypnomark.features import BANDS
+from hypnomark.foundation import atomic
+from hypnomark.foundation.arrays import Floats
 from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.simulation.cohort import Cohort
 from hypnomark.simulation.effects import PLANTED

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.features import BANDS
+from hypnomark.foundation.arrays import Floats
 from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.simulation.scalp import POSITIONS
 

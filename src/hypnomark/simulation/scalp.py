@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hypnomark.arrays import Floats
+from hypnomark.foundation.arrays import Floats
 from hypnomark.reading.electrodes import ELECTRODES
 
 _SITES = {

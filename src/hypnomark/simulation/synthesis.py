@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from hypnomark.arrays import Floats
 from hypnomark.features import BANDS
+from hypnomark.foundation.arrays import Floats
 from hypnomark.simulation.mixing import Head, Network, draw_mixing
 from hypnomark.simulation.scalp import topography
 from hypnomark.simulation.spectra import EPOCH_SECONDS, FREQUENCIES, SFREQ, SHAPES, Traits, density

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hypnomark.arrays import Booleans, Floats, Integers
+from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.reading.stages import SCORING_SECONDS
 from hypnomark.staging import entropy
 from hypnomark.staging.night import BAND, SAMPLES, SFREQ

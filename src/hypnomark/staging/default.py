@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.errors import InputError, suggest
+from hypnomark.foundation.arrays import Floats
 from hypnomark.reading.leads import lead_name, ranked_leads, with_leads
 from hypnomark.reading.recording import Recording
 from hypnomark.staging import context, packaged

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import entr
 
-from hypnomark.arrays import Floats, Integers
+from hypnomark.foundation.arrays import Floats, Integers
 
 _BINS = 32
 _TEMPLATES = 48

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from scipy.fft import dct, idct
 
-from hypnomark.arrays import Floats
+from hypnomark.foundation.arrays import Floats
 from hypnomark.staging import context, entropy
 from hypnomark.staging.night import SFREQ
 

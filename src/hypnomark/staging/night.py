@@ -7,8 +7,8 @@ from itertools import groupby
 
 import numpy as np
 
-from hypnomark.arrays import Booleans, Floats, Integers
 from hypnomark.errors import InputError
+from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.reading.epochs import epoch_spans
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.stages import SCORING_SECONDS

@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 from scipy.special import softmax
 
-from hypnomark.arrays import Floats, Integers
 from hypnomark.errors import HypnomarkError
+from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.reading.stages import STAGES
 
 CREDIT = "YASA's single-channel model (Vallat and Walker 2021, eLife 10:e70092; BSD-3-Clause)"

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hypnomark.arrays import Floats, Integers
+from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.reading.stages import STAGES
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hypnomark.arrays import Floats, Integers
+from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.stages import NIGHT_SECONDS, SCORING_SECONDS, STAGES, UNKNOWN, Hypnogram
 from hypnomark.staging.night import Night

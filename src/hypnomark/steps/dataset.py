@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hypnomark.errors import InputError
-from hypnomark.schema import Record
-from hypnomark.steps.artifacts import Build, FeatureIndex
+from hypnomark.execution.artifacts import Build, FeatureIndex
+from hypnomark.foundation.schema import Record
 from hypnomark.training.plan import Dataset
 from hypnomark.vault import Matcher
 

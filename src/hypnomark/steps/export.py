@@ -5,18 +5,18 @@ from itertools import chain
 
 import torch
 
-from hypnomark import atomic
+from hypnomark.execution.artifacts import Build, Sweep, Trained
+from hypnomark.execution.cache import prune
 from hypnomark.export.ensemble import Ensemble
 from hypnomark.export.exporter import TOLERANCE, Exporter
 from hypnomark.export.members import export_members
+from hypnomark.foundation import atomic
+from hypnomark.foundation.progress import progress, say
+from hypnomark.foundation.study import Study
 from hypnomark.inputs import Inputs
 from hypnomark.params import AnyParams, Params, StagingParams
+from hypnomark.prediction.linked_stager import borrowed_stager
 from hypnomark.recipe import INPUTS_FILE, MODEL_FILE, RECIPE_FILE, SALIENCY_FILE, TRAINING_FILE
-from hypnomark.steps.artifacts import Build, Sweep, Trained
-from hypnomark.steps.caching import prune
-from hypnomark.steps.stager import borrowed_stager
-from hypnomark.steps.workers import progress, say
-from hypnomark.study import Study
 from hypnomark.training.records import MembersRecord, ModelRecord
 
 Folders = Iterator[tuple[str, Mapping[str, bytes | str]]]
@@ -28,7 +28,7 @@ def run(study: Study, params: AnyParams) -> None:
     count = len(build.file(build.training).read(Trained).models)
     exported = _markers(build, params) if isinstance(params, Params) else _members(build, params)
     folders = progress(exported, count, "Exporting models")
-    borrowed = borrowed_stager(study, params) if isinstance(params, Params) else {}
+    borrowed = borrowed_stager(study, params.staging.study) if isinstance(params, Params) else {}
     written = []
     for name, files in chain(folders, borrowed.items()):
         for file, content in files.items():

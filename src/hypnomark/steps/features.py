@@ -6,17 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from hypnomark import memory
+from hypnomark.execution import memory
+from hypnomark.execution.artifacts import Build, Checked, FeatureFile, FeatureIndex
+from hypnomark.execution.cache import Stored, prune, resume
+from hypnomark.execution.versioning import code_digest
+from hypnomark.foundation.progress import say
+from hypnomark.foundation.schema import Record
+from hypnomark.foundation.study import Study
 from hypnomark.params import Params
 from hypnomark.preparation import artefact_projection, epoch_matrices
 from hypnomark.reading.epochs import cut_epochs, epoch_spans
 from hypnomark.reading.stages import SCORING_SECONDS
-from hypnomark.schema import Record
-from hypnomark.steps.artifacts import Build, Checked, FeatureFile, FeatureIndex
-from hypnomark.steps.caching import Stored, prune, resume
-from hypnomark.steps.tools import code_digest
-from hypnomark.steps.workers import say
-from hypnomark.study import Study
 from hypnomark.vault import Entry
 
 _CODE = ("features", "preparation.py", "validation/conform.py", "reading/epochs.py")

@@ -1,8 +1,8 @@
 """Say what to do about missing data or a missing key, which DVC would report as a missing file."""
 
-from hypnomark import atomic
+from hypnomark.foundation import atomic
+from hypnomark.foundation.study import Study
 from hypnomark.params import AnyParams
-from hypnomark.study import Study
 from hypnomark.vault import Vault
 
 

@@ -2,14 +2,14 @@
 
 import json
 
-from hypnomark import atomic
+from hypnomark.execution.versioning import data_hash, git_commit
+from hypnomark.foundation import atomic
+from hypnomark.foundation.progress import progress, say
+from hypnomark.foundation.study import Study
 from hypnomark.params import AnyParams
 from hypnomark.recipe import RECIPE_FILE
 from hypnomark.registry import Registry
 from hypnomark.registry.publishing import Provenance, register
-from hypnomark.steps.tools import data_hash, git_commit
-from hypnomark.steps.workers import progress, say
-from hypnomark.study import Study
 
 
 def run(study: Study, params: AnyParams) -> None:

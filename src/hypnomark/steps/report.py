@@ -1,14 +1,14 @@
 """Write the study's report."""
 
-from hypnomark import atomic
+from hypnomark.execution.artifacts import Build, Sweep
+from hypnomark.foundation import atomic
+from hypnomark.foundation.progress import say
+from hypnomark.foundation.study import Study
 from hypnomark.params import Params
 from hypnomark.recipe import Recipe
 from hypnomark.report import ModelSection, StudyReport, render
 from hypnomark.report.verdict import headline
 from hypnomark.saliency import explain, gradient_function
-from hypnomark.steps.artifacts import Build, Sweep
-from hypnomark.steps.workers import say
-from hypnomark.study import Study
 from hypnomark.training.records import ModelRecord
 from hypnomark.validation.summary import ValidationSummary
 

@@ -7,16 +7,17 @@ from functools import partial
 import numpy as np
 
 from hypnomark.errors import InputError
+from hypnomark.evaluation.gate import judge_sweep
+from hypnomark.execution.artifacts import Build, StageCount, Sweep, SweepModel
+from hypnomark.execution.cache import prune
+from hypnomark.execution.metric_files import write_metrics
+from hypnomark.execution.versioning import code_digest
+from hypnomark.execution.workers import run_all
+from hypnomark.foundation.progress import say
+from hypnomark.foundation.study import Study
 from hypnomark.params import Params
 from hypnomark.reading.stages import STAGES, UNSCORED
-from hypnomark.steps.artifacts import Build, StageCount, Sweep, SweepModel
-from hypnomark.steps.caching import prune
 from hypnomark.steps.dataset import load_cohort
-from hypnomark.steps.metrics import write_metrics
-from hypnomark.steps.tools import code_digest
-from hypnomark.steps.workers import run_all, say
-from hypnomark.study import Study
-from hypnomark.training.gate import judge_sweep
 from hypnomark.training.plan import Dataset, plan_sweep
 from hypnomark.training.records import ModelRecord
 from hypnomark.training.sweep import Job, run_job

@@ -3,16 +3,17 @@
 from collections import Counter
 from functools import partial
 
-from hypnomark import atomic
 from hypnomark.errors import InputError, VaultError
+from hypnomark.execution.artifacts import Build, Checked, CheckedRecording
+from hypnomark.execution.versioning import code_digest
+from hypnomark.execution.workers import run_all
+from hypnomark.foundation import atomic
+from hypnomark.foundation.progress import say
+from hypnomark.foundation.schema import Record
+from hypnomark.foundation.study import Study
 from hypnomark.params import RecordingParams
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.reading.stages import UNKNOWN
-from hypnomark.schema import Record
-from hypnomark.steps.artifacts import Build, Checked, CheckedRecording
-from hypnomark.steps.tools import code_digest
-from hypnomark.steps.workers import run_all, say
-from hypnomark.study import Study
 from hypnomark.validation import Contract, measure, worst_electrode
 from hypnomark.validation.summary import ValidationSummary
 from hypnomark.vault import Entry, Vault

@@ -1,1 +1,1 @@
-"""Train networks and find out how good they are. Only `settings` is free of torch."""
+"""Fit networks and classical models. `evaluation` says how good they are."""

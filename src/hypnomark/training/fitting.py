@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hypnomark.arrays import Booleans, Floats, Integers
+from hypnomark.evaluation.folds import Split, deal, strata
+from hypnomark.evaluation.sample import Sample, Target, balance, mean_by_group
 from hypnomark.features import FeatureSettings, stack
 from hypnomark.features.images import learn_references
-from hypnomark.training.folds import deal, strata
+from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.training.loop import train
 from hypnomark.training.network import Weights
-from hypnomark.training.objective import Head, Lesson, Objective
-from hypnomark.training.sample import Sample, Target, balance, mean_by_group
+from hypnomark.training.objective import Head, Objective, TrainingSet
 from hypnomark.training.scaling import Scaler, fit_scaler
 from hypnomark.training.settings import NetworkSettings
 
@@ -23,13 +23,6 @@ _STOPPING_FOLDS = 5
 class Candidate:
     feature_set: str
     network: NetworkSettings
-
-
-@dataclass(frozen=True)
-class Split:
-    train: Integers
-    """People."""
-    test: Integers
 
 
 @dataclass(frozen=True)
@@ -92,7 +85,7 @@ def fit(
     def epoch_weights(people: Integers) -> Floats:
         return sample.epoch_weights * problem.visits_of(people)[sample.visit_of_epoch]
 
-    def lessons() -> Iterator[Lesson]:
+    def training_sets() -> Iterator[TrainingSet]:
         for split in splits:
             visits = problem.visits_of(split.train)
             images = problem.images(candidate.feature_set, split.train)
@@ -102,7 +95,7 @@ def fit(
             stoppers = split.train[:0]
             if settings.patience:
                 stoppers = deal(split.train, problem.strata, _STOPPING_FOLDS, rng)[-1]
-            yield Lesson(
+            yield TrainingSet(
                 scaler(images),
                 goals[sample.visit_of_epoch],
                 emphasis[sample.visit_of_epoch],
@@ -112,7 +105,7 @@ def fit(
             )
 
     objective = Objective(problem.heads, settings.value_loss, settings.task)
-    for index, trained in enumerate(train(lessons(), objective, settings, rng)):
+    for index, trained in enumerate(train(training_sets(), objective, settings, rng)):
         scaler, offset, gain = learnt[index]
         outputs = trained.outputs * gain + offset
         yield Fitted(scaler, trained.weights, offset, gain, outputs, trained.curves)

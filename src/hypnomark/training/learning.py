@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import torch
 
-from hypnomark.arrays import Booleans, Floats, Integers
+from hypnomark.evaluation.sample import balance
+from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.training.catalogue import module_of
 from hypnomark.training.loop import train
 from hypnomark.training.network import Network
-from hypnomark.training.objective import Head, Lesson, Objective
+from hypnomark.training.objective import Head, Objective, TrainingSet
 from hypnomark.training.records import ABSENT, CLIP, Member
-from hypnomark.training.sample import balance
 from hypnomark.training.settings import AnyNetworkSettings, RowNetworkSettings
 
 _BATCH = 128
@@ -80,14 +80,14 @@ def learn(
             given | ({"patience": None} if stop is None else {})
         )
         seen = watch[np.isin(watch.levels, present)] if watch else rows[np.arange(0)]
-        lesson = _lesson(
+        training_set = _training_set(
             scaled(np.concatenate([rows.inputs, seen.inputs])),
             np.concatenate([levels, np.searchsorted(present, seen.levels)]),
             weights,
             np.zeros(len(levels), bool) if stop is None or not chosen.patience else stop,
         )
         objective = Objective([Head(0, len(present), False)], "mse", "level")
-        (trained,) = train([lesson], objective, chosen, np.random.default_rng(seed))
+        (trained,) = train([training_set], objective, chosen, np.random.default_rng(seed))
         raw = _forward(Network(rows.inputs.shape[1:], len(present), chosen).load(trained.weights))
         member, curves = Member(network=chosen), trained.curves
         arrays |= {f"network/{name}": array for name, array in trained.weights.items()}
@@ -112,13 +112,13 @@ def _scaler(rows: Rows) -> dict[str, np.ndarray]:
     return {"centre": centre.astype(np.float32), "scale": scale.astype(np.float32)}
 
 
-def _lesson(inputs: Floats, levels: Integers, weights: Floats, stop: Booleans) -> Lesson:
+def _training_set(inputs: Floats, levels: Integers, weights: Floats, stop: Booleans) -> TrainingSet:
     """The rows past `weights` are only watched."""
     goals = np.eye(levels.max() + 1)[levels]
     watched = np.zeros(len(levels) - len(weights))
     emphasis = np.broadcast_to(np.concatenate([weights, 1 + watched])[:, None], goals.shape).copy()
     uses = (np.r_[~stop, watched], np.r_[stop, watched], np.r_[0 * weights, 1 + watched])
-    return Lesson(inputs, goals, emphasis, *uses)
+    return TrainingSet(inputs, goals, emphasis, *uses)
 
 
 def _forward(network: Network) -> Callable[[Floats], Floats]:

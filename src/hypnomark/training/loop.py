@@ -15,10 +15,10 @@ import torch
 from torch import Tensor
 from torch.func import functional_call, stack_module_state, vmap
 
-from hypnomark.arrays import Floats, Integers
 from hypnomark.errors import InputError
+from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.training.network import Network, Weights
-from hypnomark.training.objective import Lesson, Objective
+from hypnomark.training.objective import Objective, TrainingSet
 from hypnomark.training.settings import NetworkSettings
 
 _STACK_WEIGHTS = 400_000
@@ -32,18 +32,18 @@ _STEP_PASSES, _STEP_FACTOR = 10, 0.5
 class Trained:
     weights: Weights
     outputs: Floats
-    """(examples, outputs), for the examples that the lesson watches; NaN for the others."""
+    """(examples, outputs), for the examples that the set watches; NaN for the others."""
     curves: dict[str, list[float]]
 
 
 def train(
-    lessons: Iterable[Lesson],
+    training_sets: Iterable[TrainingSet],
     objective: Objective,
     settings: NetworkSettings,
     rng: np.random.Generator,
 ) -> Iterator[Trained]:
-    """A network per lesson. Lessons are taken a stack at a time, to bound the memory."""
-    waiting = iter(lessons)
+    """A network per training set. They are taken a stack at a time, to bound the memory."""
+    waiting = iter(training_sets)
     for first in waiting:
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(int(rng.integers(2**62)))
@@ -65,28 +65,32 @@ def draw(weights: Floats, count: int, rng: np.random.Generator) -> Integers:
 class _Stack:
     def __init__(
         self,
-        lessons: Sequence[Lesson],
+        training_sets: Sequence[TrainingSet],
         network: Network,
         objective: Objective,
         settings: NetworkSettings,
     ):
-        self.lessons, self.network = lessons, network
+        self.training_sets, self.network = training_sets, network
         self.objective, self.settings = objective, settings
         self.shaping = objective.shaping()
-        shape = lessons[0].inputs.shape[1:]
-        others = [Network(shape, objective.n_outputs, settings) for _ in lessons[1:]]
+        shape = training_sets[0].inputs.shape[1:]
+        others = [Network(shape, objective.n_outputs, settings) for _ in training_sets[1:]]
         self.weights, self.buffers = stack_module_state([network, *others])
         # Images are kept row by row, the order in which the default network reads them.
         self.by_rows = len(shape) == 3
-        inputs = [x.inputs.swapaxes(1, 2) if self.by_rows else x.inputs for x in lessons]
+        inputs = [x.inputs.swapaxes(1, 2) if self.by_rows else x.inputs for x in training_sets]
         self.inputs, self.goals, self.emphasis = (
             torch.cat([torch.from_numpy(part).float() for part in parts])
-            for parts in (inputs, [x.goals for x in lessons], [x.emphasis for x in lessons])
+            for parts in (
+                inputs,
+                [x.goals for x in training_sets],
+                [x.emphasis for x in training_sets],
+            )
         )
-        self.offsets = np.cumsum([0, *(len(x.inputs) for x in lessons[:-1])])[:, None]
+        self.offsets = np.cumsum([0, *(len(x.inputs) for x in training_sets[:-1])])[:, None]
 
-    def rows(self, per_lesson: Sequence[Integers]) -> Tensor:
-        return torch.from_numpy(np.stack(per_lesson) + self.offsets)
+    def rows(self, per_set: Sequence[Integers]) -> Tensor:
+        return torch.from_numpy(np.stack(per_set) + self.offsets)
 
     def forward(self, rows: Tensor) -> Tensor:
         """(networks, batch) rows of the data -> (networks, batch, outputs)."""
@@ -97,7 +101,7 @@ class _Stack:
             return functional_call(self.network, state, (batch, self.shaping), tie_weights=False)
 
         state = self.weights | self.buffers
-        if len(self.lessons) == 1:  # squeezed and not indexed, which would copy the gradient
+        if len(self.training_sets) == 1:  # squeezed and not indexed, which would copy the gradient
             return one({name: t.squeeze(0) for name, t in state.items()}, inputs[0])[None]
         return vmap(one, randomness="different")(state, inputs)
 
@@ -113,20 +117,22 @@ class _Stack:
         return torch.cat([self.forward(part) for part in rows.split(_PREDICTED, 1)], 1)
 
     def fit(self, rng: np.random.Generator) -> list[Trained]:
-        settings, lessons = self.settings, self.lessons
+        settings, training_sets = self.settings, self.training_sets
         optimizer = _optimizer(list(self.weights.values()), settings)
         # A pass is the training epochs once, but no more than 16 a person: with one label per
         # person, further epochs add variety and need not add time.
         size = max(
-            min(np.count_nonzero(x.train), _DRAWS_PER_PERSON * x.train.sum()) for x in lessons
+            min(np.count_nonzero(x.train), _DRAWS_PER_PERSON * x.train.sum()) for x in training_sets
         )
         steps = math.ceil(size / settings.batch_size)
-        watched = self._fixed_rows([x.watch for x in lessons], _WATCHED, rng)
-        stoppers = self._fixed_rows([x.stop for x in lessons], _STOPPERS, rng)
+        watched = self._fixed_rows([x.watch for x in training_sets], _WATCHED, rng)
+        stoppers = self._fixed_rows([x.stop for x in training_sets], _STOPPERS, rng)
         stopping = _Stopping(self.weights | self.buffers, settings.patience)
         history = []
         for done in range(settings.passes):
-            rows = self.rows([draw(x.train, steps * settings.batch_size, rng) for x in lessons])
+            rows = self.rows(
+                [draw(x.train, steps * settings.batch_size, rng) for x in training_sets]
+            )
             self.network.train()
             seen = []
             for step, batch in enumerate(rows.split(settings.batch_size, 1)):
@@ -157,7 +163,7 @@ class _Stack:
         )
 
     def _results(self, history: Floats) -> list[Trained]:
-        wanted = [np.flatnonzero(lesson.watch) for lesson in self.lessons]
+        wanted = [np.flatnonzero(training_set.watch) for training_set in self.training_sets]
         longest = max(1, *map(len, wanted))
         predicted = self.predict(self.rows([np.resize(w, longest) for w in wanted])).numpy()
         if not (np.isfinite(history).all() and np.isfinite(predicted).all()):
@@ -167,8 +173,8 @@ class _Stack:
             )
         names = ["train_loss", "train_accuracy", "gradient_norm"]
         results = []
-        for index, (lesson, rows) in enumerate(zip(self.lessons, wanted, strict=True)):
-            outputs = np.full(lesson.goals.shape, np.nan, np.float32)
+        for index, (training_set, rows) in enumerate(zip(self.training_sets, wanted, strict=True)):
+            outputs = np.full(training_set.goals.shape, np.nan, np.float32)
             outputs[rows] = predicted[index, : len(rows)]
             shown = names + ["held_out_loss", "held_out_accuracy"] * bool(len(rows))
             state = chain(self.weights.items(), self.buffers.items())

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from hypnomark.arrays import Floats, Integers
-from hypnomark.training import metrics
-from hypnomark.training.fitting import Candidate, Fitted, Problem, Split, fit
-from hypnomark.training.folds import deal
-from hypnomark.training.settings import EvaluationSettings
+from hypnomark.evaluation import metrics
+from hypnomark.evaluation.folds import Split, make_splits
+from hypnomark.evaluation.settings import EvaluationSettings
+from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.training.fitting import Candidate, Fitted, Problem, fit
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,6 @@ class CrossValidation:
     It is the same ensemble that was scored, since each held-out answer also averages one network
     per repeat.
     """
-
-
-def make_splits(
-    people: Integers, classes: Integers, folds: int, rng: np.random.Generator
-) -> list[Split]:
-    return [Split(np.setdiff1d(people, test), test) for test in deal(people, classes, folds, rng)]
 
 
 def cross_validate(

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from hypnomark.arrays import Floats
+from hypnomark.foundation.arrays import Floats
 
 _VALUE_LOSSES: dict[str, Callable[..., Tensor]] = {
     "mse": functional.mse_loss,
@@ -31,7 +31,7 @@ class Head:
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingSet:
     """One network's data. The three sets of weights say what each example is used for."""
 
     inputs: Floats

@@ -6,17 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hypnomark.arrays import Floats, Integers
 from hypnomark.errors import InputError, suggest
+from hypnomark.evaluation.sample import Sample, Target, renumber
+from hypnomark.evaluation.settings import EvaluationSettings, TargetSettings
+from hypnomark.evaluation.targets import Unlearnable, check_learnable, make_target
 from hypnomark.evidence import Skipped
 from hypnomark.features import FeatureSettings
+from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.reading.results import Column, Value
 from hypnomark.reading.stages import POOLED, STAGES, UNSCORED
 from hypnomark.training.fitting import Problem
-from hypnomark.training.sample import Sample, Target, renumber
-from hypnomark.training.settings import EvaluationSettings, TargetSettings, TrainSettings
+from hypnomark.training.settings import TrainSettings
 from hypnomark.training.sweep import Job
-from hypnomark.training.targets import Unlearnable, check_learnable, make_target
 from hypnomark.validation import Contract
 
 

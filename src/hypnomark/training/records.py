@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
+from hypnomark.foundation.schema import Record
 from hypnomark.recipe import Recipe, StagerRecipe, TableRecipe, TrainingLog
-from hypnomark.schema import Record
 from hypnomark.training.settings import AnyNetworkSettings, NetworkSettings
 
 CLIP = 20.0

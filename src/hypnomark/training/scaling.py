@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from hypnomark.arrays import Booleans, Floats
-from hypnomark.training.sample import Sample, Target, mean_by_group, renumber
+from hypnomark.evaluation.sample import Sample, Target, mean_by_group, renumber
+from hypnomark.evaluation.significance import orthonormal
+from hypnomark.foundation.arrays import Booleans, Floats
 
 
 @dataclass(frozen=True)
@@ -67,12 +68,6 @@ def _relevance(
         log_bayes = (n - 1 - k) / 2 * np.log1p(n) - (n - 1) / 2 * np.log1p(n * (1 - r2))
         variance += expit(log_bayes - np.log(n_cells)) / len(targets)
     return np.sqrt(variance / variance.mean())
-
-
-def orthonormal(codes: Floats) -> Floats:
-    """(people, columns) -> an orthonormal basis of the centred columns."""
-    basis, sizes, _ = np.linalg.svd(codes - codes.mean(axis=0), full_matrices=False)
-    return basis[:, sizes > 1e-9]
 
 
 def explained(cells: Floats, codes: Floats) -> Floats:

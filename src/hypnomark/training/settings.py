@@ -6,23 +6,9 @@ from typing import Any, Literal
 from pydantic import Field, field_validator, model_validator
 
 from hypnomark.errors import suggest
+from hypnomark.foundation.schema import Settings
 from hypnomark.reading.stages import STAGES, UNSCORED, spelt_stage
-from hypnomark.schema import Settings
 from hypnomark.training.architectures import architecture_names
-
-
-class TargetSettings(Settings):
-    columns: tuple[str, ...] | None = Field(None, min_length=1)
-    covariates: tuple[str, ...] = ()
-    cut_points: dict[str, tuple[float, float]] = {}
-
-    @field_validator("cut_points")
-    @classmethod
-    def _rise(cls, cuts: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
-        for name, (low, high) in cuts.items():
-            if low >= high:
-                raise ValueError(f"the cut points of `{name}` must rise, as in [70, 100].")
-        return cuts
 
 
 class NetworkSettings(Settings):
@@ -99,12 +85,3 @@ class TrainSettings(Settings):
             NetworkSettings.model_validate(base | dict(zip(self.search, values, strict=True)))
             for values in product(*self.search.values())
         ]
-
-
-class EvaluationSettings(Settings):
-    folds: int = Field(5, ge=2)
-    leave_one_out: bool = False
-    repeats: int = Field(3, ge=1)
-    inner_folds: int = Field(3, ge=2)
-    permutations: int = Field(9999, ge=99)
-    max_q: float = Field(0.05, gt=0, lt=1)

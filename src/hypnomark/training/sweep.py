@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from hypnomark.evaluation.settings import EvaluationSettings
 from hypnomark.inputs import Inputs
 from hypnomark.recipe import Recipe, TrainingLog
 from hypnomark.training.assessment import assess
 from hypnomark.training.fitting import Candidate, Problem
 from hypnomark.training.nested import cross_validate
 from hypnomark.training.records import ModelRecord, TrainedModel
-from hypnomark.training.settings import EvaluationSettings, TrainSettings
+from hypnomark.training.settings import TrainSettings
 from hypnomark.validation import Contract
 
 _PROBE_EPOCHS = 48

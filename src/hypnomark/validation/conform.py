@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.errors import InputError
+from hypnomark.foundation.arrays import Floats
 from hypnomark.reading.epochs import Epoch
 from hypnomark.reading.recording import Recording
 from hypnomark.validation.contract import Contract

@@ -7,9 +7,9 @@ from functools import lru_cache
 from pydantic import Field, field_validator, model_validator
 
 from hypnomark.errors import suggest
+from hypnomark.foundation.schema import Settings
 from hypnomark.reading.electrodes import ELECTRODES, site
 from hypnomark.reading.recording import Recording
-from hypnomark.schema import Settings
 
 _OPTIONAL_LIMITS = {
     "channel_ratio": "a bad channel is over {:g} times larger or smaller than the others",

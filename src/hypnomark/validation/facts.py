@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hypnomark.arrays import Floats
+from hypnomark.foundation.arrays import Floats
 from hypnomark.reading.epochs import Epoch
 
 _BLOCK_SECONDS = 0.25

@@ -1,6 +1,6 @@
 """What validation found, in counts alone."""
 
-from hypnomark.schema import Record
+from hypnomark.foundation.schema import Record
 
 
 class ValidationSummary(Record):

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hypnomark.arrays import Floats, Integers
+from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.reading.results import Column, Value
 from hypnomark.validation.contract import Rule
 

@@ -1,9 +1,9 @@
 """What the vault knows about its recordings and labels. People appear by pseudonym alone."""
 
+from hypnomark.foundation.schema import Record
 from hypnomark.reading.recording import Channel, Span
 from hypnomark.reading.results import Column, Value
 from hypnomark.reading.stages import Hypnogram
-from hypnomark.schema import Record
 
 
 class Entry(Record):

@@ -5,14 +5,14 @@ from collections import Counter
 from dataclasses import replace
 from typing import Literal
 
-from hypnomark import atomic
 from hypnomark.errors import InputError
+from hypnomark.foundation import atomic
 from hypnomark.reading import participant_key
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.results import Results
 from hypnomark.reading.stages import Hypnogram
 from hypnomark.vault.catalog import Entry, LabelRow, Labels
-from hypnomark.vault.likeness import Sketches, likeness_of
+from hypnomark.vault.duplicates import Sketches, signature_of
 from hypnomark.vault.signals import eeg_picks, encode
 from hypnomark.vault.store import Vault
 
@@ -134,16 +134,16 @@ class Intake:
         self, recording: Recording, participant: str, visit: str | None, *, reassign: bool = False
     ) -> Outcome:
         """The same samples under a corrected rate, unit, order or stage replace the stored ones."""
-        likeness = likeness_of(recording)
-        twins = (likeness.fingerprint, *self._sketches.twins(likeness.sketch))
+        signature = signature_of(recording)
+        twins = (signature.fingerprint, *self._sketches.twins(signature.sketch))
         fingerprint = next((twin for twin in twins if twin in self._entries), twins[0])
         picked = [recording.channels[index] for index in eeg_picks(recording)]
         channels = tuple(replace(c, label=str(c.electrode), reference=None) for c in picked)
         stored = self._entries.get(fingerprint)
         entry = Entry(
-            id=self._vault.name_for(*likeness.digests, repr(channels), repr(recording.spans)),
+            id=self._vault.name_for(*signature.digests, repr(channels), repr(recording.spans)),
             fingerprint=fingerprint,
-            sketch=likeness.sketch,
+            sketch=signature.sketch,
             participant=self.pseudonym(participant),
             visit=self.visit_pseudonym(visit),
             channels=channels,

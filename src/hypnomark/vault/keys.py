@@ -9,8 +9,8 @@ from pathlib import Path
 
 from platformdirs import user_config_path
 
-from hypnomark import atomic
 from hypnomark.errors import VaultError
+from hypnomark.foundation import atomic
 
 _KEY_BYTES = 32
 KEY_ID_BYTES = 8

@@ -16,9 +16,9 @@ from cryptography.cobblestone import Cobblestone256Decryptor, Cobblestone256Encr
 from cryptography.exceptions import InvalidTag
 from numpy.typing import NDArray
 
-from hypnomark import atomic
 from hypnomark.errors import VaultError
-from hypnomark.schema import Record
+from hypnomark.foundation import atomic
+from hypnomark.foundation.schema import Record
 from hypnomark.vault.keys import KEY_ID_BYTES, Key
 
 FORMAT = 1

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hypnomark.arrays import Floats
+from hypnomark.foundation.arrays import Floats
 from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.reading.recording import Channel, Recording, Span
 from hypnomark.vault.sealed import SealedFile

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.features.analysis import Analysis, Band
+from hypnomark.foundation.arrays import Floats
 
 TRIANGLE = True
 

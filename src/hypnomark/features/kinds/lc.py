@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.fft import idct
 
-from hypnomark.arrays import Floats
 from hypnomark.features.analysis import TINY, Analysis, Band
+from hypnomark.foundation.arrays import Floats
 
 
 def compute(epoch: Analysis, bands: Sequence[Band]) -> Floats:

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.features.analysis import TINY, Analysis, Band
+from hypnomark.foundation.arrays import Floats
 
 ORDER = 10
 RATE = 100.0

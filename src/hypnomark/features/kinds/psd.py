@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.features.analysis import TINY, Analysis, Band
 from hypnomark.features.multitaper import hamming_taps, tapered
+from hypnomark.foundation.arrays import Floats
 
 
 def compute(epoch: Analysis, bands: Sequence[Band]) -> Floats:

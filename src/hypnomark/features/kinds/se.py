@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pywt
 
-from hypnomark.arrays import Floats
 from hypnomark.features.analysis import TINY, Analysis, Band
+from hypnomark.foundation.arrays import Floats
 
 TRIANGLE = True
 RATE = 100.0

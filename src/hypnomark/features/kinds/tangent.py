@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.features.analysis import TINY, Analysis, Band
+from hypnomark.foundation.arrays import Floats
 
 TRIANGLE = True
 SHRINKAGE = 1e-3

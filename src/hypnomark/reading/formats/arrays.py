@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.errors import InputError
+from hypnomark.foundation.arrays import Floats
 from hypnomark.reading import limits
 from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.reading.formats.contents import Contents

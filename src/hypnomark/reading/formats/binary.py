@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hypnomark.arrays import Floats
+from hypnomark.foundation.arrays import Floats
 from hypnomark.reading import limits
 from hypnomark.reading.formats.arrays import pieces
 from hypnomark.reading.formats.contents import Contents

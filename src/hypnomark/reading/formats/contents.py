@@ -6,8 +6,8 @@ from datetime import datetime
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.errors import InputError
+from hypnomark.foundation.arrays import Floats
 from hypnomark.reading import limits
 from hypnomark.reading.electrodes import assign_electrodes, parse_label
 from hypnomark.reading.recording import Channel, Recording, SampleReader, Span

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.errors import InputError
+from hypnomark.foundation.arrays import Floats
 from hypnomark.reading import limits
 from hypnomark.reading.electrodes import parse_label, split_unit
 from hypnomark.reading.formats.arrays import from_matrix

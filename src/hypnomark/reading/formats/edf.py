@@ -7,8 +7,8 @@ from datetime import timedelta
 
 import numpy as np
 
-from hypnomark.arrays import Floats, Integers
 from hypnomark.errors import InputError
+from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.reading import limits
 from hypnomark.reading.formats.contents import Contents
 from hypnomark.reading.formats.edf_header import Header, Signal, read_header

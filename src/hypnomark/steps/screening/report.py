@@ -1,12 +1,12 @@
 """Write a screening study's report."""
 
-from hypnomark import atomic
+from hypnomark.execution.artifacts import Build, ScreeningSweep
+from hypnomark.foundation import atomic
+from hypnomark.foundation.progress import say
+from hypnomark.foundation.study import Study
 from hypnomark.params import ScreeningParams
 from hypnomark.recipe import TableRecipe
 from hypnomark.report import screening
-from hypnomark.steps.artifacts import Build, ScreeningSweep
-from hypnomark.steps.workers import say
-from hypnomark.study import Study
 from hypnomark.training.records import MembersRecord
 from hypnomark.validation.summary import TableSummary
 

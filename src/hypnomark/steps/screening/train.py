@@ -7,20 +7,20 @@ from functools import partial
 
 import numpy as np
 
+from hypnomark.evaluation.sample import equal_shares
+from hypnomark.execution.artifacts import Build, CheckedTable, ScreeningSweep, SweepModel
+from hypnomark.execution.cache import prune, resume
+from hypnomark.execution.metric_files import write_metrics
+from hypnomark.execution.versioning import code_digest
+from hypnomark.foundation.progress import say
+from hypnomark.foundation.study import Study
 from hypnomark.params import ScreeningParams
 from hypnomark.reading.stages import POOLED
 from hypnomark.recipe import TableRecipe, TrainingLog
-from hypnomark.steps.artifacts import Build, CheckedTable, ScreeningSweep, SweepModel
-from hypnomark.steps.caching import prune, resume
-from hypnomark.steps.metrics import write_metrics
-from hypnomark.steps.tools import code_digest
-from hypnomark.steps.workers import say
-from hypnomark.study import Study
 from hypnomark.training.learning import Rows
 from hypnomark.training.nested import mean_curves
 from hypnomark.training.plan import safe_name
 from hypnomark.training.records import Member, MembersRecord
-from hypnomark.training.sample import equal_shares
 from hypnomark.training.screening.assessment import assess, pool
 from hypnomark.training.screening.nested import TUNED, RoundRecord, plan_rounds, run_round
 from hypnomark.training.screening.search import Table
@@ -43,7 +43,7 @@ def run(study: Study, params: ScreeningParams) -> None:
 
     records, results = zip(*(file.read_with_arrays(RoundRecord) for file in tasks), strict=True)
     tested, logits = pool(table, rounds, results)
-    evidence, heat = assess(table, tested, logits, params.evaluation, train.seed)
+    evidence, temperature = assess(table, tested, logits, params.evaluation, train.seed)
     evidence = evidence.model_copy(update={"simulated": checked.simulated})
     folds = [k for k, one in enumerate(rounds) if len(one.split.test)]
     served = [k for k in range(len(rounds)) if k not in folds] or folds
@@ -67,7 +67,7 @@ def run(study: Study, params: ScreeningParams) -> None:
             architecture=" + ".join(sorted({model for k in served for model in records[k].models})),
             evidence=evidence,
             inputs=checked.inputs,
-            temperature=heat,
+            temperature=temperature,
         ),
         log=TrainingLog(
             parameters=parameters,

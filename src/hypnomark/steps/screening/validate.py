@@ -5,17 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hypnomark import atomic
 from hypnomark.errors import InputError, suggest
+from hypnomark.evaluation.sample import Target, renumber
+from hypnomark.evaluation.targets import Unlearnable, check_learnable, make_target
+from hypnomark.execution.artifacts import Build, CheckedTable
+from hypnomark.foundation import atomic
+from hypnomark.foundation.progress import say
+from hypnomark.foundation.study import Study
 from hypnomark.params import ScreeningParams
 from hypnomark.reading.results import Column
 from hypnomark.recipe import Feature
-from hypnomark.steps.artifacts import Build, CheckedTable
-from hypnomark.steps.workers import say
-from hypnomark.study import Study
 from hypnomark.tabular import encode
-from hypnomark.training.sample import Target, renumber
-from hypnomark.training.targets import Unlearnable, check_learnable, make_target
 from hypnomark.validation.summary import TableSummary
 from hypnomark.validation.table import MOST_CLASSES, column_facts, column_rules, row_rules
 from hypnomark.vault import Labels

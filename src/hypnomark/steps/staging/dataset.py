@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hypnomark.arrays import Floats
 from hypnomark.errors import InputError
-from hypnomark.schema import Record
-from hypnomark.steps.artifacts import Build, FeatureIndex
+from hypnomark.execution.artifacts import Build, FeatureIndex
+from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.schema import Record
 from hypnomark.training.staging.nights import Nights
 
 

@@ -4,19 +4,19 @@ from functools import partial
 
 import numpy as np
 
+from hypnomark.execution.artifacts import Build
+from hypnomark.execution.cache import Stored
+from hypnomark.execution.versioning import code_digest
+from hypnomark.foundation.schema import Record
+from hypnomark.foundation.study import Study
 from hypnomark.params import StagingParams
 from hypnomark.reading.epochs import epoch_spans
 from hypnomark.reading.stages import SCORING_SECONDS
-from hypnomark.schema import Record
 from hypnomark.staging import default
 from hypnomark.staging.inputs import INPUTS, epoch_inputs
 from hypnomark.staging.night import read_night
 from hypnomark.staging.staged import levels_of
-from hypnomark.steps.artifacts import Build
-from hypnomark.steps.caching import Stored
 from hypnomark.steps.features import Task, compute_all
-from hypnomark.steps.tools import code_digest
-from hypnomark.study import Study
 from hypnomark.training.staging.nights import around_sleep
 
 _CODE = ("staging", "steps/staging/features.py", "reading/leads.py", "training/staging/nights.py")

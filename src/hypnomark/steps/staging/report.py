@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from hypnomark import atomic
+from hypnomark.evaluation import metrics
+from hypnomark.execution.artifacts import Build, StagingSweep
+from hypnomark.foundation import atomic
+from hypnomark.foundation.progress import say
+from hypnomark.foundation.study import Study
 from hypnomark.params import StagingParams
 from hypnomark.reading.stages import STAGES, UNKNOWN
 from hypnomark.recipe import StagerRecipe
 from hypnomark.report import staging
 from hypnomark.staging.staged import kappa
-from hypnomark.steps.artifacts import Build, StagingSweep
 from hypnomark.steps.staging.dataset import load_nights
-from hypnomark.steps.workers import say
-from hypnomark.study import Study
-from hypnomark.training import metrics
 from hypnomark.training.records import MembersRecord
 from hypnomark.training.staging.nights import Nights
 from hypnomark.validation.summary import ValidationSummary

@@ -5,21 +5,21 @@ from functools import partial
 import numpy as np
 
 from hypnomark.errors import InputError
+from hypnomark.evaluation.stagers import assess, judge
+from hypnomark.execution.artifacts import Build, FeatureIndex, StagingSweep, SweepModel
+from hypnomark.execution.cache import Stored, prune, resume
+from hypnomark.execution.metric_files import write_metrics
+from hypnomark.execution.versioning import code_digest
+from hypnomark.foundation.progress import say
+from hypnomark.foundation.schema import Record
+from hypnomark.foundation.study import Study
 from hypnomark.params import StagingParams
 from hypnomark.reading.stages import POOLED, STAGES
 from hypnomark.recipe import StagerRecipe, TrainingLog
-from hypnomark.schema import Record
-from hypnomark.steps.artifacts import Build, FeatureIndex, StagingSweep, SweepModel
-from hypnomark.steps.caching import Stored, prune, resume
-from hypnomark.steps.metrics import write_metrics
 from hypnomark.steps.staging.dataset import load_nights
-from hypnomark.steps.tools import code_digest
-from hypnomark.steps.workers import say
-from hypnomark.study import Study
 from hypnomark.training.nested import mean_curves
 from hypnomark.training.records import Member, MembersRecord
 from hypnomark.training.staging import forecast
-from hypnomark.training.staging.assessment import assess, judge
 from hypnomark.training.staging.fitting import fit_stager, input_of
 from hypnomark.training.staging.nights import Nights
 from hypnomark.vault import SealedFile

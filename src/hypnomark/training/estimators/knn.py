@@ -9,8 +9,8 @@ import numpy as np
 from sklearn.cluster import KMeans
 from sklearn.neighbors import NearestNeighbors
 
-from hypnomark.arrays import Floats, Integers
-from hypnomark.training.stated import FLOOR, Estimator, Layer
+from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.training.estimator_layers import FLOOR, Estimator, Layer
 
 _ROWS_EACH, _FEWEST_ROWS, _MOST_PROTOTYPES = 5, 3, 100
 

@@ -5,8 +5,8 @@ from typing import Any
 import lightgbm
 import numpy as np
 
-from hypnomark.arrays import Floats, Integers
-from hypnomark.training.stated import Estimator, as_logits, trees
+from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.training.estimator_layers import Estimator, as_logits, trees
 
 _DEFAULTS = {"learning_rate": 0.08, "num_leaves": 8, "feature_fraction": 0.3, "lambda_l2": 1.0}
 _ROUNDS = 120

@@ -4,8 +4,8 @@ from typing import Any
 
 from sklearn.linear_model import LogisticRegression
 
-from hypnomark.arrays import Floats, Integers
-from hypnomark.training.stated import Estimator, as_logits, linear_head
+from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.training.estimator_layers import Estimator, as_logits, linear_head
 
 
 def space(trial: Any) -> dict[str, Any]:

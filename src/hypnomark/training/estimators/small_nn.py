@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from sklearn.neural_network import MLPClassifier
 
-from hypnomark.arrays import Floats, Integers
-from hypnomark.training.stated import Estimator, Layer, affine, linear_head
+from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.training.estimator_layers import Estimator, Layer, affine, linear_head
 
 
 def space(trial: Any) -> dict[str, Any]:

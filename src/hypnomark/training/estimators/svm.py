@@ -9,8 +9,8 @@ from typing import Any
 from sklearn.kernel_approximation import RBFSampler
 from sklearn.svm import LinearSVC
 
-from hypnomark.arrays import Floats, Integers
-from hypnomark.training.stated import Estimator, Layer, affine, as_logits, linear_head
+from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.training.estimator_layers import Estimator, Layer, affine, as_logits, linear_head
 
 _FEATURES = 1000
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from sklearn.tree import DecisionTreeClassifier
 
-from hypnomark.arrays import Floats, Integers
-from hypnomark.training.stated import Estimator, voting
+from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.training.estimator_layers import Estimator, voting
 
 
 def space(trial: Any) -> dict[str, Any]:

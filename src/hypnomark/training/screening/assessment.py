@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from hypnomark.arrays import Floats, Integers
+from hypnomark.evaluation.calibration import fit_temperature
+from hypnomark.evaluation.gate import judge_sweep
+from hypnomark.evaluation.judge import Judge
+from hypnomark.evaluation.sample import Sample, Target, balance, renumber
+from hypnomark.evaluation.settings import ScreeningEvaluation
 from hypnomark.evidence import Evidence
-from hypnomark.training.assessment import Judge
-from hypnomark.training.calibration import temperature
-from hypnomark.training.gate import judge_sweep
-from hypnomark.training.sample import Sample, Target, balance, renumber
+from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.training.screening.nested import TUNED, Round
 from hypnomark.training.screening.search import Table
-from hypnomark.training.screening.settings import ScreeningEvaluation
 
 
 def pool(
@@ -58,7 +58,7 @@ def assess(
         protocol=protocol if settings.split == "nested" else "the last tenth of a 70/20/10 split",
         level=judge.level(logits[TUNED], rivals),
     )
-    heat = temperature(
+    temperature = fit_temperature(
         logits[TUNED], tested.levels, balance(tested.levels, tested.weights), sample.n_people
     )
-    return judge_sweep([evidence], settings.max_q)[0], heat
+    return judge_sweep([evidence], settings.max_q)[0], temperature

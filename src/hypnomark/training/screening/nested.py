@@ -6,16 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_softmax
 
-from hypnomark.arrays import Floats
 from hypnomark.errors import InputError
-from hypnomark.schema import Record
-from hypnomark.training.fitting import Split
-from hypnomark.training.folds import deal
+from hypnomark.evaluation.folds import Split, deal, make_splits
+from hypnomark.evaluation.settings import ScreeningEvaluation
+from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.schema import Record
 from hypnomark.training.learning import Rows
-from hypnomark.training.nested import make_splits
 from hypnomark.training.records import Member
 from hypnomark.training.screening.search import Table, fit, search
-from hypnomark.training.screening.settings import ScreeningEvaluation, ScreeningTrain
+from hypnomark.training.screening.settings import ScreeningTrain
 
 TUNED = "tuned"
 _ENOUGH_TO_CHOOSE = 500

@@ -8,12 +8,11 @@ import numpy as np
 import optuna
 from scipy.special import log_softmax
 
-from hypnomark.arrays import Floats, Integers
-from hypnomark.training.calibration import temperature
-from hypnomark.training.fitting import Split
-from hypnomark.training.folds import deal
+from hypnomark.evaluation.calibration import fit_temperature
+from hypnomark.evaluation.folds import Split, deal
+from hypnomark.evaluation.sample import balance
+from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.training.learning import Learnt, Rows, learn, source_of
-from hypnomark.training.sample import balance
 from hypnomark.training.screening.settings import ScreeningTrain
 
 
@@ -70,9 +69,9 @@ def search(
     def tried(model: str, settings: Mapping[str, Any]) -> Choice:
         fits = (fit(table, split.train, model, settings, train, seed) for split in inner)
         logits = np.concatenate([f.scores(x.inputs) for f, x in zip(fits, tested, strict=True)])
-        heat = temperature(logits, levels, weights, people)
-        losses = -log_softmax(logits / heat, axis=1)[np.arange(len(levels)), levels]
-        return Choice(model, settings, heat, losses * weights / weights.mean())
+        temperature = fit_temperature(logits, levels, weights, people)
+        losses = -log_softmax(logits / temperature, axis=1)[np.arange(len(levels)), levels]
+        return Choice(model, settings, temperature, losses * weights / weights.mean())
 
     untuned = {model: tried(model, {}) for model in train.models}
     best = min(untuned.values(), key=lambda choice: choice.loss)

@@ -1,14 +1,10 @@
 """The sections of a screening study's params.yaml."""
 
-from typing import Literal
-
 from pydantic import Field, field_validator
 
-from hypnomark.schema import Settings
+from hypnomark.foundation.schema import Settings
 from hypnomark.training.catalogue import known_models
 from hypnomark.training.settings import RowNetworkSettings
-
-_SMALL_COHORT = 300
 
 
 class TableSettings(Settings):
@@ -35,17 +31,3 @@ class ScreeningTrain(Settings):
     @classmethod
     def _exist(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         return known_models(names, "vectors")
-
-
-class ScreeningEvaluation(Settings):
-    split: Literal["nested", "holdout"] = "nested"
-    folds: int = Field(5, ge=2)
-    repeats: int | None = Field(None, ge=1)
-    inner_folds: int = Field(5, ge=2)
-    permutations: int = Field(9999, ge=99)
-    max_q: float = Field(0.05, gt=0, lt=1)
-
-    def repeats_for(self, people: int) -> int:
-        if self.split == "holdout":
-            return 1
-        return self.repeats or (3 if people < _SMALL_COHORT else 1)

@@ -1,1 +1,1 @@
-"""Train and assess a lab's own stagers. Only `settings` is free of torch."""
+"""Train a lab's own stagers. Only `settings` is free of torch."""

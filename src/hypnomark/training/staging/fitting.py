@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from hypnomark.arrays import Booleans, Floats
+from hypnomark.evaluation.folds import deal
+from hypnomark.evaluation.sample import equal_shares
+from hypnomark.foundation.arrays import Booleans, Floats
 from hypnomark.reading.stages import STAGES
 from hypnomark.staging.smoothing import smooth, transitions
 from hypnomark.training.catalogue import module_of
-from hypnomark.training.folds import deal
 from hypnomark.training.learning import Learnt, Rows, learn, source_of
-from hypnomark.training.sample import equal_shares
 from hypnomark.training.staging.nights import Nights
 from hypnomark.training.staging.settings import StagingTrain
 

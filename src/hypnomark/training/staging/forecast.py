@@ -5,11 +5,11 @@ from itertools import compress
 
 import numpy as np
 
-from hypnomark.arrays import Floats, Integers
+from hypnomark.evaluation.folds import deal
 from hypnomark.evidence import ForecastScores
+from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.reading.stages import STAGES
 from hypnomark.staging.smoothing import transitions
-from hypnomark.training.folds import deal
 
 _LAGS, _WINDOWS = 6, (10, 40, 180)
 _ROUNDS = 150

@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hypnomark.arrays import Booleans, Floats
 from hypnomark.errors import InputError
+from hypnomark.evaluation import metrics
+from hypnomark.foundation.arrays import Booleans, Floats
+from hypnomark.foundation.schema import Record
 from hypnomark.reading.leads import with_leads
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.stages import UNKNOWN
-from hypnomark.schema import Record
 from hypnomark.staging import entropy
 from hypnomark.staging.default import candidates
 from hypnomark.staging.inputs import band_passed
 from hypnomark.staging.night import MIN_SFREQ
-from hypnomark.training import metrics
 
 RULE = "Lucid or deep is a rule (alpha entropy above delta entropy), not a sleep stage."
 WINDOW_SECONDS, STEP_SECONDS, FOLDS = 10, 9, 5

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from hypnomark.arrays import Booleans, Floats, Integers
+from hypnomark.evaluation.folds import deal
+from hypnomark.evaluation.sample import equal_shares
+from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.reading.stages import SCORING_SECONDS
-from hypnomark.training.folds import deal
-from hypnomark.training.sample import equal_shares
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from hypnomark.schema import Settings
+from hypnomark.foundation.schema import Settings
 from hypnomark.training.catalogue import known_models
 from hypnomark.training.settings import RowNetworkSettings
 
@@ -31,9 +31,3 @@ class StagingTrain(Settings):
     @classmethod
     def _exist(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         return known_models(names, "signals", "vectors")
-
-
-class StagingEvaluation(Settings):
-    folds: int = Field(5, ge=2)
-    permutations: int = Field(9999, ge=99)
-    max_q: float = Field(0.05, gt=0, lt=1)

@@ -1,0 +1,1 @@
+"""Folds, scores, tests, calibration and the gate, for every kind of model and without torch."""

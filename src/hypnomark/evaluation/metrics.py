@@ -1,0 +1,103 @@
+"""Scores with a weight per row.
+
+`weights` is (rows,) or (resamples, rows), so one call scores a whole bootstrap.
+"""
+
+import numpy as np
+
+from hypnomark.evidence import LevelScores, ValueScores
+from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.staging.staged import kappa
+
+
+def _ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
+    return np.divide(top, bottom, out=np.full(np.shape(top), otherwise), where=bottom > 0)
+
+
+def _mean(rows: Floats, weights: Floats) -> Floats:
+    return (rows * weights).sum(-1) / weights.sum(-1)
+
+
+def ranks(scores: Floats, weights: Floats) -> Floats:
+    """For each row the weight of lower scores, with half that of equal ones."""
+    order = np.argsort(scores, kind="stable")
+    below = np.cumsum(np.insert(weights[..., order], 0, 0, axis=-1), axis=-1)
+    first, last = (np.searchsorted(scores[order], scores, side) for side in ("left", "right"))
+    return (below[..., first] + below[..., last]) / 2
+
+
+def confusion(levels: Integers, scores: Floats, weights: Floats) -> Floats:
+    classes = scores.shape[1]
+    cells = np.eye(classes * classes)[levels * classes + scores.argmax(axis=1)]
+    return (weights @ cells).reshape(*weights.shape[:-1], classes, classes)
+
+
+def balanced_accuracy(levels: Integers, scores: Floats, weights: Floats) -> Floats:
+    """NaN where a class has no weight."""
+    counts = confusion(levels, scores, weights)
+    return _ratio(np.diagonal(counts, axis1=-2, axis2=-1), counts.sum(-1)).mean(-1)
+
+
+def mean_recall(counts: Floats) -> Floats:
+    """Of (..., classes, classes), over the classes that occur."""
+    return np.nanmean(_ratio(np.diagonal(counts, axis1=-2, axis2=-1), counts.sum(-1)), axis=-1)
+
+
+def auc(levels: Integers, scores: Floats, weights: Floats) -> Floats:
+    areas = []
+    for level in np.unique(levels):
+        inside, outside = weights * (levels == level), weights * (levels != level)
+        won = (inside * ranks(scores[:, level], outside)).sum(-1)
+        areas.append(_ratio(won, inside.sum(-1) * outside.sum(-1)))
+    return np.mean(areas, axis=0)
+
+
+def r2(values: Floats, predicted: Floats, weights: Floats) -> Floats:
+    variance = _mean((values - _mean(values, weights)[..., None]) ** 2, weights)
+    return 1 - _ratio(_mean((values - predicted) ** 2, weights), variance)
+
+
+def spearman(values: Floats, predicted: Floats, weights: Floats) -> Floats:
+    a, b = (ranks(x, weights) - weights.sum(-1, keepdims=True) / 2 for x in (values, predicted))
+    spread = np.sqrt(_mean(a * a, weights) * _mean(b * b, weights))
+    return _ratio(_mean(a * b, weights), np.where(spread > 1e-9, spread, 0), 0.0)
+
+
+def mae(values: Floats, predicted: Floats, weights: Floats) -> Floats:
+    return _mean(np.abs(values - predicted), weights)
+
+
+def rmse(values: Floats, predicted: Floats, weights: Floats) -> Floats:
+    return np.sqrt(_mean((values - predicted) ** 2, weights))
+
+
+def level_scores(levels: Integers, probabilities: Floats, weights: Floats) -> LevelScores:
+    counts = confusion(levels, probabilities, weights)
+    hits, measured, said = np.diagonal(counts), counts.sum(1), counts.sum(0)
+    f1, others = _ratio(2 * hits, measured + said, 0.0), counts.sum() - measured
+    return LevelScores(
+        balanced_accuracy=float(mean_recall(counts)),
+        accuracy=hits.sum() / counts.sum(),
+        auc=float(np.nan_to_num(auc(levels, probabilities, weights), nan=0.5)),
+        kappa=float(kappa(counts)),
+        macro_f1=f1[measured > 0].mean(),
+        accuracy_by_class=_ratio(hits, measured, 0.0).tolist(),
+        precision_by_class=_ratio(hits, said, 0.0).tolist(),
+        specificity_by_class=_ratio(others - (said - hits), others, 1.0).tolist(),
+        f1_by_class=f1.tolist(),
+        confusion=counts.round(6).tolist(),
+    )
+
+
+def value_scores(values: Floats, predicted: Floats, lift: Floats, weights: Floats) -> ValueScores:
+    """`lift` is the prediction less its own training mean.
+
+    Leaving a high value out lowers the training mean, which would push Spearman below zero for a
+    model that knows nothing. Ranking the lift removes that.
+    """
+    return ValueScores(
+        r2=float(r2(values, predicted, weights)),
+        spearman=float(spearman(values, lift, weights)),
+        mae=float(mae(values, predicted, weights)),
+        rmse=float(rmse(values, predicted, weights)),
+    )

@@ -1,0 +1,95 @@
+"""What the stages hand to each other under build/, all of it encrypted but the exported models."""
+
+from pathlib import Path
+
+from hypnomark.evidence import Evidence, ForecastScores, Skipped
+from hypnomark.features import CleaningSettings
+from hypnomark.foundation.schema import Record
+from hypnomark.foundation.study import Study
+from hypnomark.recipe import Feature
+from hypnomark.vault import SealedFile, Vault
+
+
+class CheckedRecording(Record):
+    id: str
+    participant: str
+    visit: str | None
+    kept: dict[int, str]
+    """The index of each epoch that passed -> its stage."""
+
+
+class Checked(Record):
+    simulated: bool
+    recordings: tuple[CheckedRecording, ...]
+
+
+class CheckedTable(Record):
+    """Beside it: `inputs`, `levels` and `person`, a row each."""
+
+    simulated: bool
+    target: str
+    classes: tuple[str, ...]
+    inputs: tuple[Feature, ...]
+
+
+class FeatureFile(Record):
+    name: str
+    participant: str
+    visit: str | None
+    stages: tuple[str, ...]
+
+
+class FeatureIndex(Record):
+    simulated: bool
+    files: tuple[FeatureFile, ...]
+
+
+class StageCount(Record):
+    people: int
+    epochs: int
+
+
+class SweepModel(Record):
+    file: str
+    evidence: Evidence
+    """With q-values, unlike that in the model's own file."""
+
+
+class Trained(Record):
+    simulated: bool
+    models: dict[str, SweepModel]
+
+
+class StagingSweep(Trained):
+    forecast: dict[str, ForecastScores]
+
+
+class ScreeningSweep(Trained):
+    wins: dict[str, int]
+    """Model -> the folds in which it was chosen."""
+    trials: int
+    curves: dict[str, dict[str, tuple[float, ...]]]
+
+
+class Sweep(Trained):
+    participants: int
+    without_labels: int
+    without_eeg: int
+    stages: dict[str, StageCount]
+    max_q: float
+    cleaning: CleaningSettings
+    skipped: tuple[Skipped, ...]
+
+
+class Build:
+    """The files under build/."""
+
+    def __init__(self, study: Study):
+        self.vault = Vault.open(study.data)
+        self.validation = study.build / "validation"
+        self.features = study.build / "features"
+        self.training = study.build / "training"
+        self.models = study.build / "models"
+
+    def file(self, folder: Path, name: str = "index") -> SealedFile:
+        return self.vault.sealed(folder / f"{name}.enc")

@@ -1,0 +1,40 @@
+"""Let a stage redo only what changed.
+
+DVC reruns a whole stage for one new recording. Outputs are therefore declared `persist`, and each
+piece of work is filed under a digest of its input, its settings and the code that did it.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from hypnomark.execution.workers import run_all
+from hypnomark.foundation.schema import Record
+from hypnomark.vault import SealedFile
+
+T = TypeVar("T")
+Stored = tuple[Record, Mapping[str, np.ndarray]]
+
+
+def prune(folder: Path, keep: Iterable[Path]) -> None:
+    """Delete the files that this run did not use, so that nothing outlives its source."""
+    kept = set(keep)
+    for path in sorted(folder.rglob("*"), reverse=True):
+        if path.is_file() and path not in kept:
+            path.unlink()
+        elif path.is_dir() and not any(path.iterdir()):
+            path.rmdir()
+
+
+def resume(work: Callable[[T], Stored], tasks: Mapping[SealedFile, T], label: str) -> int:
+    """Store each task's result in its file, unless that is whole. Returns how many were done."""
+    todo = [(file, task) for file, task in tasks.items() if not file.is_whole()]
+    run_all(partial(_store, work), todo, label)
+    return len(todo)
+
+
+def _store(work: Callable[[T], Stored], pair: tuple[SealedFile, T]) -> None:
+    pair[0].write(*work(pair[1]))

@@ -1,0 +1,34 @@
+"""Run independent tasks on every core or on a cluster, and show progress."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from joblib import Parallel, cpu_count, delayed, parallel_config
+from threadpoolctl import threadpool_limits
+
+from hypnomark.errors import InputError
+from hypnomark.foundation.progress import progress
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def worker_count() -> int:
+    text = os.environ.get("HYPNOMARK_WORKERS") or str(cpu_count())
+    if not text.isdecimal() or int(text) < 1:
+        raise InputError(f"HYPNOMARK_WORKERS must be a whole number from 1 up, but is `{text}`.")
+    return int(text)
+
+
+def run_all(work: Callable[[T], R], tasks: Sequence[T], label: str) -> list[R]:
+    """Results in the order of the tasks. Each runs on one thread, so workers cannot change it."""
+    if (address := os.environ.get("HYPNOMARK_SCHEDULER")) and tasks:
+        from hypnomark.execution.cluster import on_cluster
+
+        return list(progress(on_cluster(address, work, tasks), len(tasks), label))
+    workers = max(1, min(worker_count(), len(tasks)))
+    with threadpool_limits(1), parallel_config("loky", inner_max_num_threads=1):
+        # By default joblib hands large arrays over in temporary files, which would be plaintext.
+        pool = Parallel(workers, return_as="generator", max_nbytes=None)
+        return list(progress(pool(delayed(work)(task) for task in tasks), len(tasks), label))

@@ -1,0 +1,1 @@
+"""What every package builds on: types, safe writing, progress, and where files lie."""

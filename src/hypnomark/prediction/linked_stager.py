@@ -1,0 +1,41 @@
+"""The stager of the staging study that a marker study links to in `staging.study`."""
+
+from pathlib import Path
+
+from hypnomark.errors import InputError
+from hypnomark.foundation.progress import say
+from hypnomark.foundation.study import Study
+from hypnomark.prediction.model_store import ModelStore
+from hypnomark.prediction.stagers import Stager
+from hypnomark.recipe import MODEL_FILE, RECIPE_FILE, TRAINING_FILE
+from hypnomark.registry import CHAMPION, Registry
+
+
+def _store(study: Study, linked: Path | None) -> ModelStore | None:
+    if linked is None:
+        return None
+    folder = study.root / linked.expanduser()
+    if not (folder / "params.yaml").is_file():
+        raise InputError(f"params.yaml: `staging.study`: {folder} is not a study. Check the path.")
+    store = ModelStore(Registry(folder), CHAMPION)
+    store.refresh()
+    if store.best_stager() is None:
+        say(f"{linked}: no stager is champion there, so the default one is used.")
+    return store
+
+
+def stager_of(study: Study, linked: Path | None) -> Stager | None:
+    """None for the default."""
+    return store.best_stager() if (store := _store(study, linked)) else None
+
+
+def borrowed_stager(study: Study, linked: Path | None) -> dict[str, dict[str, bytes]]:
+    """Its files. Registered beside the markers, it is served and bundled with them."""
+    if not (store := _store(study, linked)) or not (stager := store.best_stager()):
+        return {}
+    version = next(
+        v for v in store.registered if (v.name, v.number) == (stager.name, stager.version)
+    )
+    with store.source.files(version) as folder:
+        names = (MODEL_FILE, RECIPE_FILE, TRAINING_FILE)
+        return {stager.name: {name: (folder / name).read_bytes() for name in names}}

@@ -1,0 +1,83 @@
+"""The models that an alias points to. When one cannot be loaded, the last good one stays."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+from hypnomark.errors import RegistryError
+from hypnomark.prediction.loaded import Loaded
+from hypnomark.prediction.model import Model
+from hypnomark.prediction.stagers import Stager
+from hypnomark.prediction.tables import TableModel
+from hypnomark.recipe import load_recipe
+from hypnomark.registry import Version
+
+BUNDLE_INDEX = "versions.json"
+_KINDS: dict[str, Any] = {"marker": Model, "stager": Stager, "table": TableModel}
+M = TypeVar("M")
+
+
+class Source(Protocol):
+    def versions(self) -> list[Version]: ...
+
+    def files(self, version: Version) -> AbstractContextManager[Path]: ...
+
+
+class Bundled:
+    """Champions copied into a folder, a subfolder each."""
+
+    def __init__(self, folder: Path):
+        self.folder = folder
+
+    def __str__(self) -> str:
+        return "the bundle"
+
+    def versions(self) -> list[Version]:
+        entries = json.loads((self.folder / BUNDLE_INDEX).read_bytes())
+        return [Version(**entry) for entry in entries]
+
+    @contextmanager
+    def files(self, version: Version) -> Iterator[Path]:
+        yield self.folder / version.source
+
+
+class ModelStore:
+    def __init__(self, source: Source, alias: str):
+        self.source, self.alias = source, alias
+        self.models: Mapping[str, Loaded[Any]] = {}
+        """Replaced whole, so that a request sees one consistent set without a lock."""
+        self.problems: Mapping[str, str] = {}
+        """Model -> why the version that the alias points to is not the one loaded."""
+        self.registered: list[Version] = []
+        self._loaded: dict[str, tuple[int, str]] = {}
+
+    def of_kind(self, kind: type[M]) -> list[M]:
+        return [model for model in self.models.values() if isinstance(model, kind)]
+
+    def best_stager(self) -> Stager | None:
+        stagers = self.of_kind(Stager)
+        return max(stagers, key=lambda s: s.recipe.evidence.level.per_person.kappa, default=None)
+
+    def refresh(self) -> None:
+        self.follow(self.source.versions())
+
+    def follow(self, versions: list[Version]) -> None:
+        if self.models and not versions:
+            raise RegistryError(f"{self.source}: the registry is gone. `dvc repro` refills it.")
+        models, problems = {}, {}
+        for version in (v for v in versions if self.alias in v.aliases):
+            name, identity = version.name, (version.number, version.digest)
+            if name in self.models:
+                models[name] = self.models[name]
+                if self._loaded[name] == identity:
+                    continue
+            try:
+                with self.source.files(version) as folder:
+                    recipe = load_recipe(folder)
+                    models[name] = _KINDS[recipe.kind](recipe, folder, name, version.number)
+                self._loaded[name] = identity
+            except (RegistryError, OSError) as error:
+                problems[name] = str(error)
+        self.models, self.problems, self.registered = models, problems, versions

@@ -1,0 +1,75 @@
+"""Around every route: access, security headers, errors as JSON, the log and the metrics."""
+
+import logging
+import time
+import traceback
+from collections.abc import Collection
+
+from starlette.datastructures import MutableHeaders
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from hypnomark.errors import HypnomarkError, InputError, NoModelError
+from hypnomark.service.access import SECURITY_HEADERS, authorise, configured_token
+from hypnomark.service.limits import Refused
+from hypnomark.service.metrics import Metrics
+
+PROBES = ("/livez", "/healthz", "/readyz")
+log = logging.getLogger("hypnomark.service")
+
+
+class Middleware:
+    def __init__(
+        self, app: ASGIApp, routes: Collection[str], public: Collection[str], metrics: Metrics
+    ):
+        """Other paths get 404, among them BentoML's own index page, which loads a tracker."""
+        self.app, self.metrics, self.token = app, metrics, configured_token()
+        self.routes, self.public = {*routes, *PROBES}, {*public, *PROBES}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self.app(scope, receive, send)
+        started, status = time.perf_counter(), 0
+        route = scope["path"] if scope["path"] in self.routes else "other"
+
+        async def send_with_headers(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                MutableHeaders(scope=message).update(SECURITY_HEADERS)
+            await send(message)
+
+        try:
+            if route not in self.public:
+                authorise(Request(scope), self.token)
+            if route == "other":
+                raise Refused(404, "There is no such route. /openapi.json lists them.")
+            await self.app(scope, receive, send_with_headers)
+        except Exception as error:
+            if not status:
+                await refusal(error)(scope, receive, send_with_headers)
+        seconds = time.perf_counter() - started
+        self.metrics.requests.labels(route, status).inc()
+        self.metrics.seconds.labels(route).observe(seconds)
+        if route not in PROBES:
+            log.info("%s %d %.0f ms", route, status, 1000 * seconds)
+        return None
+
+
+def refusal(error: Exception) -> JSONResponse:
+    """The message goes to the client alone, since it may name a file."""
+    message = str(error)
+    if isinstance(error, Refused):
+        status = error.status
+    elif isinstance(error, InputError | NoModelError):
+        status = 422 if isinstance(error, InputError) else 404
+    elif isinstance(error, ClientDisconnect):
+        status = 499
+    else:
+        status = 503 if isinstance(error, HypnomarkError) else 500
+        message = "The service failed, and its log says where."
+        frames = "".join(traceback.format_tb(error.__traceback__))
+        log.error("%s, at\n%s", type(error).__name__, frames)
+    headers = {401: {"www-authenticate": "Bearer"}, 429: {"retry-after": "2"}}
+    return JSONResponse({"error": message}, status, headers.get(429 if status == 503 else status))

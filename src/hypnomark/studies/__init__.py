@@ -1,0 +1,1 @@
+"""What commands do to a study: make, upgrade, fill, withdraw from, retrain and bundle it."""

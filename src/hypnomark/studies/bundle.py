@@ -1,0 +1,98 @@
+"""Build a Bento that holds the champions and the code that serves them, and nothing else."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from dataclasses import asdict, replace
+from importlib import metadata
+from pathlib import Path
+
+from hypnomark.errors import HypnomarkError, NoModelError, RegistryError
+from hypnomark.features import library
+from hypnomark.foundation.installation import PACKAGE, template
+from hypnomark.prediction import Predictor
+from hypnomark.prediction.model import Model
+from hypnomark.prediction.model_store import BUNDLE_INDEX
+from hypnomark.recipe import INPUTS_FILE, MODEL_FILE, RECIPE_FILE, SALIENCY_FILE
+from hypnomark.registry import CHAMPION, Registry
+from hypnomark.staging import packaged
+
+_LEFT_OUT = (
+    "cli", "evaluation", "export", "report", "steps", "studies", "templates", "training", "vault",
+    "params.py",
+)  # fmt: skip
+_REQUIRED = (
+    "bentoml", "charset-normalizer", "defusedxml", "edfio", "fastapi", "h5py", "httptools", "mne",
+    "numpy", "onnxruntime", "openpyxl", "prometheus-client", "pydantic", "python-multipart",
+    "pywavelets", "scipy", "threadpoolctl", "uvicorn", "xlrd",
+)  # fmt: skip
+
+
+def bundle(registry: Registry) -> tuple[str, Path, int]:
+    """The Bento's tag, its folder in BentoML's store, and the number of models."""
+    import bentoml
+
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        predictor = _copy_champions(registry, folder / "models")
+        _copy_code(folder)
+        required = [*_REQUIRED, *_optional_packages(predictor)]
+        pins = "".join(f"{name}=={metadata.version(name)}\n" for name in sorted(required))
+        (folder / "requirements.txt").write_text(pins)
+        built = subprocess.run(
+            [sys.executable, "-B", "-m", "bentoml", "build", "--output", "tag"],
+            cwd=folder, capture_output=True, text=True,
+            env=os.environ | {"BENTOML_BUNDLE_LOCAL_BUILD": "false"},
+        )  # fmt: skip
+    if built.returncode or not (tag := re.search(r"__tag__:(\S+)", built.stdout)):
+        raise HypnomarkError(
+            f"`bentoml build` failed. Mend its cause, and try again.\n{built.stderr}"
+        )
+    return tag[1], Path(bentoml.get(tag[1]).path), len(predictor.store.models)
+
+
+def _copy_champions(registry: Registry, folder: Path) -> Predictor:
+    champions = [version for version in registry.versions() if CHAMPION in version.aliases]
+    if not champions:
+        raise NoModelError(
+            f"{registry}: no model is champion, so there is nothing to bundle. `hypnomark models` "
+            "shows the evidence, and `hypnomark promote NAME VERSION` overrules the gate."
+        )
+    index = []
+    for number, version in enumerate(champions):
+        (own := folder / str(number)).mkdir(parents=True)
+        with registry.files(version) as source:
+            for name in (RECIPE_FILE, MODEL_FILE, SALIENCY_FILE, INPUTS_FILE):
+                if (source / name).exists():
+                    shutil.copy(source / name, own)
+        index.append(asdict(replace(version, source=own.name, aliases=(CHAMPION,))))
+    (folder / BUNDLE_INDEX).write_text(json.dumps(index, indent=2))
+    predictor = Predictor.from_bundle(folder)
+    if problems := predictor.store.problems:
+        raise RegistryError("\n".join(problems.values()))
+    return predictor
+
+
+def _copy_code(folder: Path) -> None:
+    def left_out(at: str, names: list[str]) -> list[str]:
+        return ["__pycache__", *(_LEFT_OUT if Path(at) == PACKAGE else ())]
+
+    shutil.copytree(PACKAGE, folder / "hypnomark", ignore=left_out)
+    staging = folder / "hypnomark" / "staging"
+    shutil.copy(packaged.model_file(), staging)
+    (staging / "YASA-LICENSE").write_text(
+        metadata.distribution("yasa").read_text("licenses/LICENSE") or ""
+    )
+    for name in ("service.py", "bentofile.yaml"):
+        (folder / name).write_text(template(f"serving/{name}"))
+
+
+def _optional_packages(predictor: Predictor) -> list[str]:
+    kinds = {name.partition(":")[0] for m in predictor.store.of_kind(Model) for name in m.matrices}
+    wanted = ["mne-connectivity"] if kinds & set(library.METHODS) else []
+    uses_ica = any(model.recipe.cleaning.ica for model in predictor.store.of_kind(Model))
+    return wanted + ["scikit-learn"] * uses_ica

@@ -1,0 +1,73 @@
+"""Verify a study's encrypted files, and change their key."""
+
+import os
+from dataclasses import dataclass
+
+from hypnomark.errors import InputError, VaultError
+from hypnomark.execution.lock import exclusive
+from hypnomark.execution.versioning import track_data
+from hypnomark.foundation import atomic
+from hypnomark.foundation.progress import progress
+from hypnomark.foundation.study import Study
+from hypnomark.vault import SealedFile, Vault
+from hypnomark.vault.keys import add_new_key
+
+
+@dataclass(frozen=True)
+class Verified:
+    files: int
+    problems: list[str]
+    under_older_keys: int
+    unlisted: int
+    """Recordings that an interrupted ingest left, for the next to take up."""
+
+
+def _files(study: Study, vault: Vault) -> list[SealedFile]:
+    others = sorted([*study.data.glob("*/*.enc"), *study.build.glob("*/*.enc")])
+    return [vault.catalog_file, vault.labels_file, *map(vault.sealed, others)]
+
+
+def verify(study: Study) -> Verified:
+    with exclusive(study):
+        vault = Vault.open(study.data)
+        listed = [vault.signal_file(entry.id) for entry in vault.catalog().entries]
+        files, problems, older = list(dict.fromkeys([*_files(study, vault), *listed])), [], 0
+        for file in progress(files, len(files), "Verifying"):
+            try:
+                file.check()
+                older += not file.has_current_key()
+            except VaultError as problem:
+                problems.append(str(problem))
+        problems += [
+            f"{path}: not encrypted. Move it out of data/." for path in Vault.strangers(study.data)
+        ]
+        unlisted = set(study.data.glob("*/*.enc")) - {file.path for file in listed}
+        return Verified(len(files), problems, older, len(unlisted))
+
+
+def rotate_key(study: Study) -> tuple[int, bool]:
+    """How many files were encrypted anew, and whether this run made the key.
+
+    The new key goes into the key file first, above the older ones, so every file can be read
+    whenever this is interrupted. A study with files under an older key only finishes.
+    """
+    with exclusive(study):
+        vault = Vault.open(study.data)
+        vault.catalog()
+        if fresh := vault.catalog_file.has_current_key():
+            if os.environ.get("HYPNOMARK_KEY"):
+                raise InputError(
+                    "HYPNOMARK_KEY is set, and a new key could not be kept there. Unset it, and "
+                    "name the key's file in HYPNOMARK_KEY_FILE."
+                )
+            add_new_key()
+            vault = Vault.open(study.data)
+        (study.local / "facts.enc").unlink(missing_ok=True)
+        # The catalog comes last, so that its key tells whether a rotation is under way.
+        stale = [file for file in reversed(_files(study, vault)) if not file.has_current_key()]
+        for file in progress(stale, len(stale), "Encrypting"):
+            file.write_chunks(file.read_chunks())
+        for folder in (study.data, study.build):
+            atomic.remove_partials(folder)
+        track_data(study)
+        return len(stale), fresh

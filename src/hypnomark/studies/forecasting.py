@@ -1,0 +1,55 @@
+"""Learn to forecast the coming stage from a folder of hypnograms."""
+
+from pathlib import Path
+
+import numpy as np
+
+from hypnomark.card import cropping
+from hypnomark.errors import InputError
+from hypnomark.evidence import ForecastScores
+from hypnomark.foundation.schema import Record
+from hypnomark.reading import identify, kind_of, read_scoring
+from hypnomark.reading.stages import STAGES
+from hypnomark.staging.staged import levels_of
+from hypnomark.training.staging import forecast
+from hypnomark.training.staging.nights import around_sleep
+
+_WAKE_MINUTES = 30
+_SUFFIXES = (".txt", ".csv", ".tsv", ".xml", ".edf", ".hyp")
+
+
+class Forecast(Record):
+    nights: int
+    people: int
+    cropping: str = cropping(_WAKE_MINUTES)
+    scores: dict[str, ForecastScores]
+    coming: dict[str, dict[str, float]]
+    """Method -> stage -> probability, for the night that was asked about."""
+
+
+def forecast_from(
+    folder: Path, after: Path | None, pattern: str | None = None, codes: str | None = None
+) -> Forecast:
+    files = [
+        p for p in sorted(folder.rglob("[!.]*")) if p.suffix.lower() in _SUFFIXES and p.is_file()
+    ]
+    nights, names = [], []
+    for path in (
+        p for p in files if kind_of(p) == "hypnogram" and not (after and p.samefile(after))
+    ):
+        levels = levels_of(read_scoring(path, codes).stages)
+        nights.append(levels[around_sleep(levels, np.arange(len(levels)), _WAKE_MINUTES)])
+        names.append(identify(path, pattern=pattern, known=lambda _: False).participant)
+    scores = forecast.evaluate(nights, np.unique(names, return_inverse=True)[1]) if nights else {}
+    if not scores:
+        raise InputError(
+            f"{folder}: it needs the hypnograms of two people or more. Check the path."
+        )
+    coming = {}
+    if after:
+        so_far = levels_of(read_scoring(after, codes).stages)
+        if so_far[-1] < 0:
+            raise InputError(f"{after}: its last epoch has no stage. End it with a scored one.")
+        said = forecast.fit(nights)(so_far)
+        coming = {m: dict(zip(STAGES, rows[-1].tolist(), strict=True)) for m, rows in said.items()}
+    return Forecast(nights=len(nights), people=len(set(names)), scores=scores, coming=coming)

@@ -1,0 +1,245 @@
+"""Read a lab's files into the vault. Only this step ever sees names, and it only returns them."""
+
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from hypnomark.errors import InputError, suggest
+from hypnomark.execution.lock import exclusive
+from hypnomark.execution.versioning import track_data
+from hypnomark.foundation.progress import progress
+from hypnomark.foundation.study import Study
+from hypnomark.params import Params, RecordingParams, StagingParams
+from hypnomark.prediction.linked_stager import stager_of
+from hypnomark.prediction.stagers import Stager, with_stages
+from hypnomark.reading import read_results
+from hypnomark.reading.leads import with_leads
+from hypnomark.reading.recording import Recording
+from hypnomark.reading.results import Column, Results
+from hypnomark.reading.scoring.align import in_stage
+from hypnomark.reading.sheets.names import split_header
+from hypnomark.reading.stages import parse_stage
+from hypnomark.studies.inspection import too_short
+from hypnomark.studies.sources import BIDS_SHEET, Sources, find_sources
+from hypnomark.validation import admit
+from hypnomark.vault import Intake, Matcher, Vault
+
+
+@dataclass(frozen=True)
+class IngestRequest:
+    path: Path | str
+    labels: Path | str | None = None
+    participant_pattern: str | None = None
+    stage: str | None = None
+    hypnogram: Path | None = None
+    stage_codes: str | None = None
+    sfreq: float | None = None
+    channels: tuple[str, ...] | None = None
+    unit: str | None = None
+    targets: tuple[str, ...] = ()
+    reassign: bool = False
+    dry_run: bool = False
+
+
+@dataclass
+class IngestSummary:
+    items: str = "Recordings"
+    outcomes: Counter[str] = field(default_factory=Counter)
+    notes: dict[str, list[str]] = field(default_factory=dict)
+    """Note -> the files that it is about."""
+    refusals: list[str] = field(default_factory=list)
+    holdings: str = ""
+    """What the whole study now holds, in a sentence."""
+    without_labels: list[str] = field(default_factory=list)
+    without_eeg: list[str] = field(default_factory=list)
+
+    def note(self, name: str, notes: Sequence[str]) -> None:
+        for note in notes:
+            self.notes.setdefault(note, []).append(name)
+
+
+def ingest(study: Study, params: RecordingParams, request: IngestRequest) -> IngestSummary:
+    if request.stage:
+        request = replace(request, stage=parse_stage(request.stage))
+    labels = str(request.labels) if request.labels else None
+    sources = find_sources(
+        str(request.path), labels, request.hypnogram, request.participant_pattern
+    )
+    stager = stager_of(study, params.staging.study) if isinstance(params, Params) else None
+    summary = IngestSummary()
+    results = _results(sources, request, summary) if isinstance(params, Params) else None
+    with opened(study, sources, request) as intake:
+        if results:
+            results = intake.without_withdrawn(results)
+            intake.add_labels(results)
+            summary.note(results.name, results.notes)
+        names = _add_recordings(sources, intake, params, stager, request, summary)
+    if isinstance(params, Params):
+        _match(intake, names, results, summary)
+    else:
+        nights, people = len(intake.catalog.entries), len(intake.recorded)
+        summary.holdings = f"{nights} scored recordings of {people} people."
+    return summary
+
+
+@contextmanager
+def opened(study: Study, sources: Sources, request: IngestRequest) -> Iterator[Intake]:
+    """What the block adds counts once it ends."""
+    with exclusive(study), ExitStack() as scratch:
+        if strangers := Vault.strangers(study.data):
+            raise InputError(
+                f"{strangers[0]}: data/ is for encrypted files alone, as DVC copies all of it to "
+                "its cache and remote. Move your own files out of the study, and ingest them there."
+            )
+        if Vault.exists(study.data):
+            vault = Vault.open(study.data)
+        elif request.dry_run:
+            vault = Vault.create(Path(scratch.enter_context(tempfile.TemporaryDirectory())))
+        else:
+            _refuse_unfetched(study)
+            vault = Vault.create(study.data)
+        intake, simulated = Intake(vault, dry_run=request.dry_run), sources.simulated
+        if intake.catalog.entries and not sources.recordings:
+            simulated = intake.catalog.simulated
+        if (
+            intake.catalog.entries or intake.labels.target
+        ) and intake.catalog.simulated != simulated:
+            raise InputError(
+                f"{request.path}: simulated and real data must not share a study, and this one "
+                f"holds {'simulated' if intake.catalog.simulated else 'real'} data. "
+                "Make another with `hypnomark init DIR`."
+            )
+        yield intake
+        intake.commit(simulated=simulated)
+        if not request.dry_run:
+            track_data(study)
+
+
+def _refuse_unfetched(study: Study) -> None:
+    if (study.root / "data.dvc").exists():
+        raise InputError(
+            f"{study.data}: data.dvc tracks data that is not here, and ingesting would replace "
+            "it. Fetch it with `dvc checkout` or `dvc pull`, or delete data.dvc to start afresh."
+        )
+
+
+def _results(sources: Sources, request: IngestRequest, summary: IngestSummary) -> Results | None:
+    if sources.sheet is None:
+        return None
+    try:
+        results = read_results(sources.sheet)
+    except InputError as problem:
+        if request.labels or not sources.recordings:
+            raise
+        summary.note(BIDS_SHEET, [f"Not used. {problem}"])  # It may list names and nothing else.
+        return None
+    if not request.targets:
+        return results
+    kept = tuple(dict.fromkeys(column_named(results, name) for name in request.targets))
+    rows = [replace(r, values={c.name: r.values[c.name] for c in kept}) for r in results.rows]
+    return replace(results, columns=kept, rows=tuple(rows))
+
+
+def column_named(results: Results, name: str) -> Column:
+    for column in results.columns:
+        if column.name.casefold() in (name.casefold(), split_header(name)[0].casefold()):
+            return column
+    remedy = suggest(name, [column.name for column in results.columns])
+    raise InputError(f"{results.name}: it has no column `{name}`. {remedy[:600]}")
+
+
+def _add_recordings(
+    sources: Sources,
+    intake: Intake,
+    params: RecordingParams,
+    stager: Stager | None,
+    request: IngestRequest,
+    summary: IngestSummary,
+) -> set[tuple[str, str | None]]:
+    """The participants and visits that went in. One bad file does not stop the others."""
+    options = replace(
+        params.read_options,
+        sfreq=request.sfreq,
+        channels=request.channels,
+        unit=request.unit,
+        stage_codes=request.stage_codes,
+    )
+    listed, names = {row.participant for row in intake.labels.rows}, set()
+    listed |= set(intake.catalog.withdrawn)
+    for found in progress(sources.recordings, len(sources.recordings), "Ingesting recordings"):
+        try:
+            who = found.identity(
+                request.participant_pattern, lambda x: intake.pseudonym(x) in listed
+            )
+            if intake.has_withdrawn(who.participant):
+                summary.note(found.listed.recording.name, ["Skipped: this participant withdrew."])
+                continue
+            recording = _staged(found.read(options), params, stager, request.stage, who.stage)
+            outcome = intake.add_recording(
+                recording, who.participant, who.visit, reassign=request.reassign
+            )
+        except InputError as refusal:
+            summary.refusals.append(str(refusal))
+            continue
+        summary.outcomes[outcome] += 1
+        summary.note(found.listed.recording.name, recording.notes)
+        names.add((who.participant, who.visit))
+        del recording  # One from a bucket is held in memory.
+    return names
+
+
+def _staged(
+    recording: Recording,
+    params: RecordingParams,
+    stager: Stager | None,
+    asked: str | None,
+    of_folder: str | None,
+) -> Recording:
+    """As it is stored, with what was assumed in its notes; or refused."""
+    notes = [*recording.notes, *admit(params.contract.view(recording), params.contract)]
+    if short := too_short(recording, params.contract):
+        raise InputError(short[0])
+    if asked and recording.hypnogram:
+        notes.append("It has a scoring of its own, so --stage is not used.")
+    recording = in_stage(replace(recording, notes=tuple(notes)), asked or of_folder)
+    if isinstance(params, StagingParams):
+        if recording.hypnogram is None or recording.hypnogram.automatic:
+            raise InputError(
+                f"{recording.name}: it has no person's scoring to learn from. Put that beside it, "
+                "named like X.hypnogram.txt, or list the pair in manifest.csv."
+            )
+        recording = with_leads(recording)
+    if recording.hypnogram or (isinstance(params, Params) and params.staging.automatic):
+        return with_stages(recording, stager)
+    return recording
+
+
+def _match(
+    intake: Intake,
+    names: set[tuple[str, str | None]],
+    results: Results | None,
+    summary: IngestSummary,
+) -> None:
+    recorded, labelled = intake.recorded, intake.labelled
+    entries = intake.catalog.entries
+    matcher = Matcher(intake.labels, (entry.visit for entry in entries))
+    both = {e.participant for e in entries if matcher.row_for(e.participant, e.visit)}
+    in_sheet = {row.participant for row in results.rows} if results else set()
+    targets = ", ".join(column.name for column in intake.labels.columns)
+    summary.holdings = (
+        f"{len(both)} {'simulated ' * intake.catalog.simulated}participants have "
+        f"both EEG and results. Targets: {targets or 'none yet; give --labels'}."
+    )
+    summary.without_labels = sorted(
+        {
+            f"{name} ({f'visit {visit}' if visit else 'no visit in the name'})"
+            if intake.pseudonym(name) in labelled
+            else name
+            for name, visit in names
+            if not matcher.row_for(intake.pseudonym(name), intake.visit_pseudonym(visit))
+        }
+    )
+    summary.without_eeg = sorted(n for n in in_sheet if intake.pseudonym(n) not in recorded)

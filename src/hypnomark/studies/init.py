@@ -1,0 +1,94 @@
+"""Make a study: a git and DVC repository with the pipeline and its parameters."""
+
+import re
+import sysconfig
+from pathlib import Path
+
+from hypnomark.errors import InputError, suggest
+from hypnomark.execution.versioning import git
+from hypnomark.foundation import atomic
+from hypnomark.foundation.installation import PACKAGE, template
+from hypnomark.foundation.study import Study
+from hypnomark.steps import PIPELINES
+
+WORKFLOW = ".github/workflows/retrain.yml"
+_HOUSEKEEPING = {
+    ".dvc/config": "[core]\n    analytics = false\n    check_update = false\n",
+    ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n",
+    ".dvcignore": f"__pycache__/\n*{atomic.PARTIAL_SUFFIX}\n",
+}
+_IGNORED = (
+    "/.hypnomark/", "/build/", "/data", "/demo/", "/dvc_plots/", "/registry/", "/reports/", "*.key",
+)  # fmt: skip
+
+
+def create_study(folder: Path, pipeline: str = "biomarkers", sfreq: float | None = None) -> Study:
+    """Write what is missing. A file that is there already is never changed, but for .gitignore."""
+    from hypnomark.vault import key_path
+
+    if pipeline not in PIPELINES:
+        raise InputError(f"--pipeline: `{pipeline}` is unknown. {suggest(pipeline, PIPELINES)}")
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: this is a file. Name a folder for the study.")
+    study = Study(folder.resolve())
+    home = "" if pipeline == PIPELINES[0] else f"pipelines/{pipeline}/"
+    files = {name: template(home + name) for name in ("dvc.yaml", "params.yaml")} | _HOUSEKEEPING
+    files[WORKFLOW] = template(WORKFLOW)
+    if home and study.params.exists() and f"pipeline: {pipeline}" not in study.params.read_text():
+        raise InputError(f"{study.root}: this is another kind of study. Name a new folder.")
+    if sfreq is not None and not home:  # Stagers always read 100 Hz, and a table has no rate.
+        if study.params.exists():
+            raise InputError(f"{study.params}: exists already. Set `contract.sfreq` in it instead.")
+        files["params.yaml"] = _with_sfreq(files["params.yaml"], sfreq)
+    for name, content in files.items():
+        if not (study.root / name).exists():
+            atomic.write(study.root / name, content)
+    ignored = list(_IGNORED)
+    if (key := key_path().resolve()).is_relative_to(study.root):
+        ignored.append(f"/{key.relative_to(study.root).as_posix()}")
+    _ignore(study, ignored)
+    link_installation(study)
+    if not (study.root / ".git").exists():
+        git(study, "init", "--quiet", "--initial-branch=main")
+        _first_commit(study, [*files, ".gitignore"])
+    return study
+
+
+def link_installation(study: Study) -> None:
+    """Show DVC the installed code and command under paths that are the same on every machine."""
+    study.local.mkdir(exist_ok=True)
+    for name, target in (("code", PACKAGE), ("bin", Path(sysconfig.get_path("scripts")))):
+        link = study.local / name
+        if link.resolve() != target.resolve():
+            link.unlink(missing_ok=True)
+            link.symlink_to(target, target_is_directory=True)
+
+
+def _with_sfreq(params: str, sfreq: float) -> str:
+    from hypnomark.params import Params
+
+    defaults = Params()
+    if sfreq < (needed := 2 * defaults.features.highest_frequency):
+        raise InputError(
+            f"--sfreq: the default bands need {needed:g} Hz, and {sfreq:g} Hz is too low. Leave "
+            "the option out, then set the rates and `features.bands` in params.yaml."
+        )
+    for key, value in (("sfreq", sfreq), ("min_sfreq", min(sfreq, defaults.contract.min_sfreq))):
+        params = re.sub(rf"(?m)^(  {key}: )\S+", rf"\g<1>{value:g}", params)
+    return params
+
+
+def _ignore(study: Study, patterns: list[str]) -> None:
+    path = study.root / ".gitignore"
+    lines = path.read_text("utf-8").splitlines() if path.exists() else []
+    atomic.write(path, "\n".join([*lines, *(p for p in patterns if p not in lines)]) + "\n")
+
+
+def _first_commit(study: Study, files: list[str]) -> None:
+    """`dvc exp run` needs a commit to start from."""
+    author = []
+    for key, fallback in (("user.name", "hypnomark"), ("user.email", "hypnomark@localhost")):
+        if not git(study, "config", key, check=False):
+            author += ["-c", f"{key}={fallback}"]
+    git(study, "add", *files)
+    git(study, *author, "commit", "--quiet", "--no-gpg-sign", "--message", "Start the study")

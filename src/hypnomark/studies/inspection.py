@@ -1,0 +1,159 @@
+"""Say what a file or a folder holds, and whether a study could use it. Nothing is stored."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from hypnomark.errors import InputError
+from hypnomark.foundation.schema import Record
+from hypnomark.reading import find_recordings, kind_of, read_recording, read_results, read_scoring
+from hypnomark.reading.census import Census, take_census
+from hypnomark.reading.electrodes import ELECTRODES, site
+from hypnomark.reading.epochs import cut_epochs, epoch_spans
+from hypnomark.reading.recording import Recording
+from hypnomark.reading.results import Column, Value
+from hypnomark.reading.source import ReadOptions
+from hypnomark.validation import Contract, admit, measure
+
+_SAMPLED_EPOCHS = 200
+_FEATURE_COLUMNS = 20
+"""From this width on, a table without one row per id is taken for a table of features."""
+
+
+class RecordingFacts(Record):
+    kind: str = "recording"
+    sfreq: float
+    seconds: float
+    channels: tuple[str, ...]
+    """The 10-20 sites found."""
+    mapping: dict[str, str]
+    """The file's label -> electrode."""
+    other_channels: tuple[str, ...]
+    stages: tuple[str, ...] | None
+    usable: bool
+    problems: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+class HypnogramFacts(Record):
+    kind: str = "hypnogram"
+    stages: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+class TableFacts(Record):
+    kind: str = "table"
+    columns: tuple[Column, ...]
+    values: dict[str, dict[str, Value]]
+    """Participant -> target -> value. With several visits, these are the first's."""
+    visits: dict[str, dict[str, dict[str, Value]]]
+    """Participant -> visit -> target -> value, if there are several visits."""
+    notes: tuple[str, ...]
+
+
+Facts = RecordingFacts | HypnogramFacts | TableFacts | Census
+
+
+def inspect(path: Path, contract: Contract, options: ReadOptions) -> Facts:
+    if path.is_dir():
+        return _census(path, contract, options)
+    kind = kind_of(path)
+    if kind == "hypnogram":
+        scoring = read_scoring(path, options.stage_codes)
+        return HypnogramFacts(stages=scoring.stages, notes=scoring.notes)
+    return _table(path) if kind == "table" else _recording(path, contract, options)
+
+
+def _table(path: Path) -> TableFacts:
+    try:
+        results = read_results(path)
+    except InputError as as_a_sheet:
+        try:
+            results = read_results(path, row_by_row=True)
+        except InputError:
+            raise as_a_sheet from None
+        if len(results.columns) < _FEATURE_COLUMNS:
+            raise
+    values: dict[str, dict[str, Value]] = {}
+    visits: dict[str, dict[str, dict[str, Value]]] = {}
+    several = len(results.rows) > len({row.participant for row in results.rows})
+    for row in results.rows:
+        values.setdefault(row.participant, dict(row.values))
+        if row.visit is not None and several:
+            visits.setdefault(row.participant, {})[row.visit] = dict(row.values)
+    return TableFacts(columns=results.columns, values=values, visits=visits, notes=results.notes)
+
+
+def _recording(path: Path, contract: Contract, options: ReadOptions) -> RecordingFacts:
+    problems = []
+    try:
+        recording = read_recording(path, options)
+    except InputError as about_scoring:
+        recording = read_recording(path, options, scored=False)
+        problems.append(str(about_scoring))
+    notes = list(recording.notes)
+    try:
+        notes += admit(contract.view(recording), contract)
+    except InputError as refusal:
+        problems.append(str(refusal))
+    usable = not problems
+    if usable:
+        usable, faults = _sample_epochs(contract.view(recording), contract)
+        problems += faults
+    else:
+        problems += too_short(recording, contract)
+    eeg = [channel for channel in recording.channels if channel.electrode]
+    return RecordingFacts(
+        sfreq=Counter(c.sfreq for c in eeg or recording.channels).most_common(1)[0][0],
+        seconds=round(recording.seconds, 6),
+        channels=tuple(name for name in ELECTRODES if name in recording.electrodes),
+        mapping={channel.label: str(channel.electrode) for channel in eeg},
+        other_channels=tuple(c.label for c in recording.channels if not c.electrode),
+        stages=recording.hypnogram.stages if recording.hypnogram else None,
+        usable=usable,
+        problems=tuple(problems),
+        notes=tuple(notes),
+    )
+
+
+def too_short(recording: Recording, contract: Contract) -> list[str]:
+    longest = max(span.seconds for span in recording.spans)
+    if longest > contract.epoch_seconds - 1e-3:
+        return []
+    return [
+        f"{recording.name}: too short. Its longest stretch is {longest:g} s, and an epoch is "
+        f"{contract.epoch_seconds:g} s. Check the rate, or give a longer recording."
+    ]
+
+
+def _sample_epochs(recording: Recording, contract: Contract) -> tuple[bool, list[str]]:
+    if short := too_short(recording, contract):
+        return False, short
+    count = len(epoch_spans(recording, contract.epoch_seconds))
+    sample = range(0, count, -(-count // _SAMPLED_EPOCHS))
+    failures = Counter(
+        broken[0]
+        for epoch in cut_epochs(recording, contract.electrodes, contract.epoch_seconds, sample)
+        if (broken := contract.broken_rules(measure(epoch, len(recording.channels))))
+    )
+    return failures.total() < len(sample), [
+        f"{n} of {len(sample)} epochs checked would be set aside: {rule.reason}. {rule.remedy}"
+        for rule, n in failures.items()
+    ]
+
+
+def _census(folder: Path, contract: Contract, options: ReadOptions) -> Census:
+    paths, problems = find_recordings(folder), list[str]()
+    if not paths:
+        raise InputError(f"{folder}: no recordings found. Name the folder that holds them.")
+
+    def headers() -> Iterator[Recording]:
+        for path in paths:
+            try:
+                yield read_recording(path, replace(options, headers_only=True))
+            except InputError as refusal:
+                problems.append(str(refusal))
+
+    wanted = [site(name) or name for name in options.channels or options.default_channels]
+    return take_census(headers(), wanted, problems)
