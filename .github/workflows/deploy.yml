@@ -39,7 +39,7 @@ jobs:
         with:
           python-version: "3.11"
       - if: env.READY == 'true'
-        run: pip install --quiet .
+        run: pip install --quiet --constraint requirements.lock .
       - if: env.READY == 'true'
         id: push
         env:

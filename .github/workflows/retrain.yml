@@ -49,7 +49,9 @@ jobs:
           SOURCE: ${{ vars.HYPNOMARK_SOURCE }}
         run: |
           [ -f pyproject.toml ] && SOURCE="${SOURCE:-.}"
-          pip install --quiet "${SOURCE:?Set the variable HYPNOMARK_SOURCE}"
+          pip install --quiet --no-deps "${SOURCE:?Set the variable HYPNOMARK_SOURCE}"
+          python -m hypnomark.foundation.installation > "$RUNNER_TEMP/requirements.lock"
+          pip install --quiet --constraint "$RUNNER_TEMP/requirements.lock" "$SOURCE"
       - if: env.READY == 'true'
         id: retrain
         name: Retrain

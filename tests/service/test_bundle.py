@@ -25,6 +25,10 @@ def test_it_holds_the_champions_and_no_key_or_training_stack(bento):
     pins = (folder / "src/requirements.txt").read_text().lower()
     assert bento["models"] == len(list(folder.rglob("model.onnx"))) == 2
     assert not any(name in pins for name in ("torch", "dvc", "mlflow", "great", "yasa"))
+    assert set(pins.split()) < set(
+        (SERVING.parent / "requirements.lock").read_text().lower().split()
+    )
+    assert "starlette==" in pins  # which only its dependencies ask for
     key = key_path().read_text().strip().encode()
     assert not any(key in path.read_bytes() for path in folder.rglob("*") if path.is_file())
     assert "USER bentoml" in (folder / "env/docker/Dockerfile").read_text()

@@ -66,8 +66,8 @@ def require_close(name: str, errors: Floats) -> None:
     if not errors.max() <= TOLERANCE:
         raise HypnomarkError(
             f"{name}: ONNX and training differ by {errors.max():.1e}, over the limit of "
-            f"{TOLERANCE:g}, so the model is not exported. Install hypnomark's pinned versions "
-            "of torch, onnx and onnxruntime."
+            f"{TOLERANCE:g}, so the model is not exported. Install torch, onnx and "
+            "onnxruntime in the versions of hypnomark's requirements.lock."
         )
 
 

@@ -32,7 +32,7 @@ def model_file() -> Path:
     for folder in (Path(__file__).parent, *installed):
         if (folder / FILE).is_file():
             return folder / FILE
-    raise HypnomarkError(f"The default stager's file {FILE} is missing. Install yasa==0.8.1.")
+    raise HypnomarkError(f"The default stager's file {FILE} is missing. Install yasa 0.8.")
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,18 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from importlib import metadata
 from pathlib import Path
 
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
 from hypnomark.errors import HypnomarkError, NoModelError, RegistryError
 from hypnomark.features import library
-from hypnomark.foundation.installation import PACKAGE, template
+from hypnomark.foundation import atomic
+from hypnomark.foundation.installation import LOCK, PACKAGE, template
 from hypnomark.prediction import Predictor
 from hypnomark.prediction.model import Model
 from hypnomark.prediction.model_store import BUNDLE_INDEX
@@ -41,11 +46,10 @@ def bundle(registry: Registry) -> tuple[str, Path, int]:
         predictor = _copy_champions(registry, folder / "models")
         _copy_code(folder)
         required = [*_REQUIRED, *_optional_packages(predictor)]
-        pins = "".join(f"{name}=={metadata.version(name)}\n" for name in sorted(required))
-        (folder / "requirements.txt").write_text(pins)
+        atomic.write(folder / "requirements.txt", _pins(required))
         built = subprocess.run(
             [sys.executable, "-B", "-m", "bentoml", "build", "--output", "tag"],
-            cwd=folder, capture_output=True, text=True,
+            cwd=folder, capture_output=True, encoding="utf-8", errors="replace",
             env=os.environ | {"BENTOML_BUNDLE_LOCAL_BUILD": "false"},
         )  # fmt: skip
     if built.returncode or not (tag := re.search(r"__tag__:(\S+)", built.stdout)):
@@ -70,7 +74,7 @@ def _copy_champions(registry: Registry, folder: Path) -> Predictor:
                 if (source / name).exists():
                     shutil.copy(source / name, own)
         index.append(asdict(replace(version, source=own.name, aliases=(CHAMPION,))))
-    (folder / BUNDLE_INDEX).write_text(json.dumps(index, indent=2))
+    atomic.write(folder / BUNDLE_INDEX, json.dumps(index, indent=2))
     predictor = Predictor.from_bundle(folder)
     if problems := predictor.store.problems:
         raise RegistryError("\n".join(problems.values()))
@@ -84,11 +88,26 @@ def _copy_code(folder: Path) -> None:
     shutil.copytree(PACKAGE, folder / "hypnomark", ignore=left_out)
     staging = folder / "hypnomark" / "staging"
     shutil.copy(packaged.model_file(), staging)
-    (staging / "YASA-LICENSE").write_text(
-        metadata.distribution("yasa").read_text("licenses/LICENSE") or ""
+    atomic.write(
+        staging / "YASA-LICENSE", metadata.distribution("yasa").read_text("licenses/LICENSE") or ""
     )
     for name in ("service.py", "bentofile.yaml"):
-        (folder / name).write_text(template(f"serving/{name}"))
+        atomic.write(folder / name, template(f"serving/{name}"))
+
+
+def _pins(required: Sequence[str]) -> str:
+    """The locked versions of these packages, and of all that they need in turn."""
+    lines = [line for line in template(LOCK).splitlines() if not line.startswith("#")]
+    locked = {canonicalize_name(Requirement(line).name): line for line in lines}
+    needed, todo = set(), [Requirement(name) for name in required]
+    while todo:
+        if (wanted := todo.pop()) not in needed:
+            needed.add(wanted)
+            for own in map(Requirement, metadata.requires(wanted.name) or ()):
+                extras = ({"extra": extra} for extra in ("", *wanted.extras))
+                todo += [own] * (not own.marker or any(map(own.marker.evaluate, extras)))
+    names = {canonicalize_name(wanted.name) for wanted in needed}
+    return "".join(f"{line}\n" for name, line in locked.items() if name in names)
 
 
 def _optional_packages(predictor: Predictor) -> list[str]:
