@@ -1,7 +1,6 @@
 """Simulated labs' folders, and studies made from them without DVC's overhead."""
 
 from importlib import import_module
-from importlib.util import find_spec
 
 import numpy as np
 from formats import edf
@@ -10,6 +9,7 @@ from studies import Terminal
 from hypnomark.foundation.study import Study
 from hypnomark.params import load_params
 from hypnomark.simulation import Cohort
+from hypnomark.steps import modules_of
 from hypnomark.studies.ingest import IngestRequest, ingest
 from hypnomark.studies.init import create_study
 
@@ -21,9 +21,7 @@ def run_steps(folder, *names):
     study = Study(folder)
     params = load_params(study.params)
     for name in names:
-        own = f"hypnomark.steps.{params.pipeline}.{name}"
-        differs = params.pipeline != "biomarkers" and find_spec(own)
-        import_module(own if differs else f"hypnomark.steps.{name}").run(study, params)
+        import_module(modules_of(params.pipeline)[name]).run(study, params)
 
 
 def write_marker_lab(folder):

@@ -35,7 +35,7 @@ class Terminal:
             cwd=self.folder,
             env=os.environ | who | self.env | env,
             capture_output=True,
-            text=True,
+            encoding="utf-8",
             timeout=600,
         )
         done.output = done.stdout + done.stderr
@@ -47,13 +47,14 @@ class Terminal:
         return json.loads(self.run("hypnomark", *arguments, "--json").stdout)
 
     def repro(self, *arguments):
-        """The stages that ran."""
+        """The stages that ran, but for `prepare`, which always does."""
         self.last = self.run("dvc", "repro", *arguments).output
-        return re.findall(r"Running stage '(\w+)'", self.last)
+        return re.findall(r"Running stage '(?!prepare)(\w+)'", self.last)
 
     def stale(self):
         """The stages whose own inputs have changed."""
-        return set(json.loads(self.run("dvc", "status", "--json").stdout))
+        self.run("hypnomark", "step", "prepare")
+        return set(json.loads(self.run("dvc", "status", "--json").stdout)) - {"prepare"}
 
     def edit_params(self, old, new):
         path = self.folder / "params.yaml"
@@ -105,8 +106,8 @@ def kill(process):
         for member in psutil.Process(process.pid).children(recursive=True):
             with suppress(psutil.NoSuchProcess):
                 member.kill()
-    with suppress(ProcessLookupError):
-        os.killpg(process.pid, signal.SIGKILL)
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
     process.wait()
 
 

@@ -1,29 +1,20 @@
 # `dvc repro` runs these stages, and only those whose data, parameters or code changed.
-#
-# Every hypnomark command keeps two links to the installation, so that this file is the same in
-# every study and on every machine: .hypnomark/code (the package) and .hypnomark/bin.
 # Outputs marked `persist` survive a rerun, and the stage redoes only what is new in them.
-vars:
-  - step: PATH="$PATH:.hypnomark/bin:.venv/bin" hypnomark step
-  - code: .hypnomark/code
-
 stages:
   prepare:
-    desc: Make the links, and check that the data and its key are here
-    cmd: ${step} prepare
+    desc: Check that the data and its key are here, and fingerprint each stage's code
+    cmd: hypnomark step prepare
+    always_changed: true
     outs:
-      - .hypnomark/ready: {cache: false}
+      - .hypnomark/fingerprints: {cache: false}
 
   validate:
     desc: Check columns and rows with Great Expectations, and write reports/data_docs
-    cmd: ${step} validate
+    cmd: hypnomark step validate
     params: [table, validation]
     deps:
-      - .hypnomark/ready
       - data/labels.enc
-      - ${code}/steps/screening/validate.py
-      - ${code}/validation
-      - ${code}/tabular.py
+      - .hypnomark/fingerprints/validate
     outs:
       - build/validation: {persist: true}
     metrics:
@@ -31,14 +22,11 @@ stages:
 
   train:
     desc: Compare the models and tune the winner, inside each fold
-    cmd: ${step} train
+    cmd: hypnomark step train
     params: [train, evaluation]
     deps:
       - build/validation
-      - ${code}/steps/screening/train.py
-      - ${code}/training
-      - ${code}/evidence.py
-      - ${code}/recipe.py
+      - .hypnomark/fingerprints/train
     outs:
       - build/training: {persist: true}
       - metrics/models.csv: {cache: false}
@@ -48,35 +36,30 @@ stages:
 
   export:
     desc: The ONNX model, with imputation and scaling inside
-    cmd: ${step} export
+    cmd: hypnomark step export
     deps:
       - build/training
-      - ${code}/steps/export.py
-      - ${code}/export
+      - .hypnomark/fingerprints/export
     outs:
       - build/models
 
   register:
     desc: MLflow runs, versions and aliases
-    cmd: ${step} register
+    cmd: hypnomark step register
     deps:
       - build/models
-      - ${code}/steps/register.py
-      - ${code}/registry
-      - ${code}/card.py
+      - .hypnomark/fingerprints/register
     outs:
       - registry/receipt.json: {cache: false}
 
   report:
     desc: One HTML page for the study
-    cmd: ${step} report
+    cmd: hypnomark step report
     deps:
       - build/models
       - build/training
       - metrics/validation.json
-      - ${code}/steps/screening/report.py
-      - ${code}/report
-      - ${code}/card.py
+      - .hypnomark/fingerprints/report
     outs:
       - reports/study.html
 

@@ -1,32 +1,21 @@
 # `dvc repro` runs these stages, and only those whose data, parameters or code changed.
-#
-# Every hypnomark command keeps two links to the installation, so that this file is the same in
-# every study and on every machine: .hypnomark/code (the package) and .hypnomark/bin.
 # Outputs marked `persist` survive a rerun, and the stage redoes only what is new in them.
-vars:
-  - step: PATH="$PATH:.hypnomark/bin:.venv/bin" hypnomark step
-  - code: .hypnomark/code
-
 stages:
   prepare:
-    desc: Make the links, and check that the data and its key are here
-    cmd: ${step} prepare
+    desc: Check that the data and its key are here, and fingerprint each stage's code
+    cmd: hypnomark step prepare
+    always_changed: true
     outs:
-      - .hypnomark/ready: {cache: false}
+      - .hypnomark/fingerprints: {cache: false}
 
   validate:
     desc: Check every epoch with Great Expectations, and write reports/data_docs
-    cmd: ${step} validate
+    cmd: hypnomark step validate
     params: [contract, validation]
     deps:
-      - .hypnomark/ready
       - data/catalog.enc
       - data/recordings
-      - ${code}/steps/validate.py
-      - ${code}/validation
-      - ${code}/reading/epochs.py
-      - ${code}/reading/leads.py
-      - ${code}/vault/signals.py
+      - .hypnomark/fingerprints/validate
     outs:
       - build/validation: {persist: true}
     metrics:
@@ -34,28 +23,22 @@ stages:
 
   features:
     desc: Signals, band power and entropies of each epoch, and the default stager's answer
-    cmd: ${step} features
+    cmd: hypnomark step features
     params: [contract, nights]
     deps:
       - build/validation
       - data/catalog.enc
-      - ${code}/steps/staging/features.py
-      - ${code}/staging
-      - ${code}/training/staging/nights.py
+      - .hypnomark/fingerprints/features
     outs:
       - build/features: {persist: true}
 
   train:
     desc: Every stager in folds by person, against the default one
-    cmd: ${step} train
+    cmd: hypnomark step train
     params: [train, evaluation]
     deps:
       - build/features
-      - ${code}/steps/staging/train.py
-      - ${code}/steps/staging/dataset.py
-      - ${code}/training
-      - ${code}/evidence.py
-      - ${code}/recipe.py
+      - .hypnomark/fingerprints/train
     outs:
       - build/training: {persist: true}
       - metrics/models.csv: {cache: false}
@@ -65,37 +48,32 @@ stages:
 
   export:
     desc: ONNX models, checked against the trained ones
-    cmd: ${step} export
+    cmd: hypnomark step export
     params: [channels]
     deps:
       - build/training
-      - ${code}/steps/export.py
-      - ${code}/export
+      - .hypnomark/fingerprints/export
     outs:
       - build/models
 
   register:
     desc: MLflow runs, versions and aliases
-    cmd: ${step} register
+    cmd: hypnomark step register
     deps:
       - build/models
-      - ${code}/steps/register.py
-      - ${code}/registry
-      - ${code}/card.py
+      - .hypnomark/fingerprints/register
     outs:
       - registry/receipt.json: {cache: false}
 
   report:
     desc: One HTML page. It may show a night's hypnogram, so it stays out of the remote
-    cmd: ${step} report
+    cmd: hypnomark step report
     params: [report]
     deps:
       - build/models
       - build/training
       - metrics/validation.json
-      - ${code}/steps/staging/report.py
-      - ${code}/report
-      - ${code}/card.py
+      - .hypnomark/fingerprints/report
     outs:
       - reports/study.html: {cache: false}
 

@@ -6,6 +6,7 @@ The tests follow the study's life and run in this order.
 import json
 import shutil
 import struct
+from contextlib import contextmanager
 
 import edfio
 import numpy as np
@@ -32,7 +33,7 @@ LABELS = [
     for person in COHORT.people
 ]
 HEADER_NAME = "Surname_In_Header"
-ALL_STAGES = ["prepare", "validate", "features", "train", "export", "register", "report"]
+ALL_STAGES = ["validate", "features", "train", "export", "register", "report"]
 
 
 def write_night(path, person, flat=False):
@@ -138,29 +139,36 @@ def test_nothing_personal_is_stored_in_the_clear(study, lab):
     assert [(name, s) for name, data in haystacks.items() for s in secrets if s in data] == []
 
 
-@pytest.mark.parametrize(
-    ("module", "stages"),
-    [
-        ("training/loop.py", {"train"}),
-        ("features/multitaper.py", {"features"}),
-        ("report/verdict.py", {"report"}),
-        ("cli/study.py", set()),
-    ],
-)
-def test_a_change_of_code_outdates_its_own_stage(study, module, stages):
+@contextmanager
+def edited(study, module, old, new):
     path = study.folder.parent / "src/hypnomark" / module
     code = path.read_text()
-    path.write_text(code + "# changed\n")
-    stale = study.stale()
-    path.write_text(code)
-    assert stale == stages
+    assert old in code
+    path.write_text(code.replace(old, new, 1))
+    try:
+        yield
+    finally:
+        path.write_text(code)
 
 
-def test_init_finds_a_moved_installation_again(study):
-    (link := study.folder / ".hypnomark/code").unlink()
-    link.symlink_to("gone")
-    study.run("hypnomark", "init", ".")
-    assert study.repro() == []
+def test_a_change_of_code_outdates_its_own_stage(study):
+    with edited(study, "execution/metric_files.py", '"mean_{score}"', '"average_{score}"'):
+        assert study.stale() == {"train"}
+    assert study.stale() == set()
+
+
+def test_a_change_of_code_drops_the_stage_s_cache(study):
+    def largest():
+        build = Build(Study(study.folder))
+        name = build.file(build.features).read(FeatureIndex).files[0].name
+        return build.file(build.features, name).read_with_arrays(Record)[1]["coh:alpha"].max()
+
+    with edited(study, "steps/features.py", "{name: np.stack(", "{name: 0 * np.stack("):
+        assert study.repro("features") == ["features"]
+        assert "20 recordings computed, 0 reused" in study.last and largest() == 0
+    study.run("git", "checkout", "dvc.lock")
+    study.run("dvc", "checkout", "build/features")
+    assert largest() > 0.9
 
 
 def test_a_deleted_registry_is_refilled_without_training(study):

@@ -48,7 +48,6 @@ def study(tmp_path_factory):
     shell.edit_params("smoothing: none", "smoothing: markov")
     shell.run("hypnomark", "ingest", home / "lab")
     assert shell.repro() == [
-        "prepare",
         "validate",
         "features",
         "train",

@@ -47,10 +47,10 @@ def ingest(
     ] = False,
 ) -> None:
     """De-identify recordings and results, and encrypt them into the study."""
+    from hypnomark.execution.links import link_installation
     from hypnomark.params import ScreeningParams, load_params
     from hypnomark.studies import ingest as work
     from hypnomark.studies import ingest_table as tables
-    from hypnomark.studies.init import link_installation
 
     study = Study.find()
     link_installation(study)

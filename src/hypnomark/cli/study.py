@@ -9,7 +9,7 @@ import typer
 from hypnomark.cli.options import tell
 from hypnomark.errors import InputError, suggest
 from hypnomark.foundation.study import Study
-from hypnomark.steps import PIPELINES, STEPS
+from hypnomark.steps import PIPELINES, STEPS, modules_of
 
 
 def init(
@@ -41,26 +41,46 @@ def _ensure_key(study: Study) -> None:
     load_key()
 
 
+def upgrade(
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would happen, and change nothing.")
+    ] = False,
+) -> None:
+    """Bring this study's dvc.yaml, workflow and params.yaml to this release's form."""
+    from hypnomark.studies.upgrade import upgrade
+
+    done = upgrade(Study.find(), dry_run=dry_run)
+    verb = "Would change" if dry_run else "Changed"
+    typer.echo(f"{verb}: {', '.join(done.changed)}." if done.changed else "Nothing to change.")
+    for conflict in done.conflicts:
+        typer.echo(f"Kept as you wrote it, {conflict}")
+    if done.newer_defaults:
+        typer.echo("New studies have other defaults. To adopt one, edit params.yaml:")
+    for key, (own, newer) in done.newer_defaults.items():
+        typer.echo(f"  {key}: {newer}  (this study: {own})")
+    if done.changed and not dry_run:
+        tell("`git diff` shows the changes. Next: `dvc repro`, then commit.")
+
+
 def step(name: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")]) -> None:
     """Run one stage of the pipeline. `dvc repro` calls this."""
     from importlib import import_module
-    from importlib.util import find_spec
 
+    from hypnomark.execution.links import link_installation, mentions
     from hypnomark.execution.lock import exclusive
     from hypnomark.params import load_params
-    from hypnomark.studies.init import link_installation
 
     if name not in STEPS:
         raise InputError(f"`{name}` is not a stage. {suggest(name, STEPS)}")
     study = Study.find()
     link_installation(study)
     params = load_params(study.params)
-    own = f"hypnomark.steps.{params.pipeline}.{name}"
-    differs = params.pipeline != PIPELINES[0] and find_spec(own)
-    if params.pipeline == "screening" and name == "features":
-        raise InputError("A screening study has no `features` stage. Run `dvc repro`.")
+    if name == "report" and not mentions(study, "fingerprints"):
+        tell("dvc.yaml is an earlier release's, and may miss new code. Run `hypnomark upgrade`.")
+    if name not in (modules := modules_of(params.pipeline)):
+        raise InputError(f"A {params.pipeline} study has no `{name}` stage. Run `dvc repro`.")
     with exclusive(study):
-        import_module(own if differs else f"hypnomark.steps.{name}").run(study, params)
+        import_module(modules[name]).run(study, params)
     gc.freeze()  # Or Python would spend seconds at its exit on collecting the libraries' objects.
 
 

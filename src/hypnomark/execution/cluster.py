@@ -11,7 +11,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from hypnomark.errors import HypnomarkError, InputError, VaultError
-from hypnomark.execution.versioning import code_digest
+from hypnomark.execution.fingerprint import package_fingerprint
 from hypnomark.vault.keys import load_key
 from hypnomark.vault.sealed import seal, unseal
 
@@ -23,7 +23,7 @@ def on_cluster(address: str, work: Callable[[Any], Any], tasks: Sequence[Any]) -
     import cloudpickle
     from distributed import Client, KilledWorker
 
-    key, code = load_key(), code_digest(".")
+    key, code = load_key(), package_fingerprint()
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError):
@@ -51,7 +51,7 @@ def on_cluster(address: str, work: Callable[[Any], Any], tasks: Sequence[Any]) -
 
 
 def _run(parcel: bytes, code: str) -> bytes:
-    if code != code_digest("."):
+    if code != package_fingerprint():
         raise HypnomarkError("A Dask worker has another hypnomark. Install the same everywhere.")
     try:
         key = load_key()

@@ -1,6 +1,5 @@
-"""Call git and DVC in a study, and tell versions of the installed code apart."""
+"""Call git and DVC in a study."""
 
-import hashlib
 import shutil
 import subprocess
 import sys
@@ -8,25 +7,16 @@ import sys
 from ruamel.yaml import YAML
 
 from hypnomark.errors import HypnomarkError
-from hypnomark.foundation.installation import PACKAGE
 from hypnomark.foundation.study import Study
-
-
-def code_digest(*parts: str) -> str:
-    """Of the named modules and packages of hypnomark."""
-    digest = hashlib.sha256()
-    for part in parts:
-        path = PACKAGE / part
-        for file in sorted(path.rglob("*.py")) if path.is_dir() else [path]:
-            digest.update(file.read_bytes())
-    return digest.hexdigest()
 
 
 def git(study: Study, *arguments: str, check: bool = True) -> str | None:
     """Git's output, or None if it fails and `check` is off."""
     if shutil.which("git") is None:
         raise HypnomarkError("git is not on the PATH, and a study is a git repository. Install it.")
-    done = subprocess.run(["git", *arguments], cwd=study.root, capture_output=True, text=True)
+    done = subprocess.run(
+        ["git", *arguments], cwd=study.root, capture_output=True, encoding="utf-8", errors="replace"
+    )
     if done.returncode and check:
         raise HypnomarkError(f"{study.root}: `git {' '.join(arguments)}` failed.\n{done.stderr}")
     return None if done.returncode else done.stdout.strip()

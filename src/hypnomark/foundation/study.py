@@ -31,6 +31,10 @@ class Study:
         )
 
     @property
+    def pipeline(self) -> Path:
+        return self.root / "dvc.yaml"
+
+    @property
     def params(self) -> Path:
         return self.root / "params.yaml"
 
@@ -61,5 +65,5 @@ class Study:
 
     @property
     def local(self) -> Path:
-        """What holds on this machine alone: links, a lock and a cache."""
+        """What holds on this machine alone: fingerprints of the code, a lock and a cache."""
         return self.root / ".hypnomark"

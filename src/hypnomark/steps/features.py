@@ -9,7 +9,7 @@ import numpy as np
 from hypnomark.execution import memory
 from hypnomark.execution.artifacts import Build, Checked, FeatureFile, FeatureIndex
 from hypnomark.execution.cache import Stored, prune, resume
-from hypnomark.execution.versioning import code_digest
+from hypnomark.execution.fingerprint import fingerprint
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
@@ -18,8 +18,6 @@ from hypnomark.preparation import artefact_projection, epoch_matrices
 from hypnomark.reading.epochs import cut_epochs, epoch_spans
 from hypnomark.reading.stages import SCORING_SECONDS
 from hypnomark.vault import Entry
-
-_CODE = ("features", "preparation.py", "validation/conform.py", "reading/epochs.py")
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ def run(study: Study, params: Params) -> None:
     setting += params.cleaning.model_dump_json()
     if params.cleaning.ica:  # It is fitted on epochs that keep the contract.
         setting += params.contract.model_dump_json()
-    setting += repr(sorted(params.features.matrices())) + code_digest(*_CODE)
+    setting += repr(sorted(params.features.matrices())) + fingerprint(__name__, params)
     compute_all(build, partial(_compute, build, params), setting)
 
 

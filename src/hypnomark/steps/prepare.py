@@ -1,11 +1,18 @@
-"""Say what to do about missing data or a missing key, which DVC would report as a missing file."""
+"""Tell DVC which code each stage uses, and say what to do about missing data or a missing key."""
 
+from hypnomark.execution.fingerprint import fingerprint
+from hypnomark.execution.links import READY, mentions
 from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
 from hypnomark.params import AnyParams
+from hypnomark.steps import modules_of
 from hypnomark.vault import Vault
 
 
 def run(study: Study, params: AnyParams) -> None:
-    Vault.open(study.data).catalog()
-    atomic.write(study.local / "ready", "The links beside this file are in place.\n")
+    Vault.open(study.data).catalog()  # DVC would report no more than a missing file.
+    for name, module in modules_of(params.pipeline).items():
+        if module != __name__:
+            atomic.write(study.local / "fingerprints" / name, fingerprint(module, params) + "\n")
+    if mentions(study, READY):
+        atomic.write(study.local / READY, "The links beside this file are in place.\n")

@@ -10,8 +10,8 @@ from hypnomark.errors import InputError
 from hypnomark.evaluation.gate import judge_sweep
 from hypnomark.execution.artifacts import Build, StageCount, Sweep, SweepModel
 from hypnomark.execution.cache import prune
+from hypnomark.execution.fingerprint import fingerprint
 from hypnomark.execution.metric_files import write_metrics
-from hypnomark.execution.versioning import code_digest
 from hypnomark.execution.workers import run_all
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
@@ -21,15 +21,6 @@ from hypnomark.steps.dataset import load_cohort
 from hypnomark.training.plan import Dataset, plan_sweep
 from hypnomark.training.records import ModelRecord
 from hypnomark.training.sweep import Job, run_job
-
-_CODE = (
-    "training",
-    "features/images.py",
-    "features/kinds/tangent.py",
-    "inputs.py",
-    "evidence.py",
-    "recipe.py",
-)
 
 
 def run(study: Study, params: Params) -> None:
@@ -56,7 +47,7 @@ def run(study: Study, params: Params) -> None:
             f"Left out: {cohort.without_labels} people without results, and "
             f"{cohort.without_eeg} without usable EEG."
         )
-    code = code_digest(*_CODE)
+    code = fingerprint(__name__, params)
     files = {name: build.vault.name_for(name, _digest(j), code) for j in jobs for name in j.names}
     todo = [
         (job, {name: files[name] for name in job.names})

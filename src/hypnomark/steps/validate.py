@@ -5,7 +5,7 @@ from functools import partial
 
 from hypnomark.errors import InputError, VaultError
 from hypnomark.execution.artifacts import Build, Checked, CheckedRecording
-from hypnomark.execution.versioning import code_digest
+from hypnomark.execution.fingerprint import fingerprint
 from hypnomark.execution.workers import run_all
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import say
@@ -35,7 +35,7 @@ def run(study: Study, params: RecordingParams) -> None:
 
     build, contract = Build(study), params.contract
     catalog = build.vault.catalog()
-    measured = _measure_all(study, build.vault, catalog.entries, contract)
+    measured = _measure_all(study, build.vault, catalog.entries, params)
     rows = [facts for one in measured for facts in one.facts]
     if not rows:
         raise InputError(f"{study.data}: no recordings yet. Add some with `hypnomark ingest PATH`.")
@@ -90,15 +90,15 @@ def run(study: Study, params: RecordingParams) -> None:
 
 
 def _measure_all(
-    study: Study, vault: Vault, entries: tuple[Entry, ...], contract: Contract
+    study: Study, vault: Vault, entries: tuple[Entry, ...], params: RecordingParams
 ) -> list[_Measured]:
     """Reads, and so authenticates, every recording whose file changed since it was last read."""
-    file = vault.sealed(study.local / "facts.enc")
+    file, contract = vault.sealed(study.local / "facts.enc"), params.contract
     try:
         known = file.read(_Cache).measured
     except VaultError:
         known = {}
-    setting = contract.model_dump_json() + code_digest("validation", "reading/epochs.py")
+    setting = contract.model_dump_json() + fingerprint(__name__, params)
 
     def key(entry: Entry) -> str:
         path = vault.signal_file(entry.id).path

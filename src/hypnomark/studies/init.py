@@ -1,13 +1,13 @@
 """Make a study: a git and DVC repository with the pipeline and its parameters."""
 
 import re
-import sysconfig
 from pathlib import Path
 
 from hypnomark.errors import InputError, suggest
+from hypnomark.execution.links import link_installation
 from hypnomark.execution.versioning import git
 from hypnomark.foundation import atomic
-from hypnomark.foundation.installation import PACKAGE, template
+from hypnomark.foundation.installation import template
 from hypnomark.foundation.study import Study
 from hypnomark.steps import PIPELINES
 
@@ -15,6 +15,7 @@ WORKFLOW = ".github/workflows/retrain.yml"
 _HOUSEKEEPING = {
     ".dvc/config": "[core]\n    analytics = false\n    check_update = false\n",
     ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n",
+    ".gitattributes": "# DVC compares files by their bytes.\n* text=auto eol=lf\n",
     ".dvcignore": f"__pycache__/\n*{atomic.PARTIAL_SUFFIX}\n",
 }
 _IGNORED = (
@@ -31,12 +32,14 @@ def create_study(folder: Path, pipeline: str = "biomarkers", sfreq: float | None
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file. Name a folder for the study.")
     study = Study(folder.resolve())
-    home = "" if pipeline == PIPELINES[0] else f"pipelines/{pipeline}/"
-    files = {name: template(home + name) for name in ("dvc.yaml", "params.yaml")} | _HOUSEKEEPING
-    files[WORKFLOW] = template(WORKFLOW)
-    if home and study.params.exists() and f"pipeline: {pipeline}" not in study.params.read_text():
+    files, of_markers = study_files(pipeline), pipeline == PIPELINES[0]
+    if (
+        not of_markers
+        and study.params.exists()
+        and f"pipeline: {pipeline}" not in study.params.read_text("utf-8")
+    ):
         raise InputError(f"{study.root}: this is another kind of study. Name a new folder.")
-    if sfreq is not None and not home:  # Stagers always read 100 Hz, and a table has no rate.
+    if sfreq is not None and of_markers:  # Stagers always read 100 Hz, and a table has no rate.
         if study.params.exists():
             raise InputError(f"{study.params}: exists already. Set `contract.sfreq` in it instead.")
         files["params.yaml"] = _with_sfreq(files["params.yaml"], sfreq)
@@ -54,14 +57,11 @@ def create_study(folder: Path, pipeline: str = "biomarkers", sfreq: float | None
     return study
 
 
-def link_installation(study: Study) -> None:
-    """Show DVC the installed code and command under paths that are the same on every machine."""
-    study.local.mkdir(exist_ok=True)
-    for name, target in (("code", PACKAGE), ("bin", Path(sysconfig.get_path("scripts")))):
-        link = study.local / name
-        if link.resolve() != target.resolve():
-            link.unlink(missing_ok=True)
-            link.symlink_to(target, target_is_directory=True)
+def study_files(pipeline: str) -> dict[str, str]:
+    """A new study's, by their path in it."""
+    home = "" if pipeline == PIPELINES[0] else f"pipelines/{pipeline}/"
+    files = {name: template(home + name) for name in ("dvc.yaml", "params.yaml")}
+    return files | {WORKFLOW: template(WORKFLOW)} | _HOUSEKEEPING
 
 
 def _with_sfreq(params: str, sfreq: float) -> str:

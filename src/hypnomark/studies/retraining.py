@@ -4,9 +4,9 @@ import csv
 import os
 
 from hypnomark.errors import InputError
+from hypnomark.execution.links import link_installation
 from hypnomark.execution.versioning import dvc, git, has_remote
 from hypnomark.foundation.study import Study
-from hypnomark.studies.init import link_installation
 from hypnomark.vault import load_key
 
 _SCORES = ("balanced_accuracy", "auc", "q_value")

@@ -43,7 +43,10 @@ class Learnt:
 
 
 def source_of(model: str) -> ModuleType:
-    return import_module(f"hypnomark.training.{module_of(model)}")
+    family, _, name = module_of(model).partition(".")
+    if family == "estimators":
+        return import_module(f"hypnomark.training.estimators.{name}")
+    return import_module(f"hypnomark.training.architectures.{name}")
 
 
 def learn(

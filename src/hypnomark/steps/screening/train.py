@@ -10,8 +10,8 @@ import numpy as np
 from hypnomark.evaluation.sample import equal_shares
 from hypnomark.execution.artifacts import Build, CheckedTable, ScreeningSweep, SweepModel
 from hypnomark.execution.cache import prune, resume
+from hypnomark.execution.fingerprint import fingerprint
 from hypnomark.execution.metric_files import write_metrics
-from hypnomark.execution.versioning import code_digest
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
 from hypnomark.params import ScreeningParams
@@ -33,7 +33,7 @@ def run(study: Study, params: ScreeningParams) -> None:
     table = Table(rows, stored["person"], len(checked.classes))
     rounds = plan_rounds(table, params.evaluation, train.seed)
     setting = hashlib.sha256(b"".join(array.tobytes() for array in stored.values())).hexdigest()
-    setting += train.model_dump_json() + code_digest("training")
+    setting += train.model_dump_json() + fingerprint(__name__, params)
     setting += params.evaluation.model_dump_json(exclude={"permutations", "max_q"})
     tasks = {
         build.file(build.training, build.vault.name_for(str(k), setting)): one

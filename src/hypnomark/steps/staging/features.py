@@ -6,7 +6,7 @@ import numpy as np
 
 from hypnomark.execution.artifacts import Build
 from hypnomark.execution.cache import Stored
-from hypnomark.execution.versioning import code_digest
+from hypnomark.execution.fingerprint import fingerprint
 from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
 from hypnomark.params import StagingParams
@@ -19,12 +19,10 @@ from hypnomark.staging.staged import levels_of
 from hypnomark.steps.features import Task, compute_all
 from hypnomark.training.staging.nights import around_sleep
 
-_CODE = ("staging", "steps/staging/features.py", "reading/leads.py", "training/staging/nights.py")
-
 
 def run(study: Study, params: StagingParams) -> None:
     build = Build(study)
-    setting = repr((params.contract.electrodes, params.nights)) + code_digest(*_CODE)
+    setting = repr((params.contract.electrodes, params.nights)) + fingerprint(__name__, params)
     compute_all(build, partial(_compute, build, params), setting, by_stage=True)
 
 

@@ -8,8 +8,8 @@ from hypnomark.errors import InputError
 from hypnomark.evaluation.stagers import assess, judge
 from hypnomark.execution.artifacts import Build, FeatureIndex, StagingSweep, SweepModel
 from hypnomark.execution.cache import Stored, prune, resume
+from hypnomark.execution.fingerprint import fingerprint
 from hypnomark.execution.metric_files import write_metrics
-from hypnomark.execution.versioning import code_digest
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
@@ -40,7 +40,7 @@ def run(study: Study, params: StagingParams) -> None:
     if any(len(set(nights.levels[~tested])) < 2 for tested in folds):
         raise InputError(f"{study.data}: only one person has a second stage. Ingest whole nights.")
     setting = index.model_dump_json() + train.model_dump_json(exclude={"models"})
-    setting += str(len(folds)) + code_digest("training", "staging/smoothing.py")
+    setting += str(len(folds)) + fingerprint(__name__, params)
     # The last of each model is trained on everybody.
     files = {
         (model, k): build.file(build.training, build.vault.name_for(model, str(k), setting))
