@@ -1,15 +1,44 @@
 """The `hypnomark` command. Commands import their work late, so that `--help` is quick."""
 
+import io
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from itertools import chain
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from hypnomark import __version__
 from hypnomark.cli import ingest, inspect, models, operations, predict, simulate, staging, study
 from hypnomark.errors import HypnomarkError
 
+_TASKS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Try it": (study.demo, simulate.simulate),
+    "Make a study": (study.init, inspect.inspect, ingest.ingest),
+    "Choose models": (models.models, models.promote, models.rollback, models.unpin, models.ui),
+    "Use models": (predict.predict, predict.serve, operations.bundle),
+    "Stage sleep": (staging.hypnogram, staging.forecast, staging.lucid),
+    "Keep a study going": (operations.retrain, study.upgrade, study.step),
+    "Look after its data": (
+        operations.verify, operations.rotate_key, operations.withdraw, operations.export_table,
+    ),
+}  # fmt: skip
+
+
+class _ByTask(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for task, functions in _TASKS.items():
+            names = [function.__name__.replace("_", "-") for function in functions]
+            with formatter.section(task):
+                formatter.write_dl(
+                    [(x.ljust(width), self.commands[x].get_short_help_str(200)) for x in names]
+                )
+
+
 app = typer.Typer(
+    cls=_ByTask,
     help="From a sleep lab's EEG and blood results to served models, with honest evidence.",
     no_args_is_help=True,
     add_completion=False,
@@ -17,32 +46,7 @@ app = typer.Typer(
     # A pretty traceback prints local variables, and they may hold health data.
     pretty_exceptions_enable=False,
 )
-
-
-for command in (
-    study.init,
-    simulate.simulate,
-    inspect.inspect,
-    ingest.ingest,
-    models.models,
-    models.promote,
-    models.rollback,
-    models.unpin,
-    models.ui,
-    predict.predict,
-    staging.hypnogram,
-    staging.forecast,
-    staging.lucid,
-    predict.serve,
-    operations.bundle,
-    operations.retrain,
-    operations.verify,
-    operations.rotate_key,
-    operations.withdraw,
-    operations.export_table,
-    study.demo,
-    study.step,
-):
+for command in chain.from_iterable(_TASKS.values()):
     app.command()(command)
 
 
@@ -62,6 +66,10 @@ def _options(
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # Windows gives a pipe a legacy code page, which lacks most of the world's letters.
+        if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         app()
     except HypnomarkError as error:

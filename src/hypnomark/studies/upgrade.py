@@ -1,0 +1,104 @@
+"""Bring a study's dvc.yaml, workflow and params.yaml to this release's form.
+
+`released/` holds each earlier release's templates, to tell a user's edits from our own lines.
+"""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from difflib import SequenceMatcher
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAMLError
+
+from hypnomark.errors import InputError
+from hypnomark.execution.links import link_installation
+from hypnomark.execution.lock import exclusive
+from hypnomark.foundation import atomic
+from hypnomark.foundation.schema import Settings
+from hypnomark.foundation.study import Study
+from hypnomark.params import AnyParams, load_params, parse_params
+from hypnomark.studies.init import WORKFLOW, study_files
+from hypnomark.studies.yaml_merge import Merge, load, with_values
+
+_RELEASED = Path(__file__).with_name("released")
+
+
+@dataclass
+class Upgraded:
+    changed: list[str] = field(default_factory=list)
+    conflicts: list[str] = field(default_factory=list)
+    newer_defaults: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """Key -> this study's value, and a new study's."""
+
+
+def upgrade(study: Study, *, dry_run: bool = False) -> Upgraded:
+    """Every file is worked out and checked before the first is written."""
+    params, done = load_params(study.params), Upgraded()
+    templates, contents = study_files(params.pipeline), {}
+    for name, template in templates.items():
+        if not (path := study.root / name).exists():
+            # A lab that deleted its workflow does not want it to run.
+            contents |= {} if name == WORKFLOW else {name: template}
+        elif path.suffix in (".yaml", ".yml"):
+            text = path.read_text("utf-8-sig")
+            try:
+                merged = _upgraded(name, text, template, params, done)
+                load(merged)
+            except (YAMLError, ValueError) as error:
+                raise InputError(
+                    f"{path}: it is not valid YAML, or uses anchors, so nothing was changed. Write "
+                    f"each value in its place, and run this again.\n{error}"
+                ) from None
+            contents |= {name: merged} if merged != text else {}
+    done.changed = list(contents)
+    if not dry_run:
+        with exclusive(study):
+            for name, content in contents.items():
+                atomic.write(study.root / name, content)
+            link_installation(study)
+    return done
+
+
+def _upgraded(name: str, text: str, template: str, params: AnyParams, done: Upgraded) -> str:
+    if name == "params.yaml":
+        return _with_every_key(text, template, params, done)
+    released = "retrain.yml" if name == WORKFLOW else f"{params.pipeline}.yaml"
+    versions = [*(path.read_text("utf-8") for path in _RELEASED.glob(f"*/{released}")), template]
+    old = max(versions, key=lambda x: SequenceMatcher(None, x.split(), text.split(), False).ratio())
+    merged = (merge := Merge(old, template)).into(text)
+    if "${step}" in merged or "${code}" in merged:  # in a stage of the user's
+        merged = (merge := Merge(old, template, keep=("vars", "step", "code"))).into(text)
+    done.conflicts += [f"in {name}: {conflict}" for conflict in merge.conflicts]
+    return merged
+
+
+def _with_every_key(text: str, template: str, params: AnyParams, done: Upgraded) -> str:
+    """A missing key gets the value that it has had all along, and the template's comment."""
+    own, given, new = params.model_dump(mode="json"), load(text), load(template)
+    unstated, values = type(params)().model_dump(mode="json"), {}
+    for key in _keys(params):
+        value, newer = _at(own, *key), _at(new, *key)
+        if newer not in (value, _at(unstated, *key)) and key[-1] in _at(new, *key[:-1]):
+            done.newer_defaults[".".join(key)] = json.dumps(value), json.dumps(newer)
+        if key[-1] in (_at(given, *key[:-1]) or ()):
+            values[key] = _at(given, *key)
+        elif value != newer:
+            values[key] = value
+    merged = Merge("", with_values(template, values)).into(text)
+    if parse_params(merged, "params.yaml") != params:
+        raise ValueError("Its values would have changed.")
+    return merged
+
+
+def _keys(settings: Settings) -> Iterator[tuple[str, ...]]:
+    for name, value in settings:
+        inner = _keys(value) if isinstance(value, Settings) else [()]
+        yield from ((name, *key) for key in inner)
+
+
+def _at(data: Any, *path: str) -> Any:
+    for key in path:
+        data = (data or {}).get(key)
+    return data
