@@ -31,3 +31,23 @@ jobs:
           python-version: "3.11"
       - name: Install the system's packages, and run make test
         run: bash .ci/run
+
+  portable:
+    name: From init to serve on ${{ matrix.runner }}
+    strategy:
+      fail-fast: false
+      matrix:
+        runner: [windows-2025, macos-15]
+    runs-on: ${{ matrix.runner }}
+    timeout-minutes: 30
+    permissions:
+      contents: read
+    steps:
+      - uses: actions/checkout@11bd71901bbe5b1630ceea73d27597364c9af683 # v4.2.2
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@a26af69be951a213d495a4c3e4e4022e16d87065 # v5.6.0
+        with:
+          python-version: "3.12"
+      - run: python -m pip install --quiet --constraint requirements.lock ".[dev]"
+      - run: python -m pytest tests/pipeline/test_portable.py

@@ -1,6 +1,7 @@
 """Commands on the registry."""
 
 import os
+import subprocess
 import sys
 from typing import TYPE_CHECKING, Annotated
 
@@ -100,4 +101,6 @@ def ui(port: Annotated[int, typer.Option(metavar="P", min=1, max=65535)] = 5000)
     tell(f"The MLflow UI starts at http://127.0.0.1:{port}/#/models. End it with Ctrl+C.")
     # Its job runner would add several processes, and its model catalogue comes from the network.
     quiet = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_MODEL_CATALOG_URI": ""}
-    os.execve(sys.executable, command, os.environ | quiet)
+    if sys.platform != "win32":  # There the prompt would come back while the server runs.
+        os.execve(sys.executable, command, os.environ | quiet)
+    raise typer.Exit(subprocess.call(command, env=os.environ | quiet))

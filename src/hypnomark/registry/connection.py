@@ -10,7 +10,8 @@ from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 from hypnomark.errors import NoModelError, RegistryError, suggest
 from hypnomark.foundation.study import Study
@@ -37,7 +38,7 @@ class Registry:
         self.uri = os.environ.get("MLFLOW_TRACKING_URI", "")
         if not self.uri:
             self.folder = (study if isinstance(study, Study) else Study.find(study)).registry
-            self.uri = f"sqlite:///{quote(str(self.folder / embedded.DATABASE))}"
+            self.uri = embedded.uri_of(self.folder / embedded.DATABASE)
 
     def __str__(self) -> str:
         return str(self.folder or re.sub(r"//[^/]*@", "//", self.uri))
@@ -118,7 +119,7 @@ class Registry:
     def files(self, version: Version) -> Iterator[Path]:
         """The version's folder, downloaded if need be, until the block ends."""
         if self.folder and version.source.startswith("file:"):
-            yield Path(unquote(urlsplit(version.source).path))
+            yield Path(url2pathname(urlsplit(version.source).path))
             return
         from mlflow.artifacts import download_artifacts
 

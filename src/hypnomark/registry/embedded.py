@@ -7,7 +7,8 @@ Importing MLflow would add seconds to every prediction and 150 MB to every worke
 import sqlite3
 from collections import defaultdict
 from contextlib import closing
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 from hypnomark.registry.versions import Version
 
@@ -19,6 +20,10 @@ _LOCATIONS = (
     ("model_versions", "source"),
     ("model_versions", "storage_location"),
 )
+
+
+def uri_of(database: PurePath) -> str:
+    return f"sqlite:///{quote(database.as_posix(), safe='/:')}"
 
 
 def _connect(folder: Path) -> closing[sqlite3.Connection]:
@@ -73,6 +78,6 @@ def create(folder: Path) -> None:
     partial = folder / f"new-{DATABASE}"
     for leftover in folder.glob(f"{partial.name}*"):
         leftover.unlink()
-    store = SqlAlchemyStore(f"sqlite:///{partial}", (folder / ARTIFACTS).as_uri())
+    store = SqlAlchemyStore(uri_of(partial), (folder / ARTIFACTS).as_uri())
     store.engine.dispose()
     partial.replace(folder / DATABASE)

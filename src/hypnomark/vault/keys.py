@@ -59,8 +59,8 @@ def create_key_if_absent() -> Path | None:
     if os.environ.get("HYPNOMARK_KEY") or path.exists():
         return None
     path.parent.mkdir(parents=True, exist_ok=True)
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as stream:
-        stream.write(secrets.token_hex(_KEY_BYTES) + "\n")
+    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as stream:
+        stream.write(f"{secrets.token_hex(_KEY_BYTES)}\n".encode())
         stream.flush()
         os.fsync(stream.fileno())
     return path
@@ -69,9 +69,9 @@ def create_key_if_absent() -> Path | None:
 def add_new_key() -> None:
     """Put a new key above those in the key file."""
     path = key_path().resolve()
-    with atomic.replacing(path) as stream:
-        os.fchmod(stream.fileno(), 0o600)
-        stream.write(f"{secrets.token_hex(_KEY_BYTES)}\n{path.read_text('utf-8-sig')}".encode())
+    older = path.read_text("utf-8-sig")
+    with atomic.replacing(path, 0o600) as stream:
+        stream.write(f"{secrets.token_hex(_KEY_BYTES)}\n{older}".encode())
 
 
 def _parse(text: str, origin: str) -> Key:

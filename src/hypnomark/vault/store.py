@@ -73,6 +73,9 @@ class Vault:
         atomic.write(new.folder / "vault.json", header.model_dump_json() + "\n")
         new.catalog_file.write(Catalog(secret=secrets.token_hex(32)))
         new.labels_file.write(Labels())
+        if folder.is_dir():  # Windows replaces no folder, not even an empty one.
+            (folder / ".DS_Store").unlink(missing_ok=True)
+            folder.rmdir()
         new.folder.replace(folder)
         return cls(folder, new.key, new.id)
 
