@@ -36,7 +36,7 @@ class Upgraded:
 def upgrade(study: Study, *, dry_run: bool = False) -> Upgraded:
     """Every file is worked out and checked before the first is written."""
     params, done = load_params(study.params), Upgraded()
-    templates, contents = study_files(params.pipeline), {}
+    templates, contents = study_files(params.pipeline), dict[str, str]()
     for name, template in templates.items():
         if not (path := study.root / name).exists():
             # A lab that deleted its workflow does not want it to run.
