@@ -89,3 +89,16 @@ def test_an_unknown_stage_lists_the_simulated_ones():
 
 def test_a_huge_effect_still_gives_finite_signals():
     assert np.isfinite(first_epoch(Cohort(1, effect_size=1e6))).all()
+
+
+def test_each_option_moves_only_what_it_says():
+    def values(name, **options):
+        return np.array([person.markers[name] for person in Cohort(200, **options).people])
+
+    assert (values("GLU", age=True, sites=2, skewed=True) == values("GLU")).all()
+    ages = [person.covariates["Age"] for person in Cohort(200, age=True).people]
+    assert np.corrcoef(ages, values("CHOL", age=True))[0, 1] > 0.6
+    assert np.log(values("CPK", skewed=True)).std() == pytest.approx(1, abs=0.15)
+    assert np.diff(values("CA", sites=2))[::2].mean() == pytest.approx(1.2, abs=0.15)
+    visits = np.array([[v["GLU"] for v in p.visits] for p in Cohort(200, visits=2).people])
+    assert 0.5 < np.corrcoef(visits.T)[0, 1] < 0.8

@@ -29,6 +29,17 @@ def simulate(
     no_effects: Annotated[
         bool, typer.Option("--no-effects", help="Plant no effect, as --effect-size 0 does.")
     ] = False,
+    age: Annotated[
+        bool, typer.Option("--age", help="Add age and sex. Age confounds CHOL, LDL-C and TAC.")
+    ] = False,
+    sites: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Number of sites. The site confounds CA.")
+    ] = 1,
+    visits: Annotated[int, typer.Option(metavar="N", min=1, help="Nights for each person.")] = 1,
+    within_only: Annotated[
+        bool, typer.Option("--within-only", help="The EEG follows change within a person alone.")
+    ] = False,
+    skewed: Annotated[bool, typer.Option("--skewed", help="Give CPK and TRI a long tail.")] = False,
 ) -> None:
     """Write a simulated cohort: sleep EEG and blood results."""
     from hypnomark.simulation import MANIFEST, PLANTED, SHEET, Cohort, write_cohort
@@ -37,9 +48,11 @@ def simulate(
         raise InputError(f"--no-effects contradicts --effect-size {effect_size:g}. Give only one.")
     if effect_size is None:
         effect_size = 0.0 if no_effects else 1.0
-    cohort = Cohort(participants, epochs, seed, effect_size)
+    cohort = Cohort(
+        participants, epochs, seed, effect_size, age, sites, visits, within_only, skewed
+    )
     write_cohort(folder, cohort)
-    total = sum(sum(person.epoch_counts.values()) for person in cohort.people)
+    total = visits * sum(sum(person.epoch_counts.values()) for person in cohort.people)
     planted = ", ".join(f"{e.marker} in {e.band}" for e in PLANTED) if effect_size else "none"
     typer.echo(
         f"Wrote {total} simulated epochs to {folder}. Participants: {participants}.\n"

@@ -13,6 +13,7 @@ from hypnomark.foundation import atomic
 from hypnomark.foundation.arrays import Floats
 from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.simulation.cohort import Cohort
+from hypnomark.simulation.confounders import CONFOUNDED
 from hypnomark.simulation.effects import PLANTED
 from hypnomark.simulation.markers import MARKERS
 from hypnomark.simulation.spectra import SFREQ, STAGES
@@ -22,7 +23,7 @@ MANIFEST = "simulation.json"
 SHEET = "results.xlsx"
 
 _GENERATOR = "hypnomark simulate"
-_EPOCH_FILE = re.compile(rf"({'|'.join(STAGES)})/sim01_[A-Z]+1_\d{{4,}}\.mat")
+_EPOCH_FILE = re.compile(rf"({'|'.join(STAGES)})/(sim01_[A-Z]+1|sub-[A-Z]+_ses-\d+)_\d{{4,}}\.mat")
 # In place of the date of writing, so that the same settings give the same bytes.
 _MAT_HEADER = b"MATLAB 5.0 MAT-file, simulated EEG written by hypnomark".ljust(116)
 
@@ -98,6 +99,7 @@ def _manifest(cohort: Cohort, sheet: bytes) -> str:
         "unit": "uV",
         "electrodes": ELECTRODES,
         "planted_effects": effects,
+        "confounded": {k: x for k, x in CONFOUNDED.items() if k in cohort.people[0].covariates},
         "sheet_sha256": hashlib.sha256(sheet).hexdigest(),
     }
     return json.dumps(content, indent=2) + "\n"
@@ -109,9 +111,13 @@ def _sheet(cohort: Cohort) -> bytes:
     book = Workbook()
     sheet = book.active
     sheet.title = "Simulated results"
-    sheet.append(["Participant", *(marker.header for marker in MARKERS)])
+    repeated = cohort.visits > 1
+    titles = ["Participant", *["Visit"] * repeated, *cohort.people[0].covariates]
+    sheet.append([*titles, *(marker.header for marker in MARKERS)])
     for person in cohort.people:
-        sheet.append([person.name, *(person.markers[marker.name] for marker in MARKERS)])
+        for visit, values in enumerate(person.visits, 1):
+            who = [person.name, *[visit] * repeated, *person.covariates.values()]
+            sheet.append([*who, *(values[marker.name] for marker in MARKERS)])
     stream = io.BytesIO()
     book.save(stream)
     return stream.getvalue()
@@ -123,9 +129,15 @@ def _write_epochs(folder: Path, cohort: Cohort) -> None:
     for stage in STAGES:
         (folder / stage).mkdir(exist_ok=True)
     for person in tqdm(cohort.people, desc="Simulating", unit="person", mininterval=1):
-        epochs = ((stage, epoch) for stage in STAGES for epoch in cohort.epochs_of(person, stage))
-        for number, (stage, epoch) in enumerate(epochs, start=1):
-            (folder / stage / f"sim01_{person.name}1_{number:04d}.mat").write_bytes(_matlab(epoch))
+        for visit in range(cohort.visits):
+            stem = (
+                f"sub-{person.name}_ses-{visit + 1}"
+                if cohort.visits > 1
+                else f"sim01_{person.name}1"
+            )
+            epochs = ((s, epoch) for s in STAGES for epoch in cohort.epochs_of(person, s, visit))
+            for number, (stage, epoch) in enumerate(epochs, start=1):
+                (folder / stage / f"{stem}_{number:04d}.mat").write_bytes(_matlab(epoch))
 
 
 def _matlab(epoch: Floats) -> bytes:

@@ -1,6 +1,7 @@
 """Twelve blood markers in adult ranges, rounded as a lab reports them."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,4 +63,20 @@ def draw_markers(rng: np.random.Generator) -> dict[str, float]:
         "LDL-C": ldl,
         "CPK": 125 * math.exp(0.35 * score()),
     }
+    return rounded(values)
+
+
+def on_a_visit(usual: Mapping[str, float], rng: np.random.Generator) -> dict[str, float]:
+    """A visit lies about 0.7 times as far from the usual value as people lie from each other."""
+    up, down = draw_markers(rng), draw_markers(rng)
+    return rounded({name: x * math.sqrt(up[name] / down[name]) for name, x in usual.items()})
+
+
+def with_tails(values: Mapping[str, float]) -> dict[str, float]:
+    """The same order of people, with an SD of about one in the logs."""
+    medians = {"CPK": 125, "TRI": 105}
+    return {**values, **{name: x * (values[name] / x) ** 3 for name, x in medians.items()}}
+
+
+def rounded(values: Mapping[str, float]) -> dict[str, float]:
     return {marker.name: round(values[marker.name], marker.decimals) for marker in MARKERS}

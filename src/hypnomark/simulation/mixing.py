@@ -5,7 +5,7 @@ is the coherency of their electrodes.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,10 @@ _REACH_BETWEEN_EPOCHS = np.array([0.06, 0.05, 0.06, 0.04, 0.08])
 _PLACEMENT = 0.07
 _WEIGHT_BETWEEN_PEOPLE = 0.25
 _WEIGHT_BETWEEN_EPOCHS = np.array([0.2, 0.1, 0.15, 0.1, 0.2])
+_BETWEEN_NIGHTS = 0.5
+"""Of the spread between people. It is assumed, and not calibrated."""
+_ESTIMATION_ERROR = 0.03
+"""Of one epoch's coherence in a band."""
 _OWN_NETWORKS = 4
 _OWN_STRENGTH = (0.15, 0.7)
 
@@ -64,6 +68,17 @@ def draw_head(rng: np.random.Generator) -> Head:
     return Head(distances / reach[:, None, None], weights, networks)
 
 
+def on_another_night(head: Head, rng: np.random.Generator) -> Head:
+    """The cap never sits twice in the same place, and no two nights are alike."""
+    bands, electrodes, _ = head.weights.shape
+    return replace(
+        head,
+        distances=head.distances / rng.lognormal(0, _BETWEEN_NIGHTS * _REACH_BETWEEN_PEOPLE),
+        weights=head.weights
+        * rng.lognormal(0, _BETWEEN_NIGHTS * _WEIGHT_BETWEEN_PEOPLE, (bands, 1, electrodes)),
+    )
+
+
 def draw_mixing(head: Head, planted: Iterable[Network], rng: np.random.Generator) -> Floats:
     """The mixing of one epoch, which wanders around the person's own."""
     reach = rng.lognormal(0, _REACH_BETWEEN_EPOCHS)[:, None, None]
@@ -91,3 +106,13 @@ def _share_source(rows: Floats, strength: float) -> Floats:
 
 def _unit_rows(rows: Floats) -> Floats:
     return rows / np.linalg.norm(rows, axis=-1, keepdims=True)
+
+
+def null_coherence(people: int, rng: np.random.Generator, epochs: int = 4) -> Floats:
+    """(people, pairs in all bands) with no marker's effect, from the mixing and without samples."""
+    rows, columns = np.tril_indices(len(ELECTRODES), -1)
+    heads = [draw_head(rng) for _ in range(people)]
+    mixings = ([draw_mixing(head, (), rng) for _ in range(epochs)] for head in heads)
+    means = np.array([np.mean([x @ x.swapaxes(1, 2) for x in own], axis=0) for own in mixings])
+    cells = means[:, :, rows, columns].reshape(people, -1)
+    return cells + rng.normal(0, _ESTIMATION_ERROR / epochs**0.5, cells.shape)
