@@ -45,9 +45,9 @@ features:
     coherence: [coh]  # a plane per band; or "coh:alpha"; or "coh:delta/coh:beta" as two triangles
 
 targets:
-  columns: null  # columns of the results sheet, as in [GLU, CPK]; null is all but the covariates
-  covariates: []  # as in [Age, Sex]; a model on these alone is reported beside each network
-  cut_points: {}  # as in {GLU: [70, 100]}; otherwise low, normal and high are the cohort's tertiles
+  columns: null  # columns of the results sheet, as in [GLU, CPK]; null is all
+  covariates: auto  # the EEG must add to these. auto: age, sex, site, device, batch; or [auto, BMI]
+  cut_points: {}  # as in {GLU: [70, 100], HDL: [40]}; otherwise the levels are the cohort's thirds
 
 train:
   seed: 0

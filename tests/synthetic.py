@@ -1,12 +1,25 @@
 """Recordings and feature sets made in memory."""
 
+import io
+from contextlib import redirect_stderr
+from dataclasses import replace
+
 import numpy as np
 
+from hypnomark.evaluation import baselines
+from hypnomark.evaluation.assessment import assess
+from hypnomark.evaluation.folds import make_splits, strata
+from hypnomark.evaluation.questions import Visits, questions_of
+from hypnomark.evaluation.sample import Sample
+from hypnomark.evaluation.settings import TargetSettings
+from hypnomark.execution.verdicts import Candidate, judged
 from hypnomark.params import Params
 from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.reading.recording import Channel, Recording, Span
 from hypnomark.reading.results import Column
 from hypnomark.training.plan import Dataset, plan_sweep
+from hypnomark.training.sweep import run_job
+from hypnomark.vault import LabelRow
 
 
 def recording(seconds=60.0, sfreq=100.0, electrodes=ELECTRODES, seed=0, edit=None, **fields):
@@ -47,19 +60,74 @@ def dataset(people=18, epochs=4, effect=0.0, seed=0, visits=1, size=6, stages=("
         noisy = own[visit_of_epoch] + rng.normal(0, 0.5, (len(visit_of_epoch), size, size))
         matrices[name] = (0.5 + 0.03 * (noisy + noisy.swapaxes(1, 2))).astype(np.float32)
     sex = rng.permutation(["F", "M"] * people)[person_of_visit]
-    return Dataset(
-        matrices,
-        np.resize(stages, len(visit_of_epoch)),
-        visit_of_epoch,
-        person_of_visit,
-        [Column("X", "mg/dL", "number"), Column("Sex", None, "category")],
-        [{"X": 100 + 10 * float(x), "Sex": str(s)} for x, s in zip(values, sex, strict=True)],
-    )
+    results = {"X": (100 + 10 * values).tolist(), "Sex": sex.tolist()}
+    stage_of_epoch = np.resize(stages, len(visit_of_epoch))
+    return Dataset(matrices, stage_of_epoch, visit_of_epoch, visits_of(results, person_of_visit))
+
+
+def visits_of(results, people, **fields):
+    """`results` is column -> a cell for each visit."""
+    columns = [
+        Column(name, None, "category" if any(isinstance(x, str) for x in cells) else "number")
+        for name, cells in results.items()
+    ]
+    rows = [
+        LabelRow(
+            participant=str(person),
+            visit=str(list(people[:k]).count(person)),
+            values={name: cells[k] for name, cells in results.items()},
+        )
+        for k, person in enumerate(people)
+    ]
+    return Visits(columns, rows, np.array(people), **fields)
+
+
+def with_results(data, **results):
+    return replace(data, visits=visits_of(results, data.person_of_visit))
+
+
+def quick_params(data, sections):
+    sections["evaluation"] = {"repeats": 1, "permutations": 499} | sections.get("evaluation", {})
+    sections["contract"] = {"electrodes": ELECTRODES[: data.matrices["coh:alpha"].shape[1]]}
+    return Params.model_validate({"targets": {"columns": ["X"]}} | sections)
 
 
 def plan(data, **sections):
     """Jobs and skips under quick settings, with these sections of params.yaml over them."""
-    sections["evaluation"] = {"repeats": 1, "permutations": 499} | sections.get("evaluation", {})
-    sections["contract"] = {"electrodes": ELECTRODES[: data.matrices["coh:alpha"].shape[1]]}
-    p = Params.model_validate({"targets": {"columns": ["X"]}} | sections)
-    return plan_sweep(data, p.contract, p.features, p.targets, p.train, p.evaluation)
+    p = quick_params(data, sections)
+    questions = questions_of(data.visits, p.targets)
+    targets = [question.target for question in questions.asked]
+    jobs, skipped = plan_sweep(data, targets, p.contract, p.features, p.train, p.evaluation)
+    return jobs, questions.skipped + skipped
+
+
+def evidence(data, **sections):
+    """Of the one model that these settings train, after the gate."""
+    (job,), _ = plan(data, **sections)
+    ((name,), (model,)), p = (job.names, run_job(job)), quick_params(data, sections)
+    recipe = model.record.recipe
+    candidate = Candidate.of(recipe.target, recipe.evidence, job.visits_of(name), model.arrays)
+    questions = questions_of(data.visits, p.targets).asked
+    return judged(questions, {name: candidate}, permutations=499, max_q=0.05, seed=0)[name]
+
+
+def by_ridge(cells, visits, **targets):
+    """Target -> its evidence, with ridge regression in place of the networks."""
+    questions, models = questions_of(visits, TargetSettings(**targets)).asked, {}
+    for question in questions:
+        known = np.flatnonzero(question.target.known)
+        own, rng = question.of_visits(known), np.random.default_rng(0)
+        target, people = own.target, own.person_of_visit
+        held_out = baselines.linear(
+            lambda _, train, known=known, t=target, p=people: baselines.as_the_network_scales(
+                cells[known], t, p, train
+            ),
+            target,
+            people,
+            make_splits(np.unique(people), strata(target, people), 5, rng),
+        )
+        found = assess(held_out, Sample({}, np.arange(len(known)), people), target, {}, "", rng)
+        arrays = found.arrays(target, people) | {"cells": cells[known]}
+        models[target.name] = Candidate.of(target.name, found.evidence, known, arrays)
+    with redirect_stderr(io.StringIO()):
+        return judged(questions, models, permutations=499, max_q=0.05, seed=0)

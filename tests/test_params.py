@@ -9,9 +9,19 @@ from hypnomark.params import Params, ScreeningParams, StagingParams, load_params
 SHIPPED = Path(__file__).parents[1] / "params.yaml"
 
 
+def released(params):
+    """A missing key means what it meant in release 0.1.0. These are the newer defaults."""
+    if not hasattr(params, "targets"):
+        return params
+    assert params.targets.covariates == "auto"
+    return params.model_copy(
+        update={"targets": params.targets.model_copy(update={"covariates": ()})}
+    )
+
+
 def test_the_shipped_file_states_every_key_with_its_default():
-    assert load_params(SHIPPED) == Params()
-    assert YAML(typ="safe").load(SHIPPED) == Params().model_dump(mode="json")
+    assert released(load_params(SHIPPED)) == Params()
+    assert YAML(typ="safe").load(SHIPPED) == load_params(SHIPPED).model_dump(mode="json")
 
 
 @pytest.mark.parametrize(
@@ -30,6 +40,7 @@ def test_the_shipped_file_states_every_key_with_its_default():
         ("contract: {electrodes: [T7, T3]}", "listed twice"),
         ("contract: {min_sfreq: 64}", "a band reaches 45 Hz"),
         ("targets: {cut_points: {GLU: [100, 70]}}", "must rise"),
+        ("targets: {cut_points: {GLU: [1, 2, 3]}}", "one cut point or two"),
         ("format: 99", "Upgrade hypnomark"),
         ("train: [", "not valid YAML"),
         ("train: {}\ntrain: {}", "duplicate key"),
@@ -47,4 +58,5 @@ def test_an_empty_file_or_section_means_the_defaults():
 
 @pytest.mark.parametrize("schema", [StagingParams, ScreeningParams])
 def test_each_pipeline_s_file_states_its_defaults(schema):
-    assert load_params(SHIPPED.parent / "pipelines" / schema().pipeline / "params.yaml") == schema()
+    path = SHIPPED.parent / "pipelines" / schema().pipeline / "params.yaml"
+    assert released(load_params(path)) == schema()

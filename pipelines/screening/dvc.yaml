@@ -11,7 +11,7 @@ stages:
   validate:
     desc: Check columns and rows with Great Expectations, and write reports/data_docs
     cmd: hypnomark step validate
-    params: [table, validation]
+    params: [table, targets, validation]
     deps:
       - data/labels.enc
       - .hypnomark/fingerprints/validate
@@ -23,7 +23,7 @@ stages:
   train:
     desc: Compare the models and tune the winner, inside each fold
     cmd: hypnomark step train
-    params: [train, evaluation]
+    params: [targets, train, evaluation]
     deps:
       - build/validation
       - .hypnomark/fingerprints/train

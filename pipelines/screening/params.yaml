@@ -7,12 +7,18 @@ table:
   keep: []  # columns to use although they look like an id or give the target away
   max_missing_share: 0.5  # a column or a row with more empty cells is set aside
 
+targets:
+  columns: null  # as in [GLU, CPK]; null is all that `ingest` was given as targets
+  covariates: auto  # the EEG must add to these. auto: age, sex, site, device, batch; or [auto, BMI]
+  cut_points: {}  # as in {GLU: [70, 100], HDL: [40]}; otherwise the levels are the cohort's thirds
+
 validation:
   max_failed_share: 0.2  # the stage fails when more of the rows than this are set aside
 
 train:
   seed: 0
   models: [logistic, svm, forest, lightgbm, dense, cnn1d]  # also tree, small_nn and knn
+  value_models: [ridge, boosting]  # for a target that is a number
   trials: 20  # of Optuna, in each fold, on the model that does best among its training people
   network:
     dropout: 0.3

@@ -1,23 +1,67 @@
 """A model's evidence in plain words, for the registry, the report and the service alike."""
 
-from hypnomark.recipe import COVERAGE, NOTICE, AnyRecipe, Recipe, StagerRecipe, TableRecipe
+import math
+from collections.abc import Sequence
+
+from hypnomark.evidence import Evidence
+from hypnomark.readout.answer import COVERAGE
+from hypnomark.recipe import NOTICE, AnyRecipe, Recipe, StagerRecipe, TableRecipe
+
+AGE_NOT_RULED_OUT = "Age was not ruled out, and can drive both EEG and blood."
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:-1]) + " and " * (len(names) > 1) + "".join(names[-1:])
+
+
+def _chance(name: str, value: float) -> str:
+    return f"{name} < 0.001" if value < 0.001 else f"{name} = {value:.3f}"
+
+
+def finding(evidence: Evidence) -> str:
+    """Which of the outcomes it is, and what was not ruled out."""
+    covariates = listed(evidence.covariates)
+    said = {
+        "adds": f"The EEG adds to the covariates ({covariates}).",
+        "found": "The EEG follows it better than luck.",
+        "explained": f"Explained by the covariates ({covariates}): the EEG follows it, but is not "
+        "shown to add to them.",
+        "nothing": "Nothing found.",
+    }[evidence.outcome]
+    if evidence.effect == "within":
+        said += " That holds for change within a person, and not for a person's level."
+    elif evidence.change and evidence.effect:
+        within = "and for" if evidence.effect == "both" else "but is not shown for"
+        said += f" That holds between people, {within} change within a person."
+    return said + f" {AGE_NOT_RULED_OUT}" * (evidence.validated and not evidence.age_ruled_out)
+
+
+def score(recipe: Recipe | TableRecipe) -> str:
+    """The figure that matters most: R² for a number, and AUC for a category."""
+    evidence, level = recipe.evidence, recipe.evidence.level
+    if evidence.change and evidence.effect == "within":
+        return f"its R² for change within a person was {evidence.change.r2:.2f}"
+    if evidence.value and evidence.tests:
+        low, high = evidence.value.intervals["r2"]
+        r2 = f"R²{' of the logs' * recipe.scale.log} was {evidence.value.per_person.r2:.2f}"
+        return f"its {r2} (95% interval {low:.2f} to {high:.2f}), where guessing gives 0"
+    low, high = level.intervals["auc"]
+    return (
+        f"its AUC was {level.per_person.auc:.2f} (95% interval {low:.2f} to {high:.2f}), where "
+        "guessing gives 0.5"
+    )
 
 
 def verdict(recipe: AnyRecipe) -> str:
-    evidence, level = recipe.evidence, recipe.evidence.level
-    low, high = level.intervals["balanced_accuracy"]
+    evidence = recipe.evidence
     people = f"{evidence.participants} {'simulated ' * evidence.simulated}people"
-    q = "q < 0.001" if level.q_value < 0.001 else f"q = {level.q_value:.3f}"
+    q = _chance("q", evidence.level.q_value)
     if isinstance(recipe, StagerRecipe):
         return _stager_verdict(recipe, people, q)
-    score = (
-        f"Tested on {people} who were held out of its training, its balanced accuracy was "
-        f"{level.per_person.balanced_accuracy:.0%} (95% interval {low:.0%} to {high:.0%}). "
-        f"Guessing gives {level.chance:.0%}."
-    )
+    tested = f"Tested on {people} who were held out of its training, {score(recipe)} ({q})."
     if evidence.validated:
-        return f"Validated. {score} Luck is unlikely to explain that ({q})."
-    return f"Not validated. {score} Luck could explain that ({q}), so do not rely on it."
+        return f"Validated. {finding(evidence)} {tested}"
+    return f"Not validated. {finding(evidence)} {tested} Do not rely on it."
 
 
 def cropping(wake_minutes: float | None) -> str:
@@ -42,30 +86,38 @@ def _stager_verdict(recipe: StagerRecipe, people: str, q: str) -> str:
 
 def cautions(recipe: AnyRecipe) -> list[str]:
     """What a reader should know before quoting a validated model."""
-    level, value = recipe.evidence.level, recipe.evidence.value
-    notes = []
+    evidence, level, value = recipe.evidence, recipe.evidence.level, recipe.evidence.value
+    own, others = level.per_person.auc, {name: s.auc for name, s in level.baselines.items()}
+    if value:
+        own, others = value.per_person.r2, {name: s.r2 for name, s in value.baselines.items()}
     rivals = {
-        "covariates": "The covariates alone do as well, so the EEG may only reflect them.",
+        "covariates": "The covariates alone estimate it as well as this model does.",
         "linear": "A linear model does as well.",
     }
-    for name, note in rivals.items():
-        if name in level.baselines and level.baselines[name].auc >= level.per_person.auc:
-            notes.append(note)
+    notes = [note for name, note in rivals.items() if others.get(name, -math.inf) >= own]
     if value and not value.validated:
         notes.append("The level is validated, but the value is not.")
+    if (change := evidence.change) and evidence.effect in ("within", "both"):
+        notes.append(
+            f"The visit's order alone explains change with an R² of {change.order_r2:.2f}, against "
+            f"{change.r2:.2f} for the EEG, which "
+            + ("adds to it" if change.p_beyond_order <= 0.05 else "is not shown to add to it")
+            + f" ({_chance('p', change.p_beyond_order)})."
+        )
     return notes
 
 
 def _purpose(recipe: AnyRecipe) -> list[str]:
     classes = ", ".join(recipe.classes)
+    if not isinstance(recipe, StagerRecipe) and recipe.edges:
+        edges = listed([f"{edge:.4g}" for edge in recipe.edges])
+        classes += f", divided at {edges} {recipe.unit or ''}".rstrip()
     if isinstance(recipe, StagerRecipe):
         reads = f"{recipe.input} of the leads {' '.join(recipe.leads)}"
     elif isinstance(recipe, TableRecipe):
         reads = f"a row of {len({feature.column for feature in recipe.inputs})} named columns"
     else:
-        contract, unit = recipe.contract, f" {recipe.unit or ''}".rstrip()
-        if recipe.edges:
-            classes += f", divided at {recipe.edges[0]:.4g} and {recipe.edges[1]:.4g}{unit}"
+        contract = recipe.contract
         reads = (
             f"`{recipe.feature_set}` images of {contract.epoch_seconds:g} s epochs in stage "
             f"{recipe.stage}, from {' '.join(contract.electrodes)}"
@@ -85,13 +137,23 @@ def model_card(recipe: AnyRecipe) -> str:
         f"**Evaluation**: {evidence.epochs} {rows} in {evidence.protocol}.",
         f"**AUC** {evidence.level.per_person.auc:.2f} per person. Baselines: {rivals}.",
     ]
-    if evidence.value and isinstance(recipe, Recipe):
+    if evidence.value and not isinstance(recipe, StagerRecipe):
         scores, radius = evidence.value.per_person, recipe.calibration[-1].radius
         unit = f" {recipe.unit or ''}".rstrip()
+        width = ""
+        if radius:
+            width = f"± {radius:.3g}{unit}"
+            width = f"within a factor of {math.exp(radius):.2f}" if recipe.scale.log else width
+        rivals = ", ".join(f"{name} {s.r2:.2f}" for name, s in evidence.value.baselines.items())
         lines.append(
-            f"**Value**: {'validated' if evidence.value.validated else 'not validated'}. "
-            f"R² {scores.r2:.2f}, Spearman {scores.spearman:.2f}, MAE {scores.mae:.3g}{unit}."
-            + (f" {COVERAGE:.0%} interval ± {radius:.3g}{unit}." if radius else "")
+            f"**Value**: R² {scores.r2:.2f} (baselines: {rivals}), Spearman {scores.spearman:.2f}, "
+            f"MAE {scores.mae:.3g}{unit}." + f" {COVERAGE:.0%} interval {width}." * bool(radius)
+        )
+    if evidence.covariates and evidence.p_unadjusted is not None:
+        lines.append(
+            f"**Covariates**: given {listed(evidence.covariates)}, "
+            f"{_chance('p', evidence.level.p_value)}. Without them, "
+            f"{_chance('p', evidence.p_unadjusted)}."
         )
     limits = [*(cautions(recipe) if evidence.validated else ()), NOTICE]
     lines.append(f"**Limits**: Tested in one cohort alone. {' '.join(limits)}")

@@ -1,5 +1,7 @@
 """What is known about a model: its scores on people it has not seen, and what luck would give."""
 
+from typing import Literal
+
 from hypnomark.foundation.schema import Record
 
 
@@ -8,6 +10,8 @@ class LevelScores(Record):
     accuracy: float
     auc: float
     """One class against the rest, averaged over classes."""
+    brier: float | None = None
+    """The squared error of the probabilities, summed over classes."""
     kappa: float
     macro_f1: float
     accuracy_by_class: tuple[float, ...]
@@ -21,6 +25,7 @@ class LevelScores(Record):
 
 class ValueScores(Record):
     r2: float
+    """On the scale that the model learnt: of the logs, for a skewed marker."""
     spearman: float
     mae: float
     rmse: float
@@ -29,7 +34,7 @@ class ValueScores(Record):
 class Significance(Record):
     intervals: dict[str, tuple[float, float]]
     """Score -> 95% bootstrap interval over people."""
-    p_value: float
+    p_value: float = 1.0
     q_value: float = 1.0
     """The p-value corrected for the whole sweep."""
     validated: bool = False
@@ -48,6 +53,37 @@ class ValueEvidence(Significance):
     baselines: dict[str, ValueScores] = {}
 
 
+class Test(Record):
+    """One comparison, between people or within them. The defaults say that none was possible."""
+
+    people: int
+    target_p: float = 1.0
+    """Whether the EEG of any stage is related to the target."""
+    stage_p: float = 1.0
+    """Whether this model's stage is."""
+    model_p: float = 1.0
+    """Whether this model's held-out answers follow the target."""
+    correlation: float = 0.0
+    """Of those answers with the target, once the covariates are taken out of both."""
+    r2: float = 0.0
+    """Of people's means, or of the changes around them."""
+
+
+class Change(Record):
+    """How well change within a person is followed."""
+
+    people: int
+    r2: float
+    order_r2: float
+    """What the visit's order alone reaches, with no EEG."""
+    p_beyond_order: float
+    """Whether the EEG adds to the order. It is reported, and decides nothing."""
+
+
+Effect = Literal["between", "within", "both"]
+Outcome = Literal["adds", "found", "explained", "nothing"]
+
+
 class Evidence(Record):
     participants: int
     epochs: int
@@ -58,6 +94,37 @@ class Evidence(Record):
     validated: bool = False
     """Whether the model passed the champion gate."""
     simulated: bool = False
+    covariates: tuple[str, ...] = ()
+    """What the gate allowed for."""
+    age_ruled_out: bool = False
+    is_covariate: bool = False
+    tests: dict[str, Test] = {}
+    """By contrast, with the covariates taken out. Empty in a model of format 1."""
+    unadjusted: dict[str, Test] = {}
+    p_unadjusted: float | None = None
+    q_unadjusted: float | None = None
+    explained: bool = False
+    """Whether it would have passed but for the covariates."""
+    effect: Effect | None = None
+    """Where it passed: between people, within them, or both."""
+    change: Change | None = None
+
+    @property
+    def outcome(self) -> Outcome:
+        if self.validated:
+            return "adds" if self.covariates else "found"
+        return "explained" if self.explained else "nothing"
+
+
+class Detectable(Record):
+    """The correlation that one of the `targets` must have with one of the `features`."""
+
+    people: int
+    targets: int
+    features: int
+    half: float | None
+    """For it to be found in half of all cohorts. None where no correlation is enough."""
+    four_in_five: float | None
 
 
 class ForecastScores(Record):

@@ -88,6 +88,7 @@ class StagingParams(RecordingParams):
 class ScreeningParams(_Versioned):
     pipeline: Literal["screening"] = "screening"
     table: TableSettings = TableSettings()
+    targets: TargetSettings = TargetSettings()
     validation: ValidateSettings = ValidateSettings()
     train: ScreeningTrain = ScreeningTrain()
     evaluation: ScreeningEvaluation = ScreeningEvaluation()

@@ -9,39 +9,29 @@ An exported model is a folder:
                   a logit per class and then, for a numeric target, the value in its unit
     saliency.onnx `images` -> `gradient` (epochs, outputs, planes, electrodes, electrodes)
 
-A stager or a screening model has the first two, and a model.onnx from `inputs` to class logits.
+A stager or a screening model has the first two, and a model.onnx from `inputs` to class logits, or
+to the value.
 """
 
-import math
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
 from hypnomark.errors import RegistryError
 from hypnomark.evidence import Evidence
 from hypnomark.features import CleaningSettings, FeatureSettings
-from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.schema import Record
+from hypnomark.readout.answer import Readout
 from hypnomark.validation import Contract
 
-FORMAT = 1
+FORMAT = 2
 RECIPE_FILE = "recipe.json"
 TRAINING_FILE = "training.json"
 MODEL_FILE = "model.onnx"
 INPUTS_FILE = "inputs.npz"
 SALIENCY_FILE = "saliency.onnx"
-COVERAGE = 0.9
 NOTICE = "For research, not for diagnosis."
-
-
-class Calibration(Record):
-    """Learnt from held-out people, for an answer that averages at least `epochs` epochs."""
-
-    epochs: int
-    temperature: float
-    radius: float | None = None
-    """Half the width of the value's 90% conformal interval, if there were people enough."""
 
 
 class BaseRecipe(Record):
@@ -65,33 +55,13 @@ class BaseRecipe(Record):
         return recipe
 
 
-class Recipe(BaseRecipe):
+class Recipe(BaseRecipe, Readout):
     kind: Literal["marker"] = "marker"
-    unit: str | None
-    edges: tuple[float, ...] | None
-    """The cut points between the classes of a numeric target; None for a category."""
     contract: Contract
     rename: dict[str, str] = {}
     cleaning: CleaningSettings = CleaningSettings()
     features: FeatureSettings
     feature_set: str
-    calibration: tuple[Calibration, ...]
-    """By rising number of epochs, starting at one."""
-
-    def answer(
-        self, outputs: Floats
-    ) -> tuple[list[float], float | None, tuple[float, float] | None]:
-        """One person's (epochs, outputs) -> class probabilities, value and interval."""
-        calibration = [c for c in self.calibration if c.epochs <= len(outputs)][-1]
-        # In plain Python, which on four numbers is several times quicker than NumPy.
-        mean = [sum(column) / len(outputs) for column in outputs.T.tolist()]
-        logits = mean[: len(self.classes)]
-        odds = [math.exp((logit - max(logits)) / calibration.temperature) for logit in logits]
-        probabilities = [x / sum(odds) for x in odds]
-        if self.edges is None:
-            return probabilities, None, None
-        value, radius = mean[-1], calibration.radius
-        return probabilities, value, None if radius is None else (value - radius, value + radius)
 
 
 class StagerRecipe(BaseRecipe):
@@ -120,10 +90,18 @@ class Feature(Record):
     equals: str | None = None
 
 
-class TableRecipe(BaseRecipe):
+class TableRecipe(BaseRecipe, Readout):
     kind: Literal["table"] = "table"
     inputs: tuple[Feature, ...]
-    temperature: float
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_format_1(cls, stored: Any) -> Any:
+        if isinstance(stored, dict) and "calibration" not in stored:
+            return stored | {
+                "calibration": [{"epochs": 1, "temperature": stored.get("temperature")}]
+            }
+        return stored
 
 
 AnyRecipe = Recipe | StagerRecipe | TableRecipe

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -32,7 +34,10 @@ def test_a_weight_counts_as_that_many_rows(seed):
     rng = np.random.default_rng(seed)
     values, predicted = rng.normal(size=(2, 15)).round(1)
     counts = rng.integers(1, 4, 15)
-    ours = metrics.value_scores(values, predicted, predicted, counts.astype(float))
+    names = ("spearman", "r2", "mae", "rmse")
+    ours = SimpleNamespace(
+        **{x: getattr(metrics, x)(values, predicted, 1.0 * counts) for x in names}
+    )
     a, b = np.repeat(values, counts), np.repeat(predicted, counts)
     assert ours.spearman == pytest.approx(spearmanr(a, b).statistic)
     assert ours.r2 == pytest.approx(sk.r2_score(a, b))
@@ -43,6 +48,6 @@ def test_a_weight_counts_as_that_many_rows(seed):
 def test_a_bootstrap_in_one_call_equals_a_loop():
     rng = np.random.default_rng(0)
     levels, scores, weights = np.arange(12) % 3, rng.random((12, 3)), rng.random((5, 12))
-    for score in (metrics.auc, metrics.balanced_accuracy):
+    for score in (metrics.auc, lambda *given: metrics.mean_recall(metrics.confusion(*given))):
         expected = [score(levels, scores, row) for row in weights]
         np.testing.assert_allclose(score(levels, scores, weights), expected)

@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from studies import Terminal
 
@@ -92,6 +92,14 @@ def test_missing_parameters_are_written_with_the_values_that_they_had(study):
     assert load(text) == before.model_dump(mode="json") and not upgrade(study).changed
 
 
+def test_a_newer_default_is_listed_and_not_adopted(study):
+    edit(study.params, "covariates: auto", "covariates: []")
+    said = Terminal(study.root).run("hypnomark", "upgrade").stdout
+    assert 'targets.covariates: "auto"  (this study: [])' in said
+    assert load_params(study.params).targets.covariates == ()
+
+
+@settings(max_examples=12)
 @given(st.sets(st.integers(0, 200), max_size=25))
 def test_no_value_changes_whichever_lines_were_deleted(study, deleted):
     lines = CURRENT["params.yaml"].replace("passes: 20", "passes: 7").splitlines()

@@ -9,12 +9,15 @@ from playwright.sync_api import expect
 from studies import new_study, serving
 
 from hypnomark import HypnomarkError, Predictor
+from hypnomark.evaluation.assessment import assess
+from hypnomark.evaluation.questions import Question
+from hypnomark.evaluation.sample import Sample, Target
 from hypnomark.evaluation.settings import ScreeningEvaluation
 from hypnomark.execution.artifacts import Build, CheckedTable
+from hypnomark.execution.verdicts import Candidate, judged
 from hypnomark.foundation.study import Study
-from hypnomark.training.learning import Rows
-from hypnomark.training.screening.assessment import assess, pool
 from hypnomark.training.screening.nested import plan_rounds, run_round
+from hypnomark.training.screening.pooling import pool
 from hypnomark.training.screening.search import Table
 from hypnomark.training.screening.settings import ScreeningTrain
 
@@ -51,9 +54,8 @@ def table_of(people, effect, seed, visits=1):
     inputs = rng.normal(size=(people, 30))[person] + effect * (person % 2)[:, None] * (
         np.arange(30) < 2
     )
-    return Table(
-        Rows(inputs.astype(np.float32), person % 2, np.ones(len(person)) / visits), person, 2
-    )
+    target = Target("ill", None, ("0", "1"), None, person % 2, None)
+    return Table(inputs.astype(np.float32), target, person)
 
 
 def test_ids_and_giveaways_are_set_aside_and_a_person_is_one_person(study):
@@ -123,13 +125,11 @@ def test_the_test_people_decide_nothing(split):
         assert [len(x) for x in (one.split.train, one.inner[0].test, one.split.test)] == [35, 10, 5]
     tested = np.isin(table.person, one.split.test)
     changed = replace(
-        table.rows,
-        inputs=np.where(tested[:, None], 9, table.rows.inputs),
-        levels=table.rows.levels ^ tested,
+        table,
+        inputs=np.where(tested[:, None], 9, table.inputs),
+        target=replace(table.target, levels=table.target.levels ^ tested),
     )
-    (first, arrays), (second, others) = (
-        run_round(t, one, QUICK) for t in (table, replace(table, rows=changed))
-    )
+    (first, arrays), (second, others) = (run_round(t, one, QUICK) for t in (table, changed))
     assert first.members == second.members and first.settings == second.settings
     np.testing.assert_equal(
         *({k: v for k, v in x.items() if "member" in k} for x in (arrays, others))
@@ -145,7 +145,13 @@ def test_random_labels_give_no_champion():
         table = table_of(40, 0, seed, visits=2)
         rounds = plan_rounds(table, settings, 0)[:3]
         results = [run_round(table, one, QUICK)[1] for one in rounds]
-        p_values.append(assess(table, *pool(table, rounds, results), settings, 0)[0].level.p_value)
+        held_out, rng = pool(table, rounds, results)[1]["tuned"], np.random.default_rng(0)
+        found = assess(held_out, Sample({}, np.arange(80), table.person), table.target, {}, "", rng)
+        arrays = found.arrays(table.target, table.person) | {"cells": table.inputs}
+        models = {"ill": Candidate.of("ill", found.evidence, np.arange(80), arrays)}
+        question = Question(table.target, table.person)
+        evidence = judged([question], models, permutations=499, max_q=0.05, seed=0)["ill"]
+        p_values.append(evidence.level.p_value)
     assert sum(p < 0.05 for p in p_values) <= 1 and np.median(p_values) > 0.2
 
 
@@ -164,5 +170,5 @@ def test_a_marker_study_exports_a_table_that_screening_takes(copy_of_trained, tm
     assert (
         "20 rows of 20 people" in shell.run("hypnomark", "ingest", path, "--target", "GLU").stdout
     )
-    with pytest.raises(HypnomarkError, match="a few classes"):
-        run_steps(shell.folder, "validate")
+    run_steps(shell.folder, "validate")
+    assert json.loads((shell.folder / "metrics/validation.json").read_text())["kept"] == 20

@@ -2,13 +2,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from synthetic import dataset, plan
+from synthetic import dataset, evidence, plan, with_results
 
 from hypnomark.errors import InputError
-from hypnomark.evaluation import significance
-from hypnomark.evaluation.calibration import conformal_radius, fit_temperature
 from hypnomark.evaluation.folds import Split
-from hypnomark.evaluation.gate import judge_sweep
+from hypnomark.export.ensemble import Ensemble
+from hypnomark.export.exporter import Exporter
+from hypnomark.features import stack
+from hypnomark.foundation.onnx_runtime import load_function
 from hypnomark.training.fitting import Candidate, fit
 from hypnomark.training.nested import _choose, cross_validate
 from hypnomark.training.settings import NetworkSettings
@@ -18,10 +19,6 @@ from hypnomark.training.sweep import run_job
 def trained(data, **sections):
     (job,), _ = plan(data, **sections)
     return list(run_job(job))
-
-
-def evidence(data, **sections):
-    return trained(data, **sections)[0].record.recipe.evidence
 
 
 def with_other_test_people(problem, test):
@@ -42,9 +39,10 @@ def with_other_test_people(problem, test):
 
 
 def test_a_planted_effect_is_found_and_an_absent_one_is_not():
-    found, absent = judge_sweep([evidence(dataset(24, effect=x)) for x in (6, 0)], 0.05)
+    found, absent = (evidence(dataset(24, effect=x)) for x in (6, 0))
     assert found.validated and found.value.validated
     assert found.value.per_person.r2 > 0.6
+    assert found.value.baselines["linear"].r2 > 0.6  # It has the network's scaling.
     assert found.level.baselines["dummy"].balanced_accuracy == pytest.approx(1 / 3)
     low, high = found.level.intervals["auc"]
     assert 0.5 < low < found.level.per_person.auc <= high
@@ -121,7 +119,7 @@ def test_every_training_option_learns(network):
 
 def test_one_network_serves_all_targets_despite_missing_values():
     data = dataset(24, effect=6)
-    data.labels[0]["X"] = data.labels[1]["Sex"] = None
+    data.visits.rows[0].values["X"] = data.visits.rows[1].values["Sex"] = None
     x, sex = trained(data, targets={}, train={"joint_targets": True})
     assert x.record.recipe.evidence.participants == 23
     assert x.record.recipe.evidence.value.per_person.spearman > 0.7
@@ -130,49 +128,45 @@ def test_one_network_serves_all_targets_despite_missing_values():
 
 def test_a_confounding_covariate_shows_in_its_baseline():
     data = dataset(24)
-    for row in data.labels:
-        row["X"] += 100 * (row["Sex"] == "M")
+    for row in data.visits.rows:
+        row.values["X"] += 100 * (row.values["Sex"] == "M")
     found = evidence(data, targets={"covariates": ["Sex"]})
     assert found.value.baselines["covariates"].r2 > 0.9 > found.value.per_person.r2
+
+
+def test_a_marker_that_only_follows_age_is_explained_by_it():
+    data = dataset(30, effect=6)
+    age = np.array([row.values["X"] for row in data.visits.rows])
+    data = with_results(data, Age=age, X=age + np.random.default_rng(0).normal(0, 4, 30))
+    assert evidence(data, targets={"columns": ["X"]}).outcome == "found"
+    assert evidence(data, targets={"columns": ["X"], "covariates": "auto"}).outcome == "explained"
+
+
+def test_a_network_learns_a_change_that_everybody_shares():
+    data = dataset(16, visits=3)
+    course = np.tile([0.0, 1.0, 2.0], 16)
+    data.matrices["coh:alpha"][:, 4, 1] += 0.06 * course[data.visit_of_epoch]
+    found = evidence(with_results(data, X=90 + 5 * course))
+    assert (found.effect, list(found.tests)) == ("within", ["within"])
+    assert found.change.r2 > 0.5 and found.change.order_r2 == pytest.approx(1)
+    assert found.change.p_beyond_order == 1
+
+
+def test_a_skewed_marker_is_learnt_on_its_logs():
+    data = dataset(30, effect=6)
+    values = np.exp([row.values["X"] / 8 - 8 for row in data.visits.rows])
+    (model,) = trained(with_results(data, X=values))
+    recipe = model.record.recipe
+    outputs = load_function(
+        Exporter().answers("X", Ensemble(model.arrays, model.record.network), model.arrays["probe"])
+    )
+    images = stack(data.matrices, recipe.features.planes("coherence"))
+    said = [recipe.answer(outputs(images[data.visit_of_epoch == k])) for k in range(30)]
+    assert recipe.scale.log and recipe.evidence.value.per_person.r2 > 0.6
+    assert all(0 < x.interval[0] < x.value < x.interval[1] for x in said)
+    assert np.median(np.abs(np.log([x.value for x in said] / values))) < 0.4
 
 
 def test_divergence_is_explained():
     with pytest.raises(InputError, match="learning_rate"):
         evidence(dataset(), train={"network": {"optimizer": "sgd", "learning_rate": 1e4}})
-
-
-def test_the_exact_test_is_uniform_on_random_labels():
-    rng = np.random.default_rng(0)
-    cells = rng.normal(size=(20, 5)) @ rng.normal(size=(5, 60)) + rng.normal(size=(20, 60))
-    orders = significance.shuffles(20, 199, rng)
-    p = np.array(
-        [significance.association_p(cells, rng.normal(size=(20, 1)), orders) for _ in range(600)]
-    )
-    assert 0.025 < np.mean(p <= 0.05) < 0.075
-    assert 0.44 < np.mean(p <= 0.5) < 0.56
-
-
-def test_a_lucky_model_does_not_survive_a_large_sweep():
-    found = evidence(dataset(24, effect=6))
-
-    def with_p(p):
-        return found.model_copy(update={"level": found.level.model_copy(update={"p_value": p})})
-
-    assert judge_sweep([with_p(0.01)], 0.05)[0].validated
-    lucky = judge_sweep([with_p(0.01)] + [with_p(0.9)] * 47, 0.05)[0]
-    assert lucky.level.q_value == pytest.approx(0.48)
-    assert not lucky.validated
-
-
-def test_the_conformal_radius_covers_nine_in_ten():
-    errors = np.abs(np.random.default_rng(0).normal(size=(3000, 20)))
-    covered = [row[-1] <= conformal_radius(row[:-1], np.ones(19), 19) for row in errors]
-    assert np.mean(covered) == pytest.approx(0.9, abs=0.02)
-    assert conformal_radius(errors[0, :8], np.ones(8), 8) is None
-
-
-def test_temperature_undoes_overconfidence():
-    rng = np.random.default_rng(0)
-    logits = rng.normal(size=(4000, 3))
-    levels = (logits + rng.gumbel(size=logits.shape)).argmax(1)
-    assert fit_temperature(5 * logits, levels, np.ones(4000), 4000) == pytest.approx(5, rel=0.1)

@@ -4,18 +4,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from synthetic import dataset, plan
+from synthetic import dataset, plan, with_results
 
 from hypnomark.errors import InputError
 from hypnomark.evaluation.folds import deal
 from hypnomark.evaluation.targets import tertiles
-from hypnomark.reading.results import Column
 from hypnomark.training.loop import draw
 
 
 def with_values(values):
-    data = dataset(people=len(values))
-    return replace(data, labels=[{"X": None if x is None else float(x)} for x in values])
+    return with_results(dataset(people=len(values)), X=values)
 
 
 @pytest.mark.parametrize(
@@ -24,7 +22,7 @@ def with_values(values):
         ([5] * 9, "same value"),
         ([None] * 9, "nobody"),
         ([1, 2, 3, 4, 5, None, None], "too few people"),
-        ([1, 2, 2, 2, 2, 2, 2, 2, 3], "through ties"),
+        ([1, 2, 2, 2, 2, 2, 2, 2, 3], "nearly everybody"),
     ],
 )
 def test_an_unlearnable_target_is_skipped_with_its_reason(values, reason):
@@ -79,8 +77,7 @@ def test_a_misspelt_column_gets_a_suggestion():
 
 def test_model_names_are_safe_and_distinct():
     data, names = dataset(), ["%ADA2", "a/b", "a b"]
-    labels = [dict.fromkeys(names, row["X"]) for row in data.labels]
-    data = replace(data, columns=[Column(name, None, "number") for name in names], labels=labels)
+    data = with_results(data, **dict.fromkeys(names, range(18)))
     jobs, _ = plan(data, targets={})
     assert [job.names[0] for job in jobs] == ["pctADA2-N2", "a_b-N2", "a_b_-N2"]
 

@@ -10,12 +10,22 @@ import typer
 from typer.core import TyperGroup
 
 from hypnomark import __version__
-from hypnomark.cli import ingest, inspect, models, operations, predict, simulate, staging, study
+from hypnomark.cli import (
+    ingest,
+    inspect,
+    models,
+    operations,
+    plan,
+    predict,
+    simulate,
+    staging,
+    study,
+)
 from hypnomark.errors import HypnomarkError
 
 _TASKS: dict[str, tuple[Callable[..., None], ...]] = {
     "Try it": (study.demo, simulate.simulate),
-    "Make a study": (study.init, inspect.inspect, ingest.ingest),
+    "Make a study": (plan.plan, study.init, inspect.inspect, ingest.ingest),
     "Choose models": (models.models, models.promote, models.rollback, models.unpin, models.ui),
     "Use models": (predict.predict, predict.serve, operations.bundle),
     "Stage sleep": (staging.hypnogram, staging.forecast, staging.lucid),

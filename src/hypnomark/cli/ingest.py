@@ -69,7 +69,7 @@ def ingest(
         dry_run=dry_run,
     )
     if isinstance(params := load_params(study.params), ScreeningParams):
-        summary = tables.ingest(study, request)
+        summary = tables.ingest(study, params, request)
     else:
         summary = work.ingest(study, params, request)
     _print_summary(summary, dry_run)

@@ -12,6 +12,12 @@ from hypnomark.cli.options import AsJson, print_json, print_table, tell
 if TYPE_CHECKING:
     from hypnomark.registry import Version
 
+_FINDINGS = {
+    "adds": "adds to the covariates",
+    "found": "better than luck",
+    "explained": "explained by the covariates",
+    "nothing": "nothing found",
+}
 Name = Annotated[str, typer.Argument(metavar="NAME", help="As `hypnomark models` lists it.")]
 
 
@@ -27,19 +33,24 @@ def models(as_json: AsJson = False) -> None:
     if as_json:
         print_json([model.model_dump(mode="json") for model in listed])
     elif listed:
-        header = ["model", "version", "people", "bal. acc.", "chance", "AUC", "p", "q", "champion"]
+        header = ["model", "version", "people", "R2", "AUC", "p", "q", "finding", "champion"]
         rows = [
             [
                 m.name,
                 str(m.version),
                 str(m.participants),
-                *(f"{score:.2f}" for score in (m.balanced_accuracy, m.chance, m.auc)),
+                *("-" if score is None else f"{score:.2f}" for score in (m.r2, m.auc)),
                 *(f"{p:.4f}" for p in (m.p_value, m.q_value)),
+                _FINDINGS[m.outcome] + ", within people" * (m.effect == "within"),
                 f"version {m.champion}" if m.champion else "-",
             ]
             for m in listed
         ]
         print_table(header, rows)
+        if covariates := dict.fromkeys(name for model in listed for name in model.covariates):
+            typer.echo(f"Covariates: {', '.join(covariates)}. p and q allow for them.")
+        if any(m.kind != "stager" and m.outcome == "found" for m in listed):
+            typer.echo("Where a finding is only `better than luck`, age was not ruled out.")
         if any(model.simulated for model in listed):
             tell("Trained on simulated data.")
 

@@ -43,6 +43,13 @@ def predict(
     saliency: Annotated[
         bool, typer.Option("--saliency", help="Add the connections that each answer rests on.")
     ] = False,
+    baseline: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE", help="The same person earlier, to give the change. Repeatable."
+        ),
+    ] = None,
+    baseline_hypnogram: HypnogramFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Estimate the targets from a recording."""
@@ -58,33 +65,43 @@ def predict(
         channels=channels,
         unit=unit,
         saliency=saliency,
+        baseline=baseline,
+        baseline_hypnogram=baseline_hypnogram,
     )
     for warning in answer.warnings:
         tell(f"Warning: {warning}")
     if as_json:
         print_json(answer.model_dump(mode="json"))
         return
-    if answer.predictions[0].row:
-        rows = [
-            [p.participant or str(p.row), *_row(p)[::2][:2], _row(p)[5]] for p in answer.predictions
-        ]
-        print_table(["row", "target", "class", "model"], rows)
-    else:
-        header = ["target", "stage", "level", "value (90% interval)", "epochs", "model"]
-        print_table(header + ["rests on"] * saliency, [_row(p) for p in answer.predictions])
+    rows = [_row(prediction) for prediction in answer.predictions]
+    header = [name for name in rows[0] if any(row[name] != "-" for row in rows)]
+    print_table(header, [[row[name] for name in header] for row in rows])
     typer.echo(answer.notice)
 
 
-def _row(p: "Prediction") -> list[str]:
-    value = "-" if p.value is None else f"{p.value:.4g} {p.unit or ''}".rstrip()
-    if p.interval:
-        value += f" ({p.interval[0]:.4g} to {p.interval[1]:.4g})"
+def _row(p: "Prediction") -> dict[str, str]:
+    def amount(value: float | None, interval: tuple[float, float] | None, sign: str = "") -> str:
+        text = "-" if value is None else f"{value:{sign}.4g} {p.unit or ''}".rstrip()
+        return text + (f" ({interval[0]:{sign}.4g} to {interval[1]:{sign}.4g})" if interval else "")
+
     trust = "validated" if p.model.validated else "NOT validated"
-    row = [p.target, p.stage, f"{p.label} ({p.probabilities[p.label]:.0%})", value, str(p.epochs)]
-    row.append(f"{p.model.name} v{p.model.version}, {trust}")
-    for own in (s for s in p.saliency or () if s.output == p.label):
-        row.append(", ".join(f"{'-'.join(x.electrodes)} {x.feature}" for x in own.pairs[:3]))
-    return row
+    trust += " for change only" * (p.model.effect == "within")
+    pairs = [
+        x for own in p.saliency or () if own.output in (p.label, "value") for x in own.pairs[:3]
+    ]
+    change = p.change and amount(p.change.value, p.change.interval, "+")
+    return {
+        "row": p.participant or str(p.row or "-"),
+        "target": p.target,
+        "stage": "-" if p.row else p.stage,
+        "level": f"{p.label} ({p.probabilities[p.label]:.0%})",
+        "value (90% interval)": amount(p.value, p.interval),
+        "baseline": p.change.baseline_label if p.change else "-",
+        "change (90% interval)": change or "-",
+        "epochs": "-" if p.row else str(p.epochs),
+        "model": f"{p.model.name} v{p.model.version}, {trust}",
+        "rests on": ", ".join(f"{'-'.join(x.electrodes)} {x.feature}" for x in pairs[-3:]) or "-",
+    }
 
 
 def serve(

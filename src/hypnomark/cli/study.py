@@ -26,7 +26,10 @@ def init(
 
     study = create_study(folder, pipeline, sfreq)
     _ensure_key(study)
-    given = {"staging": "SCORED_NIGHTS", "screening": "TABLE --target COLUMN"}
+    given = {
+        "staging": "SCORED_NIGHTS",
+        "screening": "TABLE --labels SHEET    # or --target COLUMN",
+    }
     tell(
         f"The study is ready. Next:\n  cd {folder}\n"
         f"  hypnomark ingest {given.get(pipeline, 'RECORDINGS --labels SHEET')}\n  dvc repro"

@@ -1,40 +1,60 @@
-"""What simpler models reach on the same folds. Each gives (visits, outputs) like a network."""
+"""What simpler models reach on held-out people."""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hypnomark.evaluation.sample import Target, balance
-from hypnomark.foundation.arrays import Booleans, Floats
+from hypnomark.evaluation.folds import Split
+from hypnomark.evaluation.relevance import relevance
+from hypnomark.evaluation.ridge import ridge
+from hypnomark.evaluation.sample import HeldOut, Target, balance, equal_shares
+from hypnomark.foundation.arrays import Booleans, Floats, Integers
 
-_PENALTIES = np.logspace(-3, 2, 11)
-
-
-def dummy(target: Target, weights: Floats, training: Booleans) -> Floats:
-    """Always the commonest class, and the training people's mean value."""
-    outputs = np.zeros((len(weights), target.n_outputs))
-    # The whole cohort's commonest: each fold's own would score below chance when pooled, and
-    # flatter the network.
-    outputs[:, np.bincount(target.levels, weights).argmax()] = 1
-    if target.values is not None:
-        outputs[:, -1] = np.average(target.values[training], weights=weights[training])
-    return outputs
+_LOGIT_GAIN = 4
+"""From a fitted indicator to roughly a logit. Calibration does the rest."""
 
 
-def linear(columns: Floats, target: Target, weights: Floats, training: Booleans) -> Floats:
-    """Ridge regression on (visits, columns), its penalty chosen among the training people."""
-    from sklearn.linear_model import RidgeCV
+def linear(
+    scaled: Callable[[int, Booleans], Floats],
+    target: Target,
+    people: Integers,
+    splits: Sequence[Split],
+) -> HeldOut:
+    """Ridge regression. `scaled` gives (visits, columns) for a split and its training visits."""
+    is_number, weights = target.values is not None, equal_shares(people)
+    outputs = np.zeros((len(people), 1 if is_number else len(target.classes)))
+    centres, times = np.zeros(len(people)), np.zeros(len(people))
+    for index, split in enumerate(splits):
+        train, test = np.isin(people, split.train), np.isin(people, split.test)
+        if not (train.any() and test.any()):
+            continue
+        x, scale = scaled(index, train), target.of_visits(np.flatnonzero(train)).scale
+        goals: Floats
+        if target.values is None:
+            goals = _LOGIT_GAIN * np.eye(len(target.classes))[target.levels[train]]
+            emphasis = balance(target.levels[train], weights[train])
+        else:
+            goals, emphasis = scale.forward(target.values[train])[:, None], weights[train]
+        coefficients, bias = ridge(x[train].astype(float), goals, emphasis, people[train])
+        outputs[test] += scale.inverse(x[test] @ coefficients + bias)
+        centres[test] += scale.inverse(np.average(goals[:, :1], 0, emphasis))
+        times += test
+    return HeldOut(outputs / np.maximum(times, 1)[:, None], centres / np.maximum(times, 1))
 
-    known = ~np.isnan(columns[training])
-    mean = np.nansum(columns[training], axis=0) / np.maximum(known.sum(axis=0), 1)
-    centred = np.nan_to_num(columns - mean).astype(float)
-    spread = centred[training].std(axis=0)
-    scaled = centred / np.where(spread > 1e-5 * np.abs(mean) + 1e-12, spread, np.inf)
 
-    def predict(goal: Floats, emphasis: Floats) -> Floats:
-        model = RidgeCV(alphas=_PENALTIES * scaled.shape[1])
-        return model.fit(scaled[training], goal[training], emphasis[training]).predict(scaled)
+def standardised(columns: Floats, train: Booleans) -> Floats:
+    """A missing cell becomes the training mean."""
+    known = ~np.isnan(columns[train])
+    mean = np.nansum(columns[train], axis=0) / np.maximum(known.sum(axis=0), 1)
+    centred = np.nan_to_num(columns - mean)
+    spread = centred[train].std(axis=0)
+    return centred / np.where(spread > 1e-5 * np.abs(mean) + 1e-12, spread, np.inf)
 
-    indicators = np.eye(len(target.classes))[target.levels]
-    outputs = [predict(indicators, balance(target.levels, weights * training))]
-    if target.values is not None:
-        outputs.append(predict(target.values, weights))
-    return np.column_stack(outputs)
+
+def as_the_network_scales(
+    cells: Floats, target: Target, people: Integers, train: Booleans
+) -> Floats:
+    scaled = standardised(cells, train)
+    return scaled * relevance(
+        scaled[train], [target.of_visits(np.flatnonzero(train))], people[train]
+    )

@@ -1,4 +1,4 @@
-"""Make probabilities and intervals mean what they say, from held-out people's errors.
+"""Make values, probabilities and intervals mean what they say, from held-out people's errors.
 
 One epoch says less than a night, so there is a calibration for each doubling of the epochs.
 """
@@ -6,39 +6,138 @@ One epoch says less than a night, so there is a calibration for each doubling of
 import math
 
 import numpy as np
-from scipy.optimize import minimize_scalar
-from scipy.special import log_softmax
+from scipy.optimize import brentq, minimize_scalar
+from scipy.special import expit, log_softmax
 
-from hypnomark.evaluation.sample import Sample, Target, balance
+from hypnomark.evaluation.contrasts import MIN_PEOPLE, centred
+from hypnomark.evaluation.sample import (
+    HeldOut,
+    Sample,
+    Target,
+    balance,
+    equal_shares,
+    mean_by_group,
+)
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.recipe import COVERAGE, Calibration
+from hypnomark.readout.answer import COVERAGE, Calibration
 
 _DRAWS = 20
+_SLOPES = (0.1, 2.0)
+_IMAGINED_PEOPLE = 20
+"""The weight of the fitted distribution against the cohort's own counts, in placing a threshold."""
 
 
 def calibrate(
-    outputs: Floats, sample: Sample, target: Target, rng: np.random.Generator
+    held_out: HeldOut, sample: Sample, target: Target, rng: np.random.Generator
 ) -> tuple[Calibration, ...]:
-    """`outputs` is (epochs, outputs), each from networks that never saw that person."""
-    by_visit = [outputs[sample.visit_of_epoch == v] for v in range(len(target.levels))]
+    outputs = held_out.outputs
+    if target.values is not None:
+        outputs = lift_of(held_out, target)[:, None]
+    order = np.argsort(sample.visit_of_epoch, kind="stable")
+    by_visit = np.split(outputs[order], np.cumsum(np.bincount(sample.visit_of_epoch))[:-1])
     typical = int(np.median([len(epochs) for epochs in by_visit]))
-    weights = np.tile(sample.visit_weights, _DRAWS)
-    levels = np.tile(target.levels, _DRAWS)
-    calibrations = []
+    weights, calibrations = sample.visit_weights, []
     for count in sorted({2**k for k in range(typical.bit_length())} | {typical}):
-        # (draws x visits, outputs): means of `count` epochs, or of all if there are fewer.
+        # (draws, visits, outputs): means of `count` epochs, or of all if there are fewer.
         means = np.stack(
             [x[rng.random((_DRAWS, len(x))).argsort()[:, :count]].mean(axis=1) for x in by_visit],
             axis=1,
-        ).reshape(len(levels), -1)
-        radius = None
-        if target.values is not None:
-            errors = np.abs(means[:, -1] - np.tile(target.values, _DRAWS))
-            radius = conformal_radius(errors, weights, sample.n_people)
-        logits = means[:, : len(target.classes)]
-        temperature = fit_temperature(logits, levels, balance(levels, weights), sample.n_people)
-        calibrations.append(Calibration(epochs=count, temperature=temperature, radius=radius))
+        )
+        if target.values is None:
+            levels = np.tile(target.levels, _DRAWS)
+            emphasis = balance(levels, np.tile(weights, _DRAWS))
+            found = fit_temperature(np.concatenate(means), levels, emphasis, sample.n_people)
+            calibrations.append(Calibration(epochs=count, temperature=found))
+        else:
+            centres = sample.by_visit(target.scale.forward(held_out.centres))
+            own = _of_values(means[..., 0].T, centres, target, sample.person_of_visit)
+            calibrations.append(own.model_copy(update={"epochs": count}))
     return tuple(calibrations)
+
+
+def lift_of(held_out: HeldOut, target: Target) -> Floats:
+    """A prediction less its own training mean, on the target's scale.
+
+    Leaving a high value out lowers the training mean, which would make a model that knows nothing
+    look as if it had things backwards.
+    """
+    return target.scale.forward(held_out.outputs[:, -1]) - target.scale.forward(held_out.centres)
+
+
+def slopes(lift: Floats, deviations: Floats, people: Integers) -> tuple[float, Floats]:
+    """What to multiply the lift by: from everybody, and for each visit from all the other people.
+
+    `lift` is (visits, draws). Differences between people and changes within them each give a
+    slope, and each counts by the strength of its relation, so the one that holds decides.
+    """
+    count, truth = people.max() + 1, deviations[:, None]
+    parts = [(mean_by_group(lift, people), mean_by_group(truth, people), np.arange(count), count)]
+    changes = centred(truth, people)
+    if len(set(people[changes[:, 0] != 0])) >= MIN_PEOPLE:
+        parts.append((centred(lift, people), changes, people, len(people) - count))
+    weighted, weights = np.zeros((2, count + 1))
+    for x, y, owners, freedom in parts:
+        own = np.array([np.bincount(owners, z.mean(axis=1)) for z in (x * y, x * x, y * y)])
+        # Without each person in turn, and last with everybody.
+        xy, xx, yy = own.sum(axis=1, keepdims=True) - np.pad(own, [(0, 0), (0, 1)])
+        explained = np.square(np.maximum(xy, 0)) / np.maximum(xx * yy, 1e-60)
+        strength = freedom * explained / np.maximum(1 - explained, 1e-6)
+        weighted += strength * xy / np.maximum(xx, 1e-30)
+        weights += strength
+    found = (weighted / np.maximum(weights, 1e-30)).clip(*_SLOPES)
+    return float(found[-1]), found[people]
+
+
+def _of_values(lift: Floats, centres: Floats, target: Target, people: Integers) -> Calibration:
+    assert target.values is not None
+    scale, weights = target.scale, equal_shares(people)
+    truth = scale.forward(target.values)
+    slope, by_others = slopes(lift, truth - centres, people)
+    said = centres[:, None] + by_others[:, None] * lift
+    errors = np.abs(said - truth[:, None])
+
+    # Each later visit against the person's first, in the unit.
+    first = np.unique(people, return_index=True)[1][people]
+    later, misses = first != np.arange(len(first)), scale.inverse(said) - target.values[:, None]
+    changes = centred(target.values[:, None], people).any()
+    spread, thresholds = distribution(said, target, weights)
+    return Calibration(
+        epochs=1,
+        centre=float(np.average(truth, weights=weights)),
+        slope=slope,
+        spread=spread,
+        thresholds=thresholds,
+        radius=conformal_radius(errors, people),
+        change_radius=conformal_radius(np.abs(misses - misses[first])[later], people[later])
+        if changes
+        else None,
+    )
+
+
+def distribution(said: Floats, target: Target, weights: Floats) -> tuple[float, tuple[float, ...]]:
+    """The logistic spread of the truth around (visits, draws), and where the levels part on it.
+
+    The thresholds are the edges, moved until the probabilities add up to the real prevalence.
+    """
+    assert target.values is not None and target.edges
+    truth, shares = target.scale.forward(target.values), weights / weights.sum()
+    deviation = math.sqrt(shares @ np.square(said - truth[:, None]).mean(axis=1))
+    spread = max(deviation * math.sqrt(3) / math.pi, 1e-6 * truth.std(), 1e-30)
+
+    def below(threshold: float, less: float = 0) -> float:
+        return float(shares @ expit((threshold - said) / spread).mean(axis=1)) - less
+
+    thresholds = []
+    for level, edge in enumerate(target.scale.forward(np.array(target.edges))):
+        share = weights @ (target.levels <= level) + _IMAGINED_PEOPLE * below(edge)
+        share = np.clip(share / (weights.sum() + _IMAGINED_PEOPLE), 1e-6, 1 - 1e-6)
+        ends = said.min() - 20 * spread, said.max() + 20 * spread
+        thresholds.append(brentq(below, *ends, args=(share,), xtol=1e-6 * spread))
+    return spread, tuple(np.maximum.accumulate(thresholds).tolist())
+
+
+def prevalence(target: Target, weights: Floats) -> Floats:
+    return np.bincount(target.levels, weights, len(target.classes)) / weights.sum()
 
 
 def fit_temperature(logits: Floats, levels: Integers, weights: Floats, n_people: int) -> float:
@@ -51,17 +150,18 @@ def fit_temperature(logits: Floats, levels: Integers, weights: Floats, n_people:
     goals = (np.eye(classes)[levels] * n_people + 1) / (n_people + classes)
 
     def log_loss(log_temperature: float) -> float:
-        return -float(
-            weights @ (goals * log_softmax(logits / math.exp(log_temperature), axis=1)).sum(1)
-        )
+        scaled = logits / math.exp(log_temperature)
+        return -float(weights @ (goals * log_softmax(scaled, axis=1)).sum(1))
 
     return math.exp(minimize_scalar(log_loss, bounds=(-4, 7), method="bounded").x)
 
 
-def conformal_radius(errors: Floats, weights: Floats, n_people: int) -> float | None:
-    """The error that a new person stays within nine times in ten. None under nine people."""
-    rank = math.ceil((n_people + 1) * COVERAGE - 1e-9)
-    if rank > n_people:
+def conformal_radius(errors: Floats, people: Integers) -> float | None:
+    """Of (rows, draws), what a new person stays within nine times in ten. It needs nine people."""
+    count = len(set(people))
+    if (rank := math.ceil((count + 1) * COVERAGE - 1e-9)) > count:
         return None
-    share = rank / n_people - 1e-9
-    return float(np.quantile(errors, share, weights=weights, method="inverted_cdf"))
+    weights = np.repeat(equal_shares(people), errors.shape[1])
+    return float(
+        np.quantile(errors.ravel(), rank / count - 1e-9, weights=weights, method="inverted_cdf")
+    )

@@ -4,14 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hypnomark.evaluation.sample import Sample, Target
+from hypnomark.evaluation.sample import Target, mean_by_group
 from hypnomark.foundation.arrays import Integers
 
 
-def strata(sample: Sample, target: Target) -> Integers:
-    """(people,) the class of each person's first visit."""
-    first_visits = np.unique(sample.person_of_visit, return_index=True)[1]
-    return target.levels[first_visits]
+def strata(target: Target, person_of_visit: Integers, among: Integers | None = None) -> Integers:
+    """(people,) the class of each person's first visit, or the third that their mean lies in.
+
+    The thirds are of the people `among`, so that no other person's value shapes their folds.
+    """
+    if target.values is None:
+        return target.levels[np.unique(person_of_visit, return_index=True)[1]]
+    means = mean_by_group(np.nan_to_num(target.values), person_of_visit)
+    return np.searchsorted(
+        np.quantile(means if among is None else means[among], [1 / 3, 2 / 3]), means
+    )
 
 
 def deal(

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from hypnomark.evidence import LevelScores, ValueScores
+from hypnomark.evidence import LevelScores
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.staging.staged import kappa
 
@@ -30,12 +30,6 @@ def confusion(levels: Integers, scores: Floats, weights: Floats) -> Floats:
     classes = scores.shape[1]
     cells = np.eye(classes * classes)[levels * classes + scores.argmax(axis=1)]
     return (weights @ cells).reshape(*weights.shape[:-1], classes, classes)
-
-
-def balanced_accuracy(levels: Integers, scores: Floats, weights: Floats) -> Floats:
-    """NaN where a class has no weight."""
-    counts = confusion(levels, scores, weights)
-    return _ratio(np.diagonal(counts, axis1=-2, axis2=-1), counts.sum(-1)).mean(-1)
 
 
 def mean_recall(counts: Floats) -> Floats:
@@ -71,33 +65,24 @@ def rmse(values: Floats, predicted: Floats, weights: Floats) -> Floats:
     return np.sqrt(_mean((values - predicted) ** 2, weights))
 
 
-def level_scores(levels: Integers, probabilities: Floats, weights: Floats) -> LevelScores:
-    counts = confusion(levels, probabilities, weights)
-    hits, measured, said = np.diagonal(counts), counts.sum(1), counts.sum(0)
-    f1, others = _ratio(2 * hits, measured + said, 0.0), counts.sum() - measured
+def level_scores(
+    levels: Integers, probabilities: Floats, weights: Floats, said: Integers | None = None
+) -> LevelScores:
+    """`said` is the class answered, where that is not simply the most probable."""
+    indicators = np.eye(probabilities.shape[1])
+    counts = confusion(levels, probabilities if said is None else indicators[said], weights)
+    hits, measured, answered = np.diagonal(counts), counts.sum(1), counts.sum(0)
+    f1, others = _ratio(2 * hits, measured + answered, 0.0), counts.sum() - measured
     return LevelScores(
         balanced_accuracy=float(mean_recall(counts)),
         accuracy=hits.sum() / counts.sum(),
         auc=float(np.nan_to_num(auc(levels, probabilities, weights), nan=0.5)),
+        brier=float(_mean(np.square(probabilities - indicators[levels]).sum(axis=1), weights)),
         kappa=float(kappa(counts)),
         macro_f1=f1[measured > 0].mean(),
         accuracy_by_class=_ratio(hits, measured, 0.0).tolist(),
-        precision_by_class=_ratio(hits, said, 0.0).tolist(),
-        specificity_by_class=_ratio(others - (said - hits), others, 1.0).tolist(),
+        precision_by_class=_ratio(hits, answered, 0.0).tolist(),
+        specificity_by_class=_ratio(others - (answered - hits), others, 1.0).tolist(),
         f1_by_class=f1.tolist(),
         confusion=counts.round(6).tolist(),
-    )
-
-
-def value_scores(values: Floats, predicted: Floats, lift: Floats, weights: Floats) -> ValueScores:
-    """`lift` is the prediction less its own training mean.
-
-    Leaving a high value out lowers the training mean, which would push Spearman below zero for a
-    model that knows nothing. Ranking the lift removes that.
-    """
-    return ValueScores(
-        r2=float(r2(values, predicted, weights)),
-        spearman=float(spearman(values, lift, weights)),
-        mae=float(mae(values, predicted, weights)),
-        rmse=float(rmse(values, predicted, weights)),
     )

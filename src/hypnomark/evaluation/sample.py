@@ -1,12 +1,13 @@
 """The epochs of one stage, whose they are, and what is to be estimated from them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
+from hypnomark.readout.scale import Scale
 
 MISSING = -1
 
@@ -16,11 +17,12 @@ class Target:
     name: str
     unit: str | None
     classes: tuple[str, ...]
-    edges: tuple[float, float] | None
+    edges: tuple[float, ...] | None
     levels: Integers
     """(visits,) index into `classes`, or `MISSING`."""
     values: Floats | None
     """(visits,) NaN where missing; None for a category."""
+    detection_limit: float | None = None
 
     @property
     def known(self) -> Booleans:
@@ -30,17 +32,35 @@ class Target:
     def n_outputs(self) -> int:
         return len(self.classes) + (self.values is not None)
 
+    @cached_property
+    def scale(self) -> Scale:
+        """From these visits alone, so a fold's comes from its training people."""
+        if self.values is None:
+            return Scale()
+        return Scale.fitting(self.values[self.known], "%" in (self.unit, self.name[0]))
+
     def of_visits(self, visits: Integers) -> "Target":
         values = None if self.values is None else self.values[visits]
-        return Target(self.name, self.unit, self.classes, self.edges, self.levels[visits], values)
+        return replace(self, levels=self.levels[visits], values=values)
 
     def codes(self) -> Floats:
-        """(visits, columns) for linear statistics: a number's ranks, or a category's indicators."""
+        """(visits, columns) for linear statistics: a number's normal scores, or indicators."""
+        from scipy.special import ndtri
         from scipy.stats import rankdata
 
-        if self.values is not None:
-            return rankdata(self.values, nan_policy="omit")[:, None]
-        return np.eye(len(self.classes))[self.levels][:, 1:]
+        if self.values is None:
+            return np.eye(len(self.classes))[self.levels]
+        return ndtri((rankdata(self.values, nan_policy="omit") - 0.5) / self.known.sum())[:, None]
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Answers from models that never saw that person, a row for each epoch or visit."""
+
+    outputs: Floats
+    """(rows, outputs): logits for classes of equal weight, or last of all the value in its unit."""
+    centres: Floats
+    """(rows,) the value that those models' training people had on average."""
 
 
 @dataclass(frozen=True)
@@ -51,8 +71,6 @@ class Sample:
     """`feature:band` -> (epochs, electrodes, electrodes)."""
     visit_of_epoch: Integers
     person_of_visit: Integers
-    covariates: Floats | None = None
-    """(visits, columns), NaN where missing."""
 
     @property
     def n_people(self) -> int:
@@ -80,11 +98,10 @@ class Sample:
             {name: matrix[epochs] for name, matrix in self.matrices.items()},
             renumber(self.visit_of_epoch[epochs]),
             renumber(self.person_of_visit[visits]),
-            None if self.covariates is None else self.covariates[visits],
         )
 
 
-def renumber(groups: Integers) -> Integers:
+def renumber(groups: np.ndarray) -> Integers:
     return np.unique(groups, return_inverse=True)[1]
 
 
@@ -94,11 +111,15 @@ def equal_shares(groups: Integers) -> Floats:
 
 def mean_by_group(rows: Floats, groups: Integers) -> Floats:
     """(rows, ...) -> (groups, ...), for groups numbered from zero without a gap."""
+    if np.array_equal(groups, np.arange(len(groups))):
+        return rows.copy()
     from scipy.sparse import csr_array
 
     shares = equal_shares(groups).astype(rows.dtype)
-    means = csr_array((shares, (groups, np.arange(len(groups))))) @ rows.reshape(len(rows), -1)
-    return means.reshape(-1, *rows.shape[1:])
+    means = csr_array((shares, (groups, np.arange(len(groups))))) @ rows.reshape(
+        len(rows), rows[0].size
+    )
+    return means.reshape(len(means), *rows.shape[1:])
 
 
 def balance(levels: Integers, weights: Floats) -> Floats:

@@ -1,16 +1,20 @@
 """Turn a column of the results sheet into classes, or say why it cannot be learnt."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
+from hypnomark.evaluation.contrasts import MIN_PEOPLE
 from hypnomark.evaluation.sample import MISSING, Target, equal_shares
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.reading.results import Column, Value
+from hypnomark.readout.scale import level_of
 
 LEVELS = ("low", "normal", "high")
-MIN_PEOPLE = 6
+_DETECTED = ("detected", "not detected")
+_IN_RANGE = ("within range", "above range")
 MIN_PEOPLE_PER_CLASS = 2
 _MAX_CLASSES = 12
 
@@ -23,25 +27,41 @@ def make_target(
     column: Column,
     cells: Sequence[Value],
     person_of_visit: Integers,
-    cut_points: tuple[float, float] | None = None,
+    cut_points: tuple[float, ...] | None = None,
+    beyond: Sequence[str | None] = (),
 ) -> Target:
-    """Classes over the whole study, so that `high` means the same in every stage."""
+    """Classes over the whole study, so that `high` means the same in every stage.
+
+    `beyond` is `<` or `>` for a cell that holds no more than the limit of the assay.
+    """
     distinct = {cell for cell in cells if cell is not None}
     if not distinct:
         raise Unlearnable("nobody with EEG has a value")
     if len(distinct) == 1:
         raise Unlearnable("everybody has the same value")
-    if column.kind == "category" or (len(distinct) == 2 and cut_points is None):
-        names = [f"{cell:g}" if isinstance(cell, float) else cell for cell in cells]
-        return _category(column, names, person_of_visit)
-    values = np.array([np.nan if cell is None else cell for cell in cells], float)
-    known = ~np.isnan(values)
+    if column.kind == "category":
+        return _category(column, cells, person_of_visit)
+    values = np.array(cells, float)
+    known, marks = ~np.isnan(values), np.array(beyond or [None] * len(cells))
+    below, above = known & (marks == "<"), known & (marks == ">")
+    for sign, past, classes in ((1, below, _DETECTED), (-1, above, _IN_RANGE)):
+        if 2 * past.sum() > known.sum() and cut_points is None:
+            # Under the highest limit, whichever assay was used.
+            past = past | (sign * values < (sign * values[past]).max())
+            said = [classes[int(x)] if k else None for x, k in zip(past, known, strict=True)]
+            return _category(column, said, person_of_visit)
+    if len(distinct) == 2 and cut_points is None:
+        return _category(column, cells, person_of_visit)
+    limit = float(values[below].max()) if below.any() else None
+    values[below & (values > 0)] /= math.sqrt(2)  # the usual stand-in (Hornung and Reed 1990)
     edges = cut_points or tertiles(values[known], equal_shares(person_of_visit[known]))
-    levels = np.where(known, (values >= edges[0]).astype(int) + (values > edges[1]), MISSING)
-    return Target(column.name, column.unit, LEVELS, edges, levels, values)
+    levels = np.where(known, level_of(values, edges), MISSING)
+    names = LEVELS if edges[1:] else LEVELS[::2]
+    return Target(column.name, column.unit, tuple(names), edges, levels, values, limit)
 
 
-def _category(column: Column, names: Sequence[str | None], person_of_visit: Integers) -> Target:
+def _category(column: Column, cells: Sequence[Value], person_of_visit: Integers) -> Target:
+    names = [f"{cell:g}" if isinstance(cell, float) else cell for cell in cells]
     people = Counter(name for name, _ in set(zip(names, person_of_visit, strict=True)) if name)
     classes = tuple(sorted(name for name in people if people[name] >= MIN_PEOPLE_PER_CLASS))
     if len(classes) < 2:
@@ -72,7 +92,13 @@ def check_learnable(
     people = len(set(person_of_visit[target.known]))
     if people < MIN_PEOPLE:
         raise Unlearnable(f"too few people: {people} have a value and EEG, and {MIN_PEOPLE} must")
-    for level in range(len(target.classes)):
-        if len(set(person_of_visit[target.levels == level])) < per_class:
-            cause = "" if target.values is None else ", through ties or the cut points"
-            raise Unlearnable(f"a class has fewer than {per_class} people{cause}")
+    # A number is learnt as a value, so one of its levels may be rare or empty.
+    if target.values is not None:
+        usual = np.median(target.values[target.known])
+        if len(set(person_of_visit[target.known & (target.values != usual)])) < MIN_PEOPLE // 2:
+            raise Unlearnable("nearly everybody has the same value")
+    elif any(
+        len(set(person_of_visit[target.levels == level])) < per_class
+        for level in range(len(target.classes))
+    ):
+        raise Unlearnable(f"a class has fewer than {per_class} people")

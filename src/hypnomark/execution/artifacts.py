@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from hypnomark.evidence import Evidence, ForecastScores, Skipped
+from hypnomark.evidence import Detectable, Evidence, ForecastScores, Skipped
 from hypnomark.features import CleaningSettings
 from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
 from hypnomark.recipe import Feature
-from hypnomark.vault import SealedFile, Vault
+from hypnomark.vault import Labels, SealedFile, Vault
 
 
 class CheckedRecording(Record):
@@ -24,16 +24,17 @@ class Checked(Record):
 
 
 class CheckedTable(Record):
-    """Beside it: `inputs`, `levels` and `person`, a row each."""
+    """Beside it: `inputs` and `person`, a row each."""
 
     simulated: bool
-    target: str
-    classes: tuple[str, ...]
+    results: Labels
+    """A row for each of the table's."""
     inputs: tuple[Feature, ...]
 
 
 class FeatureFile(Record):
     name: str
+    recording: str = ""
     participant: str
     visit: str | None
     stages: tuple[str, ...]
@@ -64,21 +65,32 @@ class StagingSweep(Trained):
     forecast: dict[str, ForecastScores]
 
 
-class ScreeningSweep(Trained):
+class Examined(Trained):
+    """A sweep that went through the gate for targets."""
+
+    participants: int
+    max_q: float
+    skipped: tuple[Skipped, ...]
+    notes: tuple[str, ...] = ()
+    detectable: Detectable | None = None
+
+
+class Searched(Record):
     wins: dict[str, int]
     """Model -> the folds in which it was chosen."""
     trials: int
     curves: dict[str, dict[str, tuple[float, ...]]]
 
 
-class Sweep(Trained):
-    participants: int
+class ScreeningSweep(Examined):
+    searches: dict[str, Searched]
+
+
+class Sweep(Examined):
     without_labels: int
     without_eeg: int
     stages: dict[str, StageCount]
-    max_q: float
     cleaning: CleaningSettings
-    skipped: tuple[Skipped, ...]
 
 
 class Build:

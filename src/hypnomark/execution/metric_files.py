@@ -22,6 +22,12 @@ def write_metrics(
         {"model": name}
         | {k: round(getattr(level.per_person, k), 4) for k in ("balanced_accuracy", "auc", "kappa")}
         | {"q_value": round(level.q_value, 5)}
+        | {
+            "r2": round(value.per_person.r2, 4)
+            if (value := trained.models[name].evidence.value)
+            else ""
+        }
+        | {"outcome": trained.models[name].evidence.outcome}
         for name, level in levels.items()
     ]
     summary: dict[str, float] = {

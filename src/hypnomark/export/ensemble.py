@@ -18,10 +18,12 @@ class Ensemble(nn.Module):
     spread: Tensor
     offset: Tensor
     gain: Tensor
+    log: Tensor
+    shift: Tensor
 
     def __init__(self, arrays: Mapping[str, Floats], settings: NetworkSettings):
         super().__init__()
-        for name in ("centre", "scale", "spread", "offset", "gain"):
+        for name in ("centre", "scale", "spread", "offset", "gain", "log", "shift"):
             self.register_buffer(name, torch.tensor(arrays[name], dtype=torch.float32))
         prefix = "network/"
         stacks = {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
@@ -35,4 +37,5 @@ class Ensemble(nn.Module):
     def forward(self, images: Tensor) -> Tensor:
         scaled = (images - self.centre) * self.scale
         outputs = torch.stack([member(scaled) for member in self.members]).mean(0)
-        return outputs * self.gain + self.offset
+        outputs = outputs * self.gain + self.offset
+        return torch.where(self.log > 0, outputs.clamp(max=80).exp() - self.shift, outputs)

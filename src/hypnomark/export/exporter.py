@@ -29,7 +29,10 @@ class Exporter:
     def answers(self, name: str, ensemble: Ensemble, probe: Floats) -> bytes:
         """`probe` holds real inputs to compare on. A value is compared in standard deviations."""
         content = self.fill(ensemble, probe, "outputs")
-        require_close(name, differences(content, ensemble, probe) / ensemble.gain.numpy())
+        with torch.no_grad():  # On a log scale, a standard deviation grows with the value.
+            values = ensemble(torch.tensor(probe)) + ensemble.shift
+            deviations = ensemble.gain * torch.where(ensemble.log > 0, values, 1)
+        require_close(name, differences(content, ensemble, probe) / deviations.numpy())
         return content
 
     def gradient(self, name: str, ensemble: Ensemble, probe: Floats) -> bytes:

@@ -18,8 +18,8 @@ from hypnomark.training.network import Network
 class InputGradient(nn.Module):
     """(epochs, planes, rows, columns) -> (epochs, outputs, planes, rows, columns).
 
-    A cell holds the change in the output when that cell rises by its standard deviation in
-    training. Per unit of input, cells that hardly vary would look the most important.
+    A cell holds the change in the output, on its scale, when that cell rises by its standard
+    deviation in training. Per unit of input, cells that hardly vary would look the most important.
     """
 
     def __init__(self, ensemble: Ensemble):

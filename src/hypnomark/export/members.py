@@ -10,6 +10,7 @@ from scipy.special import softmax
 from hypnomark.export.exporter import Exporter, require_close
 from hypnomark.export.layers import Arrays, Graph, add_layer
 from hypnomark.foundation.onnx_runtime import load_function
+from hypnomark.readout.scale import Scale
 from hypnomark.training.network import Network
 from hypnomark.training.records import ABSENT, CLIP, Member
 
@@ -17,15 +18,22 @@ _OPSETS = {"": 20, "ai.onnx.ml": 3}
 
 
 def export_members(
-    exporter: Exporter, name: str, members: Sequence[Member], arrays: Arrays
+    exporter: Exporter,
+    name: str,
+    members: Sequence[Member],
+    arrays: Arrays,
+    scale: Scale | None = None,
 ) -> bytes:
-    """Refused unless its probabilities on `probe` equal `expected`, from the training library."""
+    """Refused unless its answers on `probe` equal `expected`, from the training library."""
     graph, probe, classes = Graph(), arrays["probe"], arrays["expected"].shape[1]
     logits = [
         _add_member(graph, exporter, member, _under(arrays, f"member{k}/"), probe, classes)
         for k, member in enumerate(members)
     ]
-    graph.nodes.append(helper.make_node("Sum", logits, ["outputs"]))
+    total = graph.add("Sum", *logits)
+    if scale and scale.log:
+        total = graph.add("Sub", graph.add("Exp", total), np.float32(scale.shift))
+    graph.nodes.append(helper.make_node("Identity", [total], ["outputs"]))
     ends = [
         [helper.make_tensor_value_info(end, TensorProto.FLOAT, ["rows", *shape])]
         for end, shape in (("inputs", probe.shape[1:]), ("outputs", (classes,)))
@@ -36,7 +44,12 @@ def export_members(
         ir_version=10,
     ).SerializeToString()
     found, expected = load_function(content)(probe), arrays["expected"]
-    require_close(name, np.abs(softmax(found, axis=1) - softmax(expected, axis=1)))
+    if scale:
+        require_close(
+            name, np.abs(scale.forward(found) - expected) / max(1, np.abs(expected).max())
+        )
+    else:
+        require_close(name, np.abs(softmax(found, axis=1) - softmax(expected, axis=1)))
     return content
 
 

@@ -34,3 +34,12 @@ def stack(
         for p in planes
     ]
     return np.stack(layers, axis=1, dtype=np.float32)
+
+
+def distinct_cells(images: Floats, planes: Sequence[Plane]) -> Floats:
+    """(rows, planes, electrodes, electrodes) -> (rows, cells), with each mirrored pair once."""
+    kept = np.ones(images.shape[1:], bool)
+    for own, plane in zip(kept, planes, strict=True):
+        if plane.lower == plane.upper and getattr(kind_of(plane.lower), "TRIANGLE", False):
+            own[:] = np.tri(len(own), dtype=bool)
+    return images[:, kept]

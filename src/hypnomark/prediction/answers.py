@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import ConfigDict, computed_field
 
-from hypnomark.evidence import Evidence
+from hypnomark.evidence import Effect, Evidence, Outcome
 from hypnomark.foundation.schema import Record
 from hypnomark.recipe import NOTICE
 from hypnomark.saliency import Saliency
@@ -24,9 +24,30 @@ class ModelUsed(Described):
     validated: bool
     """Whether this version passed the champion gate, whoever promoted it."""
     value_validated: bool | None
-    """The value has evidence of its own. None for a category."""
+    """None for a category."""
     simulated: bool
     """Whether it was trained on simulated data."""
+    outcome: Outcome = "nothing"
+    """The EEG `adds` to the covariates, is `explained` by them, or `nothing` was found. A model
+    that passed with no covariates is `found`."""
+    covariates: tuple[str, ...] = ()
+    effect: Effect | None = None
+    """Whether it passed between people, within them, or both."""
+    finding: str = ""
+    """The same in plain words."""
+
+
+class Change(Described):
+    """From the same person's baseline recording to this one."""
+
+    baseline_label: str
+    baseline_value: float | None
+    value: float | None
+    """This value less the baseline's. None for a category."""
+    interval: tuple[float, float] | None
+    """A 90% interval of the change."""
+    validated: bool
+    """Whether the study showed that this model follows change within a person."""
 
 
 class Prediction(Described):
@@ -48,6 +69,8 @@ class Prediction(Described):
     """Of a table, counted from 1 below the header."""
     participant: str | None = None
     """That row's id, if the table has ids."""
+    change: Change | None = None
+    """If a baseline was given."""
 
 
 class Answer(Described):

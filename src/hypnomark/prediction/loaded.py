@@ -3,15 +3,16 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from hypnomark import card
 from hypnomark.errors import RegistryError
 from hypnomark.foundation.arrays import Floats
-from hypnomark.prediction.answers import ModelInfo, ModelUsed
-from hypnomark.recipe import AnyRecipe, Recipe
+from hypnomark.prediction.answers import ModelInfo, ModelUsed, Prediction
+from hypnomark.readout.answer import Estimate
+from hypnomark.recipe import AnyRecipe, Recipe, StagerRecipe
 
 R = TypeVar("R", bound=AnyRecipe)
 
@@ -32,11 +33,8 @@ class Loaded(Generic[R]):
                 f"another version with `hypnomark rollback {self.name}` or `hypnomark promote`."
             ) from error
 
-    def check_trial(self, outputs: Floats, values: int = 0) -> None:
-        if (
-            outputs.shape != (1, len(self.recipe.classes) + values)
-            or not np.isfinite(outputs).all()
-        ):
+    def check_trial(self, outputs: Floats, width: int) -> None:
+        if outputs.shape != (1, width) or not np.isfinite(outputs).all():
             raise ValueError("the network does not fit its recipe")
 
     @cached_property
@@ -48,6 +46,23 @@ class Loaded(Generic[R]):
             validated=evidence.validated,
             value_validated=evidence.value.validated if evidence.value else None,
             simulated=evidence.simulated,
+            outcome=evidence.outcome,
+            covariates=evidence.covariates,
+            effect=evidence.effect or ("between" if evidence.validated else None),
+            finding="" if isinstance(self.recipe, StagerRecipe) else card.finding(evidence),
+        )
+
+    def prediction(self, estimate: Estimate, **fields: Any) -> Prediction:
+        return Prediction(
+            target=self.recipe.target,
+            stage=self.recipe.stage,
+            label=estimate.label,
+            probabilities=estimate.probabilities,
+            value=estimate.value,
+            interval=estimate.interval,
+            unit=getattr(self.recipe, "unit", None),
+            model=self.used,
+            **fields,
         )
 
     @cached_property

@@ -27,7 +27,9 @@ class Model(Loaded[Recipe]):
                 self.inputs = Inputs.from_arrays(arrays)
             self._outputs = load_function((folder / MODEL_FILE).read_bytes())
             self._gradient_graph = (folder / SALIENCY_FILE).read_bytes()
-            self.check_trial(self._outputs(self.inputs.mean[None]), bool(recipe.edges))
+            self.check_trial(
+                self._outputs(self.inputs.mean[None]), len(recipe.classes) + bool(recipe.edges)
+            )
             load_function(self._gradient_graph, optimised=False)
 
     @cached_property
@@ -62,17 +64,5 @@ class Model(Loaded[Recipe]):
 
     def predict(self, images: Floats, saliency: tuple[Saliency, ...] | None) -> Prediction:
         """One person's epochs combined."""
-        recipe = self.recipe
-        probabilities, value, interval = recipe.answer(self._outputs(images))
-        return Prediction(
-            target=recipe.target,
-            stage=recipe.stage,
-            label=recipe.classes[probabilities.index(max(probabilities))],
-            probabilities=dict(zip(recipe.classes, probabilities, strict=True)),
-            value=value,
-            interval=interval,
-            unit=recipe.unit,
-            epochs=len(images),
-            model=self.used,
-            saliency=saliency,
-        )
+        estimate = self.recipe.answer(self._outputs(images))
+        return self.prediction(estimate, epochs=len(images), saliency=saliency)

@@ -8,13 +8,15 @@ from typing import Any
 
 from hypnomark.errors import InputError
 from hypnomark.prediction.answers import Answer, HypnogramAnswer, ModelInfo, Prediction
+from hypnomark.prediction.change import with_changes
 from hypnomark.prediction.loading import Request, read_any
-from hypnomark.prediction.markers import answer_markers, listed, of_stage
+from hypnomark.prediction.markers import answer_markers, of_stage
 from hypnomark.prediction.model import Model
 from hypnomark.prediction.model_store import Bundled, ModelStore
 from hypnomark.prediction.selection import models_for
 from hypnomark.prediction.stagers import hypnogram_of
 from hypnomark.prediction.tables import TableModel, answer_table
+from hypnomark.prediction.trust import trust_warnings
 from hypnomark.reading import kind_of, read_recording
 from hypnomark.reading.source import ReadOptions, Upload
 from hypnomark.reading.stages import POOLED, UNSCORED, parse_stage
@@ -75,6 +77,8 @@ class Predictor:
         unit: str | None = None,
         stage_codes: str | None = None,
         saliency: bool = False,
+        baseline: Any = None,
+        baseline_hypnogram: str | Path | Upload | None = None,
         options: ReadOptions | None = None,
         checkpoint: Callable[[], None] = lambda: None,
     ) -> Answer:
@@ -83,33 +87,52 @@ class Predictor:
         `recording` is a path, an MNE `Raw` or `Epochs`, or a list of these from one person.
         For a screening model it is a table, and each row gets an answer.
         `stage` is the stage of a recording without a hypnogram, and picks one from a scored night.
+        `baseline` is an earlier recording of the same person, and adds each answer's `change`.
         `checkpoint` is called before each epoch, and may raise to end the work.
         """
         request = Request(
-            sources=[
-                _path(r)
-                for r in (recording if isinstance(recording, list | tuple) else [recording])
-            ],
+            sources=_paths(recording),
             hypnogram=_path(hypnogram),
             stage=parse_stage(stage) if stage and stage not in (POOLED, UNSCORED) else None,
             options=_options(options, sfreq, channels, unit, stage_codes),
         )
         chosen, warnings = models_for(self.store, self._targets(target)), list[str]()
-        markers = [model for model in chosen if isinstance(model, Model)]
-        tables = [model for model in chosen if isinstance(model, TableModel)]
-        if tables and (not markers or _is_table(request.sources[0])):
-            if not isinstance(request.sources[0], Path | Upload):
-                raise InputError("These models read a table of features. Give its path.")
-            predictions = answer_table(request.sources, tables, warnings)
-        else:
-            markers = of_stage(markers, stage) if stage in (POOLED, UNSCORED) else markers
-            stager = self.store.best_stager()
-            predictions = answer_markers(request, markers, stager, warnings, saliency, checkpoint)
+        recipes = {model.name: model.recipe for model in chosen}
+        predictions = self._answer(request, chosen, stage, warnings, saliency, checkpoint)
+        if baseline is not None:
+            earlier = replace(
+                request, sources=_paths(baseline), hypnogram=_path(baseline_hypnogram)
+            )
+            notes: list[str] = []
+            before = self._answer(earlier, chosen, stage, notes, False, checkpoint)
+            warnings += [f"Baseline: {note}" for note in notes if note not in warnings]
+            predictions = with_changes(predictions, before, recipes, warnings)
+        elif baseline_hypnogram:
+            raise InputError(f"{baseline_hypnogram}: it scores a baseline, and none was given.")
         for name in self.store.problems:
             instead = "an earlier one answers" if name in self.store.models else "it is left out"
             warnings.append(f"The chosen version of {name} cannot be loaded, so {instead}.")
-        warnings += _trust_warnings(predictions)
+        warnings += trust_warnings(predictions, recipes)
         return Answer(predictions=tuple(predictions), warnings=tuple(dict.fromkeys(warnings)))
+
+    def _answer(
+        self,
+        request: Request,
+        models: Sequence[Model | TableModel],
+        stage: str | None,
+        warnings: list[str],
+        saliency: bool,
+        checkpoint: Callable[[], None],
+    ) -> list[Prediction]:
+        markers = [model for model in models if isinstance(model, Model)]
+        tables = [model for model in models if isinstance(model, TableModel)]
+        if tables and (not markers or _is_table(request.sources[0])):
+            if not isinstance(request.sources[0], Path | Upload):
+                raise InputError("These models read a table of features. Give its path.")
+            return answer_table(request.sources, tables, warnings)
+        markers = of_stage(markers, stage) if stage in (POOLED, UNSCORED) else markers
+        stager = self.store.best_stager()
+        return answer_markers(request, markers, stager, warnings, saliency, checkpoint)
 
     def hypnogram(
         self,
@@ -150,17 +173,6 @@ class Predictor:
         return [name for text in given for name in ([text] if text in served else _words(text))]
 
 
-def _trust_warnings(predictions: Sequence[Prediction]) -> list[str]:
-    used, warnings = list(dict.fromkeys(prediction.model for prediction in predictions)), []
-    if unproven := [model for model in used if not model.validated]:
-        warnings.append(f"Not shown to beat chance: {listed(unproven)}. Do not rely on it.")
-    if rough := [model for model in used if model.validated and model.value_validated is False]:
-        warnings.append(f"The level is validated but the value is not: {listed(rough)}.")
-    if any(model.simulated for model in used):
-        warnings.append("Trained on simulated data. The answers say nothing about a real person.")
-    return warnings
-
-
 def _options(
     base: ReadOptions | None,
     sfreq: float | None,
@@ -186,6 +198,10 @@ def _is_table(source: Any) -> bool:
 def _words(given: str | Sequence[str] | None) -> tuple[str, ...]:
     words = given.split(",") if isinstance(given, str) else given or ()
     return tuple(word.strip() for word in words if word.strip())
+
+
+def _paths(given: Any) -> list[Any]:
+    return [_path(source) for source in (given if isinstance(given, list | tuple) else [given])]
 
 
 def _path(source: Any) -> Any:

@@ -46,6 +46,12 @@ def _why_not(store: ModelStore, missing: Sequence[str]) -> str:
     which = f"No model of {missing[0]}" if missing else "No model"
     if alias != CHAMPION:
         return f"{which} has the alias `{alias}`. Set it in the MLflow UI, or leave it out."
+    newest = {version.name: version.summary for version in versions}.values()
+    if explained := [summary for summary in newest if summary.outcome == "explained"]:
+        return (
+            f"{which} is champion. What the EEG tells of {explained[0].target} is explained by the "
+            f"covariates ({', '.join(explained[0].covariates)}). {_CHALLENGER}"
+        )
     return f"{which} is champion, so none has been shown to beat chance. {_CHALLENGER}"
 
 

@@ -34,7 +34,7 @@ class Stager(Loaded[StagerRecipe]):
             self._contract = LeadContract(electrodes=recipe.leads)
             self._logits = load_function((folder / MODEL_FILE).read_bytes())
             noise = np.random.default_rng(0).normal(size=(1, len(recipe.leads), SAMPLES))
-            self.check_trial(self._logits(epoch_inputs(noise, recipe.input)))
+            self.check_trial(self._logits(epoch_inputs(noise, recipe.input)), len(STAGES))
 
     def stage(self, recording: Recording, checkpoint: Checkpoint) -> Staged:
         recipe, recording = self.recipe, self._contract.view(recording)

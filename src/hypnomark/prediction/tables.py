@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from scipy.special import softmax
 
 from hypnomark.errors import InputError
 from hypnomark.foundation.onnx_runtime import load_function
@@ -24,14 +23,17 @@ class TableModel(Loaded[TableRecipe]):
         super().__init__(recipe, name, version)
         self.columns = list(dict.fromkeys(feature.column for feature in recipe.inputs))
         with self.loading():
-            self._logits = load_function((folder / MODEL_FILE).read_bytes())
-            self.check_trial(self._logits(encode([{}], recipe.inputs)))
+            self._outputs = load_function((folder / MODEL_FILE).read_bytes())
+            self.check_trial(
+                self._outputs(encode([{}], recipe.inputs)),
+                1 if recipe.edges else len(recipe.classes),
+            )
 
     def predict(self, table: Results, warnings: list[str]) -> list[Prediction]:
         recipe, rows = self.recipe, self._matched(table)
         inputs = encode(rows, recipe.inputs)
         batches = np.array_split(inputs, -(-len(inputs) // _BATCH))
-        logits = np.concatenate([self._logits(batch) for batch in batches]).astype(float)
+        outputs = np.concatenate([self._outputs(batch) for batch in batches]).astype(float)
         gaps = np.isnan(inputs).mean(axis=1)
         if gaps.any():
             warnings.append(f"Rows with empty cells, taken as the mean: {_rows(table, gaps > 0)}.")
@@ -44,20 +46,13 @@ class TableModel(Loaded[TableRecipe]):
                     f"Rows with a {column} that training never saw: {_rows(table, unknown)}."
                 )
         return [
-            Prediction(
-                target=recipe.target,
-                stage=recipe.stage,
-                label=recipe.classes[p.argmax()],
-                probabilities=dict(zip(recipe.classes, p.tolist(), strict=True)),
-                value=None,
-                interval=None,
-                unit=None,
+            self.prediction(
+                recipe.answer(own[None]),
                 epochs=1,
-                model=self.used,
                 row=row.number,
                 participant=row.participant if row.named else None,
             )
-            for row, p in zip(table.rows, softmax(logits / recipe.temperature, axis=1), strict=True)
+            for row, own in zip(table.rows, outputs, strict=True)
         ]
 
     def _matched(self, table: Results) -> list[dict[str, Value]]:

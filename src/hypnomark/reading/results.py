@@ -1,7 +1,7 @@
 """A results sheet as every sheet reader returns it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 Value = float | str | None
@@ -28,6 +28,12 @@ class Row:
     """Columns for which the sheet has no cell at all, not even an empty one."""
     number: int = 0
     """Of a table that is read row by row, counted from 1 below the header."""
+    stated_visit: str | None = None
+    """In such a table, what its `Visit` column says."""
+    beyond: Mapping[str, str] = field(default_factory=dict)
+    """Column name -> `<` or `>`, where the value is no more than the assay's limit."""
+    dates: Mapping[str, str] = field(default_factory=dict)
+    """Column name -> day. Never stored, but it can tell which people were measured together."""
 
 
 @dataclass(frozen=True)
@@ -36,3 +42,5 @@ class Results:
     columns: tuple[Column, ...]
     rows: tuple[Row, ...]
     notes: tuple[str, ...] = ()
+    covariates_only: tuple[str, ...] = ()
+    """Columns that are never a target."""

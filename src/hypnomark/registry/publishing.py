@@ -109,7 +109,7 @@ class _Sweep:
         except MlflowException as error:
             if error.error_code != "RESOURCE_ALREADY_EXISTS":
                 raise
-        tags = {key: str(value) for key, value in Summary.of(recipe)} | {DIGEST_TAG: digest}
+        tags = Summary.of(recipe).as_tags() | {DIGEST_TAG: digest}
         source = f"{client.get_run(run).info.artifact_uri}/model"
         made = client.create_model_version(recipe.name, source, run, tags, description=card)
         return Version(recipe.name, int(made.version), (), tags, source)
@@ -143,6 +143,10 @@ def _scores(evidence: Evidence) -> dict[str, float]:
     """The level's scores per person under plain names, and the others with a prefix."""
     scores: dict[str, float] = {"participants": evidence.participants}
     scores["chance"] = evidence.level.chance
+    if evidence.p_unadjusted is not None:
+        scores["p_unadjusted"] = evidence.p_unadjusted
+    if evidence.change:
+        scores |= {f"change_{name}": x for name, x in evidence.change}
     for prefix, part in (("", evidence.level), ("value_", evidence.value)):
         if part is None:
             continue

@@ -1,8 +1,10 @@
 """A registered version, and what its tags say about it."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from hypnomark.evidence import Effect, Outcome
 from hypnomark.foundation.schema import Record
 from hypnomark.recipe import AnyRecipe
 
@@ -26,6 +28,25 @@ class Summary(Record):
     q_value: float
     validated: bool
     simulated: bool
+    r2: float | None = None
+    covariates: tuple[str, ...] = ()
+    p_unadjusted: float | None = None
+    effect: Effect | None = None
+    outcome: Outcome = "nothing"
+
+    @classmethod
+    def from_tags(cls, tags: Mapping[str, str]) -> "Summary":
+        """A version of format 1 was tested between people, and without covariates."""
+        older = {"p_unadjusted": tags["p_value"]}
+        if tags["validated"] == "True" and "outcome" not in tags:
+            older |= {"outcome": "found", "effect": "between"}
+        return cls.model_validate(
+            {**older, **tags, "covariates": json.loads(tags.get("covariates", "[]"))}
+        )
+
+    def as_tags(self) -> dict[str, str]:
+        tags = {key: str(value) for key, value in self if value is not None}
+        return tags | {"covariates": json.dumps(self.covariates, ensure_ascii=False)}
 
     @classmethod
     def of(cls, recipe: AnyRecipe) -> "Summary":
@@ -42,6 +63,11 @@ class Summary(Record):
             q_value=level.q_value,
             validated=evidence.validated,
             simulated=evidence.simulated,
+            r2=round(evidence.value.per_person.r2, 4) if evidence.value else None,
+            covariates=evidence.covariates,
+            p_unadjusted=evidence.p_unadjusted,
+            effect=evidence.effect,
+            outcome=evidence.outcome,
         )
 
 
@@ -60,7 +86,7 @@ class Version:
 
     @property
     def summary(self) -> Summary:
-        return Summary.model_validate(self.tags)
+        return Summary.from_tags(self.tags)
 
 
 class ModelListing(Summary):

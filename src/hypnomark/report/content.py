@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from hypnomark.evidence import Skipped
+from hypnomark.evidence import Detectable, Skipped
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.recipe import Recipe, TrainingLog
 from hypnomark.saliency import Saliency
@@ -17,7 +17,7 @@ class ModelSection:
     measured: Floats
     """(visits,). Personal, like `predicted`: the page shows only means of several people."""
     predicted: Floats
-    """(visits, outputs)."""
+    """(visits, classes) probabilities, or the value in the last column."""
     person_of_visit: Integers
     saliency: Sequence[Saliency]
 
@@ -34,3 +34,9 @@ class StudyReport:
     max_q: float
     models: Sequence[ModelSection]
     skipped: Sequence[Skipped]
+    notes: Sequence[str] = ()
+    detectable: Detectable | None = None
+
+    @property
+    def recipes(self) -> list[Recipe]:
+        return [section.recipe for section in self.models]

@@ -22,18 +22,11 @@ def fill(template: str, report: Any, **names: Any) -> str:
     environment.filters["amount"] = lambda x: f"{float(f'{x:.3g}'):g}"
     environment.filters["count_of"] = lambda x: f"{round(x, 2):g}"
     environment.filters["chance"] = lambda p: "< 0.001" if p < 0.001 else f"{p:.3f}"
+    environment.filters["bounded"] = lambda x: round(3 + 94 * min(max(x, 0), 1))
     environment.globals.update(card=card, maps=maps, plots=plots, verdict=verdict, notice=NOTICE)
     return environment.get_template(template).render(report=report, **names)
 
 
 def render(report: StudyReport) -> str:
-    recipes = [section.recipe for section in report.models]
-    return fill(
-        "study.html",
-        report,
-        headline=verdict.headline(report),
-        recipes=recipes,
-        targets=list(dict.fromkeys(recipe.target for recipe in recipes)),
-        stages=list(dict.fromkeys(recipe.stage for recipe in recipes)),
-        grid={(recipe.target, recipe.stage): recipe for recipe in recipes},
-    )
+    recipes = report.recipes
+    return fill("study.html", report, headline=verdict.headline(recipes), recipes=recipes)

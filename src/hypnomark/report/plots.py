@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.special import softmax
 
 from hypnomark.evaluation.sample import mean_by_group
-from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.readout.answer import Readout
 from hypnomark.report.content import ModelSection
 
 GROUP_PEOPLE = 3
@@ -37,7 +37,7 @@ def group_means(order_by: Floats, other: Floats) -> tuple[Floats, Floats, Floats
 def panels(count: int, height: float = 2.9) -> tuple[Figure, Sequence[Axes]]:
     figure = Figure(figsize=(max(3.5, 1.15 * height) * count, height), dpi=96)
     figure.subplots_adjust(left=0.21 / count, right=0.99, bottom=0.5 / height, top=0.89, wspace=0.3)
-    for axes in figure.subplots(1, count):
+    for axes in figure.subplots(1, count, squeeze=False)[0]:
         axes.set_prop_cycle(color=_OKABE_ITO)
     return figure, figure.axes
 
@@ -53,8 +53,8 @@ def finished(figure: Figure) -> str:
 
 
 def model_figure(section: ModelSection) -> str:
-    figure, (agreement, *others) = panels(3)
-    _agreement(agreement, section)
+    figure, (first, *others) = panels(3)
+    agreement(first, section.recipe, section.measured, section.predicted, section.person_of_visit)
     _curves(section.log.curves, *others)
     return finished(figure)
 
@@ -77,27 +77,24 @@ def _curves(curves: Mapping[str, Sequence[float]], loss: Axes, accuracy: Axes) -
     accuracy.legend(frameon=False, loc="lower right", fontsize=9)
 
 
-def _agreement(axes: Axes, section: ModelSection) -> None:
-    recipe, people = section.recipe, section.person_of_visit
-    if recipe.edges is None:
-        temperature = recipe.calibration[-1].temperature
-        said = softmax(section.predicted / temperature, axis=1)[:, -1]
-        truth = (section.measured == len(recipe.classes) - 1).astype(float)
-        x, y, _ = group_means(mean_by_group(said, people), mean_by_group(truth, people))
+def agreement(
+    axes: Axes, readout: Readout, measured: Floats, predicted: Floats, people: Integers
+) -> None:
+    if readout.edges is None:
+        truth = (measured == len(readout.classes) - 1).astype(float)
+        x, y, _ = group_means(mean_by_group(predicted[:, -1], people), mean_by_group(truth, people))
         axes.plot(x, y, "o", color=_BLUE)
         axes.set_title("Calibration, groups of people")
-        axes.set_xlabel(f"predicted probability of {recipe.classes[-1]}", parse_math=False)
+        axes.set_xlabel(f"predicted probability of {readout.classes[-1]}", parse_math=False)
         axes.set_ylabel("share who are")
         ends = np.array([0.0, 1.0])
     else:
-        measured, predicted = section.measured, section.predicted[:, -1]
         x, y, spread = group_means(
-            mean_by_group(measured, people), mean_by_group(predicted, people)
+            mean_by_group(measured, people), mean_by_group(predicted[:, -1], people)
         )
         axes.errorbar(x, y, spread, fmt="o", color=_BLUE, capsize=2)
-        unit = f", {recipe.unit}" if recipe.unit else ""
         axes.set_title("Predicted against measured, group means")
-        axes.set_xlabel(f"measured{unit}", parse_math=False)
+        axes.set_xlabel(f"measured{f', {readout.unit}' if readout.unit else ''}", parse_math=False)
         axes.set_ylabel("predicted ± SD")
         ends = x[[0, -1]]
     axes.plot(ends, ends, ":", color=GREY)

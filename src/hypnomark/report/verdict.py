@@ -1,36 +1,48 @@
-"""The findings in plain words, and what a cohort of this size could have found."""
+"""The findings in plain words."""
 
-import math
-from dataclasses import dataclass
-from statistics import NormalDist
+from collections.abc import Sequence
 
-from hypnomark.report.content import StudyReport
+from hypnomark.card import listed
+from hypnomark.recipe import Recipe, TableRecipe
 
-POWER = 0.8
-
-
-@dataclass(frozen=True)
-class Detectable:
-    correlation: float
-    auc: float
-    """The same effect between two equal groups."""
+AnyModel = Recipe | TableRecipe
+_ORDER = ("adds", "found", "explained", "nothing")
 
 
-def detectable(people: int, alpha: float) -> Detectable:
-    """The smallest held-out agreement that a one-sided test finds four times in five (Fisher)."""
-    normal = NormalDist()
-    r = math.tanh((normal.inv_cdf(1 - alpha) + normal.inv_cdf(POWER)) / math.sqrt(people - 3))
-    return Detectable(r, normal.cdf(math.sqrt(2) * r / math.sqrt(1 - r * r)))
+def best_by_target(recipes: Sequence[AnyModel]) -> list[AnyModel]:
+    """Each target's model with the best outcome and the lowest q. Markers come first."""
+
+    def rank(recipe: AnyModel) -> tuple[bool, int, float, float]:
+        evidence = recipe.evidence
+        merit = evidence.value.per_person.r2 if evidence.value else evidence.level.per_person.auc
+        return evidence.is_covariate, _ORDER.index(evidence.outcome), evidence.level.q_value, -merit
+
+    best: dict[str, AnyModel] = {}
+    for recipe in sorted(recipes, key=rank):
+        best.setdefault(recipe.target, recipe)
+    return list(best.values())
 
 
-def headline(report: StudyReport) -> str:
-    recipes = [section.recipe for section in report.models]
-    found = list(dict.fromkeys(r.target for r in recipes if r.evidence.validated))
-    others = len({r.target for r in recipes}) - len(found)
-    if not found:
-        return "No model does better than luck. Do not use any of them to estimate anything."
-    names = ", ".join(found[:-1]) + " and " * (len(found) > 1) + found[-1]
-    rest = f" Nothing was found for the other {'target' if others == 1 else others}."
-    return f"EEG predicts {names} better than luck in people the models had not seen." + rest * (
-        others > 0
-    )
+def headline(recipes: Sequence[AnyModel]) -> str:
+    """That EEG tells age is no finding about blood, so covariates lead only where they are all."""
+    best = best_by_target(recipes)
+    main = [recipe for recipe in best if not recipe.evidence.is_covariate] or best
+
+    def names(*outcomes: str) -> str:
+        own = (recipe for recipe in main if recipe.evidence.outcome in outcomes)
+        return listed([f"{'change in ' * (r.evidence.effect == 'within')}{r.target}" for r in own])
+
+    sentences = []
+    if found := names("adds", "found"):
+        beyond = ", beyond the covariates" if not names("found") else ""
+        sentences.append(f"EEG predicts {found} better than luck{beyond}.")
+    elif any(recipe.evidence.validated for recipe in best):
+        sentences.append("No marker is validated.")
+    else:
+        sentences.append("No model is validated. Do not use any of them to estimate anything.")
+    if explained := names("explained"):
+        sentences.append(f"What it tells of {explained} is explained by the covariates.")
+    rest = sum(recipe.evidence.outcome == "nothing" for recipe in main)
+    if rest and (found or explained):
+        sentences.append(f"Nothing was found for the other {'target' if rest == 1 else rest}.")
+    return " ".join(sentences)

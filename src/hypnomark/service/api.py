@@ -65,6 +65,10 @@ _FILES = {
     "file": "The recording or table. Repeat it for one person's epochs, or a recording's parts.",
     "hypnogram": "The recording's scoring.",
 }
+_PREDICT_FILES = _FILES | {
+    "baseline": "An earlier recording of the same person, to give the change. It may be repeated.",
+    "baseline_hypnogram": "The baseline's scoring.",
+}
 _ANSWERED = (Exception, HypnomarkError, HTTPException, RequestValidationError)
 _PROBLEMS = {
     400: "No file, or a malformed form",
@@ -94,7 +98,7 @@ def create_api(
     )
     options = ReadOptions(max_loaded_bytes=2 * dispatcher.limits.upload_bytes)
 
-    @api.post("/predict", response_model=Answer, **_upload(PredictFields, _FILES))
+    @api.post("/predict", response_model=Answer, **_upload(PredictFields, _PREDICT_FILES))
     async def predict(request: Request) -> Response:
         """Estimate markers from an epoch, several epochs or a night, combined for each stage.
 
@@ -102,9 +106,11 @@ def create_api(
         """
 
         def work(form: Form, checkpoint: Checkpoint) -> str:
-            fields = form.fields(PredictFields, tuple(_FILES))
+            fields = form.fields(PredictFields, tuple(_PREDICT_FILES))
             answer = predictor_for(fields.alias).predict(
                 form.recordings(),
+                baseline=form.recordings("baseline") if "baseline" in form.files else None,
+                baseline_hypnogram=form.files.get("baseline_hypnogram", [None])[-1],
                 hypnogram=form.files.get("hypnogram", [None])[-1],
                 **fields.model_dump(exclude={"alias"}),
                 options=options,

@@ -46,11 +46,11 @@ class Form:
             causes = (f"`{p['loc'][0]}`: {p['msg']}." for p in error.errors())
             raise Refused(422, " ".join(causes)) from None
 
-    def recordings(self) -> list[Upload]:
-        """The `file` parts. A .eeg, .vmrk or .fdt goes with the header that describes it."""
-        files = self.files.get("file", [])
+    def recordings(self, name: str = "file") -> list[Upload]:
+        """The parts of this name. A .eeg, .vmrk or .fdt goes with the header that describes it."""
+        files = self.files.get(name, [])
         if not files:
-            raise Refused(400, f"The request has no `file`. {_HOW}")
+            raise Refused(400, f"The request has no `{name}`. {_HOW}")
         parts = tuple(file for file in files if suffix_of(file) in HEADERS)
         whole = [replace(f, companions=parts) for f in files if suffix_of(f) not in HEADERS]
         return whole or files

@@ -70,7 +70,7 @@ def _members(build: Build, params: AnyParams) -> Folders:
         yield (
             name,
             {
-                MODEL_FILE: export_members(exporter, name, record.members, arrays),
+                MODEL_FILE: export_members(exporter, name, record.members, arrays, record.scale),
                 RECIPE_FILE: record.recipe.model_copy(update=update).model_dump_json(indent=2),
                 TRAINING_FILE: record.log.model_dump_json(),
             },

@@ -51,7 +51,13 @@ def compute_all(
         name = build.vault.name_for(entry.id, grid, repr(kept if by_stage else [*kept]), setting)
         stages = tuple(kept.values())
         files.append(
-            FeatureFile(name=name, participant=entry.participant, visit=entry.visit, stages=stages)
+            FeatureFile(
+                name=name,
+                recording=entry.id,
+                participant=entry.participant,
+                visit=entry.visit,
+                stages=stages,
+            )
         )
         tasks[build.file(build.features, name)] = Task(entry, kept)
     computed = resume(compute, tasks, "Computing features")

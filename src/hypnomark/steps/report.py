@@ -41,9 +41,9 @@ def run(study: Study, params: Params) -> None:
         max_q=sweep.max_q,
         models=sections,
         skipped=sweep.skipped,
+        notes=sweep.notes,
+        detectable=sweep.detectable,
     )
     say(f"Drawing {len(sections)} models.")
     atomic.write(study.reports / "study.html", render(report))
-    say(
-        f"{'Simulated data: ' if sweep.simulated else ''}{headline(report)} See reports/study.html."
-    )
+    say(f"{'Simulated data: ' * sweep.simulated}{headline(report.recipes)} See reports/study.html.")

@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from hypnomark.errors import InputError
-from hypnomark.evaluation.gate import judge_sweep
+from hypnomark.evaluation.questions import questions_of
 from hypnomark.execution.artifacts import Build, StageCount, Sweep, SweepModel
 from hypnomark.execution.cache import prune
 from hypnomark.execution.fingerprint import fingerprint
 from hypnomark.execution.metric_files import write_metrics
+from hypnomark.execution.verdicts import Candidate, detectable_in, judged
 from hypnomark.execution.workers import run_all
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
@@ -26,14 +27,16 @@ from hypnomark.training.sweep import Job, run_job
 def run(study: Study, params: Params) -> None:
     build = Build(study)
     cohort = load_cohort(build)
+    questions = questions_of(cohort.data.visits, params.targets)
     jobs, skipped = plan_sweep(
         cohort.data,
+        [question.target for question in questions.asked],
         params.contract,
         params.features,
-        params.targets,
         params.train,
         params.evaluation,
     )
+    skipped = questions.skipped + skipped
     reasons = "".join(f"\n  {s.target} ({s.stage}): {s.reason}." for s in skipped)
     if not jobs:
         raise InputError(
@@ -42,6 +45,8 @@ def run(study: Study, params: Params) -> None:
         )
     if skipped:
         say(f"Skipped:{reasons}")
+    for note in questions.notes:
+        say(note)
     if cohort.without_labels or cohort.without_eeg:
         say(
             f"Left out: {cohort.without_labels} people without results, and "
@@ -56,8 +61,20 @@ def run(study: Study, params: Params) -> None:
     ]
     run_all(partial(_train, build), todo, "Training models")
 
-    records = [build.file(build.training, file).read(ModelRecord) for file in files.values()]
-    judged = judge_sweep([record.recipe.evidence for record in records], params.evaluation.max_q)
+    models, curves = {}, []
+    for job, name in ((own, name) for own in jobs for name in own.names):
+        record, arrays = build.file(build.training, files[name]).read_with_arrays(ModelRecord)
+        recipe = record.recipe
+        models[name] = Candidate.of(recipe.target, recipe.evidence, job.visits_of(name), arrays)
+        curves.append(record.log.curves)
+    settings = params.evaluation
+    evidence = judged(
+        questions.asked,
+        models,
+        permutations=settings.permutations,
+        max_q=settings.max_q,
+        seed=params.train.seed,
+    )
     sweep = Sweep(
         simulated=cohort.simulated,
         participants=len(set(cohort.data.person_of_visit)),
@@ -68,16 +85,18 @@ def run(study: Study, params: Params) -> None:
         cleaning=params.cleaning,
         models={
             name: SweepModel(
-                file=file, evidence=e.model_copy(update={"simulated": cohort.simulated})
+                file=files[name], evidence=e.model_copy(update={"simulated": cohort.simulated})
             )
-            for (name, file), e in zip(files.items(), judged, strict=True)
+            for name, e in evidence.items()
         },
         skipped=tuple(skipped),
+        notes=tuple(questions.notes),
+        detectable=detectable_in(questions.asked, models, settings.max_q),
     )
     build.file(build.training).write(sweep)
     prune(build.training, [build.file(build.training, f).path for f in ["index", *files.values()]])
-    write_metrics(study, sweep, [record.log.curves for record in records])
-    say(f"{sum(e.validated for e in judged)} of {len(judged)} models beat chance after correction.")
+    write_metrics(study, sweep, curves)
+    say(f"{sum(e.validated for e in evidence.values())} of {len(evidence)} models are validated.")
 
 
 def _train(build: Build, task: tuple[Job, Mapping[str, str]]) -> None:
@@ -92,12 +111,18 @@ def _digest(job: Job) -> str:
     sample, digest = job.problem.sample, hashlib.sha256()
     arrays = [*sample.matrices.values(), sample.visit_of_epoch, sample.person_of_visit]
     for target in job.problem.targets:
-        digest.update(repr((target.name, target.unit, target.classes, target.edges)).encode())
+        digest.update(
+            repr(
+                (target.name, target.unit, target.classes, target.edges, target.detection_limit)
+            ).encode()
+        )
         arrays += [target.levels] if target.values is None else [target.levels, target.values]
-    for array in arrays if sample.covariates is None else [*arrays, sample.covariates]:
+    for array in arrays:
         digest.update(np.ascontiguousarray(array).data)
     for settings in (job.contract, job.problem.features, job.train, job.evaluation):
-        digest.update(settings.model_dump_json(exclude={"max_q", "stages"}).encode())
+        digest.update(
+            settings.model_dump_json(exclude={"max_q", "stages", "permutations"}).encode()
+        )
     return digest.hexdigest()
 
 

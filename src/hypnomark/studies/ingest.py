@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from hypnomark.errors import InputError, suggest
+from hypnomark.errors import InputError
 from hypnomark.execution.lock import exclusive
 from hypnomark.execution.versioning import track_data
 from hypnomark.foundation.progress import progress
@@ -18,10 +18,10 @@ from hypnomark.prediction.stagers import Stager, with_stages
 from hypnomark.reading import read_results
 from hypnomark.reading.leads import with_leads
 from hypnomark.reading.recording import Recording
-from hypnomark.reading.results import Column, Results
+from hypnomark.reading.results import Results
 from hypnomark.reading.scoring.align import in_stage
-from hypnomark.reading.sheets.names import split_header
 from hypnomark.reading.stages import parse_stage
+from hypnomark.studies.columns import column_named, described, to_store
 from hypnomark.studies.inspection import too_short
 from hypnomark.studies.sources import BIDS_SHEET, Sources, find_sources
 from hypnomark.validation import admit
@@ -72,13 +72,17 @@ def ingest(study: Study, params: RecordingParams, request: IngestRequest) -> Ing
     summary = IngestSummary()
     results = _results(sources, request, summary) if isinstance(params, Params) else None
     with opened(study, sources, request) as intake:
-        if results:
+        if results and isinstance(params, Params):
+            results = to_store(results, request.targets, params.targets, intake.batch_code)
             results = intake.without_withdrawn(results)
             intake.add_labels(results)
             summary.note(results.name, results.notes)
         names = _add_recordings(sources, intake, params, stager, request, summary)
     if isinstance(params, Params):
         _match(intake, names, results, summary)
+        stored = intake.labels
+        targets = [c.name for c in stored.columns if c.name not in stored.covariates_only]
+        summary.holdings += f" {described(stored, targets, params.targets)}"
     else:
         nights, people = len(intake.catalog.entries), len(intake.recorded)
         summary.holdings = f"{nights} scored recordings of {people} people."
@@ -105,7 +109,7 @@ def opened(study: Study, sources: Sources, request: IngestRequest) -> Iterator[I
         if intake.catalog.entries and not sources.recordings:
             simulated = intake.catalog.simulated
         if (
-            intake.catalog.entries or intake.labels.target
+            intake.catalog.entries or intake.labels.target or intake.labels.sheet
         ) and intake.catalog.simulated != simulated:
             raise InputError(
                 f"{request.path}: simulated and real data must not share a study, and this one "
@@ -136,19 +140,9 @@ def _results(sources: Sources, request: IngestRequest, summary: IngestSummary) -
             raise
         summary.note(BIDS_SHEET, [f"Not used. {problem}"])  # It may list names and nothing else.
         return None
-    if not request.targets:
-        return results
-    kept = tuple(dict.fromkeys(column_named(results, name) for name in request.targets))
-    rows = [replace(r, values={c.name: r.values[c.name] for c in kept}) for r in results.rows]
-    return replace(results, columns=kept, rows=tuple(rows))
-
-
-def column_named(results: Results, name: str) -> Column:
-    for column in results.columns:
-        if column.name.casefold() in (name.casefold(), split_header(name)[0].casefold()):
-            return column
-    remedy = suggest(name, [column.name for column in results.columns])
-    raise InputError(f"{results.name}: it has no column `{name}`. {remedy[:600]}")
+    for name in request.targets:
+        column_named(results, name)  # A slip must not leave a new vault behind.
+    return results
 
 
 def _add_recordings(
@@ -228,10 +222,9 @@ def _match(
     matcher = Matcher(intake.labels, (entry.visit for entry in entries))
     both = {e.participant for e in entries if matcher.row_for(e.participant, e.visit)}
     in_sheet = {row.participant for row in results.rows} if results else set()
-    targets = ", ".join(column.name for column in intake.labels.columns)
     summary.holdings = (
         f"{len(both)} {'simulated ' * intake.catalog.simulated}participants have "
-        f"both EEG and results. Targets: {targets or 'none yet; give --labels'}."
+        "both EEG and results."
     )
     summary.without_labels = sorted(
         {

@@ -16,7 +16,8 @@ def withdraw(study: Study, participant: str, *, undo: bool = False) -> tuple[int
         build = Build(study)
         intake = Intake(build.vault)
         person, before = intake.pseudonym(participant), (intake.catalog.entries, intake.labels.rows)
-        known = {*intake.recorded, *(row.participant for row in before[1])}
+        results = intake.labels.sheet.rows if intake.labels.sheet else ()
+        known = {*intake.recorded, *(row.participant for row in (*before[1], *results))}
         if person not in {*intake.catalog.withdrawn, *(() if undo else known)}:
             raise InputError(
                 f"{study.data}: nobody {'withdrew' if undo else 'is stored'} as `{participant}`. "

@@ -1,87 +1,48 @@
-"""From one target's held-out predictions to its evidence."""
-
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+"""Hand one target's held-out outputs, and a linear model's on the same folds, to `evaluation`."""
 
 import numpy as np
 
 from hypnomark.evaluation import baselines
-from hypnomark.evaluation.calibration import calibrate
-from hypnomark.evaluation.judge import Judge
+from hypnomark.evaluation.assessment import Assessment, assess
+from hypnomark.evaluation.sample import HeldOut
 from hypnomark.evaluation.settings import EvaluationSettings
-from hypnomark.evidence import Evidence
-from hypnomark.foundation.arrays import Booleans, Floats, Integers
-from hypnomark.recipe import Calibration
+from hypnomark.features.images import distinct_cells
+from hypnomark.foundation.arrays import Booleans, Floats
 from hypnomark.training.fitting import Problem
 from hypnomark.training.nested import CrossValidation
 
 
-@dataclass(frozen=True)
-class Assessment:
-    evidence: Evidence
-    """Without q-values, which need the whole sweep."""
-    calibration: tuple[Calibration, ...]
-    measured: Floats
-    """(visits,) values, or class indices. Like `predicted`, this is personal data."""
-    predicted: Floats
-    """(visits, outputs)."""
-    person_of_visit: Integers
-
-
-def assess(
+def assess_network(
     problem: Problem,
     index: int,
     validation: CrossValidation,
     settings: EvaluationSettings,
     rng: np.random.Generator,
-) -> Assessment:
+) -> tuple[Assessment, dict[str, np.ndarray]]:
+    """And the arrays, a row for each visit, that the tests and the report need."""
     head, visits = problem.heads[index], np.flatnonzero(problem.targets[index].known)
     sample, target = problem.sample.of_visits(visits), problem.targets[index].of_visits(visits)
     epochs = np.isin(problem.sample.visit_of_epoch, visits)
-    outputs = validation.outputs[epochs, head.start : head.stop]
-    offsets = validation.offsets[epochs, head.stop - 1]
+    held_out = HeldOut(
+        validation.outputs[epochs, head.start : head.stop],
+        validation.centres[epochs, head.stop - 1],
+    )
 
-    def cells(feature_set: str, people: Integers | None = None) -> Floats:
-        images = problem.images(feature_set, people)[epochs]
-        return sample.by_visit(images).reshape(len(visits), -1)
+    def scaled(k: int, _: Booleans) -> Floats:
+        """As that split's network saw them."""
+        feature_set = validation.choices[k].feature_set
+        images = sample.by_visit(problem.images(feature_set, validation.splits[k].train)[epochs])
+        return distinct_cells(validation.scalers[k](images), problem.features.planes(feature_set))
 
-    def pooled(baseline: Callable[[Callable[[], Floats], Booleans], Floats]) -> Floats:
-        total = np.zeros((len(visits), target.n_outputs))
-        for split, choice in zip(validation.splits, validation.choices, strict=True):
-            training = problem.visits_of(split.train)[visits]
-            seen = partial(cells, choice.feature_set, split.train)
-            total[~training] += baseline(seen, training)[~training] / settings.repeats
-        return total
-
-    weights, covariates = sample.visit_weights, sample.covariates
-    rivals = {
-        "dummy": pooled(lambda _, train: baselines.dummy(target, weights, train)),
-        "linear": pooled(lambda seen, train: baselines.linear(seen(), target, weights, train)),
-    }
-    if covariates is not None:
-        rivals["covariates"] = pooled(
-            lambda _, train: baselines.linear(covariates, target, weights, train)
-        )
-
+    people = problem.sample.person_of_visit[visits]
+    linear = baselines.linear(scaled, target, people, validation.splits)
+    protocol = settings.protocol(problem.sample.n_people)
+    assessment = assess(held_out, sample, target, {"linear": linear}, protocol, rng)
     # A reference learnt from everybody uses no label, so the permutation test stays exact.
-    every_cell = np.hstack([cells(name) for name in problem.features.sets])
-    judge = Judge(sample, target, every_cell, settings.permutations, rng)
-    evidence = Evidence(
-        participants=sample.n_people,
-        epochs=len(outputs),
-        protocol=_protocol(settings, problem.sample.n_people),
-        level=judge.level(outputs, rivals),
-        value=judge.value(outputs[:, -1], offsets, rivals),
-    )
-    measured = target.levels.astype(float) if target.values is None else target.values
-    calibration = calibrate(outputs, sample, target, rng)
-    return Assessment(
-        evidence, calibration, measured, sample.by_visit(outputs), sample.person_of_visit
-    )
-
-
-def _protocol(settings: EvaluationSettings, people: int) -> str:
-    folds = f"{min(settings.folds, people)} stratified folds by participant"
-    scheme = "leave one person out" if settings.leave_one_out else folds
-    return scheme + (f", repeated {settings.repeats} times" if settings.repeats > 1 else "")
+    cells = [
+        distinct_cells(sample.by_visit(problem.images(name)[epochs]), problem.features.planes(name))
+        for name in problem.features.sets
+    ]
+    return assessment, assessment.arrays(target, sample.person_of_visit) | {
+        "cells": np.hstack(cells)
+    }

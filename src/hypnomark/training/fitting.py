@@ -1,7 +1,7 @@
 """Fit one configuration on several sets of training people. All that is learnt is learnt here."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,9 +41,8 @@ class Problem:
             for start, target in zip(starts, self.targets, strict=False)
         ]
 
-    @property
-    def strata(self) -> Integers:
-        return strata(self.sample, self.targets[0])
+    def strata(self, people: Integers) -> Integers:
+        return strata(self.targets[0], self.sample.person_of_visit, people)
 
     def visits_of(self, people: Integers) -> Booleans:
         return np.isin(self.sample.person_of_visit, people)
@@ -69,18 +68,29 @@ class Fitted:
     scaler: Scaler
     weights: Weights
     offset: Floats
-    """(outputs,) with `gain`, takes a scaled value back to its unit and leaves logits alone."""
+    """(outputs,) with `gain`, takes a standardised value to its scale, and leaves logits alone."""
     gain: Floats
+    log: Booleans
+    """(outputs,) with `shift`, takes it from there to its unit."""
+    shift: Floats
     outputs: Floats
     """(epochs, outputs) for the split's test people, values in their unit; NaN for the others."""
     curves: dict[str, list[float]]
+
+    def in_unit(self, scaled: Floats) -> Floats:
+        return np.where(self.log, np.exp(scaled.clip(max=80)) - self.shift, scaled)
+
+    @property
+    def centres(self) -> Floats:
+        """(outputs,) the training people's mean."""
+        return self.in_unit(self.offset)
 
 
 def fit(
     problem: Problem, candidate: Candidate, splits: Sequence[Split], rng: np.random.Generator
 ) -> Iterator[Fitted]:
     settings, sample = candidate.network, problem.sample
-    learnt: list[tuple[Scaler, Floats, Floats]] = []
+    learnt: list[tuple[Scaler, Floats, Floats, Booleans, Floats]] = []
 
     def epoch_weights(people: Integers) -> Floats:
         return sample.epoch_weights * problem.visits_of(people)[sample.visit_of_epoch]
@@ -90,11 +100,11 @@ def fit(
             visits = problem.visits_of(split.train)
             images = problem.images(candidate.feature_set, split.train)
             scaler = fit_scaler(images, sample, problem.targets, visits, settings.scaling)
-            goals, emphasis, offset, gain = _goals(problem, visits)
-            learnt.append((scaler, offset, gain))
+            goals, emphasis, offset, gain, log, shift = _goals(problem, visits)
+            learnt.append((scaler, offset, gain, log, shift))
             stoppers = split.train[:0]
             if settings.patience:
-                stoppers = deal(split.train, problem.strata, _STOPPING_FOLDS, rng)[-1]
+                stoppers = deal(split.train, problem.strata(split.train), _STOPPING_FOLDS, rng)[-1]
             yield TrainingSet(
                 scaler(images),
                 goals[sample.visit_of_epoch],
@@ -106,27 +116,34 @@ def fit(
 
     objective = Objective(problem.heads, settings.value_loss, settings.task)
     for index, trained in enumerate(train(training_sets(), objective, settings, rng)):
-        scaler, offset, gain = learnt[index]
-        outputs = trained.outputs * gain + offset
-        yield Fitted(scaler, trained.weights, offset, gain, outputs, trained.curves)
+        scaler, offset, gain, log, shift = learnt[index]
+        raw = Fitted(
+            scaler, trained.weights, offset, gain, log, shift, trained.outputs, trained.curves
+        )
+        yield replace(raw, outputs=raw.in_unit(trained.outputs * gain + offset))
 
 
-def _goals(problem: Problem, training: Booleans) -> tuple[Floats, Floats, Floats, Floats]:
-    """Goals and emphasis as (visits, outputs), and the values' offset and gain as (outputs,)."""
+def _goals(
+    problem: Problem, training: Booleans
+) -> tuple[Floats, Floats, Floats, Floats, Booleans, Floats]:
+    """Goals and emphasis as (visits, outputs), and then `Fitted`'s four arrays of (outputs,)."""
     weights = problem.sample.visit_weights
     shape = (len(weights), problem.heads[-1].stop)
     goals, emphasis = np.zeros(shape), np.zeros(shape)
-    offset, gain = np.zeros(shape[1]), np.ones(shape[1])
+    offset, gain, shift = np.zeros(shape[1]), np.ones(shape[1]), np.zeros(shape[1])
+    log = np.zeros(shape[1], bool)
     for head, target in zip(problem.heads, problem.targets, strict=True):
-        known, used = target.known, target.known & training
+        known, used, value = target.known, target.known & training, head.stop - 1
         goals[known, head.start + target.levels[known]] = 1
-        balanced = balance(target.levels, weights * training) / weights
-        emphasis[:, head.start : head.stop] = np.where(training, balanced, known)[:, None]
-        if target.values is not None and used.any():
-            value = head.stop - 1
-            offset[value] = np.average(target.values[used], weights=weights[used])
-            deviations = target.values - offset[value]
+        emphasis[:, head.start : head.stop] = known[:, None]
+        if target.values is None:
+            balanced = balance(target.levels, weights * training) / weights
+            emphasis[training, head.start : head.stop] = balanced[training, None]
+        elif used.any():
+            scale = target.of_visits(np.flatnonzero(used)).scale
+            scaled, log[value], shift[value] = scale.forward(target.values), scale.log, scale.shift
+            offset[value] = np.average(scaled[used], weights=weights[used])
+            deviations = scaled - offset[value]
             gain[value] = np.sqrt(np.average(deviations[used] ** 2, weights=weights[used])) or 1
             goals[known, value] = deviations[known] / gain[value]
-            emphasis[:, value] = known
-    return goals, emphasis, offset, gain
+    return goals, emphasis, offset, gain, log, shift

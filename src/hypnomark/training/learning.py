@@ -1,8 +1,9 @@
-"""Fit any named model on rows with a class each. Staging and screening share this."""
+"""Fit any named model on rows with a class or a value each. Staging and screening share this."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -13,6 +14,7 @@ import torch
 from hypnomark.evaluation.sample import balance
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.training.catalogue import module_of
+from hypnomark.training.estimator_layers import Layer, affine
 from hypnomark.training.loop import train
 from hypnomark.training.network import Network
 from hypnomark.training.objective import Head, Objective, TrainingSet
@@ -28,9 +30,12 @@ class Rows:
     """(rows, columns) with NaN where missing, or (rows, leads, samples)."""
     levels: Integers
     weights: Floats
+    values: Floats | None = None
+    """Of a numeric target."""
 
     def __getitem__(self, chosen: Integers | Booleans) -> "Rows":
-        return Rows(self.inputs[chosen], self.levels[chosen], self.weights[chosen])
+        values = None if self.values is None else self.values[chosen]
+        return Rows(self.inputs[chosen], self.levels[chosen], self.weights[chosen], values)
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,7 @@ class Learnt:
     member: Member
     arrays: dict[str, np.ndarray]
     scores: Callable[[Floats], Floats]
-    """Raw inputs -> (rows, classes) logits, by the library that trained it."""
+    """Raw inputs -> (rows, classes) logits or (rows, 1) values, by the library that trained it."""
     curves: dict[str, list[float]]
 
 
@@ -64,19 +69,13 @@ def learn(
     present, levels = np.unique(rows.levels, return_inverse=True)
     weights = balance(levels, rows.weights) / rows.weights.mean()
     arrays = _scaler(rows) | {"present": present}
-
-    def scaled(inputs: Floats) -> Floats:
-        standard = (inputs.astype(np.float32, copy=False) - arrays["centre"]) * arrays["scale"]
-        return np.nan_to_num(standard.clip(-CLIP, CLIP, out=standard), copy=False)
-
+    scaled = partial(_scaled, arrays)
     family, _, architecture = module_of(model).partition(".")
     curves: dict[str, list[float]] = {}
     if family == "estimators":
         with warnings.catch_warnings(action="ignore"):  # An iteration limit is part of the budget.
             estimator = source_of(model).fit(scaled(rows.inputs), levels, weights, seed, **settings)
-        raw, member = estimator.scores, Member(layers=tuple(x.kind for x in estimator.layers))
-        for index, layer in enumerate(estimator.layers):
-            arrays |= {f"{index}/{name}": array for name, array in layer.arrays.items()}
+        raw, member = estimator.scores, _stored(estimator.layers, arrays)
     else:
         given = network.model_dump() | dict(settings) | {"architecture": architecture}
         chosen = AnyNetworkSettings.model_validate(
@@ -101,6 +100,30 @@ def learn(
         return logits
 
     return Learnt(member, arrays, scores, curves)
+
+
+def learn_value(model: str, rows: Rows, people: Integers, seed: int) -> Learnt:
+    assert rows.values is not None
+    arrays = _scaler(rows) | {"present": np.zeros(1, int)}
+    mean, spread = rows.values.mean(keepdims=True), rows.values.std(keepdims=True) + 1e-30
+    estimator = import_module(f"hypnomark.training.regressors.{model}").fit(
+        _scaled(arrays, rows.inputs), (rows.values - mean) / spread, rows.weights, people, seed
+    )
+    member = _stored([*estimator.layers, affine(spread[None], mean)], arrays)
+    return Learnt(
+        member, arrays, lambda x: estimator.scores(_scaled(arrays, x)) * spread + mean, {}
+    )
+
+
+def _stored(layers: Sequence[Layer], arrays: dict[str, np.ndarray]) -> Member:
+    for index, layer in enumerate(layers):
+        arrays |= {f"{index}/{name}": array for name, array in layer.arrays.items()}
+    return Member(layers=tuple(layer.kind for layer in layers))
+
+
+def _scaled(arrays: Mapping[str, np.ndarray], inputs: Floats) -> Floats:
+    standard = (inputs.astype(np.float32, copy=False) - arrays["centre"]) * arrays["scale"]
+    return np.nan_to_num(standard.clip(-CLIP, CLIP, out=standard), copy=False)
 
 
 def _scaler(rows: Rows) -> dict[str, np.ndarray]:

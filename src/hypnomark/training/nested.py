@@ -11,6 +11,7 @@ from hypnomark.evaluation.folds import Split, make_splits
 from hypnomark.evaluation.settings import EvaluationSettings
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.training.fitting import Candidate, Fitted, Problem, fit
+from hypnomark.training.scaling import Scaler
 
 
 @dataclass(frozen=True)
@@ -18,9 +19,10 @@ class CrossValidation:
     splits: Sequence[Split]
     choices: Sequence[Candidate]
     """What each split chose among its own training people."""
+    scalers: Sequence[Scaler]
     outputs: Floats
     """(epochs, outputs), averaged over the networks that held that person out."""
-    offsets: Floats
+    centres: Floats
     """(epochs, outputs): those networks' training means."""
     curves: dict[str, tuple[float, ...]]
     chosen: Candidate
@@ -43,15 +45,15 @@ def cross_validate(
     splits = [
         split
         for _ in range(settings.repeats)
-        for split in make_splits(people, problem.strata, folds, rng)
+        for split in make_splits(people, problem.strata(people), folds, rng)
     ]
     everybody = Split(people, people[:0])
     *choices, chosen = _choose(problem, candidates, [*splits, everybody], settings.inner_folds, rng)
 
     work = [*zip(splits, choices, strict=True), *[(everybody, chosen)] * settings.repeats]
     shape = (len(problem.sample.visit_of_epoch), problem.heads[-1].stop)
-    outputs, offsets = np.zeros(shape), np.zeros(shape)
-    members, curves = [], []
+    outputs, centres = np.zeros(shape), np.zeros(shape)
+    members, curves, scalers = [], [], {}
     for candidate in candidates:
         own = [split for split, choice in work if choice == candidate]
         for split, fitted in zip(own, fit(problem, candidate, own, rng), strict=True):
@@ -60,9 +62,19 @@ def cross_validate(
                 continue
             tested = problem.visits_of(split.test)[problem.sample.visit_of_epoch]
             outputs[tested] += fitted.outputs[tested] / settings.repeats
-            offsets[tested] += fitted.offset / settings.repeats
+            centres[tested] += fitted.centres / settings.repeats
             curves.append(fitted.curves)
-    return CrossValidation(splits, choices, outputs, offsets, mean_curves(curves), chosen, members)
+            scalers[id(split)] = fitted.scaler
+    return CrossValidation(
+        splits,
+        choices,
+        [scalers[id(split)] for split in splits],
+        outputs,
+        centres,
+        mean_curves(curves),
+        chosen,
+        members,
+    )
 
 
 def _choose(
@@ -75,28 +87,30 @@ def _choose(
     """For each split, the candidate that does best in folds of its training people."""
     if len(candidates) == 1:
         return [candidates[0]] * len(splits)
-    inner = [make_splits(split.train, problem.strata, inner_folds, rng) for split in splits]
+    inner = [
+        make_splits(split.train, problem.strata(split.train), inner_folds, rng) for split in splits
+    ]
     merits = np.zeros((len(splits), len(candidates)))
     for column, candidate in enumerate(candidates):
         fits = fit(problem, candidate, [split for own in inner for split in own], rng)
         for row, own in enumerate(inner):
-            lifts = [fitted.outputs - fitted.offset for _, fitted in zip(own, fits, strict=False)]
+            lifts = [fitted.outputs - fitted.centres for _, fitted in zip(own, fits, strict=False)]
             lift = problem.sample.by_visit(np.nansum(lifts, axis=0))
             merits[row, column] = _merit(problem, lift, splits[row].train)
     return [candidates[best] for best in merits.argmax(axis=1)]
 
 
 def _merit(problem: Problem, lift: Floats, people: Integers) -> float:
-    """AUC and Spearman on one scale, summed over the targets."""
+    """A category's AUC or a number's Spearman, on one scale and, summed over the targets."""
     parts = []
     for head, target in zip(problem.heads, problem.targets, strict=True):
         visits = problem.visits_of(people) & target.known
         if not visits.any():
             continue
         own, weights = lift[visits, head.start : head.stop], problem.sample.visit_weights[visits]
-        probabilities = softmax(own[:, : head.classes], axis=1)
-        parts.append(2 * metrics.auc(target.levels[visits], probabilities, weights) - 1)
-        if target.values is not None:
+        if target.values is None:
+            parts.append(2 * metrics.auc(target.levels[visits], softmax(own, axis=1), weights) - 1)
+        else:
             parts.append(metrics.spearman(target.values[visits], own[:, -1], weights))
     return float(np.nansum(parts))
 

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from hypnomark.foundation.schema import Record
+from hypnomark.readout.scale import Scale
 from hypnomark.recipe import Recipe, StagerRecipe, TableRecipe, TrainingLog
 from hypnomark.training.settings import AnyNetworkSettings, NetworkSettings
 
@@ -30,6 +31,8 @@ class MembersRecord(Record):
     recipe: StagerRecipe | TableRecipe = Field(discriminator="kind")
     log: TrainingLog
     members: tuple[Member, ...]
+    scale: Scale | None = None
+    """That the members' sum is on, if it is a value and not logits."""
 
 
 class ModelRecord(Record):
@@ -45,9 +48,10 @@ class TrainedModel:
     """What export and the report need, with personal data among it:
 
     centre, scale, spread                  the input's scaler
-    offset, gain                           the outputs' scaler
+    offset, gain, log, shift               the outputs' scaler
     inputs/NAME                            `Inputs`
     network/NAME                           (members, ...) weights
     probe                                  (epochs, ...) real inputs, spread over the people
-    measured, predicted, person_of_visit   per visit, held out
+    measured, predicted, lift              per visit, held out
+    cells, person_of_visit                 per visit
     """

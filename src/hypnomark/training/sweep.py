@@ -8,9 +8,10 @@ import numpy as np
 import torch
 
 from hypnomark.evaluation.settings import EvaluationSettings
+from hypnomark.foundation.arrays import Integers
 from hypnomark.inputs import Inputs
 from hypnomark.recipe import Recipe, TrainingLog
-from hypnomark.training.assessment import assess
+from hypnomark.training.assessment import assess_network
 from hypnomark.training.fitting import Candidate, Problem
 from hypnomark.training.nested import cross_validate
 from hypnomark.training.records import ModelRecord, TrainedModel
@@ -29,6 +30,11 @@ class Job:
     contract: Contract
     train: TrainSettings
     evaluation: EvaluationSettings
+    visits: Integers
+    """The places of the problem's visits among the study's."""
+
+    def visits_of(self, name: str) -> Integers:
+        return self.visits[self.problem.targets[self.names.index(name)].known]
 
 
 def run_job(job: Job) -> Iterator[TrainedModel]:
@@ -46,7 +52,9 @@ def run_job(job: Job) -> Iterator[TrainedModel]:
     images = problem.images(chosen.feature_set)
     inputs = Inputs.of(images, problem.references(chosen.feature_set))
     probe = images[np.unique(np.linspace(0, len(images) - 1, _PROBE_EPOCHS).astype(int))]
-    parameters = chosen.network.model_dump() | job.evaluation.model_dump(exclude={"max_q"})
+    parameters = chosen.network.model_dump() | job.evaluation.model_dump(
+        exclude={"max_q", "permutations"}
+    )
     parameters |= job.train.model_dump(exclude={"network", "search", "stages"})
     parameters |= {"feature_set": chosen.feature_set, "candidates": len(candidates)}
     log = TrainingLog(
@@ -54,32 +62,28 @@ def run_job(job: Job) -> Iterator[TrainedModel]:
         curves=validation.curves,
     )
     for index, (target, head) in enumerate(zip(problem.targets, problem.heads, strict=True)):
-        assessment = assess(problem, index, validation, job.evaluation, rng)
+        assessment, arrays = assess_network(problem, index, validation, job.evaluation, rng)
         recipe = Recipe(
             name=job.names[index],
             target=target.name,
             stage=job.stage,
-            unit=target.unit,
-            classes=target.classes,
-            edges=target.edges,
             contract=job.contract,
             features=problem.features.only(chosen.feature_set),
             feature_set=chosen.feature_set,
             architecture=chosen.network.architecture,
-            calibration=assessment.calibration,
+            **dict(assessment.readout),
             evidence=assessment.evidence,
         )
         own = slice(head.start, head.stop)
-        arrays: dict[str, np.ndarray] = {
+        arrays |= {
             "centre": first.scaler.mean,
             "scale": first.scaler.scale,
             "spread": first.scaler.spread,
             "offset": first.offset[own],
             "gain": first.gain[own],
+            "log": first.log[own],
+            "shift": first.shift[own],
             "probe": probe,
-            "measured": assessment.measured,
-            "predicted": assessment.predicted,
-            "person_of_visit": assessment.person_of_visit,
         }
         arrays |= {f"inputs/{name}": array for name, array in inputs.arrays().items()}
         for name in first.weights:

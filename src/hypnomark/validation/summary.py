@@ -20,6 +20,8 @@ class ValidationSummary(Record):
 
 class TableSummary(Record):
     rows: int
+    without_results: int = 0
+    """Further rows, whose people the results sheet does not list."""
     kept: int
     columns: int
     set_aside: dict[str, int]

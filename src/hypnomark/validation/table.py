@@ -37,16 +37,23 @@ def row_rules(max_missing_share: float) -> tuple[Rule, ...]:
     )
 
 
-def column_facts(column: Column, cells: Sequence[Value], levels: Integers) -> dict[str, float]:
-    """`levels` is each row's class, or -1."""
+def column_facts(
+    column: Column, cells: Sequence[Value], targets: Sequence[tuple[Integers, Floats | None]]
+) -> dict[str, float]:
+    """A target is each row's class, or -1, and for a number also its value."""
     known = np.array([cell is not None for cell in cells])
     present = np.array([cell for cell in cells if cell is not None])
     distinct, codes = np.unique(present, return_inverse=True)
-    hints = [_purity(known.astype(int), levels)]
-    if len(distinct) <= MOST_CLASSES:
-        hints.append(_purity(codes, levels[known]))
-    if column.kind == "number":
-        hints.append(_separation(present, levels[known]))
+    hints = [0.0]
+    for levels, values in targets:
+        if values is not None:
+            hints += [_agreement(present, values[known])] if column.kind == "number" else []
+            continue
+        hints.append(_purity(known.astype(int), levels))
+        if len(distinct) <= MOST_CLASSES:
+            hints.append(_purity(codes, levels[known]))
+        if column.kind == "number":
+            hints.append(_separation(present, levels[known]))
     counts = column.kind == "number" and _counts_rows(present)
     return {
         "identifies": bool(counts or _COUNTER.fullmatch(column.name.casefold())),
@@ -84,3 +91,11 @@ def _separation(values: Floats, levels: Integers) -> float:
         / len(low)
         for low, high in pairwise(groups)
     )
+
+
+def _agreement(cells: Floats, values: Floats) -> float:
+    """The size of the rank correlation, which also finds the target in another unit."""
+    both = np.stack([cells, values])[:, ~np.isnan(values)]
+    if both.shape[1] < _FEWEST_TO_JUDGE or not np.ptp(both, axis=1).all():
+        return 0.0
+    return abs(float(np.corrcoef([np.searchsorted(np.sort(x), x) for x in both])[0, 1]))

@@ -1,5 +1,7 @@
 """What the vault knows about its recordings and labels. People appear by pseudonym alone."""
 
+from collections.abc import Collection
+
 from hypnomark.foundation.schema import Record
 from hypnomark.reading.recording import Channel, Span
 from hypnomark.reading.results import Column, Value
@@ -20,6 +22,8 @@ class Entry(Record):
     """How many channels the lab's file had, EEG or not."""
     spans: tuple[Span, ...]
     hypnogram: Hypnogram | None
+    reference: str | None = None
+    """A keyed digest of what the labels say that the electrodes were measured against."""
 
 
 class Catalog(Record):
@@ -35,6 +39,8 @@ class LabelRow(Record):
     participant: str
     visit: str | None
     values: dict[str, Value]
+    beyond: dict[str, str] = {}
+    """Column -> `<` or `>`, where the value is no more than the assay's limit."""
 
 
 class Labels(Record):
@@ -42,3 +48,18 @@ class Labels(Record):
     rows: tuple[LabelRow, ...] = ()
     target: str | None = None
     """Of a feature table, whose other columns are the features."""
+    more_targets: tuple[str, ...] = ()
+    covariates_only: tuple[str, ...] = ()
+    sheet: "Labels | None" = None
+    """A feature table's results, where they came in a sheet of their own."""
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        """Among a feature table's own columns."""
+        return (self.target, *self.more_targets) if self.target else ()
+
+    def without(self, people: Collection[str]) -> "Labels":
+        rows = tuple(row for row in self.rows if row.participant not in people)
+        return self.model_copy(
+            update={"rows": rows, "sheet": self.sheet and self.sheet.without(people)}
+        )

@@ -9,10 +9,11 @@ from hypnomark.errors import InputError
 from hypnomark.foundation import atomic
 from hypnomark.reading import participant_key
 from hypnomark.reading.recording import Recording
-from hypnomark.reading.results import Results
+from hypnomark.reading.results import Results, Row
 from hypnomark.reading.stages import Hypnogram
 from hypnomark.vault.catalog import Entry, LabelRow, Labels
 from hypnomark.vault.duplicates import Sketches, signature_of
+from hypnomark.vault.merging import merged
 from hypnomark.vault.signals import eeg_picks, encode
 from hypnomark.vault.store import Vault
 
@@ -54,8 +55,7 @@ class Intake:
         people = tuple(sorted(others | {person} if withdrawn else others))
         self.catalog = self.catalog.model_copy(update={"withdrawn": people})
         self._entries = {k: e for k, e in self._entries.items() if e.participant not in people}
-        rows = tuple(row for row in self.labels.rows if row.participant not in people)
-        self.labels = self.labels.model_copy(update={"rows": rows})
+        self.labels = self.labels.without(people)
 
     def without_withdrawn(self, results: Results) -> Results:
         rows = tuple(row for row in results.rows if not self.has_withdrawn(row.participant))
@@ -64,71 +64,60 @@ class Intake:
 
     def add_labels(self, results: Results) -> None:
         """Cells of this sheet replace the stored ones; other people and columns stay."""
-        results = self._in_stored_spelling(results)
-        rows = {(row.participant, row.visit): dict(row.values) for row in self.labels.rows}
-        new = {
-            (self.pseudonym(r.participant), self.visit_pseudonym(r.visit)): r for r in results.rows
-        }
-        columns = {column.name: column for column in self.labels.columns}
-        for column in results.columns:
-            stored = columns.get(column.name, column)
-            kept = any(v.get(column.name) is not None for k, v in rows.items() if k not in new)
-            if kept and stored != column:
-                raise InputError(
-                    f"{results.name}: {column.name} is a {column.kind} in "
-                    f"{column.unit or 'no unit'}, but the study holds other people's as a "
-                    f"{stored.kind} in {stored.unit or 'no unit'}. Convert the column, or "
-                    "ingest one sheet that lists everybody."
-                )
-            columns[column.name] = column
-        visits: dict[str, list[str | None]] = {}
-        for person, visit in rows:
-            visits.setdefault(person, []).append(visit)
-        for (person, visit), row in new.items():
-            cells = {name: x for name, x in row.values.items() if name not in row.absent}
-            if visit is None and len(visits.get(person, ())) == 1:
-                only = rows[person, visits[person][0]]  # A correction need not repeat the visit.
-                only.update({name: x for name, x in cells.items() if name in only})
-                cells = {name: x for name, x in cells.items() if name not in only}
-            if cells:
-                rows.setdefault((person, visit), {}).update(cells)
-        self.labels = Labels(
-            columns=tuple(columns.values()),
-            rows=tuple(LabelRow(participant=p, visit=v, values=x) for (p, v), x in rows.items()),
-        )
+        self.labels = merged(self.labels, self._pseudonymous(results))
 
-    def add_table(self, table: Results, target: str) -> Counter[str]:
+    def add_sheet(self, results: Results) -> None:
+        """The same, for the results that go with a feature table."""
+        sheet = merged(self.labels.sheet or Labels(), self._pseudonymous(results))
+        self.labels = self.labels.model_copy(update={"sheet": sheet})
+
+    def add_table(
+        self, table: Results, target: str | None = None, *more_targets: str
+    ) -> Counter[str]:
         """A person's rows in this table replace all their stored ones. Returns rows by outcome."""
-        before, counts, rows = _by_person(self.labels), Counter[str](), []
+        before, given = _by_person(self.labels), dict[str, list[Row]]()
         for row in table.rows:
-            counts[person := self.pseudonym(row.participant)] += 1
-            rows.append(replace(row, visit=str(counts[person])))
-        kept = tuple(r for r in self.labels.rows if r.participant not in counts)
-        self.labels = Labels(columns=self.labels.columns if kept else (), rows=kept)
-        self.add_labels(replace(table, rows=tuple(rows)))
-        stored = next(c.name for c in self.labels.columns if c.name.casefold() == target.casefold())
-        place = {person: k for k, person in enumerate(dict.fromkeys([*before, *counts]))}
-        ordered = sorted(self.labels.rows, key=lambda row: place[row.participant])
-        self.labels = Labels(columns=self.labels.columns, rows=tuple(ordered), target=stored)
+            given.setdefault(self.pseudonym(row.participant), []).append(row)
+        rows = []
+        for own in given.values():
+            stated = len({self.visit_pseudonym(row.stated_visit) for row in own} - {None}) == len(
+                own
+            )
+            rows += [
+                replace(r, visit=r.stated_visit if stated else str(k)) for k, r in enumerate(own, 1)
+            ]
+        kept = self.labels.model_copy(update={"sheet": None}).without(given)
+        found = merged(
+            kept if kept.rows else Labels(), self._pseudonymous(replace(table, rows=tuple(rows)))
+        )
+        spellings = {column.name.casefold(): column.name for column in found.columns}
+        place = {person: k for k, person in enumerate(dict.fromkeys([*before, *given]))}
+        self.labels = found.model_copy(
+            update={
+                "rows": tuple(sorted(found.rows, key=lambda row: place[row.participant])),
+                "target": target and spellings[target.casefold()],
+                "more_targets": tuple(spellings[name.casefold()] for name in more_targets),
+                "sheet": self.labels.sheet,
+            }
+        )
         after, outcomes = _by_person(self.labels), Counter[str]()
-        for person, count in counts.items():
+        for person, own in given.items():
             same = "unchanged" if before.get(person) == after[person] else "updated"
-            outcomes[same if person in before else "added"] += count
+            outcomes[same if person in before else "added"] += len(own)
         return outcomes
 
-    def _in_stored_spelling(self, results: Results) -> Results:
-        stored = {column.name.casefold(): column.name for column in self.labels.columns}
-        names = {c.name: stored.get(c.name.casefold(), c.name) for c in results.columns}
+    def batch_code(self, day: str) -> str:
+        """Equal for equal days, and it tells neither the day nor which came first."""
+        return f"batch {self._vault.name_for('batch', day)[:10]}"
+
+    def _pseudonymous(self, results: Results) -> Results:
         rows = (
             replace(
-                r,
-                values={names[k]: v for k, v in r.values.items()},
-                absent=frozenset(names[k] for k in r.absent),
+                r, participant=self.pseudonym(r.participant), visit=self.visit_pseudonym(r.visit)
             )
             for r in results.rows
         )
-        columns = tuple(replace(column, name=names[column.name]) for column in results.columns)
-        return replace(results, columns=columns, rows=tuple(rows))
+        return replace(results, rows=tuple(rows))
 
     def add_recording(
         self, recording: Recording, participant: str, visit: str | None, *, reassign: bool = False
@@ -139,6 +128,8 @@ class Intake:
         fingerprint = next((twin for twin in twins if twin in self._entries), twins[0])
         picked = [recording.channels[index] for index in eeg_picks(recording)]
         channels = tuple(replace(c, label=str(c.electrode), reference=None) for c in picked)
+        # A1 and M1 are the same ear, give or take a centimetre.
+        references = sorted({re.sub("^A(?=[12])", "M", c.reference) for c in picked if c.reference})
         stored = self._entries.get(fingerprint)
         entry = Entry(
             id=self._vault.name_for(*signature.digests, repr(channels), repr(recording.spans)),
@@ -150,6 +141,7 @@ class Intake:
             source_channels=len(recording.channels),
             spans=recording.spans,
             hypnogram=_better(recording.hypnogram, stored.hypnogram if stored else None),
+            reference=self._vault.name_for("reference", *references) if references else None,
         )
         twin = self._seen.setdefault(fingerprint, recording.name)
         if stored and stored.participant != entry.participant and not reassign:

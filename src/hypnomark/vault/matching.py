@@ -31,5 +31,8 @@ class Matcher:
         own, general = rows.get(visit), rows.get(None)
         if own and general:
             filled = {name: value for name, value in own.values.items() if value is not None}
-            return own.model_copy(update={"values": general.values | filled})
+            beyond = {name: x for name, x in general.beyond.items() if name not in filled}
+            return own.model_copy(
+                update={"values": general.values | filled, "beyond": beyond | own.beyond}
+            )
         return own or general

@@ -46,6 +46,12 @@ def _match(cell: Cell) -> re.Match[str] | None:
     return found if found and (not found["unit"] or unit_of(found["unit"])) else None
 
 
+def bound_of(cell: Cell) -> str | None:
+    """`<` or `>` for a value beyond a limit."""
+    bound = (found := _match(cell)) and found["bound"]
+    return ("<" if bound[0] in "<\u2264" else ">") if bound else None
+
+
 def looks_numeric(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(_match(cell))
 
@@ -94,7 +100,7 @@ def parse_column(grid: Grid, places: Sequence[Place], sheet_marks: set[str]) -> 
         values.append(number)
     notes = []
     if bounded:
-        notes.append(f"Values beyond a limit are taken as that limit: {', '.join(bounded[:8])}.")
+        notes.append(f"Values beyond a limit of the assay: {', '.join(bounded[:8])}.")
     return Parsed(values, True, unit, tuple(notes))
 
 

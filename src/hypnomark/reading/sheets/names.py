@@ -1,6 +1,7 @@
 """What the words in a header mean."""
 
 import re
+import unicodedata
 
 PARTICIPANT = re.compile(
     r"(participant|subject|patient|volunteer|proband|person|subj?|record|study|case)"
@@ -25,6 +26,22 @@ _IDENTIFYING = re.compile(
     re.IGNORECASE,
 )
 
+_BEFORE = r"(?:(?:recording|study|eeg|psg|sleep|assay|sample|participant|subject|patient|is|"
+_BEFORE += r"biological|chronological|baseline|clinical|test) )*"
+_AFTER = r"(?: (?:id|code|no|nr|number|name|type|model|group|date|in|at \w+|years?|yrs?|y|months|"
+_AFTER += r"jahre|ans|anos|m|f|male|female|baseline))*"
+_ROLES = {
+    role: re.compile(f"{_BEFORE}(?:{words}){_AFTER}")
+    for role, words in {
+        "age": "age|alter|edad|idade|eta|leeftijd|alder|wiek",
+        "sex": "sex|gender|male|female|geschlecht|sexe|sexo|sesso|geslacht",
+        "site": "site|cent(?:er|re|ro)|zentrum|standort|hospital|clinic|lab|laboratory|location|"
+        "institution",
+        "device": "device|amplifier|machine|recorder|headset|system|equipment|gerat|appareil",
+        "batch": "batch|plate|lot|run",
+    }.items()
+}
+
 _A_UNIT = re.compile(
     r"[\w\xb5\u03bc^*]{1,7}/([munp\xb5\u03bcdf]?l|mol|min|kg|g|m[2\xb2]|mm3|h|24 ?h)|%|mmhg|kg|cm|"
     r"years?|fl|pg|bpm",
@@ -37,6 +54,26 @@ _SPELLINGS = {
     word.casefold(): word
     for word in "TAC ADA ADA2 %ADA2 GLU PHOS CA CHOL TRI HDL LDL-C CPK mg/dL mmol/L U/L".split()  # noqa: SIM905
 }
+
+
+def _words(title: str) -> str:
+    plain = unicodedata.normalize("NFKD", re.sub("(?<=[a-z])(?=[A-Z])", " ", title))
+    return " ".join(re.findall("[a-z]+", plain.encode("ascii", "ignore").decode().lower()))
+
+
+def role_of(title: str, unit: str | None = None) -> str | None:
+    """age, sex, site, device or batch, if that is all that the title says."""
+    role = next((role for role, names in _ROLES.items() if names.fullmatch(_words(title))), None)
+    # AGE in U/L is advanced glycation end-products.
+    return role if not unit or (role == "age" and unit.casefold().startswith("year")) else None
+
+
+def is_date_title(title: str) -> bool:
+    return bool(re.search(r"\b(date|datum|fecha)\b", _words(title)))
+
+
+def is_about_birth(title: str) -> bool:
+    return bool(re.search(r"birth|born|\bdob\b|geb|naiss|nac|nasc", _words(title)))
 
 
 def identifies(title: str) -> bool:

@@ -1,5 +1,6 @@
 """A sheet in wide or long form, as a row per participant and visit."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
@@ -8,6 +9,7 @@ from hypnomark.reading.results import Column, Results, Row, Value
 from hypnomark.reading.sheets import names
 from hypnomark.reading.sheets.cells import (
     Place,
+    bound_of,
     decimal_marks,
     is_date,
     is_missing,
@@ -57,12 +59,20 @@ def read_results(
     if any(h.column == key and h.name.casefold() in wanted for h in header.headings):
         key = None
     people = _people(grid, header, key, row_by_row, notes)
-    columns, cells = _cells(str(source), grid, _targets(grid, header, key, people), wanted, notes)
-    rows = _rows(list(people.values()), cells, columns)
+    targets = _targets(grid, header, key, people)
+    columns, cells = _cells(str(source), grid, targets, wanted, notes)
+    rows = _rows(grid, list(people.values()), cells, columns, _dates(grid, targets, columns))
     if row_by_row:
         numbers = {who: index - header.first_data_row + 1 for index, who in people.items()}
+        at = header.find(names.VISIT)
+        stated = {} if at is None else {who: text_of(grid.rows[k][at]) for k, who in people.items()}
         rows = [
-            replace(row, named=key is not None, number=numbers.get((row.participant, row.visit), 0))
+            replace(
+                row,
+                named=key is not None,
+                number=numbers.get(who := (row.participant, row.visit), 0),
+                stated_visit=stated.get(who) or None,
+            )
             for row in rows
         ]
         rows.sort(key=lambda row: row.number)
@@ -182,13 +192,16 @@ def _cells(
         present = [cell for r, c in target.places if not is_missing(cell := grid.rows[r][c])]
         dates = 2 * sum(map(is_date, present)) > len(present)
         optional = target.name.casefold() not in wanted
-        if optional and (names.identifies(target.name) or dates or _are_long_ids(target, present)):
+        role = names.role_of(target.name, target.unit)  # `Site ID` names a place, not a person.
+        named = names.is_date_title(target.name) if role else names.identifies(target.name)
+        if optional and (named or dates or (not role and _are_long_ids(target, present))):
             dropped.append(target.name)
             continue
         parsed = parse_column(grid, target.places, marks)
         classes = 0 if parsed.numeric else len(set(parsed.values) - {None})
         if (
             optional
+            and not role
             and classes >= _FREE_TEXT_CLASSES
             and classes > len({w[0] for w in target.owners}) / 2
         ):
@@ -224,8 +237,26 @@ def _are_long_ids(target: _Target, cells: list[Cell]) -> bool:
     return not target.unit and len(texts) > 2 and all(x.isdecimal() and len(x) > 6 for x in texts)
 
 
+def _dates(grid: Grid, targets: list[_Target], kept: list[Column]) -> dict[Who, dict[str, str]]:
+    """Of the columns that were left out. Birthdays make no batch."""
+    days: dict[Who, dict[str, str]] = {}
+    for target in targets:
+        if names.is_about_birth(target.name) or any(c.name == target.name for c in kept):
+            continue
+        for who, (row, column) in zip(target.owners, target.places, strict=True):
+            cell = grid.rows[row][column]
+            day = re.sub(r"[ T]*\d{1,2}:\d\d.*", "", text_of(cell))
+            if day and not is_missing(cell) and (is_date(cell) or names.is_date_title(target.name)):
+                days.setdefault(who, {})[target.name] = re.sub(r"\b0", "", day)
+    return days
+
+
 def _rows(
-    people: list[Who], found: dict[Who, dict[str, tuple[Value, Place]]], columns: list[Column]
+    grid: Grid,
+    people: list[Who],
+    found: dict[Who, dict[str, tuple[Value, Place]]],
+    columns: list[Column],
+    dates: dict[Who, dict[str, str]],
 ) -> list[Row]:
     """What has no visit, such as age beside several visits' markers, holds for each of them."""
     order = {person: k for k, person in enumerate(dict.fromkeys(who[0] for who in people))}
@@ -235,5 +266,15 @@ def _rows(
         if visit is not None or person not in visited:
             cells = found.get((person, None), {}) | found[person, visit]
             values = {c.name: cells[c.name][0] if c.name in cells else None for c in columns}
-            rows.append(Row(person, visit, values, absent=frozenset(values.keys() - cells.keys())))
+            bounds = {name: bound_of(grid.rows[r][c]) for name, (_, (r, c)) in cells.items()}
+            rows.append(
+                Row(
+                    person,
+                    visit,
+                    values,
+                    absent=frozenset(values.keys() - cells.keys()),
+                    beyond={k: x for k, x in bounds.items() if x and isinstance(values[k], float)},
+                    dates=dates.get((person, None), {}) | dates.get((person, visit), {}),
+                )
+            )
     return rows

@@ -100,7 +100,7 @@ form.addEventListener("submit", (event) => {
   attempt("Estimating…", () => estimate(fields("channel"), fileName()));
 });
 byId("stage-night").addEventListener("click", () => attempt("Staging…", async () => {
-  const body = fields("target", "stage"), name = fileName(), answer = await json("hypnogram", body);
+  const body = fields("target", "stage", "baseline", "baseline_hypnogram"), name = fileName(), answer = await json("hypnogram", body);
   show(name, hypnogramCards(answer), hypnogramDownloads(answer));
 }));
 byId("sample").addEventListener("click", () => attempt("Simulating…", async () => {
@@ -121,7 +121,7 @@ byId("alias").addEventListener("change", listModels);
 files.addEventListener("change", () => choose(files.files));
 for (const type of ["dragover", "dragleave", "drop"]) {
   document.addEventListener(type, (event) => {
-    if (event.target.id === "hypnogram") return;
+    if (event.target.type === "file" && event.target !== files) return;
     event.preventDefault();
     byId("drop").classList.toggle("over", type === "dragover");
     if (type === "drop" && event.dataTransfer.files.length) choose(event.dataTransfer.files);

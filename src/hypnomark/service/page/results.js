@@ -8,8 +8,19 @@ const ROWS_SHOWN = 500;
 const warnings = (list) => list.length > 0 &&
   element("ul.warnings", { "aria-label": "Warnings" }, ...list.map((text) => element("li", {}, text)));
 
-const tag = ({ validated }) =>
-  element(validated ? "span.tag.validated" : "span.tag", {}, validated ? "✓ validated" : "not validated");
+function tag({ validated, effect, outcome }, change) {
+  if (!validated) return element("span.tag", {}, outcome === "explained" ? "explained by the covariates" : "not validated");
+  if (effect === "within") return element(change ? "span.tag.validated" : "span.tag", {}, "validated for change only");
+  return element("span.tag.validated", {}, "✓ validated");
+}
+
+const signed = (x) => (x > 0 ? "+" : "") + amount(x);
+
+function changeOf({ change, unit }) {
+  if (change.value === null) return `from ${change.baseline_label}`;
+  const range = change.interval ? ` (90% interval: ${change.interval.map(signed).join(" to ")})` : "";
+  return `${signed(change.value)}${unit ? ` ${unit}` : ""}${range}`;
+}
 
 function odds({ probabilities, label }, classes) {
   return element("div.odds", {}, ...classes.flatMap((name) => {
@@ -20,7 +31,7 @@ function odds({ probabilities, label }, classes) {
   }));
 }
 
-function saliency({ saliency: maps, label, target }, positions) {
+function saliency({ saliency: maps, label, target, value }, positions) {
   const choice = element("select", { "aria-label": `Saliency of which answer of ${target}` },
     ...maps.map((map) => element("option", {}, map.output)));
   const pictures = element("div.maps", {}), pairs = element("p.note", {});
@@ -30,7 +41,7 @@ function saliency({ saliency: maps, label, target }, positions) {
     const strongest = map.pairs.slice(0, 3).map((pair) => `${pair.electrodes.join("–")} (${pair.feature})`);
     pairs.textContent = `Strongest: ${strongest.join(", ")}`;
   };
-  choice.selectedIndex = maps.findIndex((map) => map.output === label);
+  choice.selectedIndex = maps.findIndex((map) => map.output === (value === null ? label : "value"));
   choice.addEventListener("change", draw);
   draw();
   const caption = element("figcaption", {}, "Saliency of ", choice, " 0 ", element("span.scale", {}), " 1");
@@ -41,11 +52,13 @@ function markerCard(p, model, positions) {
   const unit = p.unit ? ` ${p.unit}` : "";
   const facts = [
     p.interval && `90% interval: ${amount(p.interval[0])} to ${amount(p.interval[1])}${unit}.`,
-    model?.edges && `Normal here is ${model.edges.map(amount).join(" to ")}${unit}, as set by the study.`,
+    model?.edges && `${model.edges.length > 1 ? "Normal here is" : "High here starts at"} ${
+      model.edges.map(amount).join(" to ")}${unit}, as set by the study.`,
   ];
   const words = element("div", {},
-    element("h2", {}, `${p.target} `, element("small", {}, `${p.stage}, ${p.epochs} epoch${p.epochs > 1 ? "s" : ""} `), tag(p.model)),
+    element("h2", {}, `${p.target} `, element("small", {}, `${p.stage}, ${p.epochs} epoch${p.epochs > 1 ? "s" : ""} `), tag(p.model, p.change)),
     element("p.answer", {}, p.label, p.value !== null && element("span", {}, ` · ${amount(p.value)}${unit}`)),
+    p.change && element("p", {}, element("b", {}, "Change from the baseline: "), changeOf(p)),
     element("p.note", {}, facts.filter(Boolean).join(" ")),
     odds(p, Object.keys(p.probabilities)),
     element("p.note", {}, model?.summary, ` ${p.model.name}, version ${p.model.version}.`));
@@ -54,14 +67,20 @@ function markerCard(p, model, positions) {
 
 function tableCard(rows, model) {
   const line = (kind, cells) => element("tr", {}, ...cells.map((text) => element(kind, {}, text)));
-  const classes = Object.keys(rows[0].probabilities);
+  const classes = Object.keys(rows[0].probabilities), { value, unit } = rows[0];
+  const changed = rows.some((p) => p.change);
+  const more = (p) => [
+    ...(value === null ? [] : [amount(p.value) + (p.interval ? ` (${p.interval.map(amount).join(" to ")})` : "")]),
+    ...(changed ? [p.change ? changeOf(p) : ""] : []),
+  ];
+  const titles = [value !== null && `Value${unit ? `, ${unit}` : ""} (90% interval)`, changed && "Change"].filter(Boolean);
   return element("article.card.plain", {},
-    element("h2", {}, `${rows[0].target} `, tag(rows[0].model)),
+    element("h2", {}, `${rows[0].target} `, tag(rows[0].model, changed)),
     element("p.note", {}, model?.summary),
     element("div.scroll", { tabindex: 0 }, element("table", {},
-      line("th", ["Row", "Answer", ...classes.map((name) => `Probability of ${name}`)]),
+      line("th", ["Row", "Answer", ...titles, ...classes.map((name) => `Probability of ${name}`)]),
       ...rows.slice(0, ROWS_SHOWN).map((p) =>
-        line("td", [p.participant ?? p.row, p.label, ...classes.map((name) => percent(p.probabilities[name]))])))),
+        line("td", [p.participant ?? p.row, p.label, ...more(p), ...classes.map((name) => percent(p.probabilities[name]))])))),
     rows.length > ROWS_SHOWN && element("p.note", {}, `The download has all ${rows.length} rows.`));
 }
 

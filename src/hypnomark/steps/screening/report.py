@@ -7,6 +7,7 @@ from hypnomark.foundation.study import Study
 from hypnomark.params import ScreeningParams
 from hypnomark.recipe import TableRecipe
 from hypnomark.report import screening
+from hypnomark.report.verdict import headline
 from hypnomark.training.records import MembersRecord
 from hypnomark.validation.summary import TableSummary
 
@@ -14,22 +15,29 @@ from hypnomark.validation.summary import TableSummary
 def run(study: Study, params: ScreeningParams) -> None:
     build = Build(study)
     sweep = build.file(build.training).read(ScreeningSweep)
-    ((name, model),) = sweep.models.items()
-    arrays = build.file(build.training, model.file).read_with_arrays(MembersRecord)[1]
+    sections = []
+    for name, model in sweep.models.items():
+        arrays = build.file(build.training, model.file).read_with_arrays(MembersRecord)[1]
+        sections.append(
+            screening.TargetSection(
+                recipe=TableRecipe.load(build.models / name),
+                **dict(sweep.searches[name]),
+                importance=arrays["importance"],
+                measured=arrays["measured"],
+                predicted=arrays["predicted"],
+                person=arrays["person_of_visit"],
+            )
+        )
+    checked = (study.metrics / "validation.json").read_bytes()
     report = screening.ScreeningReport(
         simulated=sweep.simulated,
-        recipe=TableRecipe.load(build.models / name),
-        validation=TableSummary.model_validate_json(
-            (study.metrics / "validation.json").read_bytes()
-        ),
-        wins=sweep.wins,
-        trials=sweep.trials,
-        curves=sweep.curves,
-        importance=arrays["importance"],
-        measured=arrays["measured"],
-        predicted=arrays["predicted"],
-        person=arrays["person"],
+        participants=sweep.participants,
+        validation=TableSummary.model_validate_json(checked),
+        max_q=sweep.max_q,
+        models=sections,
+        skipped=sweep.skipped,
+        notes=sweep.notes,
+        detectable=sweep.detectable,
     )
     atomic.write(study.reports / "study.html", screening.render(report))
-    start = "Simulated data: " * sweep.simulated
-    say(f"{start}{screening.headline(report)} See reports/study.html.")
+    say(f"{'Simulated data: ' * sweep.simulated}{headline(report.recipes)} See reports/study.html.")

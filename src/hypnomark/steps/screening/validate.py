@@ -2,14 +2,16 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hypnomark.errors import InputError, suggest
-from hypnomark.evaluation.sample import Target, renumber
-from hypnomark.evaluation.targets import Unlearnable, check_learnable, make_target
+from hypnomark.evaluation.questions import Questions, table_questions
+from hypnomark.evaluation.sample import renumber
 from hypnomark.execution.artifacts import Build, CheckedTable
 from hypnomark.foundation import atomic
+from hypnomark.foundation.arrays import Integers
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
 from hypnomark.params import ScreeningParams
@@ -18,7 +20,7 @@ from hypnomark.recipe import Feature
 from hypnomark.tabular import encode
 from hypnomark.validation.summary import TableSummary
 from hypnomark.validation.table import MOST_CLASSES, column_facts, column_rules, row_rules
-from hypnomark.vault import Labels
+from hypnomark.vault import Labels, Matcher
 
 _TWIN_COLUMNS = 10
 
@@ -27,15 +29,17 @@ def run(study: Study, params: ScreeningParams) -> None:
     from hypnomark.validation.suite import check_tables
 
     build, settings = Build(study), params.table
-    labels = build.vault.labels()
+    stored = build.vault.labels()
+    labels, results = _with_results(study, stored)
     rows, numbers = [row.values for row in labels.rows], dict[str, int]()
     people = np.array([numbers.setdefault(row.participant, len(numbers)) for row in labels.rows])
-    target = _target(study, labels, people)
+    targets = [question.target for question in _learnable(study, results, people, params).asked]
     excluded, trusted = (_named(labels, settings, key) for key in ("exclude", "keep"))
-    columns = [c for c in labels.columns if c.name not in (target.name, *excluded)]
-    about_columns = [
-        column_facts(c, [row.get(c.name) for row in rows], target.levels) for c in columns
-    ]
+    excluded |= {*labels.targets, *labels.covariates_only}
+    columns = [column for column in labels.columns if column.name not in excluded]
+
+    truths = [(target.levels, target.values) for target in targets]
+    about_columns = [column_facts(c, [row.get(c.name) for row in rows], truths) for c in columns]
     of_columns, of_rows = (f(settings.max_missing_share) for f in (column_rules, row_rules))
     sound = [
         c
@@ -47,7 +51,7 @@ def run(study: Study, params: ScreeningParams) -> None:
             "has_target": known,
             "missing_features": sum(row.get(c.name) is None for c in sound) / max(1, len(sound)),
         }
-        for row, known in zip(rows, target.known, strict=True)
+        for row, known in zip(rows, np.any([t.known for t in targets], axis=0), strict=True)
     ]
     verdicts = check_tables(
         {"columns": (about_columns, of_columns), "rows": (about_rows, of_rows)},
@@ -77,14 +81,17 @@ def run(study: Study, params: ScreeningParams) -> None:
         )
     table = encode([rows[k] for k in kept], inputs)
     person = _joined_by_twin_rows(table, people[kept])
-    try:
-        check_learnable(target.of_visits(kept), person, per_class=5)
-    except Unlearnable as reason:
-        raise InputError(
-            f"{study.data}: {target.name} cannot be learnt: {reason}. Ingest more."
-        ) from None
+    results = results.model_copy(update={"rows": tuple(results.rows[k] for k in kept)})
+    questions = _learnable(study, results, person, params)
+    for note in (
+        *questions.notes,
+        *(f"Skipped {s.target}: {s.reason}." for s in questions.skipped),
+    ):
+        say(note)
+
     summary = TableSummary(
         rows=len(rows),
+        without_results=len(stored.rows) - len(rows),
         kept=len(kept),
         columns=len(columns) - len(aside),
         set_aside=failures,
@@ -92,32 +99,63 @@ def run(study: Study, params: ScreeningParams) -> None:
     )
     checked = CheckedTable(
         simulated=build.vault.catalog().simulated,
-        target=target.name,
-        classes=target.classes,
+        results=results,
         inputs=tuple(inputs),
     )
-    build.file(build.validation).write(
-        checked, {"inputs": table, "levels": target.levels[kept], "person": person}
-    )
+    build.file(build.validation).write(checked, {"inputs": table, "person": person})
     atomic.write(study.metrics / "validation.json", summary.model_dump_json(indent=2) + "\n")
     say(f"{len(kept)} of {len(rows)} rows and {summary.columns} columns kept.{reasons}")
 
 
-def _target(study: Study, labels: Labels, people: np.ndarray) -> Target:
-    if labels.target is None:
+def _with_results(study: Study, table: Labels) -> tuple[Labels, Labels]:
+    """The table's rows that have results, and those results: its own columns, and the sheet's."""
+    if not table.targets and not table.sheet:
         raise InputError(
-            f"{study.data}: no table yet. Run `hypnomark ingest TABLE --target COLUMN`."
+            f"{study.data}: no table yet. Run `hypnomark ingest TABLE --target COLUMN`, or "
+            "`hypnomark ingest TABLE --labels SHEET`."
         )
-    cells = [row.values.get(labels.target) for row in labels.rows]
-    try:
-        if len(set(cells) - {None}) > MOST_CLASSES:
-            raise Unlearnable(f"it has over {MOST_CLASSES} values")
-        return make_target(Column(labels.target, None, "category"), cells, people)
-    except Unlearnable as reason:
+    sheet = table.sheet or Labels()
+    matcher = Matcher(sheet, (row.visit for row in table.rows))
+    pairs = [(row, matcher.row_for(row.participant, row.visit)) for row in table.rows]
+    if not (pairs := [(row, match) for row, match in pairs if match or table.targets]):
         raise InputError(
-            f"{study.data}: the target {labels.target} cannot be learnt: {reason}. Screening needs "
-            "a column of a few classes. Ingest the table again with another --target."
-        ) from None
+            f"{study.data}: no row of the table belongs to a participant with results. Ingest "
+            "both again, which lists who is unmatched."
+        )
+    in_sheet = {column.name for column in sheet.columns}
+    columns = [_as_target(c, table) if c.name in table.targets else c for c in table.columns]
+    columns = [column for column in columns if column.name not in in_sheet]
+    rows = [
+        row.model_copy(update={"values": row.values | match.values, "beyond": match.beyond})
+        if match
+        else row
+        for row, match in pairs
+    ]
+    others = [column.name for column in columns if column.name not in table.targets]
+    return table.model_copy(update={"rows": tuple(row for row, _ in pairs)}), Labels(
+        columns=(*columns, *sheet.columns),
+        rows=tuple(rows),
+        covariates_only=(*others, *sheet.covariates_only),
+    )
+
+
+def _as_target(column: Column, table: Labels) -> Column:
+    """In a table, a few numbers are codes for classes."""
+    distinct = {row.values.get(column.name) for row in table.rows} - {None}
+    coded = len(distinct) <= MOST_CLASSES
+    return replace(column, kind="category") if coded else column
+
+
+def _learnable(
+    study: Study, results: Labels, people: Integers, params: ScreeningParams
+) -> Questions:
+    if not (found := table_questions(results, people, params.targets)).asked:
+        reasons = "".join(f"\n  {s.target} cannot be learnt: {s.reason}." for s in found.skipped)
+        raise InputError(
+            f"{study.data}: no model can be trained. Ingest more people, or the table again with "
+            f"another --target.{reasons}"
+        )
+    return found
 
 
 def _named(labels: Labels, settings: object, key: str) -> set[str]:

@@ -28,20 +28,32 @@ def fit(x: Floats, levels: Integers, weights: Floats, seed: int, **settings: Any
         if classes > 2
         else {"objective": "binary"}
     )
+    outputs = np.eye(classes) if classes > 2 else as_logits(np.ones(1))
+    return boosted(x, levels, weights, seed, settings | goal, outputs)
+
+
+def boosted(
+    x: Floats,
+    goals: np.ndarray,
+    weights: Floats,
+    seed: int,
+    settings: dict[str, Any],
+    outputs: Floats,
+) -> Estimator:
+    """`outputs` maps LightGBM's raw scores to the model's."""
     fixed = {"max_bin": 63, "min_data_in_leaf": min(20, max(3, len(x) // 15)), "use_missing": False}
     alone = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "verbosity": -1}
     model = lightgbm.train(
-        _DEFAULTS | settings | goal | fixed | alone | {"seed": seed, "feature_pre_filter": False},
-        lightgbm.Dataset(x, levels, weight=weights),
+        _DEFAULTS | settings | fixed | alone | {"seed": seed, "feature_pre_filter": False},
+        lightgbm.Dataset(x, goals, weight=weights),
         _ROUNDS,
     )
-
-    outputs = np.eye(classes) if classes > 2 else as_logits(np.ones(1))
     dumped = enumerate(model.dump_model()["tree_info"])
     layer = trees([_flat(tree["tree_structure"], outputs[k % len(outputs)]) for k, tree in dumped])
 
     def scores(rows: Floats) -> Floats:
-        return as_logits(np.asarray(model.predict(rows, raw_score=True, num_threads=1)))
+        raw = np.asarray(model.predict(rows, raw_score=True, num_threads=1))
+        return raw.reshape(len(rows), -1) @ outputs
 
     return Estimator(scores, [layer])
 

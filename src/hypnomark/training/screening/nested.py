@@ -4,16 +4,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_softmax
 
 from hypnomark.errors import InputError
+from hypnomark.evaluation import folds
 from hypnomark.evaluation.folds import Split, deal, make_splits
 from hypnomark.evaluation.settings import ScreeningEvaluation
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.schema import Record
 from hypnomark.training.learning import Rows
 from hypnomark.training.records import Member
-from hypnomark.training.screening.search import Table, fit, search
+from hypnomark.training.screening.search import Table, fit, losses, search
 from hypnomark.training.screening.settings import ScreeningTrain
 
 TUNED = "tuned"
@@ -32,7 +32,7 @@ class Round:
 
 
 class RoundRecord(Record):
-    """Beside it: `held_out/MODEL` logits, `importance`, `probe`, `expected` and `memberK/...`."""
+    """Beside it: `held_out/MODEL`, `centre`, `importance`, `probe`, `expected`, `memberK/...`."""
 
     models: tuple[str, ...]
     """The winner first."""
@@ -48,7 +48,8 @@ def plan_rounds(table: Table, settings: ScreeningEvaluation, seed: int) -> list[
     if settings.split == "holdout":
         if np.bincount(strata).min() < 20:
             raise InputError(
-                "params.yaml: a 70/20/10 split needs 20 people in each class, to test two. "
+                "params.yaml: a 70/20/10 split needs 20 people in each class or third of "
+                f"{table.target.name}. "
                 "Set `evaluation.split: nested`."
             )
         tenths = deal(people, strata, 10, rng)
@@ -58,7 +59,8 @@ def plan_rounds(table: Table, settings: ScreeningEvaluation, seed: int) -> list[
     splits = [s for _ in range(repeats) for s in make_splits(people, strata, settings.folds, rng)]
     rounds = []
     for split in splits + [Split(people, people[:0])] * repeats:
-        inner_splits = make_splits(split.train, strata, settings.inner_folds, rng)
+        own = folds.strata(table.target, table.person, split.train)
+        inner_splits = make_splits(split.train, own, settings.inner_folds, rng)
         needed = -(-_ENOUGH_TO_CHOOSE // len(inner_splits[0].test))
         rounds.append(Round(split, inner_splits[:needed], int(rng.integers(2**31))))
     return rounds
@@ -67,6 +69,7 @@ def plan_rounds(table: Table, settings: ScreeningEvaluation, seed: int) -> list[
 def run_round(
     table: Table, one: Round, train: ScreeningTrain
 ) -> tuple[RoundRecord, dict[str, np.ndarray]]:
+    table = table.scaled_for(one.split.train)
     chosen, untuned = search(table, one.inner, train, one.seed)
     tested, people = table.of(one.split.test), one.split.train
     plain = {
@@ -80,14 +83,19 @@ def run_round(
     def logits(inputs: Floats) -> Floats:
         return np.sum([w * x.scores(inputs) for w, x in zip(weights, learnt, strict=True)], axis=0)
 
-    probe = table.rows.inputs[:: -(-len(table.person) // _PROBE_ROWS)].copy()
+    probe = table.inputs[:: -(-len(table.person) // _PROBE_ROWS)].copy()
     probe[0, ::2] = np.nan
     arrays = {"probe": probe, "expected": logits(probe)}
     if len(tested.levels):
-        arrays[f"held_out/{TUNED}"] = logits(tested.inputs)
+        arrays[f"held_out/{TUNED}"] = table.scale.inverse(logits(tested.inputs))
+        seen = table.of(people)
+        centre = 0 if seen.values is None else np.average(seen.values, weights=seen.weights)
+        arrays["centre"] = table.scale.inverse(np.array([centre], float))
         arrays["importance"] = _importance(logits, tested, np.random.default_rng(one.seed))
         for model, choice in untuned.items():
-            arrays[f"held_out/{model}"] = plain[model].scores(tested.inputs) / choice.temperature
+            arrays[f"held_out/{model}"] = table.scale.inverse(
+                plain[model].scores(tested.inputs) / choice.temperature
+            )
     for k, own in enumerate(learnt):
         arrays |= {f"member{k}/{name}": array for name, array in own.arrays.items()}
     record = RoundRecord(
@@ -104,12 +112,12 @@ def run_round(
 def _importance(
     logits: Callable[[Floats], Floats], tested: Rows, rng: np.random.Generator
 ) -> Floats:
-    """(columns,) the rise in log loss when a column is empty, and so takes the training mean."""
+    """(columns,) the rise in loss when a column is empty, and so takes the training mean."""
     columns = tested.inputs.shape[1]
     rows = tested[rng.permutation(len(tested.levels))[: max(50, _WEIGHED_CELLS // columns**2)]]
 
     def loss(inputs: Floats) -> float:
-        return -log_softmax(logits(inputs), axis=1)[np.arange(len(inputs)), rows.levels].mean()
+        return float(losses(logits(inputs), rows).mean())
 
     without = [loss(np.where(np.arange(columns) == k, np.nan, rows.inputs)) for k in range(columns)]
     return np.array(without) - loss(rows.inputs)

@@ -2,8 +2,10 @@
 
 from pydantic import Field, field_validator
 
+from hypnomark.errors import suggest
 from hypnomark.foundation.schema import Settings
 from hypnomark.training.catalogue import known_models
+from hypnomark.training.regressors import regressor_names
 from hypnomark.training.settings import RowNetworkSettings
 
 
@@ -24,6 +26,7 @@ class ScreeningTrain(Settings):
     models: tuple[str, ...] = Field(
         ("logistic", "svm", "forest", "lightgbm", "dense", "cnn1d"), min_length=1
     )
+    value_models: tuple[str, ...] = Field(("ridge", "boosting"), min_length=1)
     trials: int = Field(20, ge=0)
     network: TableNetwork = TableNetwork()
 
@@ -31,3 +34,10 @@ class ScreeningTrain(Settings):
     @classmethod
     def _exist(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         return known_models(names, "vectors")
+
+    @field_validator("value_models")
+    @classmethod
+    def _regressors_exist(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in set(names) - set(regressor_names()):
+            raise ValueError(f"unknown model `{name}`. {suggest(name, regressor_names())}")
+        return tuple(dict.fromkeys(names))

@@ -1,0 +1,43 @@
+"""`hypnomark plan`."""
+
+from typing import Annotated
+
+import typer
+
+from hypnomark.cli.options import AsJson, print_json, print_table
+from hypnomark.foundation.study import Study
+
+
+def plan(
+    people: Annotated[
+        list[int] | None, typer.Option(metavar="N ...", help="Cohort sizes. Otherwise 20 40 80.")
+    ] = None,
+    more: Annotated[list[int] | None, typer.Argument(hidden=True, metavar="")] = None,
+    targets: Annotated[
+        int, typer.Option(metavar="N", min=1, max=200, help="How many markers will be tested.")
+    ] = 12,
+    covariates: Annotated[bool, typer.Option(help="Whether age and sex are allowed for.")] = True,
+    as_json: AsJson = False,
+) -> None:
+    """Show what a cohort of a given size could detect. It needs no study."""
+    from hypnomark.params import Params, load_params
+    from hypnomark.studies import planning
+
+    params = load_params(study.params) if (study := Study.around()) else Params()
+    sizes = [*(people or ()), *(more or ())] or [20, 40, 80]
+    rows = planning.plan(sizes, targets, params.evaluation.max_q, covariates=covariates)
+    if as_json:
+        print_json([row.model_dump(mode="json") for row in rows])
+        return
+    typer.echo(
+        f"Simulated through the gate: one real marker among {targets}"
+        f"{', allowing for age and sex' * covariates}.\nTo be found, it must correlate with one of "
+        f"{rows[0].features} coherence values by at least:\n"
+    )
+    print_table(
+        ["people", "half of the time", "four times in five"],
+        [
+            [str(x.people), *(f"{r:.2f}" if r else "never" for r in (x.half, x.four_in_five))]
+            for x in rows
+        ],
+    )

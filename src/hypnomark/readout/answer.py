@@ -1,0 +1,88 @@
+"""What a model's recipe says about its answers."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise, repeat
+
+import numpy as np
+
+from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.schema import Record
+from hypnomark.readout.scale import Scale, level_of
+
+COVERAGE = 0.9
+
+
+class Calibration(Record):
+    """Learnt from held-out people, for an answer that averages at least `epochs` epochs."""
+
+    epochs: int
+    temperature: float = 1.0
+    """The divisor of a category's logits."""
+    radius: float | None = None
+    """Half the width of the value's 90% conformal interval on its scale, given people enough."""
+    centre: float = 0.0
+    slope: float = 1.0
+    """An output's distance from `centre` is multiplied by it."""
+    spread: float | None = None
+    """Of the truth around the value. In format 1 there is none, and the logits give the level."""
+    thresholds: tuple[float, ...] = ()
+    change_radius: float | None = None
+    """The same as `radius` for a change between two visits, in the unit."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    label: str
+    probabilities: dict[str, float]
+    value: float | None
+    interval: tuple[float, float] | None
+
+
+class Readout(Record):
+    """From a model's outputs to an answer."""
+
+    classes: tuple[str, ...]
+    unit: str | None = None
+    edges: tuple[float, ...] | None = None
+    """The cut points between the classes of a numeric target; None for a category."""
+    scale: Scale = Scale()
+    detection_limit: float | None = None
+    prevalence: tuple[float, ...] | None = None
+    """Of each class in the cohort. Format 1 takes them to be equal."""
+    calibration: tuple[Calibration, ...]
+    """By rising number of epochs, starting at one."""
+
+    def calibration_for(self, epochs: int) -> Calibration:
+        return [c for c in self.calibration if c.epochs <= epochs][-1]
+
+    def answer(self, outputs: Floats) -> Estimate:
+        """For one person's (epochs, outputs)."""
+        fit = self.calibration_for(len(outputs))
+        value = interval = None
+        if self.edges:
+            said = float(self.scale.forward(outputs[:, -1]).mean(dtype=float))
+            said = fit.centre + fit.slope * (said - fit.centre)
+            reach = np.array([0, -1, 1]) * (fit.radius or 0)
+            value, low, high = self.scale.inverse(said + reach).tolist()
+            interval = None if fit.radius is None else (low, high)
+        # In plain Python, which on three numbers is several times quicker than NumPy.
+        if self.edges and fit.spread:
+            below = [
+                0,
+                *((1 + math.tanh((t - said) / fit.spread / 2)) / 2 for t in fit.thresholds),
+                1,
+            ]
+            shares, level = (
+                [b - a for a, b in pairwise(below)],
+                int(level_of(np.array(value), self.edges)),
+            )
+        else:
+            logits = [sum(x) / len(x) for x in outputs.T.tolist()[: len(self.classes)]]
+            odds = [
+                prior * math.exp((logit - max(logits)) / fit.temperature)
+                for logit, prior in zip(logits, self.prevalence or repeat(1), strict=False)
+            ]
+            shares, level = [x / sum(odds) for x in odds], odds.index(max(odds))
+        probabilities = dict(zip(self.classes, shares, strict=True))
+        return Estimate(self.classes[level], probabilities, value, interval)

@@ -1,0 +1,11 @@
+"""One model of a number per file, found by the file's name.
+
+A file defines `fit(x, values, weights, people, seed) -> Estimator` on standardised rows and values.
+It takes no settings: what needs tuning, it tunes among the rows that it is given.
+"""
+
+import pkgutil
+
+
+def regressor_names() -> list[str]:
+    return sorted(module.name for module in pkgutil.iter_modules(__path__))
