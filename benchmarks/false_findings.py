@@ -1,14 +1,11 @@
 """Random person-level targets on real EEG: whatever is found here is false."""
 
-from dataclasses import replace
-
 import numpy as np
 import published
-from cohorts import jobs_of, print_table, real, sweep, with_params
+from cohorts import jobs_of, print_table, real, sweep, with_params, with_results
 
 from hypnomark.execution.workers import run_all
 from hypnomark.params import Params
-from hypnomark.reading.results import Column
 from hypnomark.training.plan import Dataset
 
 SWEEPS = {"arithmetic": 8, "adhd": 4}
@@ -17,10 +14,8 @@ PUBLISHED_TARGETS = 6
 
 
 def with_random_targets(data: Dataset, seed: int) -> Dataset:
-    columns = [Column(f"random{seed}x{k}", None, "number") for k in range(TARGETS_PER_SWEEP)]
-    values = np.random.default_rng(seed).normal(size=(len(data.labels), len(columns)))
-    labels = [{c.name: float(x) for c, x in zip(columns, row, strict=True)} for row in values]
-    return replace(data, columns=columns, labels=labels)
+    values = np.random.default_rng(seed).normal(size=(len(data.visits.rows), TARGETS_PER_SWEEP))
+    return with_results(data, {f"random{seed}x{k}": x for k, x in enumerate(values.T)})
 
 
 def main() -> None:
@@ -34,15 +29,13 @@ def main() -> None:
             (
                 name,
                 len(found[name]),
-                f"{np.mean([e.level.p_value < 0.05 for e in found[name]]):.1%}",
                 f"{np.mean([e.value.p_value < 0.05 for e in found[name] if e.value]):.1%}",
                 np.mean([e.level.per_person.balanced_accuracy for e in found[name]]),
                 f"{crowned} of {count}",
             )
         )
     header = [
-        "Level p < 0.05",
-        "Value p < 0.05",
+        "p < 0.05",
         "Mean balanced accuracy",
         "Sweeps with a champion",
     ]

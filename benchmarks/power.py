@@ -1,23 +1,40 @@
 """Simulated cohorts with planted effects: are they found, explained and honestly bounded?"""
 
 from collections import defaultdict
-from itertools import product
 
 import numpy as np
+import released
 import torch
-from cohorts import jobs_of, print_table, simulated, sweep, train_all, with_params
+from cohorts import (
+    chosen_parts,
+    each,
+    evidence_of,
+    of_visits,
+    print_table,
+    real,
+    simulated,
+    sweep,
+    with_params,
+    with_results,
+)
 
+from hypnomark.evaluation.gate import judge_sweep
+from hypnomark.evaluation.power import Trial, following
+from hypnomark.evidence import Test
+from hypnomark.execution.verdicts import detectable
 from hypnomark.export.ensemble import Ensemble
 from hypnomark.export.gradient import InputGradient
 from hypnomark.features import stack
+from hypnomark.foundation.arrays import Floats
 from hypnomark.params import Params
+from hypnomark.readout.scale import level_of
 from hypnomark.saliency import explain
 from hypnomark.simulation import MARKERS, PLANTED, Cohort
 from hypnomark.training.plan import Dataset
 from hypnomark.training.records import TrainedModel
 
 NEW_PEOPLE = Cohort(participants=200, seed=1000)
-EFFECT_SIZES, COHORT_SIZES, SEEDS = (0.25, 0.5, 0.75, 1.0), (12, 23, 46), range(1, 7)
+SEEDS = range(1, 11)
 EFFECTS = {effect.marker: effect for effect in PLANTED}
 
 
@@ -34,19 +51,19 @@ def planted_among_strongest(model: TrainedModel, count: int) -> int:
 
 
 @torch.no_grad()
-def on_new_people(model: TrainedModel, new: Dataset, most: int | None) -> tuple[float, ...]:
-    """Coverage, the mean probability of the answered level, and how often that level is right."""
+def on_new_people(model: TrainedModel, new: Dataset, most: int | None = None) -> Floats:
+    """Coverage, the Brier score and that of prevalence, and the share of impossible intervals."""
     recipe, own = model.record.recipe, new.stage_of_epoch == model.record.recipe.stage
     images = stack(new.matrices, recipe.features.planes(recipe.feature_set))[own]
     outputs = Ensemble(model.arrays, model.record.network)(torch.tensor(images)).numpy()
     rows = []
-    for person, labels in enumerate(new.labels):
-        p, _, (low, high) = recipe.answer(outputs[new.visit_of_epoch[own] == person][:most])
-        truth = labels[recipe.target]
-        rows.append(
-            (low <= truth <= high, max(p), np.argmax(p) == np.searchsorted(recipe.edges, truth))
-        )
-    return tuple(np.mean(rows, axis=0))
+    for person, row in enumerate(new.visits.rows):
+        said = recipe.answer(outputs[new.visit_of_epoch[own] == person][:most])
+        truth, (low, high) = row.values[recipe.target], said.interval
+        level = np.eye(len(recipe.classes))[level_of(np.array(truth), recipe.edges)]
+        errors = np.square([list(said.probabilities.values()) - level, recipe.prevalence - level])
+        rows.append((low <= truth <= high, *errors.sum(axis=1), low <= 0))
+    return np.mean(rows, axis=0)
 
 
 def default_cohort() -> None:
@@ -59,37 +76,156 @@ def default_cohort() -> None:
     for name, group in sorted(groups.items()):
         evidence = [model.record.recipe.evidence for model in group]
         leading = sum(planted_among_strongest(m, 3) for m in group) if name in EFFECTS else None
-        covered, said, right = np.mean([on_new_people(m, new, None) for m in group], axis=0)
+        covered, brier, guessing, _ = np.mean([on_new_people(m, new) for m in group], axis=0)
         rows.append(
             (
                 name,
                 f"{sum(e.validated for e in evidence)} of {len(group)}",
-                np.mean([e.level.per_person.balanced_accuracy for e in evidence]),
+                np.mean([e.value.per_person.r2 for e in evidence]),
                 "" if leading is None else f"{leading} of {3 * len(group)}",
                 f"{covered:.0%}",
                 f"{np.mean([on_new_people(m, new, 1)[0] for m in group]):.0%}",
-                f"{said:.0%}, {right:.0%}",
+                f"{brier:.2f}, {guessing:.2f}",
             )
         )
-    header = ["Marker", "Champions", "Balanced accuracy", "Top three pairs planted"]
-    print_table([*header, "Covered", "Covered, one epoch", "Level said, right"], rows)
+    header = ["Marker", "Champions", "R²", "Top three pairs planted"]
+    print_table([*header, "Covered", "Covered, one epoch", "Brier, and guessing's"], rows)
 
 
-def detection() -> None:
-    """One stage, under the strictest correction for twelve markers: as if no other were real."""
-    params = with_params(targets={"columns": list(EFFECTS)})
-    limit, shares = params.evaluation.max_q / len(MARKERS), {}
-    for size, people in product(EFFECT_SIZES, COHORT_SIZES):
-        cohorts = [Cohort(people, 4, seed, size) for seed in SEEDS]
-        jobs = [job for c in cohorts for job in jobs_of(simulated(c, params, ["N2"]), params)]
-        levels = [model.record.recipe.evidence.level for model in train_all(jobs)]
-        shares[size, people] = f"{np.mean([level.p_value <= limit for level in levels]):.0%}"
+def against_the_release() -> None:
+    """Twelve markers in four stages, at half the default effect. And the same with none real."""
+
+    def draw(seed: int) -> tuple[int, ...]:
+        data, rng = simulated(Cohort(40, 4, seed, 0.5), Params()), np.random.default_rng(seed)
+        ours = {
+            m.record.recipe.target
+            for m in sweep(data, Params())
+            if m.record.recipe.evidence.validated
+        }
+        null = with_results(data, {m.name: rng.normal(100, 10, 40) for m in MARKERS})
+        crowned = any(evidence.validated for evidence in evidence_of(null, Params()))
+        both = (ours, released.validated_targets(data))
+        return (
+            *(len(x & set(EFFECTS)) for x in both),
+            *(len(x - set(EFFECTS)) for x in both),
+            crowned,
+        )
+
+    ours, theirs, our_false, their_false, crowned = np.sum(each(draw, SEEDS, "Cohorts"), axis=0)
     print_table(
-        ["Effect size", *(f"{people} people" for people in COHORT_SIZES)],
-        [(size, *(shares[size, people] for people in COHORT_SIZES)) for size in EFFECT_SIZES],
+        ["", f"Real markers found, of {3 * len(SEEDS)}", f"False, of {9 * len(SEEDS)}"],
+        [("Now", ours, our_false), ("Release 0.1.0", theirs, their_false)],
+    )
+    print(f"\nSweeps of twelve random markers with a champion: {crowned} of {len(SEEDS)}.")
+
+
+def within_people() -> None:
+    """23 people at three nights, whose EEG follows the change in three of twelve markers."""
+
+    def draw(seed: int) -> list[tuple[bool, ...]]:
+        cohorts = (Cohort(n, 4, s, visits=3, within_only=True) for n, s in ((23, seed), (30, 1000)))
+        data, new = (simulated(cohort, Params(), ["N2"]) for cohort in cohorts)
+        return [
+            (
+                (evidence := model.record.recipe.evidence).effect in ("within", "both"),
+                evidence.effect in ("between", "both"),
+                change_covered(model, new),
+            )
+            for model in sorted(
+                sweep(data, Params()), key=lambda m: m.record.recipe.target not in EFFECTS
+            )
+        ]
+
+    found = np.array(each(draw, SEEDS, "Cohorts"))
+    print_table(
+        ["Markers", "Within people", "Between people", "Change covered, new people"],
+        [
+            (
+                name,
+                *(f"{x[..., k].sum():.0f} of {x[..., k].size}" for k in (0, 1)),
+                f"{x[..., 2].mean():.0%}",
+            )
+            for name, x in (("Planted", found[:, :3]), ("The others", found[:, 3:]))
+        ],
+    )
+    print(f"\nAll three were found in {found[:, :3, 0].all(axis=1).sum()} of {len(SEEDS)} cohorts.")
+
+
+@torch.no_grad()
+def change_covered(model: TrainedModel, new: Dataset) -> float:
+    recipe = model.record.recipe
+    images = stack(new.matrices, recipe.features.planes(recipe.feature_set))
+    outputs = Ensemble(model.arrays, model.record.network)(torch.tensor(images)).numpy()
+    misses = np.reshape(
+        [
+            recipe.answer(outputs[new.visit_of_epoch == k]).value - row.values[recipe.target]
+            for k, row in enumerate(new.visits.rows)
+        ],
+        (-1, 3),
+    )
+    return np.mean(np.abs(misses[:, 1:] - misses[:, :1]) <= recipe.calibration[-1].change_radius)
+
+
+def skewed_and_rare() -> None:
+    """40 people, with cut points that part the population into 10, 80 and 10%."""
+    new = simulated(Cohort(300, 4, 1000, skewed=True), Params(), ["N2"])
+    cuts = {
+        name: np.quantile([row.values[name] for row in new.visits.rows], [0.1, 0.9]).tolist()
+        for name in ("CPK", "GLU", "TRI")
+    }
+    params = with_params(targets={"columns": list(cuts), "cut_points": cuts})
+
+    def draw(seed: int) -> list[Floats]:
+        models = sweep(simulated(Cohort(40, 4, seed, skewed=True), params, ["N2"]), params)
+        return [on_new_people(model, new) for model in models]
+
+    found = np.array(each(draw, SEEDS, "Cohorts")).swapaxes(0, 1)
+    titles = ("CPK: log-normal, planted", "GLU: planted", "TRI: log-normal, no effect")
+    print_table(
+        [
+            "Marker",
+            "Covered",
+            "By cohort",
+            "Brier",
+            "Prevalence's",
+            "Better in",
+            "Intervals to zero",
+        ],
+        [
+            (
+                title,
+                f"{x[:, 0].mean():.0%}",
+                f"{x[:, 0].min():.0%} to {x[:, 0].max():.0%}",
+                *x[:, 1:3].mean(axis=0),
+                f"{np.sum(x[:, 1] < x[:, 2])} of {len(x)}",
+                f"{x[:, 3].mean():.0%}",
+            )
+            for title, x in zip(titles, found, strict=True)
+        ],
     )
 
 
+def promise() -> None:
+    """Markers of the strength that a report names, on real EEG and through the real networks."""
+    children, rows = real("adhd", Params()), []
+    for people in (24, 40, 80):
+        data = of_visits(children, np.sort(np.random.default_rng(0).permutation(91)[:people]))
+        (model,) = sweep(with_results(data, {"X": np.arange(people) + 1.0}), Params())
+        cells = model.arrays["cells"]
+        promised = detectable(Trial(cells, people, len(MARKERS), 0.05)).four_in_five
+
+        def draw(
+            seed: int, data: Dataset = data, size: float = promised, cells: Floats = cells
+        ) -> bool:
+            rng = np.random.default_rng(1000 + seed)
+            own = with_results(data, {"X": following(cells, size, rng)})
+            (evidence,) = evidence_of(own, Params())
+            nulls = [[evidence.model_copy(update={"tests": {"between": Test(people=0)}})]]
+            return judge_sweep([[evidence], *nulls * (len(MARKERS) - 1)], 0.05)[0][0].validated
+
+        rows.append((people, promised, f"{sum(each(draw, range(40), 'Planting'))} of 40"))
+    print_table(["People", "Correlation promised for four in five", "Found"], rows)
+
+
 if __name__ == "__main__":
-    default_cohort()
-    detection()
+    chosen_parts(default_cohort, against_the_release, within_people, skewed_and_rare, promise)

@@ -1,7 +1,7 @@
 """A real effect: ADHD from waking EEG, scored per person."""
 
 import numpy as np
-from cohorts import jobs_of, print_table, real, train_all, with_params
+from cohorts import print_table, real, sweep, with_params
 
 SEEDS = range(3)
 REFERENCE = {
@@ -31,7 +31,7 @@ def main() -> None:
     for name, sections in CONFIGURATIONS.items():
         data = real("adhd", with_params(**sections))
         seeded = [sections | {"train": sections.get("train", {}) | {"seed": s}} for s in SEEDS]
-        models = train_all([job for s in seeded for job in jobs_of(data, with_params(**s))])
+        models = [model for s in seeded for model in sweep(data, with_params(**s))]
         levels = [model.record.recipe.evidence.level for model in models]
         low, high = np.mean([level.intervals["auc"] for level in levels], axis=0)
         auc = np.mean([level.per_person.auc for level in levels])

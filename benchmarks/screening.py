@@ -1,10 +1,8 @@
 """The default screening pipeline on a real table, on its shuffled labels, and on a large one."""
 
-import sys
-
 import numpy as np
 import pandas as pd
-from cohorts import print_table, public_data
+from cohorts import chosen_parts, print_table, public_data
 from meter import Cost, cost_of, scratch_study
 
 from hypnomark.evidence import Evidence
@@ -50,6 +48,4 @@ def large() -> None:
 
 
 if __name__ == "__main__":
-    for part in (epilepsy, large):
-        if part.__name__ in sys.argv or not sys.argv[1:]:
-            part()
+    chosen_parts(epilepsy, large)

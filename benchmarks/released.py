@@ -1,0 +1,39 @@
+"""Run a sweep under the code of release 0.1.0, taken from git."""
+
+import os
+import pickle
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+from typing import Any
+
+COMMIT = "545fe25"
+_SWEEP = """
+import pickle, sys
+from cohorts import Column, Dataset, Params, sweep
+*arrays, labels = pickle.load(sys.stdin.buffer)
+data = Dataset(*arrays, [Column(name, None, "number") for name in labels[0]], labels)
+recipes = [model.record.recipe for model in sweep(data, Params())]
+pickle.dump({r.target for r in recipes if r.evidence.validated}, sys.stdout.buffer)
+"""
+
+
+def validated_targets(data: Any) -> set[str]:
+    """Those that the release's default sweep validates in any stage."""
+    arrays = (data.matrices, data.stage_of_epoch, data.visit_of_epoch, data.person_of_visit)
+    with tempfile.TemporaryDirectory() as scratch:
+        archive = Path(scratch) / "release.tar"
+        subprocess.run(
+            ["git", "archive", "-o", archive, COMMIT], cwd=Path(__file__).parents[1], check=True
+        )
+        with tarfile.open(archive) as files:
+            files.extractall(scratch, filter="data")
+        found = subprocess.check_output(
+            [sys.executable, "-c", _SWEEP],
+            input=pickle.dumps((*arrays, [row.values for row in data.visits.rows])),
+            cwd=Path(scratch) / "benchmarks",
+            env=os.environ | {"PYTHONPATH": str(Path(scratch) / "src")},
+        )
+    return pickle.loads(found)
