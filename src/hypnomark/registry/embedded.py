@@ -28,7 +28,7 @@ def uri_of(database: PurePath) -> str:
 
 def _connect(folder: Path) -> closing[sqlite3.Connection]:
     # Not read-only: the first to open it after a crash has to roll the journal back.
-    return closing(sqlite3.connect(f"{(folder / DATABASE).as_uri()}?mode=rw", 5, uri=True))
+    return closing(sqlite3.connect(f"{(folder / DATABASE).as_uri()}?mode=rw", uri=True))
 
 
 def _moved(uri: str, folder: Path) -> str:
