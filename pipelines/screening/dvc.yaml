@@ -59,6 +59,7 @@ stages:
       - build/models
       - build/training
       - metrics/validation.json
+      - registry/receipt.json
       - .hypnomark/fingerprints/report
     outs:
       - reports/study.html

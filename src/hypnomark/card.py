@@ -1,13 +1,26 @@
 """A model's evidence in plain words, for the registry, the report and the service alike."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from hypnomark.evidence import Evidence
+from hypnomark.evidence import Evidence, FrozenScores
 from hypnomark.readout.answer import COVERAGE
 from hypnomark.recipe import NOTICE, AnyRecipe, Recipe, StagerRecipe, TableRecipe
 
 AGE_NOT_RULED_OUT = "Age was not ruled out, and can drive both EEG and blood."
+
+
+FROZEN_TITLES = {
+    "r2": ("R²", ".2f"),
+    "spearman": ("Spearman", ".2f"),
+    "auc": ("AUC", ".2f"),
+    "mae": ("MAE", ".3g"),
+    "bias": ("bias", ".3g"),
+    "calibration_slope": ("calibration slope", ".2f"),
+    "brier": ("Brier", ".2f"),
+    "coverage": ("interval coverage", ".0%"),
+}
+"""Score -> its title, and its format."""
 
 
 def listed(names: Sequence[str]) -> str:
@@ -27,6 +40,7 @@ def finding(evidence: Evidence) -> str:
         "explained": f"Explained by the covariates ({covariates}): the EEG follows it, but is not "
         "shown to add to them.",
         "nothing": "Nothing found.",
+        "revoked": evidence.revoked,
     }[evidence.outcome]
     if evidence.effect == "within":
         said += " That holds for change within a person, and not for a person's level."
@@ -56,6 +70,8 @@ def verdict(recipe: AnyRecipe) -> str:
     evidence = recipe.evidence
     people = f"{evidence.participants} {'simulated ' * evidence.simulated}people"
     q = _chance("q", evidence.level.q_value)
+    if evidence.revoked:
+        return f"No longer validated. {evidence.revoked} Do not rely on it."
     if isinstance(recipe, StagerRecipe):
         return _stager_verdict(recipe, people, q)
     tested = f"Tested on {people} who were held out of its training, {score(recipe)} ({q})."
@@ -128,7 +144,27 @@ def _purpose(recipe: AnyRecipe) -> list[str]:
     ]
 
 
-def model_card(recipe: AnyRecipe) -> str:
+def frozen(scores: FrozenScores) -> str:
+    """One line on people who were scored by a model that was already fixed."""
+    if scores.p_value is None:
+        return f"{scores.participants} so far, which is too few to score."
+    parts = [
+        f"{title} {getattr(scores, name):{form}} ({low:{form}} to {high:{form}})"
+        for name, (title, form) in FROZEN_TITLES.items()
+        if name in ("r2", "auc", "mae", "bias", "coverage") and name in scores.intervals
+        for low, high in [scores.intervals[name]]
+    ]
+    given = f" given {listed(scores.covariates)}" * bool(scores.covariates)
+    odd = f" {scores.unfamiliar:.0%} were unlike the training people." * (scores.unfamiliar > 0)
+    tested = f"{_chance('p', scores.p_value)}{given}"
+    return f"{scores.participants} people: {', '.join(parts)}; {tested}.{odd}"
+
+
+def model_card(
+    recipe: AnyRecipe,
+    confirmation: FrozenScores | None = None,
+    external: Mapping[str, FrozenScores] = {},
+) -> str:
     """Markdown. Its first line stands alone in MLflow's list of versions."""
     evidence, rows = recipe.evidence, "rows" if isinstance(recipe, TableRecipe) else "epochs"
     rivals = ", ".join(f"{name} {s.auc:.2f}" for name, s in evidence.level.baselines.items())
@@ -155,6 +191,11 @@ def model_card(recipe: AnyRecipe) -> str:
             f"{_chance('p', evidence.level.p_value)}. Without them, "
             f"{_chance('p', evidence.p_unadjusted)}."
         )
+    if confirmation:
+        lines.append(
+            f"**Prospective**, on people added after a champion was trained. {frozen(confirmation)}"
+        )
+    lines += [f"**External, {name}**. {frozen(scores)}" for name, scores in external.items()]
     limits = [*(cautions(recipe) if evidence.validated else ()), NOTICE]
-    lines.append(f"**Limits**: Tested in one cohort alone. {' '.join(limits)}")
+    lines.append(f"**Limits**: {'Tested in one cohort alone. ' * (not external)}{' '.join(limits)}")
     return f"{verdict(recipe)}\n\n" + "\n".join(f"- {line}" for line in lines)

@@ -81,7 +81,7 @@ class Change(Record):
 
 
 Effect = Literal["between", "within", "both"]
-Outcome = Literal["adds", "found", "explained", "nothing"]
+Outcome = Literal["adds", "found", "explained", "nothing", "revoked"]
 
 
 class Evidence(Record):
@@ -108,12 +108,71 @@ class Evidence(Record):
     effect: Effect | None = None
     """Where it passed: between people, within them, or both."""
     change: Change | None = None
+    question: str = ""
+    """A keyed digest of the people, data and what was asked. Scores compare only within one."""
+    revoked: str = ""
+    """Why the study no longer supports it. The registry says this, and no model's file does."""
+
+    def withdrawn(self, reason: str) -> "Evidence":
+        failed = {"validated": False}
+        parts = {"level": self.level, "value": self.value}
+        update = {name: part and part.model_copy(update=failed) for name, part in parts.items()}
+        return self.model_copy(update=update | failed | {"revoked": reason, "effect": None})
 
     @property
     def outcome(self) -> Outcome:
+        if self.revoked:
+            return "revoked"
         if self.validated:
             return "adds" if self.covariates else "found"
         return "explained" if self.explained else "nothing"
+
+
+class FrozenScores(Record):
+    """Of models that were fixed before they met these people. None where a score has no sense."""
+
+    participants: int
+    auc: float | None = None
+    spearman: float | None = None
+    r2: float | None = None
+    """In the unit, whatever scale the model learnt."""
+    mae: float | None = None
+    bias: float | None = None
+    """The mean of estimate less measurement."""
+    calibration_slope: float | None = None
+    """Of measurement on estimate, or of being in a class on its probability. 1 is right."""
+    brier: float | None = None
+    brier_of_prevalence: float | None = None
+    coverage: float | None = None
+    """Of the 90% intervals."""
+    unfamiliar: float = 0.0
+    """The share of people whose input was unlike training's."""
+    p_value: float | None = None
+    """Whether the answers follow the truth, beyond the covariates."""
+    p_unadjusted: float | None = None
+    covariates: tuple[str, ...] = ()
+    added_correlation: float | None = None
+    """Of answer and truth between people, once the covariates are taken out of both."""
+    intervals: dict[str, tuple[float, float]] = {}
+    """Score -> 95% bootstrap interval over people."""
+
+
+class Looks(Record):
+    """What the study has tried on these people, this sweep included."""
+
+    sweeps: int = 1
+    targets: int
+    feature_settings: int = 1
+    model_settings: int = 1
+
+
+class Standing(Record):
+    """What the registry knows beyond one sweep, by model."""
+
+    revoked: dict[str, str] = {}
+    """Why its last validated version is no longer supported."""
+    confirmation: dict[str, FrozenScores] = {}
+    experiment: bool = False
 
 
 class Detectable(Record):

@@ -3,52 +3,46 @@
 import io
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from hypnomark.foundation.arrays import Floats
+from hypnomark.readout.familiarity import Familiarity
 
 _REFERENCE = "reference/"
-_MARGIN = 1.25
 
 
 @dataclass(frozen=True)
 class Inputs:
-    mean: Floats
-    """(planes, electrodes, electrodes), over the training epochs."""
-    spread: Floats
-    limit: float
-    """The distance past which input is unlike anything in training."""
+    familiarity: Familiarity | None
     references: Mapping[str, Floats] = field(default_factory=dict)
     """For `features.stack`."""
+    ranges: Mapping[str, Floats] = field(default_factory=dict)
+    """All that format 1 has instead: each cell's `mean` and `spread`, and a `limit`."""
 
-    @classmethod
-    def of(cls, images: Floats, references: Mapping[str, Floats]) -> "Inputs":
-        mean, spread = images.mean(axis=0), images.std(axis=0)
-        spread[spread <= 1e-4 * np.maximum(np.abs(mean), spread.max())] = 0
-        distances = cls(mean, spread, 0).distances(images)
-        return cls(mean, spread, _MARGIN * float(np.quantile(distances, 0.99)), references)
-
-    def distances(self, images: Floats) -> Floats:
-        """(epochs,) the root mean square over cells of the deviation, in training SDs."""
-        scores = ((images - self.mean) * self._scale).reshape(len(images), -1)
-        return np.sqrt(np.vecdot(scores, scores))
-
-    @cached_property
-    def _scale(self) -> Floats:
-        varies = self.spread > 0
-        return 1 / np.where(varies, self.spread * max(1, int(varies.sum())) ** 0.5, np.inf)
+    def out_of_range(self, images: Floats) -> bool:
+        """Format 1's check, which notices little: whether most epochs' cells are far from usual."""
+        varies = self.ranges["spread"] > 0
+        scores = (images - self.ranges["mean"])[:, varies] / self.ranges["spread"][varies]
+        distances = np.sqrt(np.square(scores).sum(axis=1) / max(1, varies.sum()))
+        return 2 * int(np.count_nonzero(distances > self.ranges["limit"])) >= len(images)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        own = {"mean": self.mean, "spread": self.spread, "limit": np.array(self.limit)}
+        own = self.familiarity.arrays() if self.familiarity else {}
         return own | {_REFERENCE + name: array for name, array in self.references.items()}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray], prefix: str = "") -> "Inputs":
         own = {k.removeprefix(prefix): arrays[k] for k in arrays if k.startswith(prefix)}
         references = {k.removeprefix(_REFERENCE): own[k] for k in own if k.startswith(_REFERENCE)}
-        return cls(own["mean"], own["spread"], float(own["limit"]), references)
+        ranges = {k: x for k, x in own.items() if k in ("mean", "spread", "limit")}
+        return cls(Familiarity.from_arrays(own), references, ranges)
+
+    @classmethod
+    def load(cls, path: Path) -> "Inputs":
+        with np.load(path, allow_pickle=False) as arrays:
+            return cls.from_arrays(arrays)
 
     def to_bytes(self) -> bytes:
         content = io.BytesIO()

@@ -5,12 +5,13 @@ An exported model is a folder:
     recipe.json   a `Recipe`
     training.json a `TrainingLog`
     inputs.npz    `Inputs`
+    people.json   a `Roster`
     model.onnx    `images` (epochs, planes, electrodes, electrodes) -> `outputs` (epochs, outputs):
                   a logit per class and then, for a numeric target, the value in its unit
     saliency.onnx `images` -> `gradient` (epochs, outputs, planes, electrodes, electrodes)
 
-A stager or a screening model has the first two, and a model.onnx from `inputs` to class logits, or
-to the value.
+A screening model has all but saliency.onnx, and a stager the first two. Their model.onnx goes from
+`inputs` to class logits, or to the value.
 """
 
 from pathlib import Path
@@ -31,6 +32,7 @@ TRAINING_FILE = "training.json"
 MODEL_FILE = "model.onnx"
 INPUTS_FILE = "inputs.npz"
 SALIENCY_FILE = "saliency.onnx"
+ROSTER_FILE = "people.json"
 NOTICE = "For research, not for diagnosis."
 
 
@@ -130,6 +132,20 @@ class TrainingLog(Record):
     parameters: dict[str, str]
     curves: dict[str, tuple[float, ...]]
     """Name -> a value per pass, averaged over the folds."""
+
+
+class Roster(Record):
+    """Tells the study that trained a model whom it has not seen, and tells anybody else nothing."""
+
+    vault: str
+    people: tuple[str, ...]
+    """Keyed digests."""
+
+    @classmethod
+    def load(cls, folder: Path) -> "Roster | None":
+        """None for a model of format 1, and for a stager."""
+        path = folder / ROSTER_FILE
+        return cls.model_validate_json(path.read_bytes()) if path.exists() else None
 
 
 class _Versioned(Record):

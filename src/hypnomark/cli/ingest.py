@@ -7,6 +7,7 @@ import typer
 from hypnomark.cli.options import (
     Channels,
     HypnogramFile,
+    ParticipantPattern,
     Sfreq,
     Stage,
     StageCodes,
@@ -25,10 +26,7 @@ def ingest(
         str, typer.Argument(help="A recording, a folder, a manifest, a table, or s3://...")
     ],
     labels: Annotated[str | None, typer.Option(metavar="TABLE", help="The results sheet.")] = None,
-    participant_pattern: Annotated[
-        str | None,
-        typer.Option(metavar="REGEX", help="Its first group in a file's name is the participant."),
-    ] = None,
+    participant_pattern: ParticipantPattern = None,
     stage: Stage = None,
     hypnogram: HypnogramFile = None,
     stage_codes: StageCodes = None,

@@ -17,12 +17,14 @@ _FINDINGS = {
     "found": "better than luck",
     "explained": "explained by the covariates",
     "nothing": "nothing found",
+    "revoked": "no longer supported",
 }
 Name = Annotated[str, typer.Argument(metavar="NAME", help="As `hypnomark models` lists it.")]
 
 
 def models(as_json: AsJson = False) -> None:
     """List each model's newest version, with its evidence."""
+    from hypnomark.card import frozen
     from hypnomark.registry import Registry
     from hypnomark.registry.connection import EMPTY
 
@@ -51,6 +53,11 @@ def models(as_json: AsJson = False) -> None:
             typer.echo(f"Covariates: {', '.join(covariates)}. p and q allow for them.")
         if any(m.kind != "stager" and m.outcome == "found" for m in listed):
             typer.echo("Where a finding is only `better than luck`, age was not ruled out.")
+        for model in listed:
+            if model.revoked:
+                typer.echo(f"{model.name} is no longer validated. {model.revoked}")
+            if model.confirmation:
+                typer.echo(f"{model.name}, on people added later: {frozen(model.confirmation)}")
         if any(model.simulated for model in listed):
             tell("Trained on simulated data.")
 

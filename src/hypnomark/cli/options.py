@@ -23,6 +23,10 @@ Stage = Annotated[
         metavar="S", help="Stage of a recording without a hypnogram: W, N1, N2, N3 or REM."
     ),
 ]
+ParticipantPattern = Annotated[
+    str | None,
+    typer.Option(metavar="REGEX", help="Its first group in a file's name is the participant."),
+]
 HypnogramFile = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="The scoring, unless it lies beside the recording."),

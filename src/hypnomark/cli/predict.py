@@ -86,6 +86,7 @@ def _row(p: "Prediction") -> dict[str, str]:
 
     trust = "validated" if p.model.validated else "NOT validated"
     trust += " for change only" * (p.model.effect == "within")
+    trust += ", but not for input like this" * (p.unfamiliar and p.model.validated)
     pairs = [
         x for own in p.saliency or () if own.output in (p.label, "value") for x in own.pairs[:3]
     ]

@@ -69,7 +69,7 @@ def step(name: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")
     """Run one stage of the pipeline. `dvc repro` calls this."""
     from importlib import import_module
 
-    from hypnomark.execution.links import link_installation, mentions
+    from hypnomark.execution.links import finish_released_pipeline, link_installation
     from hypnomark.execution.lock import exclusive
     from hypnomark.params import load_params
 
@@ -78,12 +78,12 @@ def step(name: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")
     study = Study.find()
     link_installation(study)
     params = load_params(study.params)
-    if name == "report" and not mentions(study, "fingerprints"):
-        tell("dvc.yaml is an earlier release's, and may miss new code. Run `hypnomark upgrade`.")
     if name not in (modules := modules_of(params.pipeline)):
         raise InputError(f"A {params.pipeline} study has no `{name}` stage. Run `dvc repro`.")
     with exclusive(study):
         import_module(modules[name]).run(study, params)
+    if name == STEPS[-1]:
+        finish_released_pipeline(study)
     gc.freeze()  # Or Python would spend seconds at its exit on collecting the libraries' objects.
 
 

@@ -4,6 +4,7 @@ One epoch says less than a night, so there is a calibration for each doubling of
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -33,11 +34,9 @@ def calibrate(
     outputs = held_out.outputs
     if target.values is not None:
         outputs = lift_of(held_out, target)[:, None]
-    order = np.argsort(sample.visit_of_epoch, kind="stable")
-    by_visit = np.split(outputs[order], np.cumsum(np.bincount(sample.visit_of_epoch))[:-1])
-    typical = int(np.median([len(epochs) for epochs in by_visit]))
+    by_visit = [outputs[epochs] for epochs in sample.epochs_by_visit()]
     weights, calibrations = sample.visit_weights, []
-    for count in sorted({2**k for k in range(typical.bit_length())} | {typical}):
+    for count in epoch_counts(by_visit):
         # (draws, visits, outputs): means of `count` epochs, or of all if there are fewer.
         means = np.stack(
             [x[rng.random((_DRAWS, len(x))).argsort()[:, :count]].mean(axis=1) for x in by_visit],
@@ -53,6 +52,11 @@ def calibrate(
             own = _of_values(means[..., 0].T, centres, target, sample.person_of_visit)
             calibrations.append(own.model_copy(update={"epochs": count}))
     return tuple(calibrations)
+
+
+def epoch_counts(by_visit: Sequence[np.ndarray]) -> list[int]:
+    typical = int(np.median([len(epochs) for epochs in by_visit]))
+    return sorted({2**k for k in range(typical.bit_length())} | {typical})
 
 
 def lift_of(held_out: HeldOut, target: Target) -> Floats:

@@ -37,10 +37,10 @@ def examine(
     attempts: Sequence[Attempt],
     scores: Sequence[Evidence],
     permutations: int,
-    seed: int,
 ) -> list[Evidence]:
     """Each model's evidence with its tests, but with no correction for other targets."""
-    rng = np.random.default_rng([seed, zlib.crc32(question.target.name.encode())])
+    # Not from `train.seed`, or another seed would be another chance.
+    rng = np.random.default_rng(zlib.crc32(question.target.name.encode()))
     adjusting = question.covariates
     tests = run_tests(question, adjusting, attempts, permutations, rng)
     plain = run_tests(question, (), attempts, permutations, rng) if adjusting else tests
@@ -64,6 +64,16 @@ def examine(
     return examined
 
 
+def contrasts_for(
+    visits: Integers, codes: Floats, people: Integers, adjusting: Sequence[Covariate]
+) -> dict[str, Contrast]:
+    """Those in which the target varies. `codes` has a row for each of `visits`."""
+    changing = len(set(people[visits][centred(codes, renumber(people[visits])).any(axis=1)]))
+    differ = Between(visits, people, ()).residuals(visits, codes).any()
+    possible = {"between": differ or changing < MIN_PEOPLE, "within": changing >= MIN_PEOPLE}
+    return {k: kind(visits, people, adjusting) for k, kind in _CONTRASTS.items() if possible[k]}
+
+
 def run_tests(
     question: Question,
     adjusting: Sequence[Covariate],
@@ -75,12 +85,10 @@ def run_tests(
     """For each model, a test by each contrast in which the target varies."""
     visits = np.unique(np.concatenate([attempt.visits for attempt in attempts]))
     codes, people = question.target.codes()[visits], question.person_of_visit
-    changing = len(set(people[visits][centred(codes, renumber(people[visits])).any(axis=1)]))
-    differ = Between(visits, people, ()).residuals(visits, codes).any()
-    possible = {"between": differ or changing < MIN_PEOPLE, "within": changing >= MIN_PEOPLE}
     tests: list[dict[str, Test]] = [{} for _ in attempts]
-    for name in (name for name in only if possible[name]):
-        contrast = _CONTRASTS[name](visits, people, adjusting)
+    for name, contrast in contrasts_for(visits, codes, people, adjusting).items():
+        if name not in only:
+            continue
         if not (truth := contrast.residuals(visits, codes)).any():
             for own in tests:
                 own[name] = Test(people=contrast.n_people)

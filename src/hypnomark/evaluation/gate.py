@@ -1,8 +1,9 @@
 """Decide which models are validated, paying for every target, stage and contrast that was tried."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from hypnomark.evaluation.looks import Cost, Debt
 from hypnomark.evaluation.significance import q_values
 from hypnomark.evidence import Evidence, Test
 
@@ -18,8 +19,17 @@ class Verdict:
     """The contrasts in which the model passed."""
 
 
+def target_p(tests: Tests) -> float:
+    """Over all its stages, paying for each contrast."""
+    return min(1, len(tests) * min(test.target_p for test in tests.values()))
+
+
 def verdicts(
-    targets: Sequence[Sequence[Tests]], is_number: Sequence[bool], max_q: float
+    targets: Sequence[Sequence[Tests]],
+    is_number: Sequence[bool],
+    max_q: float,
+    costs: Sequence[Cost] = (),
+    dropped: Sequence[float] = (),
 ) -> list[list[Verdict]]:
     """For each target of one family, a verdict on each of its models.
 
@@ -27,19 +37,20 @@ def verdicts(
     are corrected among themselves, and last the model must have learnt the relation. A q-value is
     the least `max_q` at which all three hold.
     """
-    overall = [min(len(own[0]) * test.target_p for test in own[0].values()) for own in targets]
-    found = []
-    corrected = q_values([min(1, p) for p in overall])
-    for models, target_q, number in zip(targets, corrected, is_number, strict=True):
-        contrasts = list(models[0])
-        stage_q = {c: q_values([tests[c].stage_p for tests in models]) for c in contrasts}
+    costs, found = costs or [Cost()] * len(targets), []
+    overall = [
+        min(1, max(cost.floor, cost.association * target_p(own[0])))
+        for own, cost in zip(targets, costs, strict=True)
+    ]
+    corrected = q_values([*overall, *dropped])
+    for models, number, cost, target_q in zip(targets, is_number, costs, corrected, strict=False):
+        stage_q = {c: q_values([tests[c].stage_p for tests in models]) for c in models[0]}
         own = []
         for k, tests in enumerate(models):
-            p = min(max(test.stage_p, test.model_p) for test in tests.values())
-            q = {
-                c: max(target_q, len(tests) * max(test.target_p, stage_q[c][k], test.model_p))
-                for c, test in tests.items()
-            }
+            p, q = min(max(test.stage_p, test.model_p) for test in tests.values()), {}
+            for c, test in tests.items():
+                related = cost.association * max(test.target_p, stage_q[c][k])
+                q[c] = max(target_q, len(tests) * max(related, cost.model * test.model_p))
             # The right order is not enough: a value must also be nearer than the mean is.
             held = tuple(c for c in q if q[c] <= max_q and (tests[c].r2 > 0 or not number))
             own.append(Verdict(min(1, len(tests) * p), min(1, *q.values()), held))
@@ -47,21 +58,32 @@ def verdicts(
     return found
 
 
-def judge_sweep(sweep: Sequence[Sequence[Evidence]], max_q: float) -> list[list[Evidence]]:
-    """`sweep` has each target's models. Covariates that are targets are a family of their own."""
-    judged: dict[int, list[Evidence]] = {}
+def judge_sweep(
+    sweep: Mapping[str, Sequence[Evidence]], max_q: float, debt: Debt | None = None
+) -> dict[str, list[Evidence]]:
+    """Target -> its models. Covariates that are targets are a family of their own."""
+    judged, debt = {}, debt or Debt()
     for family in (False, True):
-        members = {k: own for k, own in enumerate(sweep) if own[0].is_covariate == family}
+        members = {k: own for k, own in sweep.items() if own[0].is_covariate == family}
         is_number = [own[0].value is not None for own in members.values()]
+        costs = [debt.costs.get(name, Cost()) for name in members]
+        dropped = [tried.p_value for tried in debt.dropped if tried.is_covariate == family]
         adjusted, plain = (
             verdicts(
-                [[getattr(e, tests) for e in own] for own in members.values()], is_number, max_q
+                [[getattr(e, tests) for e in own] for own in members.values()],
+                is_number,
+                max_q,
+                own_costs,
+                dropped,
             )
-            for tests in ("tests", "unadjusted")
+            for tests, own_costs in (
+                ("tests", costs),
+                ("unadjusted", [replace(c, floor=0) for c in costs]),
+            )
         )
-        for (k, own), *both in zip(members.items(), adjusted, plain, strict=True):
-            judged[k] = [_judged(*each) for each in zip(own, *both, strict=True)]
-    return [judged[k] for k in range(len(sweep))]
+        for (name, own), *both in zip(members.items(), adjusted, plain, strict=True):
+            judged[name] = [_judged(*each) for each in zip(own, *both, strict=True)]
+    return judged
 
 
 def _judged(evidence: Evidence, verdict: Verdict, plain: Verdict) -> Evidence:
@@ -78,6 +100,6 @@ def _judged(evidence: Evidence, verdict: Verdict, plain: Verdict) -> Evidence:
             "effect": "both" if verdict.held[1:] else next(iter(verdict.held), None),
             "p_unadjusted": plain.p_value,
             "q_unadjusted": plain.q_value,
-            "explained": bool(plain.held and not verdict.held),
+            "explained": bool(evidence.covariates and plain.held and not verdict.held),
         }
     )

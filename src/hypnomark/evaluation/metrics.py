@@ -14,7 +14,7 @@ def _ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
     return np.divide(top, bottom, out=np.full(np.shape(top), otherwise), where=bottom > 0)
 
 
-def _mean(rows: Floats, weights: Floats) -> Floats:
+def mean(rows: Floats, weights: Floats) -> Floats:
     return (rows * weights).sum(-1) / weights.sum(-1)
 
 
@@ -46,23 +46,40 @@ def auc(levels: Integers, scores: Floats, weights: Floats) -> Floats:
     return np.mean(areas, axis=0)
 
 
+def brier(levels: Integers, probabilities: Floats, weights: Floats) -> Floats:
+    errors = probabilities - np.eye(probabilities.shape[1])[levels]
+    return mean(np.square(errors).sum(axis=1), weights)
+
+
+def slope(truth: Floats, said: Floats, weights: Floats) -> Floats:
+    """Of (rows, columns) on the same, pooled over the columns."""
+    shared, spread = np.zeros((2, *weights.shape[:-1]))
+    for x, y in zip(said.T, truth.T, strict=True):
+        deviations = x - mean(x, weights)[..., None]
+        shared, spread = (
+            shared + mean(deviations * y, weights),
+            spread + mean(deviations**2, weights),
+        )
+    return _ratio(shared, np.where(spread > 1e-20 * np.square(said).mean(), spread, 0))
+
+
 def r2(values: Floats, predicted: Floats, weights: Floats) -> Floats:
-    variance = _mean((values - _mean(values, weights)[..., None]) ** 2, weights)
-    return 1 - _ratio(_mean((values - predicted) ** 2, weights), variance)
+    variance = mean((values - mean(values, weights)[..., None]) ** 2, weights)
+    return 1 - _ratio(mean((values - predicted) ** 2, weights), variance)
 
 
 def spearman(values: Floats, predicted: Floats, weights: Floats) -> Floats:
     a, b = (ranks(x, weights) - weights.sum(-1, keepdims=True) / 2 for x in (values, predicted))
-    spread = np.sqrt(_mean(a * a, weights) * _mean(b * b, weights))
-    return _ratio(_mean(a * b, weights), np.where(spread > 1e-9, spread, 0), 0.0)
+    spread = np.sqrt(mean(a * a, weights) * mean(b * b, weights))
+    return _ratio(mean(a * b, weights), np.where(spread > 1e-9, spread, 0), 0.0)
 
 
 def mae(values: Floats, predicted: Floats, weights: Floats) -> Floats:
-    return _mean(np.abs(values - predicted), weights)
+    return mean(np.abs(values - predicted), weights)
 
 
 def rmse(values: Floats, predicted: Floats, weights: Floats) -> Floats:
-    return np.sqrt(_mean((values - predicted) ** 2, weights))
+    return np.sqrt(mean((values - predicted) ** 2, weights))
 
 
 def level_scores(
@@ -77,7 +94,7 @@ def level_scores(
         balanced_accuracy=float(mean_recall(counts)),
         accuracy=hits.sum() / counts.sum(),
         auc=float(np.nan_to_num(auc(levels, probabilities, weights), nan=0.5)),
-        brier=float(_mean(np.square(probabilities - indicators[levels]).sum(axis=1), weights)),
+        brier=float(brier(levels, probabilities, weights)),
         kappa=float(kappa(counts)),
         macro_f1=f1[measured > 0].mean(),
         accuracy_by_class=_ratio(hits, measured, 0.0).tolist(),

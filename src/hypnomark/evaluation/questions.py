@@ -10,12 +10,13 @@ from hypnomark.errors import InputError, suggest
 from hypnomark.evaluation.covariates import Covariate
 from hypnomark.evaluation.sample import Target, renumber
 from hypnomark.evaluation.settings import AUTO, TargetSettings
-from hypnomark.evaluation.targets import Unlearnable, check_learnable, make_target
+from hypnomark.evaluation.targets import Unlearnable, check_learnable, make_target, target_as_learnt
 from hypnomark.evidence import Skipped
 from hypnomark.foundation.arrays import Integers
 from hypnomark.reading.results import Column
 from hypnomark.reading.sheets.names import role_of
 from hypnomark.reading.stages import POOLED
+from hypnomark.readout.answer import Readout
 from hypnomark.vault import LabelRow, Labels
 
 _TABLE_PEOPLE_PER_CLASS = 5
@@ -33,6 +34,10 @@ class Visits:
     covariates_only: Sequence[str] = ()
     conditions: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """How each visit was recorded: its EEG's reference and rate."""
+
+    @classmethod
+    def of(cls, results: Labels, person_of_row: Integers) -> "Visits":
+        return cls(results.columns, results.rows, person_of_row, results.covariates_only)
 
     def column(self, name: str, parameter: str) -> Column:
         for column in self.columns:
@@ -103,23 +108,32 @@ def questions_of(visits: Visits, settings: TargetSettings) -> Questions:
         except Unlearnable as reason:
             found.skipped.append(Skipped(target=column.name, stage=POOLED, reason=str(reason)))
             continue
-        # An age group would explain age away.
-        others = [
-            c for c in covariates if c is not own and not (own and own.role == c.role == "age")
-        ]
-        found.asked.append(Question(target, people, others, order, own is not None))
+        found.asked.append(Question(target, people, _beside(target, covariates), order, bool(own)))
     return found
 
 
-def table_questions(
-    results: Labels, person_of_row: Integers, settings: TargetSettings
-) -> Questions:
+def question_for(name: str, readout: Readout, visits: Visits, settings: TargetSettings) -> Question:
+    """What a trained model answers, asked of other people."""
+    column = visits.column(name, "targets.columns").name
+    cells = [row.values.get(column) for row in visits.rows]
+    target = target_as_learnt(column, readout, cells, [r.beyond.get(column) for r in visits.rows])
+    return Question(
+        target, visits.person_of_visit, _beside(target, _covariates(visits, settings)[0])
+    )
+
+
+def _beside(target: Target, covariates: Sequence[Covariate]) -> list[Covariate]:
+    """An age group would explain age away."""
+    is_age = role_of(target.name, target.unit) == "age"
+    return [c for c in covariates if c.name != target.name and not (is_age and c.role == "age")]
+
+
+def table_questions(visits: Visits, settings: TargetSettings) -> Questions:
     """A table's search needs more people in a class than a network does."""
-    visits = Visits(results.columns, results.rows, person_of_row, results.covariates_only)
     found = questions_of(visits, settings)
     for question in list(found.asked):
         try:
-            check_learnable(question.target, person_of_row, _TABLE_PEOPLE_PER_CLASS)
+            check_learnable(question.target, visits.person_of_visit, _TABLE_PEOPLE_PER_CLASS)
         except Unlearnable as reason:
             found.asked.remove(question)
             found.skipped.append(

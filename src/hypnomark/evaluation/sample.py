@@ -86,6 +86,10 @@ class Sample:
         """A visit's epochs share its weight, so that a long night counts once."""
         return self.visit_weights[self.visit_of_epoch] * equal_shares(self.visit_of_epoch)
 
+    def epochs_by_visit(self) -> list[Integers]:
+        order = np.argsort(self.visit_of_epoch, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.visit_of_epoch))[:-1])
+
     def by_visit(self, per_epoch: Floats) -> Floats:
         return mean_by_group(per_epoch, self.visit_of_epoch)
 

@@ -3,13 +3,15 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hypnomark.evaluation.contrasts import MIN_PEOPLE
 from hypnomark.evaluation.sample import MISSING, Target, equal_shares
-from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.reading.results import Column, Value
+from hypnomark.readout.answer import Readout
 from hypnomark.readout.scale import level_of
 
 LEVELS = ("low", "normal", "high")
@@ -41,7 +43,7 @@ def make_target(
         raise Unlearnable("everybody has the same value")
     if column.kind == "category":
         return _category(column, cells, person_of_visit)
-    values = np.array(cells, float)
+    values: Floats = np.array(cells, float)
     known, marks = ~np.isnan(values), np.array(beyond or [None] * len(cells))
     below, above = known & (marks == "<"), known & (marks == ">")
     for sign, past, classes in ((1, below, _DETECTED), (-1, above, _IN_RANGE)):
@@ -49,15 +51,45 @@ def make_target(
             # Under the highest limit, whichever assay was used.
             past = past | (sign * values < (sign * values[past]).max())
             said = [classes[int(x)] if k else None for x, k in zip(past, known, strict=True)]
-            return _category(column, said, person_of_visit)
+            limit = sign * float((sign * values[past]).max())
+            return replace(_category(column, said, person_of_visit), detection_limit=limit)
     if len(distinct) == 2 and cut_points is None:
         return _category(column, cells, person_of_visit)
-    limit = float(values[below].max()) if below.any() else None
-    values[below & (values > 0)] /= math.sqrt(2)  # the usual stand-in (Hornung and Reed 1990)
+    lowest = float(values[below].max()) if below.any() else None
+    values = _with_stand_ins(values, below)
     edges = cut_points or tertiles(values[known], equal_shares(person_of_visit[known]))
     levels = np.where(known, level_of(values, edges), MISSING)
     names = LEVELS if edges[1:] else LEVELS[::2]
-    return Target(column.name, column.unit, tuple(names), edges, levels, values, limit)
+    return Target(column.name, column.unit, tuple(names), edges, levels, values, lowest)
+
+
+def target_as_learnt(
+    name: str, readout: Readout, cells: Sequence[Value], beyond: Sequence[str | None]
+) -> Target:
+    """Other people's cells, in a trained model's classes. One that it never saw is missing."""
+    classes, marks = readout.classes, np.array(beyond)
+    if readout.edges:
+        values = _with_stand_ins(np.array(cells, float), marks == "<")
+        levels = np.where(np.isnan(values), MISSING, level_of(values, readout.edges))
+        return Target(name, readout.unit, classes, readout.edges, levels, values)
+    for sign, mark, pair in ((1, "<", _DETECTED), (-1, ">", _IN_RANGE)):
+        if (limit := readout.detection_limit) is not None and set(classes) == set(pair):
+            cells = [
+                pair[bool(side == mark or sign * x < sign * limit)]
+                if isinstance(x, float)
+                else None
+                for x, side in zip(cells, marks, strict=True)
+            ]
+    places = {known.casefold(): k for k, known in enumerate(classes)}
+    names = (f"{cell:g}" if isinstance(cell, float) else (cell or "").casefold() for cell in cells)
+    return Target(
+        name, None, classes, None, np.array([places.get(x, MISSING) for x in names]), None
+    )
+
+
+def _with_stand_ins(values: Floats, below: Booleans) -> Floats:
+    """The usual one for a value under the limit (Hornung and Reed 1990)."""
+    return np.where(below & (values > 0), values / math.sqrt(2), values)
 
 
 def _category(column: Column, cells: Sequence[Value], person_of_visit: Integers) -> Target:

@@ -2,7 +2,14 @@
 
 from pathlib import Path
 
-from hypnomark.evidence import Detectable, Evidence, ForecastScores, Skipped
+from hypnomark.evidence import (
+    Detectable,
+    Evidence,
+    ForecastScores,
+    Looks,
+    Skipped,
+    Standing,
+)
 from hypnomark.features import CleaningSettings
 from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
@@ -26,7 +33,6 @@ class Checked(Record):
 class CheckedTable(Record):
     """Beside it: `inputs` and `person`, a row each."""
 
-    simulated: bool
     results: Labels
     """A row for each of the table's."""
     inputs: tuple[Feature, ...]
@@ -54,6 +60,8 @@ class SweepModel(Record):
     file: str
     evidence: Evidence
     """With q-values, unlike that in the model's own file."""
+    people: tuple[str, ...] = ()
+    """Whom it was trained on, by `Vault.roster_name`."""
 
 
 class Trained(Record):
@@ -73,6 +81,7 @@ class Examined(Trained):
     skipped: tuple[Skipped, ...]
     notes: tuple[str, ...] = ()
     detectable: Detectable | None = None
+    looks: Looks | None = None
 
 
 class Searched(Record):
@@ -91,6 +100,22 @@ class Sweep(Examined):
     without_eeg: int
     stages: dict[str, StageCount]
     cleaning: CleaningSettings
+
+
+class Receipt(Standing):
+    """What the register stage left. It is in the clear, and the report reads it."""
+
+    versions: dict[str, int] = {}
+
+    @staticmethod
+    def path(study: Study) -> Path:
+        """In the registry's folder, so that deleting the registry makes the stage run again."""
+        return study.registry / "receipt.json"
+
+    @classmethod
+    def of(cls, study: Study) -> "Receipt":
+        path = cls.path(study)
+        return cls.model_validate_json(path.read_bytes()) if path.exists() else cls()
 
 
 class Build:

@@ -4,7 +4,9 @@ import sysconfig
 from pathlib import Path
 
 from hypnomark.errors import HypnomarkError
+from hypnomark.execution.versioning import in_experiment
 from hypnomark.foundation.installation import PACKAGE
+from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
 
 READY = "ready"
@@ -30,3 +32,10 @@ def link_installation(study: Study) -> None:
                     f"{study.pipeline}: it needs the link {link}, which cannot be made "
                     f"({error.strerror}). `hypnomark upgrade` ends that need."
                 ) from None
+
+
+def finish_released_pipeline(study: Study) -> None:
+    if not mentions(study, "fingerprints"):
+        say("dvc.yaml is an earlier release's, and may miss new code. Run `hypnomark upgrade`.")
+        if in_experiment():  # Or DVC would take an adopted experiment for registered.
+            (study.registry / "receipt.json").unlink(missing_ok=True)

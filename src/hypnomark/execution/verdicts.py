@@ -11,6 +11,7 @@ from hypnomark.evaluation.contrasts import MIN_PEOPLE
 from hypnomark.evaluation.covariates import complete
 from hypnomark.evaluation.examination import Attempt, examine
 from hypnomark.evaluation.gate import judge_sweep
+from hypnomark.evaluation.looks import Debt
 from hypnomark.evaluation.questions import Question
 from hypnomark.evaluation.sample import mean_by_group, renumber
 from hypnomark.evidence import Detectable, Evidence
@@ -21,40 +22,50 @@ from hypnomark.foundation.arrays import Integers
 @dataclass(frozen=True)
 class Candidate:
     target: str
+    stage: str
     scores: Evidence
     attempt: Attempt
 
     @classmethod
     def of(
-        cls, target: str, scores: Evidence, visits: Integers, arrays: Mapping[str, np.ndarray]
+        cls,
+        target: str,
+        stage: str,
+        scores: Evidence,
+        visits: Integers,
+        arrays: Mapping[str, np.ndarray],
     ) -> "Candidate":
         return cls(
-            target, scores, Attempt(visits, arrays["cells"], arrays["predicted"], arrays["lift"])
+            target,
+            stage,
+            scores,
+            Attempt(visits, arrays["cells"], arrays["predicted"], arrays["lift"]),
         )
 
 
-def judged(
-    questions: Sequence[Question],
-    models: Mapping[str, Candidate],
-    *,
-    permutations: int,
-    max_q: float,
-    seed: int,
-) -> dict[str, Evidence]:
-    names = [[k for k, m in models.items() if m.target == q.target.name] for q in questions]
-    tasks = [(q, [models[k] for k in own]) for q, own in zip(questions, names, strict=True) if own]
-    examined = run_all(partial(_examine, permutations, seed), tasks, "Testing targets")
-    verdicts = (evidence for own in judge_sweep(examined, max_q) for evidence in own)
-    found = dict(zip((name for own in names for name in own), verdicts, strict=True))
-    return {name: found[name] for name in models}
+def examined(
+    questions: Sequence[Question], models: Mapping[str, Candidate], permutations: int
+) -> dict[str, dict[str, Evidence]]:
+    """Target -> model -> its evidence with the tests, but no verdict yet."""
+    groups = [
+        (q, {k: m for k, m in models.items() if m.target == q.target.name}) for q in questions
+    ]
+    tasks = [(question, own) for question, own in groups if own]
+    found = run_all(partial(_examine, permutations), tasks, "Testing targets")
+    return {question.target.name: own for (question, _), own in zip(tasks, found, strict=True)}
 
 
-def _examine(
-    permutations: int, seed: int, task: tuple[Question, list[Candidate]]
-) -> list[Evidence]:
+def _examine(permutations: int, task: tuple[Question, dict[str, Candidate]]) -> dict[str, Evidence]:
     question, models = task
-    attempts, scores = [m.attempt for m in models], [m.scores for m in models]
-    return examine(question, attempts, scores, permutations, seed)
+    attempts, scores = ([getattr(m, x) for m in models.values()] for x in ("attempt", "scores"))
+    return dict(zip(models, examine(question, attempts, scores, permutations), strict=True))
+
+
+def judged(
+    tested: Mapping[str, Mapping[str, Evidence]], max_q: float, debt: Debt | None = None
+) -> dict[str, Evidence]:
+    verdicts = judge_sweep({name: list(own.values()) for name, own in tested.items()}, max_q, debt)
+    return {k: e for name, own in tested.items() for k, e in zip(own, verdicts[name], strict=True)}
 
 
 def detectable(trial: power.Trial, draws: int = power.DRAWS) -> Detectable:

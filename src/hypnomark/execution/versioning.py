@@ -1,5 +1,6 @@
 """Call git and DVC in a study."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -52,3 +53,8 @@ def data_hash(study: Study) -> str:
     if not pointer.is_file():
         return "untracked"
     return str(YAML(typ="safe").load(pointer)["outs"][0]["md5"])
+
+
+def in_experiment() -> bool:
+    """Whether `dvc exp run` started this stage."""
+    return "DVC_EXP_BASELINE_REV" in os.environ

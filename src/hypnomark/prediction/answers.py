@@ -22,14 +22,14 @@ class ModelUsed(Described):
     name: str
     version: int
     validated: bool
-    """Whether this version passed the champion gate, whoever promoted it."""
+    """Whether this version passed the gate and the newest sweep still supports it."""
     value_validated: bool | None
     """None for a category."""
     simulated: bool
     """Whether it was trained on simulated data."""
     outcome: Outcome = "nothing"
     """The EEG `adds` to the covariates, is `explained` by them, or `nothing` was found. A model
-    that passed with no covariates is `found`."""
+    that passed with no covariates is `found`, and one that later lost its support `revoked`."""
     covariates: tuple[str, ...] = ()
     effect: Effect | None = None
     """Whether it passed between people, within them, or both."""
@@ -69,6 +69,8 @@ class Prediction(Described):
     """Of a table, counted from 1 below the header."""
     participant: str | None = None
     """That row's id, if the table has ids."""
+    unfamiliar: bool = False
+    """Whether this input is unlike the training people's, so that the evidence may not apply."""
     change: Change | None = None
     """If a baseline was given."""
 

@@ -26,7 +26,12 @@ def with_changes(
     if len(paired) < len(now):
         warnings.append(f"{len(now) - len(paired)} of {len(now)} answers have no baseline.")
     return [
-        p.model_copy(update={"change": _change(p, baseline, readouts[p.model.name])})
+        p.model_copy(
+            update={
+                "change": _change(p, baseline, readouts[p.model.name]),
+                "unfamiliar": p.unfamiliar or baseline.unfamiliar,
+            }
+        )
         if (baseline := baselines.get(_key(p)))
         else p
         for p in now

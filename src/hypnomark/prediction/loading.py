@@ -18,7 +18,7 @@ from hypnomark.validation import admit
 @dataclass(frozen=True)
 class Request:
     sources: Sequence[Any]
-    """Paths, uploads or MNE objects, all of one person."""
+    """Paths, uploads, MNE objects or recordings that are already read, all of one person."""
     hypnogram: Source | None
     stage: str | None
     options: ReadOptions
@@ -52,6 +52,8 @@ def load_recordings(
 
 
 def read_any(source: Any, options: ReadOptions, hypnogram: Source | None = None) -> Recording:
+    if isinstance(source, Recording):
+        return source
     if isinstance(source, Path | Upload):
         return read_recording(source, options, hypnogram)
     recording = from_mne(source, options)

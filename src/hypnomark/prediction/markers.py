@@ -89,7 +89,7 @@ def _answer(
     alike = defaultdict(list)
     for model, stages in reads.items():
         alike[model.view, stages].append(model)
-    answered, unfamiliar = {}, []
+    answered = {}
     for (_, stages), models in alike.items():
         if not (epochs := measured.of_stages(stages)):
             continue
@@ -97,13 +97,7 @@ def _answer(
         maps = describe([(m.recipe, m.gradient(images)) for m in models]) if saliency else None
         for k, model in enumerate(models):
             answered[model.name] = model.predict(images, maps[k] if maps else None)
-            unfamiliar += [model] * model.is_unfamiliar(images)
             warnings += _stage_warnings(model.recipe.stage, stages)
-    if unfamiliar:
-        warnings.append(
-            f"This EEG is unlike what {listed(unfamiliar)} saw in training, so the evidence may "
-            "not hold for it. Check the channel order, reference, rate and stage."
-        )
     return answered
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hypnomark.features import stack
+from hypnomark.features.images import distinct_cells
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.onnx_runtime import Function, load_function
 from hypnomark.inputs import Inputs
@@ -23,12 +24,13 @@ class Model(Loaded[Recipe]):
         super().__init__(recipe, name, version)
         with self.loading():
             self.planes = recipe.features.planes(recipe.feature_set)
-            with np.load(folder / INPUTS_FILE, allow_pickle=False) as arrays:
-                self.inputs = Inputs.from_arrays(arrays)
+            self.inputs = Inputs.load(folder / INPUTS_FILE)
+            size = len(recipe.contract.electrodes)
             self._outputs = load_function((folder / MODEL_FILE).read_bytes())
             self._gradient_graph = (folder / SALIENCY_FILE).read_bytes()
             self.check_trial(
-                self._outputs(self.inputs.mean[None]), len(recipe.classes) + bool(recipe.edges)
+                self._outputs(np.zeros((1, len(self.planes), size, size), np.float32)),
+                len(recipe.classes) + bool(recipe.edges),
             )
             load_function(self._gradient_graph, optimised=False)
 
@@ -59,10 +61,14 @@ class Model(Loaded[Recipe]):
         return summed_gradient(self._gradient, images[:: -(-len(images) // _EXPLAINED_EPOCHS)])
 
     def is_unfamiliar(self, images: Floats) -> bool:
-        """Whether most of these epochs are unlike the training data."""
-        return 2 * sum((self.inputs.distances(images) > self.inputs.limit).tolist()) >= len(images)
+        if self.inputs.familiarity is None:
+            return self.inputs.out_of_range(images)
+        cells = distinct_cells(images.mean(axis=0, keepdims=True), self.planes)
+        return self.inputs.familiarity.unfamiliar(cells, len(images))[0]
 
     def predict(self, images: Floats, saliency: tuple[Saliency, ...] | None) -> Prediction:
         """One person's epochs combined."""
         estimate = self.recipe.answer(self._outputs(images))
-        return self.prediction(estimate, epochs=len(images), saliency=saliency)
+        return self.prediction(
+            estimate, epochs=len(images), saliency=saliency, unfamiliar=self.is_unfamiliar(images)
+        )

@@ -13,6 +13,7 @@ from hypnomark.prediction.stagers import Stager
 from hypnomark.prediction.tables import TableModel
 from hypnomark.recipe import load_recipe
 from hypnomark.registry import Version
+from hypnomark.registry.cards import current_recipe
 
 BUNDLE_INDEX = "versions.json"
 _KINDS: dict[str, Any] = {"marker": Model, "stager": Stager, "table": TableModel}
@@ -43,6 +44,12 @@ class Bundled:
         yield self.folder / version.source
 
 
+def load_model(source: Source, version: Version) -> Loaded[Any]:
+    with source.files(version) as folder:
+        recipe = current_recipe(load_recipe(folder), version)
+        return _KINDS[recipe.kind](recipe, folder, version.name, version.number)
+
+
 class ModelStore:
     def __init__(self, source: Source, alias: str):
         self.source, self.alias = source, alias
@@ -51,7 +58,7 @@ class ModelStore:
         self.problems: Mapping[str, str] = {}
         """Model -> why the version that the alias points to is not the one loaded."""
         self.registered: list[Version] = []
-        self._loaded: dict[str, tuple[int, str]] = {}
+        self._loaded: dict[str, tuple[int, str, str | None]] = {}
 
     def of_kind(self, kind: type[M]) -> list[M]:
         return [model for model in self.models.values() if isinstance(model, kind)]
@@ -68,15 +75,13 @@ class ModelStore:
             raise RegistryError(f"{self.source}: the registry is gone. `dvc repro` refills it.")
         models, problems = {}, {}
         for version in (v for v in versions if self.alias in v.aliases):
-            name, identity = version.name, (version.number, version.digest)
+            name, identity = version.name, (version.number, version.digest, version.revoked)
             if name in self.models:
                 models[name] = self.models[name]
                 if self._loaded[name] == identity:
                     continue
             try:
-                with self.source.files(version) as folder:
-                    recipe = load_recipe(folder)
-                    models[name] = _KINDS[recipe.kind](recipe, folder, name, version.number)
+                models[name] = load_model(self.source, version)
                 self._loaded[name] = identity
             except (RegistryError, OSError) as error:
                 problems[name] = str(error)

@@ -46,6 +46,10 @@ def _why_not(store: ModelStore, missing: Sequence[str]) -> str:
     which = f"No model of {missing[0]}" if missing else "No model"
     if alias != CHAMPION:
         return f"{which} has the alias `{alias}`. Set it in the MLflow UI, or leave it out."
+    if revoked := [version for version in versions if version.revoked]:
+        lost = revoked[-1]
+        instead = f" {_CHALLENGER}" * any(version.aliases for version in versions)
+        return f"{which} is champion. {lost.name} is no longer validated. {lost.revoked}{instead}"
     newest = {version.name: version.summary for version in versions}.values()
     if explained := [summary for summary in newest if summary.outcome == "explained"]:
         return (

@@ -1,21 +1,32 @@
 """Answer each row of a feature table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 
 from hypnomark.errors import InputError
 from hypnomark.foundation.onnx_runtime import load_function
+from hypnomark.inputs import Inputs
 from hypnomark.prediction.answers import Prediction
 from hypnomark.prediction.loaded import Loaded
 from hypnomark.reading import read_results
-from hypnomark.reading.results import Results, Value
+from hypnomark.reading.results import Column, Results, Value
 from hypnomark.reading.source import Source
-from hypnomark.recipe import MODEL_FILE, TableRecipe
+from hypnomark.recipe import INPUTS_FILE, MODEL_FILE, TableRecipe
 from hypnomark.tabular import encode
 
 _BATCH = 512
+
+
+class Table(Protocol):
+    """As it is read from a file, or as the vault keeps it."""
+
+    @property
+    def columns(self) -> Sequence[Column]: ...
+    @property
+    def rows(self) -> Sequence[Any]: ...
 
 
 class TableModel(Loaded[TableRecipe]):
@@ -23,6 +34,8 @@ class TableModel(Loaded[TableRecipe]):
         super().__init__(recipe, name, version)
         self.columns = list(dict.fromkeys(feature.column for feature in recipe.inputs))
         with self.loading():
+            stored = folder / INPUTS_FILE  # Format 1 has none.
+            self._familiarity = Inputs.load(stored).familiarity if recipe.format > 1 else None
             self._outputs = load_function((folder / MODEL_FILE).read_bytes())
             self.check_trial(
                 self._outputs(encode([{}], recipe.inputs)),
@@ -30,10 +43,8 @@ class TableModel(Loaded[TableRecipe]):
             )
 
     def predict(self, table: Results, warnings: list[str]) -> list[Prediction]:
-        recipe, rows = self.recipe, self._matched(table)
+        recipe, rows = self.recipe, self.matched(table, table.name)
         inputs = encode(rows, recipe.inputs)
-        batches = np.array_split(inputs, -(-len(inputs) // _BATCH))
-        outputs = np.concatenate([self._outputs(batch) for batch in batches]).astype(float)
         gaps = np.isnan(inputs).mean(axis=1)
         if gaps.any():
             warnings.append(f"Rows with empty cells, taken as the mean: {_rows(table, gaps > 0)}.")
@@ -45,38 +56,50 @@ class TableModel(Loaded[TableRecipe]):
                 warnings.append(
                     f"Rows with a {column} that training never saw: {_rows(table, unknown)}."
                 )
-        return [
-            self.prediction(
-                recipe.answer(own[None]),
-                epochs=1,
-                row=row.number,
-                participant=row.participant if row.named else None,
+        answers = self.answer_rows(rows)
+        unfamiliar = np.array([answer.unfamiliar for answer in answers])
+        if unfamiliar.any():
+            warnings.append(
+                "Rows unlike those of the training people, for which the evidence may not hold: "
+                f"{_rows(table, unfamiliar)}. Check their units, and how they were computed."
             )
-            for row, own in zip(table.rows, outputs, strict=True)
+        return [
+            answer.model_copy(
+                update={"row": row.number, "participant": row.participant if row.named else None}
+            )
+            for row, answer in zip(table.rows, answers, strict=True)
         ]
 
-    def _matched(self, table: Results) -> list[dict[str, Value]]:
+    def answer_rows(self, rows: Sequence[Mapping[str, Value]]) -> list[Prediction]:
+        inputs = encode(rows, self.recipe.inputs)
+        batches = np.array_split(inputs, -(-len(inputs) // _BATCH))
+        outputs = np.concatenate([self._outputs(batch) for batch in batches]).astype(float)
+        odd = self._familiarity.unfamiliar(inputs) if self._familiarity else [False] * len(rows)
+        return [
+            self.prediction(self.recipe.answer(own[None]), epochs=1, unfamiliar=unfamiliar)
+            for own, unfamiliar in zip(outputs, odd, strict=True)
+        ]
+
+    def matched(self, table: Table, file: str) -> list[dict[str, Value]]:
         """Columns match by name, in any order and letter case."""
         found = {column.name.casefold(): column for column in table.columns}
         if missing := [name for name in self.columns if name.casefold() not in found]:
             raise InputError(
-                f"{table.name}: {len(missing)} of the {len(self.columns)} columns that {self.name} "
+                f"{file}: {len(missing)} of the {len(self.columns)} columns that {self.name} "
                 f"needs {'is' if len(missing) == 1 else 'are'} missing: {', '.join(missing[:30])}"
                 f"{', ...' * (len(missing) > 30)}. Add them, with n/a where a value is unknown."
             )
         for feature in self.recipe.inputs:
             if feature.equals is None and found[feature.column.casefold()].kind != "number":
-                raise InputError(
-                    f"{table.name}: {feature.column} holds text. Write numbers, or n/a."
-                )
+                raise InputError(f"{file}: {feature.column} holds text. Write numbers, or n/a.")
             unit = found[feature.column.casefold()].unit
             if unit and feature.unit and unit.casefold() != feature.unit.casefold():
                 raise InputError(
-                    f"{table.name}: {feature.column} is in {unit}, and {self.name} was trained on "
+                    f"{file}: {feature.column} is in {unit}, and {self.name} was trained on "
                     f"{feature.unit}. Convert the column."
                 )
         names = {name: found[name.casefold()].name for name in self.columns}
-        return [{name: row.values[own] for name, own in names.items()} for row in table.rows]
+        return [{name: row.values.get(own) for name, own in names.items()} for row in table.rows]
 
 
 def _rows(table: Results, chosen: np.ndarray) -> str:

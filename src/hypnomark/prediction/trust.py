@@ -17,6 +17,8 @@ def trust_warnings(
         model, recipe = p.model, recipes[p.model.name]
         limit, covariates = recipe.detection_limit, card.listed(model.covariates)
         doubts = {
+            "This EEG is unlike what {} saw in training, so the evidence may not hold for it. "
+            "Check the channel order, reference, rate and stage.": p.unfamiliar and p.row is None,
             "The value is under the assay's limit, so read it as not detected: {}.": (
                 limit is not None and p.value is not None and p.value < limit
             ),
@@ -35,6 +37,9 @@ def trust_warnings(
             ),
             f"Explained by the covariates ({covariates}): {{}}. Do not rely on it.": (
                 model.outcome == "explained"
+            ),
+            f"No longer validated: {{}}. {recipe.evidence.revoked} Do not rely on it.": (
+                model.outcome == "revoked"
             ),
             "Not shown to beat chance: {}. Do not rely on it.": model.outcome == "nothing",
         }

@@ -4,15 +4,20 @@ The MLflow UI moves an alias and leaves no other trace. So the pipeline notes in
 it chose, and a champion that differs from the note is a person's choice.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hypnomark.errors import NoModelError
+from hypnomark.registry.cards import set_support
 from hypnomark.registry.connection import Registry
-from hypnomark.registry.versions import CHALLENGER, CHAMPION, Summary, Version
+from hypnomark.registry.versions import CHALLENGER, CHAMPION, QUESTION_TAG, Version
 
 _CHOSEN_TAG = "hypnomark.chosen_by_pipeline"
 _HISTORY_TAG = "hypnomark.champions"
-_HISTORY_LENGTH = 50
+_HISTORY_LENGTH = 500
+RETIRED = (
+    "The newest sweep has no such model: its target or stage was dropped, or could not be learnt."
+)
 
 
 @dataclass
@@ -49,33 +54,84 @@ class _ChampionAlias:
         self.note(_HISTORY_TAG, self.history + [number] * (self.history[-1:] != [number]))
 
 
-def challenge(registry: Registry, new: Version, champion: Version | None) -> str | None:
-    """Make `new` the challenger, and champion if it earns that. Returns a warning, if any."""
-    client, alias, summary = registry.client, _ChampionAlias(registry, new.name), new.summary
-    client.set_registered_model_alias(new.name, CHALLENGER, str(new.number))
-    if alias.current == new.number:
-        return None
+def challenge(registry: Registry, versions: Sequence[Version], doubt: str | None) -> str | None:
+    """Let the newest of one model's versions decide. Returns what a person should know.
+
+    `doubt` is why the newest sweep does not support the model.
+    """
+    new, client = versions[-1], registry.client
+    if doubt:
+        client.set_registered_model_alias(new.name, CHALLENGER, str(new.number))
+        return _revoke(registry, versions, doubt)
+    alias, notice = _ChampionAlias(registry, new.name), None
+    champion = next((v for v in versions if v.number == alias.current), None)
     stays = f"{new.name}: version {alias.current} stays champion"
+    taken_off = alias.current is None and new.number in alias.history and not new.revoked
+    if champion is not new and alias.pinned:
+        notice = f"{stays}, as a person chose it. `hypnomark unpin {new.name}` ends that."
+    elif champion and _worse(new, champion):
+        notice = f"{stays}, as the newest version scores lower on the same people and question."
+    elif champion is not new and not taken_off:
+        alias.move(new.number, by_pipeline=True)
+    client.set_registered_model_alias(new.name, CHALLENGER, str(new.number))
+    for version in versions:
+        outdated = version.summary.simulated and not new.summary.simulated
+        set_support(registry, version, "It was trained on simulated data." if outdated else None)
+    return notice
+
+
+def retire(registry: Registry, versions: Sequence[Version], reason: str) -> str | None:
+    """For a model that the newest sweep does not have."""
+    if any(CHALLENGER in version.aliases for version in versions):
+        registry.client.delete_registered_model_alias(versions[0].name, CHALLENGER)
+    return _revoke(registry, versions, reason)
+
+
+def _revoke(registry: Registry, versions: Sequence[Version], reason: str) -> str | None:
+    for version in versions:
+        set_support(registry, version, reason)
+    alias = _ChampionAlias(registry, name := versions[0].name)
+    if alias.current is None:
+        return None
     if alias.pinned:
-        return f"{stays}, as a person chose it. `hypnomark unpin {new.name}` ends that."
-    if champion and champion.summary.simulated and not summary.simulated:
-        client.delete_registered_model_alias(new.name, CHAMPION)
-        champion = None
-    if not summary.validated:
-        doubt = f"{stays}, but the newest version is not validated. Look into why."
-        return doubt if champion else None
-    if alias.current is None and new.number in alias.chosen[:-1] + alias.history:
-        return None  # A person took the alias off this version.
-    if champion and _worse(summary, champion.summary):
-        return f"{stays}, as the newest version scores lower."
-    alias.move(new.number, by_pipeline=True)
-    return None
+        return (
+            f"{name}: version {alias.current} stays champion, as a person chose it, but its "
+            f"answers say that it is not validated. {reason}"
+        )
+    alias.note(_HISTORY_TAG, alias.history)
+    registry.client.delete_registered_model_alias(name, CHAMPION)
+    alias.note(_CHOSEN_TAG, [])
+    return f"{name}: version {alias.current} is no longer champion. {reason}"
 
 
-def _worse(new: Summary, old: Summary) -> bool:
-    """Scores compare only over the same number of classes."""
-    comparable = old.validated and new.chance == old.chance
-    return comparable and new.balanced_accuracy < old.balanced_accuracy
+def _worse(new: Version, old: Version) -> bool:
+    """Scores compare only on the same people, data and question."""
+    if not old.summary.validated or old.tags.get(QUESTION_TAG, "") != new.tags.get(QUESTION_TAG):
+        return False
+    ours, theirs = (v.summary for v in (new, old))
+    if ours.r2 is not None and theirs.r2 is not None:
+        return ours.effect == theirs.effect != "within" and ours.r2 < theirs.r2
+    score = "balanced_accuracy" if ours.kind == "stager" else "auc"
+    return getattr(ours, score) < getattr(theirs, score)
+
+
+def doubt_about(newest: Version) -> str | None:
+    """Why this version's sweep does not support the model, if it does not."""
+    summary = newest.summary
+    if summary.validated or newest.revoked:  # Only a version that passed can be revoked.
+        return None
+    found = "did not validate it"
+    if summary.outcome == "explained":
+        found = f"found it explained by the covariates ({', '.join(summary.covariates)})"
+    return (
+        f"The newest sweep, of {summary.participants} people, {found}: version {newest.number} has "
+        f"p = {summary.p_value:.3g} and q = {summary.q_value:.3g}."
+    )
+
+
+def former_champions(registry: Registry, name: str) -> list[int]:
+    """The numbers of the versions that have been champion, the present one included."""
+    return sorted(set(_ChampionAlias(registry, name).history))
 
 
 def promote(registry: Registry, name: str, number: int) -> Version:
@@ -109,9 +165,11 @@ def rollback(registry: Registry, name: str) -> Version:
 def unpin(registry: Registry, name: str) -> int | None:
     """Hand the alias back to the pipeline, and return the champion."""
     versions = registry.versions_of(name)
-    champion = next((version for version in versions if CHAMPION in version.aliases), None)
     with registry.reaching():
-        alias = _ChampionAlias(registry, versions[-1].name)
+        alias, newest = _ChampionAlias(registry, versions[-1].name), versions[-1]
         alias.note(_CHOSEN_TAG, [alias.current] if alias.current else [])
-        challenge(registry, versions[-1], champion)
+        if CHALLENGER not in {name for version in versions for name in version.aliases}:
+            retire(registry, versions, RETIRED)
+        else:
+            challenge(registry, versions, doubt_about(newest))
         return _ChampionAlias(registry, alias.name).current

@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
 from mlflow.entities import Metric, Param
@@ -13,11 +14,17 @@ from mlflow.exceptions import MlflowException
 
 from hypnomark.card import model_card
 from hypnomark.evidence import Evidence
-from hypnomark.recipe import MODEL_FILE, TRAINING_FILE, AnyRecipe, TrainingLog, load_recipe
-from hypnomark.registry.aliases import challenge
+from hypnomark.recipe import MODEL_FILE, TRAINING_FILE, AnyRecipe, Roster, TrainingLog, load_recipe
+from hypnomark.registry.aliases import RETIRED, challenge, doubt_about, retire
 from hypnomark.registry.connection import Registry
 from hypnomark.registry.embedded import ARTIFACTS
-from hypnomark.registry.versions import CHAMPION, DIGEST_TAG, Summary, Version
+from hypnomark.registry.versions import (
+    DIGEST_TAG,
+    QUESTION_TAG,
+    VAULT_TAG,
+    Summary,
+    Version,
+)
 
 EXPERIMENT = "hypnomark"
 
@@ -27,10 +34,13 @@ class Provenance:
     git_commit: str | None
     data_hash: str
     parameters: Mapping[str, str]
+    experiment: str | None = None
+    """Its name in DVC."""
 
     @property
     def tags(self) -> dict[str, str]:
         commit = {"mlflow.source.git.commit": self.git_commit} if self.git_commit else {}
+        commit |= {"dvc_experiment": self.experiment} if self.experiment else {}
         return {"data_hash": self.data_hash, "mlflow.user": "hypnomark", **commit}
 
 
@@ -48,18 +58,43 @@ def register(
     """A version is created last and in one step, so an interrupted run leaves none half made."""
     with registry.reaching():
         sweep = _Sweep(registry, provenance, {folder: _digest(folder) for folder in folders})
-        known = registry.versions()
-        newest = {version.name: version for version in known}
-        champions = {version.name: version for version in known if CHAMPION in version.aliases}
+        known = _by_name(registry.versions())
         for folder, digest in sweep.digests.items():
             recipe = load_recipe(folder)
-            version = newest.get(recipe.name)
-            if new := not (version and version.digest == digest):
-                version = sweep.add(folder, recipe)
-            assert version
-            warning = challenge(registry, version, champions.get(recipe.name))
-            yield Registered(recipe.name, version.number, new, warning)
+            versions = known.get(recipe.name, [])
+            if new := not (versions and versions[-1].digest == digest):
+                versions.append(sweep.add_version(folder, recipe))
+            notice = challenge(registry, versions, doubt_about(versions[-1]))
+            yield Registered(recipe.name, versions[-1].number, new, notice)
         sweep.finish([load_recipe(folder).evidence for folder in folders])
+
+
+def retire_the_rest(registry: Registry, folders: Sequence[Path]) -> list[str]:
+    """This study's models that these folders lack. Returns what a person should know."""
+    recipes, rosters = [load_recipe(x) for x in folders], [Roster.load(x) for x in folders]
+    names, vaults = {r.name for r in recipes}, {roster.vault for roster in rosters if roster}
+    kinds, notices = {str(r.kind) for r in recipes if r.kind != "stager"} or {"stager"}, []
+    with registry.reaching():
+        for name, versions in _by_name(registry.versions()).items():
+            newest = versions[-1].tags
+            # A server may hold other studies' models. A stager, or format 1, names no vault.
+            ours = newest[VAULT_TAG] in vaults if VAULT_TAG in newest else newest["kind"] in kinds
+            if name not in names and (registry.folder or ours):
+                notices.append(retire(registry, versions, RETIRED))
+    return [notice for notice in notices if notice]
+
+
+def record(registry: Registry, folders: Sequence[Path], provenance: Provenance) -> Iterator[str]:
+    """As runs alone, to compare in MLflow. With no version, no alias can move."""
+    with registry.reaching():
+        sweep = _Sweep(registry, provenance, {folder: _digest(folder) for folder in folders})
+        for folder in folders:
+            yield sweep.add_run(folder, load_recipe(folder))
+        sweep.finish([load_recipe(folder).evidence for folder in folders])
+
+
+def _by_name(versions: Sequence[Version]) -> dict[str, list[Version]]:
+    return {name: list(own) for name, own in groupby(versions, lambda version: version.name)}
 
 
 class _Sweep:
@@ -81,11 +116,13 @@ class _Sweep:
         self.client.log_batch(run.info.run_id, params=params)
         return str(run.info.run_id)
 
-    def add(self, folder: Path, recipe: AnyRecipe) -> Version:
+    def add_run(self, folder: Path, recipe: AnyRecipe) -> str:
         client, digest, card = self.client, self.digests[folder], model_card(recipe)
         if self.parent is None:
             self.parent = self._start(
-                "sweep", {DIGEST_TAG: self.digest}, self.provenance.parameters
+                "experiment" if self.provenance.experiment else "sweep",
+                {DIGEST_TAG: self.digest},
+                self.provenance.parameters,
             )
         elif abandoned := self._unfinished(digest):
             client.delete_run(abandoned)
@@ -104,14 +141,22 @@ class _Sweep:
             _package(folder, Path(scratch) / "model", recipe)
             client.log_artifacts(run, scratch)
         client.set_terminated(run)
+        return run
+
+    def add_version(self, folder: Path, recipe: AnyRecipe) -> Version:
+        client, run = self.client, self.add_run(folder, recipe)
         try:
             client.create_registered_model(recipe.name)
         except MlflowException as error:
             if error.error_code != "RESOURCE_ALREADY_EXISTS":
                 raise
-        tags = Summary.of(recipe).as_tags() | {DIGEST_TAG: digest}
+        tags = Summary.of(recipe).as_tags() | {DIGEST_TAG: self.digests[folder]}
+        tags |= {QUESTION_TAG: recipe.evidence.question} if recipe.evidence.question else {}
+        tags |= {VAULT_TAG: roster.vault} if (roster := Roster.load(folder)) else {}
         source = f"{client.get_run(run).info.artifact_uri}/model"
-        made = client.create_model_version(recipe.name, source, run, tags, description=card)
+        made = client.create_model_version(
+            recipe.name, source, run, tags, description=model_card(recipe)
+        )
         return Version(recipe.name, int(made.version), (), tags, source)
 
     def finish(self, sweep: Sequence[Evidence]) -> None:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from hypnomark.evidence import Effect, Outcome
+from hypnomark.evidence import Effect, FrozenScores, Outcome
 from hypnomark.foundation.schema import Record
 from hypnomark.recipe import AnyRecipe
 
@@ -12,6 +12,15 @@ CHAMPION = "champion"
 CHALLENGER = "challenger"
 DIGEST_TAG = "hypnomark.digest"
 """Of the model's files. It also tells our versions from others on a shared server."""
+
+
+REVOKED_TAG = "hypnomark.revoked"
+"""Why a version that passed the gate has lost the study's support."""
+QUESTION_TAG = "hypnomark.question"
+VAULT_TAG = "hypnomark.vault"
+"""Which study's it is."""
+CONFIRMATION_TAG = "hypnomark.confirmation"
+EXTERNAL_TAG = "hypnomark.external."
 
 
 class Summary(Record):
@@ -40,9 +49,10 @@ class Summary(Record):
         older = {"p_unadjusted": tags["p_value"]}
         if tags["validated"] == "True" and "outcome" not in tags:
             older |= {"outcome": "found", "effect": "between"}
-        return cls.model_validate(
-            {**older, **tags, "covariates": json.loads(tags.get("covariates", "[]"))}
-        )
+        found = {**older, **tags, "covariates": json.loads(tags.get("covariates", "[]"))}
+        if REVOKED_TAG in tags:
+            found |= {"validated": False, "outcome": "revoked", "effect": None}
+        return cls.model_validate(found)
 
     def as_tags(self) -> dict[str, str]:
         tags = {key: str(value) for key, value in self if value is not None}
@@ -85,6 +95,24 @@ class Version:
         return self.tags[DIGEST_TAG]
 
     @property
+    def revoked(self) -> str | None:
+        return self.tags.get(REVOKED_TAG)
+
+    @property
+    def confirmation(self) -> FrozenScores | None:
+        stored = self.tags.get(CONFIRMATION_TAG)
+        return FrozenScores.model_validate_json(stored) if stored else None
+
+    @property
+    def external(self) -> dict[str, FrozenScores]:
+        """By the cohort's name."""
+        return {
+            key.removeprefix(EXTERNAL_TAG): FrozenScores.model_validate_json(stored)
+            for key, stored in sorted(self.tags.items())
+            if key.startswith(EXTERNAL_TAG)
+        }
+
+    @property
     def summary(self) -> Summary:
         return Summary.from_tags(self.tags)
 
@@ -97,11 +125,15 @@ class ModelListing(Summary):
     aliases: tuple[str, ...]
     champion: int | None
     """The version that is served, which may be an older one."""
+    revoked: str | None = None
+    """Why this model's last validated version is no longer supported."""
+    confirmation: FrozenScores | None = None
 
 
 def listing(versions: Sequence[Version]) -> list[ModelListing]:
     """`versions` are in order of name and number."""
     champions = {v.name: v.number for v in versions if CHAMPION in v.aliases}
+    reasons = {v.name: v.revoked for v in versions if v.revoked}
     return [
         ModelListing(
             **newest.summary.model_dump(),
@@ -109,6 +141,8 @@ def listing(versions: Sequence[Version]) -> list[ModelListing]:
             version=newest.number,
             aliases=newest.aliases,
             champion=champions.get(name),
+            revoked=reasons.get(name),
+            confirmation=newest.confirmation,
         )
         for name, newest in {version.name: version for version in versions}.items()
     ]

@@ -1,9 +1,9 @@
 """What the report is made from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from hypnomark.evidence import Detectable, Skipped
+from hypnomark.evidence import Detectable, Looks, Skipped, Standing
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.recipe import Recipe, TrainingLog
 from hypnomark.saliency import Saliency
@@ -36,6 +36,8 @@ class StudyReport:
     skipped: Sequence[Skipped]
     notes: Sequence[str] = ()
     detectable: Detectable | None = None
+    looks: Looks | None = None
+    standing: Standing = field(default_factory=Standing)
 
     @property
     def recipes(self) -> list[Recipe]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hypnomark.evaluation.sample import equal_shares
-from hypnomark.evidence import Detectable, Skipped
+from hypnomark.evidence import Detectable, Looks, Skipped, Standing
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.recipe import Feature, TableRecipe
 from hypnomark.report import plots, verdict
@@ -64,6 +64,8 @@ class ScreeningReport:
     skipped: Sequence[Skipped]
     notes: Sequence[str]
     detectable: Detectable | None
+    looks: Looks | None
+    standing: Standing
 
     @property
     def recipes(self) -> list[TableRecipe]:

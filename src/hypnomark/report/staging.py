@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from hypnomark.evidence import ForecastScores
+from hypnomark.evidence import ForecastScores, Standing
 from hypnomark.recipe import StagerRecipe
 from hypnomark.report.page import fill
 from hypnomark.report.plots import data_url
@@ -23,6 +23,7 @@ class StagingReport:
     examples: Sequence[Mapping[str, Sequence[str]]]
     """For a night: who scored it -> stages."""
     forecast: Mapping[str, ForecastScores]
+    standing: Standing
 
 
 def headline(report: StagingReport) -> str:

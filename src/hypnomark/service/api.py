@@ -118,6 +118,7 @@ def create_api(
             )
             for prediction in answer.predictions:
                 metrics.predictions.labels(prediction.model.name).inc()
+                metrics.unfamiliar.labels(prediction.model.name).inc(prediction.unfamiliar)
             return answer.model_dump_json()
 
         return Response(await dispatcher.handle(request, work), media_type="application/json")

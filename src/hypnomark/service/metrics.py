@@ -18,6 +18,7 @@ class Metrics:
             buckets=_BUCKETS,
         )
         self.predictions = self._counter("predictions", "Answers given", "model")
+        self.unfamiliar = self._counter("unfamiliar", "Answers to input unlike training's", "model")
         self.refresh_failures = self._counter("refresh_failures", "Failed looks at the registry")
         self.version = self._gauge("model_version", "The version being served", "model")
         self.broken = self._gauge("broken_models", "Aliases that point to an unloadable version")

@@ -16,7 +16,15 @@ from hypnomark.foundation.study import Study
 from hypnomark.inputs import Inputs
 from hypnomark.params import AnyParams, Params, StagingParams
 from hypnomark.prediction.linked_stager import borrowed_stager
-from hypnomark.recipe import INPUTS_FILE, MODEL_FILE, RECIPE_FILE, SALIENCY_FILE, TRAINING_FILE
+from hypnomark.recipe import (
+    INPUTS_FILE,
+    MODEL_FILE,
+    RECIPE_FILE,
+    ROSTER_FILE,
+    SALIENCY_FILE,
+    TRAINING_FILE,
+    Roster,
+)
 from hypnomark.training.records import MembersRecord, ModelRecord
 
 Folders = Iterator[tuple[str, Mapping[str, bytes | str]]]
@@ -56,6 +64,7 @@ def _markers(build: Build, params: Params) -> Folders:
                 INPUTS_FILE: Inputs.from_arrays(arrays, "inputs/").to_bytes(),
                 RECIPE_FILE: record.recipe.model_copy(update=update).model_dump_json(indent=2),
                 TRAINING_FILE: record.log.model_dump_json(),
+                ROSTER_FILE: Roster(vault=build.vault.id, people=model.people).model_dump_json(),
             },
         )
 
@@ -65,11 +74,16 @@ def _members(build: Build, params: AnyParams) -> Folders:
     for name, model in build.file(build.training).read(Trained).models.items():
         record, arrays = build.file(build.training, model.file).read_with_arrays(MembersRecord)
         update: dict[str, object] = {"evidence": model.evidence}
+        files: dict[str, bytes | str] = {}
         if isinstance(params, StagingParams):
             update["rename"] = params.channels.rename
+        else:
+            files[INPUTS_FILE] = Inputs.from_arrays(arrays, "inputs/").to_bytes()
+            files[ROSTER_FILE] = Roster(vault=build.vault.id, people=model.people).model_dump_json()
         yield (
             name,
-            {
+            files
+            | {
                 MODEL_FILE: export_members(exporter, name, record.members, arrays, record.scale),
                 RECIPE_FILE: record.recipe.model_copy(update=update).model_dump_json(indent=2),
                 TRAINING_FILE: record.log.model_dump_json(),

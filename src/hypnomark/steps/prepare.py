@@ -2,6 +2,7 @@
 
 from hypnomark.execution.fingerprint import fingerprint
 from hypnomark.execution.links import READY, mentions
+from hypnomark.execution.versioning import in_experiment
 from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
 from hypnomark.params import AnyParams
@@ -13,6 +14,10 @@ def run(study: Study, params: AnyParams) -> None:
     Vault.open(study.data).catalog()  # DVC would report no more than a missing file.
     for name, module in modules_of(params.pipeline).items():
         if module != __name__:
-            atomic.write(study.local / "fingerprints" / name, fingerprint(module, params) + "\n")
+            # So that adopting an experiment registers its models, which it did not.
+            mode = " in an experiment" * (name == "register" and in_experiment())
+            atomic.write(
+                study.local / "fingerprints" / name, f"{fingerprint(module, params)}{mode}\n"
+            )
     if mentions(study, READY):
         atomic.write(study.local / READY, "The links beside this file are in place.\n")

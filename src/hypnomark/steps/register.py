@@ -1,15 +1,21 @@
 """Record the sweep in MLflow, and move the aliases."""
 
 import json
+import os
+from dataclasses import replace
 
-from hypnomark.execution.versioning import data_hash, git_commit
+from hypnomark.execution.artifacts import Receipt
+from hypnomark.execution.confirmation import confirm
+from hypnomark.execution.versioning import data_hash, git_commit, in_experiment
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import progress, say
 from hypnomark.foundation.study import Study
-from hypnomark.params import AnyParams
+from hypnomark.params import AnyParams, StagingParams
 from hypnomark.recipe import RECIPE_FILE
 from hypnomark.registry import Registry
-from hypnomark.registry.publishing import Provenance, register
+from hypnomark.registry.cards import annotate
+from hypnomark.registry.publishing import Provenance, record, register, retire_the_rest
+from hypnomark.registry.versions import CONFIRMATION_TAG
 
 
 def run(study: Study, params: AnyParams) -> None:
@@ -20,19 +26,39 @@ def run(study: Study, params: AnyParams) -> None:
         parameters=_flatten(params.model_dump(mode="json", exclude={"channels"})),
     )
     registry = Registry(study)
+    if in_experiment():
+        named = replace(provenance, experiment=os.environ.get("DVC_EXP_NAME") or "unnamed")
+        runs = list(progress(record(registry, folders, named), len(folders), "Recording models"))
+        atomic.write(Receipt.path(study), Receipt(experiment=True).model_dump_json(indent=2) + "\n")
+        say(
+            f"{len(runs)} models recorded as runs in MLflow. An experiment changes nothing that is "
+            "served: to adopt it, keep its settings and run `dvc repro`."
+        )
+        return
+
     work = register(registry, folders, provenance)
     registered = list(progress(work, len(folders), "Registering models"))
-    # DVC's only output of this stage. It lies in the registry's folder, so that deleting the
-    # registry makes the stage run again.
-    receipt = {model.name: model.version for model in registered}
-    atomic.write(study.registry / "receipt.json", json.dumps(receipt, indent=2) + "\n")
-    for model in registered:
-        if model.warning:
-            say(model.warning)
-    champions = sum(model.champion is not None for model in registry.models())
+    notices = [model.warning for model in registered if model.warning]
+    notices += retire_the_rest(registry, folders)
+    newest = {model.name: model.version for model in registered}
+    confirmed = (
+        {} if isinstance(params, StagingParams) else confirm(study, params, registry, [*newest])
+    )
+    for version in registry.versions():
+        if version.name in newest and (version.aliases or version.number == newest[version.name]):
+            scores = confirmed.get(version.name)
+            annotate(
+                registry, version, {CONFIRMATION_TAG: scores.model_dump_json() if scores else None}
+            )
+    models = registry.models()
+    revoked = {model.name: model.revoked for model in models if model.revoked}
+    receipt = Receipt(versions=newest, revoked=revoked, confirmation=confirmed)
+    atomic.write(Receipt.path(study), receipt.model_dump_json(indent=2) + "\n")
+    for notice in notices:
+        say(notice)
     say(
         f"{sum(model.new for model in registered)} new versions registered. Models with a "
-        f"champion: {champions}. List them with `hypnomark models`."
+        f"champion: {sum(model.champion is not None for model in models)}. See `hypnomark models`."
     )
 
 

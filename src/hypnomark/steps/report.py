@@ -1,6 +1,6 @@
 """Write the study's report."""
 
-from hypnomark.execution.artifacts import Build, Sweep
+from hypnomark.execution.artifacts import Build, Receipt, Sweep
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
@@ -43,6 +43,8 @@ def run(study: Study, params: Params) -> None:
         skipped=sweep.skipped,
         notes=sweep.notes,
         detectable=sweep.detectable,
+        looks=sweep.looks,
+        standing=Receipt.of(study),
     )
     say(f"Drawing {len(sections)} models.")
     atomic.write(study.reports / "study.html", render(report))

@@ -2,17 +2,19 @@
 
 import hashlib
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from hypnomark.errors import InputError
 from hypnomark.evaluation.questions import questions_of
-from hypnomark.execution.artifacts import Build, StageCount, Sweep, SweepModel
+from hypnomark.execution.artifacts import Build, StageCount, Sweep
 from hypnomark.execution.cache import prune
+from hypnomark.execution.conclusion import conclude
 from hypnomark.execution.fingerprint import fingerprint
 from hypnomark.execution.metric_files import write_metrics
-from hypnomark.execution.verdicts import Candidate, detectable_in, judged
+from hypnomark.execution.verdicts import Candidate
 from hypnomark.execution.workers import run_all
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
@@ -65,38 +67,21 @@ def run(study: Study, params: Params) -> None:
     for job, name in ((own, name) for own in jobs for name in own.names):
         record, arrays = build.file(build.training, files[name]).read_with_arrays(ModelRecord)
         recipe = record.recipe
-        models[name] = Candidate.of(recipe.target, recipe.evidence, job.visits_of(name), arrays)
+        models[name] = Candidate.of(
+            recipe.target, job.stage, recipe.evidence, job.visits_of(name), arrays
+        )
         curves.append(record.log.curves)
-    settings = params.evaluation
-    evidence = judged(
-        questions.asked,
-        models,
-        permutations=settings.permutations,
-        max_q=settings.max_q,
-        seed=params.train.seed,
-    )
+    questions = replace(questions, skipped=skipped)
     sweep = Sweep(
-        simulated=cohort.simulated,
-        participants=len(set(cohort.data.person_of_visit)),
+        **dict(conclude(study, params, cohort.data.visits, questions, models, files)),
         without_labels=cohort.without_labels,
         without_eeg=cohort.without_eeg,
         stages=_stage_counts(cohort.data),
-        max_q=params.evaluation.max_q,
         cleaning=params.cleaning,
-        models={
-            name: SweepModel(
-                file=files[name], evidence=e.model_copy(update={"simulated": cohort.simulated})
-            )
-            for name, e in evidence.items()
-        },
-        skipped=tuple(skipped),
-        notes=tuple(questions.notes),
-        detectable=detectable_in(questions.asked, models, settings.max_q),
     )
     build.file(build.training).write(sweep)
     prune(build.training, [build.file(build.training, f).path for f in ["index", *files.values()]])
     write_metrics(study, sweep, curves)
-    say(f"{sum(e.validated for e in evidence.values())} of {len(evidence)} models are validated.")
 
 
 def _train(build: Build, task: tuple[Job, Mapping[str, str]]) -> None:

@@ -20,6 +20,7 @@ from hypnomark.reading.leads import with_leads
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.results import Results
 from hypnomark.reading.scoring.align import in_stage
+from hypnomark.reading.source import ReadOptions
 from hypnomark.reading.stages import parse_stage
 from hypnomark.studies.columns import column_named, described, to_store
 from hypnomark.studies.inspection import too_short
@@ -42,6 +43,15 @@ class IngestRequest:
     targets: tuple[str, ...] = ()
     reassign: bool = False
     dry_run: bool = False
+
+    def read_options(self, params: RecordingParams) -> ReadOptions:
+        return replace(
+            params.read_options,
+            sfreq=self.sfreq,
+            channels=self.channels,
+            unit=self.unit,
+            stage_codes=self.stage_codes,
+        )
 
 
 @dataclass
@@ -154,13 +164,7 @@ def _add_recordings(
     summary: IngestSummary,
 ) -> set[tuple[str, str | None]]:
     """The participants and visits that went in. One bad file does not stop the others."""
-    options = replace(
-        params.read_options,
-        sfreq=request.sfreq,
-        channels=request.channels,
-        unit=request.unit,
-        stage_codes=request.stage_codes,
-    )
+    options = request.read_options(params)
     listed, names = {row.participant for row in intake.labels.rows}, set()
     listed |= set(intake.catalog.withdrawn)
     for found in progress(sources.recordings, len(sources.recordings), "Ingesting recordings"):

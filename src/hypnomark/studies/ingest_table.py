@@ -69,7 +69,7 @@ def _add_table(
         dict.fromkeys(column_named(table, x).name for x in named or intake.labels.targets)
     )
     if sheet or intake.labels.sheet:
-        _require_matchable(table, sheet)
+        require_matchable(table, sheet)
     elif not targets:
         raise InputError(
             f"{table.name}: name the column to predict, as in `--target "
@@ -81,7 +81,7 @@ def _add_table(
     summary.outcomes = intake.add_table(replace(table, rows=tuple(rows)), *targets)
 
 
-def _require_matchable(table: Results, sheet: Results | None) -> None:
+def require_matchable(table: Results, sheet: Results | None) -> None:
     if not all(row.named for row in table.rows):
         raise InputError(
             f"{table.name}: its rows name nobody, so they cannot be matched with a results sheet. "

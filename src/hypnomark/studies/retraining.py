@@ -2,14 +2,18 @@
 
 import csv
 import os
+from collections.abc import Mapping
 
+from hypnomark.card import frozen
 from hypnomark.errors import InputError
+from hypnomark.execution.artifacts import Receipt
 from hypnomark.execution.links import link_installation
 from hypnomark.execution.versioning import dvc, git, has_remote
 from hypnomark.foundation.study import Study
+from hypnomark.registry import CHAMPION, Registry, Version
 from hypnomark.vault import load_key
 
-_SCORES = ("balanced_accuracy", "auc", "q_value")
+_SCORES = ("balanced_accuracy", "auc", "q_value", "r2")
 
 
 def retrain(study: Study) -> str:
@@ -27,10 +31,35 @@ def retrain(study: Study) -> str:
         # Earlier results only save time, and may never have been pushed.
         dvc(study, "pull", "--allow-missing", "--quiet", check=False)
     if os.environ.get("MLFLOW_TRACKING_URI"):  # The receipt may be another registry's.
-        (study.registry / "receipt.json").unlink(missing_ok=True)
+        Receipt.path(study).unlink(missing_ok=True)
+    registry = Registry(study)
+    champions = _champions(registry)
     dvc(study, "repro")
     dvc(study, "push")
-    return changes(before, (study.metrics / "models.csv").read_text("utf-8"))
+    scores = changes(before, (study.metrics / "models.csv").read_text("utf-8"))
+    return scores + standing(champions, registry)
+
+
+def _champions(registry: Registry) -> dict[str, Version]:
+    return {version.name: version for version in registry.versions() if CHAMPION in version.aliases}
+
+
+def standing(before: Mapping[str, Version], registry: Registry) -> str:
+    """What became of the champions, and how earlier ones did on the people added since."""
+    now, lines = _champions(registry), []
+    for model in registry.models():
+        old, new = before.get(model.name), now.get(model.name)
+        if old and not new:
+            lines.append(
+                f"**{model.name} lost its champion**, version {old.number}. {model.revoked or ''}"
+            )
+        elif new and new.revoked:
+            lines.append(f"**{model.name} is pinned, and no longer validated.** {new.revoked}")
+        elif new and (not old or old.number != new.number):
+            lines.append(f"{model.name}: version {new.number} is champion.")
+        if model.confirmation:
+            lines.append(f"{model.name}, on people added later: {frozen(model.confirmation)}")
+    return "\n### Champions\n\n" * bool(lines) + "".join(f"- {line}\n" for line in lines)
 
 
 def changes(before: str, after: str) -> str:
@@ -45,10 +74,10 @@ def changes(before: str, after: str) -> str:
         f"{len(changed)} of {len(old | new)} models changed their scores.",
     ]
     if changed:
-        lines += ["", "| Model | Balanced accuracy | AUC | q |", "| --- | --- | --- | --- |"]
+        lines += ["", "| Model | Balanced accuracy | AUC | q | R² |", "| --- " * 5 + "|"]
     for name in changed:
         cells = (
-            " → ".join(side.get(name, {}).get(k, "none") for side in (old, new)) for k in _SCORES
+            " → ".join(side.get(name, {}).get(k) or "none" for side in (old, new)) for k in _SCORES
         )
         lines.append(f"| {name} | {' | '.join(cells)} |")
     return "\n".join(lines) + "\n"

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from hypnomark.evaluation.familiarity import familiarity_of
 from hypnomark.evaluation.settings import EvaluationSettings
+from hypnomark.features.images import distinct_cells
 from hypnomark.foundation.arrays import Integers
 from hypnomark.inputs import Inputs
 from hypnomark.recipe import Recipe, TrainingLog
@@ -50,7 +52,9 @@ def run_job(job: Job) -> Iterator[TrainedModel]:
     validation = cross_validate(problem, candidates, job.evaluation, rng)
     chosen, first = validation.chosen, validation.members[0]
     images = problem.images(chosen.feature_set)
-    inputs = Inputs.of(images, problem.references(chosen.feature_set))
+    cells = distinct_cells(images, problem.features.planes(chosen.feature_set))
+    familiarity = familiarity_of(cells, problem.sample, np.random.default_rng(job.train.seed))
+    inputs = Inputs(familiarity, problem.references(chosen.feature_set))
     probe = images[np.unique(np.linspace(0, len(images) - 1, _PROBE_EPOCHS).astype(int))]
     parameters = chosen.network.model_dump() | job.evaluation.model_dump(
         exclude={"max_q", "permutations"}

@@ -64,11 +64,11 @@ class Intake:
 
     def add_labels(self, results: Results) -> None:
         """Cells of this sheet replace the stored ones; other people and columns stay."""
-        self.labels = merged(self.labels, self._pseudonymous(results))
+        self.labels = merged(self.labels, self.pseudonymous(results))
 
     def add_sheet(self, results: Results) -> None:
         """The same, for the results that go with a feature table."""
-        sheet = merged(self.labels.sheet or Labels(), self._pseudonymous(results))
+        sheet = merged(self.labels.sheet or Labels(), self.pseudonymous(results))
         self.labels = self.labels.model_copy(update={"sheet": sheet})
 
     def add_table(
@@ -88,7 +88,7 @@ class Intake:
             ]
         kept = self.labels.model_copy(update={"sheet": None}).without(given)
         found = merged(
-            kept if kept.rows else Labels(), self._pseudonymous(replace(table, rows=tuple(rows)))
+            kept if kept.rows else Labels(), self.pseudonymous(replace(table, rows=tuple(rows)))
         )
         spellings = {column.name.casefold(): column.name for column in found.columns}
         place = {person: k for k, person in enumerate(dict.fromkeys([*before, *given]))}
@@ -110,7 +110,7 @@ class Intake:
         """Equal for equal days, and it tells neither the day nor which came first."""
         return f"batch {self._vault.name_for('batch', day)[:10]}"
 
-    def _pseudonymous(self, results: Results) -> Results:
+    def pseudonymous(self, results: Results) -> Results:
         rows = (
             replace(
                 r, participant=self.pseudonym(r.participant), visit=self.visit_pseudonym(r.visit)
@@ -119,10 +119,10 @@ class Intake:
         )
         return replace(results, rows=tuple(rows))
 
-    def add_recording(
-        self, recording: Recording, participant: str, visit: str | None, *, reassign: bool = False
-    ) -> Outcome:
-        """The same samples under a corrected rate, unit, order or stage replace the stored ones."""
+    def entry_for(
+        self, recording: Recording, participant: str, visit: str | None
+    ) -> tuple[Entry, Entry | None]:
+        """What would be stored, and the stored recording with the same signal, if there is one."""
         signature = signature_of(recording)
         twins = (signature.fingerprint, *self._sketches.twins(signature.sketch))
         fingerprint = next((twin for twin in twins if twin in self._entries), twins[0])
@@ -143,6 +143,14 @@ class Intake:
             hypnogram=_better(recording.hypnogram, stored.hypnogram if stored else None),
             reference=self._vault.name_for("reference", *references) if references else None,
         )
+        return entry, stored
+
+    def add_recording(
+        self, recording: Recording, participant: str, visit: str | None, *, reassign: bool = False
+    ) -> Outcome:
+        """The same samples under a corrected rate, unit, order or stage replace the stored ones."""
+        entry, stored = self.entry_for(recording, participant, visit)
+        fingerprint = entry.fingerprint
         twin = self._seen.setdefault(fingerprint, recording.name)
         if stored and stored.participant != entry.participant and not reassign:
             other = "a recording in the study" if twin == recording.name else twin

@@ -121,6 +121,10 @@ class Vault:
         """A stable name that says nothing about its parts to anyone without the key."""
         return hmac.new(self._secret, "\0".join(parts).encode(), hashlib.sha256).hexdigest()[:24]
 
+    def roster_name(self, participant: str) -> str:
+        """What a model's list of its training people calls this pseudonym."""
+        return self.name_for("trained on", participant)[:16]
+
     def recording(self, entry: Entry) -> tuple[Recording, StoredSignals]:
         signals = StoredSignals(self.signal_file(entry.id), entry.channels, entry.spans)
         name = f"recording {entry.id}"

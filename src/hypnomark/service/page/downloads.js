@@ -25,11 +25,13 @@ const asJson = (name, answer) => button("Download JSON", name, () => JSON.string
 
 export function predictionDownloads(answer, file) {
   const header = ["file", "row", "participant", "target", "stage", "label", "probability", "value",
-    "low", "high", "unit", "epochs", "model", "version", "validated", "warnings", "notice"];
+    "low", "high", "unit", "epochs", "model", "version", "validated", "warnings", "notice",
+    "unfamiliar", "change", "change_low", "change_high"];
   const rows = answer.predictions.map((p) => [
     file, p.row, p.participant, p.target, p.stage, p.label, p.probabilities[p.label], p.value,
     p.interval?.[0], p.interval?.[1], p.unit, p.epochs, p.model.name, p.model.version,
     p.model.validated, answer.warnings.join(" "), answer.notice,
+    p.unfamiliar, p.change?.value, p.change?.interval?.[0], p.change?.interval?.[1],
   ]);
   return [button("Download CSV", "results.csv", () => csv([header, ...rows])), asJson("results.json", answer)];
 }

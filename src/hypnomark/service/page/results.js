@@ -4,12 +4,14 @@ import { amount, element, percent } from "./dom.js";
 import { matrixMap, scalpMap } from "./maps.js";
 
 const ROWS_SHOWN = 500;
+const DOUBTS = { explained: "explained by the covariates", revoked: "no longer validated" };
 
 const warnings = (list) => list.length > 0 &&
   element("ul.warnings", { "aria-label": "Warnings" }, ...list.map((text) => element("li", {}, text)));
 
-function tag({ validated, effect, outcome }, change) {
-  if (!validated) return element("span.tag", {}, outcome === "explained" ? "explained by the covariates" : "not validated");
+function tag({ validated, effect, outcome }, change, unfamiliar) {
+  if (!validated) return element("span.tag", {}, DOUBTS[outcome] ?? "not validated");
+  if (unfamiliar) return element("span.tag", {}, "unlike the training data");
   if (effect === "within") return element(change ? "span.tag.validated" : "span.tag", {}, "validated for change only");
   return element("span.tag.validated", {}, "✓ validated");
 }
@@ -56,7 +58,7 @@ function markerCard(p, model, positions) {
       model.edges.map(amount).join(" to ")}${unit}, as set by the study.`,
   ];
   const words = element("div", {},
-    element("h2", {}, `${p.target} `, element("small", {}, `${p.stage}, ${p.epochs} epoch${p.epochs > 1 ? "s" : ""} `), tag(p.model, p.change)),
+    element("h2", {}, `${p.target} `, element("small", {}, `${p.stage}, ${p.epochs} epoch${p.epochs > 1 ? "s" : ""} `), tag(p.model, p.change, p.unfamiliar)),
     element("p.answer", {}, p.label, p.value !== null && element("span", {}, ` · ${amount(p.value)}${unit}`)),
     p.change && element("p", {}, element("b", {}, "Change from the baseline: "), changeOf(p)),
     element("p.note", {}, facts.filter(Boolean).join(" ")),
@@ -75,12 +77,12 @@ function tableCard(rows, model) {
   ];
   const titles = [value !== null && `Value${unit ? `, ${unit}` : ""} (90% interval)`, changed && "Change"].filter(Boolean);
   return element("article.card.plain", {},
-    element("h2", {}, `${rows[0].target} `, tag(rows[0].model, changed)),
+    element("h2", {}, `${rows[0].target} `, tag(rows[0].model, changed, rows.some((p) => p.unfamiliar))),
     element("p.note", {}, model?.summary),
     element("div.scroll", { tabindex: 0 }, element("table", {},
       line("th", ["Row", "Answer", ...titles, ...classes.map((name) => `Probability of ${name}`)]),
       ...rows.slice(0, ROWS_SHOWN).map((p) =>
-        line("td", [p.participant ?? p.row, p.label, ...more(p), ...classes.map((name) => percent(p.probabilities[name]))])))),
+        line("td", [p.participant ?? p.row, p.label + (p.unfamiliar ? " (unlike the training data)" : ""), ...more(p), ...classes.map((name) => percent(p.probabilities[name]))])))),
     rows.length > ROWS_SHOWN && element("p.note", {}, `The download has all ${rows.length} rows.`));
 }
 

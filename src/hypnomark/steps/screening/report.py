@@ -1,6 +1,6 @@
 """Write a screening study's report."""
 
-from hypnomark.execution.artifacts import Build, ScreeningSweep
+from hypnomark.execution.artifacts import Build, Receipt, ScreeningSweep
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
@@ -38,6 +38,8 @@ def run(study: Study, params: ScreeningParams) -> None:
         skipped=sweep.skipped,
         notes=sweep.notes,
         detectable=sweep.detectable,
+        looks=sweep.looks,
+        standing=Receipt.of(study),
     )
     atomic.write(study.reports / "study.html", screening.render(report))
     say(f"{'Simulated data: ' * sweep.simulated}{headline(report.recipes)} See reports/study.html.")

@@ -9,16 +9,19 @@ import numpy as np
 
 from hypnomark.evaluation.assessment import assess
 from hypnomark.evaluation.baselines import standardised
-from hypnomark.evaluation.questions import Question, model_stems, table_questions
-from hypnomark.evaluation.sample import Sample, renumber
-from hypnomark.execution.artifacts import Build, CheckedTable, ScreeningSweep, Searched, SweepModel
+from hypnomark.evaluation.contrasts import centred
+from hypnomark.evaluation.familiarity import familiarity_of
+from hypnomark.evaluation.questions import Question, Visits, model_stems, table_questions
+from hypnomark.evaluation.sample import HeldOut, Sample, renumber
+from hypnomark.execution.artifacts import Build, CheckedTable, ScreeningSweep, Searched
 from hypnomark.execution.cache import Stored, prune, resume
+from hypnomark.execution.conclusion import conclude
 from hypnomark.execution.fingerprint import fingerprint
 from hypnomark.execution.metric_files import write_metrics
-from hypnomark.execution.verdicts import Candidate, detectable_in, judged
+from hypnomark.execution.verdicts import Candidate
 from hypnomark.foundation.arrays import Floats
-from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
+from hypnomark.inputs import Inputs
 from hypnomark.params import ScreeningParams
 from hypnomark.reading.stages import POOLED
 from hypnomark.recipe import TableRecipe, TrainingLog
@@ -34,9 +37,10 @@ Rounds = Mapping[SealedFile, tuple[Table, Round]]
 
 
 def run(study: Study, params: ScreeningParams) -> None:
-    build, settings = Build(study), params.evaluation
+    build = Build(study)
     checked, stored = build.file(build.validation).read_with_arrays(CheckedTable)
-    questions = table_questions(checked.results, stored["person"], params.targets)
+    visits = Visits.of(checked.results, stored["person"])
+    questions = table_questions(visits, params.targets)
     names = model_stems([question.target.name for question in questions.asked])
     code = fingerprint(__name__, params)
     plans = [_plan(build, params, code, stored["inputs"], question) for question in questions.asked]
@@ -47,35 +51,14 @@ def run(study: Study, params: ScreeningParams) -> None:
     for question, rounds in zip(questions.asked, plans, strict=True):
         name = names[question.target.name]
         models[name], searches[name] = _gather(build, params, checked, name, question, rounds)
-    evidence = judged(
-        questions.asked,
-        models,
-        permutations=settings.permutations,
-        max_q=settings.max_q,
-        seed=params.train.seed,
-    )
-    sweep = ScreeningSweep(
-        simulated=checked.simulated,
-        models={
-            name: SweepModel(
-                file=_file_of(build, name),
-                evidence=e.model_copy(update={"simulated": checked.simulated}),
-            )
-            for name, e in evidence.items()
-        },
-        participants=len(set(stored["person"])),
-        max_q=settings.max_q,
-        skipped=tuple(questions.skipped),
-        notes=tuple(questions.notes),
-        detectable=detectable_in(questions.asked, models, settings.max_q),
-        searches=searches,
-    )
+    files = {name: _file_of(build, name) for name in models}
+    concluded = conclude(study, params, visits, questions, models, files)
+    sweep = ScreeningSweep(**dict(concluded), searches=searches)
     build.file(build.training).write(sweep)
-    own = ("index", *(model.file for model in sweep.models.values()))
+    own = ("index", *files.values())
     kept = [*tasks, *(build.file(build.training, name) for name in own)]
     prune(build.training, [file.path for file in kept])
     write_metrics(study, sweep, [c for search in searches.values() for c in search.curves.values()])
-    say(f"{sum(e.validated for e in evidence.values())} of {len(evidence)} models are validated.")
 
 
 def _file_of(build: Build, name: str) -> str:
@@ -119,11 +102,22 @@ def _gather(
     records, results = zip(*(file.read_with_arrays(RoundRecord) for file in plan), strict=True)
     tested, held_out = pool(table, rounds, results)
     people, target = renumber(table.person[tested]), table.target.of_visits(tested)
+    # As with recordings, the nights that share one result are one visit, and are scored together.
+    varies = centred(target.codes(), people).any()
+    sample = (
+        Sample({}, np.arange(len(people)), people)
+        if varies
+        else Sample({}, people, np.unique(people))
+    )
+    target = target.of_visits(np.unique(sample.visit_of_epoch, return_index=True)[1])
     assessment = assess(
         held_out.pop(TUNED),
-        Sample({}, np.arange(len(tested)), people),
+        sample,
         target,
-        held_out,
+        {
+            model: HeldOut(sample.by_visit(own.outputs), sample.by_visit(own.centres))
+            for model, own in held_out.items()
+        },
         params.evaluation.protocol(len(table.strata)),
         np.random.default_rng(train.seed),
     )
@@ -156,11 +150,17 @@ def _gather(
         if target.values is None
         else table.scaled_for(rounds[served[0]].split.train).scale,
     )
-    arrays |= assessment.arrays(target, people) | {
+    arrays |= assessment.arrays(target, sample.person_of_visit) | {
         "probe": results[served[0]]["probe"],
         "expected": np.mean([results[k]["expected"] for k in served], axis=0),
         "importance": np.mean([results[k]["importance"] for k in folds], axis=0),
     }
+    everybody, rng = (
+        Sample({}, np.arange(len(table.person)), table.person),
+        np.random.default_rng(0),
+    )
+    familiarity = familiarity_of(table.inputs, everybody, rng)
+    arrays |= {f"inputs/{k}": x for k, x in Inputs(familiarity).arrays().items()}
     build.file(build.training, _file_of(build, name)).write(record, arrays)
 
     # A covariate may be an input, but it is not what the EEG adds.
@@ -168,8 +168,9 @@ def _gather(
         feature.column not in {c.name for c in question.covariates} for feature in checked.inputs
     ]
     cells = standardised(table.inputs[tested][:, of_eeg].astype(float), np.ones(len(tested), bool))
+    by_row = {name: arrays[name][sample.visit_of_epoch] for name in ("predicted", "lift")}
     visits = np.flatnonzero(question.target.known)[tested]
     return (
-        Candidate.of(target.name, assessment.evidence, visits, arrays | {"cells": cells}),
+        Candidate.of(target.name, POOLED, assessment.evidence, visits, by_row | {"cells": cells}),
         Searched(wins=Counter(records[k].models[0] for k in folds), trials=trials, curves=curves),
     )

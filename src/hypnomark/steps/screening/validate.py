@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from hypnomark.errors import InputError, suggest
-from hypnomark.evaluation.questions import Questions, table_questions
+from hypnomark.evaluation.questions import Questions, Visits, table_questions
 from hypnomark.evaluation.sample import renumber
 from hypnomark.execution.artifacts import Build, CheckedTable
+from hypnomark.execution.visits import with_results
 from hypnomark.foundation import atomic
 from hypnomark.foundation.arrays import Integers
 from hypnomark.foundation.progress import say
@@ -19,8 +19,8 @@ from hypnomark.reading.results import Column
 from hypnomark.recipe import Feature
 from hypnomark.tabular import encode
 from hypnomark.validation.summary import TableSummary
-from hypnomark.validation.table import MOST_CLASSES, column_facts, column_rules, row_rules
-from hypnomark.vault import Labels, Matcher
+from hypnomark.validation.table import column_facts, column_rules, row_rules
+from hypnomark.vault import Labels
 
 _TWIN_COLUMNS = 10
 
@@ -30,7 +30,12 @@ def run(study: Study, params: ScreeningParams) -> None:
 
     build, settings = Build(study), params.table
     stored = build.vault.labels()
-    labels, results = _with_results(study, stored)
+    labels, results = with_results(stored)
+    if not labels.rows:
+        raise InputError(
+            f"{study.data}: no row of a table has results yet. Run `hypnomark ingest TABLE "
+            "--target COLUMN`, or `hypnomark ingest TABLE --labels SHEET`."
+        )
     rows, numbers = [row.values for row in labels.rows], dict[str, int]()
     people = np.array([numbers.setdefault(row.participant, len(numbers)) for row in labels.rows])
     targets = [question.target for question in _learnable(study, results, people, params).asked]
@@ -98,7 +103,6 @@ def run(study: Study, params: ScreeningParams) -> None:
         columns_set_aside={name: rule.reason for name, rule in aside.items()},
     )
     checked = CheckedTable(
-        simulated=build.vault.catalog().simulated,
         results=results,
         inputs=tuple(inputs),
     )
@@ -107,49 +111,10 @@ def run(study: Study, params: ScreeningParams) -> None:
     say(f"{len(kept)} of {len(rows)} rows and {summary.columns} columns kept.{reasons}")
 
 
-def _with_results(study: Study, table: Labels) -> tuple[Labels, Labels]:
-    """The table's rows that have results, and those results: its own columns, and the sheet's."""
-    if not table.targets and not table.sheet:
-        raise InputError(
-            f"{study.data}: no table yet. Run `hypnomark ingest TABLE --target COLUMN`, or "
-            "`hypnomark ingest TABLE --labels SHEET`."
-        )
-    sheet = table.sheet or Labels()
-    matcher = Matcher(sheet, (row.visit for row in table.rows))
-    pairs = [(row, matcher.row_for(row.participant, row.visit)) for row in table.rows]
-    if not (pairs := [(row, match) for row, match in pairs if match or table.targets]):
-        raise InputError(
-            f"{study.data}: no row of the table belongs to a participant with results. Ingest "
-            "both again, which lists who is unmatched."
-        )
-    in_sheet = {column.name for column in sheet.columns}
-    columns = [_as_target(c, table) if c.name in table.targets else c for c in table.columns]
-    columns = [column for column in columns if column.name not in in_sheet]
-    rows = [
-        row.model_copy(update={"values": row.values | match.values, "beyond": match.beyond})
-        if match
-        else row
-        for row, match in pairs
-    ]
-    others = [column.name for column in columns if column.name not in table.targets]
-    return table.model_copy(update={"rows": tuple(row for row, _ in pairs)}), Labels(
-        columns=(*columns, *sheet.columns),
-        rows=tuple(rows),
-        covariates_only=(*others, *sheet.covariates_only),
-    )
-
-
-def _as_target(column: Column, table: Labels) -> Column:
-    """In a table, a few numbers are codes for classes."""
-    distinct = {row.values.get(column.name) for row in table.rows} - {None}
-    coded = len(distinct) <= MOST_CLASSES
-    return replace(column, kind="category") if coded else column
-
-
 def _learnable(
     study: Study, results: Labels, people: Integers, params: ScreeningParams
 ) -> Questions:
-    if not (found := table_questions(results, people, params.targets)).asked:
+    if not (found := table_questions(Visits.of(results, people), params.targets)).asked:
         reasons = "".join(f"\n  {s.target} cannot be learnt: {s.reason}." for s in found.skipped)
         raise InputError(
             f"{study.data}: no model can be trained. Ingest more people, or the table again with "

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hypnomark.evaluation import metrics
-from hypnomark.execution.artifacts import Build, StagingSweep
+from hypnomark.execution.artifacts import Build, Receipt, StagingSweep
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
@@ -44,6 +44,7 @@ def run(study: Study, params: StagingParams) -> None:
             params.report.hypnograms,
         ),
         forecast=sweep.forecast,
+        standing=Receipt.of(study),
     )
     atomic.write(study.reports / "study.html", staging.render(report))
     say(f"{'Simulated data: ' * sweep.simulated}{staging.headline(report)} See reports/study.html.")

@@ -54,13 +54,14 @@ def run(study: Study, params: StagingParams) -> None:
         for model in train.models
     ]
     judged = judge([record.recipe.evidence for record in records], params.evaluation.max_q)
+    question = build.vault.name_for(index.model_dump_json(), params.evaluation.model_dump_json())
     each = list(nights.each(np.ones(len(nights.levels), bool)))
     sweep = StagingSweep(
         simulated=index.simulated,
         models={
             record.recipe.name: SweepModel(
                 file=record.recipe.name,
-                evidence=e.model_copy(update={"simulated": index.simulated}),
+                evidence=e.model_copy(update={"simulated": index.simulated, "question": question}),
             )
             for record, e in zip(records, judged, strict=True)
         },

@@ -1,0 +1,38 @@
+"""Set the limit of what is familiar from people who were left out of the fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hypnomark.evaluation.calibration import epoch_counts
+from hypnomark.evaluation.sample import Sample
+from hypnomark.foundation.arrays import Floats
+from hypnomark.readout.familiarity import Familiarity
+
+_FOLDS = 10
+_DRAWS = 4
+_DEVIATIONS = 2
+"""Above the median of the log distances, in robust SDs, so that one odd person cannot widen it."""
+_MAD_TO_SD = 1.4826
+
+
+def familiarity_of(cells: Floats, sample: Sample, rng: np.random.Generator) -> Familiarity:
+    """`cells` is (epochs, cells). One epoch strays further than a night, and has its own limit."""
+    people, means = sample.person_of_visit, sample.by_visit(cells)
+    epochs, fold = sample.epochs_by_visit(), rng.permutation(sample.n_people)[people] % _FOLDS
+    distances: dict[int, list[float]] = {count: [] for count in epoch_counts(epochs)}
+    for tested in (fold == k for k in np.unique(fold)):
+        others = Familiarity.fit(means[~tested], len(set(people[~tested])))
+        for count, found in distances.items():
+            drawn = [
+                cells[rng.permutation(epochs[visit])[:count]].mean(axis=0)
+                for visit in np.flatnonzero(tested)
+                for _ in range(_DRAWS)
+            ]
+            found += others.distances(np.array(drawn)).tolist()
+    limits = []
+    for count, found in distances.items():
+        logs = np.log(np.maximum(found, 1e-9))
+        spread = _MAD_TO_SD * np.median(np.abs(logs - np.median(logs)))
+        limits.append((count, np.exp(np.median(logs) + _DEVIATIONS * spread)))
+    return replace(Familiarity.fit(means, sample.n_people), limits=np.array(limits))

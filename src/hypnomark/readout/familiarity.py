@@ -1,0 +1,70 @@
+"""Whether a person's features are like those of the people that a model was trained on.
+
+The distance is Mahalanobis', with the covariance shrunk to its few main axes and an even rest. The
+rest does most of the work: another lab or channel order breaks the ties among the features, while
+each one alone stays in range. Keeping few axes also keeps any one person out of the model.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hypnomark.foundation.arrays import Floats
+
+_MOST_AXES = 30
+
+
+@dataclass(frozen=True)
+class Familiarity:
+    mean: Floats
+    scale: Floats
+    """(cells,) zero for one that did not vary."""
+    axes: Floats
+    """(axes, cells)."""
+    variances: Floats
+    """Along each axis, and last in every other direction."""
+    limits: Floats = field(default_factory=lambda: np.array([[1, np.inf]]))
+    """Rows of a number of epochs, rising from one, and the limit for a mean of at least so many."""
+
+    @classmethod
+    def fit(cls, cells: Floats, people: int) -> "Familiarity":
+        """To (visits, cells), with NaN where missing."""
+        known = ~np.isnan(cells)
+        counts = np.maximum(known.sum(axis=0), 1)
+        mean = np.nansum(cells, axis=0, dtype=float) / counts
+        centred = np.where(known, cells - mean, 0)
+        spread = np.sqrt(np.square(centred).sum(axis=0) / counts)
+        scale = 1 / np.where(spread > 1e-5 * np.abs(mean) + 1e-12, spread, np.inf)
+        _, sizes, axes = np.linalg.svd(centred * scale, full_matrices=False)
+        variances, width = np.square(sizes) / len(cells), int(np.count_nonzero(scale))
+        count = min(_MOST_AXES, people // 3, width // 3)
+        rest = max(variances[count:].sum() / max(1, width - count), 1e-4)
+        return cls(
+            mean, scale, axes[:count].astype(np.float32), np.r_[variances[:count] + rest, rest]
+        )
+
+    def distances(self, cells: Floats) -> Floats:
+        """(rows, cells) -> (rows,). A missing cell is filled in from the others."""
+        scores, missing = np.nan_to_num((cells - self.mean) * self.scale), np.isnan(cells)
+        for _ in range(10 * bool(missing.any())):
+            shrunk = scores @ self.axes.T * (1 - self.variances[-1] / self.variances[:-1])
+            scores = np.where(missing, shrunk @ self.axes, scores)
+        along = np.square(scores @ self.axes.T)
+        beside = np.maximum(np.square(scores).sum(axis=1) - along.sum(axis=1), 0)
+        squares = (along / self.variances[:-1]).sum(axis=1) + beside / self.variances[-1]
+        return np.sqrt(squares / np.maximum((~missing & (self.scale > 0)).sum(axis=1), 1))
+
+    def unfamiliar(self, cells: Floats, epochs: int = 1) -> list[bool]:
+        """For (rows, cells), each a mean of so many epochs."""
+        limit = self.limits[self.limits[:, 0] <= epochs][-1, 1]
+        return (self.distances(cells) > limit).tolist()
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {f"familiar/{name}": array for name, array in vars(self).items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Familiarity | None":
+        """None for a model of format 1."""
+        own = {k.removeprefix("familiar/"): arrays[k] for k in arrays if k.startswith("familiar/")}
+        return cls(**own) if own else None
