@@ -11,6 +11,7 @@ from typer.core import TyperGroup
 
 from hypnomark import __version__
 from hypnomark.cli import (
+    evaluate,
     ingest,
     inspect,
     models,
@@ -26,7 +27,9 @@ from hypnomark.errors import HypnomarkError
 _TASKS: dict[str, tuple[Callable[..., None], ...]] = {
     "Try it": (study.demo, simulate.simulate),
     "Make a study": (plan.plan, study.init, inspect.inspect, ingest.ingest),
-    "Choose models": (models.models, models.promote, models.rollback, models.unpin, models.ui),
+    "Choose models": (
+        models.models, evaluate.evaluate, models.promote, models.rollback, models.unpin, models.ui,
+    ),
     "Use models": (predict.predict, predict.serve, operations.bundle),
     "Stage sleep": (staging.hypnogram, staging.forecast, staging.lucid),
     "Keep a study going": (operations.retrain, study.upgrade, study.step),

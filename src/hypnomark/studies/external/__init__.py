@@ -1,0 +1,1 @@
+"""Score a study's models on another cohort, without storing it or training."""
