@@ -14,7 +14,7 @@ import numpy as np
 from hypnomark.evaluation.gate import judge_sweep
 from hypnomark.evaluation.questions import Visits, questions_of
 from hypnomark.evidence import Evidence
-from hypnomark.execution.verdicts import Candidate, judged
+from hypnomark.execution.verdicts import Candidate, examined, judged
 from hypnomark.execution.workers import run_all
 from hypnomark.foundation.arrays import Floats
 from hypnomark.params import Params
@@ -142,16 +142,15 @@ def sweep(data: Dataset, params: Params) -> list[TrainedModel]:
         for job, own in zip(jobs, done, strict=True)
         for model in own
     ]
-    evidence = judged(
+    tested = examined(
         questions_of(data.visits, params.targets).asked,
         {
-            r.name: Candidate.of(r.target, r.evidence, job.visits_of(r.name), model.arrays)
+            r.name: Candidate.of(r.target, r.stage, r.evidence, job.visits_of(r.name), model.arrays)
             for job, model, r in trained
         },
-        permutations=settings.permutations,
-        max_q=settings.max_q,
-        seed=params.train.seed,
+        settings.permutations,
     )
+    evidence = judged(tested, settings.max_q)
     return [
         replace(
             model,
@@ -169,7 +168,7 @@ def evidence_of(data: Dataset, params: Params) -> list[Evidence]:
 
 def alone(evidence: Evidence) -> Evidence:
     """Judged as a study's only model, which is when the gate is at its most lenient."""
-    return judge_sweep([[evidence]], 0.05)[0][0]
+    return judge_sweep({"": [evidence]}, 0.05)[""][0]
 
 
 def each(work: Callable[[int], Any], draws: Iterable[int], label: str) -> list[Any]:

@@ -19,8 +19,8 @@ from cohorts import (
 )
 
 from hypnomark.evaluation.gate import judge_sweep
+from hypnomark.evaluation.looks import Debt, Tried
 from hypnomark.evaluation.power import Trial, following
-from hypnomark.evidence import Test
 from hypnomark.execution.verdicts import detectable
 from hypnomark.export.ensemble import Ensemble
 from hypnomark.export.gradient import InputGradient
@@ -220,8 +220,8 @@ def promise() -> None:
             rng = np.random.default_rng(1000 + seed)
             own = with_results(data, {"X": following(cells, size, rng)})
             (evidence,) = evidence_of(own, Params())
-            nulls = [[evidence.model_copy(update={"tests": {"between": Test(people=0)}})]]
-            return judge_sweep([[evidence], *nulls * (len(MARKERS) - 1)], 0.05)[0][0].validated
+            debt = Debt(dropped=[Tried(stages=(), data="", p_value=1)] * (len(MARKERS) - 1))
+            return judge_sweep({"X": [evidence]}, 0.05, debt)["X"][0].validated
 
         rows.append((people, promised, f"{sum(each(draw, range(40), 'Planting'))} of 40"))
     print_table(["People", "Correlation promised for four in five", "Found"], rows)

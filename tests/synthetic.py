@@ -12,7 +12,7 @@ from hypnomark.evaluation.folds import make_splits, strata
 from hypnomark.evaluation.questions import Visits, questions_of
 from hypnomark.evaluation.sample import Sample
 from hypnomark.evaluation.settings import TargetSettings
-from hypnomark.execution.verdicts import Candidate, judged
+from hypnomark.execution.verdicts import Candidate, examined, judged
 from hypnomark.params import Params
 from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.reading.recording import Channel, Recording, Span
@@ -106,9 +106,11 @@ def evidence(data, **sections):
     (job,), _ = plan(data, **sections)
     ((name,), (model,)), p = (job.names, run_job(job)), quick_params(data, sections)
     recipe = model.record.recipe
-    candidate = Candidate.of(recipe.target, recipe.evidence, job.visits_of(name), model.arrays)
+    candidate = Candidate.of(
+        recipe.target, job.stage, recipe.evidence, job.visits_of(name), model.arrays
+    )
     questions = questions_of(data.visits, p.targets).asked
-    return judged(questions, {name: candidate}, permutations=499, max_q=0.05, seed=0)[name]
+    return judged(examined(questions, {name: candidate}, 499), 0.05)[name]
 
 
 def by_ridge(cells, visits, **targets):
@@ -128,6 +130,6 @@ def by_ridge(cells, visits, **targets):
         )
         found = assess(held_out, Sample({}, np.arange(len(known)), people), target, {}, "", rng)
         arrays = found.arrays(target, people) | {"cells": cells[known]}
-        models[target.name] = Candidate.of(target.name, found.evidence, known, arrays)
+        models[target.name] = Candidate.of(target.name, "all", found.evidence, known, arrays)
     with redirect_stderr(io.StringIO()):
-        return judged(questions, models, permutations=499, max_q=0.05, seed=0)
+        return judged(examined(questions, models, 499), 0.05)

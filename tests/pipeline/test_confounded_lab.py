@@ -76,6 +76,53 @@ def test_command_python_http_and_page_give_the_change(study, nights):
         expect(page.locator(".card")).to_contain_text("Change from the baseline")
 
 
+def test_evaluate_knows_another_lab_s_ids_from_the_study_s_own_people(study, tmp_path):
+    """Both have the names A, B, C and so on."""
+    options = ["--epochs", 1, "--age", "--sites", 2, "--effect-size", 1.3, "--within-only"]
+    study.run(
+        "hypnomark",
+        "simulate",
+        tmp_path / "other",
+        "--participants",
+        14,
+        "--seed",
+        5,
+        "--visits",
+        2,
+        *options,
+    )
+    (found,) = study.json(
+        "evaluate", tmp_path / "other/N2", "--labels", tmp_path / "other/results.xlsx"
+    )
+    assert (found["name"], found["participants"]) == ("GLU-N2", 14) and found["p_value"] < 0.05
+
+    study.run(
+        "hypnomark", "simulate", tmp_path / "same", "--participants", 8, "--visits", 3, *options
+    )
+    for path in (tmp_path / "same").glob("N2/*ses-[12]*"):
+        path.unlink()  # What is left is a night that the study never saw.
+    (tmp_path / "later.csv").write_text(
+        "\n".join(["Participant,GLU", *(f"{x},9{k}" for k, x in enumerate("ABCDEFGH"))])
+    )
+    said = study.run(
+        "hypnomark", "evaluate", tmp_path / "same/N2", "--labels", tmp_path / "later.csv", ok=False
+    )
+    assert "trained on them: 8 people" in said.stderr
+
+
+def test_a_network_is_confirmed_on_later_people(study, tmp_path):
+    options = (
+        "--participants 33 --epochs 1 --age --sites 2 --visits 2 --within-only --effect-size 1.3"
+    )
+    study.run("hypnomark", "simulate", lab := study.folder.parent / "lab", *options.split())
+    study.run(
+        "hypnomark", "ingest", lab / "N2", "--labels", lab / "results.xlsx", "--target", "GLU"
+    )
+    run_steps(study.folder, "validate", "features", "train", "export", "register")
+    found = {model["name"]: model["confirmation"] for model in study.json("models")}
+    assert found["GLU-N2"]["participants"] == 7 and found["CA-N2"] is None
+
+
 def test_a_difference_of_reference_or_rate_is_noticed(tmp_path):
     rng = np.random.default_rng(0)
     for k, (reference, sfreq) in enumerate([("A1", 100), ("M1", 100), ("AVG", 100), ("AVG", 128)]):

@@ -14,11 +14,14 @@ import pytest
 from studies import new_study
 
 from hypnomark import Predictor
+from hypnomark.evaluation.looks import Look
 from hypnomark.execution.artifacts import Build, FeatureIndex
+from hypnomark.execution.ledger import Ledger
 from hypnomark.foundation.installation import PACKAGE
 from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
 from hypnomark.reading.electrodes import ELECTRODES
+from hypnomark.registry import Registry
 from hypnomark.simulation import Cohort
 from hypnomark.vault import key_path
 
@@ -195,10 +198,32 @@ def test_several_workers_train_the_same_models_as_one(study):
     assert after == before
 
 
-def test_an_experiment_reruns_training_and_what_follows(study):
-    output = study.run("dvc", "exp", "run", "-S", "train.network.passes=15").output
+def test_an_experiment_is_recorded_counted_and_moves_no_alias_until_it_is_adopted(study):
+    before, narrowed = study.json("models"), ("-S", "targets.columns=[GLU]")
+    output = study.run("dvc", "exp", "run", "--name", "narrow", *narrowed).output
     assert "Running stage 'train'" in output and "Running stage 'features'" not in output
-    assert {int(model["version"]) for model in study.json("models")} == {2}
+    assert study.json("models") == before
+    client = Registry(study.folder).client
+    runs = client.search_runs([client.get_experiment_by_name("hypnomark").experiment_id])
+    (run,) = (
+        r.data
+        for r in runs
+        if r.info.run_name == "GLU-N2" and r.data.tags.get("dvc_experiment") == "narrow"
+    )
+    assert run.metrics["q_value"] == pytest.approx(before[0]["q_value"])
+    page = (study.folder / "reports/study.html").read_text()
+    assert "Looks taken at these people: 2" in page and "This is an experiment" in page
+
+    assert study.repro() == ["register", "report"]
+    assert {m["name"]: m["aliases"] for m in study.json("models")}["HDL-N2"] == []
+
+
+def test_a_look_outlives_the_git_history_that_held_it(study):
+    study.run("git", "checkout", "HEAD", "--", "metrics/looks.json")
+    first = json.loads((study.folder / "metrics/looks.json").read_text())
+    assert len(first["looks"]) == 1
+    ledger = Ledger(Study(study.folder), first["vault"])
+    assert len(ledger.add(Look(**first["looks"][0]))) == 2
 
 
 def test_one_new_recording_costs_one_recording_s_work(study, tmp_path):

@@ -60,9 +60,10 @@ def test_the_contract_holds_in_prediction(predictor, eeg, tmp_path):
 def test_eeg_unlike_the_training_data_gets_a_warning(predictor, eeg, tmp_path):
     def warned(signals):
         answer = predictor.predict(edf(tmp_path / "a.edf", signals, sfreq=500), stage="N2")
-        return any("unlike what" in warning for warning in answer.warnings)
+        assert answer.predictions[0].unfamiliar == any("unlike what" in x for x in answer.warnings)
+        return answer.predictions[0].unfamiliar
 
-    assert warned(np.random.default_rng(0).normal(0, 20, eeg.shape)) and not warned(eeg)
+    assert warned(np.random.default_rng(0).permutation(eeg)) and not warned(eeg)
 
 
 def test_saliency_of_several_models_equals_that_of_each_alone(predictor, newcomer):

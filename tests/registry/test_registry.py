@@ -7,7 +7,7 @@ import pytest
 from hypnomark import Predictor
 from hypnomark.errors import NoModelError
 from hypnomark.registry import Registry, promote, rollback, unpin
-from hypnomark.registry.publishing import Provenance, register
+from hypnomark.registry.publishing import Provenance, register, retire_the_rest
 
 
 @pytest.fixture
@@ -21,23 +21,51 @@ def publish(trained, tmp_path):
         Registry(tmp_path),
     )
 
-    def publish(accuracy, validated=True):
+    def publish(r2, validated=True, **evidence):
         recipe = json.loads((folder / "recipe.json").read_text())
-        recipe["evidence"]["validated"] = validated
-        recipe["evidence"]["level"]["per_person"]["balanced_accuracy"] = accuracy
+        recipe["evidence"] |= {"validated": validated} | evidence
+        recipe["evidence"]["value"]["per_person"]["r2"] = r2
         (folder / "recipe.json").write_text(json.dumps(recipe))
         list(register(registry, [folder], Provenance(None, "hash", {})))
         aliases = registry.client.get_registered_model("GLU-N2").aliases
-        return int(aliases["champion"]), int(aliases["challenger"])
+        return int(aliases.get("champion", 0)) or None, int(aliases["challenger"])
 
     publish.registry = registry
     return publish
 
 
-def test_the_champion_moves_only_to_a_validated_version_that_is_no_worse(publish):
-    assert publish(0.99, validated=False) == (1, 2)
-    assert publish(0.35) == (1, 3)
-    assert publish(0.98) == publish(0.98) == (4, 4)
+def test_scores_compare_only_on_the_same_people_and_question(publish):
+    assert publish(0.05) == (1, 2)
+    assert publish(0.98) == publish(0.98) == (3, 3)
+    assert publish(0.05, question="another") == (4, 4)
+
+
+def test_a_champion_that_the_newest_sweep_fails_loses_the_alias_until_one_passes(publish):
+    assert publish(0.99, validated=False) == (None, 2)
+    assert publish.registry.versions_of("GLU-N2")[0].summary.outcome == "revoked"
+    assert publish(0.1) == (3, 3)
+    assert publish.registry.versions_of("GLU-N2")[0].summary.validated
+
+
+def test_a_dropped_target_is_not_served_until_it_comes_back(publish, trained):
+    assert publish(0.98) == (2, 2)
+    notices = retire_the_rest(publish.registry, [trained / "build/models/HDL-N2"])
+    assert [notice.split(":")[0] for notice in notices] == ["GLU-N2", "GLU-N3"]
+    assert [v.name for v in publish.registry.versions() if v.aliases] == ["HDL-N2"]
+    assert publish(0.98) == (2, 2) and publish.registry.versions_of("GLU-N2")[1].summary.validated
+
+
+def test_another_study_s_models_on_a_server_are_left_alone(publish, trained, tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", publish.registry.uri)
+    other = shutil.copytree(trained / "build/models/HDL-N2", tmp_path / "other")
+    (other / "people.json").write_text('{"vault": "another", "people": []}')
+    assert retire_the_rest(Registry(), [other]) == []
+
+
+def test_a_champion_that_a_person_took_off_stays_off(publish):
+    publish(0.98)
+    publish.registry.client.delete_registered_model_alias("GLU-N2", "champion")
+    assert publish(0.98) == (None, 2)
 
 
 def test_the_pipeline_never_moves_a_person_s_choice(publish):

@@ -14,7 +14,7 @@ from hypnomark.evaluation.questions import Question
 from hypnomark.evaluation.sample import Sample, Target
 from hypnomark.evaluation.settings import ScreeningEvaluation
 from hypnomark.execution.artifacts import Build, CheckedTable
-from hypnomark.execution.verdicts import Candidate, judged
+from hypnomark.execution.verdicts import Candidate, examined, judged
 from hypnomark.foundation.study import Study
 from hypnomark.training.screening.nested import plan_rounds, run_round
 from hypnomark.training.screening.pooling import pool
@@ -148,9 +148,9 @@ def test_random_labels_give_no_champion():
         held_out, rng = pool(table, rounds, results)[1]["tuned"], np.random.default_rng(0)
         found = assess(held_out, Sample({}, np.arange(80), table.person), table.target, {}, "", rng)
         arrays = found.arrays(table.target, table.person) | {"cells": table.inputs}
-        models = {"ill": Candidate.of("ill", found.evidence, np.arange(80), arrays)}
+        models = {"ill": Candidate.of("ill", "all", found.evidence, np.arange(80), arrays)}
         question = Question(table.target, table.person)
-        evidence = judged([question], models, permutations=499, max_q=0.05, seed=0)["ill"]
+        evidence = judged(examined([question], models, 499), 0.05)["ill"]
         p_values.append(evidence.level.p_value)
     assert sum(p < 0.05 for p in p_values) <= 1 and np.median(p_values) > 0.2
 

@@ -1,0 +1,86 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hypnomark.evaluation.gate import target_p, verdicts
+from hypnomark.evaluation.looks import Cost, Look, Tried, count, debt_of, with_look
+from hypnomark.evidence import Test as Result
+
+STAGES = ("N1", "N2", "N3", "REM")
+
+
+def look(targets="A", features="f", models="m", people=30):
+    tried = {name: Tried(stages=("N2",), data="d", p_value=0.5) for name in targets}
+    return Look(features=features, models=features + models, people=people, targets=tried)
+
+
+def history(*looks):
+    taken = []
+    for one in looks:
+        taken = with_look(taken, one)
+    return taken
+
+
+def test_retraining_is_no_new_look_and_old_looks_lapse():
+    assert count(history(look(), look(people=34), look(people=70))).sweeps == 1
+    assert count(history(look(models="x"), look(people=59))).sweeps == 2
+    assert count(history(look(models="x"), look(people=60))).sweeps == 1
+
+
+def test_later_settings_pay_for_all_and_the_first_for_none():
+    first, network, features = look(), look(models="x"), look(features="g")
+    taken = history(first, network, features, look("AB"))
+    costs = [debt_of(one, taken).costs["A"] for one in (first, network, features)]
+    assert costs == [Cost(1, 1), Cost(1, 3), Cost(2, 3)]
+    assert not debt_of(first, taken).dropped
+
+
+@given(
+    st.integers(0, 9999),
+    st.sets(st.sampled_from(STAGES), min_size=1),
+    st.sets(st.integers(0, 5), min_size=1),
+)
+def test_narrowing_a_sweep_lowers_no_q_value(seed, stages, targets):
+    rng = np.random.default_rng(seed)
+    by_stage = 10 ** rng.uniform(-4, 0, (6, 4))
+
+    def sweep(targets, stages, earlier):
+        """Each narrowed target gets the most flattering p-value that it could."""
+        own = [k for k, stage in enumerate(STAGES) if stage in stages]
+        tests = {
+            t: [
+                {
+                    "between": Result(
+                        people=30,
+                        target_p=by_stage[t, own].min() * len(own) ** 0.5,
+                        stage_p=p,
+                        model_p=p,
+                        r2=1,
+                    )
+                }
+                for p in by_stage[t, own]
+            ]
+            for t in sorted(targets)
+        }
+        tried = {
+            str(t): Tried(stages=sorted(stages), data="d", p_value=target_p(x[0]))
+            for t, x in tests.items()
+        }
+        now = Look(features="f", models="m", people=30, targets=tried)
+        debt = debt_of(now, with_look(earlier, now))
+        found = verdicts(
+            list(tests.values()),
+            [True] * len(tests),
+            0.05,
+            list(debt.costs.values()),
+            [x.p_value for x in debt.dropped],
+        )
+        return now, {
+            (t, k): v.q_value
+            for t, x in zip(tests, found, strict=True)
+            for k, v in zip(own, x, strict=True)
+        }
+
+    first, wide = sweep(range(6), STAGES, [])
+    narrow = sweep(targets, stages, [first])[1]
+    assert all(q >= wide[model] - 1e-12 for model, q in narrow.items())
