@@ -10,12 +10,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 
 from hypnomark.evaluation.gate import judge_sweep
 from hypnomark.evaluation.questions import Visits, questions_of
 from hypnomark.evidence import Evidence
 from hypnomark.execution.verdicts import Candidate, examined, judged
 from hypnomark.execution.workers import run_all
+from hypnomark.export.ensemble import Ensemble
+from hypnomark.features import stack
 from hypnomark.foundation.arrays import Floats
 from hypnomark.params import Params
 from hypnomark.preparation import epoch_matrices
@@ -164,6 +167,13 @@ def sweep(data: Dataset, params: Params) -> list[TrainedModel]:
 
 def evidence_of(data: Dataset, params: Params) -> list[Evidence]:
     return [model.record.recipe.evidence for model in sweep(data, params)]
+
+
+def outputs_of(model: TrainedModel, data: Dataset) -> Floats:
+    """For every epoch."""
+    recipe = model.record.recipe
+    images = stack(data.matrices, recipe.features.planes(recipe.feature_set))
+    return Ensemble(model.arrays, model.record.network)(torch.tensor(images)).detach().numpy()
 
 
 def alone(evidence: Evidence) -> Evidence:

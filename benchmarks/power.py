@@ -10,6 +10,7 @@ from cohorts import (
     each,
     evidence_of,
     of_visits,
+    outputs_of,
     print_table,
     real,
     simulated,
@@ -24,7 +25,6 @@ from hypnomark.evaluation.power import Trial, following
 from hypnomark.execution.verdicts import detectable
 from hypnomark.export.ensemble import Ensemble
 from hypnomark.export.gradient import InputGradient
-from hypnomark.features import stack
 from hypnomark.foundation.arrays import Floats
 from hypnomark.params import Params
 from hypnomark.readout.scale import level_of
@@ -50,13 +50,10 @@ def planted_among_strongest(model: TrainedModel, count: int) -> int:
     )
 
 
-@torch.no_grad()
 def on_new_people(model: TrainedModel, new: Dataset, most: int | None = None) -> Floats:
     """Coverage, the Brier score and that of prevalence, and the share of impossible intervals."""
     recipe, own = model.record.recipe, new.stage_of_epoch == model.record.recipe.stage
-    images = stack(new.matrices, recipe.features.planes(recipe.feature_set))[own]
-    outputs = Ensemble(model.arrays, model.record.network)(torch.tensor(images)).numpy()
-    rows = []
+    outputs, rows = outputs_of(model, new)[own], []
     for person, row in enumerate(new.visits.rows):
         said = recipe.answer(outputs[new.visit_of_epoch[own] == person][:most])
         truth, (low, high) = row.values[recipe.target], said.interval
@@ -151,11 +148,8 @@ def within_people() -> None:
     print(f"\nAll three were found in {found[:, :3, 0].all(axis=1).sum()} of {len(SEEDS)} cohorts.")
 
 
-@torch.no_grad()
 def change_covered(model: TrainedModel, new: Dataset) -> float:
-    recipe = model.record.recipe
-    images = stack(new.matrices, recipe.features.planes(recipe.feature_set))
-    outputs = Ensemble(model.arrays, model.record.network)(torch.tensor(images)).numpy()
+    recipe, outputs = model.record.recipe, outputs_of(model, new)
     misses = np.reshape(
         [
             recipe.answer(outputs[new.visit_of_epoch == k]).value - row.values[recipe.target]
