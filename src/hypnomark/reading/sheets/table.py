@@ -192,19 +192,16 @@ def _cells(
         present = [cell for r, c in target.places if not is_missing(cell := grid.rows[r][c])]
         dates = 2 * sum(map(is_date, present)) > len(present)
         optional = target.name.casefold() not in wanted
-        role = names.role_of(target.name, target.unit)  # `Site ID` names a place, not a person.
+        role, people = names.role_of(target.name, target.unit), len({w[0] for w in target.owners})
+        if role not in ("age", "sex") and len(set(present)) > people / 2:
+            role = None  # People share a `Site ID`, but each has a `Hospital number` of their own.
         named = names.is_date_title(target.name) if role else names.identifies(target.name)
         if optional and (named or dates or (not role and _are_long_ids(target, present))):
             dropped.append(target.name)
             continue
         parsed = parse_column(grid, target.places, marks)
         classes = 0 if parsed.numeric else len(set(parsed.values) - {None})
-        if (
-            optional
-            and not role
-            and classes >= _FREE_TEXT_CLASSES
-            and classes > len({w[0] for w in target.owners}) / 2
-        ):
+        if optional and not role and classes >= _FREE_TEXT_CLASSES and classes > people / 2:
             dropped.append(target.name)
             continue
         if target.unit and parsed.unit not in (None, target.unit):
