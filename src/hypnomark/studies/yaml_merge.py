@@ -82,8 +82,9 @@ class Merge:
     def _entry(self, was: _Entry | None, own: _Entry, now: _Entry, at: str) -> _Entry:
         if now.data == own.data or (was and was.data == now.data):
             return own
-        kind = type(now.data)
-        if not own.listed and kind in (dict, list) and now.data and type(own.data) is kind:
+        kind, untouched_line = type(now.data), was and was.lines == own.lines[:1] == own.lines
+        nested = not own.listed and kind in (dict, list) and now.data and type(own.data) is kind
+        if nested and not untouched_line:
             block, template = _as_block(own), _as_block(now)
             old = _entries(_as_block(was).lines[1:])[0] if was and type(was.data) is kind else []
             inner, new = (_entries(side.lines[1:])[0] for side in (block, template))
