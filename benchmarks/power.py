@@ -211,7 +211,7 @@ def promise() -> None:
         def draw(
             seed: int, data: Dataset = data, size: float = promised, cells: Floats = cells
         ) -> bool:
-            rng = np.random.default_rng(1000 + seed)
+            rng = np.random.default_rng(2000 + seed)
             own = with_results(data, {"X": following(cells, size, rng)})
             (evidence,) = evidence_of(own, Params())
             debt = Debt(dropped=[Tried(stages=(), data="", p_value=1)] * (len(MARKERS) - 1))

@@ -81,9 +81,12 @@ class Trial:
 
     def summary(self, weakest: Sequence[float]) -> Detectable:
         shrink = math.sqrt(min(1, MOST_PEOPLE / self.people))
+        # So few draws can be lucky. Each share is raised until the promise holds 9 times in 10.
+        shares = np.array([0.5, 0.8])
+        shares += 1.28 * np.sqrt(shares * (1 - shares) / len(weakest))
         half, most = (
             None if r >= 1 else round(math.tanh(math.atanh(r) * shrink), 2)
-            for r in np.quantile(weakest, [0.5, 0.8], method="higher")
+            for r in np.quantile(weakest, shares.clip(max=1), method="higher")
         )
         return Detectable(
             people=self.people,
