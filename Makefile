@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
 
+# Each command that the tests start would otherwise compile what it imports again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-slow lint lock
 
 demo: .venv/.installed
@@ -35,5 +38,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed-dev: pyproject.toml requirements.lock | $(BIN)/python
-	$(INSTALL) '.[dev]'
+	$(INSTALL) '.[dev]' --no-compile
 	touch .venv/.installed $@
