@@ -27,7 +27,7 @@ def users_of(file, pipeline="biomarkers"):
     ("file", "stages"),
     [
         ("steps/features.py", {"features"}),
-        ("features/ica.py", {"features"}),
+        ("features/ica.py", {"features", "register"}),  # which scores champions on new people
         ("validation/suite.py", {"validate"}),
         ("training/loop.py", {"train"}),
         ("evaluation/gate.py", {"train"}),
@@ -37,7 +37,7 @@ def users_of(file, pipeline="biomarkers"):
         ("report/templates/style.css", {"report"}),
         ("cli/study.py", set()),
         ("service/api.py", set()),
-        ("reading/formats/edf.py", set()),
+        ("studies/ingest.py", set()),
     ],
 )
 def test_a_file_counts_for_the_stages_that_use_it(file, stages):

@@ -66,7 +66,7 @@ def study(tmp_path_factory):
         "GLU": 1,
         "HDL": None,
     }
-    shell.table = files(home / "new", range(100, 103))[0]
+    shell.table = files(home / "new", range(101, 104))[0]
     return shell
 
 

@@ -49,7 +49,7 @@ def test_the_sample_works_by_keyboard_on_a_phone(page):
             break
     page.keyboard.press("Enter")
     card = page.locator("article")
-    for words in ("GLU", "mg/dL", "90% interval", "Guessing gives 33%", "Strongest"):
+    for words in ("GLU", "mg/dL", "90% interval", "Age was not ruled out", "Strongest"):
         expect(card).to_contain_text(words)
     expect(page.locator("#status")).to_contain_text("simulated")
     colours = "c => new Set(c.getContext('2d').getImageData(0, 0, 400, 400).data).size"

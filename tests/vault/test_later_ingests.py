@@ -9,6 +9,7 @@ from labs import feature_table, write_table
 from synthetic import recording
 
 from hypnomark.errors import InputError
+from hypnomark.params import load_params
 from hypnomark.reading import identify, read_recording, read_results
 from hypnomark.reading.source import ReadOptions, Upload
 from hypnomark.reading.stages import Hypnogram
@@ -112,7 +113,8 @@ def test_tables_without_ids_add_up_and_may_change_their_target(tmp_path):
             ["", *header[1:width]],
             *([str(k), *row[1:width]] for k, row in enumerate(part)),
         ]
-        ingest(study, IngestRequest(write_table(tmp_path / "t.csv", numbered), targets=(target,)))
+        request = IngestRequest(write_table(tmp_path / "t.csv", numbered), targets=(target,))
+        ingest(study, load_params(study.params), request)
         return len(Vault.open(study.data).labels().rows)
 
     assert [held(rows[:20], "ill"), held(rows[20:], "ill"), held(rows, "sex")] == [20, 30, 30]
