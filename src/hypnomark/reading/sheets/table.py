@@ -193,7 +193,7 @@ def _cells(
         dates = 2 * sum(map(is_date, present)) > len(present)
         optional = target.name.casefold() not in wanted
         role, people = names.role_of(target.name, target.unit), len({w[0] for w in target.owners})
-        if role not in ("age", "sex") and len(set(present)) > people / 2:
+        if role not in ("age", "sex") and len(set(present)) > 0.8 * people:
             role = None  # People share a `Site ID`, but each has a `Hospital number` of their own.
         named = names.is_date_title(target.name) if role else names.identifies(target.name)
         if optional and (named or dates or (not role and _are_long_ids(target, present))):
