@@ -12,6 +12,7 @@ AGE_NOT_RULED_OUT = "Age was not ruled out, and can drive both EEG and blood."
 
 FROZEN_TITLES = {
     "r2": ("R²", ".2f"),
+    "change_r2": ("R² of change", ".2f"),
     "spearman": ("Spearman", ".2f"),
     "auc": ("AUC", ".2f"),
     "mae": ("MAE", ".3g"),
@@ -151,7 +152,7 @@ def frozen(scores: FrozenScores) -> str:
     parts = [
         f"{title} {getattr(scores, name):{form}} ({low:{form}} to {high:{form}})"
         for name, (title, form) in FROZEN_TITLES.items()
-        if name in ("r2", "auc", "mae", "bias", "coverage") and name in scores.intervals
+        if name not in ("spearman", "calibration_slope", "brier") and name in scores.intervals
         for low, high in [scores.intervals[name]]
     ]
     given = f" given {listed(scores.covariates)}" * bool(scores.covariates)

@@ -136,6 +136,8 @@ class FrozenScores(Record):
     spearman: float | None = None
     r2: float | None = None
     """In the unit, whatever scale the model learnt."""
+    change_r2: float | None = None
+    """Of each visit less that person's mean, if the value changes in six people or more."""
     mae: float | None = None
     bias: float | None = None
     """The mean of estimate less measurement."""
@@ -154,7 +156,7 @@ class FrozenScores(Record):
     added_correlation: float | None = None
     """Of answer and truth between people, once the covariates are taken out of both."""
     intervals: dict[str, tuple[float, float]] = {}
-    """Score -> 95% bootstrap interval over people."""
+    """Score -> 95% interval over people: by bootstrap, and Wilson's for coverage."""
 
 
 class Looks(Record):

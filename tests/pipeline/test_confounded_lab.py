@@ -95,6 +95,7 @@ def test_evaluate_knows_another_lab_s_ids_from_the_study_s_own_people(study, tmp
         "evaluate", tmp_path / "other/N2", "--labels", tmp_path / "other/results.xlsx"
     )
     assert (found["name"], found["participants"]) == ("GLU-N2", 14) and found["p_value"] < 0.05
+    assert found["change_r2"] > max(0.5, found["r2"]) and found["intervals"]["coverage"][0] < 0.9
 
     study.run(
         "hypnomark", "simulate", tmp_path / "same", "--participants", 8, "--visits", 3, *options

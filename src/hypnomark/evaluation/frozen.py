@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import binomtest
 
 from hypnomark.evaluation import metrics, significance
 from hypnomark.evaluation.association import agreement_p
@@ -14,7 +15,7 @@ from hypnomark.evaluation.contrasts import MIN_PEOPLE
 from hypnomark.evaluation.covariates import Covariate
 from hypnomark.evaluation.examination import contrasts_for
 from hypnomark.evaluation.questions import Question
-from hypnomark.evaluation.sample import Target, equal_shares
+from hypnomark.evaluation.sample import equal_shares, mean_by_group, renumber
 from hypnomark.evidence import FrozenScores
 from hypnomark.foundation.arrays import Booleans, Floats
 
@@ -38,9 +39,15 @@ def score(question: Question, said: Said, prevalence: Sequence[float] | None) ->
     if (count := len(set(people))) < MIN_PEOPLE:
         return FrozenScores(participants=count)
     weights = equal_shares(people)
-    found = _scores(target, said, weights)
-    resampled = _scores(target, said, significance.bootstrap_weights(people, weights, rng))
+    found = _scores(question, said, weights)
+    resampled = _scores(question, said, significance.bootstrap_weights(people, weights, rng))
     found = {name: x for name, x in found.items() if np.isfinite(x)}
+    intervals = {name: significance.middle(resampled[name]) for name in found}
+    if "coverage" in found:  # Resampling would call a share of 100% certain.
+        low, high = binomtest(round(float(found["coverage"]) * count), count).proportion_ci(
+            method="wilson"
+        )
+        intervals["coverage"] = (float(low), float(high))
     answers = said.probabilities if target.values is None else said.values[:, None]
     p_value, correlation = _test(question, question.covariates, answers, rng)
     shares = np.array(prevalence or np.ones(len(target.classes)) / len(target.classes))
@@ -53,11 +60,12 @@ def score(question: Question, said: Said, prevalence: Sequence[float] | None) ->
         p_unadjusted=_test(question, (), answers, rng)[0] if question.covariates else p_value,
         covariates=tuple(covariate.name for covariate in question.covariates),
         added_correlation=correlation,
-        intervals={name: significance.middle(resampled[name]) for name in found},
+        intervals=intervals,
     )
 
 
-def _scores(target: Target, said: Said, weights: Floats) -> dict[str, Floats]:
+def _scores(question: Question, said: Said, weights: Floats) -> dict[str, Floats]:
+    target, people = question.target, renumber(question.person_of_visit)
     levels, values = target.levels, target.values
     scores = {
         "auc": metrics.auc(levels, said.probabilities, weights),
@@ -69,6 +77,9 @@ def _scores(target: Target, said: Said, weights: Floats) -> dict[str, Floats]:
         }
     inside = (said.intervals[:, 0] <= values) & (values <= said.intervals[:, 1])
     given = (values, said.values, weights)
+    real, estimated = (x - mean_by_group(x, people)[people] for x in (values, said.values))
+    if len(set(people[~np.isclose(real, 0)])) >= MIN_PEOPLE:
+        scores["change_r2"] = metrics.r2(real, estimated, weights)
     return scores | {
         "spearman": metrics.spearman(*given),
         "r2": metrics.r2(*given),

@@ -54,7 +54,11 @@ class ExternalReport:
         if q is None:
             return f"Too few people to score ({scores.participants})."
         odd = f" {scores.unfamiliar:.0%} of the people are unlike those it was trained on."
-        if q > _MAX_Q:
+        of_change = section.recipe.evidence.effect == "within" and scores.r2 is not None
+        r2 = scores.change_r2 if of_change else scores.r2
+        if of_change and r2 is None:
+            said = "It is a model of change, and too few of these people have two results."
+        elif q > _MAX_Q:
             explained = scores.covariates and (scores.p_unadjusted or 1) <= _MAX_Q < (
                 scores.p_value or 1
             )
@@ -63,7 +67,7 @@ class ExternalReport:
                 if explained
                 else "It is not shown to hold here."
             )
-        elif scores.r2 is not None and scores.r2 <= 0:
+        elif r2 is not None and r2 <= 0:
             said = "It follows the measurements, but its values are off here. Do not use them."
         else:
             said = _HOLDS
