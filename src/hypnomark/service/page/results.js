@@ -60,8 +60,8 @@ function markerCard(p, model, positions) {
   const words = element("div", {},
     element("h2", {}, `${p.target} `, element("small", {}, `${p.stage}, ${p.epochs} epoch${p.epochs > 1 ? "s" : ""} `), tag(p.model, p.change, p.unfamiliar)),
     element("p.answer", {}, p.label, p.value !== null && element("span", {}, ` · ${amount(p.value)}${unit}`)),
-    p.change && element("p", {}, element("b", {}, "Change from the baseline: "), changeOf(p)),
     element("p.note", {}, facts.filter(Boolean).join(" ")),
+    p.change && element("p", {}, element("b", {}, "Change from the baseline: "), changeOf(p)),
     odds(p, Object.keys(p.probabilities)),
     element("p.note", {}, model?.summary, ` ${p.model.name}, version ${p.model.version}.`));
   return element("article.card", {}, words, p.saliency && saliency(p, positions));
