@@ -1,5 +1,7 @@
 """The `hypnomark` command. Commands import their work late, so that `--help` is quick."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Callable
@@ -79,6 +81,7 @@ def _options(
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # Or Python spends seconds at its exit on the libraries' objects.
     for stream in (sys.stdout, sys.stderr):
         # Windows gives a pipe a legacy code page, which lacks most of the world's letters.
         if isinstance(stream, io.TextIOWrapper) and not stream.isatty():

@@ -80,11 +80,12 @@ def step(name: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")
     params = load_params(study.params)
     if name not in (modules := modules_of(params.pipeline)):
         raise InputError(f"A {params.pipeline} study has no `{name}` stage. Run `dvc repro`.")
+    if name not in ("validate", "features"):  # Those hold nights, which must be freed promptly.
+        gc.set_threshold(50_000)  # The others spend a fifth of their start on needless collections.
     with exclusive(study):
         import_module(modules[name]).run(study, params)
     if name == STEPS[-1]:
         finish_released_pipeline(study)
-    gc.freeze()  # Or Python would spend seconds at its exit on collecting the libraries' objects.
 
 
 def demo() -> None:
