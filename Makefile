@@ -5,13 +5,16 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock -
 # Each command that the tests start would otherwise compile what it imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint lock
+.PHONY: demo test pytest test-slow lint lock
 
 demo: .venv/.installed
 	$(BIN)/hypnomark demo
 
-test: lint
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+test: .venv/.installed-dev
+	$(MAKE) --jobs 2 lint pytest
+
+pytest: .venv/.installed-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 # Installs into new environments, and emulates ARM. It needs the network and qemu-user-static.
 test-slow: .venv/.installed-dev

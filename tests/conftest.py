@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -19,6 +20,15 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+LONGEST = ("pipeline", "compatibility", "team", "screening", "staging", "registry", "service")
+
+
+def pytest_collection_modifyitems(items):
+    """The long folders go first, so that no worker ends alone on one."""
+    items.sort(key=lambda item: (*LONGEST, item.path.parent.name).index(item.path.parent.name))
+    gc.freeze()  # Walking the libraries' objects again and again slows every test.
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")
