@@ -172,7 +172,7 @@ def beside_a_confounder() -> None:
             (labs, "Site", sites, 1.0 * (np.array(sites) == "a")),
         ):
             own = rng.normal(size=len(cause))
-            data = planted(data, own, 0.35, rng)
+            data = planted(data, own, 0.5, rng)
             for results in (
                 {"X": 100 + 8 * own},
                 {"X": 100 + 8 * (own + scaled(cause)), name: cells},
