@@ -7,8 +7,8 @@ from edfio import Edf, EdfSignal
 from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.simulation import SFREQ, STAGES, Cohort
 
-_STRANGER = Cohort(participants=1, epochs=1, seed=314159)
-"""Not among the demo's people."""
+_STRANGER = Cohort(participants=1, epochs=1, seed=314161)
+"""Not among the demo's people, but like enough to them to raise no warning."""
 
 
 @cache
