@@ -48,6 +48,8 @@ class Recording:
     """For aligning a hypnogram. Never stored."""
     notes: tuple[str, ...] = ()
     """What was assumed, dropped or repaired while reading, as sentences without the name."""
+    known_gain: bool = True
+    """Whether the samples are true microvolts, and not a guess from their size."""
 
     @property
     def seconds(self) -> float:

@@ -26,7 +26,7 @@ def parse_unit(text: str) -> float | None:
 def unit_factors(
     stated: Sequence[str], sample: dict[int, Floats], override: str | None
 ) -> tuple[list[float], list[str]]:
-    """A factor per channel, and notes. `sample` holds some values of each EEG channel."""
+    """A factor per channel, and doubts about them. `sample` holds values of each EEG channel."""
     if override is not None:
         if (factor := parse_unit(override)) is None:
             raise InputError(f"--unit: `{override}` is unknown. Choose from: V, mV, uV, nV.")

@@ -24,6 +24,7 @@ class Entry(Record):
     hypnogram: Hypnogram | None
     reference: str | None = None
     """A keyed digest of what the labels say that the electrodes were measured against."""
+    known_gain: bool = True
 
 
 class Catalog(Record):

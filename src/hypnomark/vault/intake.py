@@ -142,6 +142,7 @@ class Intake:
             spans=recording.spans,
             hypnogram=_better(recording.hypnogram, stored.hypnogram if stored else None),
             reference=self._vault.name_for("reference", *references) if references else None,
+            known_gain=recording.known_gain,
         )
         return entry, stored
 

@@ -127,5 +127,5 @@ class Vault:
 
     def recording(self, entry: Entry) -> tuple[Recording, StoredSignals]:
         signals = StoredSignals(self.signal_file(entry.id), entry.channels, entry.spans)
-        name = f"recording {entry.id}"
-        return Recording(name, entry.channels, entry.spans, signals, entry.hypnogram), signals
+        parts = (f"recording {entry.id}", entry.channels, entry.spans, signals, entry.hypnogram)
+        return Recording(*parts, known_gain=entry.known_gain), signals

@@ -66,8 +66,8 @@ def to_recording(name: str, contents: Contents, options: ReadOptions) -> Recordi
                 for i, x in signals
             ]
 
-    spans = tuple(contents.spans)
-    return Recording(name, channels, spans, read, None, contents.start, (*notes, *unit_notes))
+    spans, said = tuple(contents.spans), (*notes, *unit_notes)
+    return Recording(name, channels, spans, read, None, contents.start, said, not unit_notes)
 
 
 def _check(name: str, contents: Contents) -> None:
