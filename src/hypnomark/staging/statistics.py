@@ -24,6 +24,9 @@ class SleepStatistics(Record):
     awakenings: int
     minutes: dict[str, float]
     share_of_sleep: dict[str, float]
+    awakenings_per_hour: float | None = None
+    stage_changes_per_hour: float | None = None
+    """Like `awakenings_per_hour`, of sleep."""
 
 
 def sleep_statistics(stages: Sequence[str]) -> SleepStatistics:
@@ -31,6 +34,8 @@ def sleep_statistics(stages: Sequence[str]) -> SleepStatistics:
     period = stages[asleep[0] : asleep[-1] + 1] if asleep else ()
     known = len(stages) - stages.count(UNKNOWN)
     scored = [stage for stage in period if stage != UNKNOWN]
+    awakenings = sum(before != "W" == after for before, after in pairwise(scored))
+    hours = len(asleep) * _MINUTES / 60
     return SleepStatistics(
         recording_minutes=len(stages) * _MINUTES,
         total_sleep_minutes=len(asleep) * _MINUTES,
@@ -38,7 +43,9 @@ def sleep_statistics(stages: Sequence[str]) -> SleepStatistics:
         sleep_latency_minutes=asleep[0] * _MINUTES if asleep else None,
         rem_latency_minutes=period.index("REM") * _MINUTES if "REM" in period else None,
         wake_after_sleep_onset_minutes=period.count("W") * _MINUTES if asleep else None,
-        awakenings=sum(before != "W" == after for before, after in pairwise(scored)),
+        awakenings=awakenings,
         minutes={stage: stages.count(stage) * _MINUTES for stage in (*STAGES, UNKNOWN)},
         share_of_sleep={s: stages.count(s) / len(asleep) for s in STAGES[1:] if asleep},
+        awakenings_per_hour=awakenings / hours if asleep else None,
+        stage_changes_per_hour=sum(a != b for a, b in pairwise(scored)) / hours if asleep else None,
     )

@@ -1,0 +1,37 @@
+"""The course of a whole night: its stages, latencies, fragmentation and falling sleep pressure."""
+
+import numpy as np
+
+from hypnomark.measures.spectra import Spectra
+from hypnomark.measures.stretches import NREM
+from hypnomark.measures.values import Measure, Values, weighted
+from hypnomark.reading.stages import SCORING_SECONDS, UNKNOWN, Hypnogram
+from hypnomark.staging.staged import WHOLE_NIGHT_HOURS
+from hypnomark.staging.statistics import sleep_statistics
+
+DECLINE = "slow_wave_activity_decline"
+MEASURES = {
+    "total_sleep_minutes": Measure("total sleep time", "min"),
+    "N3_share": Measure("share of N3", "of sleep"),
+    "REM_share": Measure("share of REM", "of sleep"),
+    "sleep_latency_minutes": Measure("sleep latency", "min"),
+    "rem_latency_minutes": Measure("REM latency", "min"),
+    "wake_after_sleep_onset_minutes": Measure("wake after sleep onset", "min"),
+    "stage_changes_per_hour": Measure("fragmentation", "stage changes per hour"),
+    DECLINE: Measure("decline of slow-wave activity", "% per hour"),
+}
+
+
+def measure(hypnogram: Hypnogram | None, spectra: Spectra) -> Values:
+    """Nothing for an excerpt, whose stage times tell how it was cut and not how anybody slept."""
+    stages = hypnogram.stages if hypnogram else ()
+    scored = [stage for stage in stages if stage != UNKNOWN]
+    if len(scored) * SCORING_SECONDS < WHOLE_NIGHT_HOURS * 3600 or len(set(scored)) < 2:
+        return {}
+    statistics, each = sleep_statistics(stages), np.ones(spectra.powers.shape[1])
+    found = dict(statistics) | {f"{s}_share": x for s, x in statistics.share_of_sleep.items()}
+    nrem = np.isin(spectra.stages, NREM)
+    if nrem.any() and np.ptp(hours := spectra.onsets[nrem] / 3600) >= WHOLE_NIGHT_HOURS / 2:
+        slopes = np.polyfit(hours, np.log(spectra.powers[nrem, :, 0] + 1e-30), 1)[0]
+        found[DECLINE] = -100 * np.expm1(slopes)
+    return {name: weighted(np.array(found.get(name), float) * each, each) for name in MEASURES}

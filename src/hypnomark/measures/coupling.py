@@ -1,0 +1,48 @@
+"""How spindles ride on slow waves. A phase of 0° is the wave's crest, and ±180° its trough."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from hypnomark.measures.slow_waves import SLOW, Waves
+from hypnomark.measures.spindles import Spindles
+from hypnomark.measures.stretches import MARGIN, Band, Complex, Stretch
+from hypnomark.measures.values import Measure, Values, mean_of_events, weighted
+
+MEASURES = {
+    "coupling_share": Measure("coupling share", "of slow waves", needs_gain=True),
+    "coupling_phase": Measure("coupling phase", "degrees", needs_gain=True, circular=True),
+    "coupling_strength": Measure("coupling strength", "0 to 1", needs_gain=True),
+}
+_SIGMA = Band(12, 16, 1.5, 1.5)
+_SFREQ = 20
+_SEARCHED_SECONDS = 1
+
+
+def scan(stretch: Stretch, waves: Waves) -> Complex:
+    """Sigma's largest RMS within a second of each trough, turned by the wave's phase just then."""
+    reach = _SEARCHED_SECONDS * _SFREQ
+    firsts = np.rint((waves.troughs - stretch.onset + MARGIN) * _SFREQ).astype(int) - reach
+    rms = np.abs(stretch.analytic(_SIGMA, _SFREQ)) / np.float32(np.sqrt(2))
+    around = sliding_window_view(rms, 2 * reach + 1, axis=1)[waves.channels, firsts]
+    peaks = (waves.channels, firsts + around.argmax(axis=1))
+    return rms[peaks] * np.exp(1j * np.angle(stretch.analytic(SLOW, _SFREQ)[peaks]))
+
+
+def measure(spindles: Sequence[Spindles], bursts: Sequence[Complex]) -> Values:
+    """Both are by channel.
+
+    A burst counts by its size alone. A slow wave takes so much of the power that hardly any
+    spindle on one would meet the other two criteria.
+    """
+    counts = np.array([len(own) for own in bursts])
+    sums = np.array([np.exp(1j * np.angle(own)).sum() for own in bursts])
+    # The mean of a few directions is long by luck. This estimate of its square is not.
+    consistency = (np.square(np.abs(sums)) - counts) / np.maximum(counts * (counts - 1), 1)
+    carried = [1.0 * (np.abs(b) >= s.least_rms) for s, b in zip(spindles, bursts, strict=True)]
+    return {
+        "coupling_share": mean_of_events(carried),
+        "coupling_phase": weighted(np.angle(sums, deg=True), counts),
+        "coupling_strength": weighted(np.sqrt(consistency.clip(0)), counts - 1),
+    }
