@@ -90,7 +90,10 @@ def hypnogram_of(
         ),
         statistics=sleep_statistics(stages),
         channel=staged.channel,
-        stager=f"{used.name} version {used.version}" if used else packaged.CREDIT,
+        other_channels=staged.other_channels,
+        stager=f"{used.name} version {used.version}"
+        if used
+        else packaged.credit(staged.other_channels),
         model=used.used if used else None,
         warnings=(*recording.notes, *staged.warnings, *doubts),
     )
@@ -107,11 +110,12 @@ def with_stages(
     if not (worth_checking(recording) if given else recording.seconds >= NIGHT_SECONDS):
         return recording
     try:
-        staged, used = _stage(recording, None if given else stager, None, checkpoint)
+        if given:  # One lead shows an offset as well as three, in a third of the time.
+            staged = default.stage(recording, None, checkpoint, eeg_alone=True)
+            return replace(recording, notes=(*recording.notes, *offset_warnings(given, staged)))
+        staged, used = _stage(recording, stager, None, checkpoint)
     except InputError:
         return recording  # The contract says what is wrong with it.
-    if given:
-        return replace(recording, notes=(*recording.notes, *offset_warnings(given, staged)))
     note = (
         f"Its stages are automatic, from {used.name if used else 'the default stager'}. Epochs "
         f"whose stage is under {SURE:.0%} sure are left out. To overrule it, give a hypnogram."

@@ -39,5 +39,5 @@ def render(report: StagingReport) -> str:
         return data_url(files.as_svg(stages).encode(), "svg+xml")
 
     return fill(
-        "staging.html", report, headline=headline(report), picture=picture, credit=packaged.CREDIT
+        "staging.html", report, headline=headline(report), picture=picture, credit=packaged.credit()
     )

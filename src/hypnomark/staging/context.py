@@ -1,4 +1,4 @@
-"""The 65 inputs of YASA's single-channel model, in NumPy and SciPy.
+"""The inputs of YASA's models, in NumPy and SciPy.
 
 They follow Vallat and Walker (2021), eLife 10:e70092. A test holds them equal to YASA's own.
 """
@@ -22,15 +22,17 @@ _CHUNK = 32
 """Epochs at a time, so that the temporary arrays stay in the processor's cache."""
 
 
-def inputs_of(epochs: Floats, usable: Booleans, positions: Integers) -> dict[str, Floats]:
-    """(epochs, samples) -> name -> a value for each usable epoch."""
+def inputs_of(
+    epochs: Floats, usable: Booleans, positions: Integers, kind: str = "eeg"
+) -> dict[str, Floats]:
+    """(epochs, samples) -> name -> a value for each usable epoch. EOG and EMG need only some."""
     sound, at = epochs[usable], positions[usable]
     parts = [describe(sound[start : start + _CHUNK]) for start in range(0, len(sound), _CHUNK)]
     inputs = {}
     for name in parts[0]:
-        inputs[f"eeg_{name}"] = own = np.concatenate([part[name] for part in parts])
+        inputs[f"{kind}_{name}"] = own = np.concatenate([part[name] for part in parts])
         for suffix, (weights, ahead) in _SMOOTHINGS.items():
-            inputs[f"eeg_{name}_{suffix}"] = _robustly_scaled(_smoothed(own, at, weights, ahead))
+            inputs[f"{kind}_{name}_{suffix}"] = _robustly_scaled(_smoothed(own, at, weights, ahead))
     seconds = (at - positions[0]) * SCORING_SECONDS
     length = max(1, positions[-1] - positions[0]) * SCORING_SECONDS
     return inputs | {"time_hour": seconds / 3600, "time_norm": seconds / length}

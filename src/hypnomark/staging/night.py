@@ -1,7 +1,7 @@
 """A recording as stagers read it: 30 s epochs at 100 Hz, at one standard gain."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import groupby
 
@@ -32,6 +32,8 @@ class Night:
     """(epochs,) each epoch's place in the hypnogram. A gap in the recording skips some."""
     onset: float
     """Of the hypnogram, in seconds."""
+    gains: Floats = field(default_factory=lambda: np.ones(1))
+    """(leads,) what each was multiplied by."""
 
 
 def read_night(
@@ -64,9 +66,11 @@ def read_night(
         for lead, sfreq in enumerate(rates):
             joined = np.concatenate([piece[lead] for piece in pieces])
             signals[rows, lead] = _conditioned(joined, sfreq, len(rows))
+    gains = np.ones(len(picks))
     if usable.any():
-        signals *= MEDIAN_SD / np.median(signals.std(axis=2)[usable], axis=0)[:, None]
-    return Night(signals, usable, positions, onset)
+        gains = MEDIAN_SD / np.median(signals.std(axis=2)[usable], axis=0)
+        signals *= gains[:, None]
+    return Night(signals, usable, positions, onset, gains)
 
 
 def _is_sound(signal: Floats) -> bool:

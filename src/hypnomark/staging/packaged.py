@@ -1,12 +1,12 @@
-"""YASA's packaged model, run without YASA, LightGBM or unpickling.
+"""YASA's packaged models, run without YASA, LightGBM or unpickling.
 
-The package's file is a compressed pickle that holds LightGBM's text form of 2,000 trees. That text
+Each is a compressed pickle that holds LightGBM's text form of 2,000 trees. That text
 is found by its first line and parsed as data.
 """
 
 import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
@@ -19,20 +19,28 @@ from hypnomark.errors import HypnomarkError
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.reading.stages import STAGES
 
-CREDIT = "YASA's single-channel model (Vallat and Walker 2021, eLife 10:e70092; BSD-3-Clause)"
-FILE = "clf_eeg_lgb_0.5.0.joblib"
+FILES: dict[tuple[str, ...], str] = {
+    kinds: f"clf_{'+'.join(kinds)}_lgb_0.5.0.joblib"
+    for kinds in (("eeg",), ("eeg", "eog"), ("eeg", "emg"), ("eeg", "eog", "emg"))
+}
+"""By the kinds of channel that the model reads."""
 _CLASSES = ("N1", "N2", "N3", "REM", "W")
 _CHUNK = 32
 
 
-def model_file() -> Path:
+def credit(others: Sequence[str] = ()) -> str:
+    model = f"model of EEG with {' and '.join(others)}" if others else "single-channel model"
+    return f"YASA's {model} (Vallat and Walker 2021, eLife 10:e70092; BSD-3-Clause)"
+
+
+def model_file(name: str) -> Path:
     """A Bento holds a copy beside this module, in place of the whole package."""
     package = find_spec("yasa")
     installed = [Path(package.origin).parent / "classifiers"] if package and package.origin else []
     for folder in (Path(__file__).parent, *installed):
-        if (folder / FILE).is_file():
-            return folder / FILE
-    raise HypnomarkError(f"The default stager's file {FILE} is missing. Install yasa 0.8.")
+        if (folder / name).is_file():
+            return folder / name
+    raise HypnomarkError(f"The default stager's file {name} is missing. Install yasa 0.8.")
 
 
 @dataclass(frozen=True)
@@ -49,8 +57,8 @@ class _Forest:
 
 
 @cache
-def _forest() -> _Forest:
-    content = zlib.decompress(model_file().read_bytes())
+def _forest(file: str) -> _Forest:
+    content = zlib.decompress(model_file(file).read_bytes())
     start = content.index(b"tree\nversion=")
     text = content[start : content.index(b"end of trees", start)].decode()
 
@@ -79,9 +87,9 @@ def _forest() -> _Forest:
     )
 
 
-def probabilities(inputs: Mapping[str, Floats]) -> Floats:
+def probabilities(inputs: Mapping[str, Floats], kinds: tuple[str, ...] = ("eeg",)) -> Floats:
     """(epochs, `STAGES`)."""
-    forest = _forest()
+    forest = _forest(FILES[kinds])
     table = np.column_stack([inputs[name] for name in forest.names]).astype(np.float32)
     scores = []
     for first in range(0, len(table), _CHUNK):

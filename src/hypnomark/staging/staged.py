@@ -24,6 +24,7 @@ class Staged:
     onset: float
     channel: str
     notes: tuple[str, ...] = ()
+    other_channels: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, night: Night, probabilities: Floats, channel: str, *notes: str) -> "Staged":
