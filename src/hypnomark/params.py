@@ -122,6 +122,13 @@ class Params(RecordingParams):
             raise ValueError("`features.window_seconds` must not exceed `contract.epoch_seconds`.")
         return self
 
+    @model_validator(mode="after")
+    def _one_electrode_has_no_pairs(self) -> "Params":
+        if self.contract.electrodes[1:] or self.features.sets != FeatureSettings().sets:
+            return self
+        features = self.features.model_copy(update={"sets": {"band_power": ("tangent",)}})
+        return self.model_copy(update={"features": features})
+
 
 AnyParams = Params | StagingParams | ScreeningParams
 _SCHEMAS: dict[str, type[AnyParams]] = {

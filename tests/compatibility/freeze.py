@@ -14,7 +14,7 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-from formats import NAMES, edf
+from formats import edf
 from labs import feature_table, odd_night, run_steps, write_table
 from stored import PUBLIC_KEY, answers, holdings
 from studies import new_study
@@ -45,7 +45,6 @@ def freeze(home: Path) -> None:
         "biomarkers": (
             [lab, "--labels", lab / "results.csv"],
             [
-                (", ".join(NAMES), "C3, C4"),
                 ("pool_stages: false", "pool_stages: true"),
                 ("coherence: [coh]", "coherence: [coh, tangent]"),
             ],

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from formats import NAMES, edf
+from formats import edf
 from studies import new_study
 
 from hypnomark.execution.lock import exclusive
@@ -114,7 +114,7 @@ def test_a_bids_folder_brings_its_sheet_visits_and_scoring(study, tmp_path):
 
 def test_a_manifest_pairs_files_and_a_mapping_names_a_subset_of_electrodes(study, tmp_path):
     study.edit_params("rename: {}", "rename: {Left: C3, Right: C4}")
-    study.edit_params(f"[{', '.join(NAMES)}]", "[C3, C4]")
+    study.edit_params("electrodes: auto", "electrodes: [C3, C4]")
     edf(tmp_path / "lab/x.edf", noise(0), ["Left", "Right"])
     (tmp_path / "lab/scored.txt").write_text("2\n4\n")
     (tmp_path / "lab/manifest.csv").write_text(

@@ -18,7 +18,7 @@ from hypnomark.cli.options import (
 from hypnomark.foundation.study import Study
 
 if TYPE_CHECKING:
-    from hypnomark.studies.ingest import IngestSummary
+    from hypnomark.studies.ingest import IngestRequest, IngestSummary
 
 
 def ingest(
@@ -45,14 +45,9 @@ def ingest(
     ] = False,
 ) -> None:
     """De-identify recordings and results, and encrypt them into the study."""
-    from hypnomark.execution.links import link_installation
-    from hypnomark.params import ScreeningParams, load_params
-    from hypnomark.studies import ingest as work
-    from hypnomark.studies import ingest_table as tables
+    from hypnomark.studies.ingest import IngestRequest
 
-    study = Study.find()
-    link_installation(study)
-    request = work.IngestRequest(
+    request = IngestRequest(
         path=path,
         labels=labels,
         participant_pattern=participant_pattern,
@@ -66,11 +61,22 @@ def ingest(
         reassign=reassign,
         dry_run=dry_run,
     )
+    run(request)
+
+
+def run(request: "IngestRequest") -> None:
+    from hypnomark.execution.links import link_installation
+    from hypnomark.params import ScreeningParams, load_params
+    from hypnomark.studies import ingest as work
+    from hypnomark.studies import ingest_table as tables
+
+    study = Study.find()
+    link_installation(study)
     if isinstance(params := load_params(study.params), ScreeningParams):
         summary = tables.ingest(study, params, request)
     else:
         summary = work.ingest(study, params, request)
-    _print_summary(summary, dry_run)
+    _print_summary(summary, request.dry_run)
     if summary.refusals:
         raise typer.Exit(1)
 
@@ -84,6 +90,10 @@ def _print_summary(summary: "IngestSummary", dry_run: bool) -> None:
         tell(f"EEG but no results: {', '.join(summary.without_labels)}")
     if summary.without_eeg:
         tell(f"Results but no EEG: {', '.join(summary.without_eeg)}")
+    if summary.contract:
+        typer.echo(
+            summary.contract.replace("is set", "would be set") if dry_run else summary.contract
+        )
     counts = ", ".join(f"{summary.outcomes[k]} {k}" for k in ("added", "updated", "unchanged"))
     typer.echo(
         f"{'Dry run, nothing stored. ' if dry_run else ''}"

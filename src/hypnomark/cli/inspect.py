@@ -13,7 +13,7 @@ from hypnomark.cli.options import (
     Unit,
     print_json,
     print_table,
-    split_channels,
+    read_options,
     tell,
 )
 from hypnomark.foundation.study import Study
@@ -37,22 +37,12 @@ def inspect(
     as_json: AsJson = False,
 ) -> None:
     """Show how a file is read, or count the channels of a folder. It needs no study."""
-    from dataclasses import replace
-
-    from hypnomark.params import Params, RecordingParams, load_params
     from hypnomark.studies import inspection
+    from hypnomark.studies.first_contract import undecided
 
-    study = Study.around()
-    found = load_params(study.params) if study else None
-    params = found if isinstance(found, RecordingParams) else Params()
-    options = replace(
-        params.read_options,
-        sfreq=sfreq,
-        channels=split_channels(channels),
-        unit=unit,
-        stage_codes=stage_codes,
-    )
-    facts = inspection.inspect(path, params.contract, options)
+    study, (params, options) = Study.around(), read_options(sfreq, channels, unit, stage_codes)
+    is_open = not study or "electrodes" in undecided(study)
+    facts = inspection.inspect(path, params.contract, options, own_electrodes=is_open)
     for note in getattr(facts, "notes", ()):
         tell(f"Note: {note}")
     if as_json:

@@ -2,10 +2,17 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from hypnomark.foundation.study import Study
+
+if TYPE_CHECKING:
+    from hypnomark.params import RecordingParams
+    from hypnomark.reading.source import ReadOptions
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 Alias = Annotated[str, typer.Option(metavar="A", help="The registry alias, such as challenger.")]
@@ -42,6 +49,23 @@ Unit = Annotated[
 
 def split_channels(channels: str | None) -> tuple[str, ...] | None:
     return tuple(name.strip() for name in channels.split(",")) if channels else None
+
+
+def read_options(
+    sfreq: float | None, channels: str | None, unit: str | None, stage_codes: str | None
+) -> "tuple[RecordingParams, ReadOptions]":
+    """With the settings of the study around, if there is one."""
+    from hypnomark.params import Params, RecordingParams, load_params
+
+    found = load_params(study.params) if (study := Study.around()) else None
+    params = found if isinstance(found, RecordingParams) else Params()
+    return params, replace(
+        params.read_options,
+        sfreq=sfreq,
+        channels=split_channels(channels),
+        unit=unit,
+        stage_codes=stage_codes,
+    )
 
 
 def print_json(content: Any) -> None:

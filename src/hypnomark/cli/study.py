@@ -18,7 +18,8 @@ def init(
         str, typer.Option(metavar="P", help=f"One of {', '.join(PIPELINES)}.")
     ] = PIPELINES[0],
     sfreq: Annotated[
-        float | None, typer.Option(metavar="HZ", help="The contract's rate, instead of 500 Hz.")
+        float | None,
+        typer.Option(metavar="HZ", help="The contract's rate, instead of the files' own."),
     ] = None,
 ) -> None:
     """Make a study, and a key if there is none."""
@@ -90,11 +91,12 @@ def step(name: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")
 
 def demo() -> None:
     """Fill this study with a simulated cohort, run the pipeline and make one prediction."""
-    from hypnomark.cli.ingest import ingest
+    from hypnomark.cli import ingest
     from hypnomark.cli.predict import predict
     from hypnomark.execution.versioning import dvc
     from hypnomark.params import load_params
     from hypnomark.simulation import SHEET, Cohort, write_cohort
+    from hypnomark.studies.ingest import IngestRequest
     from hypnomark.vault import Vault
 
     study = Study.find()
@@ -114,7 +116,8 @@ def demo() -> None:
     folder = study.root / "demo"
     tell("The demo's data is simulated. It shows the pipeline, and proves nothing about blood.")
     write_cohort(folder, Cohort())
-    ingest(str(folder), labels=str(folder / SHEET))
+    # The lab's own files, which may come later, are to set the contract.
+    ingest.run(IngestRequest(folder, folder / SHEET, sets_contract=False))
     dvc(study, "repro")
     epoch = min((folder / "N2").iterdir())
     tell(f"\n$ hypnomark predict {epoch.relative_to(study.root)}")

@@ -73,7 +73,7 @@ def take_census(
             )
             for own, n in label_sets.most_common(_MOST_SETS)
         ),
-        electrode_sets=tuple(_ladder(electrode_sets)),
+        electrode_sets=tuple(ladder(electrode_sets)),
         equivalences=tuple(_equivalences(label_sets, known_as)),
         wanted=ChannelSet(channels=tuple(wanted), recordings=kept, share_kept=kept / (total or 1)),
         problems=tuple(problems),
@@ -91,7 +91,7 @@ def _kept(needed: frozenset[str], sets: Counter[frozenset[str]]) -> int:
     return sum(count for members, count in sets.items() if needed <= members)
 
 
-def _ladder(sets: Counter[frozenset[str]]) -> Iterable[ChannelSet]:
+def ladder(sets: Counter[frozenset[str]]) -> Iterable[ChannelSet]:
     """Drop the rarest electrode again and again, and keep the steps that gain a recording."""
     order, before = [name for name, _ in sorted(_counts(sets).items(), key=lambda x: -x[1])], 0
     for size in range(len(order), 0, -1):

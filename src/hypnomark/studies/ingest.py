@@ -10,6 +10,7 @@ from pathlib import Path
 from hypnomark.errors import InputError
 from hypnomark.execution.lock import exclusive
 from hypnomark.execution.versioning import track_data
+from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import progress
 from hypnomark.foundation.study import Study
 from hypnomark.params import Params, RecordingParams, StagingParams
@@ -23,6 +24,7 @@ from hypnomark.reading.scoring.align import in_stage
 from hypnomark.reading.source import ReadOptions
 from hypnomark.reading.stages import parse_stage
 from hypnomark.studies.columns import column_named, described, to_store
+from hypnomark.studies.first_contract import Choice, choose, headers_of, undecided
 from hypnomark.studies.inspection import too_short
 from hypnomark.studies.sources import BIDS_SHEET, Sources, find_sources
 from hypnomark.validation import admit
@@ -43,6 +45,7 @@ class IngestRequest:
     targets: tuple[str, ...] = ()
     reassign: bool = False
     dry_run: bool = False
+    sets_contract: bool = True
 
     def read_options(self, params: RecordingParams) -> ReadOptions:
         return replace(
@@ -61,6 +64,8 @@ class IngestSummary:
     notes: dict[str, list[str]] = field(default_factory=dict)
     """Note -> the files that it is about."""
     refusals: list[str] = field(default_factory=list)
+    contract: str = ""
+    """What it was set to, if this ingest set it."""
     holdings: str = ""
     """What the whole study now holds, in a sentence."""
     without_labels: list[str] = field(default_factory=list)
@@ -87,7 +92,13 @@ def ingest(study: Study, params: RecordingParams, request: IngestRequest) -> Ing
             results = intake.without_withdrawn(results)
             intake.add_labels(results)
             summary.note(results.name, results.notes)
+        choice = _first_contract(study, params, sources, intake, request)
+        params = choice.params if choice else params
         names = _add_recordings(sources, intake, params, stager, request, summary)
+        if choice and names:
+            summary.contract = choice.message
+            if not request.dry_run:
+                atomic.write(study.params, choice.text)
     if isinstance(params, Params):
         _match(intake, names, results, summary)
         stored = intake.labels
@@ -130,6 +141,16 @@ def opened(study: Study, sources: Sources, request: IngestRequest) -> Iterator[I
         intake.commit(simulated=simulated)
         if not request.dry_run:
             track_data(study)
+
+
+def _first_contract(
+    study: Study, params: RecordingParams, sources: Sources, intake: Intake, request: IngestRequest
+) -> Choice | None:
+    if not (isinstance(params, Params) and request.sets_contract and (keys := undecided(study))):
+        return None
+    stored = [entry.channels for entry in intake.catalog.entries]
+    given = headers_of(sources.recordings, request.read_options(params))
+    return choose(study, params.contract, keys, stored or given)
 
 
 def _refuse_unfetched(study: Study) -> None:

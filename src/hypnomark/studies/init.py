@@ -10,6 +10,7 @@ from hypnomark.foundation import atomic
 from hypnomark.foundation.installation import template
 from hypnomark.foundation.study import Study
 from hypnomark.steps import PIPELINES
+from hypnomark.studies.yaml_merge import with_values
 
 WORKFLOW = ".github/workflows/retrain.yml"
 _HOUSEKEEPING = {
@@ -61,6 +62,10 @@ def study_files(pipeline: str) -> dict[str, str]:
     """A new study's, by their path in it."""
     home = "" if pipeline == PIPELINES[0] else f"pipelines/{pipeline}/"
     files = {name: template(home + name) for name in ("dvc.yaml", "params.yaml")}
+    if not home:  # A checkout is a study itself, and its own contract is no default for others.
+        files["params.yaml"] = with_values(
+            files["params.yaml"], {("contract", key): "auto" for key in ("electrodes", "sfreq")}
+        )
     return files | {WORKFLOW: template(WORKFLOW)} | _HOUSEKEEPING
 
 

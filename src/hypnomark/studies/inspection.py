@@ -55,14 +55,17 @@ class TableFacts(Record):
 Facts = RecordingFacts | HypnogramFacts | TableFacts | Census
 
 
-def inspect(path: Path, contract: Contract, options: ReadOptions) -> Facts:
+def inspect(
+    path: Path, contract: Contract, options: ReadOptions, *, own_electrodes: bool = False
+) -> Facts:
+    """With `own_electrodes`, a recording is judged as if it had set the contract."""
     if path.is_dir():
         return _census(path, contract, options)
     kind = kind_of(path)
     if kind == "hypnogram":
         scoring = read_scoring(path, options.stage_codes)
         return HypnogramFacts(stages=scoring.stages, notes=scoring.notes)
-    return _table(path) if kind == "table" else _recording(path, contract, options)
+    return _table(path) if kind == "table" else _recording(path, contract, options, own_electrodes)
 
 
 def _table(path: Path) -> TableFacts:
@@ -85,14 +88,20 @@ def _table(path: Path) -> TableFacts:
     return TableFacts(columns=results.columns, values=values, visits=visits, notes=results.notes)
 
 
-def _recording(path: Path, contract: Contract, options: ReadOptions) -> RecordingFacts:
+def _recording(
+    path: Path, contract: Contract, options: ReadOptions, own_electrodes: bool
+) -> RecordingFacts:
     problems = []
     try:
         recording = read_recording(path, options)
     except InputError as about_scoring:
         recording = read_recording(path, options, scored=False)
         problems.append(str(about_scoring))
-    notes = list(recording.notes)
+    notes, found = list(recording.notes), tuple(x for x in ELECTRODES if x in recording.electrodes)
+    if own_electrodes and found:
+        rate = min(recording.channels[k].sfreq for k in recording.electrodes.values())
+        own = {"electrodes": found, "sfreq": max(rate, contract.min_sfreq)}
+        contract = contract.model_copy(update=own)
     try:
         notes += admit(contract.view(recording), contract)
     except InputError as refusal:
@@ -107,7 +116,7 @@ def _recording(path: Path, contract: Contract, options: ReadOptions) -> Recordin
     return RecordingFacts(
         sfreq=Counter(c.sfreq for c in eeg or recording.channels).most_common(1)[0][0],
         seconds=round(recording.seconds, 6),
-        channels=tuple(name for name in ELECTRODES if name in recording.electrodes),
+        channels=found,
         mapping={channel.label: str(channel.electrode) for channel in eeg},
         other_channels=tuple(c.label for c in recording.channels if not c.electrode),
         stages=recording.hypnogram.stages if recording.hypnogram else None,

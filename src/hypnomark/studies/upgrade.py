@@ -21,6 +21,7 @@ from hypnomark.foundation.study import Study
 from hypnomark.params import AnyParams, load_params, parse_params
 from hypnomark.studies.init import WORKFLOW, study_files
 from hypnomark.studies.yaml_merge import Merge, load, with_values
+from hypnomark.validation.contract import AUTO
 
 _RELEASED = Path(__file__).with_name("released")
 
@@ -80,7 +81,8 @@ def _with_every_key(text: str, template: str, params: AnyParams, done: Upgraded)
     unstated, values = type(params)().model_dump(mode="json"), {}
     for key in _keys(params):
         value, newer = _at(own, *key), _at(new, *key)
-        if newer not in (value, _at(unstated, *key)) and key[-1] in _at(new, *key[:-1]):
+        usual = (value, _at(unstated, *key), *[AUTO] * (key[0] == "contract"))
+        if newer not in usual and key[-1] in _at(new, *key[:-1]):
             done.newer_defaults[".".join(key)] = json.dumps(value), json.dumps(newer)
         if key[-1] in (_at(given, *key[:-1]) or ()):
             values[key] = _at(given, *key)

@@ -115,13 +115,20 @@ def with_values(text: str, values: Mapping[tuple[str, ...], Any]) -> str:
         inner = {key[1:]: value for key, value in values.items() if key[0] == entry.key}
         if () in inner and inner[()] != entry.data:
             comment = _COMMENT.search(own[0])
-            line = f"{' ' * entry.column}{entry.key}: {json.dumps(inner[()], ensure_ascii=False)}"
+            line = f"{' ' * entry.column}{entry.key}: {_in_one_line(inner[()])}"
             own = [f"{line}  {comment[1]}" if comment else line]
         elif inner and () not in inner:
             head, *body = _as_block(entry).lines
             own = [head, *with_values("\n".join(body), inner).splitlines()]
         lines += entry.lead + own
     return "\n".join([*lines, *rest]) + "\n"
+
+
+def _in_one_line(value: Any) -> str:
+    """Words need no quotes, unless they would then be read as something else."""
+    quoted = json.dumps(value, ensure_ascii=False)
+    bare = re.sub(r'"([A-Za-z]\w*)"', r"\1", quoted)
+    return bare if load(bare) == load(quoted) else quoted
 
 
 def _entries(lines: list[str]) -> tuple[list[_Entry], list[str]]:

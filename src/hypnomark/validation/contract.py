@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 from pydantic import Field, field_validator, model_validator
 
@@ -11,6 +12,9 @@ from hypnomark.foundation.schema import Settings
 from hypnomark.reading.electrodes import ELECTRODES, site
 from hypnomark.reading.recording import Recording
 
+AUTO = "auto"
+FROM_THE_FILES = ("electrodes", "sfreq")
+"""The keys that may be `auto`, which the first ingest replaces."""
 _OPTIONAL_LIMITS = {
     "channel_ratio": "a bad channel is over {:g} times larger or smaller than the others",
     "peak_ratio": "an artefact is over {:g} times the EEG's usual amplitude",
@@ -44,7 +48,7 @@ def known_site(name: str) -> str:
 
 
 class Contract(Settings):
-    electrodes: tuple[str, ...] = Field(ELECTRODES, min_length=2)
+    electrodes: tuple[str, ...] = Field(ELECTRODES, min_length=1)
     sfreq: float = Field(500.0, gt=0)
     min_sfreq: float = Field(100.0, gt=0)
     epoch_seconds: float = Field(30.0, gt=0)
@@ -54,6 +58,13 @@ class Contract(Settings):
     max_peak_ratio: float | None = Field(30.0, gt=1)
     max_microvolts: float | None = Field(None, gt=0)
     strict: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_until_chosen(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return {k: x for k, x in given.items() if not (k in FROM_THE_FILES and x == AUTO)}
 
     @field_validator("electrodes")
     @classmethod
