@@ -16,6 +16,7 @@ from hypnomark.cli import (
     evaluate,
     ingest,
     inspect,
+    measure,
     models,
     operations,
     plan,
@@ -33,7 +34,7 @@ _TASKS: dict[str, tuple[Callable[..., None], ...]] = {
         models.models, evaluate.evaluate, models.promote, models.rollback, models.unpin, models.ui,
     ),
     "Use models": (predict.predict, predict.serve, operations.bundle),
-    "Stage sleep": (staging.hypnogram, staging.forecast, staging.lucid),
+    "Read sleep": (staging.hypnogram, measure.measure, staging.forecast, staging.lucid),
     "Keep a study going": (operations.retrain, study.upgrade, study.step),
     "Look after its data": (
         operations.verify, operations.rotate_key, operations.withdraw, operations.export_table,
