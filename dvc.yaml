@@ -22,7 +22,7 @@ stages:
       - metrics/validation.json: {cache: false}
 
   features:
-    desc: Connectivity matrices of every epoch that passed
+    desc: Connectivity matrices of every epoch that passed, and sleep measures of every night
     cmd: hypnomark step features
     params: [contract, cleaning, features]
     deps:
@@ -33,7 +33,7 @@ stages:
       - build/features: {persist: true}
 
   train:
-    desc: A CNN for each target and sleep stage, scored on people it has not seen
+    desc: A CNN for each target and sleep stage and a model of the night, scored on people it has not seen
     cmd: hypnomark step train
     params: [contract, cleaning, features, targets, train, evaluation]
     deps:

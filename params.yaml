@@ -11,8 +11,9 @@ staging:  # of a recording of an hour or more that has no scoring; ingest again 
   study: null  # a staging study whose champion to use, as in ../staging; null is the default stager
 
 contract:  # what every epoch must be, in training and in prediction
-  electrodes: [Fp1, Fp2, F3, F4, F7, F8, Fz, C3, C4, Cz, T3, T4, T5, T6, P3, P4, Pz, O1, O2]
-  sfreq: 500  # Hz; other rates are resampled to it
+  # The first ingest replaces `auto` with what most of its recordings share.
+  electrodes: auto  # 10-20 sites, as in [F3, F4, C3, C4, O1, O2]
+  sfreq: auto  # Hz; other rates are resampled to it
   min_sfreq: 100  # Hz; slower recordings are refused. At least twice the highest band
   epoch_seconds: 30
   max_flat_seconds: 2  # the longest stretch without any change in a channel
@@ -43,6 +44,7 @@ features:
   # coh, coh2, imcoh, wpli, pdc, lc, psd, se, tangent, or another method of mne-connectivity
   sets:  # the network's input. With several, each fold chooses among its training people
     coherence: [coh]  # a plane per band; or "coh:alpha"; or "coh:delta/coh:beta" as two triangles
+  measures: [spectra, spindles, slow_waves, coupling, architecture]  # for the night's model
 
 targets:
   columns: null  # columns of the results sheet, as in [GLU, CPK]; null is all
@@ -54,6 +56,7 @@ train:
   stages: null  # as in [N2, N3]; null is every stage found
   pool_stages: false  # true trains one model on all stages together
   joint_targets: false  # true trains one network for all targets
+  night: true  # also one model a night: the networks averaged with linear models of the measures
   max_epochs_per_person: null  # per stage, drawn at random; people weigh equally either way
   network:
     architecture: row_column  # or reference

@@ -18,16 +18,23 @@ from hypnomark.evidence import Evidence
 from hypnomark.execution.verdicts import Candidate, examined, judged
 from hypnomark.execution.workers import run_all
 from hypnomark.export.ensemble import Ensemble
-from hypnomark.features import stack
+from hypnomark.features import COVARIANCE, stack
 from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.installation import template
+from hypnomark.night.summary import Summariser, Summary
 from hypnomark.params import Params
 from hypnomark.preparation import epoch_matrices
 from hypnomark.reading import read_recording, read_results
 from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.reading.epochs import Epoch, cut_epochs
+from hypnomark.reading.recording import Recording
 from hypnomark.reading.results import Column, Value
 from hypnomark.reading.source import ReadOptions
+from hypnomark.reading.stages import UNKNOWN, Hypnogram
 from hypnomark.simulation import SFREQ, STAGES, Cohort
+from hypnomark.studies.yaml_merge import load
+from hypnomark.training.night.job import run_night
+from hypnomark.training.night.plan import Network, plan_nights
 from hypnomark.training.plan import Dataset, plan_sweep
 from hypnomark.training.records import TrainedModel
 from hypnomark.training.sweep import Job, run_job
@@ -35,7 +42,9 @@ from hypnomark.validation import measure
 from hypnomark.vault import LabelRow
 
 ADHD_COLUMNS = "Fp1,Fp2,F3,F4,C3,C4,P3,P4,O1,O2,F7,F8,T7,T8,P7,P8,Fz,Cz,Pz"
-Visit = tuple[int, Mapping[str, Value], Iterable[Epoch]]
+Recorded = tuple[Iterable[Epoch], Hypnogram | None, bool]
+"""A recording's epochs, its scoring, and whether its gain is known."""
+Visit = tuple[int, Mapping[str, Value], Iterable[Recorded]]
 """A person's number, their results and their EEG."""
 
 
@@ -47,52 +56,64 @@ def public_data() -> Path:
 
 def real(name: str, params: Params, *, by_file: bool = False) -> Dataset:
     """`adhd` or `arithmetic`. With `by_file`, each of a person's files is a visit."""
-    folder, contract = public_data() / name, params.contract
+    folder = public_data() / name
     results = read_results(next(folder.glob("*.csv")))
     options = ReadOptions(128, tuple(ADHD_COLUMNS.split(","))) if name == "adhd" else ReadOptions()
 
-    def epochs(paths: Sequence[Path]) -> Iterator[Epoch]:
-        for path in paths:
-            recording = read_recording(path, options)
-            yield from cut_epochs(recording, contract.electrodes, contract.epoch_seconds)
-
     files = [sorted(folder.glob(f"{row.participant}[._]*")) for row in results.rows]
     visits = (
-        (k, row.values, epochs(paths))
+        (k, row.values, [as_recorded(read_recording(x, options), params) for x in paths])
         for k, (row, own) in enumerate(zip(results.rows, files, strict=True))
         for paths in ([[path] for path in own] if by_file else [own])
     )
-    return _dataset(visits, params)
+    return dataset(visits, params)
 
 
 def simulated(cohort: Cohort, params: Params, stages: Sequence[str] = STAGES) -> Dataset:
-    def epochs(index: int, visit: int) -> Iterator[Epoch]:
+    def epochs(index: int, visit: int) -> Iterator[Recorded]:
+        """Each is a file of its own, as `hypnomark simulate` writes them."""
         for stage in stages:
             for samples in cohort.epochs_of(cohort.people[index], stage, visit):
                 signals = dict(zip(ELECTRODES, samples, strict=True))
-                yield Epoch(0, 30, stage, signals, dict.fromkeys(ELECTRODES, SFREQ))
+                yield [Epoch(0, 30, stage, signals, dict.fromkeys(ELECTRODES, SFREQ))], None, False
 
     visits = (
         (person.index, {**person.covariates, **markers}, epochs(person.index, visit))
         for person in cohort.people
         for visit, markers in enumerate(person.visits)
     )
-    return _dataset(visits, params)
+    return dataset(visits, params)
 
 
-def _dataset(visits: Iterable[Visit], params: Params) -> Dataset:
+def dataset(visits: Iterable[Visit], params: Params) -> Dataset:
     rows: list[dict[str, Floats]] = []
-    stages, owners, labels, people = [], [], [], []
-    for person, values, epochs in visits:
-        kept = [e for e in epochs if not params.contract.broken_rules(measure(e, len(e.signals)))]
-        rows += [epoch_matrices(e, params.contract, params.cleaning, params.features) for e in kept]
-        stages += [epoch.stage for epoch in kept]
-        owners += [len(labels)] * len(kept)
-        labels += [values] * bool(kept)
-        people += [person] * bool(kept)
+    stages, owners, labels, people, summaries = [], [], [], [], []
+    settings = (params.contract, params.cleaning, params.features)
+    for person, values, recordings in visits:
+        parts = []
+        for epochs, scoring, known_gain in recordings:
+            night = Summariser(params.features.measures)
+            for epoch in epochs:
+                facts = measure(epoch, len(epoch.signals))
+                if epoch.stage != UNKNOWN and not params.contract.broken_rules(facts):
+                    rows.append(epoch_matrices(epoch, *settings, covariance=True))
+                    night.add(epoch, rows[-1].pop(COVARIANCE))
+                    stages.append(epoch.stage)
+                    owners.append(len(labels))
+            parts.append(night.finish(scoring, known_gain=known_gain))
+        if (summary := Summary.of_visit(parts)).epochs:
+            summaries.append(summary)
+            labels.append(values)
+            people.append(person)
     matrices = {name: np.stack([row[name] for row in rows]) for name in rows[0]}
-    results = {name: [row[name] for row in labels] for name in labels[0]}
-    return Dataset(matrices, np.array(stages), np.array(owners), visits_of(results, people))
+    results = visits_of({name: [row[name] for row in labels] for name in labels[0]}, people)
+    return Dataset(matrices, np.array(stages), np.array(owners), results, summaries)
+
+
+def as_recorded(recording: Recording, params: Params) -> Recorded:
+    contract = params.contract
+    epochs = cut_epochs(recording, contract.electrodes, contract.epoch_seconds)
+    return epochs, recording.hypnogram, recording.known_gain
 
 
 def visits_of(results: Mapping[str, Sequence[Any]], people: Sequence[int]) -> Visits:
@@ -124,6 +145,7 @@ def of_visits(data: Dataset, visits: Sequence[int]) -> Dataset:
         visits_of(
             {k: [r.values[k] for r in rows] for k in rows[0].values}, data.person_of_visit[visits]
         ),
+        [data.summaries[k] for k in visits],
     )
 
 
@@ -131,38 +153,47 @@ def with_params(**sections: Any) -> Params:
     return Params.model_validate(sections)
 
 
+def as_in_a_new_study(**sections: Any) -> Params:
+    """The schema's own defaults are those of release 0.1.0, which has no night's model."""
+    given = load(template("params.yaml"))
+    return Params.model_validate(given | {k: given[k] | own for k, own in sections.items()})
+
+
 def jobs_of(data: Dataset, p: Params) -> list[Job]:
     targets = [question.target for question in questions_of(data.visits, p.targets).asked]
     return plan_sweep(data, targets, p.contract, p.features, p.train, p.evaluation)[0]
 
 
-def sweep(data: Dataset, params: Params) -> list[TrainedModel]:
+def sweep(data: Dataset, p: Params) -> list[TrainedModel]:
     """What the train stage does, without files."""
-    jobs, settings = jobs_of(data, params), params.evaluation
+    jobs, asked = jobs_of(data, p), questions_of(data.visits, p.targets).asked
     done = run_all(lambda job: list(run_job(job)), jobs, "Training models")
     trained = [
-        (job, model, model.record.recipe)
+        (model, job.visits_of(model.record.recipe.name))
         for job, own in zip(jobs, done, strict=True)
         for model in own
     ]
-    tested = examined(
-        questions_of(data.visits, params.targets).asked,
-        {
-            r.name: Candidate.of(r.target, r.stage, r.evidence, job.visits_of(r.name), model.arrays)
-            for job, model, r in trained
-        },
-        settings.permutations,
-    )
-    evidence = judged(tested, settings.max_q)
-    return [
-        replace(
-            model,
-            record=model.record.model_copy(
-                update={"recipe": recipe.model_copy(update={"evidence": evidence[recipe.name]})}
-            ),
-        )
-        for _, model, recipe in trained
-    ]
+    networks = {
+        x.record.recipe.name: Network(x.record.recipe, visits, x.arrays["raw"], x.arrays["cells"])
+        for x, visits in trained
+    }
+    settings = (p.contract, p.features, p.train, p.evaluation)
+    nights = plan_nights(data, [question.target for question in asked], networks, *settings)
+    done = run_all(run_night, nights, "Training the nights' models")
+    trained += [(model, night.visits) for model, night in zip(done, nights, strict=True)]
+    candidates = {
+        r.name: Candidate.of(r.target, r.stage, r.evidence, visits, model.arrays)
+        for model, visits in trained
+        for r in [model.record.recipe]
+    }
+    evidence = judged(examined(asked, candidates, p.evaluation.permutations), p.evaluation.max_q)
+
+    def with_verdict(model: TrainedModel) -> TrainedModel:
+        recipe = model.record.recipe
+        recipe = recipe.model_copy(update={"evidence": evidence[recipe.name]})
+        return replace(model, record=model.record.model_copy(update={"recipe": recipe}))
+
+    return [with_verdict(model) for model, _ in trained]
 
 
 def evidence_of(data: Dataset, params: Params) -> list[Evidence]:

@@ -1,7 +1,7 @@
 """A real effect: ADHD from waking EEG, scored per person."""
 
 import numpy as np
-from cohorts import print_table, real, sweep, with_params
+from cohorts import as_in_a_new_study, chosen_parts, print_table, real, sweep, with_params
 
 SEEDS = range(3)
 REFERENCE = {
@@ -15,7 +15,7 @@ REFERENCE = {
     "passes": 15,
 }
 CONFIGURATIONS = {
-    "Default: row-and-column CNN, coherence": {},
+    "The default network: row-and-column CNN, coherence": {},
     "The same on tangent covariance": {"features": {"sets": {"tangent": ["tangent"]}}},
     "The same on both": {"features": {"sets": {"both": ["coh", "tangent"]}}},
     "Reference CNN, alpha coherence, one repeat": {
@@ -26,7 +26,18 @@ CONFIGURATIONS = {
 }
 
 
-def main() -> None:
+def night() -> None:
+    """With a new study's defaults, at the files' own rate."""
+    settings = [as_in_a_new_study(contract={"sfreq": 128}, train={"seed": s}) for s in SEEDS]
+    data = real("adhd", settings[0])
+    levels = [sweep(data, own)[-1].record.recipe.evidence.level for own in settings]
+    rows = [("The night's model", *(f"{level.per_person.auc:.3f}" for level in levels))]
+    for part in list(levels[0].baselines)[1:]:
+        rows.append((f"Its {part} alone", *(f"{x.baselines[part].auc:.3f}" for x in levels)))
+    print_table(["AUC", *(f"Seed {seed}" for seed in SEEDS)], rows)
+
+
+def networks() -> None:
     rows = []
     for name, sections in CONFIGURATIONS.items():
         data = real("adhd", with_params(**sections))
@@ -47,4 +58,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    chosen_parts(night, networks)

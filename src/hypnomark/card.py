@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from hypnomark.evidence import Evidence, FrozenScores
+from hypnomark.evidence import Carrier, Evidence, FrozenScores
 from hypnomark.readout.answer import COVERAGE
 from hypnomark.recipe import NOTICE, AnyRecipe, Recipe, StagerRecipe, TableRecipe
 
@@ -124,6 +124,28 @@ def cautions(recipe: AnyRecipe) -> list[str]:
     return notes
 
 
+def direction(target: str, carrier: Carrier) -> str:
+    if carrier.more_means is None:
+        return "a pattern"
+    is_number = carrier.more_means in ("higher", "lower")
+    return f"more goes with {carrier.more_means}{f' {target}' * is_number}"
+
+
+def explained(recipe: AnyRecipe) -> list[str]:
+    """What a night's answer rests on or, where nothing was found, what was examined."""
+    evidence, explanation = recipe.evidence, recipe.evidence.explanation
+    if explanation is None:
+        return []
+    if evidence.outcome == "nothing":
+        return [f"Examined: {listed(explanation.examined)}."]
+    named = [
+        f"{x.measure} ({direction(recipe.target, x)}; {x.share:.0%} of the answer, and among the "
+        f"first three in {x.stability:.0%} of folds)"
+        for x in explanation.carriers[:3]
+    ]
+    return [f"It rests on {listed(named)}."] * bool(named)
+
+
 def _purpose(recipe: AnyRecipe) -> list[str]:
     classes = ", ".join(recipe.classes)
     if not isinstance(recipe, StagerRecipe) and recipe.edges:
@@ -133,6 +155,11 @@ def _purpose(recipe: AnyRecipe) -> list[str]:
         reads = f"{recipe.input} of the leads {' '.join(recipe.leads)}"
     elif isinstance(recipe, TableRecipe):
         reads = f"a row of {len({feature.column for feature in recipe.inputs})} named columns"
+    elif recipe.night:
+        reads = (
+            f"a night's {listed(recipe.night.stages)} epochs, from "
+            f"{' '.join(recipe.contract.electrodes)}"
+        )
     else:
         contract = recipe.contract
         reads = (
@@ -186,6 +213,7 @@ def model_card(
             f"**Value**: R² {scores.r2:.2f} (baselines: {rivals}), Spearman {scores.spearman:.2f}, "
             f"MAE {scores.mae:.3g}{unit}." + f" {COVERAGE:.0%} interval {width}." * bool(radius)
         )
+    lines += [f"**Measures**: {text}" for text in explained(recipe)]
     if evidence.covariates and evidence.p_unadjusted is not None:
         lines.append(
             f"**Covariates**: given {listed(evidence.covariates)}, "

@@ -67,6 +67,8 @@ class Test(Record):
     """Of those answers with the target, once the covariates are taken out of both."""
     r2: float = 0.0
     """Of people's means, or of the changes around them."""
+    whole_night: bool = False
+    """Such a model reads all that `target_p` tests, so no stage was picked for it."""
 
 
 class Change(Record):
@@ -78,6 +80,26 @@ class Change(Record):
     """What the visit's order alone reaches, with no EEG."""
     p_beyond_order: float
     """Whether the EEG adds to the order. It is reported, and decides nothing."""
+
+
+class Carrier(Record):
+    """A measure that a night's answer rests on."""
+
+    measure: str
+    beside: tuple[str, ...] = ()
+    """Measures of the same events, whose part is counted in `share`."""
+    share: float
+    """Of the covariance between held-out answers and the truth."""
+    more_means: str | None
+    """`higher`, `lower` or a class. None for a pattern, which has no one direction."""
+    stability: float
+    """The share of folds in which it was among the first three, in that direction."""
+
+
+class Explanation(Record):
+    carriers: tuple[Carrier, ...]
+    """The largest first. Empty if the held-out answers do not follow the truth."""
+    examined: tuple[str, ...]
 
 
 Effect = Literal["between", "within", "both"]
@@ -108,6 +130,8 @@ class Evidence(Record):
     effect: Effect | None = None
     """Where it passed: between people, within them, or both."""
     change: Change | None = None
+    explanation: Explanation | None = None
+    """Of a night's model."""
     question: str = ""
     """A keyed digest of the people, data and what was asked. Scores compare only within one."""
     revoked: str = ""

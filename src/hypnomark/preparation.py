@@ -15,11 +15,14 @@ def epoch_matrices(
     cleaning: CleaningSettings,
     features: FeatureSettings,
     projection: Floats | None = None,
+    *,
+    covariance: bool = False,
 ) -> dict[str, Floats]:
     """`feature:band` -> (electrodes, electrodes), for an epoch that keeps the contract."""
     samples = conform(epoch, contract)
     samples = clean(samples, contract.sfreq, contract.electrodes, cleaning, projection)
-    return extract(samples, contract.sfreq, features)
+    bands = [*features.bands_within(contract.min_sfreq).values()] if covariance else []
+    return extract(samples, contract.sfreq, features, bands)
 
 
 def artefact_projection(

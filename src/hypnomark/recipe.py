@@ -10,6 +10,9 @@ An exported model is a folder:
                   a logit per class and then, for a numeric target, the value in its unit
     saliency.onnx `images` -> `gradient` (epochs, outputs, planes, electrodes, electrodes)
 
+A night's model has all but saliency.onnx. Its model.onnx goes from `night.columns` to class logits
+or to the value, and each of its networks lies beside it, as in N2.recipe.json and N2.model.onnx.
+
 A screening model has all but saliency.onnx, and a stager the first two. Their model.onnx goes from
 `inputs` to class logits, or to the value.
 """
@@ -26,7 +29,7 @@ from hypnomark.foundation.schema import Record
 from hypnomark.readout.answer import Readout
 from hypnomark.validation import Contract
 
-FORMAT = 2
+FORMAT = 3
 RECIPE_FILE = "recipe.json"
 TRAINING_FILE = "training.json"
 MODEL_FILE = "model.onnx"
@@ -44,7 +47,7 @@ class BaseRecipe(Record):
     """In the registry: `GLU-N2`."""
     target: str
     stage: str
-    """A sleep stage, `unscored` or `all`."""
+    """A sleep stage, `unscored`, `all` or `night`."""
     classes: tuple[str, ...]
     architecture: str
     evidence: Evidence
@@ -57,6 +60,23 @@ class BaseRecipe(Record):
         return recipe
 
 
+class NightReading(Record):
+    """What a night's model reads, and the least that it answers from."""
+
+    stages: tuple[str, ...]
+    bands: tuple[str, ...]
+    """Of the covariance."""
+    measures: tuple[str, ...]
+    known_gain: bool
+    """Whether most training nights were in true microvolts. Otherwise each is scaled alike."""
+    networks: tuple[str, ...] = ()
+    """Their stages."""
+    least_stages: int = 1
+    least_epochs: int = 1
+    never_missing: tuple[str, ...] = ()
+    """The stages that every training night had."""
+
+
 class Recipe(BaseRecipe, Readout):
     kind: Literal["marker"] = "marker"
     contract: Contract
@@ -64,6 +84,7 @@ class Recipe(BaseRecipe, Readout):
     cleaning: CleaningSettings = CleaningSettings()
     features: FeatureSettings
     feature_set: str
+    night: NightReading | None = None
 
 
 class StagerRecipe(BaseRecipe):

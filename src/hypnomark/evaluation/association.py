@@ -20,15 +20,17 @@ _WHITENING_PENALTY = 4
 _SHARPNESS = 0.35
 
 
-def association_p(stages: Sequence[Floats], shuffled: Floats) -> tuple[float, list[float]]:
-    """One p-value over all the stages, and one for each.
+def association_p(
+    stages: Sequence[Floats], shuffled: Floats, others: Sequence[Floats] = ()
+) -> tuple[float, list[float]]:
+    """One p-value over all the stages and the `others`, and one for each stage.
 
-    Each stage is (rows, cells), and `shuffled` (columns, shuffles, rows), all of unit length. The
-    first p-value also looks at the stages' mean, which finds an effect too weak for any one.
+    Each is (rows, cells), and `shuffled` (columns, shuffles, rows), all of unit length. The first
+    p-value also looks at the stages' mean, which finds an effect too weak for any one.
     """
     blocks = [*stages, unit_columns(sum(stages[1:], stages[0]))] if stages[1:] else stages
-    ranks = [rankdata(_statistics(cells, shuffled), axis=0) for cells in blocks]
-    return _best_of(np.hstack(ranks)), [_best_of(own) for own in ranks[: len(stages)]]
+    found = [_statistics(cells, shuffled) for cells in (*blocks, *others)]
+    return _best_of(np.hstack(found)), [_best_of(own) for own in found[: len(stages)]]
 
 
 def agreement_p(predicted: Floats, shuffled: Floats) -> float:
@@ -36,9 +38,15 @@ def agreement_p(predicted: Floats, shuffled: Floats) -> float:
     return p_value(np.einsum("csr,rc->s", shuffled, predicted))
 
 
-def _best_of(ranks: Floats) -> float:
-    """The most extreme of several statistics, against the most extreme of each shuffle."""
-    return p_value(ranks.max(axis=1) + ranks.mean(axis=1) / (2 * len(ranks)), tolerance=0)
+def _best_of(statistics: Floats) -> float:
+    """The most extreme of several statistics, against the most extreme of each shuffle.
+
+    Each statistic ranks some shuffle first. Their sizes part those ties, or no effect could reach
+    a p-value under the number of statistics over the number of shuffles.
+    """
+    sizes = (statistics - statistics.mean(axis=0)) / (statistics.std(axis=0) + 1e-30)
+    ties = rankdata(sizes.max(axis=1)) / (2 * len(sizes) + 1)
+    return p_value(rankdata(statistics, axis=0).max(axis=1) + ties, tolerance=0)
 
 
 def _statistics(cells: Floats, shuffled: Floats) -> Floats:

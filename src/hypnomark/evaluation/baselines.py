@@ -10,7 +10,7 @@ from hypnomark.evaluation.ridge import ridge
 from hypnomark.evaluation.sample import HeldOut, Target, balance, equal_shares
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
 
-_LOGIT_GAIN = 4
+LOGIT_GAIN = 4
 """From a fitted indicator to roughly a logit. Calibration does the rest."""
 
 
@@ -31,7 +31,7 @@ def linear(
         x, scale = scaled(index, train), target.of_visits(np.flatnonzero(train)).scale
         goals: Floats
         if target.values is None:
-            goals = _LOGIT_GAIN * np.eye(len(target.classes))[target.levels[train]]
+            goals = LOGIT_GAIN * np.eye(len(target.classes))[target.levels[train]]
             emphasis = balance(target.levels[train], weights[train])
         else:
             goals, emphasis = scale.forward(target.values[train])[:, None], weights[train]

@@ -27,9 +27,16 @@ class Attempt:
     visits: Integers
     """Their places among the question's, rising."""
     cells: Floats
-    """Its EEG features, the same columns for every model of a target."""
+    """Its EEG features, the same columns for every stage's model of a target."""
     predicted: Floats
     lift: Floats
+    parts: Integers | None = None
+    """For the night's model, which family each of its cells belongs to."""
+
+    @property
+    def blocks(self) -> list[Floats]:
+        parts = self.parts
+        return [] if parts is None else [self.cells[:, parts == k] for k in np.unique(parts)]
 
 
 def examine(
@@ -95,17 +102,20 @@ def run_tests(
             continue
         shuffled = contrast.shuffled(truth, permutations, rng)
         overall, by_stage = association_p(
-            [contrast.residuals(attempt.visits, attempt.cells) for attempt in attempts], shuffled
+            [contrast.residuals(x.visits, x.cells) for x in attempts if x.parts is None],
+            shuffled,
+            [contrast.residuals(x.visits, block) for x in attempts for block in x.blocks],
         )
-        for attempt, own, stage_p in zip(attempts, tests, by_stage, strict=True):
+        for attempt, own in zip(attempts, tests, strict=True):
             said = contrast.residuals(attempt.visits, attempt.lift)
             own[name] = Test(
                 people=len(set(people[np.intersect1d(attempt.visits, contrast.visits)])),
                 target_p=overall,
-                stage_p=stage_p,
+                stage_p=by_stage.pop(0) if attempt.parts is None else overall,
                 model_p=agreement_p(said, shuffled),
                 correlation=float((said * truth).sum(axis=0).mean()),
                 r2=_r2(question.of_visits(attempt.visits), attempt.predicted, name),
+                whole_night=attempt.parts is not None,
             )
     return tests
 

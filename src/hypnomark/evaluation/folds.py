@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hypnomark.evaluation.sample import Target, mean_by_group
+from hypnomark.evaluation.settings import EvaluationSettings
 from hypnomark.foundation.arrays import Integers
 
 
@@ -42,3 +43,12 @@ def make_splits(
     people: Integers, classes: Integers, folds: int, rng: np.random.Generator
 ) -> list[Split]:
     return [Split(np.setdiff1d(people, test), test) for test in deal(people, classes, folds, rng)]
+
+
+def repeated_splits(
+    classes: Integers, settings: EvaluationSettings, rng: np.random.Generator
+) -> list[Split]:
+    """`classes` has one for each person."""
+    people = np.arange(len(classes))
+    folds = len(people) if settings.leave_one_out else settings.folds
+    return [x for _ in range(settings.repeats) for x in make_splits(people, classes, folds, rng)]

@@ -44,7 +44,7 @@ def verdicts(
     ]
     corrected = q_values([*overall, *dropped])
     for models, number, cost, target_q in zip(targets, is_number, costs, corrected, strict=False):
-        stage_q = {c: q_values([tests[c].stage_p for tests in models]) for c in models[0]}
+        stage_q = {c: _stage_q([tests[c] for tests in models]) for c in models[0]}
         own = []
         for k, tests in enumerate(models):
             p, q = min(max(test.stage_p, test.model_p) for test in tests.values()), {}
@@ -56,6 +56,11 @@ def verdicts(
             own.append(Verdict(min(1, len(tests) * p), min(1, *q.values()), held))
         found.append(own)
     return found
+
+
+def _stage_q(tests: Sequence[Test]) -> list[float]:
+    corrected = iter(q_values([test.stage_p for test in tests if not test.whole_night]))
+    return [test.stage_p if test.whole_night else next(corrected) for test in tests]
 
 
 def judge_sweep(

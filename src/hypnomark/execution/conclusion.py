@@ -33,7 +33,7 @@ _OF_FEATURES: Any = {
     "features": True,
     "table": True,
     "targets": {"covariates"},
-    "train": {"pool_stages", "max_epochs_per_person"},
+    "train": {"pool_stages", "max_epochs_per_person", "night"},
     "evaluation": {"split"},
 }
 

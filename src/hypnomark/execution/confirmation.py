@@ -18,7 +18,7 @@ from hypnomark.foundation.progress import progress
 from hypnomark.foundation.study import Study
 from hypnomark.params import Params, ScreeningParams
 from hypnomark.prediction import Prediction
-from hypnomark.prediction.model import Model
+from hypnomark.prediction.model import Marker
 from hypnomark.prediction.model_store import load_model
 from hypnomark.prediction.tables import TableModel
 from hypnomark.recipe import Recipe, Roster, TableRecipe, load_recipe
@@ -26,7 +26,7 @@ from hypnomark.registry import Registry, Version
 from hypnomark.registry.aliases import former_champions
 from hypnomark.vault import Vault
 
-Frozen = Model | TableModel
+Frozen = Marker | TableModel
 
 
 def confirm(
@@ -84,7 +84,7 @@ def _ask_about_recordings(
     asked = {}
     for place, row in enumerate(visits.rows):
         own = (by_person.get(vault.roster_name(row.participant)) for by_person in judges.values())
-        if models := [model for model in own if isinstance(model, Model)]:
+        if models := [model for model in own if isinstance(model, Marker)]:
             asked[place] = models
     for place in progress(asked, len(asked), "Scoring champions on newer people"):
         try:

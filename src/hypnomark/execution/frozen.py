@@ -13,7 +13,7 @@ from hypnomark.evidence import FrozenScores
 from hypnomark.prediction import Prediction
 from hypnomark.prediction.loading import Request
 from hypnomark.prediction.markers import answer_markers
-from hypnomark.prediction.model import Model
+from hypnomark.prediction.model import Marker
 from hypnomark.prediction.stagers import Stager
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.source import ReadOptions
@@ -21,7 +21,7 @@ from hypnomark.recipe import Recipe, TableRecipe
 
 
 def answer_visit(
-    recordings: Sequence[Recording], models: Sequence[Model], stager: Stager | None = None
+    recordings: Sequence[Recording], models: Sequence[Marker], stager: Stager | None = None
 ) -> dict[str, Prediction]:
     """By model. One whose stage the visit lacks gives no answer."""
     request = Request(recordings, None, None, ReadOptions())

@@ -17,6 +17,7 @@ from hypnomark.evaluation.sample import mean_by_group, renumber
 from hypnomark.evidence import Detectable, Evidence
 from hypnomark.execution.workers import run_all
 from hypnomark.foundation.arrays import Integers
+from hypnomark.reading.stages import NIGHT
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,9 @@ class Candidate:
             target,
             stage,
             scores,
-            Attempt(visits, arrays["cells"], arrays["predicted"], arrays["lift"]),
+            Attempt(
+                visits, arrays["cells"], arrays["predicted"], arrays["lift"], arrays.get("parts")
+            ),
         )
 
 
@@ -78,7 +81,7 @@ def detectable_in(
     """In the study's own features, of the marker and stage that have the most people."""
     trained = [q for q in questions if any(m.target == q.target.name for m in models.values())]
     family = {q.target.name: q for q in [q for q in trained if not q.is_covariate] or trained}
-    own = (model for model in models.values() if model.target in family)
+    own = (model for model in models.values() if model.target in family and model.stage != NIGHT)
     best = max(own, key=lambda model: (model.scores.participants, model.scores.epochs))
     question = family[best.target].of_visits(best.attempt.visits)
     known = complete(question.covariates, len(best.attempt.visits))

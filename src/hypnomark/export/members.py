@@ -1,4 +1,4 @@
-"""A stager or a screening model as one graph: imputation, scaling, each member, and their sum."""
+"""A model of rows or signals as one graph: imputation, scaling, each member, and their sum."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,7 @@ from hypnomark.export.layers import Arrays, Graph, add_layer
 from hypnomark.foundation.onnx_runtime import load_function
 from hypnomark.readout.scale import Scale
 from hypnomark.training.network import Network
-from hypnomark.training.records import ABSENT, CLIP, Member
+from hypnomark.training.records import ABSENT, Member
 
 _OPSETS = {"": 20, "ai.onnx.ml": 3}
 
@@ -68,7 +68,7 @@ def _add_member(
     add, present = graph.add, arrays["present"]
     x = add("Mul", add("Sub", "inputs", arrays["centre"]), arrays["scale"])
     x = add("Where", add("IsNaN", x), np.float32(0), x)
-    x = add("Clip", x, np.float32(-CLIP), np.float32(CLIP))
+    x = add("Clip", x, np.float32(-member.clip), np.float32(member.clip))
     for index, kind in enumerate(member.layers):
         x = add_layer(graph, x, kind, _under(arrays, f"{index}/"))
     if member.network:

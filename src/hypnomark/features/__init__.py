@@ -1,12 +1,15 @@
 """Arrays in, arrays out: from an epoch's samples to its connectivity matrices."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hypnomark.errors import InputError
-from hypnomark.features.analysis import Analysis
+from hypnomark.features.analysis import Analysis, Band
 from hypnomark.features.cleaning import CleaningSettings, clean
 from hypnomark.features.images import stack
+from hypnomark.features.kinds import tangent
 from hypnomark.features.settings import BANDS, FeatureSettings, Plane, kind_of
 from hypnomark.foundation.arrays import Floats
 
@@ -20,21 +23,28 @@ __all__ = [
     "extract",
     "stack",
 ]
+COVARIANCE = "covariance"
 
 
-def extract(epoch: Floats, sfreq: float, settings: FeatureSettings) -> dict[str, Floats]:
-    """(channels, samples) -> `feature:band` -> (channels, channels), for all that the sets need."""
+def extract(
+    epoch: Floats, sfreq: float, settings: FeatureSettings, covariance: Sequence[Band] = ()
+) -> dict[str, Floats]:
+    """(channels, samples) -> `feature:band` -> (channels, channels), for all that the sets need.
+
+    With bands for it, `COVARIANCE` comes too, as (bands, channels, channels).
+    """
     names = settings.matrices()
     bands = {name: settings.bands[name.partition(":")[2]] for name in names}
     analysis = Analysis(
-        epoch, sfreq, list(bands.values()), settings.window_seconds, settings.lag_seconds
+        epoch, sfreq, [*bands.values(), *covariance], settings.window_seconds, settings.lag_seconds
     )
     matrices: dict[str, Floats] = {}
     for kind in dict.fromkeys(map(kind_of, names)):
         own = [name for name in names if kind_of(name) == kind]
         computed = kind.compute(analysis, [bands[name] for name in own])
         matrices.update(zip(own, computed.astype(np.float32, copy=False), strict=True))
-    return {name: matrices[name] for name in names}
+    more = {COVARIANCE: tangent.by_spectra(analysis, covariance)} if covariance else {}
+    return {name: matrices[name] for name in names} | more
 
 
 def coherence(epochs: ArrayLike, sfreq: float) -> Floats:

@@ -66,13 +66,16 @@ class Analysis:
         return multitaper.tapered(self.transformed, multitaper.slepian_taps(self.window_size))
 
     @cached_property
-    def coherency(self) -> Complex:
-        """(bins, channels, channels)."""
+    def cross_spectra(self) -> Complex:
+        """(bins, channels, channels), in no particular unit."""
         spectra = self.spectra.reshape(len(self.spectra), -1, len(self.samples))
-        cross = spectra.transpose(0, 2, 1) @ spectra.conj()
+        return spectra.transpose(0, 2, 1) @ spectra.conj()
+
+    @cached_property
+    def coherency(self) -> Complex:
+        cross = self.cross_spectra
         scale = 1 / np.sqrt(np.maximum(np.diagonal(cross, axis1=1, axis2=2).real, TINY))
-        cross *= scale[:, :, None] * scale[:, None, :]
-        return cross
+        return cross * (scale[:, :, None] * scale[:, None, :])
 
     @cached_property
     def cosines(self) -> Floats:

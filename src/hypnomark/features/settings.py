@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
@@ -47,6 +47,10 @@ class FeatureSettings(Settings):
     lag_seconds: float = Field(0.02, gt=0, le=1)
     sets: dict[str, tuple[str, ...]] = Field({"coherence": ("coh",)}, min_length=1)
     """Name -> planes: `coh` (one per band), `coh:alpha`, or `coh:delta/coh:beta` (triangles)."""
+    measures: tuple[
+        Literal["spectra", "spindles", "slow_waves", "coupling", "architecture"], ...
+    ] = ()
+    """The families of sleep measures, for the night's model."""
 
     @model_validator(mode="after")
     def _check(self) -> "FeatureSettings":
@@ -85,11 +89,16 @@ class FeatureSettings(Settings):
         return tuple(dict.fromkeys(name for p in planes for name in (p.lower, p.upper)))
 
     def only(self, feature_set: str) -> "FeatureSettings":
-        return self.model_copy(update={"sets": {feature_set: self.sets[feature_set]}})
+        return self.model_copy(
+            update={"sets": {feature_set: self.sets[feature_set]}, "measures": ()}
+        )
 
     def covering(self, matrices: tuple[str, ...]) -> "FeatureSettings":
         """The same bands and windows, for just these matrices."""
         return self.model_copy(update={"sets": {"all": matrices}})
+
+    def bands_within(self, sfreq: float) -> dict[str, tuple[float, float]]:
+        return {name: band for name, band in self.bands.items() if 2 * band[1] <= sfreq}
 
     @property
     def highest_frequency(self) -> float:

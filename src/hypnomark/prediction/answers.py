@@ -53,7 +53,7 @@ class Change(Described):
 class Prediction(Described):
     target: str
     stage: str
-    """The model's: a sleep stage, `unscored` or `all`."""
+    """The model's: a sleep stage, `unscored`, `all` or `night`."""
     label: str
     probabilities: dict[str, float]
     value: float | None
@@ -89,6 +89,8 @@ class HypnogramAnswer(Described):
     statistics: SleepStatistics
     automatic: bool = True
     channel: str
+    other_channels: tuple[str, ...] = ()
+    """The eye and chin channels that were read too."""
     stager: str
     model: ModelUsed | None
     """The lab's own stager, if one answered."""

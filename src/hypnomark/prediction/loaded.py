@@ -73,6 +73,6 @@ class Loaded(Generic[R]):
             **self.used.model_dump(),
             **recipe.model_dump(include={"kind", "target", "stage", "unit", "classes", "edges"}),
             electrodes=recipe.contract.electrodes if isinstance(recipe, Recipe) else (),
-            summary=" ".join([card.verdict(recipe), *cautions]),
+            summary=" ".join([card.verdict(recipe), *cautions, *card.explained(recipe)]),
             evidence=recipe.evidence,
         )

@@ -1,32 +1,34 @@
-"""Answer from the marker models, for each target and stage."""
+"""Answer from the marker models, for each target, night and stage."""
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from hypnomark.errors import InputError, NoModelError
 from hypnomark.prediction.answers import Prediction
 from hypnomark.prediction.loading import Request, load_recordings
 from hypnomark.prediction.measuring import measure_recordings, names_of
-from hypnomark.prediction.model import Model
+from hypnomark.prediction.model import Marker, Model
+from hypnomark.prediction.night import NightModel
 from hypnomark.prediction.selection import stages_for
 from hypnomark.prediction.stagers import Stager, with_stages
 from hypnomark.reading.epochs import epoch_stages
 from hypnomark.reading.recording import Recording
-from hypnomark.reading.stages import POOLED, STAGES, UNSCORED
+from hypnomark.reading.stages import POOLED, STAGES, UNKNOWN, UNSCORED
 from hypnomark.saliency import describe
 
 
 def answer_markers(
     request: Request,
-    models: Sequence[Model],
+    models: Sequence[Marker],
     stager: Stager | None,
     warnings: list[str],
     saliency: bool,
     checkpoint: Callable[[], None],
 ) -> list[Prediction]:
     def staged(recording: Recording) -> Recording:
-        by_stage = any(model.recipe.stage in (*STAGES, POOLED) for model in models)
+        read = (x.night.stages if x.night else [x.stage] for x in (m.recipe for m in models))
+        by_stage = any(stage in (*STAGES, POOLED) for own in read for stage in own)
         return with_stages(recording, stager, checkpoint) if by_stage else recording
 
     groups = defaultdict(list)
@@ -51,15 +53,16 @@ def answer_markers(
 def _answer(
     recordings: Sequence[Recording],
     asked: str | None,
-    group: Sequence[Model],
-    rivals: Sequence[Model],
+    group: Sequence[Marker],
+    rivals: Sequence[Marker],
     warnings: list[str],
     saliency: bool,
     checkpoint: Callable[[], None],
 ) -> dict[str, Prediction]:
     """From models that share their preparation, so that each epoch is transformed once."""
     recipe = group[0].recipe
-    found = {s for r in recordings for s in epoch_stages(r, recipe.contract.epoch_seconds)}
+    counts = Counter(s for r in recordings for s in epoch_stages(r, recipe.contract.epoch_seconds))
+    found = set(counts)
     if asked:
         if asked not in found:
             raise InputError(
@@ -73,23 +76,31 @@ def _answer(
     reads = {
         model: stages
         for model in group
-        if (stages := stages_for(model.recipe.stage, found, offered[model.recipe.target]))
+        if isinstance(model, Model)
+        and (stages := stages_for(model.recipe.stage, found, offered[model.recipe.target]))
     }
-    if not reads:
+    nights = [model for model in group if isinstance(model, NightModel)]
+    nights, reasons = _able(nights, {stage: counts[stage] for stage in found})
+    if not reads and not nights:
         served = ", ".join(dict.fromkeys(model.recipe.stage for model in group))
         raise NoModelError(
             f"{names_of(recordings)}: its epochs are in {_spell(found)}, and the models are for "
-            f"{served}. Give such epochs, or ask with `--alias challenger`."
+            f"{served}. {' '.join(reasons) or 'Give such epochs.'} `--alias challenger` asks all."
         )
-    matrices = tuple(dict.fromkeys(name for model in reads for name in model.matrices))
-    wanted = frozenset().union(*reads.values())
-    measured = measure_recordings(recordings, recipe, matrices, wanted, checkpoint)
+    matrices = tuple(dict.fromkeys(x for model in (*reads, *nights) for x in model.matrices))
+    wanted = found - {UNKNOWN} if nights else frozenset().union(*reads.values())
+    views = {night.view for night in nights}
+    measured = measure_recordings(recordings, recipe, matrices, wanted, views, checkpoint)
     warnings += [note for recording in recordings for note in recording.notes] + measured.warnings
 
     alike = defaultdict(list)
     for model, stages in reads.items():
         alike[model.view, stages].append(model)
-    answered = {}
+    nights, more = _able(nights, Counter(measured.stages))
+    if more and not nights and not reads:
+        raise InputError(f"{names_of(recordings)}: {' '.join([*measured.warnings, *more])}")
+    warnings += reasons + more
+    answered = {night.name: night.predict(measured, saliency, warnings) for night in nights}
     for (_, stages), models in alike.items():
         if not (epochs := measured.of_stages(stages)):
             continue
@@ -99,6 +110,17 @@ def _answer(
             answered[model.name] = model.predict(images, maps[k] if maps else None)
             warnings += _stage_warnings(model.recipe.stage, stages)
     return answered
+
+
+def _able(
+    nights: Sequence[NightModel], epochs: Mapping[str, int]
+) -> tuple[list[NightModel], list[str]]:
+    """Those that can answer from so many epochs by stage, and why the others cannot."""
+    by_reason = defaultdict(list)
+    for night in nights:
+        by_reason[night.shortfall(epochs)].append(night)
+    able = by_reason.pop(None, [])
+    return able, [f"No answer from {listed(own)}. {why}" for why, own in by_reason.items()]
 
 
 def _stage_warnings(own: str, read: frozenset[str]) -> list[str]:
@@ -112,7 +134,7 @@ def _stage_warnings(own: str, read: frozenset[str]) -> list[str]:
     return []
 
 
-def of_stage(models: Sequence[Model], stage: str) -> list[Model]:
+def of_stage(models: Sequence[Marker], stage: str) -> list[Marker]:
     if own := [model for model in models if model.recipe.stage == stage]:
         return own
     served = dict.fromkeys(model.recipe.stage for model in models)

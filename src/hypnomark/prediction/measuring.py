@@ -2,17 +2,32 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hypnomark.errors import InputError
+from hypnomark.features import COVARIANCE
 from hypnomark.foundation.arrays import Floats
+from hypnomark.night.summary import Summariser, Summary
 from hypnomark.preparation import artefact_projection, epoch_matrices
 from hypnomark.reading.epochs import cut_epochs, epoch_stages
 from hypnomark.reading.recording import Recording
+from hypnomark.reading.stages import UNSCORED
 from hypnomark.recipe import Recipe
 from hypnomark.validation import admit, measure, worst_electrode
+
+
+@dataclass(frozen=True)
+class NightView:
+    """Equal for nights' models that can share a summary."""
+
+    families: tuple[str, ...]
+    known_gain: bool
+    unscored: bool
+
+    def stage_of(self, stage: str) -> str:
+        return UNSCORED if self.unscored else stage
 
 
 @dataclass
@@ -20,6 +35,7 @@ class Measured:
     stages: list[str] = field(default_factory=list)
     """Of each epoch that kept the contract."""
     rows: list[dict[str, Floats]] = field(default_factory=list)
+    summaries: dict[NightView, Summary] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     def of_stages(self, stages: Collection[str]) -> dict[str, Floats]:
@@ -33,13 +49,16 @@ def measure_recordings(
     recipe: Recipe,
     matrices: tuple[str, ...],
     stages: Collection[str],
+    views: Collection[NightView],
     checkpoint: Callable[[], None],
 ) -> Measured:
     """The epochs in `stages`. `checkpoint` is called before each, and may raise to end the work."""
     contract, features = recipe.contract, recipe.features.covering(matrices)
     measured, seconds = Measured(), contract.epoch_seconds
     failures: Counter[tuple[str, str]] = Counter()
+    parts: dict[NightView, list[Summary]] = {view: [] for view in views}
     for recording in recordings:
+        nights = {view: Summariser(view.families) for view in views}
         measured.warnings += admit(recording, contract)
         wanted = {k for k, s in enumerate(epoch_stages(recording, seconds)) if s in stages}
         projection = artefact_projection(recording, contract, recipe.cleaning) if wanted else None
@@ -51,9 +70,15 @@ def measure_recordings(
                 failures[rule.reason + (f" ({detail})" if detail else ""), rule.remedy] += 1
                 continue
             measured.stages.append(epoch.stage)
-            measured.rows.append(
-                epoch_matrices(epoch, contract, recipe.cleaning, features, projection)
-            )
+            settings = (contract, recipe.cleaning, features, projection)
+            measured.rows.append(epoch_matrices(epoch, *settings, covariance=bool(views)))
+            covariance = measured.rows[-1].pop(COVARIANCE, np.zeros(0))
+            for view, night in nights.items():
+                night.add(replace(epoch, stage=view.stage_of(epoch.stage)), covariance)
+        for view, night in nights.items():
+            known_gain = view.known_gain and recording.known_gain
+            parts[view].append(night.finish(recording.hypnogram, known_gain=known_gain))
+    measured.summaries = {view: Summary.of_visit(own) for view, own in parts.items()}
     if failures and not measured.rows:
         causes = " ".join(
             f"{n} set aside: {why}. {remedy}" for (why, remedy), n in failures.items()

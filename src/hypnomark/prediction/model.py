@@ -19,17 +19,32 @@ from hypnomark.saliency import Gradient, Saliency, summed_gradient
 _EXPLAINED_EPOCHS = 32
 
 
-class Model(Loaded[Recipe]):
-    def __init__(self, recipe: Recipe, folder: Path, name: str, version: int):
+class Marker(Loaded[Recipe]):
+    """A stage's model, or a night's."""
+
+    matrices: tuple[str, ...]
+
+    @cached_property
+    def preparation(self) -> str:
+        """Equal for models that can share an epoch's reading, cleaning and transforms."""
+        recipe = self.recipe
+        shared = recipe.model_dump_json(include={"contract", "rename", "cleaning"})
+        return shared + recipe.features.model_dump_json(exclude={"sets", "measures"})
+
+
+class Model(Marker):
+    def __init__(self, recipe: Recipe, folder: Path, name: str, version: int, prefix: str = ""):
+        """A night's networks have a `prefix` to their files' names."""
         super().__init__(recipe, name, version)
         with self.loading():
             self.planes = recipe.features.planes(recipe.feature_set)
-            self.inputs = Inputs.load(folder / INPUTS_FILE)
+            self.matrices = recipe.features.matrices()
+            self.inputs = Inputs.load(folder / (prefix + INPUTS_FILE))
             size = len(recipe.contract.electrodes)
-            self._outputs = load_function((folder / MODEL_FILE).read_bytes())
-            self._gradient_graph = (folder / SALIENCY_FILE).read_bytes()
+            self.outputs = load_function((folder / (prefix + MODEL_FILE)).read_bytes())
+            self._gradient_graph = (folder / (prefix + SALIENCY_FILE)).read_bytes()
             self.check_trial(
-                self._outputs(np.zeros((1, len(self.planes), size, size), np.float32)),
+                self.outputs(np.zeros((1, len(self.planes), size, size), np.float32)),
                 len(recipe.classes) + bool(recipe.edges),
             )
             load_function(self._gradient_graph, optimised=False)
@@ -37,17 +52,6 @@ class Model(Loaded[Recipe]):
     @cached_property
     def _gradient(self) -> Function:
         return load_function(self._gradient_graph)
-
-    @cached_property
-    def preparation(self) -> str:
-        """Equal for models that can share an epoch's reading, cleaning and transforms."""
-        recipe = self.recipe
-        shared = recipe.model_dump_json(include={"contract", "rename", "cleaning"})
-        return shared + recipe.features.model_dump_json(exclude={"sets"})
-
-    @cached_property
-    def matrices(self) -> tuple[str, ...]:
-        return self.recipe.features.matrices()
 
     def images(self, matrices: Mapping[str, Floats]) -> Floats:
         return stack(matrices, self.planes, self.inputs.references)
@@ -68,7 +72,7 @@ class Model(Loaded[Recipe]):
 
     def predict(self, images: Floats, saliency: tuple[Saliency, ...] | None) -> Prediction:
         """One person's epochs combined."""
-        estimate = self.recipe.answer(self._outputs(images))
+        estimate = self.recipe.answer(self.outputs(images))
         return self.prediction(
             estimate, epochs=len(images), saliency=saliency, unfamiliar=self.is_unfamiliar(images)
         )

@@ -9,8 +9,10 @@ from typing import Any, Protocol, TypeVar
 from hypnomark.errors import RegistryError
 from hypnomark.prediction.loaded import Loaded
 from hypnomark.prediction.model import Model
+from hypnomark.prediction.night import NightModel
 from hypnomark.prediction.stagers import Stager
 from hypnomark.prediction.tables import TableModel
+from hypnomark.reading.stages import NIGHT
 from hypnomark.recipe import load_recipe
 from hypnomark.registry import Version
 from hypnomark.registry.cards import current_recipe
@@ -47,7 +49,8 @@ class Bundled:
 def load_model(source: Source, version: Version) -> Loaded[Any]:
     with source.files(version) as folder:
         recipe = current_recipe(load_recipe(folder), version)
-        return _KINDS[recipe.kind](recipe, folder, version.name, version.number)
+        kind: Any = NightModel if recipe.stage == NIGHT else _KINDS[recipe.kind]
+        return kind(recipe, folder, version.name, version.number)
 
 
 class ModelStore:

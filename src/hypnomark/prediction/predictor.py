@@ -11,7 +11,7 @@ from hypnomark.prediction.answers import Answer, HypnogramAnswer, ModelInfo, Pre
 from hypnomark.prediction.change import with_changes
 from hypnomark.prediction.loading import Request, read_any
 from hypnomark.prediction.markers import answer_markers, of_stage
-from hypnomark.prediction.model import Model
+from hypnomark.prediction.model import Marker
 from hypnomark.prediction.model_store import Bundled, ModelStore
 from hypnomark.prediction.selection import models_for
 from hypnomark.prediction.stagers import hypnogram_of
@@ -19,8 +19,11 @@ from hypnomark.prediction.tables import TableModel, answer_table
 from hypnomark.prediction.trust import trust_warnings
 from hypnomark.reading import kind_of, read_recording
 from hypnomark.reading.source import ReadOptions, Upload
-from hypnomark.reading.stages import POOLED, UNSCORED, parse_stage
+from hypnomark.reading.stages import NIGHT, POOLED, UNSCORED, parse_stage
 from hypnomark.registry import CHAMPION, Registry
+
+_OF_MODELS = (NIGHT, POOLED, UNSCORED)
+"""As a `stage`, these pick models and not epochs."""
 
 
 class Predictor:
@@ -82,7 +85,7 @@ class Predictor:
         options: ReadOptions | None = None,
         checkpoint: Callable[[], None] = lambda: None,
     ) -> Answer:
-        """One answer for each target and stage, from all the epochs in that stage.
+        """For each target, the night's answer first, and then one for each stage.
 
         `recording` is a path, an MNE `Raw` or `Epochs`, or a list of these from one person.
         For a screening model it is a table, and each row gets an answer.
@@ -93,7 +96,7 @@ class Predictor:
         request = Request(
             sources=_paths(recording),
             hypnogram=_path(hypnogram),
-            stage=parse_stage(stage) if stage and stage not in (POOLED, UNSCORED) else None,
+            stage=parse_stage(stage) if stage and stage not in _OF_MODELS else None,
             options=_options(options, sfreq, channels, unit, stage_codes),
         )
         chosen, warnings = models_for(self.store, self._targets(target)), list[str]()
@@ -118,19 +121,19 @@ class Predictor:
     def _answer(
         self,
         request: Request,
-        models: Sequence[Model | TableModel],
+        models: Sequence[Marker | TableModel],
         stage: str | None,
         warnings: list[str],
         saliency: bool,
         checkpoint: Callable[[], None],
     ) -> list[Prediction]:
-        markers = [model for model in models if isinstance(model, Model)]
+        markers = [model for model in models if isinstance(model, Marker)]
         tables = [model for model in models if isinstance(model, TableModel)]
         if tables and (not markers or _is_table(request.sources[0])):
             if not isinstance(request.sources[0], Path | Upload):
                 raise InputError("These models read a table of features. Give its path.")
             return answer_table(request.sources, tables, warnings)
-        markers = of_stage(markers, stage) if stage in (POOLED, UNSCORED) else markers
+        markers = of_stage(markers, stage) if stage in _OF_MODELS else markers
         stager = self.store.best_stager()
         return answer_markers(request, markers, stager, warnings, saliency, checkpoint)
 
@@ -152,8 +155,7 @@ class Predictor:
         A scoring that comes with the recording is only compared with the result.
         """
         stager, source = self.store.best_stager(), _path(recording)
-        # The gain makes no difference to a stager, so the unit is no cause for a warning.
-        options = _options(options, sfreq, channels, unit or "uV", stage_codes)
+        options = _options(options, sfreq, channels, unit, stage_codes)
         options = replace(options, rename=stager.recipe.rename if stager else {})
         try:
             night = read_any(source, options, _path(hypnogram))
@@ -164,6 +166,8 @@ class Predictor:
             night = replace(
                 night, notes=(*night.notes, f"Not compared with its scoring. {problem}")
             )
+        # The gain makes no difference to a stager, so the unit is no cause for a warning.
+        night = replace(night, notes=tuple(note for note in night.notes if "--unit" not in note))
         return hypnogram_of(night, stager, channel, checkpoint)
 
     def _targets(self, target: str | Sequence[str] | None) -> list[str]:

@@ -3,28 +3,29 @@
 from collections.abc import Collection, Sequence
 
 from hypnomark.errors import NoModelError, suggest
-from hypnomark.prediction.model import Model
+from hypnomark.prediction.model import Marker
 from hypnomark.prediction.model_store import ModelStore
 from hypnomark.prediction.tables import TableModel
-from hypnomark.reading.stages import POOLED, STAGES, UNKNOWN, UNSCORED
+from hypnomark.reading.stages import NIGHT, POOLED, STAGES, UNKNOWN, UNSCORED
 from hypnomark.registry import CHAMPION
 from hypnomark.registry.connection import EMPTY
 
-_ORDER = (*STAGES, POOLED, UNSCORED)
+_ORDER = (NIGHT, *STAGES, POOLED, UNSCORED)
 _CHALLENGER = (
     "`hypnomark models` shows its evidence, and `--alias challenger` uses it all the same."
 )
 
 
-def models_for(store: ModelStore, targets: Sequence[str]) -> list[Model | TableModel]:
-    """By target, and then by stage."""
-    models: list[Model | TableModel] = [*store.of_kind(Model), *store.of_kind(TableModel)]
+def models_for(store: ModelStore, targets: Sequence[str]) -> list[Marker | TableModel]:
+    """The nights' first, and then by target and stage."""
+    models: list[Marker | TableModel] = [*store.of_kind(Marker), *store.of_kind(TableModel)]
     served = {model.recipe.target.casefold() for model in models}
     wanted = {target.casefold(): target for target in targets}
     if not models or wanted.keys() - served:
         raise NoModelError(_why_not(store, [t for key, t in wanted.items() if key not in served]))
     chosen = [m for m in models if not wanted or m.recipe.target.casefold() in wanted]
-    return sorted(chosen, key=lambda m: (m.recipe.target, _ORDER.index(m.recipe.stage)))
+    chosen.sort(key=lambda m: (m.recipe.target, _ORDER.index(m.recipe.stage)))
+    return sorted(chosen, key=lambda m: m.recipe.stage != NIGHT)
 
 
 def _why_not(store: ModelStore, missing: Sequence[str]) -> str:

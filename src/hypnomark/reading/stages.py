@@ -12,6 +12,8 @@ UNSCORED = "unscored"
 """The stage of a recording that has no scoring at all, such as a waking EEG."""
 POOLED = "all"
 """The stage of a model that was trained on every stage together."""
+NIGHT = "night"
+"""The stage of the model that gives one answer from the whole recording."""
 AUTOMATIC_MARK = "automatic_stages_by_hypnomark"
 """At the top of an export, so that it never passes for a person's scoring."""
 SCORING_SECONDS = 30.0

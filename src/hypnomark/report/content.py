@@ -41,4 +41,5 @@ class StudyReport:
 
     @property
     def recipes(self) -> list[Recipe]:
-        return [section.recipe for section in self.models]
+        """The nights' first."""
+        return sorted((section.recipe for section in self.models), key=lambda x: not x.night)

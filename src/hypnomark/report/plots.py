@@ -53,9 +53,10 @@ def finished(figure: Figure) -> str:
 
 
 def model_figure(section: ModelSection) -> str:
-    figure, (first, *others) = panels(3)
+    figure, (first, *others) = panels(3 if section.log.curves else 1)
     agreement(first, section.recipe, section.measured, section.predicted, section.person_of_visit)
-    _curves(section.log.curves, *others)
+    if others:
+        _curves(section.log.curves, *others)
     return finished(figure)
 
 

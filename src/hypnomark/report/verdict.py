@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from hypnomark.card import listed
+from hypnomark.reading.stages import NIGHT
 from hypnomark.recipe import Recipe, TableRecipe
 
 AnyModel = Recipe | TableRecipe
@@ -46,3 +47,19 @@ def headline(recipes: Sequence[AnyModel]) -> str:
     if rest and (found or explained):
         sentences.append(f"Nothing was found for the other {'target' if rest == 1 else rest}.")
     return " ".join(sentences)
+
+
+def night_of(target: str, recipes: Sequence[AnyModel]) -> AnyModel | None:
+    return next((x for x in recipes if x.target == target and x.stage == NIGHT), None)
+
+
+def examined(recipes: Sequence[AnyModel]) -> str:
+    """What a verdict of nothing found covers."""
+    names = [x for r in recipes if r.evidence.explanation for x in r.evidence.explanation.examined]
+    stages = [r for r in recipes if isinstance(r, Recipe) and not r.night]
+    if sets := list(dict.fromkeys(recipe.feature_set for recipe in stages)):
+        names = [name for name in names if not name.startswith("the networks")]
+        names.insert(
+            0, f"{listed(sets)} (stages: {', '.join(dict.fromkeys(r.stage for r in stages))})"
+        )
+    return listed(list(dict.fromkeys(names)))

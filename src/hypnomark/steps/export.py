@@ -25,7 +25,7 @@ from hypnomark.recipe import (
     TRAINING_FILE,
     Roster,
 )
-from hypnomark.training.records import MembersRecord, ModelRecord
+from hypnomark.training.records import MarkerRecord, MembersRecord, ModelRecord
 
 Folders = Iterator[tuple[str, Mapping[str, bytes | str]]]
 
@@ -48,25 +48,31 @@ def run(study: Study, params: AnyParams) -> None:
 
 def _markers(build: Build, params: Params) -> Folders:
     sweep, exporter = build.file(build.training).read(Sweep), Exporter()
-    for name, model in sweep.models.items():
-        record, arrays = build.file(build.training, model.file).read_with_arrays(ModelRecord)
+    networks: dict[str, dict[str, bytes | str]] = {}
+    for name, model in sweep.models.items():  # The nights come last.
+        file = build.file(build.training, model.file)
+        record, arrays = file.read_with_arrays(MarkerRecord)
         update = {
             "evidence": model.evidence,
             "rename": params.channels.rename,
             "cleaning": sweep.cleaning,
         }
-        ensemble = Ensemble(arrays, record.network)
-        yield (
-            name,
-            {
-                MODEL_FILE: exporter.answers(name, ensemble, arrays["probe"]),
-                SALIENCY_FILE: exporter.gradient(name, ensemble, arrays["probe"]),
-                INPUTS_FILE: Inputs.from_arrays(arrays, "inputs/").to_bytes(),
-                RECIPE_FILE: record.recipe.model_copy(update=update).model_dump_json(indent=2),
-                TRAINING_FILE: record.log.model_dump_json(),
-                ROSTER_FILE: Roster(vault=build.vault.id, people=model.people).model_dump_json(),
-            },
-        )
+        recipe, copies = record.recipe, networks.setdefault(record.recipe.target, {})
+        files: dict[str, bytes | str] = {
+            INPUTS_FILE: Inputs.from_arrays(arrays, "inputs/").to_bytes(),
+            RECIPE_FILE: recipe.model_copy(update=update).model_dump_json(indent=2),
+        }
+        if recipe.night:
+            night = file.read_with_arrays(MembersRecord)[0]
+            files[MODEL_FILE] = export_members(exporter, name, night.members, arrays, night.scale)
+            files |= copies
+        else:
+            ensemble = Ensemble(arrays, file.read_with_arrays(ModelRecord)[0].network)
+            files[MODEL_FILE] = exporter.answers(name, ensemble, arrays["probe"])
+            files[SALIENCY_FILE] = exporter.gradient(name, ensemble, arrays["probe"])
+            copies |= {f"{recipe.stage}.{own}": content for own, content in files.items()}
+        roster = Roster(vault=build.vault.id, people=model.people).model_dump_json()
+        yield name, files | {TRAINING_FILE: record.log.model_dump_json(), ROSTER_FILE: roster}
 
 
 def _members(build: Build, params: AnyParams) -> Folders:

@@ -1,4 +1,4 @@
-"""Compute each kept epoch's matrices, one encrypted file per recording."""
+"""Compute each kept epoch's matrices and the night's summary, one encrypted file per recording."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,13 +10,14 @@ from hypnomark.execution import memory
 from hypnomark.execution.artifacts import Build, Checked, FeatureFile, FeatureIndex
 from hypnomark.execution.cache import Stored, prune, resume
 from hypnomark.execution.fingerprint import fingerprint
+from hypnomark.features import COVARIANCE
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
+from hypnomark.night.summary import Summariser
 from hypnomark.params import Params
 from hypnomark.preparation import artefact_projection, epoch_matrices
-from hypnomark.reading.epochs import cut_epochs, epoch_spans
-from hypnomark.reading.stages import SCORING_SECONDS
+from hypnomark.reading.epochs import cut_epochs
 from hypnomark.vault import Entry
 
 
@@ -29,7 +30,9 @@ class Task:
 
 def run(study: Study, params: Params) -> None:
     build = Build(study)
-    setting = params.contract.model_dump_json(include={"electrodes", "sfreq", "epoch_seconds"})
+    setting = params.contract.model_dump_json(
+        include={"electrodes", "sfreq", "min_sfreq", "epoch_seconds"}
+    )
     setting += params.features.model_dump_json(exclude={"sets"})
     setting += params.cleaning.model_dump_json()
     if params.cleaning.ica:  # It is fitted on epochs that keep the contract.
@@ -38,17 +41,15 @@ def run(study: Study, params: Params) -> None:
     compute_all(build, partial(_compute, build, params), setting)
 
 
-def compute_all(
-    build: Build, compute: Callable[[Task], Stored], setting: str, *, by_stage: bool = False
-) -> None:
-    """A result depends on its recording, on `setting` and, if `by_stage`, on the scoring."""
+def compute_all(build: Build, compute: Callable[[Task], Stored], setting: str) -> None:
+    """A result depends on its recording, on the scoring and on `setting`."""
     checked = build.file(build.validation).read(Checked)
     entries = {entry.id: entry for entry in build.vault.catalog().entries}
     files, tasks = [], {}
     for recording in (recording for recording in checked.recordings if recording.kept):
         entry, kept = entries[recording.id], recording.kept
-        grid = repr(epoch_spans(build.vault.recording(entry)[0], SCORING_SECONDS))
-        name = build.vault.name_for(entry.id, grid, repr(kept if by_stage else [*kept]), setting)
+        facts = repr((entry.hypnogram, entry.known_gain, kept))
+        name = build.vault.name_for(entry.id, facts, setting)
         stages = tuple(kept.values())
         files.append(
             FeatureFile(
@@ -72,8 +73,12 @@ def _compute(build: Build, params: Params, task: Task) -> Stored:
     contract = params.contract
     recording, _ = build.vault.recording(task.entry)
     projection = artefact_projection(recording, contract, params.cleaning)
-    rows = [
-        epoch_matrices(epoch, contract, params.cleaning, params.features, projection)
-        for epoch in cut_epochs(recording, contract.electrodes, contract.epoch_seconds, task.epochs)
-    ]
-    return Record(), {name: np.stack([row[name] for row in rows]) for name in rows[0]}
+    rows, night = [], Summariser(params.features.measures)
+    for epoch in cut_epochs(recording, contract.electrodes, contract.epoch_seconds, task.epochs):
+        settings = (contract, params.cleaning, params.features, projection)
+        rows.append(epoch_matrices(epoch, *settings, covariance=True))
+        night.add(epoch, rows[-1].pop(COVARIANCE))
+    summary = night.finish(recording.hypnogram, known_gain=recording.known_gain)
+    return Record(), summary.arrays() | {
+        name: np.stack([x[name] for x in rows]) for name in rows[0]
+    }

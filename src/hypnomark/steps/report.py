@@ -9,7 +9,7 @@ from hypnomark.recipe import Recipe
 from hypnomark.report import ModelSection, StudyReport, render
 from hypnomark.report.verdict import headline
 from hypnomark.saliency import explain, gradient_function
-from hypnomark.training.records import ModelRecord
+from hypnomark.training.records import MarkerRecord
 from hypnomark.validation.summary import ValidationSummary
 
 
@@ -18,8 +18,9 @@ def run(study: Study, params: Params) -> None:
     sweep = build.file(build.training).read(Sweep)
     sections = []
     for name, model in sweep.models.items():
-        record, arrays = build.file(build.training, model.file).read_with_arrays(ModelRecord)
+        record, arrays = build.file(build.training, model.file).read_with_arrays(MarkerRecord)
         recipe = Recipe.load(build.models / name)
+        gradient = None if recipe.night else gradient_function(build.models / name)
         sections.append(
             ModelSection(
                 recipe=recipe,
@@ -27,7 +28,7 @@ def run(study: Study, params: Params) -> None:
                 measured=arrays["measured"],
                 predicted=arrays["predicted"],
                 person_of_visit=arrays["person_of_visit"],
-                saliency=explain(recipe, gradient_function(build.models / name), arrays["probe"]),
+                saliency=explain(recipe, gradient, arrays["probe"]) if gradient else (),
             )
         )
     checked = (study.metrics / "validation.json").read_bytes()

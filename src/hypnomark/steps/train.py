@@ -1,4 +1,4 @@
-"""Train and assess a model for each target and stage, and correct for the size of the sweep."""
+"""Train and assess each target's models, by stage and for the night, and pass them to the gate."""
 
 import hashlib
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ import numpy as np
 from hypnomark.errors import InputError
 from hypnomark.evaluation.questions import questions_of
 from hypnomark.execution.artifacts import Build, StageCount, Sweep
-from hypnomark.execution.cache import prune
+from hypnomark.execution.cache import Stored, prune, resume
 from hypnomark.execution.conclusion import conclude
 from hypnomark.execution.fingerprint import fingerprint
 from hypnomark.execution.metric_files import write_metrics
@@ -19,10 +19,12 @@ from hypnomark.execution.workers import run_all
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
 from hypnomark.params import Params
-from hypnomark.reading.stages import STAGES, UNSCORED
+from hypnomark.reading.stages import NIGHT, STAGES, UNSCORED
 from hypnomark.steps.dataset import load_cohort
+from hypnomark.training.night.job import run_night
+from hypnomark.training.night.plan import Network, NightJob, plan_nights
 from hypnomark.training.plan import Dataset, plan_sweep
-from hypnomark.training.records import ModelRecord
+from hypnomark.training.records import MarkerRecord, ModelRecord
 from hypnomark.training.sweep import Job, run_job
 
 
@@ -30,14 +32,9 @@ def run(study: Study, params: Params) -> None:
     build = Build(study)
     cohort = load_cohort(build)
     questions = questions_of(cohort.data.visits, params.targets)
-    jobs, skipped = plan_sweep(
-        cohort.data,
-        [question.target for question in questions.asked],
-        params.contract,
-        params.features,
-        params.train,
-        params.evaluation,
-    )
+    targets = [question.target for question in questions.asked]
+    settings = (params.contract, params.features, params.train, params.evaluation)
+    jobs, skipped = plan_sweep(cohort.data, targets, *settings)
     skipped = questions.skipped + skipped
     reasons = "".join(f"\n  {s.target} ({s.stage}): {s.reason}." for s in skipped)
     if not jobs:
@@ -63,14 +60,25 @@ def run(study: Study, params: Params) -> None:
     ]
     run_all(partial(_train, build), todo, "Training models")
 
-    models, curves = {}, []
+    models, networks, curves = {}, {}, []
     for job, name in ((own, name) for own in jobs for name in own.names):
         record, arrays = build.file(build.training, files[name]).read_with_arrays(ModelRecord)
         recipe = record.recipe
         models[name] = Candidate.of(
             recipe.target, job.stage, recipe.evidence, job.visits_of(name), arrays
         )
+        networks[name] = Network(recipe, job.visits_of(name), arrays["raw"], arrays["cells"])
         curves.append(record.log.curves)
+
+    nights = plan_nights(cohort.data, targets, networks, *settings)
+    files |= {x.name: build.vault.name_for(x.name, _night_digest(x, files), code) for x in nights}
+    by_file = {build.file(build.training, files[night.name]): night for night in nights}
+    resume(_train_night, by_file, "Training the nights' models")
+    for file, night in by_file.items():
+        stored, arrays = file.read_with_arrays(MarkerRecord)
+        scores = stored.recipe.evidence
+        models[night.name] = Candidate.of(night.target.name, NIGHT, scores, night.visits, arrays)
+
     questions = replace(questions, skipped=skipped)
     sweep = Sweep(
         **dict(conclude(study, params, cohort.data.visits, questions, models, files)),
@@ -91,6 +99,20 @@ def _train(build: Build, task: tuple[Job, Mapping[str, str]]) -> None:
         file.write(model.record, model.arrays)
 
 
+def _train_night(job: NightJob) -> Stored:
+    model = run_night(job)
+    return model.record, model.arrays
+
+
+def _night_digest(job: NightJob, files: Mapping[str, str]) -> str:
+    """Its networks' files stand for the labels and the settings."""
+    nights, own = job.nights, [files[network.recipe.name] for network in job.networks]
+    digest = hashlib.sha256(repr((own, nights.reading, job.features)).encode())
+    for array in (nights.epochs, nights.covariances, nights.measures, job.target.codes()):
+        digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
 def _digest(job: Job) -> str:
     """Of everything that the job's result depends on."""
     sample, digest = job.problem.sample, hashlib.sha256()
@@ -105,9 +127,8 @@ def _digest(job: Job) -> str:
     for array in arrays:
         digest.update(np.ascontiguousarray(array).data)
     for settings in (job.contract, job.problem.features, job.train, job.evaluation):
-        digest.update(
-            settings.model_dump_json(exclude={"max_q", "stages", "permutations"}).encode()
-        )
+        unused = {"max_q", "stages", "permutations", "night", "measures"}
+        digest.update(settings.model_dump_json(exclude=unused).encode())
     return digest.hexdigest()
 
 

@@ -20,7 +20,7 @@ from hypnomark.features import library
 from hypnomark.foundation import atomic
 from hypnomark.foundation.installation import LOCK, PACKAGE, template
 from hypnomark.prediction import Predictor
-from hypnomark.prediction.model import Model
+from hypnomark.prediction.model import Marker
 from hypnomark.prediction.model_store import BUNDLE_INDEX
 from hypnomark.recipe import INPUTS_FILE, MODEL_FILE, RECIPE_FILE, SALIENCY_FILE
 from hypnomark.registry import CHAMPION, Registry
@@ -71,8 +71,8 @@ def _copy_champions(registry: Registry, folder: Path) -> Predictor:
         (own := folder / str(number)).mkdir(parents=True)
         with registry.files(version) as source:
             for name in (RECIPE_FILE, MODEL_FILE, SALIENCY_FILE, INPUTS_FILE):
-                if (source / name).exists():
-                    shutil.copy(source / name, own)
+                for file in source.glob(f"*{name}"):  # A night's networks have a prefix.
+                    shutil.copy(file, own)
         index.append(asdict(replace(version, source=own.name, aliases=(CHAMPION,))))
     atomic.write(folder / BUNDLE_INDEX, json.dumps(index, indent=2))
     predictor = Predictor.from_bundle(folder)
@@ -87,7 +87,8 @@ def _copy_code(folder: Path) -> None:
 
     shutil.copytree(PACKAGE, folder / "hypnomark", ignore=left_out)
     staging = folder / "hypnomark" / "staging"
-    shutil.copy(packaged.model_file(), staging)
+    for name in packaged.FILES.values():
+        shutil.copy(packaged.model_file(name), staging)
     atomic.write(
         staging / "YASA-LICENSE", metadata.distribution("yasa").read_text("licenses/LICENSE") or ""
     )
@@ -111,7 +112,7 @@ def _pins(required: Sequence[str]) -> str:
 
 
 def _optional_packages(predictor: Predictor) -> list[str]:
-    kinds = {name.partition(":")[0] for m in predictor.store.of_kind(Model) for name in m.matrices}
+    kinds = {name.partition(":")[0] for m in predictor.store.of_kind(Marker) for name in m.matrices}
     wanted = ["mne-connectivity"] if kinds & set(library.METHODS) else []
-    uses_ica = any(model.recipe.cleaning.ica for model in predictor.store.of_kind(Model))
+    uses_ica = any(model.recipe.cleaning.ica for model in predictor.store.of_kind(Marker))
     return wanted + ["scikit-learn"] * uses_ica

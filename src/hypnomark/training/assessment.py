@@ -43,6 +43,6 @@ def assess_network(
         distinct_cells(sample.by_visit(problem.images(name)[epochs]), problem.features.planes(name))
         for name in problem.features.sets
     ]
-    return assessment, assessment.arrays(target, sample.person_of_visit) | {
-        "cells": np.hstack(cells)
-    }
+    arrays = assessment.arrays(target, sample.person_of_visit)
+    raw = sample.by_visit(held_out.outputs) if target.values is None else arrays["lift"]
+    return assessment, arrays | {"cells": np.hstack(cells), "raw": raw}

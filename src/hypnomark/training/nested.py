@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from hypnomark.evaluation import metrics
-from hypnomark.evaluation.folds import Split, make_splits
+from hypnomark.evaluation.folds import Split, make_splits, repeated_splits
 from hypnomark.evaluation.settings import EvaluationSettings
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.training.fitting import Candidate, Fitted, Problem, fit
@@ -41,12 +41,7 @@ def cross_validate(
     rng: np.random.Generator,
 ) -> CrossValidation:
     people = np.arange(problem.sample.n_people)
-    folds = len(people) if settings.leave_one_out else settings.folds
-    splits = [
-        split
-        for _ in range(settings.repeats)
-        for split in make_splits(people, problem.strata(people), folds, rng)
-    ]
+    splits = repeated_splits(problem.strata(people), settings, rng)
     everybody = Split(people, people[:0])
     *choices, chosen = _choose(problem, candidates, [*splits, everybody], settings.inner_folds, rng)
 

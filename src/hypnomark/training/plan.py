@@ -12,6 +12,7 @@ from hypnomark.evaluation.targets import Unlearnable, check_learnable
 from hypnomark.evidence import Skipped
 from hypnomark.features import FeatureSettings
 from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.night.summary import Summary
 from hypnomark.reading.stages import POOLED, STAGES, UNSCORED
 from hypnomark.training.fitting import Problem
 from hypnomark.training.settings import TrainSettings
@@ -27,6 +28,8 @@ class Dataset:
     stage_of_epoch: np.ndarray
     visit_of_epoch: Integers
     visits: Visits
+    summaries: Sequence[Summary] = ()
+    """For each visit."""
 
     @property
     def person_of_visit(self) -> Integers:

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from hypnomark.foundation.schema import Record
 from hypnomark.readout.scale import Scale
-from hypnomark.recipe import Recipe, StagerRecipe, TableRecipe, TrainingLog
+from hypnomark.recipe import AnyRecipe, Recipe, TrainingLog
 from hypnomark.training.settings import AnyNetworkSettings, NetworkSettings
 
 CLIP = 20.0
@@ -23,27 +23,33 @@ class Member(Record):
     layers: tuple[str, ...] = ()
     weight: float = 1.0
     """Of its logits in the sum over a model's members."""
+    clip: float = CLIP
 
 
 class MembersRecord(Record):
-    """A stager or a screening model. Beside it: `memberK/...`, `probe` and `expected`."""
+    """Any model but a stage's network. Beside it: `memberK/...`, `probe` and `expected`."""
 
-    recipe: StagerRecipe | TableRecipe = Field(discriminator="kind")
+    recipe: AnyRecipe = Field(discriminator="kind")
     log: TrainingLog
     members: tuple[Member, ...]
     scale: Scale | None = None
     """That the members' sum is on, if it is a value and not logits."""
 
 
-class ModelRecord(Record):
+class MarkerRecord(Record):
+    """What a stage's and a night's records share."""
+
     recipe: Recipe
     log: TrainingLog
+
+
+class ModelRecord(MarkerRecord):
     network: NetworkSettings
 
 
 @dataclass(frozen=True)
 class TrainedModel:
-    record: ModelRecord
+    record: ModelRecord | MembersRecord
     arrays: dict[str, np.ndarray]
     """What export and the report need, with personal data among it:
 
@@ -53,5 +59,6 @@ class TrainedModel:
     network/NAME                           (members, ...) weights
     probe                                  (epochs, ...) real inputs, spread over the people
     measured, predicted, lift              per visit, held out
+    raw                                    per visit: held-out logits, or the lift
     cells, person_of_visit                 per visit
     """

@@ -60,6 +60,7 @@ class TrainSettings(Settings):
     stages: tuple[str, ...] | None = Field(None, min_length=1)
     pool_stages: bool = False
     joint_targets: bool = False
+    night: bool = False
     max_epochs_per_person: int | None = Field(None, ge=1)
     network: NetworkSettings = NetworkSettings()
     search: dict[str, tuple[Any, ...]] = {}

@@ -59,7 +59,7 @@ def run_job(job: Job) -> Iterator[TrainedModel]:
     parameters = chosen.network.model_dump() | job.evaluation.model_dump(
         exclude={"max_q", "permutations"}
     )
-    parameters |= job.train.model_dump(exclude={"network", "search", "stages"})
+    parameters |= job.train.model_dump(exclude={"network", "search", "stages", "night"})
     parameters |= {"feature_set": chosen.feature_set, "candidates": len(candidates)}
     log = TrainingLog(
         parameters={name: str(value) for name, value in parameters.items()},

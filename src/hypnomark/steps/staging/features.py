@@ -23,7 +23,7 @@ from hypnomark.training.staging.nights import around_sleep
 def run(study: Study, params: StagingParams) -> None:
     build = Build(study)
     setting = repr((params.contract.electrodes, params.nights)) + fingerprint(__name__, params)
-    compute_all(build, partial(_compute, build, params), setting, by_stage=True)
+    compute_all(build, partial(_compute, build, params), setting)
 
 
 def _compute(build: Build, params: StagingParams, task: Task) -> Stored:

@@ -15,7 +15,7 @@ from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.progress import progress
 from hypnomark.params import Params
 from hypnomark.prediction import Prediction
-from hypnomark.prediction.model import Model
+from hypnomark.prediction.model import Marker
 from hypnomark.prediction.stagers import Stager
 from hypnomark.prediction.tables import TableModel
 from hypnomark.reading.recording import Recording
@@ -89,7 +89,7 @@ def answer_recordings(
     screen: Screen,
     sources: Sources,
     sheet: Results,
-    models: Sequence[Model],
+    models: Sequence[Marker],
     stager: Stager | None,
     params: Params,
     request: IngestRequest,

@@ -12,7 +12,7 @@ from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
 from hypnomark.params import Params, StagingParams, load_params
 from hypnomark.prediction import Predictor
-from hypnomark.prediction.model import Model
+from hypnomark.prediction.model import Marker
 from hypnomark.prediction.selection import models_for
 from hypnomark.prediction.tables import TableModel
 from hypnomark.reading import read_results
@@ -94,7 +94,7 @@ def evaluate(
         return to_store(own, (), settings, Intake(vault, dry_run=True).batch_code)
 
     if isinstance(params, Params):
-        markers = [model for model in asked if isinstance(model, Model)]
+        markers = [model for model in asked if isinstance(model, Marker)]
         visits, answers = answer_recordings(
             screen, sources, coded(sheet), markers, store.best_stager(), params, request
         )

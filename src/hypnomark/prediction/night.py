@@ -1,0 +1,115 @@
+"""One version of a night's model, held in memory."""
+
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from hypnomark.card import listed
+from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.onnx_runtime import load_function
+from hypnomark.inputs import Inputs
+from hypnomark.measures import MEASURES
+from hypnomark.night.columns import Nights, said_by
+from hypnomark.night.summary import Summary
+from hypnomark.prediction.answers import Prediction
+from hypnomark.prediction.measuring import Measured, NightView
+from hypnomark.prediction.model import Marker, Model
+from hypnomark.reading.stages import POOLED, STAGES, UNKNOWN, UNSCORED
+from hypnomark.recipe import INPUTS_FILE, MODEL_FILE, RECIPE_FILE, Recipe
+from hypnomark.saliency import Saliency, describe
+
+
+class NightModel(Marker):
+    def __init__(self, recipe: Recipe, folder: Path, name: str, version: int):
+        super().__init__(recipe, name, version)
+        assert recipe.night
+        self.reading = reading = recipe.night
+        self.view = NightView(
+            recipe.features.measures, reading.known_gain, reading.stages == (UNSCORED,)
+        )
+        with self.loading():
+            self._networks = []
+            for prefix in (f"{stage}." for stage in reading.networks):
+                own = Recipe.model_validate_json((folder / (prefix + RECIPE_FILE)).read_bytes())
+                self._networks.append(Model(own, folder, name, version, prefix))
+            self.matrices = tuple(dict.fromkeys(x for own in self._networks for x in own.matrices))
+            self._inputs = Inputs.load(folder / INPUTS_FILE)
+            self._outputs = load_function((folder / MODEL_FILE).read_bytes())
+            self._width = 1 if recipe.edges else len(recipe.classes)
+            empty = self._cells(Summary({}, {}, {}, None))
+            self.check_trial(self._answer(empty, np.zeros(self._width)), self._width)
+
+    def _counted(self, epochs: Mapping[str, int]) -> Counter[str]:
+        counts = Counter[str]()
+        for stage in epochs.keys() - {UNKNOWN}:
+            counts[self.view.stage_of(stage)] += epochs[stage]
+        return +Counter({stage: counts[stage] for stage in self.reading.stages})
+
+    def shortfall(self, epochs: Mapping[str, int]) -> str | None:
+        """Why so many epochs, by stage, are too little for an answer."""
+        reading, counts = self.reading, self._counted(epochs)
+        if len(counts) >= reading.least_stages and counts.total() >= reading.least_epochs:
+            return None
+        if epochs.keys() == {UNSCORED} and set(reading.stages) <= set(STAGES):
+            return "A night's model needs the stages. Give a whole night, or its hypnogram."
+        among = f"{reading.least_stages} of " * (reading.least_stages < len(reading.stages))
+        return (
+            f"A night's model needs {reading.least_epochs} epochs or more, over {among}"
+            f"{listed(reading.stages)}. This has {counts.total()}"
+            f"{f', in {listed(list(counts))}' * bool(counts)}. Give the whole night."
+        )
+
+    def predict(self, measured: Measured, saliency: bool, warnings: list[str]) -> Prediction:
+        summary, heard = measured.summaries[self.view], []
+        for network in self._networks:
+            own = self.reading.stages if network.recipe.stage == POOLED else [network.recipe.stage]
+            stages = {stage for stage in set(measured.stages) if self.view.stage_of(stage) in own}
+            if epochs := measured.of_stages(stages):
+                heard.append((network, network.images(epochs)))
+        said = [self._said_by(*pair) for pair in heard] or [np.zeros(self._width)]
+        cells, familiarity = self._cells(summary), self._inputs.familiarity
+        warnings += self._gaps(summary)
+        return self.prediction(
+            self.recipe.answer(self._answer(cells, np.mean(said, axis=0))),
+            epochs=self._counted(summary.epochs).total(),
+            saliency=_saliency(heard) if saliency and heard else None,
+            unfamiliar=bool(familiarity and familiarity.unfamiliar(cells)[0]),
+        )
+
+    def _cells(self, summary: Summary) -> Floats:
+        nights = Nights.of([summary], self.reading, self.recipe.contract.electrodes)
+        return nights.table(self._inputs.references)
+
+    def _answer(self, cells: Floats, said: Floats) -> Floats:
+        return self._outputs(np.hstack([cells, said[None]]).astype(np.float32))
+
+    def _said_by(self, network: Model, images: Floats) -> Floats:
+        recipe, outputs = network.recipe, network.outputs(images).astype(float)
+        if recipe.edges:
+            outputs = recipe.scale.forward(outputs[:, -1:]) - recipe.calibration[-1].centre
+        return said_by(recipe, outputs.mean(axis=0, keepdims=True), self.recipe.scale)[0]
+
+    def _gaps(self, summary: Summary) -> list[str]:
+        reading, gaps = self.reading, []
+        if missing := [stage for stage in reading.never_missing if stage not in summary.epochs]:
+            gaps.append(
+                f"It lacks {listed(missing)}, which every training night had. A night's model "
+                "takes that part to be average, so its interval may be too narrow."
+            )
+        needed = any(MEASURES[name].needs_gain for name in reading.measures)
+        if needed and summary.known_gain != reading.known_gain:
+            gaps.append(
+                "Its gain is unknown, so a night's model takes amplitudes, slow waves and their "
+                "coupling to be average. State the unit to have them used."
+            )
+        return gaps
+
+
+def _saliency(heard: list[tuple[Model, Floats]]) -> tuple[Saliency, ...]:
+    """Of the networks alone, over their stages."""
+    first = heard[0][0]
+    gradients = [x.gradient(images) for x, images in heard if x.planes == first.planes]
+    size, signed = np.sum(gradients, axis=0)
+    return describe([(first.recipe, (size, signed))])[0]

@@ -1,0 +1,1 @@
+"""One model a night: a weighted mean of a target's networks and of three ridge regressions."""
