@@ -1,6 +1,7 @@
 """Spindles and slow waves against YASA's, event by event, and the time that a night takes."""
 
 import time
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ DERIVATIONS = ("F3", "F4", "C3", "C4", "O1", "O2")
 NREM = (2, 3)
 
 
+@cache
 def real_night(name: str) -> tuple[Floats, tuple[str, ...]]:
     """At 128 Hz. Its unit is arbitrary, so it is given a median epoch SD of 20 uV."""
     recording = read_recording(public_data() / f"sleep-nights/{name}.edf")

@@ -5,7 +5,6 @@ gain and a spectrum of their own, and then all four changes, each by an unrelate
 """
 
 from collections.abc import Iterator
-from functools import cache
 
 import numpy as np
 from cohorts import (
@@ -41,7 +40,6 @@ PLANTED = {
 PARAMS = as_in_a_new_study(contract={"electrodes": ["F3", "F4"], "sfreq": SFREQ})
 
 
-@cache
 def _real_epochs() -> list[dict[str, Floats]]:
     nights = []
     for signal, stages in map(real_night, ("ucd018", "ucd022")):
@@ -53,9 +51,9 @@ def _real_epochs() -> list[dict[str, Floats]]:
 def _background(rng: np.random.Generator) -> tuple[Floats, tuple[str, ...]]:
     """Stretches from either night. The second channel shares half its variance with the first."""
     order = rng.permutation([stage for stage, count in STRETCHES.items() for _ in range(count)])
-    rows = []
+    rows, real = [], _real_epochs()
     for _ in range(2):
-        pools = [_real_epochs()[rng.integers(2)][stage] for stage in order]
+        pools = [real[rng.integers(2)][stage] for stage in order]
         starts = [rng.integers(len(pool) - _STRETCH_EPOCHS) for pool in pools]
         rows.append(
             np.ravel([x[k : k + _STRETCH_EPOCHS] for x, k in zip(pools, starts, strict=True)])

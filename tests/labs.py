@@ -75,3 +75,28 @@ def feature_table(people=60, columns=12, effect=1.5, seed=0):
 def write_table(path, rows):
     path.write_text("\n".join(",".join(row) for row in rows))
     return path
+
+
+def sleeper(stages, seed, spindles=2, wave=0, phase=0, sfreq=100):
+    """Simulated: pink noise, and in each N2 or N3 epoch so many spindles and eight slow waves.
+
+    A burst of sigma rides on each wave at `phase`, in degrees from its crest.
+    """
+    rng, size = np.random.default_rng(seed), 30 * sfreq
+    spectrum = np.fft.rfft(rng.normal(size=len(stages) * size))
+    signal = np.fft.irfft(spectrum / np.sqrt(1 + np.arange(len(spectrum)) / len(stages) / 30))
+    epochs = (10 * signal / signal.std()).reshape(-1, size)
+
+    def burst(epoch, at, seconds, height):
+        time = np.arange(size) / sfreq - at
+        epoch += height * np.cos(np.pi * (time / seconds).clip(-0.5, 0.5)) ** 2 * np.sin(85 * time)
+
+    for epoch in (x for x, stage in zip(epochs, stages, strict=True) if stage in ("N2", "N3")):
+        for slot in rng.permutation(6)[: rng.binomial(6, spindles / 6)]:
+            burst(epoch, 1.5 + 2.5 * slot, 1.8, 25)
+        epoch[18 * sfreq : 28 * sfreq] -= (
+            wave / 2 * np.sin(1.6 * np.pi * np.arange(10 * sfreq) / sfreq)
+        )
+        for start in np.arange(18, 28, 1.25) if wave else ():
+            burst(epoch, start + 1.25 * (0.75 + phase / 360), 0.4, 20)
+    return epochs.ravel()

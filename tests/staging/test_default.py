@@ -46,26 +46,61 @@ def test_an_offset_hypnogram_is_noticed_and_a_true_one_is_not(night):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_inputs_and_probabilities_equal_yasa_s_own(tmp_path):
+@pytest.mark.parametrize("others", [(), ("eog",), ("emg",), ("eog", "emg")])
+def test_inputs_and_probabilities_equal_yasa_s_own(tmp_path, others):
     import yasa
 
-    stages = np.repeat(np.random.default_rng(0).choice(STAGES, 12), 5)
-    recording = read_recording(edf(tmp_path / "a.edf", [odd_night(stages, 0)], ["C4"], sfreq=100))
-    ours, (signal,) = read_night(recording, [0]), recording.read([0], 0, 1800)
-    theirs = mne.filter.filter_data(signal.astype(float), 100, 0.4, 30, verbose="error")
+    stages, kinds = np.repeat(np.random.default_rng(0).choice(STAGES, 12), 5), ("eeg", *others)
+    labels = [{"eeg": "C4-M1", "eog": "E1-M2", "emg": "Chin"}[kind] for kind in kinds]
+    signals = [odd_night(np.roll(stages, k), k) / (1 + k) for k in range(len(kinds))]
+    recording = read_recording(edf(tmp_path / "a.edf", signals, labels, sfreq=100))
+    ours, signals = read_night(recording, [0]), recording.read(range(len(kinds)), 0, 1800)
+    theirs = mne.filter.filter_data(signals[0].astype(float), 100, 0.4, 30, verbose="error")
     gain = 20e-6 / np.median(theirs.reshape(60, -1).std(axis=1))
-    raw = mne.io.RawArray(
-        [gain * signal.astype(float)], mne.create_info(["C4"], 100, "eeg"), verbose="error"
+    info = mne.create_info(labels, 100, list(kinds))
+    stager = yasa.SleepStaging(
+        mne.io.RawArray(gain * np.array(signals, float), info, verbose="error"),
+        **{f"{kind}_name": label for kind, label in zip(kinds, labels, strict=True)},
     )
-    stager = yasa.SleepStaging(raw, "C4")
-    table, inputs = (
-        stager.get_features(),
-        context.inputs_of(ours.signals[:, 0], ours.usable, ours.positions),
-    )
-    for name in table:
-        np.testing.assert_allclose(inputs[name], table[name], rtol=2e-3, atol=2e-3, err_msg=name)
+    table = stager.get_features()
+    for name, x in context.inputs_of(ours.signals[:, 0], ours.usable, ours.positions).items():
+        np.testing.assert_allclose(x, table[name], rtol=2e-3, atol=2e-3, err_msg=name)
     wanted = stager.predict().proba.rename(columns={"WAKE": "W"})[list(STAGES)]
-    np.testing.assert_allclose(packaged.probabilities(dict(table.items())), wanted, atol=1e-9)
+    found = packaged.probabilities(dict(table.items()), kinds)
+    np.testing.assert_allclose(found, wanted, atol=1e-9)
+    staged = default.stage(recording)
+    assert staged.other_channels == tuple(labels[1:])
+    assert np.abs(staged.probabilities - wanted.to_numpy()).mean() < 2e-3
+
+
+@pytest.mark.parametrize(
+    ("labels", "lead", "others"),
+    [
+        (["C4", "M1", "M2", "EMG Leg L"], "C4-M1", ()),
+        (["EEG C4-Ref", "EEG A1-Ref", "ROC", "LOC"], "C4-A1", ("LOC",)),
+        (["C3", "TP10", "C4", "EMG submental"], "C3-TP10", ("EMG submental",)),
+        (["C4-M1", "M1", "E1", "E3"], "C4-M1", ()),
+        (["C4-Ref", "M1-M2", "EOG(L)", "EMG"], "C4-Ref", ("EOG(L)", "EMG")),
+    ],
+)
+def test_the_lead_is_derived_against_the_opposite_ear_where_the_file_allows(
+    tmp_path, labels, lead, others
+):
+    signals = [odd_night(np.roll(STAGES, k), k) for k in range(4)]
+    staged = default.stage(read_recording(edf(tmp_path / "a.edf", signals, labels, sfreq=100)))
+    assert (staged.channel, staged.other_channels) == (lead, others)
+    if lead not in labels and not others:
+        direct = edf(tmp_path / "b.edf", [signals[0] - signals[1]], [lead], sfreq=100)
+        wanted = default.stage(read_recording(direct)).probabilities
+        np.testing.assert_allclose(staged.probabilities, wanted, atol=0.05)
+
+
+def test_where_the_eye_is_flat_the_eeg_stages_alone(tmp_path):
+    eeg, eye = odd_night(STAGES * 2, 0), odd_night(STAGES * 2, 1)
+    eye[:3000] = 0
+    recording = read_recording(edf(tmp_path / "a.edf", [eeg, eye], ["C3", "EOG"], sfreq=100))
+    both, alone = (default.stage(recording, eeg_alone=x).probabilities for x in (False, True))
+    assert np.isclose(both, alone).all(axis=1).tolist() == [True] + [False] * 9
 
 
 def test_a_central_lead_is_chosen_unless_it_is_dead(tmp_path):

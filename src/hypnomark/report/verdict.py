@@ -11,12 +11,16 @@ _ORDER = ("adds", "found", "explained", "nothing")
 
 
 def best_by_target(recipes: Sequence[AnyModel]) -> list[AnyModel]:
-    """Each target's model with the best outcome and the lowest q. Markers come first."""
+    """Each target's model with the best outcome and the lowest q. Markers come first.
 
-    def rank(recipe: AnyModel) -> tuple[bool, int, float, float]:
+    The night's goes before a stage's with the same outcome, as the best of several is high by luck.
+    """
+
+    def rank(recipe: AnyModel) -> tuple[bool, int, bool, float, float]:
         evidence = recipe.evidence
         merit = evidence.value.per_person.r2 if evidence.value else evidence.level.per_person.auc
-        return evidence.is_covariate, _ORDER.index(evidence.outcome), evidence.level.q_value, -merit
+        outcome, of_stage = _ORDER.index(evidence.outcome), recipe.stage != NIGHT
+        return evidence.is_covariate, outcome, of_stage, evidence.level.q_value, -merit
 
     best: dict[str, AnyModel] = {}
     for recipe in sorted(recipes, key=rank):

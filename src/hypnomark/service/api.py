@@ -52,7 +52,8 @@ class PredictFields(ReadFields):
     target: list[str] = []
     """A marker's name without its unit. Repeat it for several; by default all."""
     stage: str | None = None
-    """W, N1, N2, N3 or REM: the stage of an unscored file, or the one to pick from a night."""
+    """W, N1, N2, N3 or REM: the stage of an unscored file, or the one to pick from a night.
+    `night` asks for the nights' models alone."""
     saliency: bool = False
 
 

@@ -33,7 +33,7 @@ function odds({ probabilities, label }, classes) {
   }));
 }
 
-function saliency({ saliency: maps, label, target, value }, positions) {
+function saliency({ saliency: maps, label, stage, target, value }, positions) {
   const choice = element("select", { "aria-label": `Saliency of which answer of ${target}` },
     ...maps.map((map) => element("option", {}, map.output)));
   const pictures = element("div.maps", {}), pairs = element("p.note", {});
@@ -46,7 +46,7 @@ function saliency({ saliency: maps, label, target, value }, positions) {
   choice.selectedIndex = maps.findIndex((map) => map.output === (value === null ? label : "value"));
   choice.addEventListener("change", draw);
   draw();
-  const caption = element("figcaption", {}, "Saliency of ", choice, " 0 ", element("span.scale", {}), " 1");
+  const caption = element("figcaption", {}, stage === "night" ? "Its networks' saliency of " : "Saliency of ", choice, " 0 ", element("span.scale", {}), " 1");
   return element("figure", {}, caption, pictures, pairs);
 }
 
@@ -58,7 +58,7 @@ function markerCard(p, model, positions) {
       model.edges.map(amount).join(" to ")}${unit}, as set by the study.`,
   ];
   const words = element("div", {},
-    element("h2", {}, `${p.target} `, element("small", {}, `${p.stage}, ${p.epochs} epoch${p.epochs > 1 ? "s" : ""} `), tag(p.model, p.change, p.unfamiliar)),
+    element("h2", {}, `${p.target} `, element("small", {}, `${p.stage === "night" ? "whole night" : p.stage}, ${p.epochs} epoch${p.epochs > 1 ? "s" : ""} `), tag(p.model, p.change, p.unfamiliar)),
     element("p.answer", {}, p.label, p.value !== null && element("span", {}, ` · ${amount(p.value)}${unit}`)),
     element("p.note", {}, facts.filter(Boolean).join(" ")),
     p.change && element("p", {}, element("b", {}, "Change from the baseline: "), changeOf(p)),

@@ -1,5 +1,6 @@
 """Which measures carry a night's answer, in which direction, and how steadily over the folds."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -45,7 +46,9 @@ class Tally:
         named = [k for k in np.argsort(-shares)[:_MOST_NAMED] if shares[k] >= _LEAST_SHARE]
         return Explanation(
             carriers=tuple(self._carrier(topic, shares[topic]) for topic in named),
-            examined=tuple(dict.fromkeys(column.title for column in self._columns)),
+            examined=tuple(
+                dict.fromkeys(_for_every_band(column.title) for column in self._columns)
+            ),
         )
 
     def _carrier(self, topic: int, share: float) -> Carrier:
@@ -57,7 +60,7 @@ class Tally:
         closeness = by_fold[:, own].mean(axis=0).max(axis=1)
         near = (k for k in own[closeness >= _NEAR * closeness.max()] if self._is_plain(k))
         best = next(near, own[closeness.argmax()])
-        lead, directions = self._columns[best], by_fold[:, best].argmax(axis=1)
+        lead, directions = self._columns[int(best)], by_fold[:, best].argmax(axis=1)
         usual, steady = np.bincount(directions).argmax(), np.array(self._leads)[:, topic]
         if lead.has_direction:
             steady &= directions == usual
@@ -74,6 +77,11 @@ class Tally:
 
     def _is_plain(self, column: int) -> bool:
         return self._columns[column].part == "measures"
+
+
+def _for_every_band(title: str) -> str:
+    title = re.sub(r"^relative .* power$", "relative power by band", title)
+    return re.sub(r"^.* (covariance between electrodes)$", r"\1", title)
 
 
 def _topic_of(title: str) -> str:

@@ -1,0 +1,83 @@
+from typing import get_args
+
+import numpy as np
+import pytest
+from formats import edf
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from labs import sleeper
+from studies import Terminal
+
+from hypnomark.features import FeatureSettings
+from hypnomark.measures import MEASURES, Meter
+from hypnomark.measures.meter import FAMILIES
+from hypnomark.reading.epochs import Epoch
+from hypnomark.reading.stages import Hypnogram
+
+
+def measured(signal, stages, sfreq=100, skip=(), known_gain=True):
+    meter = Meter()
+    for k, samples in enumerate(signal.astype(np.float32).reshape(len(stages), -1)):
+        if k not in skip:
+            meter.add(Epoch(30 * k, 30, stages[k], {"C3": samples}, {"C3": sfreq}))
+    night = meter.finish(Hypnogram(tuple(stages)), known_gain=known_gain)
+    return {name: x[0, 0] for name, x in night.values.items()}
+
+
+@pytest.mark.parametrize("sfreq", [100, 256])
+@pytest.mark.parametrize("phase", [-90, 0, 60])
+def test_planted_events_are_measured_at_any_rate(sfreq, phase):
+    stages = ["N2"] * 30
+    found = measured(sleeper(stages, 0, 3, 160, phase, sfreq), stages, sfreq)
+    assert found["spindle_density"] == pytest.approx(6, rel=0.2)
+    assert found["spindle_frequency"] == pytest.approx(85 / 2 / np.pi, abs=0.2)
+    assert found["slow_wave_density"] == pytest.approx(16, rel=0.1)
+    assert found["slow_wave_amplitude"] == pytest.approx(150, rel=0.15)
+    assert found["coupling_phase"] == pytest.approx(phase, abs=25)
+    assert found["coupling_strength"] > 0.9 and found["aperiodic_slope_N2"] < -0.7
+
+
+@settings(max_examples=10)
+@given(skip=st.sets(st.integers(0, 11), max_size=8))
+def test_what_lies_in_a_skipped_epoch_changes_nothing(skip):
+    stages = ["W", "N2", "N2", "N3"] * 3
+    signal = sleeper(stages, 1, wave=160)
+    spoilt = np.where(np.isin(np.arange(len(signal)) // 3000, list(skip)), np.nan, signal)
+    np.testing.assert_equal(
+        measured(spoilt, stages, skip=skip), measured(signal, stages, skip=skip)
+    )
+
+
+def test_the_gain_moves_only_what_is_said_to_need_it_and_nothing_when_it_is_unknown():
+    stages = ["N2"] * 10
+    signal = sleeper(stages, 2, wave=200)
+    usual, smaller = measured(signal, stages), measured(0.6 * signal, stages)
+    moved = {name for name in usual if usual[name] != pytest.approx(smaller[name], rel=0.01)}
+    assert {"spindle_amplitude", "slow_wave_amplitude", "absolute_delta_N2"} <= moved
+    assert all(MEASURES[name].needs_gain for name in moved)
+    guessed = [measured(gain * signal, stages, known_gain=False) for gain in (1, 300)]
+    assert guessed[0] == pytest.approx(guessed[1], rel=0.01)
+
+
+def test_architecture_needs_a_whole_night():
+    stages = ["W"] * 20 + ["N2"] * 200 + ["REM"] * 60 + ["N3"] * 200
+    signal = sleeper(stages, 3, 0) * np.repeat(0.9 ** (np.arange(480) / 240), 3000)
+    found = measured(signal, stages)
+    assert (found["sleep_latency_minutes"], found["rem_latency_minutes"]) == (10, 100)
+    assert found["slow_wave_activity_decline"] == pytest.approx(10, abs=1.5)
+    assert "N3_share" not in measured(signal[: 100 * 3000], stages[:100])
+
+
+def test_params_can_name_every_family():
+    (names, _) = get_args(FeatureSettings.model_fields["measures"].annotation)
+    assert get_args(names) == tuple(FAMILIES)
+
+
+def test_the_command_needs_no_study_and_leaves_a_dead_channel_out(tmp_path):
+    signal, shell = sleeper(["N2"] * 6, 4), Terminal(tmp_path)
+    edf(tmp_path / "a.edf", [signal, 0 * signal, signal], ["C3-M2", "C4-M1", "ECG"], sfreq=100)
+    found = shell.json("measure", "a.edf", "--stage", "N2")
+    assert list(found["channels"]) == ["C3"] and "C4 is left out" in found["warnings"][0]
+    assert found["channels"]["C3"]["spindle_density"] > 2
+    unscored = shell.run("hypnomark", "measure", "a.edf")
+    assert "relative sigma power, unscored" in unscored.stdout and "need N2" in unscored.stderr

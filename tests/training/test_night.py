@@ -1,0 +1,91 @@
+"""The night's model on tables made up here. `pipeline/test_clinical_lab` starts from files."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hypnomark.evaluation.association import association_p
+from hypnomark.evaluation.contrasts import Between
+from hypnomark.evaluation.targets import make_target
+from hypnomark.night.columns import Column, Nights
+from hypnomark.night.summary import Summary
+from hypnomark.reading import results
+from hypnomark.recipe import NightReading
+from hypnomark.training.night.explanation import Tally
+from hypnomark.training.night.fitting import Training, fit
+
+PEOPLE = np.arange(40)
+COLUMNS = [
+    *(Column("spectra", f"relative {band} power") for band in ("theta", "sigma", "beta")),
+    *(Column("measures", f"spindle {name}") for name in ("density", "amplitude")),
+    Column("measures", "REM latency"),
+]
+
+
+def training(cause, kind="number"):
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(40, len(COLUMNS)))
+    table[:, 1] += table[:, 3]
+    truth = 50 - table[:, cause] + rng.normal(0, 0.4, 40)
+    cells = truth.tolist() if kind == "number" else np.where(truth > 50, "ill", "well").tolist()
+    target = make_target(results.Column("GLU", None, kind), cells, PEOPLE)
+    said = rng.normal(0, 0.3, (40, 1 if kind == "number" else 2))
+    columns = COLUMNS + [Column("networks", "networks", False)] * said.shape[1]
+    parts, images = [x.part for x in columns], rng.normal(size=(40, 50))
+    return Training(np.hstack([table, said]), parts, images, target, PEOPLE), columns
+
+
+@pytest.mark.parametrize(
+    ("cause", "kind", "direction"),
+    [(0, "number", "lower"), (3, "number", "lower"), (5, "category", "well")],
+)
+def test_the_cause_is_named_first_with_its_direction(cause, kind, direction):
+    given, columns = training(cause, kind)
+    tally = Tally(columns, given.target, np.ones(40))
+    for test in (k == PEOPLE % 5 for k in range(5)):
+        model = fit(given.of_visits(~test), given.target.scale, np.random.default_rng(0))
+        tally.add(model, given.table, test)
+    first = tally.explanation().carriers[0]
+    assert (first.measure, first.more_means, first.stability) == (
+        COLUMNS[cause].title,
+        direction,
+        1,
+    )
+    assert model.weights[cause] > 3 * model.weights[-1] > 0
+
+
+def test_what_the_networks_said_of_training_people_decides_nothing():
+    """Those networks saw the test people."""
+    given, _ = training(3)
+    told = given.table.copy()
+    told[:, -1] = given.target.values
+    models = [
+        fit(x, given.target.scale, np.random.default_rng(0))
+        for x in (given, replace(given, table=told))
+    ]
+    np.testing.assert_array_equal(models[0].coefficients, models[1].coefficients)
+
+
+def test_a_phase_is_read_around_the_training_people_s_and_a_gap_stays_one():
+    reading = NightReading(
+        stages=("N2", "N3"), bands=("delta",), measures=("coupling_phase",), known_gain=True
+    )
+
+    def summary(phase, known_gain=True):
+        values = {"coupling_phase": np.array([[phase], [9.0]])}
+        return Summary({"N2": 2}, {"N2": np.full((1, 1, 1), 6.0)}, values, known_gain)
+
+    nights = Nights.of([summary(170), summary(-170), summary(0, False)], reading, ["C3"])
+    table = nights.table(nights.references(np.array([1, 1, 0])))
+    np.testing.assert_allclose(table, [[0, -10], [0, 10], [0, np.nan]], atol=1e-5)
+
+
+def test_one_strong_measure_reaches_the_least_p_beside_many_blocks():
+    rng, contrast = np.random.default_rng(0), Between(PEOPLE, PEOPLE, ())
+    truth = rng.normal(size=(40, 1))
+    blocks = [contrast.residuals(PEOPLE, rng.normal(size=(40, 20))) for _ in range(5)]
+    measures = np.hstack([truth + rng.normal(0, 0.3, (40, 1)), rng.normal(size=(40, 17))])
+    shuffled = contrast.shuffled(contrast.residuals(PEOPLE, truth), 999, rng)
+    overall, by_stage = association_p(blocks, shuffled, [contrast.residuals(PEOPLE, measures)])
+    assert overall == 0.001 and min(by_stage) > 0.01
