@@ -14,14 +14,20 @@ def released(params):
     if not hasattr(params, "targets"):
         return params
     assert params.targets.covariates == "auto"
+    older = {"targets": {"covariates": ()}}
+    if isinstance(params, Params):
+        assert params.train.night and len(params.features.measures) == 5
+        older |= {"train": {"night": False}, "features": {"measures": ()}}
     return params.model_copy(
-        update={"targets": params.targets.model_copy(update={"covariates": ()})}
+        update={name: getattr(params, name).model_copy(update=own) for name, own in older.items()}
     )
 
 
 def test_the_shipped_file_states_every_key_with_its_default():
     assert released(load_params(SHIPPED)) == Params()
-    assert YAML(typ="safe").load(SHIPPED) == load_params(SHIPPED).model_dump(mode="json")
+    stated = load_params(SHIPPED).model_dump(mode="json")
+    stated["contract"] |= {"electrodes": "auto", "sfreq": "auto"}
+    assert YAML(typ="safe").load(SHIPPED) == stated
 
 
 @pytest.mark.parametrize(

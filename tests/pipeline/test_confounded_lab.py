@@ -55,17 +55,18 @@ def test_only_the_real_marker_is_validated_and_covariates_are_kept_beside_the_ta
 
 def test_command_python_http_and_page_give_the_change(study, nights):
     before, after, real = nights
-    (printed,) = study.json("predict", after, "--baseline", before, "--stage", "N2")["predictions"]
-    (returned,) = Predictor(study.folder).predict(after, baseline=before, stage="N2").predictions
+    _, printed = study.json("predict", after, "--baseline", before, "--stage", "N2")["predictions"]
+    _, returned = Predictor(study.folder).predict(after, baseline=before, stage="N2").predictions
     change = returned.change
     assert printed == returned.model_dump(mode="json") and change.validated
     assert change.value == pytest.approx(returned.value - change.baseline_value)
     assert change.value * real > 0 and change.interval[0] < change.value < change.interval[1]
     with serving(study) as client, chromium() as page:
         files = {"file": after.read_bytes(), "baseline": before.read_bytes()}
-        assert client.post("/predict", files=files, data={"stage": "N2"}).json()["predictions"] == [
-            printed
-        ]
+        assert (
+            client.post("/predict", files=files, data={"stage": "N2"}).json()["predictions"][1]
+            == printed
+        )
         page.goto(str(client.base_url))
         page.set_input_files("#file", after)
         page.get_by_role("button", name="Estimate").click()
@@ -91,7 +92,7 @@ def test_evaluate_knows_another_lab_s_ids_from_the_study_s_own_people(study, tmp
         2,
         *options,
     )
-    (found,) = study.json(
+    _, found = study.json(
         "evaluate", tmp_path / "other/N2", "--labels", tmp_path / "other/results.xlsx"
     )
     assert (found["name"], found["participants"]) == ("GLU-N2", 14) and found["p_value"] < 0.05

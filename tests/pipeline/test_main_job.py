@@ -55,7 +55,7 @@ def write_night(path, person, flat=False):
 def lab(tmp_path_factory):
     folder = tmp_path_factory.mktemp("lab")
     for person, name in zip(COHORT.people[:-1], NAMES, strict=False):
-        write_night(folder / "N2" / f"{name}_night.edf", person, flat=person.index == 0)
+        write_night(folder / "N2" / f"{name}_bedside.edf", person, flat=person.index == 0)
     rows = [f"{name},{x['GLU']},{x['HDL']}" for name, x in zip(NAMES, LABELS, strict=True)]
     (folder / "results.csv").write_text("\n".join(["Participant,GLU mg/dL,HDL mg/dL", *rows]))
     return folder
@@ -88,7 +88,8 @@ def test_messages_say_what_is_missing(study):
 
 def test_the_planted_marker_alone_gets_a_champion(study):
     aliases = {model["name"]: set(model["aliases"]) for model in study.json("models")}
-    assert aliases == {"GLU-N2": {"champion", "challenger"}, "HDL-N2": {"challenger"}}
+    both, one = {"champion", "challenger"}, {"challenger"}
+    assert aliases == {"GLU-N2": both, "GLU-night": both, "HDL-N2": one, "HDL-night": one}
     assert "EEG predicts GLU better" in (study.folder / "reports/study.html").read_text()
 
 
@@ -100,8 +101,8 @@ def test_the_flat_epoch_is_set_aside_with_its_reason(study):
 
 def test_command_and_predictor_agree_on_a_new_person(study, tmp_path):
     write_night(tmp_path / "new.edf", COHORT.people[-1])
-    (printed,) = study.json("predict", tmp_path / "new.edf", "--stage", "N2")["predictions"]
-    (returned,) = Predictor(study.folder).predict(tmp_path / "new.edf", stage="N2").predictions
+    printed, _ = study.json("predict", tmp_path / "new.edf", "--stage", "N2")["predictions"]
+    returned, _ = Predictor(study.folder).predict(tmp_path / "new.edf", stage="N2").predictions
     assert printed == returned.model_dump(mode="json")
     assert (printed["target"], printed["unit"], printed["epochs"]) == ("GLU", "mg/dL", 3)
     assert printed["value"] == pytest.approx(LABELS[-1]["GLU"], abs=12)
@@ -128,7 +129,7 @@ def test_nothing_personal_is_stored_in_the_clear(study, lab):
     matrix = build.file(build.features, features).read_with_arrays(Record)[1]["coh:alpha"]
     values = [value for row in LABELS for value in row.values()]
     key = key_path().read_text().strip()
-    words = [*NAMES, *map(str.lower, NAMES), *map(str, values), HEADER_NAME, "_night", key]
+    words = [*NAMES, *map(str.lower, NAMES), *map(str, values), HEADER_NAME, "_bedside", key]
     secrets = [word.encode(encoding) for word in words for encoding in ("utf-8", "utf-16-le")]
     secrets += [struct.pack(f"{order}d", value) for value in values for order in "<>"]
     secrets += [path.read_bytes()[9000:9032] for path in lab.glob("N2/*.edf")]
@@ -166,7 +167,7 @@ def test_a_change_of_code_drops_the_stage_s_cache(study):
         name = build.file(build.features).read(FeatureIndex).files[0].name
         return build.file(build.features, name).read_with_arrays(Record)[1]["coh:alpha"].max()
 
-    with edited(study, "steps/features.py", "{name: np.stack(", "{name: 0 * np.stack("):
+    with edited(study, "steps/features.py", "name: np.stack(", "name: 0 * np.stack("):
         assert study.repro("features") == ["features"]
         assert "20 recordings computed, 0 reused" in study.last and largest() == 0
     study.run("git", "checkout", "dvc.lock")

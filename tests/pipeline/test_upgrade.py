@@ -8,7 +8,7 @@ from hypnomark.foundation.installation import PACKAGE
 from hypnomark.params import load_params
 from hypnomark.studies.init import WORKFLOW, create_study, study_files
 from hypnomark.studies.upgrade import upgrade
-from hypnomark.studies.yaml_merge import load
+from hypnomark.studies.yaml_merge import load, with_values
 
 RELEASED = PACKAGE / "studies/released/0.1.0"
 CURRENT = study_files("biomarkers")
@@ -102,7 +102,10 @@ def test_a_newer_default_is_listed_and_not_adopted(study):
 @settings(max_examples=12)
 @given(st.sets(st.integers(0, 200), max_size=25))
 def test_no_value_changes_whichever_lines_were_deleted(study, deleted):
-    lines = CURRENT["params.yaml"].replace("passes: 20", "passes: 7").splitlines()
+    lines = CURRENT["params.yaml"].replace("passes: 20", "passes: 7")
+    lines = with_values(
+        lines, {("contract", "electrodes"): ["C3", "C4"], ("contract", "sfreq"): 256}
+    ).splitlines()
     leaves = {
         k for k in deleted if k < len(lines) and lines[k].partition("#")[0].strip()[-1:] != ":"
     }

@@ -23,7 +23,11 @@ def eeg(newcomer):
 def test_a_scored_night_is_combined_for_each_stage(predictor, newcomer, tmp_path):
     (tmp_path / "scoring.txt").write_text("\n".join(SCORING))
     found = predictor.predict(newcomer, hypnogram=tmp_path / "scoring.txt").predictions
-    assert [(p.target, p.stage, p.epochs) for p in found] == [("GLU", "N2", 3), ("GLU", "N3", 3)]
+    assert [(p.model.name, p.epochs) for p in found] == [
+        ("GLU-night", 6),
+        ("GLU-N2", 3),
+        ("GLU-N3", 3),
+    ]
     for p in found:
         assert p.interval[0] < COHORT.people[-1].markers["GLU"] < p.interval[1]
         assert sum(p.probabilities.values()) == pytest.approx(1)
@@ -94,6 +98,7 @@ def test_a_model_carries_its_cleaning_and_its_learnt_reference(copy_of_trained, 
     shell.edit_params("reference: null", "reference: average")
     shell.edit_params("coherence: [coh]", 'stacked: ["tangent:theta", "coh:theta/wpli:theta"]')
     shell.edit_params("stages: null", "stages: [N2]")
+    shell.edit_params("[spectra, spindles, slow_waves, coupling, architecture]", "[]")
     run_steps(shell.folder, "features", "train", "export", "register")
     (shell.folder / "params.yaml").write_text("unread")
     predictor = Predictor(shell.folder, alias="challenger")

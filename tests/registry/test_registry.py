@@ -50,7 +50,7 @@ def test_a_champion_that_the_newest_sweep_fails_loses_the_alias_until_one_passes
 def test_a_dropped_target_is_not_served_until_it_comes_back(publish, trained):
     assert publish(0.98) == (2, 2)
     notices = retire_the_rest(publish.registry, [trained / "build/models/HDL-N2"])
-    assert [notice.split(":")[0] for notice in notices] == ["GLU-N2", "GLU-N3"]
+    assert [notice.split(":")[0] for notice in notices] == ["GLU-N2", "GLU-N3", "GLU-night"]
     assert [v.name for v in publish.registry.versions() if v.aliases] == ["HDL-N2"]
     assert publish(0.98) == (2, 2) and publish.registry.versions_of("GLU-N2")[1].summary.validated
 
@@ -88,7 +88,7 @@ def test_plain_sql_reads_what_mlflow_reads(publish):
     publish(0.98), publish(0.99)
     publish.registry.client.delete_model_version("GLU-N2", "2")
     by_mlflow = sorted(publish.registry._ask_mlflow(), key=lambda v: (v.name, v.number))
-    assert publish.registry.versions() == by_mlflow and len(by_mlflow) == 5
+    assert publish.registry.versions() == by_mlflow and len(by_mlflow) == 7
 
 
 def test_a_version_carries_its_run_card_and_signature(models_only, monkeypatch):
@@ -103,7 +103,7 @@ def test_a_version_carries_its_run_card_and_signature(models_only, monkeypatch):
     assert len(run.data.tags["mlflow.source.git.commit"]) == 40 and run.data.tags[
         "data_hash"
     ].endswith(".dir")
-    assert client.get_run(run.data.tags["mlflow.parentRunId"]).data.metrics["models"] == 4
+    assert client.get_run(run.data.tags["mlflow.parentRunId"]).data.metrics["models"] == 6
     monkeypatch.setenv("MLFLOW_TRACKING_URI", Registry(models_only.folder).uri)
     model = mlflow.pyfunc.load_model("models:/GLU-N2@champion")
     assert model.metadata.signature.inputs.inputs[0].shape == (-1, 5, 19, 19)

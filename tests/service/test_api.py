@@ -82,7 +82,7 @@ def test_answers_keep_to_the_openapi_document(client, night):
         ({}, b"0       cut short", 422, "damaged"),
         ({"target": "GLX"}, None, 404, "Did you mean `GLU`"),
         ({"target": "HDL"}, None, 404, "challenger"),
-        ({"stage": "REM"}, None, 404, "models are for N2, N3"),
+        ({"stage": "REM"}, None, 404, "models are for night, N2, N3"),
         ({"alias": "nobody"}, None, 404, "alias"),
         ({"sfreq": "nan"}, None, 422, "sfreq"),
         ({"stagge": "N2"}, None, 422, "Did you mean `stage`"),

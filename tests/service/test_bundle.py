@@ -23,7 +23,7 @@ def bento(models_only):
 def test_it_holds_the_champions_and_no_key_or_training_stack(bento):
     folder = Path(bento["path"])
     pins = (folder / "src/requirements.txt").read_text().lower()
-    assert bento["models"] == len(list(folder.rglob("model.onnx"))) == 2
+    assert bento["models"] == len(list(folder.rglob("model.onnx"))) == 3
     assert not any(name in pins for name in ("torch", "dvc", "mlflow", "great", "yasa"))
     assert set(pins.split()) < set(
         (SERVING.parent / "requirements.lock").read_text().lower().split()

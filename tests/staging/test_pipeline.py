@@ -132,5 +132,5 @@ def test_a_marker_study_stages_unscored_nights_with_the_stager_it_points_to(
     run_steps(markers.folder, "validate", "export", "register")
     assert json.loads((markers.folder / "metrics/validation.json").read_text())["automatic"] > 100
     answer = Predictor(markers.folder).predict(night)
-    assert [p.epochs for p in answer.predictions] == pytest.approx([20, 20], abs=2)
+    assert [p.epochs for p in answer.predictions] == pytest.approx([40, 20, 20], abs=2)
     assert "automatic, from stager-tree" in answer.warnings[0]

@@ -78,7 +78,7 @@ def test_no_model_is_ever_half_registered(copy_of_trained, newcomer):
                 path.name for path in folder.iterdir()
             }
     run_steps(shell.folder, "register")
-    assert [version.number for version in registry.versions()] == [1] * 4
+    assert [version.number for version in registry.versions()] == [1] * 6
     assert len(Predictor(shell.folder, alias="challenger").predict(newcomer).predictions) == 4
     runs = registry.client.search_runs(
         [registry.client.get_experiment_by_name("hypnomark").experiment_id]

@@ -8,10 +8,10 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-import boto3
 import httpx
 import psycopg
 import pytest
+from clouds import s3_server
 from studies import SCRIPTS, Terminal, free_port, new_study, running, serving, wait_until
 
 from hypnomark.vault import Vault, key_path
@@ -60,12 +60,9 @@ def postgres(log):
 
 @pytest.fixture
 def services(tmp_path, monkeypatch):
-    s3_port, port = free_port(), free_port()
-    settings = {"ACCESS_KEY_ID": "test", "SECRET_ACCESS_KEY": "test", "DEFAULT_REGION": "us-east-1"}
-    for name, value in (settings | {"ENDPOINT_URL": f"http://127.0.0.1:{s3_port}"}).items():
-        monkeypatch.setenv(f"AWS_{name}", value)
+    port = free_port()
     with (
-        running(SCRIPTS / "moto_server", "-H", "127.0.0.1", "-p", s3_port, log=tmp_path / "s3.log"),
+        s3_server(tmp_path / "s3.log") as s3,
         postgres(tmp_path / "postgres.log") as database,
         running(
             SCRIPTS / "mlflow", "server", "--host", "127.0.0.1", "--port", port, "--workers", 1,
@@ -76,7 +73,7 @@ def services(tmp_path, monkeypatch):
     ):  # fmt: skip
         wait_until(lambda: httpx.get(f"http://127.0.0.1:{port}/health", trust_env=False).is_success)
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
-        yield boto3.Session().resource("s3"), database
+        yield s3, database
 
 
 def test_one_clone_ingests_another_retrains_and_a_service_follows(
@@ -120,7 +117,7 @@ def test_one_clone_ingests_another_retrains_and_a_service_follows(
     assert "dvc.lock" in second.run("git", "status", "--porcelain").stdout
     with psycopg.connect(database) as connection, connection.cursor() as cursor:
         cursor.execute("SELECT name FROM registered_model_aliases WHERE alias = 'champion'")
-        assert cursor.fetchall() == [("GLU-N2",)]
+        assert sorted(cursor.fetchall()) == [("GLU-N2",), ("GLU-night",)]
 
     vault = Vault.open(second.folder / "data")
     samples = next(vault.signal_file(vault.catalog().entries[0].id).read_chunks())

@@ -64,7 +64,7 @@ class Tally:
         usual, steady = np.bincount(directions).argmax(), np.array(self._leads)[:, topic]
         if lead.has_direction:
             steady &= directions == usual
-        titles = np.array([self._columns[k].title for k in own])
+        titles = np.array([self._columns[k].title for k in own.tolist()])
         parts = {str(x): self._held_out[own[titles == x]].sum() for x in dict.fromkeys(titles)}
         least = _LEAST_SHARE / share * sum(parts.values())
         return Carrier(
