@@ -13,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
+_WIDE = re.compile("[\uff01-\uff5e\u3380-\u33df]")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 
 
@@ -50,6 +51,15 @@ def _legacy_encoding(content: bytes) -> str:
             return best.encoding
     on_a_mac = b"\n" not in content or re.search(rb"[a-z][\x81-\x90\x9a\x9d\x9f][a-z]", content)
     return "mac_roman" if on_a_mac else "cp1252"
+
+
+def narrow(text: str) -> str:
+    """Full-width digits, letters and brackets, and units in one sign, as their plain forms."""
+    return (
+        text
+        if text.isascii()
+        else _WIDE.sub(lambda x: unicodedata.normalize("NFKC", x[0]), text).replace("\u2215", "/")
+    )
 
 
 def tidy(cell: str) -> str:

@@ -1,73 +1,178 @@
 """Put a scoring on its recording's clock."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from hypnomark.errors import InputError
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.scoring.clock import DAY
-from hypnomark.reading.scoring.timeline import Scoring, from_lines
+from hypnomark.reading.scoring.timeline import EPOCH_LENGTHS, Scoring, from_lines
 from hypnomark.reading.stages import NIGHT_SECONDS, SCORING_SECONDS, UNKNOWN, Hypnogram
 
-_TOLERATED_SHARE = 0.2
-_TOLERATED_SECONDS = 60.0
+_TOLERATED_SHARE, _NEAR_SHARE = 0.2, 0.02
+_NEAR_SECONDS = 60.0
+_FROM_THE_START = "If it begins with the recording, give --stage-times elapsed."
+Shifts = Sequence[tuple[float, float]]
+"""From each time of the recording on, the scoring's clock is so many more seconds ahead."""
 
 
 def attach(recording: Recording, scoring: Scoring) -> Recording:
     """The recording with a stage for each 30 s, `?` where the scoring has none."""
-    length = recording.end
     if scoring.lines:
-        step = min(
-            (SCORING_SECONDS, 1.0), key=lambda s: abs(math.log(len(scoring.lines) * s / length))
-        )
-        scoring = from_lines(scoring.name, scoring.lines, step)
-    notes, onset = list(scoring.notes), scoring.onset or 0.0
-    by_clock = bool(scoring.start and recording.start)
-    if scoring.start and recording.start:
-        # By the time of day, since de-identification moves or blanks the date.
-        lead = max(DAY / 4, min(DAY - length, DAY / 2))
-        onset += ((scoring.start - recording.start).total_seconds() + lead) % DAY - lead
-    elif scoring.start:
-        notes.append("The recording has no start time, so the hypnogram is taken to start with it.")
+        scoring = _with_epoch_length(recording, scoring)
+    shifts = _shifts(recording, scoring)
+    length = recording.end + sum(seconds for _, seconds in shifts)
+    onset, notes = _onset(recording, scoring, length)
+    stages = scoring.stages
+    if scoring.open_ended:
+        stages += stages[-1:] * math.ceil((length - onset) / SCORING_SECONDS - len(stages))
+    notes += _check(recording, replace(scoring, stages=stages), onset, length)
 
-    scored = [k for k, stage in enumerate(scoring.stages) if stage != UNKNOWN] or [0]
-    begin, end = (onset + k * SCORING_SECONDS for k in (scored[0], scored[-1] + 1))
-    written = len(scoring.stages) * SCORING_SECONDS
-    slack = max(_TOLERATED_SECONDS, _TOLERATED_SHARE * length)
-    untimed = scoring.onset is None or (scoring.start is not None and not by_clock)
-    inside = min(end, length) - max(begin, 0)
-    if by_clock:
-        mismatch = inside < min(length, end - begin) / 2
+    origin = max(0.0, (onset + 1e-3) % SCORING_SECONDS - 1e-3) if not shifts else 0.0
+    placed = []
+    for k in range(max(1, math.ceil((recording.end - origin) / SCORING_SECONDS - 1e-6))):
+        middle = origin + (k + 0.5) * SCORING_SECONDS
+        middle += sum(seconds for at, seconds in shifts if at <= middle)
+        index = math.floor((middle - onset) / SCORING_SECONDS)
+        placed.append(stages[index] if 0 <= index < len(stages) else UNKNOWN)
+    return replace(
+        recording,
+        hypnogram=Hypnogram(tuple(placed), round(origin, 6), scoring.automatic),
+        notes=(*recording.notes, *scoring.notes, *notes),
+    )
+
+
+def _near(a: float, b: float) -> bool:
+    return abs(a - b) <= max(_NEAR_SECONDS, _NEAR_SHARE * b)
+
+
+def _with_epoch_length(recording: Recording, scoring: Scoring) -> Scoring:
+    """Lines are 30 s each, unless they add up to the recording at another length."""
+    count, whole = len(scoring.lines), recording.end + sum(s for _, s in recording.removed)
+    lengths = (recording.end, recording.seconds, whole)
+    step = next((x for x in EPOCH_LENGTHS if any(_near(count * x, n) for n in lengths)), None)
+    step = step or min((SCORING_SECONDS, 1.0), key=lambda x: abs(math.log(count * x / whole)))
+    read = from_lines(scoring.name, scoring.lines, step)
+    kept = tuple(note for note in scoring.notes if not note.startswith("Read as one stage"))
+    return replace(scoring, stages=read.stages, notes=kept + read.notes)
+
+
+def _shifts(recording: Recording, scoring: Scoring) -> Shifts:
+    """A scoring may be of the night before stretches were cut out, or may leave out its gaps."""
+    end = (scoring.onset or 0) + len(scoring.stages) * SCORING_SECONDS
+    if removed := sum(seconds for _, seconds in recording.removed):
+        if scoring.start or abs(end - recording.end - removed) < abs(end - recording.end):
+            return recording.removed
+        if not _near(end, recording.end):
+            raise InputError(
+                f"{scoring.name}: {removed / 60:.1f} minutes were cut out of {recording.name}, and "
+                "the scoring's length fits neither the whole night nor what is left. Score it to "
+                "the end, or keep the stages as events in the recording."
+            )
+    spans = recording.spans
+    untimed = scoring.onset is None and scoring.start is None
+    if (
+        untimed
+        and _near(end, recording.seconds)
+        and abs(end - recording.seconds) < abs(end - recording.end)
+    ):
+        return [(b.onset, a.onset + a.seconds - b.onset) for a, b in pairwise(spans)]
+    return ()
+
+
+def _onset(recording: Recording, scoring: Scoring, length: float) -> tuple[float, list[str]]:
+    """Seconds into the recording. Of two ways to read the times, one must fit and the other not."""
+    onset = scoring.onset or 0.0
+    if scoring.start is None:
+        return onset, []
+    first, last = _extent(scoring)
+
+    def outside(at: float) -> float:
+        return max(0, -at - first, at + last - length)
+
+    rival = None if scoring.elapsed is None else onset + scoring.elapsed
+    if recording.start is None:
+        if rival is not None and outside(rival) <= _NEAR_SECONDS:
+            return rival, []
+        return onset, [
+            "The recording has no start time, so the hypnogram is taken to start with it."
+        ]
+    # By the time of day, since de-identification moves or blanks the date.
+    lead = max(DAY / 4, min(DAY - length, DAY / 2))
+    late = ((scoring.start - recording.start).total_seconds() + lead) % DAY - lead
+    if scoring.rounding:  # Epochs are counted from the recording's start.
+        late = (
+            0
+            if -scoring.rounding < late <= 0
+            else math.ceil(late / SCORING_SECONDS) * SCORING_SECONDS
+        )
+    onset += late
+    if rival is None or abs(rival - onset) < SCORING_SECONDS:
+        return onset, []
+    best, other = sorted((onset, rival), key=outside)
+    if outside(other) <= _NEAR_SECONDS:
+        ending = [at for at in (best, other) if abs(at + last - length) <= SCORING_SECONDS]
+        chosen = ending[0] if len(ending) == 1 else None
     else:
-        mismatch = end - length > slack or (untimed and length - written > slack)
-    if mismatch or inside <= 0:
+        chosen = best if outside(best) <= max(_NEAR_SECONDS, outside(other) / 4) else None
+    if chosen is None and outside(best) < (last - first) / 2:
+        raise InputError(
+            f"{scoring.name}: by the time of day it begins at minute {(onset + first) / 60:.0f} "
+            f"of {recording.name}, and as elapsed time at minute {(rival + first) / 60:.0f}. Say "
+            "which is meant, with --stage-times clock or --stage-times elapsed."
+        )
+    if chosen == rival:
+        return rival, ["The hypnogram's times count from the recording's start, as only that fits."]
+    return onset, []
+
+
+def _extent(scoring: Scoring) -> tuple[float, float]:
+    """Seconds from its onset to the first stage, and to the end of the last."""
+    scored = [k for k, stage in enumerate(scoring.stages) if stage != UNKNOWN] or [0]
+    return scored[0] * SCORING_SECONDS, (scored[-1] + 1) * SCORING_SECONDS
+
+
+def _check(recording: Recording, scoring: Scoring, onset: float, length: float) -> list[str]:
+    begin, end = (onset + seconds for seconds in _extent(scoring))
+    written, inside = len(scoring.stages) * SCORING_SECONDS, min(end, length) - max(begin, 0)
+    slack, remedy = max(_NEAR_SECONDS, _TOLERATED_SHARE * length), _FROM_THE_START
+    if scoring.start and recording.start:
+        mismatch = inside < min(length, end - begin) / 2
+    elif scoring.onset is None or scoring.start:
+        # Without times, nothing tells where a longer scoring and its recording part.
+        mismatch = length - written > slack or (end > length + 90 and not _near(end, length))
+        remedy += " If a line is not 30 s, give its seconds there too, as in elapsed,20."
+    else:
+        mismatch, remedy = end - length > slack, "Its onsets must be in seconds."
+    known = sum(stage != UNKNOWN for stage in scoring.stages) * SCORING_SECONDS
+    if mismatch or inside <= 0 or (not scoring.in_epochs and known < length / 4):
         raise InputError(
             f"{scoring.name}: it scores minute {begin / 60:.0f} to {end / 60:.0f}, but "
             f"{recording.name} lasts {length / 60:.0f} minutes. Check that they belong together "
-            "and that the rate is right. If only a part was scored, give the onsets in seconds."
+            f"and that the rate is right. {remedy}"
         )
+    notes = []
     if begin >= SCORING_SECONDS or length - end >= SCORING_SECONDS:
         notes.append(f"{(length - inside) / 60:.1f} minutes outside the scoring are unscored.")
     if begin <= -SCORING_SECONDS or end - length >= SCORING_SECONDS:
         notes.append(f"{(end - begin - inside) / 60:.1f} scored minutes lie outside the recording.")
-
-    shift = math.floor((onset + 1e-3) / SCORING_SECONDS)
-    origin = max(0.0, onset - shift * SCORING_SECONDS)
-    stages = tuple(
-        scoring.stages[k - shift] if 0 <= k - shift < len(scoring.stages) else UNKNOWN
-        for k in range(max(1, math.ceil((length - origin) / SCORING_SECONDS - 1e-6)))
-    )
-    return replace(
-        recording,
-        hypnogram=Hypnogram(stages, origin, scoring.automatic),
-        notes=(*recording.notes, *notes),
-    )
+    if known < (end - begin) / 2:
+        notes.append(f"Only {known / (end - begin):.0%} of the scoring's epochs have a stage.")
+    return notes
 
 
 def in_stage(recording: Recording, stage: str | None) -> Recording:
-    """All in one stage, unless the recording has a scoring of its own."""
-    if recording.hypnogram or not stage:
+    """All in one stage, or in the one in its name, unless it has a scoring of its own."""
+    if recording.hypnogram or not (stage or recording.named_stage):
         return recording
-    note = f"All of it is taken as {stage}. To have a whole night staged, leave the stage out."
-    notes = recording.notes + (note,) * (recording.seconds >= NIGHT_SECONDS)
+    notes, long = recording.notes, recording.seconds >= NIGHT_SECONDS
+    if not stage:
+        stage = str(recording.named_stage)
+        notes += (f"All of it is taken as {stage}, as its name says. If not, give --stage.",)
+    elif long:
+        notes += (
+            f"All of it is taken as {stage}. To have a whole night staged, leave the stage out.",
+        )
     return replace(recording, hypnogram=Hypnogram.constant(stage, recording.end), notes=notes)

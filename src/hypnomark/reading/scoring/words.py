@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from hypnomark.errors import InputError, suggest
@@ -16,27 +16,67 @@ CODE_TABLES = {
 }
 _NO_STAGE_CODES = ("-2", "-1", "6", "7", "8", "9")
 """Movement, artefact or not scored, in every named table."""
+SKIP = "skip"
+"""In `--stage-codes`, the meaning of a word that is some other event."""
 _WORDS = {
-    "W": "w wake awake wakefulness wk wach eveil veille veglia vigilia despierto n0 s0",
-    "N1": "n1 s1 nrem1 nonrem1",
-    "N2": "n2 s2 nrem2 nonrem2",
-    "N3": "n3 s3 nrem3 nonrem3 n4 s4 nrem4 nonrem4 sws",
-    "REM": "r rem sp paradoxal",
-    UNKNOWN: "? u uns unknown unscored notscored nostage undefined indeterminate m mt mvt movement "
-    "movementtime a art artefact artifact l",
+    "W": "w wake awake waking wakefulness wk n0 s0 wach wachzustand eveil veille veglia sveglio "
+    "vigilia despierto acordado wakker waak vaken vagen vakenhet valve czuwanie bdeni ebrenlet "
+    "бодрствование",
+    "N1": "n1 s1 nrem1 nonrem1 nr1 nremn1",
+    "N2": "n2 s2 nrem2 nonrem2 nr2 nremn2",
+    "N3": "n3 s3 nrem3 nonrem3 nr3 nremn3 n4 s4 nrem4 nonrem4 nr4 n34 s34 n3n4 s3s4 nrem34 sws "
+    "slowwave deep tief lentprofond profond slp profundo profondo diepe djup dyb dyp",
+    "REM": "r rem sp paradoxal paradoxical paradojico paradosso mor",
+    UNKNOWN: "? u uns unknown unscored notscored no nostage unstaged undefined indeterminate l "
+    "m mt mvt movement movementtime bewegung bewegungszeit mouvement movimiento movimento beweging "
+    "rorelse bevegelse bevægelse liike ruch pohyb движение a art artefact artifact artefakt "
+    "artefacto artefatto artefato unbekannt nichtbewertet inconnu noncote nonscore indetermine "
+    "desconocido sconosciuto onbekend",
 }
 _STAGE_OF = {word: stage for stage, words in _WORDS.items() for word in words.split()}
-_NAMED = re.compile(r"sleep(?:stage)?|stage|stade|stadium")
-_NUMBERED = {"0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "5": "REM"}
+_NAMED = re.compile(
+    "sleep|stage|schlaf|stadium|sommeil|stade|sueno|sonno|sono|slaap|s[oø]vn|somn|estadio|estagio|"
+    "stadio|etapa|fase|faza|phase|vaihe|стадия"
+)
+_NUMBERED = {"0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "34": "N3", "5": "REM"}
+_NUMBERED |= {"i": "N1", "ii": "N2", "iii": "N3", "iv": "N3", "iiiiv": "N3"}
+_EVENTS = re.compile(
+    r"light|licht|lumi|luz|luc[ei]|arous|eveil|apn|hypop|desat|spo2|snor|schnarch|ronfl|limb|leg\b|"
+    r"plm|\blm\b|position|supine|prone|left|right|upright|cap|spindle|complex|record|start|stop|"
+    r"\bend|calib|imped|montage|boundary|^bad|segment|video|gain|filter|analys|comment|note"
+)
+
+
+def _plain(text: str) -> str:
+    return "".join(
+        x for x in unicodedata.normalize("NFKD", text.casefold()) if x.isalnum() or x == "?"
+    )
 
 
 @lru_cache(maxsize=512)
 def stage_of_word(text: str) -> str | None:
-    """`Sleep stage 4`, `Sleep_stage_N2`, `Stage 2 sleep|2`, `Éveil`. A bare number is no word."""
-    plain = unicodedata.normalize("NFKD", text.split("|")[0].split("/")[-1]).casefold()
-    plain = re.sub(r"[^a-z0-9?]", "", plain)
-    word = _NAMED.sub("", plain)
-    return _STAGE_OF.get(word) or (_NUMBERED.get(word) if word != plain else None)
+    """`Sleep stage 3/4`, `Sleep_stage_N2`, `Stage 2 sleep|2`, `Éveil`. A bare number is no word."""
+    text = text.split("|")[0]
+    word = _NAMED.sub("", plain := _plain(text))
+    if stage := _STAGE_OF.get(word) or (_NUMBERED.get(word) if word != plain else None):
+        return None if plain == "no" else stage
+    kind, _, rest = text.partition("/")  # MNE writes `Comment/N2`.
+    return stage_of_word(rest) if rest and not stage_of_word(kind) else None
+
+
+def meaning_of(text: str, meaning: Mapping[str, str]) -> str | None:
+    """A stage, `SKIP`, or None for a word that is not known."""
+    if not meaning:
+        return stage_of_word(text)
+    plain = _plain(text)
+    bare = _NAMED.sub("", plain)
+    own = meaning.get(code_of(text) or plain) or (None if code_of(bare) else meaning.get(bare))
+    return own or stage_of_word(text)
+
+
+def is_other_event(text: str) -> bool:
+    plain = unicodedata.normalize("NFKD", text.casefold()).encode("ascii", "ignore").decode()
+    return not text or bool(_EVENTS.search(plain) and not re.search("light ?sleep", plain))
 
 
 def code_of(text: str) -> str | None:
@@ -55,17 +95,41 @@ def legend(text: str) -> dict[str, str]:
     return {str(int(n)): stage for n, word in pairs if (stage := stage_of_word(word))}
 
 
-def code_table(spelt: str) -> Mapping[str, str]:
-    """A named table, or one spelt out as `0=W,1=N1`."""
-    if named := CODE_TABLES.get(spelt.strip().casefold()):
-        return dict.fromkeys(_NO_STAGE_CODES, UNKNOWN) | legend(named)
-    table = legend(spelt)
-    if not table or len(table) != spelt.count("="):
-        raise InputError(
-            f"--stage-codes: `{spelt}` is no code table. {suggest(spelt, CODE_TABLES)} "
-            "Or spell yours out, as in 0=W,1=N1,2=N2,3=N3,5=REM."
-        )
+def code_table(spelt: str | None) -> dict[str, str]:
+    """A named table, or one spelt out as `0=W,1=N1,Deep=N3`, or both."""
+    table: dict[str, str] = {}
+    for entry in re.split(r" *[,;] *|(?<=[^\W\d]) +(?=-?\d+ *=)", spelt.strip()) if spelt else ():
+        if named := CODE_TABLES.get(entry.casefold()):
+            table |= dict.fromkeys(_NO_STAGE_CODES, UNKNOWN) | legend(named)
+            continue
+        word, _, said = (part.strip() for part in entry.replace(":", "=").rpartition("="))
+        if code_of(said):  # W=0
+            word, said = said, word
+        if word and (stage := SKIP if said.casefold() == SKIP else stage_of_word(said)):
+            table[code_of(word) or _plain(word)] = stage
+        elif entry:
+            raise InputError(
+                f"--stage-codes: `{spelt}` is no code table. {suggest(entry, CODE_TABLES)} "
+                "Or spell yours out, as in 0=W,1=N1,2=N2,3=N3,5=REM."
+            )
     return table
+
+
+def numbered(meaning: Mapping[str, str]) -> dict[str, str]:
+    return {code: stage for code, stage in meaning.items() if code_of(code)}
+
+
+def decoded(name: str, cells: Sequence[str], meaning: Mapping[str, str]) -> list[str]:
+    """Of a source that holds nothing but numbered stages."""
+    codes = {code_of(cell) or cell for cell in cells}
+    if not numbered(meaning):
+        raise ask_for_codes(name, {code for code in codes if code_of(code)})
+    if strange := sorted(codes - meaning.keys()):
+        raise InputError(
+            f"{name}: it has `{strange[0]}`, which is no known sleep stage. Give the meaning of "
+            "each number with --stage-codes."
+        )
+    return [meaning[code_of(cell) or cell] for cell in cells]
 
 
 def ask_for_codes(name: str, codes: set[str]) -> InputError:

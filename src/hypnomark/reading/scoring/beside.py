@@ -1,0 +1,71 @@
+"""The scorings in a recording's folder: its own, and those that are nobody's."""
+
+from functools import lru_cache
+from pathlib import Path
+
+from hypnomark.errors import InputError
+from hypnomark.reading.kinds import BINARY_SUFFIXES, kind_of
+from hypnomark.reading.scoring.files import agreed, is_our_export, read_scoring
+from hypnomark.reading.scoring.pairing import SUFFIXES, Pairing, named_as_scoring
+from hypnomark.reading.scoring.timeline import NoStages, Scoring
+from hypnomark.reading.source import ReadOptions, Source, beside, names_beside
+
+_MOST_OPENED = 100
+
+
+def _recordings_among(names: tuple[str, ...]) -> list[str]:
+    binary = (name for name in names if name.casefold().endswith(BINARY_SUFFIXES))
+    return [name for name in binary if not named_as_scoring(name)]
+
+
+@lru_cache(maxsize=8)
+def pairing_of(names: tuple[str, ...]) -> Pairing:
+    return Pairing(names, _recordings_among(names))
+
+
+def scoring_beside(source: Source, options: ReadOptions) -> Scoring | None:
+    """A file that is named as the scoring and cannot be read is an error, unless another can."""
+    scorings, problems = [], []
+    for name in pairing_of(names_beside(source)).candidates(source.name):
+        if (file := beside(source, name)) is None or not is_scoring(file):
+            continue
+        try:
+            scorings.append(read_scoring(file, options.stage_codes, options.stage_times))
+        except InputError as problem:
+            problems.append(problem)
+    if problems and all(scoring.automatic for scoring in scorings):
+        raise problems[0]
+    return agreed(str(source), scorings) if scorings else None
+
+
+def is_scoring(source: Source) -> bool:
+    """An events file may hold a task's triggers and no stages, and `X.txt` our own export."""
+    named, suffix = named_as_scoring(source.name), Path(source.name).suffix.casefold()
+    if suffix not in SUFFIXES:
+        return named and suffix in (".mat", ".npy", ".npz", ".dat", ".json")
+    try:
+        kind = kind_of(source)
+    except InputError:
+        return named
+    if named or kind != "hypnogram":
+        return named and not (kind == "recording" and suffix == ".edf")
+    try:
+        return not is_our_export(source) and bool(read_scoring(source))
+    except InputError as problem:
+        return not isinstance(problem, NoStages) and "damaged" not in str(problem)
+
+
+def unpaired_beside(source: Source) -> tuple[str, ...]:
+    names = names_beside(source)
+    pairing, recordings = pairing_of(names), _recordings_among(names)
+    taken = {name for own in (*recordings, source.name) for name in pairing.candidates(own)}
+    others = sorted(
+        set(names) - taken - {*recordings, source.name}, key=lambda x: (not named_as_scoring(x), x)
+    )
+    likely = [
+        x
+        for x in others
+        if x[0] != "." and (named_as_scoring(x) or x.casefold().endswith(SUFFIXES))
+    ]
+    files = (beside(source, name) for name in likely[:_MOST_OPENED])
+    return tuple(file.name for file in files if file is not None and is_scoring(file))

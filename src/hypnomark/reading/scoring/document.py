@@ -1,0 +1,70 @@
+"""A file that may be a scoring, opened in whichever way a reader asks for, and only once."""
+
+from functools import cached_property
+from xml.etree.ElementTree import Element
+
+from hypnomark.errors import InputError
+from hypnomark.reading import limits
+from hypnomark.reading.formats import edf
+from hypnomark.reading.formats.edf_header import Header, read_header
+from hypnomark.reading.scoring.table import Table, table_of_rows, table_of_text
+from hypnomark.reading.scoring.words import code_table
+from hypnomark.reading.sheets.grid import is_workbook, read_grids, text_of
+from hypnomark.reading.source import Source, read_at, read_whole
+from hypnomark.reading.text import decode
+
+CLOCK, ELAPSED = "clock", "elapsed"
+
+
+class Document:
+    def __init__(self, source: Source, codes: str | None = None, times: str | None = None):
+        """`codes` and `times` are `--stage-codes` and `--stage-times`."""
+        self.source, self.name, self.meaning = source, str(source), code_table(codes)
+        self.head = bytes(read_at(source, 0, 256))
+        self.trust, self.step = None, None
+        for word in times.replace(" ", "").casefold().split(",") if times else ():
+            if word in (CLOCK, ELAPSED):
+                self.trust = word
+            elif word.removesuffix("s").isdecimal() and 0 < int(word.removesuffix("s")) <= 300:
+                self.step = float(word.removesuffix("s"))
+            else:
+                raise InputError(
+                    f"--stage-times: `{times}` is unknown. Give {CLOCK}, {ELAPSED}, or the seconds "
+                    "that one line stands for."
+                )
+
+    @cached_property
+    def edf(self) -> Header | None:
+        return read_header(self.source) if edf.matches(self.head) else None
+
+    @cached_property
+    def text(self) -> str:
+        """Empty for an EDF or a workbook."""
+        if edf.matches(self.head) or is_workbook(self.head):
+            return ""
+        return decode(read_whole(self.source, limits.MAX_HYPNOGRAM_BYTES), self.name)[0].replace(
+            "\xa0", " "
+        )
+
+    @cached_property
+    def xml(self) -> Element:
+        """An empty element for any other file."""
+        from defusedxml import DefusedXmlException, ElementTree
+
+        if not self.text.lstrip().startswith("<"):
+            return Element("")
+        try:
+            return ElementTree.fromstring(self.text.strip(), forbid_dtd=True)
+        except DefusedXmlException:
+            raise InputError(
+                f"{self.name}: it declares XML entities, which are never followed. Remove its "
+                "DOCTYPE."
+            ) from None
+
+    @cached_property
+    def tables(self) -> list[Table]:
+        """One for each worksheet, and none for XML or EDF."""
+        if is_workbook(self.head):
+            grids = read_grids(self.source)
+            return [table_of_rows([list(map(text_of, row)) for row in x.rows]) for x in grids]
+        return [table_of_text(self.name, self.text)] if self.text and not self.xml.tag else []

@@ -1,0 +1,25 @@
+"""Polyman's text. It is read by its seconds, which de-identification does not move."""
+
+import re
+
+from hypnomark.errors import InputError
+from hypnomark.reading.scoring import clock
+from hypnomark.reading.scoring.document import Document
+from hypnomark.reading.scoring.timeline import Scoring
+from hypnomark.reading.scoring.times import Times, timed_scoring
+
+
+def recognises(document: Document) -> bool:
+    return bool(
+        re.match(r"(?i)\W*date\W+time\W+recording onset\W+duration\W+annotation", document.text)
+    )
+
+
+def read(document: Document) -> Scoring:
+    (table,) = document.tables
+    seconds, lengths = ([clock.seconds_of(cell) for cell in table.column(k)] for k in (2, 3))
+    if None in seconds:
+        line = table.line_numbers[seconds.index(None)]
+        raise InputError(f"{document.name}: line {line} has no onset. Export the file again.")
+    times = Times([x or 0 for x in seconds], durations=[x or 0 for x in lengths])
+    return timed_scoring(document, table.column(4), times)

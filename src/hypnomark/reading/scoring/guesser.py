@@ -1,0 +1,178 @@
+"""Read a table of no known make: find its stages and its times, and let `times` prove them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import accumulate, pairwise
+
+from hypnomark.errors import InputError
+from hypnomark.reading.scoring import clock
+from hypnomark.reading.scoring.columns import (
+    PERSON,
+    Columns,
+    columns_of,
+    stage_column,
+    titled_stages,
+)
+from hypnomark.reading.scoring.document import Document
+from hypnomark.reading.scoring.table import MISSING, Table
+from hypnomark.reading.scoring.timeline import EPOCH_LENGTHS, NoStages, Scoring, from_lines
+from hypnomark.reading.scoring.times import Times, filled, timed_scoring
+from hypnomark.reading.scoring.words import (
+    ask_for_codes,
+    code_of,
+    code_table,
+    legend,
+    meaning_of,
+    numbered,
+    stage_of_word,
+)
+from hypnomark.reading.stages import STAGES, UNKNOWN
+
+_STEP = re.compile(
+    r"(?:per|every|rate|length|epochs?|epoche|duration)\W*"
+    r"(?:\(s\w*\)\W*(\d+)|(\d+)?(?:\.0+)? *(?:s\b|sec))"
+    r"|(\d+)[ -]?s(?:ec\w*)?[ -]epochs|epoch ?length\W*(\d+)",
+    re.IGNORECASE,
+)
+_START = re.compile(r"(?im)^.*(?:start|begin|d.but|anfang|inicio|inizio).*\d[:.]\d\d.*$")
+_UNITS = (
+    (r"\bms\b|_ms|millis", 1e-3),
+    (r"(?<![a-z])min(ute)?s?\b", 60),
+    (r"[(\[_ ]h(ours?|rs?)?\b", 3600),
+)
+
+
+def holds_stages(table: Table) -> bool:
+    """Whether this is a hypnogram, and not a results sheet."""
+    if (index := stage_column(table)) is None:
+        return False
+    cells, timed = table.column(index), columns_of(table, index).timed
+    words = sum(stage_of_word(cell) in STAGES for cell in cells)
+    if (person := table.find(PERSON)) is not None:
+        people = len(set(table.column(person)))
+        if people > len(cells) / 20 + 1 or not (timed or words > len(cells) / 2):
+            return False
+    known = sum(bool(stage_of_word(cell) or code_of(cell)) for cell in cells)
+    others = [cell for k in range(table.width) if k != index for cell in table.column(k)]
+    plain = all(clock.seconds_of(x) is not None or stage_of_word(x) for x in others if x)
+    named = not table.header or table.width == 1 or index in titled_stages(table)
+    if table.header and index in titled_stages(table) and words > len(cells) / 2:
+        return True
+    return (timed and bool(words or named)) or (
+        known > len(cells) / 2 and plain and (named or bool(words))
+    )
+
+
+def read(document: Document, levels: Mapping[str, str]) -> Scoring:
+    """`levels` is the meaning of codes as a file beside this one gives it."""
+    tables, name = document.tables, document.name
+    table = next((table for table in tables if holds_stages(table)), tables[0] if tables else None)
+    if table is None or not table.rows or (index := stage_column(table, name)) is None:
+        raise NoStages(name)
+    if (person := table.find(PERSON)) is not None and len(set(table.column(person))) > 1:
+        raise InputError(f"{name}: it holds several people. Save each night's scoring alone.")
+    notes, title = [], table.title(index)
+    if titled_stages(table)[1:]:
+        notes.append(f"Stages are taken from the column `{title}`.")
+    meaning = legend(table.preamble) or levels or numbered(document.meaning)
+    if not meaning and title == "stage_hum":
+        meaning = code_table("aasm")
+        notes.append("`stage_hum` marks the BOAS form, whose codes are the `aasm` table.")
+    columns = columns_of(table, index)
+    words = _words(name, table, index, {**document.meaning, **meaning}, columns)
+    return _timed(document, table, words, columns).noting(*notes)
+
+
+def read_column(document: Document, table: Table, index: int) -> Scoring:
+    """A stage in each row, and no times."""
+    words = _words(document.name, table, index, document.meaning, Columns())
+    return from_lines(document.name, words, document.step)
+
+
+def _words(
+    name: str, table: Table, index: int, meaning: Mapping[str, str], columns: Columns
+) -> list[str]:
+    """Stages, and any other event as it is written."""
+    cells, words = table.column(index), []
+    codes, timed = {code for cell in cells if (code := code_of(cell))}, columns.timed
+    worded = any(stage_of_word(cell) in STAGES for cell in cells)
+    if codes and not numbered(meaning):
+        if worded and codes <= set("1234") and not (timed and index not in titled_stages(table)):
+            meaning = {**meaning, "1": "N1", "2": "N2", "3": "N3", "4": "N3"}  # R&K: W 1 2 3 4 R
+        elif not (worded and timed and not codes & set("1234")):
+            raise ask_for_codes(name, codes)
+    for line, cell in zip(table.line_numbers, cells, strict=True):
+        stage = UNKNOWN if cell.casefold() in MISSING else meaning_of(cell, meaning)
+        if stage is None and (not timed or (code_of(cell) and numbered(meaning))):
+            raise InputError(
+                f"{name}: line {line} has `{cell}`, which is no known sleep stage. Write W, N1, "
+                f"N2, N3, REM or ?, or give its meaning, as in --stage-codes '{cell}=N3'."
+            )
+        words.append(stage if stage in (*STAGES, UNKNOWN) else cell)
+    return words
+
+
+def _timed(document: Document, table: Table, words: list[str], columns: Columns) -> Scoring:
+    name = document.name
+
+    def values(column: int | None, optional: bool = False) -> list[float]:
+        if column is None:
+            return []
+        found = [clock.seconds_of(cell) for cell in table.column(column)]
+        for line, cell, word, x in zip(
+            table.line_numbers, table.column(column), words, found, strict=True
+        ):
+            if x is None and word in STAGES and not (optional and cell.casefold() in MISSING):
+                raise InputError(f"{name}: line {line} has `{cell}` for a time. Write seconds.")
+        title, plain = table.title(column), not any(map(clock.is_clock, table.column(column)))
+        unit = next((x for words, x in _UNITS if plain and re.search(words, title)), 1)
+        return [unit * x for x in ([x or 0 for x in found] if optional else filled(found))]
+
+    stated = _STEP.search(table.preamble)
+    step = document.step or (float(next(filter(None, stated.groups()), 1)) if stated else None)
+    seconds, epochs, told = (values(k) for k in (columns.onset, columns.epoch, columns.clock))
+    durations, ends = values(columns.duration, True), values(columns.end, columns.timed)
+    if ends and not durations:
+        by_clock = clock.is_clock(table.column(columns.end or 0)[0])
+        begins = (told if by_clock else seconds) or ([] if epochs else [0.0, *ends[:-1]])
+        durations = [(b - a) % clock.DAY for a, b in zip(begins, ends, strict=False)]
+        durations = durations or [
+            (b - a + 1) * (step or 30) for a, b in zip(epochs, ends, strict=False)
+        ]
+    elif durations and re.search(r"epochs\b|n_?epoch", table.title(columns.duration or 0)):
+        durations = [count * (step or 30) for count in durations]
+    if durations and not (seconds or epochs or told):
+        seconds = _run_starts(name, durations)
+    every_epoch = epochs and epochs[0] <= 1 and all(b - a == 1 for a, b in pairwise(epochs))
+    if not (seconds or told or (epochs and not every_epoch)):
+        if durations and len(set(durations)) == 1 and durations[0] in EPOCH_LENGTHS:
+            step = durations[0]
+        return _from_header(from_lines(name, words, step), table.preamble)
+    cells = [] if columns.clock is None else table.column(columns.clock)
+    times = Times(seconds, epochs, cells, durations, step, columns.time_of_day)
+    scoring = timed_scoring(document, words, times)
+    return scoring if told else _from_header(scoring, table.preamble)
+
+
+def _run_starts(name: str, lengths: list[float]) -> list[float]:
+    odd = min(sum(n % step > 0 for n in lengths) for step in EPOCH_LENGTHS)
+    if max(lengths) < EPOCH_LENGTHS[1] or odd > 1 + len(lengths) / 2:
+        raise InputError(
+            f"{name}: its run lengths are not whole 30 s epochs, so they may count epochs "
+            "instead of seconds. Write them in seconds, or title their column `epochs`."
+        )
+    return [0.0, *accumulate(lengths[:-1])]
+
+
+def _from_header(scoring: Scoring, preamble: str) -> Scoring:
+    """The scoring's own start goes before the recording's, where the header has both."""
+    lines = sorted(_START.findall(preamble), key=lambda x: not re.search("(?i)scor|stag|analy", x))
+    if not (found := [line.strip() for line in lines if clock.is_clock(line.strip())]):
+        return scoring
+    # Onsets above zero may count from the recording's start, with the header naming the first.
+    leading = next((k for k, stage in enumerate(scoring.stages) if stage != UNKNOWN), 0)
+    rival = 0.0 if leading and scoring.onset is not None else None
+    time = re.sub(r"^[^\d]*", "", found[0])
+    start, rounding = clock.at(clock.seconds_of(time) or 0), 60.0 * (not clock.has_seconds(time))
+    return replace(scoring, start=start, elapsed=rival, rounding=rounding)

@@ -1,0 +1,73 @@
+"""Which recording a scoring is named for. It goes by names alone."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import PurePath
+
+SUFFIXES = (
+    ".txt", ".csv", ".tsv", ".xml", ".edf", ".xlsx", ".xls", ".hyp", ".rml", ".annot", ".eannot",
+    ".sta", ".stg", ".ids", ".hypno", ".hypnogram",
+)  # fmt: skip
+_OF_SCORINGS = SUFFIXES[7:]
+_LONG = r"hypno(?:gramm?e?|grama)?s?|sleep[ _-]?(?:scoring|stages?|staging|profile)|schlafprofil"
+_MARKED = re.compile(
+    rf"{_LONG}|(?<![a-z])(?:stages?|staging|scoring|scores|hyp|nsrr|profusion)(?![a-z\d])"
+)
+_FILLER = re.compile(
+    r"events?|annot(ations?)?|scored?|export|manual|expert|labels|[23]0s(ec)?|psg|eeg|raw|edf|rec|bdf|"
+    r"vhdr|set|fif|mat|npy|npz|csv"
+)
+_ANOTHER_NIGHT = re.compile(r"\d+|(night|visit|ses|session|run|task|day|v|n)\d*")
+_SLEEP_EDF = re.compile(r"(s[ct][47]\d{3})\w\w-(psg|hypnogram)")
+Key = tuple[str, ...]
+
+
+def named_as_scoring(name: str) -> bool:
+    return name.casefold().endswith(_OF_SCORINGS) or bool(_MARKED.search(_stem(name)))
+
+
+def _stem(name: str) -> str:
+    return PurePath(name).stem.casefold()
+
+
+@lru_cache(maxsize=50_000)
+def key_of(name: str) -> Key:
+    """The words of a name that tell whose night it is."""
+    if night := _SLEEP_EDF.fullmatch(_stem(name)):
+        return (night[1],)
+    words = re.findall(r"[^\W_]+", _MARKED.sub(" ", _stem(name)))
+    return tuple(word for word in words if not _FILLER.fullmatch(word))
+
+
+class Pairing:
+    """Of the files in one folder."""
+
+    def __init__(self, names: Sequence[str], recordings: Sequence[str]):
+        self._recordings = {key_of(name) for name in recordings}
+        self._by_key: dict[Key, list[str]] = defaultdict(list)
+        for name in names:
+            if name.casefold().endswith(SUFFIXES) and not name.startswith((".", "~$")):
+                for key in self._starts(key_of(name)):
+                    self._by_key[key].append(name)
+
+    def _starts(self, key: Key) -> list[Key]:
+        """Itself and, down to the first that is a recording's, its beginnings."""
+        keys = [key]
+        while keys[-1] not in self._recordings and keys[-1][1:]:
+            keys.append(keys[-1][:-1])
+        return keys
+
+    def candidates(self, recording: str) -> list[str]:
+        """What follows the recording's name may be a scorer's, but not another night's."""
+        key, found = key_of(recording), []
+        for name in self._by_key.get(key, ()):
+            rest = key_of(name)[len(key) :]
+            # ISRUC numbers its two scorers: 7.rec has 7_1.txt and 7_2.txt.
+            scorer = recording.endswith(".rec") and rest in (("1",), ("2",))
+            if name != recording and (scorer or not any(map(_ANOTHER_NIGHT.fullmatch, rest))):
+                found.append(name)
+        if key and self._recordings <= {key}:  # Alone in its folder, it may have `hypnogram.txt`.
+            found += self._by_key.get((), ())
+        return found
