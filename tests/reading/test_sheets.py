@@ -1,9 +1,9 @@
 import io
 from contextlib import suppress
 
-import openpyxl
 import pytest
 import xlwt
+from formats import workbook
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -19,16 +19,6 @@ VALUES = {
 }
 BODY = CLEAN.partition("\n")[2]
 ROWS = [[name, row["GLU"], row["CPK"]] for name, row in VALUES.items()]
-
-
-def workbook(rows, merged=()):
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    for row in rows:
-        book.active.append(row)
-    for cells in merged:
-        book.active.merge_cells(cells)
-    book.save(content)
-    return content.getvalue()
 
 
 def old_workbook(rows):
@@ -99,7 +89,7 @@ def test_several_visits_are_kept_apart(text):
     ("text", "cell"),
     [
         ("Participant;CPK\nA;1,234\nB;88", "B2"),
-        ("Participant,GLU\nA,90\nB,haemolysed\nC,85", "B3"),
+        ("Participant,GLU\nA,90\nB,ask the lab\nC,85", "B3"),
         ("Participant,GLU\nA,90\nA,95", "B3"),
         ("Participant,GLU\nA,90\n,95", "A3"),
         ("Participant,GLU\nA,90 mg/dL\nB,5 mmol/L", "B3"),

@@ -44,3 +44,5 @@ class Results:
     notes: tuple[str, ...] = ()
     covariates_only: tuple[str, ...] = ()
     """Columns that are never a target."""
+    id_column: str | None = None
+    """The title of the column that names the participants."""

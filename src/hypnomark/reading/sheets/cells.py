@@ -3,12 +3,14 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from hypnomark.reading.results import Value
-from hypnomark.reading.sheets.grid import Cell, Grid, cell_name, text_of
+from hypnomark.reading.sheets.grid import Cell, Grid, text_of
 from hypnomark.reading.sheets.names import unit_of
+from hypnomark.reading.sheets.outliers import missing_codes
+from hypnomark.reading.text import narrow
 
 Place = tuple[int, int]
 _MISSING = re.compile(
@@ -16,13 +18,37 @@ _MISSING = re.compile(
     r"|#(n/a|nv|null!|div/0!|value!|num!|ref!)",
     re.IGNORECASE,
 )
-_NUMBER = re.compile(
-    r"'?(?P<bound>[<>]=?|[\u2264\u2265])? ?(?P<sign>[-+\u2212]?)"
-    r"(?P<digits>\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)"
-    r"(?P<power>[eE][-+]?\d+)? ?(?P<unit>.*)"
+_REMARK = re.compile(
+    r"h(ae|e|é|ä)mol[yi]|emoli|lip(ae|e|é|ä)mi|i[ck]teri|clot|coagul|geronnen|insuffi|insufici|"
+    r"cancel|pending|reject|refus|declin|fail|invalid|error|lost|broken|contamin|unsuitable|"
+    r"storn|fehlt|folgt|entf.llt|manqu|zu wenig|\b(qns|tnp|tbd|none|n\.?[bt]\.?|k\.?a\.?)$|^qns|"
+    r"\b(no|kein\w*|not|nicht) (enough|sample|specimen|result|material|blood|tested|taken|"
+    r"collected|performed|received|bestimmt|probe)|see (note|comment)",
+    re.IGNORECASE,
 )
+_LIMIT = r"(?:[lu]?l?o[dq]|[mq]?dl|[qr]l|l[dq]|min|max|limit|range|detection.*|nwg|nachw.*)\.?"
+_BELOW = re.compile(
+    rf"(?:[<\u2264]=?|below|under) ?{_LIMIT}|b[ldq][ldq]|bl?lo[dq]|lod|lloq|not detect\w+|"
+    r"undetect\w+|nicht nachweisbar|n\.n\.|ind.tectable|oor ?<",
+    re.IGNORECASE,
+)
+_ABOVE = re.compile(rf"(?:[>\u2265]=?|above|over) ?{_LIMIT}|alq|aloq|uloq|oor ?>", re.IGNORECASE)
+_FLAG = r"[(\[]?(?:(?i:high|low|crit\w*)|HH?|LL?|[NA])[)\]]?|[*!+\u2191\u2193]+|\([-+]+\)"
+_NUMBER = re.compile(
+    rf"'?(?:(?:[HL] |[*\u2191\u2193]) ?)?(?P<bound>[<>]=?|[\u2264\u2265])? ?(?P<sign>[-+\u2212]?)"
+    r"(?P<digits>\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)"
+    rf"(?P<power>[eE][-+]?\d+)? ?(?P<unit>.*?)"
+    rf"(?P<flag>(?:(?<![/a-zA-Z\xb5\u03bc])| )(?:{_FLAG}) ?)*"
+)
+_GRADE = re.compile(r"\d(\++|A)")
+"""A dipstick's 2+, or a stage such as 3A."""
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b.*|\d{1,2}:\d\d.*")
+_MONTH = "(jan|feb|f.v|m.r|apr|avr|ma[iy]|jun|jui|jul|aug|ao.|sep|o[ck]t|nov|de[cz]|d.c)[a-z]*"
+_DATE = re.compile(
+    rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}\b.*|\d{{1,2}}:\d\d.*|"
+    rf"(\d{{1,2}}[-. ]*)?{_MONTH}[-., ]*\d.*",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +57,8 @@ class Parsed:
     numeric: bool
     unit: str | None = None
     notes: tuple[str, ...] = ()
+    beyond: Mapping[Place, str] = field(default_factory=dict)
+    """`<` or `>`, for a value that is no more than a limit."""
 
 
 def is_missing(cell: Cell) -> bool:
@@ -42,14 +70,16 @@ def is_date(cell: Cell) -> bool:
 
 
 def _match(cell: Cell) -> re.Match[str] | None:
-    found = _NUMBER.fullmatch(cell) if isinstance(cell, str) and not is_date(cell) else None
+    if not isinstance(cell, str) or is_date(cell) or _GRADE.fullmatch(cell):
+        return None
+    found = _NUMBER.fullmatch(narrow(cell))
     return found if found and (not found["unit"] or unit_of(found["unit"])) else None
 
 
-def bound_of(cell: Cell) -> str | None:
-    """`<` or `>` for a value beyond a limit."""
-    bound = (found := _match(cell)) and found["bound"]
-    return ("<" if bound[0] in "<\u2264" else ">") if bound else None
+def _side(cell: Cell) -> str | None:
+    """Of a limit that is named, and not given."""
+    text = narrow(text_of(cell))
+    return "<" if _BELOW.fullmatch(text) else ">" if _ABOVE.fullmatch(text) else None
 
 
 def looks_numeric(cell: Cell) -> bool:
@@ -66,42 +96,82 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     return marks
 
 
-def parse_column(grid: Grid, places: Sequence[Place], sheet_marks: set[str]) -> Parsed:
+def parse_column(
+    grid: Grid, places: Sequence[Place], sheet_marks: set[str], unit: str | None
+) -> Parsed:
+    """`unit` is the title's."""
     cells = [grid.rows[row][column] for row, column in places]
     present = [cell for cell in cells if not is_missing(cell)]
     if set(present) == {"+"}:  # A dash is then a negative result, and not a missing one.
         signs = {"+": "+", "-": "-", "\u2212": "-", "\u2013": "-"}
         return Parsed([signs.get(text_of(cell)) for cell in cells], False)
-    if 2 * sum(map(looks_numeric, present)) < len(present):
-        spellings: dict[str, str] = {}
-        for text, _ in Counter(map(text_of, present)).most_common():
-            spellings.setdefault(text.casefold(), text)
-        return Parsed(
-            [None if is_missing(c) else spellings[text_of(c).casefold()] for c in cells], False
-        )
-    marks = decimal_marks(present) or sheet_marks
-    values: list[Value] = []
-    unit, bounded = None, []
-    for place, cell in zip(places, cells, strict=True):
-        if is_missing(cell) or (isinstance(cell, str) and cell.casefold() == "none"):
-            values.append(None)
+    if _are_numbers(present, unit):
+        return _numbers(grid, places, decimal_marks(present) or sheet_marks)
+    spellings: dict[str, str] = {}
+    for text, _ in Counter(map(text_of, present)).most_common():
+        spellings.setdefault(text.casefold(), text)
+    return Parsed(
+        [None if is_missing(c) else spellings[text_of(c).casefold()] for c in cells], False
+    )
+
+
+def _are_numbers(cells: Sequence[Cell], unit: str | None) -> bool:
+    """Numbers must never become classes. Where they are mixed with words, a cell is refused."""
+    numbers, others = list[Cell](), list[str]()
+    for cell in cells:
+        numbers.append(cell) if looks_numeric(cell) else others.append(text_of(cell))
+    words = [x for x in others if not (_side(x) or _REMARK.search(x))]
+    if 2 * len(numbers) >= len(numbers) + len(words) and (numbers or not others):
+        return True
+    measured = {
+        x for x in map(narrow, map(text_of, cells)) if re.match(r"[<>]? ?\d+[.,]\d+(?![-\d.])", x)
+    }
+    limits_alone = not words and any(x[0] in "<>" for x in others)
+    return limits_alone or len(measured) > 1 or bool(unit and numbers)
+
+
+def _numbers(grid: Grid, places: Sequence[Place], marks: set[str]) -> Parsed:
+    values, beyond, unit = dict[Place, float](), dict[Place, str](), None
+    remarks, flagged, unstated = list[Place](), list[Place](), list[Place]()
+    for place in places:
+        if is_missing(cell := grid.rows[place[0]][place[1]]):
             continue
         if not isinstance(cell, str):
-            values.append(cell)
-            continue
-        found = _match(cell)
-        if found is None or not math.isfinite(number := _number(grid, place, found, marks)):
+            values[place] = cell
+        elif (found := _match(cell)) and math.isfinite(
+            number := _number(grid, place, found, marks)
+        ):
+            if (own := unit_of(found["unit"])) and own != (unit := unit or own):
+                raise grid.refuse(*place, f"is in {own}, and cells above it in {unit}. Convert it.")
+            values[place] = number
+            flagged += [place] * bool(found["flag"])
+            if found["bound"]:
+                beyond[place] = "<" if found["bound"][0] in "<\u2264" else ">"
+        elif side := _side(cell):
+            beyond[place] = side
+            unstated.append(place)
+        elif _REMARK.search(cell):
+            remarks.append(place)
+        else:
             raise grid.refuse(
                 *place, f"holds `{cell}` among numbers. Write a number, or n/a for a missing one."
             )
-        if (own := unit_of(found["unit"])) and own != (unit := unit or own):
-            raise grid.refuse(*place, f"is in {own}, and cells above it in {unit}. Convert it.")
-        bounded += [cell_name(*place)] * bool(found["bound"])
-        values.append(number)
-    notes = []
-    if bounded:
-        notes.append(f"Values beyond a limit of the assay: {', '.join(bounded[:8])}.")
-    return Parsed(values, True, unit, tuple(notes))
+    coded = missing_codes(values)
+    values = {place: x for place, x in values.items() if place not in coded}
+    if values:
+        ends = {"<": min(values.values()), ">": max(values.values())}
+        values |= {place: ends[beyond[place]] for place in unstated}
+    said = {
+        "Values beyond a limit of the assay: {}.": list(beyond),
+        "No limit is stated in {}, so the column's most extreme number stands for it.": unstated,
+        "A remark in place of a number counts as missing: {}.": remarks,
+        "A code such as -99 or 999 counts as missing: {}. If it is a result, write it with a "
+        "decimal, as in 999.01.": coded,
+        "Flags such as H and L are dropped from {}.": flagged,
+    }
+    notes = tuple(note.format(grid.cells(own)) for note, own in said.items() if own)
+    beyond = {place: side for place, side in beyond.items() if place in values}
+    return Parsed([values.get(place) for place in places], True, unit, notes, beyond)
 
 
 def _number(grid: Grid, place: Place, found: re.Match[str], marks: set[str]) -> float:

@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 from typing import Any
@@ -25,12 +25,22 @@ class Grid:
     """All of one length. Merged cells repeat their value."""
     delimiter: str | None = None
     notes: tuple[str, ...] = ()
+    transposed: bool = False
+    """Whether `rows` are the file's columns."""
+
+    def cell(self, row: int, column: int) -> str:
+        """Its name in the file."""
+        return _cell_name(column, row) if self.transposed else _cell_name(row, column)
+
+    def cells(self, places: Sequence[tuple[int, int]]) -> str:
+        more = f" and {len(places) - 8} more" * (len(places) > 8)
+        return ", ".join(self.cell(*place) for place in places[:8]) + more
 
     def refuse(self, row: int, column: int, cause: str) -> InputError:
-        return InputError(f"{self.name}: cell {cell_name(row, column)} {cause}")
+        return InputError(f"{self.name}: cell {self.cell(row, column)} {cause}")
 
 
-def cell_name(row: int, column: int) -> str:
+def _cell_name(row: int, column: int) -> str:
     letters = ""
     while column >= 0:
         letters, column = chr(ord("A") + column % 26) + letters, column // 26 - 1

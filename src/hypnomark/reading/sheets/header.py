@@ -9,6 +9,7 @@ from hypnomark.errors import InputError
 from hypnomark.reading.sheets import names
 from hypnomark.reading.sheets.cells import is_missing, looks_numeric
 from hypnomark.reading.sheets.grid import Grid, text_of
+from hypnomark.reading.text import narrow
 
 _SEARCHED_ROWS = 40
 
@@ -30,12 +31,15 @@ class Header:
     headings: tuple[Heading, ...]
     """The other columns that have a title."""
 
+    def title(self, grid: Grid, column: int) -> str:
+        return narrow(text_of(grid.rows[self.row][column]))
+
     def find(self, pattern: re.Pattern[str]) -> int | None:
         return next((h.column for h in self.headings if pattern.fullmatch(h.name)), None)
 
 
 def find_header(grid: Grid) -> Header:
-    top = [[text_of(cell) for cell in row] for row in grid.rows[:_SEARCHED_ROWS]]
+    top = [[narrow(text_of(cell)) for cell in row] for row in grid.rows[:_SEARCHED_ROWS]]
     main, participant = _main_row(grid, top)
     key = participant if participant is not None else next(k for k, t in enumerate(top[main]) if t)
     last = main

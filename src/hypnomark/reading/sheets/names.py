@@ -3,21 +3,47 @@
 import re
 import unicodedata
 
+from hypnomark.reading.text import narrow
+
 PARTICIPANT = re.compile(
     r"(participant|subject|patient|volunteer|proband|person|subj?|record|study|case)"
     r"[ _.-]*(id|code|no\.?|nr\.?|number|#)|participant|subject|patient|volunteer|proband|subj?"
-    r"|p?id|code",
+    r"|p?id|code|u?subjid|sujet|sujeto|soggetto|pa[cz]iente|teilnehmer|proefpersoon",
     re.IGNORECASE,
 )
+_SOME_ID = re.compile(r"(?<![a-z])(id|code|no|nr|number|pseudonym|file)$|(nummer|kennung)$")
 VISIT = re.compile(r"(visit|session|ses|time[ _]?point|night)([ _]?(id|no\.?|name))?", re.I)
 A_VISIT = re.compile(
     r"(visit|v|session|ses|night|day|week|month|tp|bdc|hdt)[ _+-]*\d+|t[0-25-9]|baseline|pre|post"
     r"|follow[ -]?up ?\d*|before|after",
     re.IGNORECASE,
 )
-MARKER = re.compile(r"(bio)?marker|analyte|test|parameter|variable|measure|assay|target", re.I)
-VALUE = re.compile(r"value|result|concentration|measurement", re.IGNORECASE)
-UNIT = re.compile(r"units?", re.IGNORECASE)
+MARKER = re.compile(
+    r"(lab[ _]?)?((bio)?marker|analyte?|test|param[eè]t(er|re|ro)|variable|measure|assay|target|"
+    r"component|analys[ei]s?|examen|prueba|untersuchung|bepaling)s?([ _]?(name|description))?|"
+    r"lbtest",
+    re.IGNORECASE,
+)
+VALUE = re.compile(
+    r"((lab|test|numeric)[ _]?)?(value|result|concentration|measurement)([ _]?(value|numeric))?|"
+    r"(mess)?wert|ergebnis|r[eé]sultat|resultado|risultato|val(eur|ore?)|uitslag|lborres",
+    re.IGNORECASE,
+)
+_UNIT = r"units?( of measure(ment)?)?|uom|einheit|unit[éeà]|unidade?|eenheid|lborresu"
+UNIT = re.compile(rf"(?:(?P<of>.+?)[ _.-]+)?(?:{_UNIT})", re.IGNORECASE)
+COMPARATOR = re.compile(
+    r"(.+[ _])?(operator|comparator|sign|prefix|qualifier|flags?)", re.IGNORECASE
+)
+ABOUT_A_RESULT = re.compile(
+    r"(.+[ _.-])?(flags?|abnormal|(ref(erence)?|normal)\.?[ _]?(range|interval|low|high|min|max)|"
+    r"(lower|upper)[ _]limit|referenzbereich|normbereich|comparator|lloq|lod)|range|reference",
+    re.IGNORECASE,
+)
+ABOUT_A_TEST = re.compile(
+    r"(.+[ _.-])?(status|method|specimen|material|loinc|panel|interpretation|operator|low|high|"
+    r"min|max|code)|h/l",
+    re.IGNORECASE,
+)
 SUMMARY = re.compile(r"(mean|average|median|st\.? ?dev|total|reference( range)?):?", re.IGNORECASE)
 _IDENTIFYING = re.compile(
     r"(?<![a-z])((first|last|sur|full|nick)?name|initials|dob|birth(day|date)?|born|address|street|"
@@ -43,7 +69,8 @@ _ROLES = {
 }
 
 _A_UNIT = re.compile(
-    r"[\w\xb5\u03bc^*]{1,7}/([munp\xb5\u03bcdf]?l|mol|min|kg|g|m[2\xb2]|mm3|h|24 ?h)|%|mmhg|kg|cm|"
+    r"[\w\xb5\u03bc^*\xd7]{1,7}/((?:100 ?)?[munp\xb5\u03bcdf]?l|"
+    r"min/1[.,]73 ?m[2\xb2]|mol|min|kg|g|m[2\xb2]|mm3|h|24 ?h)|%|mmhg|kg|cm|"
     r"years?|fl|pg|bpm",
     re.IGNORECASE,
 )
@@ -68,6 +95,17 @@ def role_of(title: str, unit: str | None = None) -> str | None:
     return role if not unit or (role == "age" and unit.casefold().startswith("year")) else None
 
 
+def is_id_title(title: str) -> bool:
+    """Whether such a column could name the participants."""
+    return bool(PARTICIPANT.fullmatch(title) or _SOME_ID.search(_words(title)))
+
+
+def is_marker(title: str) -> bool:
+    """Whether this is surely no participant's id."""
+    name, unit = split_header(title)
+    return bool(unit or name.casefold() in _SPELLINGS or role_of(name))
+
+
 def is_date_title(title: str) -> bool:
     return bool(re.search(r"\b(date|datum|fecha)\b", _words(title)))
 
@@ -83,13 +121,13 @@ def identifies(title: str) -> bool:
 
 def unit_of(text: str) -> str | None:
     """The unit that this text is, with or without brackets."""
-    bare = text.strip("()[] ")
+    bare = narrow(text).strip("()[] ")
     return _SPELLINGS.get(bare.casefold(), bare) if _A_UNIT.fullmatch(bare) else None
 
 
 def split_header(text: str) -> tuple[str, str | None]:
     """`GLU mg/dL`, `GLU (mg/dL)` and `GLU, mg/dL` -> `GLU`, `mg/dL`."""
-    name, unit = text, None
+    name, unit = (text := narrow(text)), None
     found = re.fullmatch(r"(.+?)[ ,_]*[(\[]([^()\[\]]+)[)\]]|(.+?)[ ,_]+([^ _]+)", text)
     if found and (unit := unit_of(found[2] or found[4])):
         if found[4] and unit.casefold() in _ALSO_WORDS:
