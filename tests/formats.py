@@ -1,9 +1,12 @@
 """One EEG, written in every format by that format's own library where there is one."""
 
+import io
+
 import edfio
 import h5py
 import mne
 import numpy as np
+import openpyxl
 from scipy.io import savemat
 
 from hypnomark.reading.electrodes import ELECTRODES
@@ -95,3 +98,13 @@ WRITERS = {
     "comma.csv": text,
     "semicolon.csv": lambda path: text(path, ";"),
 }
+
+
+def workbook(rows, merged=()):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    for cells in merged:
+        book.active.merge_cells(cells)
+    book.save(content)
+    return content.getvalue()

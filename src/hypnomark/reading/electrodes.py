@@ -57,6 +57,14 @@ def parse_label(label: str) -> Derivation | None:
     return Derivation(_spell(found["site"]), _spell(reference) if reference else None)
 
 
+def reference_named(text: str | None) -> str | None:
+    """As a header's field spells it. Other words may be anything, and are not kept."""
+    found = (
+        parse_label(f"Cz-{re.sub('(?i)^aver?(ef|age.*)', 'avg', text.strip())}") if text else None
+    )
+    return found.reference if found else None
+
+
 def _spell(name: str) -> str:
     return site(name) or name.upper().replace("Z", "z").replace("FP", "Fp")
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hypnomark.foundation.arrays import Floats
 from hypnomark.reading.recording import Recording, Span
-from hypnomark.reading.stages import UNSCORED
+from hypnomark.reading.stages import UNKNOWN, UNSCORED
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,9 @@ def epoch_stages(recording: Recording, seconds: float) -> list[str]:
 
 
 def _stage(recording: Recording, span: Span) -> str:
-    scoring = recording.hypnogram
+    scoring, end = recording.hypnogram, span.onset + span.seconds - 1e-3
+    if any(x.onset < end and span.onset + 1e-3 < x.onset + x.seconds for x in recording.bad):
+        return UNKNOWN
     return scoring.stage_of(span.onset, span.seconds) if scoring else UNSCORED
 
 

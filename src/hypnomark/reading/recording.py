@@ -1,5 +1,6 @@
 """A recording as every reader returns it: the header now, the samples on demand."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -50,6 +51,13 @@ class Recording:
     """What was assumed, dropped or repaired while reading, as sentences without the name."""
     known_gain: bool = True
     """Whether the samples are true microvolts, and not a guess from their size."""
+    bad: tuple[Span, ...] = ()
+    """Stretches that the lab marked. An epoch that touches one has no stage."""
+    removed: tuple[tuple[float, float], ...] = ()
+    """Where stretches were cut out, and how many seconds each was."""
+    named_stage: str | None = None
+    unpaired: Callable[[], Sequence[str]] = tuple
+    """The scorings beside it that are no recording's. One of them may be its own."""
 
     @property
     def seconds(self) -> float:
@@ -60,6 +68,12 @@ class Recording:
     def end(self) -> float:
         """Seconds from the start to the last sample, gaps counted."""
         return self.spans[-1].onset + self.spans[-1].seconds
+
+    @property
+    def references(self) -> list[str]:
+        """Of its electrodes. A1 and M1 are the same ear, give or take a centimetre."""
+        stated = (c.reference for c in self.channels if c.electrode and c.reference)
+        return sorted({re.sub("^A(?=[12])", "M", reference) for reference in stated})
 
     @property
     def electrodes(self) -> dict[str, int]:

@@ -25,6 +25,7 @@ class Entry(Record):
     reference: str | None = None
     """A keyed digest of what the labels say that the electrodes were measured against."""
     known_gain: bool = True
+    bad: tuple[Span, ...] = ()
 
 
 class Catalog(Record):

@@ -43,6 +43,10 @@ class Intake:
         return {entry.participant for entry in self._entries.values()}
 
     @property
+    def references(self) -> list[str | None]:
+        return list({entry.reference for entry in self._entries.values()})
+
+    @property
     def labelled(self) -> set[str]:
         rows = self.labels.rows
         return {r.participant for r in rows if any(v is not None for v in r.values.values())}
@@ -128,8 +132,7 @@ class Intake:
         fingerprint = next((twin for twin in twins if twin in self._entries), twins[0])
         picked = [recording.channels[index] for index in eeg_picks(recording)]
         channels = tuple(replace(c, label=str(c.electrode), reference=None) for c in picked)
-        # A1 and M1 are the same ear, give or take a centimetre.
-        references = sorted({re.sub("^A(?=[12])", "M", c.reference) for c in picked if c.reference})
+        references = recording.references
         stored = self._entries.get(fingerprint)
         entry = Entry(
             id=self._vault.name_for(*signature.digests, repr(channels), repr(recording.spans)),
@@ -143,6 +146,7 @@ class Intake:
             hypnogram=_better(recording.hypnogram, stored.hypnogram if stored else None),
             reference=self._vault.name_for("reference", *references) if references else None,
             known_gain=recording.known_gain,
+            bad=recording.bad,
         )
         return entry, stored
 

@@ -128,4 +128,4 @@ class Vault:
     def recording(self, entry: Entry) -> tuple[Recording, StoredSignals]:
         signals = StoredSignals(self.signal_file(entry.id), entry.channels, entry.spans)
         parts = (f"recording {entry.id}", entry.channels, entry.spans, signals, entry.hypnogram)
-        return Recording(*parts, known_gain=entry.known_gain), signals
+        return Recording(*parts, known_gain=entry.known_gain, bad=entry.bad), signals

@@ -27,11 +27,13 @@ class Layout:
     onsets: Sequence[float] | None = None
     """Of the first sample and of each cut, if the length of the gaps is known."""
     offset: int = 0
+    trailer: int = 0
+    """Bytes before the samples, and after them."""
 
 
 def from_binary(source: Source, layout: Layout) -> Contents:
     width, count = np.dtype(layout.dtype).itemsize, len(layout.labels)
-    size = size_of(source) - layout.offset
+    size = size_of(source) - layout.offset - layout.trailer
     limits.check(str(source), "its size", size, limits.MAX_FILE_BYTES, "bytes")
     total, rest = divmod(size, width * count)
     notes = []

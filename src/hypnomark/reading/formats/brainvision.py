@@ -7,12 +7,15 @@ import re
 from dataclasses import replace
 from datetime import datetime
 
+import numpy as np
+
 from hypnomark.errors import InputError
 from hypnomark.reading import limits
+from hypnomark.reading.electrodes import parse_label
 from hypnomark.reading.formats.binary import Layout, from_binary
 from hypnomark.reading.formats.contents import Contents
 from hypnomark.reading.scoring.timeline import Event
-from hypnomark.reading.source import ReadOptions, Source, companion, read_whole
+from hypnomark.reading.source import ReadOptions, Source, Upload, companion, read_whole
 from hypnomark.reading.text import decode
 
 NAME = "BrainVision"
@@ -26,46 +29,92 @@ def matches(head: bytes) -> bool:
 def read(source: Source, options: ReadOptions) -> Contents:
     sections = _sections(source)
     common, binary = sections["common infos"], sections.get("binary infos", {})
-    if common.get("dataformat", "BINARY").upper() != "BINARY":
-        raise InputError(f"{source}: its samples are stored as text. Export them as binary.")
+    if common.get("datatype", "TIMEDOMAIN").upper() != "TIMEDOMAIN":
+        raise InputError(f"{source}: it holds spectra. Export the signal itself.")
     count, sfreq = int(common["numberofchannels"]), 1e6 / float(common["samplinginterval"])
     limits.check(str(source), "its number of channels", count, limits.MAX_CHANNELS)
     # Name, reference, resolution, unit.
     channels = [f"{sections['channel infos'][f'ch{k + 1}']},,,".split(",") for k in range(count)]
     markers = _markers(source, common.get("markerfile", ""))
-    segments = {int(m[2]) - 1: _date(m[5]) for m in markers if m[0] == "New Segment"}
+    segments = {_sample(m): _date(m[5]) for m in markers if m[0] == "New Segment"}
     cuts, start = sorted(segments.keys() - {0}), segments.get(0)
     onsets = [0.0]
     for before, cut in zip([0, *cuts], cuts, strict=False):
         date = segments[cut]
         stated = (date - start).total_seconds() if date and start else 0.0
         onsets.append(max(stated, onsets[-1] + (cut - before) / sfreq))
+    labels, reference = _labels(channels)
     order = ">" if binary.get("usebigendianorder", "").upper() == "YES" else "<"
     layout = Layout(
-        dtype=order + _DTYPES[binary["binaryformat"].upper()],
-        labels=[channel[0].replace(r"\1", ",") for channel in channels],
+        dtype=order + _DTYPES[binary.get("binaryformat", "INT_16").upper()],
+        labels=labels,
         sfreq=round(sfreq, 6),
         samples=int(common.get("datapoints", 0)) or None,
         gains=[float(channel[2] or 1) for channel in channels],
         by_channel=common.get("dataorientation", "").upper() == "VECTORIZED",
         cuts=cuts,
         onsets=onsets,
+        offset=int(binary.get("dataoffset", 0)),
+        trailer=int(binary.get("trailersize", 0)),
     )
+    samples = companion(source, common["datafile"], ".eeg")
+    if common.get("dataformat", "BINARY").upper() == "ASCII":
+        samples = _from_text(samples, sections.get("ascii infos", {}), layout, options)
+        layout = replace(layout, dtype="<f4")
 
     def time_of(sample: int) -> float:
         piece = sum(cut <= sample for cut in cuts)
         return onsets[piece] + (sample - [0, *cuts][piece]) / sfreq
 
     return replace(
-        from_binary(companion(source, common["datafile"], ".eeg"), layout),
+        from_binary(samples, layout),
+        reference=reference,
         units=[channel[3] or "uV" for channel in channels],
         start=start,
         annotations=[
-            Event(time_of(int(m[2]) - 1), int(m[3] or 0) / sfreq, m[1])
+            Event(
+                time_of(_sample(m)),
+                int(m[3] or 0) / sfreq,
+                m[0] if m[0] == "Bad Interval" else m[1],
+            )
             for m in markers
             if m[0] not in ("Stimulus", "Response")
         ],
     )
+
+
+def _sample(marker: list[str]) -> int:
+    """Positions count from 1, but some writers put the first at 0."""
+    return max(0, int(marker[2]) - 1)
+
+
+def _labels(channels: list[list[str]]) -> tuple[list[str], str | None]:
+    """And the reference that all share. Where they differ, each joins its label, as in Fp1-F3."""
+    labels = [channel[0].replace(r"\1", ",") for channel in channels]
+    bare = [k for k, x in enumerate(labels) if (own := parse_label(x)) and not own.reference]
+    references = {k: channels[k][1].strip() for k in bare if channels[k][1].strip()}
+    if len(set(references.values())) < 2 and len(references) in (0, len(bare)):
+        return labels, next(iter(references.values()), None)
+    for k, reference in references.items():
+        labels[k] += f"-{reference}" * bool(parse_label(f"{labels[k]}-{reference}"))
+    return labels, None
+
+
+def _from_text(
+    source: Source, about: dict[str, str], layout: Layout, options: ReadOptions
+) -> Upload:
+    """The same samples as binary."""
+    limit = min(limits.MAX_TEXT_RECORDING_BYTES, options.max_loaded_bytes)
+    lines = decode(read_whole(source, limit), str(source))[0].split("\n")
+    skipped, mark = int(about.get("skipcolumns", 0)), about.get("decimalsymbol", ".")
+    rows = [
+        line.replace(mark, ".").split()[skipped:]
+        for line in lines[int(about.get("skiplines", 0)) :]
+    ]
+    matrix = np.array([row for row in rows if row], "<f4")
+    if matrix.shape[0 if layout.by_channel else 1] != len(layout.labels):
+        raise ValueError("the samples do not match the labels")
+    return Upload(source.name, matrix.tobytes())
 
 
 def _sections(source: Source) -> dict[str, dict[str, str]]:

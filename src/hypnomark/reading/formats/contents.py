@@ -1,5 +1,6 @@
 """What a format's reader hands over, and its way to a `Recording`."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -9,13 +10,14 @@ import numpy as np
 from hypnomark.errors import InputError
 from hypnomark.foundation.arrays import Floats
 from hypnomark.reading import limits
-from hypnomark.reading.electrodes import assign_electrodes, parse_label
+from hypnomark.reading.electrodes import assign_electrodes, parse_label, reference_named
 from hypnomark.reading.recording import Channel, Recording, SampleReader, Span
 from hypnomark.reading.scoring.timeline import Event
 from hypnomark.reading.source import ReadOptions, parsing
 from hypnomark.reading.units import unit_factors
 
 _SAMPLE_SECONDS = 4.0
+_BAD = re.compile(r"bad(?![a-z])(?!.boundary)|(eeg[ _-]?)?art[ie]fa[ck]t$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,9 @@ class Contents:
     dropped: Mapping[int, str] = field(default_factory=dict)
     """Channel index -> why it cannot be read."""
     notes: Sequence[str] = ()
+    reference: str | None = None
+    """Of the channels whose labels name none."""
+    removed: Sequence[tuple[float, float]] = ()
 
 
 def to_recording(name: str, contents: Contents, options: ReadOptions) -> Recording:
@@ -40,8 +45,16 @@ def to_recording(name: str, contents: Contents, options: ReadOptions) -> Recordi
     derivations, label_notes = assign_electrodes(labels, options.rename)
     notes = [*contents.notes, *label_notes]
     notes += [f"{contents.labels[i]} is dropped: {why}." for i, why in contents.dropped.items()]
+    common = reference_named(contents.reference)
+    bad = [
+        Span(e.onset, e.seconds) for e in contents.annotations if e.seconds and _BAD.match(e.text)
+    ]
+    if bad:
+        notes.append("It marks bad stretches, and the epochs that touch one are not used.")
     channels = tuple(
-        Channel(label, float(contents.sfreqs[index]), *((d.site, d.reference) if d else ()))
+        Channel(
+            label, float(contents.sfreqs[index]), *((d.site, d.reference or common) if d else ())
+        )
         for index, label, d in zip(kept, labels, derivations, strict=True)
     )
     if options.sfreq and options.sfreq not in contents.sfreqs:
@@ -67,7 +80,8 @@ def to_recording(name: str, contents: Contents, options: ReadOptions) -> Recordi
             ]
 
     spans, said = tuple(contents.spans), (*notes, *unit_notes)
-    return Recording(name, channels, spans, read, None, contents.start, said, not unit_notes)
+    parts = (name, channels, spans, read, None, contents.start, said, not unit_notes)
+    return Recording(*parts, bad=tuple(bad), removed=tuple(contents.removed))
 
 
 def _check(name: str, contents: Contents) -> None:

@@ -14,6 +14,7 @@ from hypnomark.reading.electrodes import parse_label, split_unit
 from hypnomark.reading.formats.arrays import from_matrix
 from hypnomark.reading.formats.contents import Contents
 from hypnomark.reading.sheets.cells import is_missing
+from hypnomark.reading.sheets.names import MARKER, is_id_title
 from hypnomark.reading.source import ReadOptions, Source, read_whole
 from hypnomark.reading.text import decode, delimiter_of, tidy
 
@@ -26,6 +27,9 @@ _TIME = re.compile(
 _COUNTERS = ("", "index", "sample", "samples", "unnamed: 0")
 _NOT_SAMPLES = re.compile("participant|subject|patient|^id$|stage|onset")
 _WIDE = 200
+_ALSO_MARKERS = re.compile("c[1-9]|f?t[34]|p4|o2")
+"""Complement, thyroid hormones, progesterone and oxygen."""
+_MOST_PEOPLE = 1000
 
 
 @dataclass(frozen=True)
@@ -44,14 +48,19 @@ def holds_samples(text: str) -> bool:
     if shape is None:
         return False
     names = [name.casefold() for name in shape.header]
-    if marks := [k for k, name in enumerate(names) if _NOT_SAMPLES.search(name)]:
+    if names and MARKER.fullmatch(names[0]):
+        return False
+    if marks := [k for k, x in enumerate(names) if _NOT_SAMPLES.search(x) or is_id_title(x)]:
         # Beside many rows of samples, such a column repeats itself.
         lines = text.split("\n", shape.skipped + _WIDE)[shape.skipped : -1]
         rows = [dict(enumerate(_cells(line, shape.delimiter))) for line in lines]
         steady = len({tuple(row.get(k) for k in marks) for row in rows}) == 1
         return steady and len(rows) == _WIDE and sum(map(_is_channel, names)) > 1
     if names:
-        return any(map(_is_channel, names))
+        channels = [split_unit(name)[0] for name in names if _is_channel(name)]
+        if all(map(_ALSO_MARKERS.fullmatch, channels)) and not any(map(_TIME.fullmatch, names)):
+            return bool(channels) and text.count("\n") > _MOST_PEOPLE
+        return bool(channels)
     first = _cells(text.split("\n")[shape.skipped], shape.delimiter)
     return len(first) > 3 or (len(first) > 1 and not all(map(str.isdecimal, first)))
 

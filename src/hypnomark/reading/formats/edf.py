@@ -26,13 +26,10 @@ def matches(head: bytes) -> bool:
     return head.startswith((b"0       ", b"0\0\0\0\0\0\0\0", b"\xffBIOSEMI"))
 
 
-def holds_signals(header: Header) -> bool:
-    return any(signal.samples and not signal.is_annotations for signal in header.signals)
-
-
 def read(source: Source, options: ReadOptions) -> Contents:
     header = read_header(source)
-    if not holds_signals(header):
+    signals = [s for s in header.signals if s.samples and not s.is_annotations]
+    if not signals:
         raise InputError(
             f"{source}: this is a hypnogram or other annotations, without signals. "
             "Give the recording that it belongs to, and keep this file beside it."
@@ -41,7 +38,6 @@ def read(source: Source, options: ReadOptions) -> Contents:
         raise ValueError("records have no duration")
     hours = header.records * header.record_seconds / 3600
     limits.check(str(source), "its duration", hours, limits.MAX_SECONDS / 3600, "hours")
-    signals = [s for s in header.signals if s.samples and not s.is_annotations]
     onsets, events = ([], []) if options.headers_only else read_annotations(source, header)
     firsts, spans = _spans(source, header, onsets if header.discontinuous else [])
     starts, zero = [span.onset for span in spans], (onsets[0] or 0.0) if onsets else 0.0

@@ -1,12 +1,15 @@
 """MNE's FIF files, and its `Raw` and `Epochs` objects."""
 
+import io
 import struct
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import pairwise
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, BinaryIO
+
+import numpy as np
 
 from hypnomark.errors import InputError
 from hypnomark.foundation.arrays import Floats
@@ -14,10 +17,11 @@ from hypnomark.reading import limits
 from hypnomark.reading.formats.arrays import from_trials, pieces
 from hypnomark.reading.formats.contents import Contents
 from hypnomark.reading.scoring.timeline import Event
-from hypnomark.reading.source import ReadOptions, Source, Upload, open_source, size_of
+from hypnomark.reading.source import ReadOptions, Source, beside, open_source, size_of
 
 NAME = "FIF"
-_BLOCK_START, _NEXT_FILE_NAME, _CHANNEL_COUNT, _EPOCHS_BLOCK = 104, 118, 200, 373
+_BLOCK_START, _ROLE, _FILE_NAME, _CHANNEL_COUNT = 104, 115, 118, 200
+_EPOCHS_BLOCK, _NEXT_FILE = 373, 2
 
 
 def matches(head: bytes) -> bool:
@@ -27,47 +31,79 @@ def matches(head: bytes) -> bool:
 def read(source: Source, options: ReadOptions) -> Contents:
     import mne
 
-    holds_epochs = _check_tags(source)
-    in_memory = isinstance(source, Upload)
-    if holds_epochs or in_memory:
-        limits.check(str(source), "its size", size_of(source), options.max_loaded_bytes, "bytes")
-    file = open_source(source) if in_memory else source
-    if holds_epochs:
-        return from_object(mne.read_epochs(file, proj=False, verbose="error"))
-    return from_object(mne.io.read_raw_fif(file, preload=in_memory, verbose="error"))
+    parts = [_Part.of(source)]
+    while (following := parts[-1].following) is not None:
+        if following.name in [part.source.name for part in parts]:
+            raise ValueError("its parts name each other")
+        parts.append(_Part.of(following))
+    if parts[0].holds_epochs or not isinstance(source, Path):
+        size = sum(size_of(part.source) for part in parts)
+        limits.check(str(source), "its size", size, options.max_loaded_bytes, "bytes")
+    files = [source] if isinstance(source, Path) else [part.alone() for part in parts]
+    if parts[0].holds_epochs:
+        sets = [mne.read_epochs(file, proj=False, verbose="error") for file in files]
+        return from_object(mne.concatenate_epochs(sets, verbose="error") if sets[1:] else sets[0])
+    in_memory = not isinstance(source, Path)
+    raws = [mne.io.read_raw_fif(file, preload=in_memory, verbose="error") for file in files]
+    joins = np.cumsum([raw.n_times for raw in raws[:-1]]).tolist()
+    return from_object(mne.concatenate_raws(raws, verbose="error") if joins else raws[0], joins)
 
 
-def _check_tags(source: Source, parts: int = 0) -> bool:
-    """Whether it holds epochs. MNE trusts each tag's size, and opens any file that one names."""
-    size, at, holds_epochs = size_of(source), 0, False
-    with open_source(source) as stream:
-        while at < size:
-            stream.seek(at)
-            kind, _, length, following = struct.unpack(">iiii", stream.read(16))
-            if not 0 <= length <= size - at - 16 or 0 < following <= at:
-                raise ValueError("a tag leaves the file, or points backwards")
-            if kind in (_BLOCK_START, _CHANNEL_COUNT):
-                (number,) = struct.unpack(">i", stream.read(4))
-                holds_epochs |= kind == _BLOCK_START and number == _EPOCHS_BLOCK
-                if kind == _CHANNEL_COUNT:
-                    limits.check(str(source), "its number of channels", number, limits.MAX_CHANNELS)
-            if kind == _NEXT_FILE_NAME:
-                _check_part(source, stream.read(length).decode("latin-1"), parts)
-            at = size if following < 0 else following or at + 16 + length
-    return holds_epochs
+@dataclass(frozen=True)
+class _Part:
+    source: Source
+    holds_epochs: bool
+    following: Source | None
+    link: int
+    """Where the tag lies that says so."""
+
+    @classmethod
+    def of(cls, source: Source) -> "_Part":
+        """MNE trusts each tag's size, and opens any file that one names."""
+        size, at, holds_epochs, link, named = size_of(source), 0, False, 0, None
+        ignored = False
+        with open_source(source) as stream:
+            while at < size:
+                stream.seek(at)
+                kind, _, length, following = struct.unpack(">iiii", stream.read(16))
+                if not 0 <= length <= size - at - 16 or 0 < following <= at:
+                    raise ValueError("a tag leaves the file, or points backwards")
+                if kind in (_BLOCK_START, _CHANNEL_COUNT, _ROLE):
+                    (number,) = struct.unpack(">i", stream.read(4))
+                    holds_epochs |= kind == _BLOCK_START and number == _EPOCHS_BLOCK
+                    if kind == _CHANNEL_COUNT:
+                        limits.check(
+                            str(source), "its number of channels", number, limits.MAX_CHANNELS
+                        )
+                    backwards = kind == _ROLE and number != _NEXT_FILE
+                    link = at + 16 if kind == _ROLE and not backwards else link
+                    ignored = backwards or (ignored and kind != _BLOCK_START)
+                if kind == _FILE_NAME and not ignored:
+                    named = stream.read(length).decode("latin-1")
+                at = size if following < 0 else following or at + 16 + length
+        if named is None:
+            return cls(source, holds_epochs, None, 0)
+        found = beside(source, named) if named == PureWindowsPath(named).name and link else None
+        if found is None:
+            raise InputError(
+                f"{source}: it continues in {PureWindowsPath(named).name}, which is not beside it. "
+                "Keep all parts under their first names, or save it in one piece."
+            )
+        return cls(source, holds_epochs, found, link)
+
+    def alone(self) -> BinaryIO:
+        """Without its link, which MNE would follow on this disk."""
+        with open_source(self.source) as stream:
+            copy = io.BytesIO(stream.read())
+        if self.link:
+            copy.seek(self.link)
+            copy.write(bytes(4))
+            copy.seek(0)
+        return copy
 
 
-def _check_part(source: Source, named: str, parts: int) -> None:
-    if isinstance(source, Upload) or named != PureWindowsPath(named).name:
-        raise InputError(
-            f"{source}: it continues in a file that is not beside it. Save it in one piece."
-        )
-    # Later parts also name the part before them.
-    if Path(named).stem.endswith(f"-{parts + 1}"):
-        _check_tags(source.parent / named, parts + 1)
-
-
-def from_object(signals: Any) -> Contents:
+def from_object(signals: Any, joins: Sequence[int] = ()) -> Contents:
+    """`joins` are the samples at which a split file goes on without a gap."""
     labels, sfreq = signals.ch_names, float(signals.info["sfreq"])
     bad = {labels.index(label): "MNE marks it as bad" for label in signals.info["bads"]}
     if hasattr(signals, "events"):
@@ -81,6 +117,7 @@ def from_object(signals: Any) -> Contents:
     ]
     # MNE marks where it joined two recordings.
     cuts = {round(event.onset * sfreq) for event in events if event.text == "EDGE boundary"}
+    cuts -= set(joins)
     edges = [0, *sorted(cut for cut in cuts if 0 < cut < signals.n_times), int(signals.n_times)]
 
     def fetch(piece: int, picks: Sequence[int], first: int, end: int) -> list[Floats]:

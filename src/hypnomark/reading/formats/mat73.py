@@ -1,6 +1,7 @@
 """The variables of a MATLAB 7.3 file (HDF5), in the shape that `mat5` gives, read on demand."""
 
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -9,13 +10,13 @@ import numpy as np
 from hypnomark.errors import InputError
 from hypnomark.reading import limits
 from hypnomark.reading.formats.mat5 import characters
-from hypnomark.reading.source import Source, Upload, open_source, size_of
+from hypnomark.reading.source import Source, open_source, size_of
 
 _MAX_DEPTH = 4
 
 
 def variables(source: Source, limit: int) -> Mapping[str, Any]:
-    file = h5py.File(open_source(source) if isinstance(source, Upload) else source, "r")
+    file = h5py.File(source if isinstance(source, Path) else open_source(source), "r")
     return _Struct(_Loader(source, file, limit), file, 0)
 
 

@@ -17,7 +17,7 @@ from hypnomark.reading.formats.arrays import (
 from hypnomark.reading.formats.binary import Layout, from_binary
 from hypnomark.reading.formats.contents import Contents
 from hypnomark.reading.scoring.timeline import Event
-from hypnomark.reading.source import ReadOptions, Source, companion, read_at, read_whole
+from hypnomark.reading.source import ReadOptions, Source, companion, read_at, read_whole, suffix_of
 
 NAME = "MATLAB"
 _HDF5 = b"\x89HDF"
@@ -78,23 +78,40 @@ def _eeglab(source: Source, eeg: Mapping[str, Any], options: ReadOptions) -> Con
         raise ValueError("the labels do not match the channels")
     events = _events(eeg.get("event"), sfreq) if trials == 1 else []
     # Where EEGLAB cut a stretch out, it leaves a boundary half a sample before what follows.
-    cuts = [int(event.onset * sfreq + 0.75) for event in events if event.text == "boundary"]
-    cuts = sorted({cut for cut in cuts if 0 < cut < length})
+    boundaries = [(int(e.onset * sfreq + 0.75), e.seconds) for e in events if e.text == "boundary"]
+    cuts = sorted({cut for cut, _ in boundaries if 0 < cut < length})
     if trials > 1:
         cuts = list(range(length, length * min(trials, 1_000_000), length))
     if isinstance(data, str):
         samples = companion(source, data, ".fdt")
-        contents = from_binary(samples, Layout("<f4", labels, sfreq, length * trials, cuts=cuts))
+        by_channel = suffix_of(samples) == ".dat"  # The older form, which is transposed.
+        layout = Layout("<f4", labels, sfreq, length * trials, by_channel=by_channel, cuts=cuts)
+        contents = from_binary(samples, layout)
     else:
         joined = data.reshape(count, -1, order="F")
         contents = from_trials(np.split(joined, cuts, axis=1), labels, sfreq)
-    return replace(contents, units=["uV"] * count, annotations=events)
+    reference = texts(eeg.get("ref"))
+    return replace(
+        contents,
+        units=["uV"] * count,
+        annotations=events,
+        reference=None if reference in ([], ["common"]) else "".join(reference),
+        removed=[(max(0, cut) / sfreq, seconds) for cut, seconds in boundaries if seconds],
+    )
+
+
+def _is_boundary(kind: Any) -> bool:
+    """Where events are numbered, it is -99."""
+    if isinstance(kind, str):
+        return kind.strip().casefold() in ("boundary", "-99")
+    return kind is not None and np.size(kind) == 1 and _scalar(kind) == -99
 
 
 def _events(events: Any, sfreq: float) -> Sequence[Event]:
     if not isinstance(events, Mapping) or "type" not in events or "latency" not in events:
         return []
     kinds, latencies = _listed(events["type"]), _listed(events["latency"])
+    kinds = ["boundary" if _is_boundary(kind) else kind for kind in kinds]
     lengths = _listed(events["duration"]) if "duration" in events else [None] * len(kinds)
     return [
         Event(

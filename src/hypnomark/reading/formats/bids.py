@@ -1,0 +1,46 @@
+"""What BIDS says beside a recording: bad channels, bad stretches and the reference."""
+
+import json
+import re
+from dataclasses import replace
+
+from hypnomark.reading import limits
+from hypnomark.reading.formats.contents import Contents
+from hypnomark.reading.scoring.clock import seconds_of
+from hypnomark.reading.scoring.timeline import Event
+from hypnomark.reading.source import Source, beside, parsing, read_whole
+from hypnomark.reading.text import decode, delimiter_of, split_rows
+
+
+def completed(contents: Contents, source: Source) -> Contents:
+    if not (named := re.fullmatch(r"(.+?)(?:_split-\d+)?_(i?eeg|psg)\.\w+", source.name)):
+        return contents
+    channels, events = (
+        _rows(beside(source, f"{named[1]}_{x}.tsv")) for x in ("channels", "events")
+    )
+    bad = {row.get("name") for row in channels if row.get("status", "").casefold() == "bad"}
+    dropped = {k: "channels.tsv marks it as bad" for k, x in enumerate(contents.labels) if x in bad}
+    marks = [
+        Event(seconds_of(row.get("onset", "")) or 0, seconds_of(row.get("duration", "")) or 0, text)
+        for row in events
+        if (text := row.get("trial_type", "")).casefold().startswith("bad")
+    ]
+    reference = contents.reference
+    if (sidecar := beside(source, f"{named[1]}_{named[2]}.json")) is not None:
+        with parsing(sidecar, "JSON"):
+            about = json.loads(read_whole(sidecar, limits.MAX_HYPNOGRAM_BYTES))
+            reference = reference or str(about.get("EEGReference", ""))
+    return replace(
+        contents,
+        dropped={**contents.dropped, **dropped},
+        annotations=[*contents.annotations, *marks],
+        reference=reference,
+    )
+
+
+def _rows(source: Source | None) -> list[dict[str, str]]:
+    if source is None:
+        return []
+    text = decode(read_whole(source, limits.MAX_HYPNOGRAM_BYTES), str(source))[0]
+    rows = [row for row in split_rows(text, str(source), delimiter_of(text)) if any(row)]
+    return [dict(zip(map(str.casefold, rows[0]), row, strict=False)) for row in rows[1:]]
