@@ -49,7 +49,7 @@ def test_each_kind_of_file_is_described(tmp_path):
 
 def test_every_public_file_is_read_or_refused_for_its_true_reason(real_data):
     paths = [p for p in real_data.glob("*/**/*") if p.is_file() and p.suffix not in HEADERS]
-    paths = [path for path in paths if "lab-files" not in path.parts]  # These are made up.
+    paths = [path for path in paths if "lab-files" not in path.parts]  # See test_lab_files.
     assert len(paths) > 300
     for path in paths:
         options = ReadOptions(sfreq=128 if path.parent.name == "adhd" else None)

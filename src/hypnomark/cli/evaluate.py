@@ -9,10 +9,12 @@ from hypnomark.cli.options import (
     Alias,
     AsJson,
     Channels,
+    IdColumn,
     ParticipantPattern,
     Sfreq,
     Stage,
     StageCodes,
+    StageTimes,
     Unit,
     print_json,
     print_table,
@@ -46,6 +48,8 @@ def evaluate(
     channels: Channels = None,
     unit: Unit = None,
     as_json: AsJson = False,
+    stage_times: StageTimes = None,
+    id_column: IdColumn = None,
 ) -> None:
     """Score the models on another cohort, without storing it or training."""
     from hypnomark.card import FROZEN_TITLES
@@ -58,6 +62,8 @@ def evaluate(
         participant_pattern,
         stage,
         stage_codes=stage_codes,
+        stage_times=stage_times,
+        id_column=id_column,
         sfreq=sfreq,
         channels=split_channels(channels),
         unit=unit,

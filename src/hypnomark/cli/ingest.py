@@ -1,5 +1,6 @@
 """`hypnomark ingest`."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -7,18 +8,23 @@ import typer
 from hypnomark.cli.options import (
     Channels,
     HypnogramFile,
+    IdColumn,
     ParticipantPattern,
     Sfreq,
     Stage,
     StageCodes,
+    StageTimes,
     Unit,
     split_channels,
     tell,
 )
+from hypnomark.cli.refusals import tell_refusals
 from hypnomark.foundation.study import Study
 
 if TYPE_CHECKING:
     from hypnomark.studies.ingest import IngestRequest, IngestSummary
+
+_MOST_LISTED = 100
 
 
 def ingest(
@@ -43,6 +49,8 @@ def ingest(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show what would happen, and store nothing.")
     ] = False,
+    id_column: IdColumn = None,
+    stage_times: StageTimes = None,
 ) -> None:
     """De-identify recordings and results, and encrypt them into the study."""
     from hypnomark.studies.ingest import IngestRequest
@@ -60,6 +68,8 @@ def ingest(
         targets=tuple(target or ()),
         reassign=reassign,
         dry_run=dry_run,
+        id_column=id_column,
+        stage_times=stage_times,
     )
     run(request)
 
@@ -81,15 +91,22 @@ def run(request: "IngestRequest") -> None:
         raise typer.Exit(1)
 
 
+def _more(files: Sequence[str], shown: int) -> str:
+    return f" and {len(files) - shown} more" * (len(files) > shown)
+
+
 def _print_summary(summary: "IngestSummary", dry_run: bool) -> None:
     for note, files in summary.notes.items():
-        tell(f"{files[0]}{f' and {len(files) - 1} more' if len(files) > 1 else ''}: {note}")
-    for refusal in summary.refusals:
-        tell(f"Refused: {refusal}")
+        tell(f"{files[0]}{_more(files, 1)}: {note}")
+    for why, names in summary.passed_over.items():
+        tell(f"{', '.join(names[:_MOST_LISTED])}{_more(names, _MOST_LISTED)}: {why}")
+    tell_refusals(summary.refusals)
     if summary.without_labels:
         tell(f"EEG but no results: {', '.join(summary.without_labels)}")
     if summary.without_eeg:
         tell(f"Results but no EEG: {', '.join(summary.without_eeg)}")
+    if summary.id_column:
+        typer.echo(f"Participants are read from the column `{summary.id_column}`.")
     if summary.contract:
         typer.echo(
             summary.contract.replace("is set", "would be set") if dry_run else summary.contract

@@ -8,8 +8,10 @@ import typer
 
 from hypnomark.cli.options import (
     AsJson,
+    IdColumn,
     Sfreq,
     StageCodes,
+    StageTimes,
     Unit,
     print_json,
     print_table,
@@ -35,14 +37,21 @@ def inspect(
     unit: Unit = None,
     stage_codes: StageCodes = None,
     as_json: AsJson = False,
+    stage_times: StageTimes = None,
+    id_column: IdColumn = None,
 ) -> None:
     """Show how a file is read, or count the channels of a folder. It needs no study."""
     from hypnomark.studies import inspection
     from hypnomark.studies.first_contract import undecided
 
-    study, (params, options) = Study.around(), read_options(sfreq, channels, unit, stage_codes)
+    study, (params, options) = (
+        Study.around(),
+        read_options(sfreq, channels, unit, stage_codes, stage_times),
+    )
     is_open = not study or "electrodes" in undecided(study)
-    facts = inspection.inspect(path, params.contract, options, own_electrodes=is_open)
+    facts = inspection.inspect(
+        path, params.contract, options, own_electrodes=is_open, id_column=id_column
+    )
     for note in getattr(facts, "notes", ()):
         tell(f"Note: {note}")
     if as_json:
@@ -79,6 +88,8 @@ def _print_recording(facts: "RecordingFacts") -> None:
 
 def _print_sheet(facts: "TableFacts") -> None:
     typer.echo(f"A results sheet: {len(facts.values)} participants, {len(facts.columns)} columns")
+    if facts.id_column:
+        typer.echo(f"Participants are read from the column `{facts.id_column}`.")
     rows = [row for visits in facts.visits.values() for row in visits.values()]
     rows = rows or list(facts.values.values())
     lines = []
@@ -115,4 +126,4 @@ def _print_census(census: "Census") -> None:
         [[f"{s.share_kept:.0%}", f"[{', '.join(s.channels)}]"] for s in choices],
     )
     for problem in census.problems:
-        tell(f"Unreadable: {problem}")
+        tell(problem)

@@ -11,6 +11,7 @@ from hypnomark.cli.options import (
     Sfreq,
     Stage,
     StageCodes,
+    StageTimes,
     Unit,
     print_json,
     print_table,
@@ -32,6 +33,7 @@ def measure(
     channels: Channels = None,
     unit: Unit = None,
     as_json: AsJson = False,
+    stage_times: StageTimes = None,
 ) -> None:
     """Measure a night's spindles, slow waves, spectra and architecture. It needs no study."""
     from hypnomark.prediction.stagers import with_stages
@@ -41,7 +43,9 @@ def measure(
     from hypnomark.reading.stages import parse_stage
     from hypnomark.studies.night_measures import measures_of
 
-    recording = read_recording(file, read_options(sfreq, channels, unit, stage_codes)[1], hypnogram)
+    recording = read_recording(
+        file, read_options(sfreq, channels, unit, stage_codes, stage_times)[1], hypnogram
+    )
     if stage and recording.hypnogram:
         tell("Warning: It has a scoring of its own, so --stage is not used.")
     recording = in_stage(recording, parse_stage(stage) if stage else stage_of_folder(file))

@@ -42,6 +42,15 @@ StageCodes = Annotated[
     str | None,
     typer.Option(metavar="TABLE", help="What a hypnogram's numbers mean, as in aasm or 0=W,1=N1."),
 ]
+StageTimes = Annotated[
+    str | None,
+    typer.Option(
+        metavar="HOW", help="A hypnogram's times: clock, elapsed, or the seconds per line."
+    ),
+]
+IdColumn = Annotated[
+    str | None, typer.Option(metavar="COLUMN", help="The sheet's column that names participants.")
+]
 Unit = Annotated[
     str | None, typer.Option(metavar="U", help="V, mV, uV or nV, if the file's own is wrong.")
 ]
@@ -52,7 +61,11 @@ def split_channels(channels: str | None) -> tuple[str, ...] | None:
 
 
 def read_options(
-    sfreq: float | None, channels: str | None, unit: str | None, stage_codes: str | None
+    sfreq: float | None,
+    channels: str | None,
+    unit: str | None,
+    stage_codes: str | None,
+    stage_times: str | None,
 ) -> "tuple[RecordingParams, ReadOptions]":
     """With the settings of the study around, if there is one."""
     from hypnomark.params import Params, RecordingParams, load_params
@@ -65,6 +78,7 @@ def read_options(
         channels=split_channels(channels),
         unit=unit,
         stage_codes=stage_codes,
+        stage_times=stage_times,
     )
 
 

@@ -13,6 +13,7 @@ from hypnomark.cli.options import (
     Sfreq,
     Stage,
     StageCodes,
+    StageTimes,
     Unit,
     print_json,
     print_table,
@@ -51,6 +52,7 @@ def predict(
     ] = None,
     baseline_hypnogram: HypnogramFile = None,
     as_json: AsJson = False,
+    stage_times: StageTimes = None,
 ) -> None:
     """Estimate the targets from a recording."""
     from hypnomark.prediction import Predictor
@@ -61,6 +63,7 @@ def predict(
         stage=stage,
         hypnogram=hypnogram,
         stage_codes=stage_codes,
+        stage_times=stage_times,
         sfreq=sfreq,
         channels=channels,
         unit=unit,

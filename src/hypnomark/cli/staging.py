@@ -12,6 +12,7 @@ from hypnomark.cli.options import (
     Channels,
     Sfreq,
     StageCodes,
+    StageTimes,
     print_json,
     print_table,
     split_channels,
@@ -41,6 +42,7 @@ def hypnogram(
     channels: Channels = None,
     stage_codes: StageCodes = None,
     as_json: AsJson = False,
+    stage_times: StageTimes = None,
 ) -> None:
     """Stage a night, with this study's champion stager or else with the default one."""
     from hypnomark.foundation import atomic
@@ -55,7 +57,12 @@ def hypnogram(
     has_registry = Study.around() or os.environ.get("MLFLOW_TRACKING_URI")
     predictor = Predictor(alias=alias) if has_registry else Predictor.without_study()
     answer = predictor.hypnogram(
-        file, channel=channel, sfreq=sfreq, channels=channels, stage_codes=stage_codes
+        file,
+        channel=channel,
+        sfreq=sfreq,
+        channels=channels,
+        stage_codes=stage_codes,
+        stage_times=stage_times,
     )
     for path in out or ():
         atomic.write(path, files.WRITERS[path.suffix](answer.stages))

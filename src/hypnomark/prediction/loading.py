@@ -58,5 +58,7 @@ def read_any(source: Any, options: ReadOptions, hypnogram: Source | None = None)
         return read_recording(source, options, hypnogram)
     recording = from_mne(source, options)
     return (
-        attach(recording, read_scoring(hypnogram, options.stage_codes)) if hypnogram else recording
+        attach(recording, read_scoring(hypnogram, options.stage_codes, options.stage_times))
+        if hypnogram
+        else recording
     )

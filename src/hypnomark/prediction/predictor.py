@@ -79,6 +79,7 @@ class Predictor:
         channels: str | Sequence[str] | None = None,
         unit: str | None = None,
         stage_codes: str | None = None,
+        stage_times: str | None = None,
         saliency: bool = False,
         baseline: Any = None,
         baseline_hypnogram: str | Path | Upload | None = None,
@@ -97,7 +98,7 @@ class Predictor:
             sources=_paths(recording),
             hypnogram=_path(hypnogram),
             stage=parse_stage(stage) if stage and stage not in _OF_MODELS else None,
-            options=_options(options, sfreq, channels, unit, stage_codes),
+            options=_options(options, sfreq, channels, unit, stage_codes, stage_times),
         )
         chosen, warnings = models_for(self.store, self._targets(target)), list[str]()
         recipes = {model.name: model.recipe for model in chosen}
@@ -147,6 +148,7 @@ class Predictor:
         channels: str | Sequence[str] | None = None,
         unit: str | None = None,
         stage_codes: str | None = None,
+        stage_times: str | None = None,
         options: ReadOptions | None = None,
         checkpoint: Callable[[], None] = lambda: None,
     ) -> HypnogramAnswer:
@@ -155,7 +157,7 @@ class Predictor:
         A scoring that comes with the recording is only compared with the result.
         """
         stager, source = self.store.best_stager(), _path(recording)
-        options = _options(options, sfreq, channels, unit, stage_codes)
+        options = _options(options, sfreq, channels, unit, stage_codes, stage_times)
         options = replace(options, rename=stager.recipe.rename if stager else {})
         try:
             night = read_any(source, options, _path(hypnogram))
@@ -183,6 +185,7 @@ def _options(
     channels: str | Sequence[str] | None,
     unit: str | None,
     stage_codes: str | None,
+    stage_times: str | None,
 ) -> ReadOptions:
     if sfreq is not None and not 0 < sfreq < float("inf"):
         raise InputError(f"`sfreq` must be a rate in Hz above zero, but is {sfreq}.")
@@ -192,6 +195,7 @@ def _options(
         channels=_words(channels) or None,
         unit=unit,
         stage_codes=stage_codes,
+        stage_times=stage_times,
     )
 
 

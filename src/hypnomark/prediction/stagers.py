@@ -109,6 +109,12 @@ def with_stages(
     given = recording.hypnogram
     if not (worth_checking(recording) if given else recording.seconds >= NIGHT_SECONDS):
         return recording
+    if not given and (strays := recording.unpaired()):
+        raise InputError(
+            f"{recording.name}: it is not staged automatically, as the unpaired scoring "
+            f"{', '.join(strays[:3])} may be its own. Name a scoring like its recording, list the "
+            "pair in manifest.csv or give --hypnogram. If it is another night's, move it away."
+        )
     try:
         if given:  # One lead shows an offset as well as three, in a third of the time.
             staged = default.stage(recording, None, checkpoint, eeg_alone=True)

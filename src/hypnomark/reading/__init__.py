@@ -1,11 +1,12 @@
 """Files to plain typed objects. Bad input raises `InputError`, and nothing else."""
 
-from hypnomark.reading.folders import find_recordings, identify
+from hypnomark.reading.folders import identify
 from hypnomark.reading.kinds import kind_of
 from hypnomark.reading.recordings import from_mne, read_recording
 from hypnomark.reading.scoring.files import read_scoring
 from hypnomark.reading.sheets.names import participant_key
 from hypnomark.reading.sheets.table import read_results
+from hypnomark.reading.survey import find_recordings
 
 __all__ = [
     "find_recordings",

@@ -2,60 +2,67 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import PurePosixPath
+from pathlib import Path
 
 from hypnomark.errors import InputError
-from hypnomark.reading import limits
-from hypnomark.reading.kinds import HEADERS
-from hypnomark.reading.scoring.files import scorings_named_for
-from hypnomark.reading.source import Upload
+from hypnomark.reading.source import Remote, Unreachable
 
 SCHEME = "s3://"
-_HEAD_BYTES = 200_000
 
 
 class Bucket:
+    """A `Tree`, and the `Store` of its files."""
+
     def __init__(self, url: str):
         from s3fs import S3FileSystem
 
         self._files = S3FileSystem(skip_instance_cache=True)
-        self.root = PurePosixPath(url.removeprefix(SCHEME))
+        self.root = Path(url.removeprefix(SCHEME))
         with self._reaching(self.root):
-            found = self._files.find(str(self.root), detail=True)
-        self.sizes = {PurePosixPath(key): about["size"] for key, about in sorted(found.items())}
-        if not self.sizes:
+            found = self._files.find(self.root.as_posix(), detail=True)
+        self._sizes = {Path(key): x["size"] for key, x in found.items() if not key.endswith("/")}
+        if not self._sizes:
             raise InputError(f"{url}: nothing is there. Check the bucket, the path and AWS_*.")
-        self._names: dict[PurePosixPath, list[str]] = {}
-        for key in self.sizes:
-            self._names.setdefault(key.parent, []).append(key.name)
+        self.is_file, self._names = self.root in self._sizes, dict[Path, tuple[str, ...]]()
 
     @contextmanager
-    def _reaching(self, key: PurePosixPath) -> Iterator[None]:
+    def _reaching(self, path: Path) -> Iterator[None]:
         from botocore.exceptions import BotoCoreError, ClientError
 
         try:
             yield
         except (OSError, BotoCoreError, ClientError) as error:
-            raise InputError(
-                f"{SCHEME}{key}: it cannot be read ({type(error).__name__}). Check the path, "
-                "AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL."
+            raise Unreachable(
+                f"{self.spelt(path)}: it cannot be read ({type(error).__name__}). Check the path, "
+                "its rights, AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL."
             ) from None
 
-    def head(self, key: PurePosixPath) -> Upload:
-        with self._reaching(key):
-            return Upload(key.name, self._files.cat_file(str(key), 0, _HEAD_BYTES))
+    def paths(self) -> list[Path]:
+        return sorted(path for path in self._sizes if path.is_relative_to(self.root))
 
-    def fetch(self, key: PurePosixPath, companions: tuple[Upload, ...] = ()) -> Upload:
-        size = self.sizes.get(key, 0)
-        limits.check(f"{SCHEME}{key}", "its size", size, limits.MAX_LOADED_BYTES, "bytes")
-        with self._reaching(key):
-            return Upload(key.name, self._files.cat_file(str(key)), companions)
+    def source(self, path: Path) -> Remote:
+        return Remote(path, self)
 
-    def recording(self, key: PurePosixPath) -> Upload:
-        """With its other parts, and whatever is named as its scoring."""
-        names = self._names.get(key.parent, [])
-        sure, maybe = scorings_named_for(key.name, names)
-        parts = [name for suffix in HEADERS if (name := key.stem + suffix) in names]
-        return self.fetch(
-            key, tuple(self.fetch(key.parent / n) for n in (*(sure or maybe), *parts))
-        )
+    def spelt(self, path: Path) -> str:
+        return SCHEME + path.as_posix()
+
+    def size(self, path: Path) -> int:
+        if path not in self._sizes:
+            with self._reaching(path):
+                return int(self._files.size(path.as_posix()))
+        return int(self._sizes[path])
+
+    def fetch(self, path: Path, end: int | None = None) -> bytes:
+        part = {"start": 0, "end": end} if end and self.size(path) > end else {}
+        with self._reaching(path):
+            return bytes(self._files.cat_file(path.as_posix(), **part))
+
+    def names_in(self, folder: Path) -> tuple[str, ...]:
+        if folder not in self._names:
+            paths = [path for path in self._sizes if path.parent == folder]
+            if not folder.is_relative_to(self.root):  # Beside a file that was named alone.
+                with self._reaching(folder):
+                    listed = self._files.ls(folder.as_posix(), detail=True)
+                paths = [Path(entry["name"]) for entry in listed if entry["type"] == "file"]
+            self._names[folder] = tuple(sorted(path.name for path in paths))
+        return self._names[folder]

@@ -1,19 +1,16 @@
-"""Find the recordings in a lab's folder, and whose each is."""
+"""Whose a recording is, and in which stage, by its name and its folder's."""
 
-import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from hypnomark.errors import InputError
-from hypnomark.reading.kinds import BINARY_SUFFIXES, kind_of
-from hypnomark.reading.scoring.files import named_as_scoring
-from hypnomark.reading.source import Source
 from hypnomark.reading.stages import spelt_stage
 
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-_BIDS_EXTRAS = ("derivatives", "sourcedata", "code", "stimuli")
+_STAGE_IN_NAME = re.compile(
+    r"[ _.-]+(?:stage[ _-]?)?(N[123]|REM|W|wake)(?=$|[ _.-])", re.IGNORECASE
+)
 _BIDS = re.compile(r"(?:^|_)(sub|ses)-([A-Za-z0-9]+)")
 _STUDY_LAYOUT = re.compile(r"[^_]+_([A-Za-z]+)\d*_\d+")
 _SLEEP_EDF = re.compile(r"(S[CT][47]\d\d)(\d)\w\w-(?:PSG|Hypnogram)")
@@ -28,36 +25,11 @@ class Identity:
     stage: str | None = None
 
 
-def find_recordings(path: Path) -> list[Path]:
-    """Every file that is named or built as a recording, so that a damaged one is reported too."""
-    if not path.is_dir():
-        return [path]
-    found, seen = [], set()
-    for folder, subfolders, names in os.walk(path, followlinks=True):
-        here = Path(folder)
-        if here.resolve() in seen:
-            subfolders.clear()
-            continue
-        seen.add(here.resolve())
-        extras = _BIDS_EXTRAS if "dataset_description.json" in names else ()
-        subfolders[:] = [s for s in subfolders if not s.startswith(".") and s not in extras]
-        found += [here / name for name in names if is_recording(here / name)]
-    return sorted(found)
-
-
-def is_recording(path: Path, head: Callable[[], Source] | None = None) -> bool:
-    """`head` gives the start of a file that is not on this disk."""
-    suffix = path.suffix.lower()
-    if path.name.startswith((".", "~$")) or suffix not in BINARY_SUFFIXES + _TEXT_SUFFIXES:
-        return False
-    if suffix == ".fif" and re.search(r"-\d+$", path.stem):  # A later part of a split file.
-        return not path.with_stem(path.stem.rpartition("-")[0]).exists()
-    if suffix in BINARY_SUFFIXES and not named_as_scoring(path.name):
-        return True
-    try:
-        return kind_of(head() if head else path) == "recording"
-    except InputError:
-        return False
+def stage_in_name(name: str) -> str | None:
+    """As in `S01_N2.edf`. In `study_N1_0026.mat`, N is a participant."""
+    stem = Path(name).stem
+    found = {spelt_stage(word) for word in _STAGE_IN_NAME.findall(stem)}
+    return found.pop() if len(found) == 1 and not _STUDY_LAYOUT.fullmatch(stem) else None
 
 
 def stage_of_folder(path: Path) -> str | None:
@@ -133,4 +105,5 @@ def _named(path: Path, known: Callable[[str], bool]) -> str:
             f"{path}: its name fits the participants {' and '.join(candidates)}. "
             "Say which part counts with --participant-pattern."
         )
-    return candidates[0] if candidates else _VISIT_AT_END.sub("", stem) or stem
+    bare = _STAGE_IN_NAME.sub("", stem) if stage_in_name(path.name) else stem
+    return candidates[0] if candidates else _VISIT_AT_END.sub("", bare) or stem

@@ -4,11 +4,23 @@ from types import ModuleType
 from typing import Literal
 
 from hypnomark.errors import InputError
+from hypnomark.reading import limits
 from hypnomark.reading.formats import brainvision, delimited, edf, fif, matlab, npy
 from hypnomark.reading.formats.edf_header import read_header
-from hypnomark.reading.scoring.tables import holds_stages
+from hypnomark.reading.scoring.document import Document
+from hypnomark.reading.scoring.exporters import exporter_of
+from hypnomark.reading.scoring.exporters.edf_signal import is_stage_label
+from hypnomark.reading.scoring.guesser import holds_stages
 from hypnomark.reading.sheets.grid import is_workbook
-from hypnomark.reading.source import Source, parsing, read_at, suffix_of
+from hypnomark.reading.source import (
+    HEAD_BYTES,
+    Source,
+    Upload,
+    parsing,
+    read_at,
+    size_of,
+    suffix_of,
+)
 from hypnomark.reading.text import decode
 
 Kind = Literal["recording", "hypnogram", "table"]
@@ -16,7 +28,7 @@ HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 """A file that cannot be read alone -> the file that describes it."""
 BINARY_SUFFIXES = (".edf", ".bdf", ".rec", ".vhdr", ".set", ".fif", ".mat", ".npy", ".npz")
 _FORMATS = (edf, matlab, brainvision, fif, npy)
-_HEAD_BYTES = 200_000
+_COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd")
 
 
 def format_of(source: Source) -> ModuleType:
@@ -28,10 +40,11 @@ def kind_of(source: Source) -> Kind:
     module, suffix = format_of(source), suffix_of(source)
     if module is edf:
         with parsing(source, edf.NAME):
-            return "recording" if edf.holds_signals(read_header(source)) else "hypnogram"
+            signals = [x for x in read_header(source).signals if x.samples and not x.is_annotations]
+        return "hypnogram" if all(is_stage_label(x.label) for x in signals) else "recording"
     if module is not delimited:
         return "recording"
-    head = bytes(read_at(source, 0, _HEAD_BYTES))
+    head = bytes(read_at(source, 0, HEAD_BYTES))
     if not head.strip():
         raise InputError(f"{source}: the file is empty. Copy or export it again.")
     if suffix in HEADERS:
@@ -44,9 +57,23 @@ def kind_of(source: Source) -> Kind:
             f"{source}: it does not begin as a {suffix} file does, so it is damaged or misnamed. "
             "Copy or export it again."
         )
+    if head.startswith(_COMPRESSED) or (head.startswith(b"PK") and suffix == ".zip"):
+        raise InputError(f"{source}: it is compressed. Unpack it first.")
     if is_workbook(head):
-        return "table"
+        scored = size_of(source) < limits.MAX_HYPNOGRAM_BYTES / 8 and _holds_stages(source)
+        return "hypnogram" if scored else "table"
     text, _ = decode(head, str(source), partial=True)
+    if text.lstrip().startswith("<"):
+        return "hypnogram"
     if delimited.holds_samples(text):
         return "recording"
-    return "hypnogram" if text.lstrip().startswith("<") or holds_stages(text) else "table"
+    whole_lines = text.rpartition("\n")[0] if len(head) == HEAD_BYTES else text
+    return "hypnogram" if _holds_stages(Upload(source.name, whole_lines.encode())) else "table"
+
+
+def _holds_stages(source: Source) -> bool:
+    try:
+        document = Document(source)
+        return bool(exporter_of(document)) or any(map(holds_stages, document.tables))
+    except InputError:
+        return False

@@ -1,11 +1,13 @@
 """What a reader is given: a file or an upload, and what the user says about it."""
 
 import io
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from pathlib import Path, PureWindowsPath
-from typing import BinaryIO
+from typing import BinaryIO, Protocol
 
 from hypnomark.errors import HypnomarkError, InputError
 from hypnomark.reading import limits
@@ -25,7 +27,46 @@ class Upload:
         return self.name
 
 
-Source = Path | Upload
+class Store(Protocol):
+    """Files that are not on this disk."""
+
+    def size(self, path: Path) -> int: ...
+    def fetch(self, path: Path, end: int | None = None) -> bytes: ...
+    def names_in(self, folder: Path) -> tuple[str, ...]: ...
+    def spelt(self, path: Path) -> str: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Remote:
+    """Its head is fetched when that is enough, and else all of it, into memory."""
+
+    path: Path
+    store: Store
+
+    def __str__(self) -> str:
+        return self.store.spelt(self.path)
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+    @cached_property
+    def head(self) -> bytes:
+        return self.store.fetch(self.path, HEAD_BYTES)
+
+    @cached_property
+    def content(self) -> bytes:
+        size = self.store.size(self.path)
+        limits.check(str(self), "its size", size, limits.MAX_LOADED_BYTES, "bytes")
+        return self.head if size <= HEAD_BYTES else self.store.fetch(self.path)
+
+
+class Unreachable(InputError):
+    """A file that is there, but cannot be opened."""
+
+
+Source = Path | Upload | Remote
+HEAD_BYTES = 200_000
 
 
 @dataclass(frozen=True)
@@ -47,26 +88,32 @@ class ReadOptions:
     max_loaded_bytes: int = limits.MAX_LOADED_BYTES
     headers_only: bool = False
     """Skip annotations, and so the gaps of an EDF+D. For a census."""
+    stage_times: str | None = None
+    """`--stage-times`: how to read a hypnogram's times."""
 
 
 def open_source(source: Source) -> BinaryIO:
-    if isinstance(source, Upload):
+    if not isinstance(source, Path):
         return io.BytesIO(source.content)
     try:
         if source.exists() and not source.is_file():
             raise InputError(f"{source}: this is not a file. Name a single file.")
         return source.open("rb")
     except OSError as error:
-        raise InputError(f"{source}: {error.strerror}. Check the path and its rights.") from None
+        raise Unreachable(f"{source}: {error.strerror}. Check the path and its rights.") from None
 
 
 def size_of(source: Source) -> int:
+    if isinstance(source, Remote):
+        return source.store.size(source.path)
     with open_source(source) as stream:
         return stream.seek(0, io.SEEK_END)
 
 
 def read_at(source: Source, offset: int, size: int) -> bytes | memoryview:
-    if isinstance(source, Upload):
+    if isinstance(source, Remote) and offset + size <= HEAD_BYTES:
+        return source.head[offset : offset + size]
+    if not isinstance(source, Path):
         return memoryview(source.content)[offset : offset + size]
     with open_source(source) as stream:
         stream.seek(offset)
@@ -83,23 +130,49 @@ def suffix_of(source: Source) -> str:
     return Path(source.name).suffix.lower()
 
 
+def names_beside(source: Source) -> tuple[str, ...]:
+    if isinstance(source, Upload):
+        return tuple(upload.name for upload in source.companions)
+    if isinstance(source, Remote):
+        return source.store.names_in(source.path.parent)
+    try:
+        return _listing(source.parent.resolve(), source.parent.stat().st_mtime_ns)
+    except OSError:
+        return ()
+
+
+@lru_cache(maxsize=4)
+def _listing(folder: Path, changed: int) -> tuple[str, ...]:
+    """`changed` keeps a long-running process from using an old list."""
+    with os.scandir(folder) as entries:
+        return tuple(sorted(entry.name for entry in entries if not entry.is_dir()))
+
+
+def beside(source: Source, name: str) -> Source | None:
+    """The file of this name in the same folder, in any letter case."""
+    names = names_beside(source)
+    if name not in names:
+        name = next((own for own in names if own.casefold() == name.casefold()), "")
+    if not name:
+        return None
+    if isinstance(source, Upload):
+        return replace(source.companions[names.index(name)], companions=source.companions)
+    if isinstance(source, Remote):
+        return Remote(source.path.with_name(name), source.store)
+    return source.with_name(name)
+
+
 def companion(source: Source, named: str, suffix: str) -> Source:
-    """The file that a header names, or the one named like the header, as after renaming both.
+    """The file that a header names, or else the one named like the header, as after renaming both.
 
     Only the last part of the name counts, so nothing outside the header's folder is opened.
     """
-    beside: list[Source] = []
-    if isinstance(source, Upload):
-        beside += source.companions
-    else:
-        beside += source.parent.iterdir()
-    wanted = (Path(source.name).stem + suffix, PureWindowsPath(named).name)
-    for name in wanted:
-        for candidate in beside:
-            if candidate.name.casefold() == name.casefold():
-                return candidate
+    stated, stem = PureWindowsPath(named).name, Path(source.name).stem
+    for name in (stated, stem + Path(stated).suffix, stem + suffix):
+        if (found := beside(source, name)) is not None:
+            return found
     raise InputError(
-        f"{source}: its samples are in {wanted[1] or wanted[0]}, which is not beside it. "
+        f"{source}: its samples are in {stated or stem + suffix}, which is not beside it. "
         "Keep both files in one folder, or upload them together."
     )
 

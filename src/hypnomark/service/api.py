@@ -39,6 +39,8 @@ class ReadFields(Described):
     """V, mV, uV or nV, if the file's own is wrong."""
     stage_codes: str | None = None
     """What the numbers in the hypnogram mean, such as `aasm` or `0=W,1=N1`."""
+    stage_times: str | None = None
+    """How to read the hypnogram's times, if asked: `clock`, `elapsed`, or the seconds per line."""
     alias: str | None = None
     """The registry alias to use, such as `challenger`. By default the served one."""
 

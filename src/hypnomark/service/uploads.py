@@ -12,8 +12,10 @@ from starlette.requests import Request
 
 from hypnomark.errors import suggest
 from hypnomark.foundation.schema import Record
-from hypnomark.reading.kinds import HEADERS
-from hypnomark.reading.source import Upload, suffix_of
+from hypnomark.reading.scoring.beside import is_scoring
+from hypnomark.reading.scoring.pairing import named_as_scoring
+from hypnomark.reading.source import Upload
+from hypnomark.reading.survey import is_part
 from hypnomark.service.limits import Refused, Ticket
 
 _MAX_PARTS = 2000
@@ -47,12 +49,19 @@ class Form:
             raise Refused(422, " ".join(causes)) from None
 
     def recordings(self, name: str = "file") -> list[Upload]:
-        """The parts of this name. A .eeg, .vmrk or .fdt goes with the header that describes it."""
+        """The parts of this name. Each has the others beside it, as in a folder."""
         files = self.files.get(name, [])
         if not files:
             raise Refused(400, f"The request has no `{name}`. {_HOW}")
-        parts = tuple(file for file in files if suffix_of(file) in HEADERS)
-        whole = [replace(f, companions=parts) for f in files if suffix_of(f) not in HEADERS]
+        names = [file.name for file in files]
+        parts = tuple(
+            x
+            for x in files
+            if is_part(x.name, names) or (named_as_scoring(x.name) and is_scoring(x))
+        )
+        whole = [
+            replace(x, companions=parts) for x in files if x.name not in {p.name for p in parts}
+        ]
         return whole or files
 
 

@@ -2,12 +2,14 @@
 
 import tempfile
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from hypnomark.errors import InputError
+from hypnomark.evaluation.settings import AUTO
 from hypnomark.execution.lock import exclusive
 from hypnomark.execution.versioning import track_data
 from hypnomark.foundation import atomic
@@ -21,7 +23,7 @@ from hypnomark.reading.leads import with_leads
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.results import Results
 from hypnomark.reading.scoring.align import in_stage
-from hypnomark.reading.source import ReadOptions
+from hypnomark.reading.source import ReadOptions, Source
 from hypnomark.reading.stages import parse_stage
 from hypnomark.studies.columns import column_named, described, to_store
 from hypnomark.studies.first_contract import Choice, choose, headers_of, undecided
@@ -46,6 +48,8 @@ class IngestRequest:
     reassign: bool = False
     dry_run: bool = False
     sets_contract: bool = True
+    stage_times: str | None = None
+    id_column: str | None = None
 
     def read_options(self, params: RecordingParams) -> ReadOptions:
         return replace(
@@ -54,7 +58,12 @@ class IngestRequest:
             channels=self.channels,
             unit=self.unit,
             stage_codes=self.stage_codes,
+            stage_times=self.stage_times,
         )
+
+    def read_sheet(self, sheet: Source, sources: Sources) -> Results:
+        matches = partial(sources.matches, pattern=self.participant_pattern)
+        return read_results(sheet, id_column=self.id_column, matches=matches)
 
 
 @dataclass
@@ -64,6 +73,8 @@ class IngestSummary:
     notes: dict[str, list[str]] = field(default_factory=dict)
     """Note -> the files that it is about."""
     refusals: list[str] = field(default_factory=list)
+    passed_over: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    id_column: str | None = None
     contract: str = ""
     """What it was set to, if this ingest set it."""
     holdings: str = ""
@@ -84,8 +95,8 @@ def ingest(study: Study, params: RecordingParams, request: IngestRequest) -> Ing
         str(request.path), labels, request.hypnogram, request.participant_pattern
     )
     stager = stager_of(study, params.staging.study) if isinstance(params, Params) else None
-    summary = IngestSummary()
-    results = _results(sources, request, summary) if isinstance(params, Params) else None
+    summary = IngestSummary(passed_over=sources.passed_over)
+    results = _results(study, sources, request, summary) if isinstance(params, Params) else None
     with opened(study, sources, request) as intake:
         if results and isinstance(params, Params):
             results = to_store(results, request.targets, params.targets, intake.batch_code)
@@ -161,16 +172,27 @@ def _refuse_unfetched(study: Study) -> None:
         )
 
 
-def _results(sources: Sources, request: IngestRequest, summary: IngestSummary) -> Results | None:
+def _results(
+    study: Study, sources: Sources, request: IngestRequest, summary: IngestSummary
+) -> Results | None:
     if sources.sheet is None:
         return None
+    stored = Intake(Vault.open(study.data), dry_run=True) if Vault.exists(study.data) else None
+
+    def matches(ids: Collection[str]) -> tuple[int, int]:
+        named, spelt = sources.matches(ids, request.participant_pattern)
+        return named + (
+            len(stored.recorded & set(map(stored.pseudonym, ids))) if stored else 0
+        ), spelt
+
     try:
-        results = read_results(sources.sheet)
+        results = read_results(sources.sheet, id_column=request.id_column, matches=matches)
     except InputError as problem:
         if request.labels or not sources.recordings:
             raise
         summary.note(BIDS_SHEET, [f"Not used. {problem}"])  # It may list names and nothing else.
         return None
+    summary.id_column = results.id_column
     for name in request.targets:
         column_named(results, name)  # A slip must not leave a new vault behind.
     return results
@@ -188,6 +210,7 @@ def _add_recordings(
     options = request.read_options(params)
     listed, names = {row.participant for row in intake.labels.rows}, set()
     listed |= set(intake.catalog.withdrawn)
+    references: dict[str, list[str]] = {}
     for found in progress(sources.recordings, len(sources.recordings), "Ingesting recordings"):
         try:
             who = found.identity(
@@ -206,8 +229,27 @@ def _add_recordings(
         summary.outcomes[outcome] += 1
         summary.note(found.listed.recording.name, recording.notes)
         names.add((who.participant, who.visit))
+        references.setdefault(", ".join(recording.references), []).append(
+            found.listed.recording.name
+        )
         del recording  # One from a bucket is held in memory.
+    if isinstance(params, Params) and intake.references[1:]:
+        _note_references(references, params, summary)
     return names
+
+
+def _note_references(
+    files: Mapping[str, list[str]], params: Params, summary: IngestSummary
+) -> None:
+    allowed = AUTO in params.targets.listed
+    remedy = (
+        "The gate allows for that" if allowed else "Set `targets.covariates: auto` to allow for it"
+    )
+    for reference, names in files.items():
+        summary.notes[
+            f"Its reference is {reference or 'not stated'}, and other recordings in the study have "
+            f"another, which changes the features. {remedy}, and one reference for all is better."
+        ] = names
 
 
 def _staged(

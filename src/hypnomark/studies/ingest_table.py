@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from hypnomark.errors import InputError
@@ -10,6 +10,7 @@ from hypnomark.foundation.study import Study
 from hypnomark.params import ScreeningParams
 from hypnomark.reading import participant_key, read_results
 from hypnomark.reading.results import Results, Row
+from hypnomark.reading.source import Source
 from hypnomark.studies.columns import column_named, described, to_store
 from hypnomark.studies.ingest import IngestRequest, IngestSummary, opened
 from hypnomark.studies.sources import table_source
@@ -22,13 +23,16 @@ def ingest(study: Study, params: ScreeningParams, request: IngestRequest) -> Ing
     sources, summary = table_source(str(request.path)), IngestSummary(items="Rows")
     assert sources.sheet
     own_targets = () if request.labels else request.targets
-    table = read_results(sources.sheet, row_by_row=True, features=own_targets)
+    table = read_results(
+        sources.sheet, row_by_row=True, features=own_targets, id_column=request.id_column
+    )
     given = table_source(str(request.labels)).sheet if request.labels else None
-    sheet = read_results(given) if given else None
+    sheet = read_beside(table, given, request.id_column) if given else None
+    summary.id_column = (sheet or table).id_column
     with opened(study, sources, request) as intake:
         stored = intake.labels.sheet
         if not sheet and stored and _is_of_results(table, stored, intake.labels):
-            sheet = read_results(sources.sheet)
+            sheet = read_results(sources.sheet, id_column=request.id_column)
         else:
             table = to_store(table, (), params.targets, intake.batch_code)
             _add_table(intake, table, own_targets, sheet, summary)
@@ -47,6 +51,17 @@ def ingest(study: Study, params: ScreeningParams, request: IngestRequest) -> Ing
         f"people, with {features} features. {described(results, targets, params.targets)}"
     )
     return summary
+
+
+def read_beside(table: Results, sheet: Source, id_column: str | None) -> Results:
+    """The results sheet of a table, by the id column that fits its rows."""
+    names = {row.participant for row in table.rows}
+
+    def matches(ids: Collection[str]) -> tuple[int, int]:
+        keys = set(map(participant_key, ids)) & set(map(participant_key, names))
+        return len(keys), len(names & set(ids))
+
+    return read_results(sheet, id_column=id_column, matches=matches)
 
 
 def _is_of_results(table: Results, sheet: Labels, features: Labels) -> bool:

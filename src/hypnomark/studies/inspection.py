@@ -7,13 +7,15 @@ from pathlib import Path
 
 from hypnomark.errors import InputError
 from hypnomark.foundation.schema import Record
-from hypnomark.reading import find_recordings, kind_of, read_recording, read_results, read_scoring
+from hypnomark.reading import kind_of, read_recording, read_results, read_scoring
 from hypnomark.reading.census import Census, take_census
 from hypnomark.reading.electrodes import ELECTRODES, site
 from hypnomark.reading.epochs import cut_epochs, epoch_spans
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.results import Column, Value
+from hypnomark.reading.scoring.align import in_stage
 from hypnomark.reading.source import ReadOptions
+from hypnomark.studies.sources import find_sources
 from hypnomark.validation import Contract, admit, measure
 
 _SAMPLED_EPOCHS = 200
@@ -50,28 +52,40 @@ class TableFacts(Record):
     visits: dict[str, dict[str, dict[str, Value]]]
     """Participant -> visit -> target -> value, if there are several visits."""
     notes: tuple[str, ...]
+    id_column: str | None = None
 
 
 Facts = RecordingFacts | HypnogramFacts | TableFacts | Census
 
 
 def inspect(
-    path: Path, contract: Contract, options: ReadOptions, *, own_electrodes: bool = False
+    path: Path,
+    contract: Contract,
+    options: ReadOptions,
+    *,
+    own_electrodes: bool = False,
+    id_column: str | None = None,
 ) -> Facts:
     """With `own_electrodes`, a recording is judged as if it had set the contract."""
     if path.is_dir():
         return _census(path, contract, options)
     kind = kind_of(path)
     if kind == "hypnogram":
-        scoring = read_scoring(path, options.stage_codes)
+        scoring = read_scoring(path, options.stage_codes, options.stage_times)
         return HypnogramFacts(stages=scoring.stages, notes=scoring.notes)
-    return _table(path) if kind == "table" else _recording(path, contract, options, own_electrodes)
+    return (
+        _table(path, id_column)
+        if kind == "table"
+        else _recording(path, contract, options, own_electrodes)
+    )
 
 
-def _table(path: Path) -> TableFacts:
+def _table(path: Path, id_column: str | None) -> TableFacts:
     try:
-        results = read_results(path)
+        results = read_results(path, id_column=id_column)
     except InputError as as_a_sheet:
+        if "--id-column" in str(as_a_sheet):
+            raise
         try:
             results = read_results(path, row_by_row=True)
         except InputError:
@@ -85,7 +99,13 @@ def _table(path: Path) -> TableFacts:
         values.setdefault(row.participant, dict(row.values))
         if row.visit is not None and several:
             visits.setdefault(row.participant, {})[row.visit] = dict(row.values)
-    return TableFacts(columns=results.columns, values=values, visits=visits, notes=results.notes)
+    return TableFacts(
+        columns=results.columns,
+        values=values,
+        visits=visits,
+        notes=results.notes,
+        id_column=results.id_column,
+    )
 
 
 def _recording(
@@ -93,7 +113,7 @@ def _recording(
 ) -> RecordingFacts:
     problems = []
     try:
-        recording = read_recording(path, options)
+        recording = in_stage(read_recording(path, options), None)
     except InputError as about_scoring:
         recording = read_recording(path, options, scored=False)
         problems.append(str(about_scoring))
@@ -102,6 +122,8 @@ def _recording(
         rate = min(recording.channels[k].sfreq for k in recording.electrodes.values())
         own = {"electrodes": found, "sfreq": max(rate, contract.min_sfreq)}
         contract = contract.model_copy(update=own)
+    if not recording.hypnogram and (strays := recording.unpaired()):
+        notes.append(f"An unpaired scoring lies beside it: {', '.join(strays[:5])}.")
     try:
         notes += admit(contract.view(recording), contract)
     except InputError as refusal:
@@ -153,14 +175,13 @@ def _sample_epochs(recording: Recording, contract: Contract) -> tuple[bool, list
 
 
 def _census(folder: Path, contract: Contract, options: ReadOptions) -> Census:
-    paths, problems = find_recordings(folder), list[str]()
-    if not paths:
-        raise InputError(f"{folder}: no recordings found. Name the folder that holds them.")
+    sources = find_sources(str(folder), None, None, None)
+    problems = [f"{name}: {why}" for why, own in sources.passed_over.items() for name in own]
 
     def headers() -> Iterator[Recording]:
-        for path in paths:
+        for found in sources.recordings:
             try:
-                yield read_recording(path, replace(options, headers_only=True))
+                yield found.read(replace(options, headers_only=True))
             except InputError as refusal:
                 problems.append(str(refusal))
 

@@ -1,18 +1,19 @@
 """Which recordings an ingest is given, and whose each is."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
-from pathlib import Path, PurePosixPath
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from hypnomark.errors import InputError
-from hypnomark.reading import find_recordings, identify, kind_of, read_recording
+from hypnomark.reading import identify, kind_of, participant_key, read_recording
 from hypnomark.reading.bucket import SCHEME, Bucket
-from hypnomark.reading.folders import Identity, compile_pattern, is_recording
+from hypnomark.reading.folders import Identity, compile_pattern
 from hypnomark.reading.manifest import MANIFEST_NAMES, Listed, read_manifest
 from hypnomark.reading.recording import Recording
-from hypnomark.reading.source import ReadOptions, Source
+from hypnomark.reading.source import ReadOptions, Source, beside
 from hypnomark.reading.stages import parse_stage
+from hypnomark.reading.survey import Disk, Tree, survey
 from hypnomark.simulation import MANIFEST
 
 BIDS_SHEET = "participants.tsv"
@@ -21,7 +22,21 @@ BIDS_SHEET = "participants.tsv"
 @dataclass(frozen=True)
 class Found:
     listed: Listed
-    read: Callable[[ReadOptions], Recording]
+    tree: Tree
+    unpaired: Sequence[str] | None = None
+    """The scorings that may be its own, where its whole folder was looked through."""
+    scoring: Source | None = None
+    """That the user gave."""
+
+    def read(self, options: ReadOptions) -> Recording:
+        listed, source = self.listed, self.tree.source
+        scoring = self.scoring or (listed.hypnogram and source(listed.hypnogram))
+        recording = read_recording(source(listed.recording), options, scoring)
+        return (
+            recording
+            if self.unpaired is None
+            else replace(recording, unpaired=lambda: self.unpaired or ())
+        )
 
     def identity(self, pattern: str | None, known: Callable[[str], bool]) -> Identity:
         """What a manifest says goes before what the name says."""
@@ -42,6 +57,19 @@ class Sources:
     recordings: list[Found]
     sheet: Source | None
     simulated: bool
+    passed_over: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Why -> which files."""
+
+    def matches(self, ids: Collection[str], pattern: str | None) -> tuple[int, int]:
+        """How many of these ids have a recording, and how many in the very same spelling."""
+        keys, named = set(map(participant_key, ids)), set()
+        for found in self.recordings:
+            with suppress(InputError):
+                named.add(found.identity(pattern, lambda x: participant_key(x) in keys).participant)
+        spelt = {name.removeprefix("sub-") for name in named} & {
+            x.removeprefix("sub-") for x in ids
+        }
+        return len(keys & set(map(participant_key, named))), len(spelt)
 
 
 def find_sources(
@@ -50,75 +78,74 @@ def find_sources(
     """`place` is a recording, a folder, a manifest or a results sheet, here or in S3."""
     if pattern is not None:
         compile_pattern(pattern)
-    sources = _in_bucket(place) if place.startswith(SCHEME) else _on_disk(Path(place), hypnogram)
+    tree, sheet = _tree(place), table_source(labels).sheet if labels else None
+    root = tree.source(tree.root)
+    if not tree.is_file:
+        sources = _in_folder(tree, str(sheet))
+    elif tree.root.name.lower() in MANIFEST_NAMES:
+        found = [Found(listed, tree) for listed in read_manifest(root, tree.root.parent)]
+        sources = Sources(found, None, _is_simulated(root))
+    elif kind_of(root) == "table":
+        sources = Sources([], root, _is_simulated(root))
+    else:
+        sources = Sources(
+            [Found(Listed(tree.root), tree, None, hypnogram)], None, _is_simulated(root)
+        )
     if not sources.recordings and (labels or sources.sheet is None):
-        raise InputError(f"{place}: no recordings found. Name the folder that holds them.")
-    if hypnogram and [found.listed for found in sources.recordings] != [
-        Listed(Path(place), hypnogram)
-    ]:
+        causes = "".join(
+            f"\n{', '.join(own[:5])}: {why}" for why, own in sources.passed_over.items()
+        )
+        raise InputError(f"{place}: no recordings found. Name the folder that holds them.{causes}")
+    if hypnogram and not any(found.scoring for found in sources.recordings):
         raise InputError(
             f"{hypnogram}: --hypnogram scores one recording. For several, name each hypnogram "
             "like its recording (X.hypnogram.txt), or list the pairs in manifest.csv."
         )
-    return replace(sources, sheet=table_source(labels).sheet) if labels else sources
+    return replace(sources, sheet=sheet) if labels else sources
 
 
 def table_source(place: str) -> Sources:
-    if place.startswith(SCHEME):
-        bucket = Bucket(place)
-        return Sources([], bucket.fetch(bucket.root), simulated=False)
-    return Sources([], Path(place), _is_simulated(Path(place)))
+    tree = _tree(place)
+    return Sources([], source := tree.source(tree.root), _is_simulated(source))
 
 
-def _is_simulated(path: Path) -> bool:
-    return any((at / MANIFEST).is_file() for at in (path.resolve(), *path.resolve().parents[:2]))
+def _tree(place: str) -> Tree:
+    return Bucket(place) if place.startswith(SCHEME) else Disk(Path(place))
 
 
-def _on_disk(path: Path, hypnogram: Path | None) -> Sources:
-    if not path.exists():
-        raise InputError(f"{path}: no such file or folder. Check the path.")
-    if path.name.lower() in MANIFEST_NAMES:
-        listed = read_manifest(path, path.parent)
-    elif path.is_dir():
-        manifests = [path / name for name in MANIFEST_NAMES if (path / name).is_file()]
-        listed = _completed(
-            read_manifest(manifests[0], path) if manifests else [], find_recordings(path)
-        )
-    elif kind_of(path) == "table":
-        return table_source(str(path))
-    else:
-        listed = [Listed(path, hypnogram)]
-    found = [Found(x, partial(read_recording, x.recording, hypnogram=x.hypnogram)) for x in listed]
-    sheet = path / BIDS_SHEET
-    return Sources(found, sheet if found and sheet.is_file() else None, _is_simulated(path))
+def _is_simulated(source: Source) -> bool:
+    if isinstance(source, Path):
+        return any((folder / MANIFEST).is_file() for folder in source.resolve().parents[:3])
+    return beside(source, MANIFEST) is not None
 
 
-def _in_bucket(url: str) -> Sources:
-    bucket = Bucket(url)
-
-    def at_root(*names: str) -> list[PurePosixPath]:
-        return [bucket.root / name for name in names if bucket.root / name in bucket.sizes]
-
-    def read(listed: Listed, options: ReadOptions) -> Recording:
-        scoring = bucket.fetch(PurePosixPath(listed.hypnogram)) if listed.hypnogram else None
-        return read_recording(bucket.recording(PurePosixPath(listed.recording)), options, scoring)
-
-    paths = [
-        Path(key) for key in bucket.sizes if is_recording(Path(key), partial(bucket.head, key))
-    ]
-    if not paths and bucket.root in bucket.sizes:
-        return table_source(url)
-    stated = [
-        x
-        for key in at_root(*MANIFEST_NAMES)[:1]
-        for x in read_manifest(bucket.fetch(key), Path(bucket.root))
-    ]
-    found = [Found(listed, partial(read, listed)) for listed in _completed(stated, paths)]
-    sheet = next(map(bucket.fetch, at_root(BIDS_SHEET)), None)
-    return Sources(found, sheet if found else None, simulated=bool(at_root(MANIFEST)))
-
-
-def _completed(listed: list[Listed], paths: list[Path]) -> list[Listed]:
+def _in_folder(tree: Tree, sheet: str) -> Sources:
     """A manifest's recordings, and then those that it leaves out."""
-    named = {path for x in listed for path in (x.recording, x.hypnogram)}
-    return listed + [Listed(path) for path in paths if path not in named]
+    inside = tree.source(tree.root / BIDS_SHEET)
+    manifests = (beside(inside, name) for name in MANIFEST_NAMES)
+    listed = next((read_manifest(x, tree.root) for x in manifests if x is not None), [])
+    seen = survey(tree, {path for x in listed for path in (x.recording, x.hypnogram) if path})
+    listed += map(Listed, seen.recordings)
+    # An unpaired scoring is held against the recordings beside it or, with none there, against all.
+    folders = {x.recording.parent for x in listed}
+    elsewhere = [path.name for path in seen.unpaired if path.parent not in folders]
+    found = [
+        Found(
+            replace(x, hypnogram=x.hypnogram or seen.scorings.get(x.recording)),
+            tree,
+            [path.name for path in seen.unpaired if path.parent == x.recording.parent] + elsewhere,
+        )
+        for x in listed
+    ]
+    passed_over = {
+        why: names
+        for why, paths in seen.passed_over.items()
+        if (
+            names := [
+                x.relative_to(tree.root).as_posix() for x in paths if x.name != Path(sheet).name
+            ]
+        )
+    }
+    return Sources(
+        found, beside(inside, BIDS_SHEET) if found else None, _is_simulated(inside), passed_over
+    )

@@ -25,7 +25,7 @@ from hypnomark.report.external import ExternalReport, ExternalSection, render
 from hypnomark.studies.columns import to_store
 from hypnomark.studies.external.cohorts import Screen, answer_recordings, answer_table
 from hypnomark.studies.ingest import IngestRequest
-from hypnomark.studies.ingest_table import require_matchable
+from hypnomark.studies.ingest_table import read_beside, require_matchable
 from hypnomark.studies.sources import find_sources, table_source
 from hypnomark.vault import Intake, Vault
 
@@ -67,15 +67,17 @@ def evaluate(
         )
         if not sources.recordings or not sources.sheet:
             raise InputError(f"{request.path}: give a folder of recordings, and --labels SHEET.")
-        results = sheet = read_results(sources.sheet)
+        results = sheet = request.read_sheet(sources.sheet, sources)
     else:
         sources, given = table_source(str(request.path)), labels and table_source(labels).sheet
         assert sources.sheet
         wanted = [
             x for m in models if isinstance(m, TableModel) for x in (*m.columns, m.recipe.target)
         ]
-        table = read_results(sources.sheet, row_by_row=True, features=wanted)
-        results = read_results(given) if given else table
+        table = read_results(
+            sources.sheet, row_by_row=True, features=wanted, id_column=request.id_column
+        )
+        results = read_beside(table, given, request.id_column) if given else table
 
     columns = {column.name.casefold() for column in results.columns}
     columns |= {title.casefold() for row in results.rows for title in row.dates}
@@ -87,6 +89,9 @@ def evaluate(
     listed = [x for x in params.targets.listed if x.casefold() in columns]
     settings, registry = TargetSettings(covariates=(AUTO, *listed)), Registry(study)
     screen = Screen(vault, _trained_on(vault, registry, [versions[m.name] for m in asked]))
+    if results.id_column:
+        screen.notes.append(f"Participants are read from the column `{results.id_column}`.")
+    screen.notes += [f"{len(own)} files: {why}" for why, own in sources.passed_over.items()]
     if absent := dict.fromkeys(m.recipe.target for m in models if m not in asked):
         screen.notes.append(f"Not in this cohort's results: {', '.join(absent)}.")
 
