@@ -61,7 +61,10 @@ def holds_samples(text: str) -> bool:
         if all(map(_ALSO_MARKERS.fullmatch, channels)) and not any(map(_TIME.fullmatch, names)):
             return bool(channels) and text.count("\n") > _MOST_PEOPLE
         return bool(channels)
-    first = _cells(text.split("\n")[shape.skipped], shape.delimiter)
+    first, *more = (_cells(x, shape.delimiter) for x in text.split("\n")[shape.skipped :][:500])
+    codes = [re.fullmatch(r"-?\d(\.0+)?", cell) for row in more for cell in row]
+    if len(first) < 4 and sum(map(bool, codes)) > 0.9 * len(codes):
+        return False
     return len(first) > 3 or (len(first) > 1 and not all(map(str.isdecimal, first)))
 
 

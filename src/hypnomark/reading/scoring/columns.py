@@ -70,7 +70,8 @@ def stage_column(table: Table, name: str | None = None) -> int | None:
             "header that titles one of them `stage`."
         )
     last = table.width - 1
-    return small[-1] if small else last if last in few and last < 3 else None
+    fallback = last if last in few and last < 3 else None
+    return max(small, key=lambda k: len(codes[k]), default=fallback)
 
 
 def columns_of(table: Table, stages: int) -> Columns:
