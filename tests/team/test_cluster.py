@@ -1,12 +1,16 @@
 import pickle
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
+import pytest
 from distributed import Client
 from labs import run_steps
 from studies import SCRIPTS, free_port, kill, running, wait_until
 
+from hypnomark.errors import HypnomarkError
 from hypnomark.execution.artifacts import Build
+from hypnomark.execution.workers import run_all
 from hypnomark.foundation.study import Study
 
 
@@ -27,7 +31,7 @@ def test_the_key_is_never_pickled(trained):
 
 
 def test_two_workers_give_the_local_results_also_when_one_is_killed(
-    copy_of_trained, trained, tmp_path, monkeypatch
+    copy_of_trained, trained, tmp_path, monkeypatch, capsys
 ):
     shell, port = copy_of_trained("features", "training", ".dvc"), free_port()
     address, alone = (
@@ -55,4 +59,12 @@ def test_two_workers_give_the_local_results_also_when_one_is_killed(
             kill(workers[0])
             training.result()
         assert len(client.nthreads()) == 1
+        monkeypatch.setenv("HYPNOMARK_WORKER_WAIT", "1")
+        with ThreadPoolExecutor(1) as pool:
+            waiting = pool.submit(run_all, time.sleep, [0, 100], "Waiting")
+            wait_until(lambda: any(client.processing().values()))
+            kill(workers[1])
+            with pytest.raises(HypnomarkError, match="no worker came in 1 s"):
+                waiting.result()
+        assert "it has no workers" in capsys.readouterr().err
     assert contents(shell.folder) == contents(trained)

@@ -4,14 +4,18 @@ Tasks and results travel encrypted, so the scheduler, the network and Dask's spi
 features or labels, and a worker runs only what a holder of the key sent.
 """
 
+import os
 import pickle
+import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from hypnomark.errors import HypnomarkError, InputError, VaultError
 from hypnomark.execution.fingerprint import package_fingerprint
+from hypnomark.foundation.progress import say
 from hypnomark.vault.keys import load_key
 from hypnomark.vault.sealed import seal, unseal
 
@@ -32,22 +36,63 @@ def on_cluster(address: str, work: Callable[[Any], Any], tasks: Sequence[Any]) -
             "to use this machine's cores."
         ) from None
     with client:
-        client.wait_for_workers(1, timeout=_WAIT_SECONDS)
-        if max(client.nthreads().values()) > 1:
-            raise InputError(
-                f"{address}: a worker has several threads, which would share torch's random "
-                "numbers. Start workers with `--nthreads 1`, and more of them with `--nworkers`."
-            )
+        _await_workers(client, address)
         parcels = (seal(key, cloudpickle.dumps((work, task)), "task") for task in tasks)
         futures = [client.submit(_run, parcel, code, pure=False) for parcel in parcels]
         while futures:
             try:
-                yield pickle.loads(unseal(key, futures.pop(0).result(), "result"))
+                sealed = futures[0].result(timeout=1)
+            except TimeoutError:
+                if futures[0].status == "error":  # The task's own.
+                    raise
+                _await_workers(client, address)
+                continue
             except KilledWorker:
                 raise HypnomarkError(
                     f"{address}: one task ended every worker that tried it. Give the workers more "
                     "memory. Finished work is kept."
                 ) from None
+            except (CancelledError, OSError):
+                if futures[0].status == "error":
+                    raise
+                raise _gone(address) from None
+            del futures[0]
+            yield pickle.loads(unseal(key, sealed, "result"))
+
+
+def _await_workers(client: Any, address: str) -> None:
+    text = os.environ.get("HYPNOMARK_WORKER_WAIT") or str(_WAIT_SECONDS)
+    if not text.isdecimal():
+        raise InputError(f"HYPNOMARK_WORKER_WAIT must be whole seconds, but is `{text}`.")
+    deadline, said = time.monotonic() + int(text), False
+    while not (threads := _threads(client, address)):
+        if not said:
+            say(f"{address}: it has no workers. Waiting up to {text} s for one.")
+            said = True
+        if time.monotonic() > deadline:
+            raise HypnomarkError(
+                f"{address}: no worker came in {text} s (HYPNOMARK_WORKER_WAIT). Finished work is "
+                "kept: start workers, with a longer walltime on SLURM, and run this again."
+            )
+        time.sleep(0.5)
+    if max(threads) > 1:
+        raise InputError(
+            f"{address}: a worker has several threads, which would share torch's random "
+            "numbers. Start workers with `--nthreads 1`, and more of them with `--nworkers`."
+        )
+
+
+def _threads(client: Any, address: str) -> list[int]:
+    try:
+        return list(client.nthreads().values())
+    except (OSError, AttributeError):  # A client that has closed has no scheduler to ask.
+        raise _gone(address) from None
+
+
+def _gone(address: str) -> HypnomarkError:
+    return HypnomarkError(
+        f"{address}: the scheduler is gone. Finished work is kept: start it, and run this again."
+    )
 
 
 def _run(parcel: bytes, code: str) -> bytes:
