@@ -1,7 +1,7 @@
 # Two replicas behind Caddy, whose port is the only one published. Set in .env beside this file:
 #   HYPNOMARK_IMAGE  the image that `bentoml containerize` made
 #   HYPNOMARK_TOKEN  the bearer token
-#   HYPNOMARK_SITE   the name that clients use
+#   HYPNOMARK_SITE   the name or IP address that clients use
 #   HYPNOMARK_TLS    optional: an e-mail address for a public certificate, instead of Caddy's own
 name: hypnomark
 

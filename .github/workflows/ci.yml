@@ -30,6 +30,8 @@ jobs:
         with:
           python-version: "3.11"
       - name: Install the system's packages, and run make test
+        env:
+          PIP_EXTRA_INDEX_URL: https://download.pytorch.org/whl/cpu # torch without CUDA
         run: bash .ci/run
 
   portable:

@@ -1,15 +1,21 @@
-# Build the arm64 image of the champions, and roll it out once a reviewer of the environment
-# `production` approves. Keep the image private: it holds the models.
+# Deploy in two runs. The first, with no input, builds the arm64 image of the champions. The second,
+# which one of DEPLOY_APPROVERS starts with that image's tag, rolls it out.
+# Keep the image private: it holds the models.
 #
 # Environment `image`:       secrets MLFLOW_TRACKING_URI, REGISTRY_USER, REGISTRY_PASSWORD and, if
 #                            the server asks, MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD
-# Environment `production`:  required reviewers; secrets DEPLOY_HOST (user@host), DEPLOY_SSH_KEY
-#                            and DEPLOY_KNOWN_HOSTS
-# Variable IMAGE:            the image's name without a tag, beginning with its registry
+# Environment `production`:  secrets DEPLOY_HOST (user@host), DEPLOY_SSH_KEY and DEPLOY_KNOWN_HOSTS
+# Repository variables:      IMAGE (its name without a tag, beginning with its registry),
+#                            DEPLOY_APPROVERS (GitHub logins, with spaces between) and
+#                            HYPNOMARK_SOURCE (what pip installs, such as git+URL@TAG)
 name: Deploy
 
 on:
   workflow_dispatch:
+    inputs:
+      tag:
+        description: The tag to roll out, from a build's summary. Leave it empty to build.
+        type: string
 
 permissions: {}
 
@@ -19,12 +25,11 @@ concurrency:
 jobs:
   image:
     name: Build the image
+    if: inputs.tag == ''
     runs-on: ubuntu-24.04-arm
     environment: image
     permissions:
       contents: read
-    outputs:
-      built: ${{ steps.push.outputs.built }}
     env:
       READY: ${{ secrets.MLFLOW_TRACKING_URI != '' && secrets.REGISTRY_PASSWORD != '' && vars.IMAGE != '' }}
     steps:
@@ -39,9 +44,18 @@ jobs:
         with:
           python-version: "3.11"
       - if: env.READY == 'true'
-        run: pip install --quiet --constraint requirements.lock .
+        name: Install hypnomark
+        env:
+          SOURCE: ${{ vars.HYPNOMARK_SOURCE }}
+        run: |
+          [ -f pyproject.toml ] && SOURCE="${SOURCE:-.}"
+          pip install --quiet --no-deps "${SOURCE:?Set the variable HYPNOMARK_SOURCE}"
+          python -m hypnomark.foundation.installation > "$RUNNER_TEMP/requirements.lock"
+          export PIP_CONSTRAINT="$RUNNER_TEMP/requirements.lock"
+          pip install --quiet --no-deps --index-url https://download.pytorch.org/whl/cpu torch
+          pip install --quiet "$SOURCE"
       - if: env.READY == 'true'
-        id: push
+        name: Bundle, build and push
         env:
           MLFLOW_TRACKING_URI: ${{ secrets.MLFLOW_TRACKING_URI }}
           MLFLOW_TRACKING_USERNAME: ${{ secrets.MLFLOW_TRACKING_USERNAME }}
@@ -55,12 +69,28 @@ jobs:
           bentoml containerize "$bento" --platform linux/arm64 --image-tag "$IMAGE:$GITHUB_RUN_ID"
           echo "$REGISTRY_PASSWORD" | docker login "${IMAGE%%/*}" --username "$REGISTRY_USER" --password-stdin
           docker push "$IMAGE:$GITHUB_RUN_ID"
-          echo "built=true" >> "$GITHUB_OUTPUT"
+          echo "To roll it out, run this workflow with the tag $GITHUB_RUN_ID." >> "$GITHUB_STEP_SUMMARY"
+          hypnomark models | sed 's/^/    /;1s/^/\n/' >> "$GITHUB_STEP_SUMMARY"
+
+  approval:
+    # Required reviewers, which most plans lack for private repositories, may be added to this.
+    name: Check who asks
+    if: inputs.tag != ''
+    runs-on: ubuntu-24.04
+    steps:
+      - env:
+          APPROVERS: ${{ vars.DEPLOY_APPROVERS }}
+          TAG: ${{ inputs.tag }}
+        run: |
+          case "$TAG" in *[!0-9]*) echo "::error::The tag is the number in a build's summary."; exit 1;; esac
+          if ! echo "$APPROVERS" | tr ', ' '\n\n' | grep --quiet -Fix -- "$GITHUB_TRIGGERING_ACTOR"; then
+            echo "::error::$GITHUB_TRIGGERING_ACTOR is not in the variable DEPLOY_APPROVERS."
+            exit 1
+          fi
 
   roll-out:
     name: Roll it out
-    needs: image
-    if: needs.image.outputs.built == 'true'
+    needs: approval
     runs-on: ubuntu-24.04
     environment: production
     permissions:
@@ -74,12 +104,13 @@ jobs:
           KEY: ${{ secrets.DEPLOY_SSH_KEY }}
           KNOWN_HOSTS: ${{ secrets.DEPLOY_KNOWN_HOSTS }}
           IMAGE: ${{ vars.IMAGE }}
+          TAG: ${{ inputs.tag }}
         run: |
           if [ -z "$HOST" ] || [ -z "$KEY" ]; then
-            echo "::notice::The roll-out is skipped. Set DEPLOY_HOST, DEPLOY_SSH_KEY and DEPLOY_KNOWN_HOSTS."
-            exit 0
+            echo "::error::Nothing is rolled out. Set DEPLOY_HOST, DEPLOY_SSH_KEY and DEPLOY_KNOWN_HOSTS."
+            exit 1
           fi
           eval "$(ssh-agent)" && echo "$KEY" | ssh-add -
           mkdir -p ~/.ssh && echo "$KNOWN_HOSTS" >> ~/.ssh/known_hosts
           scp serving/compose.yaml serving/Caddyfile serving/roll-out.sh "$HOST:hypnomark/"
-          ssh "$HOST" "cd hypnomark && sh roll-out.sh '$IMAGE:$GITHUB_RUN_ID'"
+          ssh "$HOST" "cd hypnomark && sh roll-out.sh '$IMAGE:$TAG'"

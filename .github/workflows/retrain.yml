@@ -2,8 +2,12 @@
 #
 # Secrets:   HYPNOMARK_KEY, MLFLOW_TRACKING_URI, AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and,
 #            if the server asks for them, MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD
-# Variables: HYPNOMARK_SOURCE (what pip installs, such as git+URL@TAG), optionally
-#            AWS_ENDPOINT_URL, and RETRAIN_RUNNER to keep the data on a machine of your own
+# Variables: HYPNOMARK_SOURCE (what pip installs, such as git+URL@TAG), RETRAIN_RUNNER and
+#            optionally AWS_ENDPOINT_URL
+#
+# RETRAIN_RUNNER is the label of the machine that decrypts the health data: one of your own or, if
+# your rules allow GitHub's, ubuntu-24.04. Set it on the repository: GitHub chooses the machine
+# before it reads an environment's variables. Without it, nothing is retrained.
 #
 # Pull requests never start it, so a fork sees no secret. It keeps no cache and no artifact.
 name: Retrain
@@ -22,9 +26,23 @@ concurrency:
   group: retrain
 
 jobs:
+  no-runner:
+    name: Say that no machine is chosen
+    if: vars.RETRAIN_RUNNER == ''
+    runs-on: ubuntu-24.04
+    environment: retraining
+    steps:
+      - env:
+          MEANT: ${{ vars.RETRAIN_RUNNER }}${{ vars.HYPNOMARK_SOURCE }}
+        run: |
+          said="Nothing is retrained until RETRAIN_RUNNER is a variable of the repository."
+          [ -z "$MEANT" ] || { echo "::error::$said"; exit 1; }
+          echo "::notice::$said"
+
   retrain:
     name: Pull, reproduce, register and push
-    runs-on: ${{ vars.RETRAIN_RUNNER || 'ubuntu-24.04' }}
+    if: vars.RETRAIN_RUNNER != ''
+    runs-on: ${{ vars.RETRAIN_RUNNER }}
     environment: retraining
     permissions:
       contents: read
@@ -51,7 +69,9 @@ jobs:
           [ -f pyproject.toml ] && SOURCE="${SOURCE:-.}"
           pip install --quiet --no-deps "${SOURCE:?Set the variable HYPNOMARK_SOURCE}"
           python -m hypnomark.foundation.installation > "$RUNNER_TEMP/requirements.lock"
-          pip install --quiet --constraint "$RUNNER_TEMP/requirements.lock" "$SOURCE"
+          export PIP_CONSTRAINT="$RUNNER_TEMP/requirements.lock"
+          pip install --quiet --no-deps --index-url https://download.pytorch.org/whl/cpu torch
+          pip install --quiet "$SOURCE"
       - if: env.READY == 'true'
         id: retrain
         name: Retrain

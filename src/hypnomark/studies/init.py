@@ -13,6 +13,12 @@ from hypnomark.steps import PIPELINES
 from hypnomark.studies.yaml_merge import with_values
 
 WORKFLOW = ".github/workflows/retrain.yml"
+_DEPLOYMENT = (
+    ".github/workflows/deploy.yml",
+    "serving/compose.yaml",
+    "serving/Caddyfile",
+    "serving/roll-out.sh",
+)
 _HOUSEKEEPING = {
     ".dvc/config": "[core]\n    analytics = false\n    check_update = false\n",
     ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n",
@@ -66,7 +72,7 @@ def study_files(pipeline: str) -> dict[str, str]:
         files["params.yaml"] = with_values(
             files["params.yaml"], {("contract", key): "auto" for key in ("electrodes", "sfreq")}
         )
-    return files | {WORKFLOW: template(WORKFLOW)} | _HOUSEKEEPING
+    return files | {name: template(name) for name in (WORKFLOW, *_DEPLOYMENT)} | _HOUSEKEEPING
 
 
 def _with_sfreq(params: str, sfreq: float) -> str:

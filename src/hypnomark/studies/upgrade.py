@@ -65,7 +65,7 @@ def upgrade(study: Study, *, dry_run: bool = False) -> Upgraded:
 def _upgraded(name: str, text: str, template: str, params: AnyParams, done: Upgraded) -> str:
     if name == "params.yaml":
         return _with_every_key(text, template, params, done)
-    released = "retrain.yml" if name == WORKFLOW else f"{params.pipeline}.yaml"
+    released = f"{params.pipeline}.yaml" if name == "dvc.yaml" else Path(name).name
     versions = [*(path.read_text("utf-8") for path in _RELEASED.glob(f"*/{released}")), template]
     old = max(versions, key=lambda x: SequenceMatcher(None, x.split(), text.split(), False).ratio())
     merged = (merge := Merge(old, template)).into(text)
