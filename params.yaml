@@ -81,3 +81,6 @@ evaluation:
   inner_folds: 3  # for choosing among feature sets and `search` values
   permutations: 9999
   max_q: 0.05  # the champion gate: the false discovery rate over the sweep
+
+registry:
+  prefix: null  # on a shared MLflow server, `lab` names the models lab.NAME

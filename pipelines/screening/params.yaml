@@ -36,3 +36,6 @@ evaluation:
   inner_folds: 5  # for choosing and tuning; only as many are run as hold 500 people
   permutations: 9999
   max_q: 0.05  # the champion gate
+
+registry:
+  prefix: null  # on a shared MLflow server, `lab` names the models lab.NAME

@@ -39,3 +39,6 @@ evaluation:
 
 report:
   hypnograms: 1  # nights drawn, without names; 0 keeps every person's sleep off the page
+
+registry:
+  prefix: null  # on a shared MLflow server, `lab` names the models lab.NAME

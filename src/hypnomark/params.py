@@ -49,8 +49,13 @@ class StagingReportSettings(Settings):
     hypnograms: int = Field(1, ge=0, le=20)
 
 
+class RegistrySettings(Settings):
+    prefix: str | None = Field(None, pattern=r"^[\w-]{1,40}$")
+
+
 class _Versioned(Settings):
     format: int = FORMAT
+    registry: RegistrySettings = RegistrySettings()
 
     @field_validator("format")
     @classmethod

@@ -106,15 +106,11 @@ class Receipt(Standing):
     """What the register stage left. It is in the clear, and the report reads it."""
 
     versions: dict[str, int] = {}
-
-    @staticmethod
-    def path(study: Study) -> Path:
-        """In the registry's folder, so that deleting the registry makes the stage run again."""
-        return study.registry / "receipt.json"
+    on_server: bool = False
 
     @classmethod
     def of(cls, study: Study) -> "Receipt":
-        path = cls.path(study)
+        path = study.receipt
         return cls.model_validate_json(path.read_bytes()) if path.exists() else cls()
 
 

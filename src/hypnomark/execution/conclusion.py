@@ -18,6 +18,7 @@ from hypnomark.foundation.study import Study
 from hypnomark.params import Params, ScreeningParams
 
 _NO_LOOK: Any = {
+    "registry": True,
     "format": True,
     "validation": True,
     "channels": True,

@@ -38,4 +38,4 @@ def finish_released_pipeline(study: Study) -> None:
     if not mentions(study, "fingerprints"):
         say("dvc.yaml is an earlier release's, and may miss new code. Run `hypnomark upgrade`.")
         if in_experiment():  # Or DVC would take an adopted experiment for registered.
-            (study.registry / "receipt.json").unlink(missing_ok=True)
+            study.receipt.unlink(missing_ok=True)

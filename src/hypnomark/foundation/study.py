@@ -44,6 +44,11 @@ class Study:
         return self.root / "data"
 
     @property
+    def pointer(self) -> Path:
+        """Names the vault's version, for git."""
+        return self.root / "data.dvc"
+
+    @property
     def build(self) -> Path:
         """What one stage hands to the next."""
         return self.root / "build"
@@ -57,6 +62,11 @@ class Study:
     def registry(self) -> Path:
         """The embedded MLflow database and its artifacts."""
         return self.root / "registry"
+
+    @property
+    def receipt(self) -> Path:
+        """In the registry's folder, so that deleting the registry makes its stage run again."""
+        return self.registry / "receipt.json"
 
     @property
     def metrics(self) -> Path:

@@ -17,7 +17,7 @@ def _store(study: Study, linked: Path | None) -> ModelStore | None:
     folder = study.root / linked.expanduser()
     if not (folder / "params.yaml").is_file():
         raise InputError(f"params.yaml: `staging.study`: {folder} is not a study. Check the path.")
-    store = ModelStore(Registry(folder), CHAMPION)
+    store = ModelStore(Registry.last_used_by(Study(folder.resolve())), CHAMPION)
     store.refresh()
     if store.best_stager() is None:
         say(f"{linked}: no stager is champion there, so the default one is used.")

@@ -28,7 +28,8 @@ class _ChampionAlias:
     name: str
 
     def __post_init__(self) -> None:
-        model = self.registry.client.get_registered_model(self.name)
+        self.stored = self.registry.stored(self.name)
+        model = self.registry.client.get_registered_model(self.stored)
         self.current = int(model.aliases[CHAMPION]) if CHAMPION in model.aliases else None
         self.chosen, self.history = (
             [int(word) for word in model.tags.get(tag, "").split() if word.isdecimal()]
@@ -43,12 +44,12 @@ class _ChampionAlias:
 
     def note(self, tag: str, numbers: list[int]) -> None:
         text = " ".join(map(str, numbers[-_HISTORY_LENGTH:])) or "none"
-        self.registry.client.set_registered_model_tag(self.name, tag, text)
+        self.registry.client.set_registered_model_tag(self.stored, tag, text)
 
     def move(self, number: int, *, by_pipeline: bool) -> None:
         # Both versions are noted first, so that a crash cannot make either look like a person's.
         self.note(_CHOSEN_TAG, [*self.chosen, number] if by_pipeline else [])
-        self.registry.client.set_registered_model_alias(self.name, CHAMPION, str(number))
+        self.registry.client.set_registered_model_alias(self.stored, CHAMPION, str(number))
         if by_pipeline:
             self.note(_CHOSEN_TAG, [number])
         self.note(_HISTORY_TAG, self.history + [number] * (self.history[-1:] != [number]))
@@ -61,7 +62,7 @@ def challenge(registry: Registry, versions: Sequence[Version], doubt: str | None
     """
     new, client = versions[-1], registry.client
     if doubt:
-        client.set_registered_model_alias(new.name, CHALLENGER, str(new.number))
+        client.set_registered_model_alias(registry.stored(new.name), CHALLENGER, str(new.number))
         return _revoke(registry, versions, doubt)
     alias, notice = _ChampionAlias(registry, new.name), None
     champion = next((v for v in versions if v.number == alias.current), None)
@@ -73,7 +74,7 @@ def challenge(registry: Registry, versions: Sequence[Version], doubt: str | None
         notice = f"{stays}, as the newest version scores lower on the same people and question."
     elif champion is not new and not taken_off:
         alias.move(new.number, by_pipeline=True)
-    client.set_registered_model_alias(new.name, CHALLENGER, str(new.number))
+    client.set_registered_model_alias(registry.stored(new.name), CHALLENGER, str(new.number))
     for version in versions:
         outdated = version.summary.simulated and not new.summary.simulated
         set_support(registry, version, "It was trained on simulated data." if outdated else None)
@@ -83,7 +84,7 @@ def challenge(registry: Registry, versions: Sequence[Version], doubt: str | None
 def retire(registry: Registry, versions: Sequence[Version], reason: str) -> str | None:
     """For a model that the newest sweep does not have."""
     if any(CHALLENGER in version.aliases for version in versions):
-        registry.client.delete_registered_model_alias(versions[0].name, CHALLENGER)
+        registry.client.delete_registered_model_alias(registry.stored(versions[0].name), CHALLENGER)
     return _revoke(registry, versions, reason)
 
 
@@ -99,7 +100,7 @@ def _revoke(registry: Registry, versions: Sequence[Version], reason: str) -> str
             f"answers say that it is not validated. {reason}"
         )
     alias.note(_HISTORY_TAG, alias.history)
-    registry.client.delete_registered_model_alias(name, CHAMPION)
+    registry.client.delete_registered_model_alias(alias.stored, CHAMPION)
     alias.note(_CHOSEN_TAG, [])
     return f"{name}: version {alias.current} is no longer champion. {reason}"
 

@@ -21,7 +21,7 @@ def annotate(registry: Registry, version: Version, tags: Mapping[str, str | None
     changed = {key: value for key, value in tags.items() if version.tags.get(key) != value}
     if not changed:
         return version
-    client, name, number = registry.client, version.name, str(version.number)
+    client, name, number = registry.client, registry.stored(version.name), str(version.number)
     now = {key: value for key, value in {**version.tags, **changed}.items() if value is not None}
     version = replace(version, tags=now)
     with registry.reaching():

@@ -1,5 +1,6 @@
 """Reach the registry: the study's embedded one, or the one that MLFLOW_TRACKING_URI names."""
 
+import json
 import logging
 import os
 import re
@@ -16,12 +17,15 @@ from urllib.request import url2pathname
 from hypnomark.errors import NoModelError, RegistryError, suggest
 from hypnomark.foundation.study import Study
 from hypnomark.registry import embedded
-from hypnomark.registry.versions import DIGEST_TAG, ModelListing, Version, listing
+from hypnomark.registry.versions import DIGEST_TAG, PREFIX_TAG, ModelListing, Version, listing
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
-EMPTY = "Train and register models with `dvc repro`."
+EMPTY = (
+    "Train and register models with `dvc repro`. If that finds nothing to do, run "
+    "`hypnomark upgrade` first."
+)
 _MLFLOW_DEFAULTS = {
     # MLflow's own would retry an unreachable server for minutes.
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
@@ -32,13 +36,36 @@ _MLFLOW_DEFAULTS = {
 
 
 class Registry:
-    def __init__(self, study: Study | str | Path = "."):
-        """With MLFLOW_TRACKING_URI set, no study is needed."""
+    def __init__(self, study: Study | str | Path = ".", *, server: str | None = None):
+        """With MLFLOW_TRACKING_URI set, no study is needed. `server` stands in for that."""
         self.folder: Path | None = None
-        self.uri = os.environ.get("MLFLOW_TRACKING_URI", "")
-        if not self.uri:
+        self.uri = os.environ.get("MLFLOW_TRACKING_URI", "") if server is None else server
+        self.prefix = ""
+        """Tells one study's models from another's on a server."""
+        if self.uri:
+            given = os.environ.get("HYPNOMARK_MODEL_PREFIX") if server is None else None
+            self.prefix = given or _prefix_of(
+                study if isinstance(study, Study) else Study.around(study)
+            )
+        else:
             self.folder = (study if isinstance(study, Study) else Study.find(study)).registry
             self.uri = embedded.uri_of(self.folder / embedded.DATABASE)
+
+    @classmethod
+    def last_used_by(cls, study: Study) -> "Registry":
+        """Another study's, which need not be the one that the environment names for this one."""
+        receipt = json.loads(study.receipt.read_bytes()) if study.receipt.exists() else {}
+        server = os.environ.get("MLFLOW_TRACKING_URI", "")
+        if receipt.get("on_server") and not server:
+            raise RegistryError(
+                f"{study.root}: its models are on a server. Set MLFLOW_TRACKING_URI."
+            )
+        own = cls(study, server="")
+        return own if own.exists and not receipt.get("on_server") else cls(study, server=server)
+
+    def stored(self, name: str) -> str:
+        """What MLflow calls this study's model or experiment."""
+        return f"{self.prefix}.{name}" if self.prefix else name
 
     def __str__(self) -> str:
         return str(self.folder or re.sub(r"//[^/]*@", "//", self.uri))
@@ -89,13 +116,17 @@ class Registry:
         return sorted(ours, key=lambda version: (version.name, version.number))
 
     def _ask_mlflow(self) -> list[Version]:
-        found = list(_pages(self.client.search_model_versions))
+        found = [
+            version
+            for version in pages(self.client.search_model_versions)
+            if version.tags.get(PREFIX_TAG, "") == self.prefix
+        ]
         # A search may return versions without their aliases.
         names = {version.name for version in found if DIGEST_TAG in version.tags}
         aliases = {name: self.client.get_registered_model(name).aliases for name in names}
         return [
             Version(
-                v.name,
+                v.name.removeprefix(self.stored("")),
                 int(v.version),
                 tuple(sorted(a for a, n in aliases[v.name].items() if int(n) == int(v.version))),
                 v.tags,
@@ -129,7 +160,24 @@ class Registry:
             yield Path(path)
 
 
-def _pages(search: Callable[..., Any]) -> Iterator[Any]:
+def _prefix_of(study: Study | None) -> str:
+    """Only this key is read, so that a slip elsewhere in params.yaml stops no service."""
+    text = study.params.read_text("utf-8-sig") if study else ""
+    if "prefix" not in text:
+        return ""
+    from ruamel.yaml import YAML, YAMLError
+
+    try:
+        return str(
+            (YAML(typ="safe", pure=True).load(text).get("registry") or {}).get("prefix") or ""
+        )
+    except (YAMLError, AttributeError):
+        raise RegistryError(
+            "params.yaml: `registry.prefix` cannot be read. Mend the file."
+        ) from None
+
+
+def pages(search: Callable[..., Any]) -> Iterator[Any]:
     page = search(max_results=1000)
     yield from page
     while page.token:

@@ -6,7 +6,7 @@ Importing MLflow would add seconds to every prediction and 150 MB to every worke
 
 import sqlite3
 from collections import defaultdict
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path, PurePath
 from urllib.parse import quote
 
@@ -54,6 +54,9 @@ def read_versions(folder: Path) -> list[Version]:
             "SELECT name, version, source FROM model_versions "
             "WHERE current_stage != 'Deleted_Internal'"
         ).fetchall()
+    if any(source != _moved(source, folder) for *_, source in rows):
+        with suppress(sqlite3.OperationalError):  # It is read all the same if it cannot be written.
+            relocate(folder)
     return [
         Version(name, n, tuple(aliases[name, n]), tags[name, n], _moved(source, folder))
         for name, n, source in rows

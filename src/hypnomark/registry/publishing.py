@@ -13,6 +13,7 @@ from mlflow.entities import Metric, Param
 from mlflow.exceptions import MlflowException
 
 from hypnomark.card import model_card
+from hypnomark.errors import RegistryError
 from hypnomark.evidence import Evidence
 from hypnomark.recipe import MODEL_FILE, TRAINING_FILE, AnyRecipe, Roster, TrainingLog, load_recipe
 from hypnomark.registry.aliases import RETIRED, challenge, doubt_about, retire
@@ -20,6 +21,7 @@ from hypnomark.registry.connection import Registry
 from hypnomark.registry.embedded import ARTIFACTS
 from hypnomark.registry.versions import (
     DIGEST_TAG,
+    PREFIX_TAG,
     QUESTION_TAG,
     VAULT_TAG,
     Summary,
@@ -57,8 +59,9 @@ def register(
 ) -> Iterator[Registered]:
     """A version is created last and in one step, so an interrupted run leaves none half made."""
     with registry.reaching():
-        sweep = _Sweep(registry, provenance, {folder: _digest(folder) for folder in folders})
         known = _by_name(registry.versions())
+        _refuse_anothers(registry, folders, known)
+        sweep = _Sweep(registry, provenance, {folder: _digest(folder) for folder in folders})
         for folder, digest in sweep.digests.items():
             recipe = load_recipe(folder)
             versions = known.get(recipe.name, [])
@@ -67,6 +70,20 @@ def register(
             notice = challenge(registry, versions, doubt_about(versions[-1]))
             yield Registered(recipe.name, versions[-1].number, new, notice)
         sweep.finish([load_recipe(folder).evidence for folder in folders])
+
+
+def _refuse_anothers(
+    registry: Registry, folders: Sequence[Path], known: Mapping[str, Sequence[Version]]
+) -> None:
+    for folder in () if registry.folder else folders:
+        roster, versions = Roster.load(folder), known.get(folder.name)
+        if not (roster and versions) or versions[-1].summary.simulated:
+            continue
+        if versions[-1].tags.get(VAULT_TAG, roster.vault) != roster.vault:
+            raise RegistryError(
+                f"{registry}: {registry.stored(folder.name)} is another study's model. Give this "
+                "study a `registry.prefix` of its own in params.yaml, and run `dvc repro`."
+            )
 
 
 def retire_the_rest(registry: Registry, folders: Sequence[Path]) -> list[str]:
@@ -100,6 +117,7 @@ def _by_name(versions: Sequence[Version]) -> dict[str, list[Version]]:
 class _Sweep:
     def __init__(self, registry: Registry, provenance: Provenance, digests: Mapping[Path, str]):
         self.client, self.provenance, self.digests = registry.client, provenance, digests
+        self.registry = registry
         self.digest = hashlib.sha256("".join(digests.values()).encode()).hexdigest()
         self.experiment = _experiment(registry)
         self.parent = self._unfinished(self.digest)
@@ -146,16 +164,17 @@ class _Sweep:
     def add_version(self, folder: Path, recipe: AnyRecipe) -> Version:
         client, run = self.client, self.add_run(folder, recipe)
         try:
-            client.create_registered_model(recipe.name)
+            client.create_registered_model(self.registry.stored(recipe.name))
         except MlflowException as error:
             if error.error_code != "RESOURCE_ALREADY_EXISTS":
                 raise
         tags = Summary.of(recipe).as_tags() | {DIGEST_TAG: self.digests[folder]}
         tags |= {QUESTION_TAG: recipe.evidence.question} if recipe.evidence.question else {}
         tags |= {VAULT_TAG: roster.vault} if (roster := Roster.load(folder)) else {}
+        tags |= {PREFIX_TAG: self.registry.prefix} if self.registry.prefix else {}
         source = f"{client.get_run(run).info.artifact_uri}/model"
         made = client.create_model_version(
-            recipe.name, source, run, tags, description=model_card(recipe)
+            self.registry.stored(recipe.name), source, run, tags, description=model_card(recipe)
         )
         return Version(recipe.name, int(made.version), (), tags, source)
 
@@ -167,11 +186,11 @@ class _Sweep:
 
 
 def _experiment(registry: Registry) -> str:
-    client = registry.client
-    if (found := client.get_experiment_by_name(EXPERIMENT)) is None:
+    client, name = registry.client, registry.stored(EXPERIMENT)
+    if (found := client.get_experiment_by_name(name)) is None:
         location = (registry.folder / ARTIFACTS).as_uri() if registry.folder else None
         kind = {"mlflow.experimentKind": "custom_model_development"}
-        return str(client.create_experiment(EXPERIMENT, location, kind))
+        return str(client.create_experiment(name, location, kind))
     if found.lifecycle_stage == "deleted":
         client.restore_experiment(found.experiment_id)
     return str(found.experiment_id)

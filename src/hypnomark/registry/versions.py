@@ -19,6 +19,7 @@ REVOKED_TAG = "hypnomark.revoked"
 QUESTION_TAG = "hypnomark.question"
 VAULT_TAG = "hypnomark.vault"
 """Which study's it is."""
+PREFIX_TAG = "hypnomark.prefix"
 CONFIRMATION_TAG = "hypnomark.confirmation"
 EXTERNAL_TAG = "hypnomark.external."
 

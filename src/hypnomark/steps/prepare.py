@@ -6,16 +6,24 @@ from hypnomark.execution.versioning import in_experiment
 from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
 from hypnomark.params import AnyParams
+from hypnomark.registry import Registry
+from hypnomark.registry.embedded import relocate
 from hypnomark.steps import modules_of
 from hypnomark.vault import Vault
 
 
 def run(study: Study, params: AnyParams) -> None:
     Vault.open(study.data).catalog()  # DVC would report no more than a missing file.
+    registry = Registry(study)
+    if registry.folder and registry.exists:
+        with registry.reaching():
+            relocate(registry.folder)
+    # So that another registry gets the models, and adopting an experiment registers its own.
+    where = "" if registry.folder else f" to {registry} {registry.prefix}"
+    where += " in an experiment" * in_experiment()
     for name, module in modules_of(params.pipeline).items():
         if module != __name__:
-            # So that adopting an experiment registers its models, which it did not.
-            mode = " in an experiment" * (name == "register" and in_experiment())
+            mode = where * (name == "register")
             atomic.write(
                 study.local / "fingerprints" / name, f"{fingerprint(module, params)}{mode}\n"
             )

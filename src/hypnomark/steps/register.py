@@ -29,7 +29,7 @@ def run(study: Study, params: AnyParams) -> None:
     if in_experiment():
         named = replace(provenance, experiment=os.environ.get("DVC_EXP_NAME") or "unnamed")
         runs = list(progress(record(registry, folders, named), len(folders), "Recording models"))
-        atomic.write(Receipt.path(study), Receipt(experiment=True).model_dump_json(indent=2) + "\n")
+        atomic.write(study.receipt, Receipt(experiment=True).model_dump_json(indent=2) + "\n")
         say(
             f"{len(runs)} models recorded as runs in MLflow. An experiment changes nothing that is "
             "served: to adopt it, keep its settings and run `dvc repro`."
@@ -52,8 +52,10 @@ def run(study: Study, params: AnyParams) -> None:
             )
     models = registry.models()
     revoked = {model.name: model.revoked for model in models if model.revoked}
-    receipt = Receipt(versions=newest, revoked=revoked, confirmation=confirmed)
-    atomic.write(Receipt.path(study), receipt.model_dump_json(indent=2) + "\n")
+    receipt = Receipt(
+        versions=newest, revoked=revoked, confirmation=confirmed, on_server=not registry.folder
+    )
+    atomic.write(study.receipt, receipt.model_dump_json(indent=2) + "\n")
     for notice in notices:
         say(notice)
     say(

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 
 from hypnomark.card import frozen
 from hypnomark.errors import InputError
-from hypnomark.execution.artifacts import Receipt
 from hypnomark.execution.links import link_installation
 from hypnomark.execution.versioning import dvc, git, has_remote
 from hypnomark.foundation.study import Study
@@ -31,7 +30,7 @@ def retrain(study: Study) -> str:
         # Earlier results only save time, and may never have been pushed.
         dvc(study, "pull", "--allow-missing", "--quiet", check=False)
     if os.environ.get("MLFLOW_TRACKING_URI"):  # The receipt may be another registry's.
-        Receipt.path(study).unlink(missing_ok=True)
+        study.receipt.unlink(missing_ok=True)
     registry = Registry(study)
     champions = _champions(registry)
     dvc(study, "repro")
