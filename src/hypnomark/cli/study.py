@@ -50,7 +50,7 @@ def upgrade(
         bool, typer.Option("--dry-run", help="Show what would happen, and change nothing.")
     ] = False,
 ) -> None:
-    """Bring this study's dvc.yaml, workflow and params.yaml to this release's form."""
+    """Bring this study's dvc.yaml, workflows and params.yaml to this release's form."""
     from hypnomark.studies.upgrade import upgrade
 
     done = upgrade(Study.find(), dry_run=dry_run)
@@ -72,6 +72,7 @@ def step(name: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")
 
     from hypnomark.execution.links import finish_released_pipeline, link_installation
     from hypnomark.execution.lock import exclusive
+    from hypnomark.execution.workspace import require_current
     from hypnomark.params import load_params
 
     if name not in STEPS:
@@ -84,6 +85,7 @@ def step(name: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")
     if name not in ("validate", "features"):  # Those hold nights, which must be freed promptly.
         gc.set_threshold(50_000)  # The others spend a fifth of their start on needless collections.
     with exclusive(study):
+        require_current(study)
         import_module(modules[name]).run(study, params)
     if name == STEPS[-1]:
         finish_released_pipeline(study)

@@ -1,14 +1,15 @@
 """Call git and DVC in a study."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 
-from ruamel.yaml import YAML
-
 from hypnomark.errors import HypnomarkError
 from hypnomark.foundation.study import Study
+
+UNTRACKED = "untracked"
 
 
 def git(study: Study, *arguments: str, check: bool = True) -> str | None:
@@ -38,21 +39,32 @@ def has_remote(study: Study) -> bool:
     return not subprocess.run(command, cwd=study.root, capture_output=True).returncode
 
 
-def track_data(study: Study) -> None:
-    """Point data.dvc at the vault as it is now."""
-    dvc(study, "add", "--quiet", "--no-relink", study.data.name)
-
-
 def git_commit(study: Study) -> str | None:
     return git(study, "rev-parse", "--verify", "HEAD", check=False)
 
 
 def data_hash(study: Study) -> str:
     """DVC's hash of the vault."""
-    pointer = study.root / "data.dvc"
-    if not pointer.is_file():
-        return "untracked"
-    return str(YAML(typ="safe").load(pointer)["outs"][0]["md5"])
+    if not study.pointer.is_file():
+        return UNTRACKED
+    if (found := hash_in(study.pointer.read_text("utf-8"))) is None:
+        raise HypnomarkError(
+            f"{study.pointer}: it names two versions of the data, or none. After a conflict in "
+            "git, `hypnomark merge` joins both. Otherwise restore the file with git."
+        )
+    return found
+
+
+def hash_in(pointer: str | None) -> str | None:
+    found = re.findall(r"\bmd5: *(\w+\.dir)", pointer or "")
+    return found[0] if len(found) == 1 else None
+
+
+def was_committed(study: Study, version: str) -> bool:
+    """Whether a commit's data.dvc has ever named it."""
+    search = ("log", "-1", "-m", "--full-history", "--format=%h", f"-S{version}")
+    where = ("HEAD", "--branches", "--remotes", "--tags", "--", study.pointer.name)
+    return bool(git(study, *search, *where, check=False))
 
 
 def in_experiment() -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from hypnomark.errors import InputError
 from hypnomark.execution.workers import run_all
+from hypnomark.execution.workspace import require_current
 from hypnomark.features import clean, extract
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.study import Study
@@ -30,6 +31,7 @@ def export_table(study: Study, params: Params, path: Path) -> tuple[int, int]:
             f"{path}: the table is not encrypted, and inside the study git would pick it up. "
             "Name a file outside it, such as ../features.csv."
         )
+    require_current(study)
     vault = Vault.open(study.data)
     entries, labels = vault.catalog().entries, vault.labels()
     matcher = Matcher(labels, (entry.visit for entry in entries))

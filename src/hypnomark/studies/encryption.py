@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from hypnomark.errors import InputError, VaultError
 from hypnomark.execution.lock import exclusive
-from hypnomark.execution.versioning import track_data
+from hypnomark.execution.workspace import changing, require_current
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import progress
 from hypnomark.foundation.study import Study
@@ -29,6 +29,7 @@ def _files(study: Study, vault: Vault) -> list[SealedFile]:
 
 def verify(study: Study) -> Verified:
     with exclusive(study):
+        require_current(study)
         vault = Vault.open(study.data)
         listed = [vault.signal_file(entry.id) for entry in vault.catalog().entries]
         files, problems, older = list(dict.fromkeys([*_files(study, vault), *listed])), [], 0
@@ -51,7 +52,7 @@ def rotate_key(study: Study) -> tuple[int, bool]:
     The new key goes into the key file first, above the older ones, so every file can be read
     whenever this is interrupted. A study with files under an older key only finishes.
     """
-    with exclusive(study):
+    with changing(study):
         vault = Vault.open(study.data)
         vault.catalog()
         if fresh := vault.catalog_file.has_current_key():
@@ -69,5 +70,4 @@ def rotate_key(study: Study) -> tuple[int, bool]:
             file.write_chunks(file.read_chunks())
         for folder in (study.data, study.build):
             atomic.remove_partials(folder)
-        track_data(study)
         return len(stale), fresh

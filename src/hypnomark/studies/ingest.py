@@ -10,8 +10,7 @@ from pathlib import Path
 
 from hypnomark.errors import InputError
 from hypnomark.evaluation.settings import AUTO
-from hypnomark.execution.lock import exclusive
-from hypnomark.execution.versioning import track_data
+from hypnomark.execution.workspace import changing, require_current
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import progress
 from hypnomark.foundation.study import Study
@@ -124,7 +123,11 @@ def ingest(study: Study, params: RecordingParams, request: IngestRequest) -> Ing
 @contextmanager
 def opened(study: Study, sources: Sources, request: IngestRequest) -> Iterator[Intake]:
     """What the block adds counts once it ends."""
-    with exclusive(study), ExitStack() as scratch:
+    with ExitStack() as scratch:
+        if request.dry_run:
+            require_current(study)
+        else:
+            scratch.enter_context(changing(study))
         if strangers := Vault.strangers(study.data):
             raise InputError(
                 f"{strangers[0]}: data/ is for encrypted files alone, as DVC copies all of it to "
@@ -150,8 +153,6 @@ def opened(study: Study, sources: Sources, request: IngestRequest) -> Iterator[I
             )
         yield intake
         intake.commit(simulated=simulated)
-        if not request.dry_run:
-            track_data(study)
 
 
 def _first_contract(
@@ -165,7 +166,7 @@ def _first_contract(
 
 
 def _refuse_unfetched(study: Study) -> None:
-    if (study.root / "data.dvc").exists():
+    if study.pointer.exists():
         raise InputError(
             f"{study.data}: data.dvc tracks data that is not here, and ingesting would replace "
             "it. Fetch it with `dvc checkout` or `dvc pull`, or delete data.dvc to start afresh."

@@ -4,15 +4,14 @@ import shutil
 
 from hypnomark.errors import InputError
 from hypnomark.execution.artifacts import Build, FeatureIndex
-from hypnomark.execution.lock import exclusive
-from hypnomark.execution.versioning import track_data
+from hypnomark.execution.workspace import changing
 from hypnomark.foundation.study import Study
-from hypnomark.vault import Intake
+from hypnomark.vault import Intake, Vault
 
 
 def withdraw(study: Study, participant: str, *, undo: bool = False) -> tuple[int, int]:
     """Returns the recordings and the rows removed. If interrupted, it can be run again."""
-    with exclusive(study):
+    with changing(study):
         build = Build(study)
         intake = Intake(build.vault)
         person, before = intake.pseudonym(participant), (intake.catalog.entries, intake.labels.rows)
@@ -26,22 +25,34 @@ def withdraw(study: Study, participant: str, *, undo: bool = False) -> tuple[int
         intake.set_withdrawn(person, not undo)
         intake.commit(simulated=intake.catalog.simulated)
         if not undo:
-            _remove_derived(study, build, {entry.id for entry in intake.catalog.entries}, person)
-        track_data(study)
+            remove_unlisted(build.vault)
+            remove_derived(study)
         return len(before[0]) - len(intake.catalog.entries), len(before[1]) - len(
             intake.labels.rows
         )
 
 
-def _remove_derived(study: Study, build: Build, recordings: set[str], person: str) -> None:
+def remove_unlisted(vault: Vault) -> None:
+    """Recordings that the catalog does not list, such as those of an interrupted ingest."""
+    listed = {entry.id for entry in vault.catalog().entries}
+    for path in vault.folder.glob("recordings/*.enc"):
+        if path.stem not in listed:
+            path.unlink()
+
+
+def remove_derived(study: Study) -> None:
     """Other people's features stay, so that the next run need not compute them again."""
-    index = build.file(build.features)
-    files = index.read(FeatureIndex).files if index.is_whole() else ()
-    others = {file.name for file in files if file.participant != person}
-    for folder, kept in ((study.data / "recordings", recordings), (build.features, others)):
-        for path in folder.glob("*.enc"):
-            if path.stem not in kept:
-                path.unlink()
+    build = Build(study)
+    withdrawn, index = build.vault.catalog().withdrawn, build.file(build.features)
+    kept = set()
+    if index.is_whole():
+        found = index.read(FeatureIndex)
+        others = tuple(file for file in found.files if file.participant not in withdrawn)
+        index.write(found.model_copy(update={"files": others}))
+        kept = {index.path.stem, *(file.name for file in others)}
+    for path in build.features.glob("*.enc"):
+        if path.stem not in kept:
+            path.unlink()
     (study.local / "facts.enc").unlink(missing_ok=True)
     for folder in (build.validation, build.training, build.models, study.reports):
         shutil.rmtree(folder, ignore_errors=True)

@@ -8,6 +8,7 @@ from hypnomark.errors import InputError
 from hypnomark.evaluation.settings import AUTO, TargetSettings
 from hypnomark.evidence import FrozenScores
 from hypnomark.execution.frozen import scored
+from hypnomark.execution.workspace import require_current
 from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
 from hypnomark.params import Params, StagingParams, load_params
@@ -58,6 +59,7 @@ def evaluate(
         )
     if name is not None and not re.fullmatch(r"\w[\w -]{0,39}", name):
         raise InputError(f"--name: `{name}` must be up to 40 letters, digits, spaces or dashes.")
+    require_current(study)
     store, vault = Predictor(study.root, alias=alias).store, Vault.open(study.data)
     models, labels = models_for(store, request.targets), str(request.labels or "")
     versions = {v.name: v for v in store.registered if alias in v.aliases}
