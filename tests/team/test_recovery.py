@@ -132,17 +132,13 @@ def test_a_participant_who_withdraws_is_removed_and_stays_out(copy_of_trained, t
     shell, lab = copy_of_trained(), trained.parent / "lab"
     assert "nobody is stored" in shell.run("hypnomark", "withdraw", "Nobody", ok=False).stderr
     said = shell.run("hypnomark", "withdraw", "namebx").stdout
-    assert (
-        "Removed 1 recordings and 1 rows" in said
-        and "dvc gc" in said
-        and "Registered models" in said
-    )
+    assert "Removed 1 recordings and 1 rows" in said and "hypnomark purge" in said
     build = Build(Study(shell.folder))
-    assert len(stamps(shell.folder / "data/recordings")) == len(stamps(build.features)) == 19
+    assert len(stamps(shell.folder / "data/recordings")) == len(stamps(build.features)) - 1 == 19
     assert not build.training.exists() and len(build.vault.labels().rows) == 19
     again = shell.run("hypnomark", "ingest", lab, "--labels", lab / "results.csv")
     assert "withdrew" in again.stderr and "19 participants" in again.stdout
-    before = stamps(build.features)
+    before = {path: x for path, x in stamps(build.features).items() if path.stem != "index"}
     run_steps(shell.folder, "validate", "features")
     assert before.items() <= stamps(build.features).items()
     assert len(build.file(build.features).read(FeatureIndex).files) == 19

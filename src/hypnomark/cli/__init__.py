@@ -35,9 +35,10 @@ _TASKS: dict[str, tuple[Callable[..., None], ...]] = {
     ),
     "Use models": (predict.predict, predict.serve, operations.bundle),
     "Read sleep": (staging.hypnogram, measure.measure, staging.forecast, staging.lucid),
-    "Keep a study going": (operations.retrain, study.upgrade, study.step),
+    "Keep a study going": (operations.retrain, operations.merge, study.upgrade, study.step),
     "Look after its data": (
-        operations.verify, operations.rotate_key, operations.withdraw, operations.export_table,
+        operations.verify, operations.rotate_key, operations.withdraw, operations.purge,
+        operations.export_table,
     ),
 }  # fmt: skip
 

@@ -11,13 +11,14 @@ from hypnomark.foundation.study import Study
 
 _AFTER_WITHDRAWAL = """\
 Their features, the training results and the reports are deleted here. A later ingest skips them.
-What remains, and how to purge it:
-  1. Older, encrypted versions in the DVC cache and remote. Run `dvc repro`, commit, `dvc push`,
-     then `dvc exp remove --all` and `dvc gc --workspace --cloud`. That deletes ALL older versions.
-     Run `dvc pull` and `dvc gc --workspace` in every clone, and expire the bucket's old versions.
-  2. Registered models, whose weights were trained on their data. Delete registry/ (or the versions
-     on your MLflow server, then `mlflow gc`), run `dvc repro`, and bundle and deploy again.
-  3. Your own files, backups, exported tables and copies of the report."""
+Registered models were trained on them, and DVC keeps older versions of the data.
+Commit data.dvc, and erase both with `hypnomark purge`."""
+_AFTER_PURGE = """\
+Next: `dvc repro`, commit, `git push` and `dvc push`. Then bundle and deploy again.
+Out of this command's reach:
+  - Other clones. In each, run `git pull`, `dvc pull data.dvc` and `hypnomark purge`.
+  - Bentos and images, other DVC remotes, and a versioned bucket's old objects.
+  - Your own files, backups, exported tables and copies of the report."""
 
 
 def bundle(as_json: AsJson = False) -> None:
@@ -92,6 +93,42 @@ def withdraw(
         typer.echo(
             f"Removed {recordings} recordings and {rows} rows of results.\n{_AFTER_WITHDRAWAL}"
         )
+
+
+def merge() -> None:
+    """Join your data and a colleague's, when git reports a conflict in data.dvc."""
+    from hypnomark.studies.merge import merge
+
+    catalog, notes = merge(Study.find())
+    for note in notes:
+        tell(f"Warning: {note}")
+    typer.echo(f"Joined: {len(catalog.entries)} recordings. Withdrawn: {len(catalog.withdrawn)}.")
+    tell("Next: `git commit` (or `git rebase --continue`), `dvc push` and `git push`.")
+
+
+def purge(
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+) -> None:
+    """Erase the models trained on people who withdrew, and all older versions of the data."""
+    from hypnomark.studies.purge import Remains, purge
+
+    def agreed(found: Remains) -> bool:
+        tell("This erases for good:")
+        for registry, names in found.models.items():
+            listed = f": {', '.join(sorted(set(names)))}" * bool(names)
+            tell(f"  {len(names)} trained models in {registry}{listed}")
+        for place, count in found.files.items():
+            tell(f"  {count} files in {place}: all but the present data")
+        tell(
+            "  dvc.lock, DVC's experiments, the training results and the reports\n"
+            "Other commits and branches lose their data. An erased model is no longer served."
+        )
+        return yes or typer.confirm("Erase them?", err=True)
+
+    if purge(Study.find(), agreed) is None:
+        raise InputError("Nothing was erased.")
+    typer.echo("Purged. Each of those places was listed again, and holds none of it.")
+    tell(_AFTER_PURGE)
 
 
 def export_table(

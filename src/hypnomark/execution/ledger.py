@@ -5,6 +5,7 @@ out of git's reach, so that discarding an experiment does not discard that it wa
 """
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,24 +41,37 @@ class Ledger:
             if in_experiment() and "DVC_ROOT" in os.environ
             else self.study
         )
-        local, shared = home.local / _NAME, self.study.metrics / _NAME
-        known = self._read(shared)
-        for own in self._read(local):
-            known = [own if own.repeats(x) and own.people >= x.people else x for x in known]
-            known += [own] * (not any(own.repeats(x) for x in known))
-        looks = with_look(known, look)
-        for path in (local, shared):
-            atomic.write(
-                path, _Stored(vault=self.vault, looks=looks).model_dump_json(indent=1) + "\n"
-            )
+        paths = (self.shared, home.local / _NAME)
+        looks = with_look(self._joined([p.read_bytes() for p in paths if p.exists()]), look)
+        for path in paths:
+            self._write(path, looks)
         return looks
 
-    def _read(self, path: Path) -> list[Look]:
+    @property
+    def shared(self) -> Path:
+        return self.study.metrics / _NAME
+
+    def join(self, versions: Sequence[str]) -> None:
+        """Both sides of a conflict in git."""
+        self._write(self.shared, self._joined(versions))
+
+    def _write(self, path: Path, looks: Sequence[Look]) -> None:
+        stored = _Stored(vault=self.vault, looks=tuple(looks))
+        atomic.write(path, stored.model_dump_json(indent=1) + "\n")
+
+    def _joined(self, versions: Sequence[str | bytes]) -> list[Look]:
+        known = self._parse(versions[0]) if versions else []
+        for own in (look for version in versions[1:] for look in self._parse(version)):
+            known = [own if own.repeats(x) and own.people >= x.people else x for x in known]
+            known += [own] * (not any(own.repeats(x) for x in known))
+        return known
+
+    def _parse(self, content: str | bytes) -> list[Look]:
         try:
-            stored = _Stored.model_validate_json(path.read_bytes()) if path.exists() else None
+            stored = _Stored.model_validate_json(content)
         except ValidationError:
             raise InputError(
-                f"{path}: the record of what was tried is damaged, as by a merge conflict. Keep "
-                "either side of it, or restore it with git."
+                f"{self.shared}: the record of what was tried, or its copy in .hypnomark, is "
+                "damaged, as by a merge conflict. Keep either side of it, or restore it with git."
             ) from None
-        return list(stored.looks) if stored and stored.vault == self.vault else []
+        return list(stored.looks) if stored.vault == self.vault else []
