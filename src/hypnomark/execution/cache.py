@@ -12,7 +12,9 @@ from typing import TypeVar
 import numpy as np
 
 from hypnomark.execution.workers import run_all
+from hypnomark.foundation import atomic
 from hypnomark.foundation.schema import Record
+from hypnomark.foundation.study import Study
 from hypnomark.vault import SealedFile
 
 T = TypeVar("T")
@@ -24,9 +26,14 @@ def prune(folder: Path, keep: Iterable[Path]) -> None:
     kept = set(keep)
     for path in sorted(folder.rglob("*"), reverse=True):
         if path.is_file() and path not in kept:
-            path.unlink()
+            atomic.remove(path)
         elif path.is_dir() and not any(path.iterdir()):
             path.rmdir()
+
+
+def remove_caches(study: Study) -> None:
+    for path in (study.caches, study.local / "facts.enc"):  # The second is release 0.1.0's.
+        atomic.remove(path)
 
 
 def resume(work: Callable[[T], Stored], tasks: Mapping[SealedFile, T], label: str) -> int:

@@ -73,7 +73,7 @@ def changing(study: Study) -> Iterator[None]:
 
 def track_data(study: Study) -> None:
     """Point data.dvc at the vault as it is now."""
-    dvc(study, "add", "--quiet", "--no-relink", study.data.name)
+    dvc(study, "add", "--quiet", study.data.name)
     _note(study, _known(study).lineage, data_hash(study))
 
 

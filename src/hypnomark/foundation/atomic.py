@@ -11,7 +11,7 @@ PARTIAL_SUFFIX = ".partial"
 
 
 @contextmanager
-def replacing(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
+def replacing(path: Path, mode: int = 0o666, *, durable: bool = True) -> Iterator[BinaryIO]:
     """A stream that takes the place of `path` once the block ends without an error."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{secrets.token_hex(8)}{PARTIAL_SUFFIX}")
@@ -19,7 +19,9 @@ def replacing(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
         with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as stream:
             yield stream
             stream.flush()
-            os.fsync(stream.fileno())
+            if durable:
+                os.fsync(stream.fileno())
+        _unprotect(path)
         partial.replace(path)
     except OSError as error:
         if error.errno and not error.filename:  # A full disk names no file.
@@ -27,6 +29,23 @@ def replacing(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
         raise
     finally:
         partial.unlink(missing_ok=True)
+
+
+def remove(path: Path) -> None:
+    """A file or a folder, if it is there."""
+    if path.is_dir():
+        for inner in path.iterdir():
+            remove(inner)
+        path.rmdir()
+    else:
+        _unprotect(path)
+        path.unlink(missing_ok=True)
+
+
+def _unprotect(path: Path) -> None:
+    """What DVC links to its cache is read-only, and Windows will not replace or delete that."""
+    if os.name == "nt" and path.exists():
+        path.chmod(0o666)
 
 
 def remove_partials(folder: Path) -> None:

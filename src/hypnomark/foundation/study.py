@@ -75,5 +75,10 @@ class Study:
 
     @property
     def local(self) -> Path:
-        """What holds on this machine alone: fingerprints of the code, a lock and a cache."""
+        """What holds on this machine alone: fingerprints of the code, a lock and caches."""
         return self.root / ".hypnomark"
+
+    @property
+    def caches(self) -> Path:
+        """Encrypted work on single recordings, which may be deleted at any time."""
+        return self.local / "caches"

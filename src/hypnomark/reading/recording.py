@@ -1,9 +1,10 @@
 """A recording as every reader returns it: the header now, the samples on demand."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
+from typing import NamedTuple
 
 from hypnomark.foundation.arrays import Floats
 from hypnomark.reading.stages import Hypnogram
@@ -25,6 +26,15 @@ class Span:
 
     onset: float
     seconds: float
+
+
+class Step(NamedTuple):
+    """How a file's whole numbers become microvolts."""
+
+    gain: float = 1.0
+    offset: float = 0.0
+    factor: float = 1.0
+    """From the file's unit."""
 
 
 SampleReader = Callable[[Sequence[int], float, float], list[Floats]]
@@ -58,6 +68,8 @@ class Recording:
     named_stage: str | None = None
     unpaired: Callable[[], Sequence[str]] = tuple
     """The scorings beside it that are no recording's. One of them may be its own."""
+    steps: Mapping[str, Step] = field(default_factory=dict)
+    """By label. It only lets the vault store the samples as small as they came."""
 
     @property
     def seconds(self) -> float:

@@ -248,4 +248,4 @@ def _package(folder: Path, destination: Path, recipe: AnyRecipe) -> None:
         save_as_external_data=False,
         metadata={"format": recipe.format},
     )
-    shutil.copytree(folder, destination, dirs_exist_ok=True)
+    shutil.copytree(folder, destination, copy_function=shutil.copyfile, dirs_exist_ok=True)

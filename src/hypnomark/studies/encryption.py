@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 
 from hypnomark.errors import InputError, VaultError
+from hypnomark.execution.cache import remove_caches
 from hypnomark.execution.lock import exclusive
 from hypnomark.execution.workspace import changing, require_current
 from hypnomark.foundation import atomic
@@ -63,7 +64,7 @@ def rotate_key(study: Study) -> tuple[int, bool]:
                 )
             add_new_key()
             vault = Vault.open(study.data)
-        (study.local / "facts.enc").unlink(missing_ok=True)
+        remove_caches(study)
         # The catalog comes last, so that its key tells whether a rotation is under way.
         stale = [file for file in reversed(_files(study, vault)) if not file.has_current_key()]
         for file in progress(stale, len(stale), "Encrypting"):

@@ -20,7 +20,9 @@ _DEPLOYMENT = (
     "serving/roll-out.sh",
 )
 _HOUSEKEEPING = {
-    ".dvc/config": "[core]\n    analytics = false\n    check_update = false\n",
+    ".dvc/config": "[core]\n    analytics = false\n    check_update = false\n"
+    # With reflink first, DVC would fall back on a copy and never on a link.
+    '[cache]\n    type = "hardlink,copy"\n',
     ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n",
     ".gitattributes": "# DVC compares files by their bytes.\n* text=auto eol=lf\n",
     ".dvcignore": f"__pycache__/\n*{atomic.PARTIAL_SUFFIX}\n",

@@ -53,6 +53,8 @@ def merge(study: Study) -> tuple[Catalog, list[str]]:
         for name in progress(names, len(names), "Fetching recordings"):
             _fetch(study, places, (ours.files | theirs.files)[name], study.data / name)
         vault = Vault.open(study.data)
+        if ours.files["vault.json"] != theirs.files["vault.json"]:
+            vault.raise_format()
         vault.labels_file.write(labels.without(catalog.withdrawn))
         vault.catalog_file.write(catalog)
         remove_unlisted(vault)

@@ -96,12 +96,15 @@ def _require_newest(study: Study) -> None:
 
 
 def _require_alone(study: Study, places: Sequence[Store]) -> None:
-    header = places[0].listing(data_hash(study))["vault.json"]
+    own = Vault.open(study.data).id.encode()
     for place in places:
         if Path(place.database.path).is_relative_to(study.root):
             continue
         for version in (digest for digest in place.hashes() if digest.endswith(".dir")):
-            other = place.listing(version).get("vault.json", header) != header
+            if not (header := place.listing(version).get("vault.json")) or not place.has(header):
+                continue
+            with place.open(header) as stream:
+                other = own not in stream.read()
             if other and not was_committed(study, version):
                 raise InputError(
                     f"{study.root}: {place.name} also holds another study's data, which a purge "

@@ -1,10 +1,10 @@
 """Remove a participant from a study."""
 
-import shutil
-
 from hypnomark.errors import InputError
 from hypnomark.execution.artifacts import Build, FeatureIndex
+from hypnomark.execution.cache import remove_caches
 from hypnomark.execution.workspace import changing
+from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
 from hypnomark.vault import Intake, Vault
 
@@ -37,7 +37,7 @@ def remove_unlisted(vault: Vault) -> None:
     listed = {entry.id for entry in vault.catalog().entries}
     for path in vault.folder.glob("recordings/*.enc"):
         if path.stem not in listed:
-            path.unlink()
+            atomic.remove(path)
 
 
 def remove_derived(study: Study) -> None:
@@ -52,7 +52,7 @@ def remove_derived(study: Study) -> None:
         kept = {index.path.stem, *(file.name for file in others)}
     for path in build.features.glob("*.enc"):
         if path.stem not in kept:
-            path.unlink()
-    (study.local / "facts.enc").unlink(missing_ok=True)
+            atomic.remove(path)
+    remove_caches(study)
     for folder in (build.validation, build.training, build.models, study.reports):
-        shutil.rmtree(folder, ignore_errors=True)
+        atomic.remove(folder)

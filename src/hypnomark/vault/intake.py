@@ -12,9 +12,9 @@ from hypnomark.reading.recording import Recording
 from hypnomark.reading.results import Results, Row
 from hypnomark.reading.stages import Hypnogram
 from hypnomark.vault.catalog import Entry, LabelRow, Labels
-from hypnomark.vault.duplicates import Sketches, signature_of
+from hypnomark.vault.deposit import Deposit, deposit, describe
+from hypnomark.vault.duplicates import Sketches
 from hypnomark.vault.merging import merged
-from hypnomark.vault.signals import eeg_picks, encode
 from hypnomark.vault.store import Vault
 
 Outcome = Literal["added", "updated", "unchanged"]
@@ -24,19 +24,20 @@ class Intake:
     """Samples are written as they come, and count once `commit` has written the catalog."""
 
     def __init__(self, vault: Vault, *, dry_run: bool = False):
-        self._vault, self._dry_run = vault, dry_run
+        self.vault, self._dry_run = vault, dry_run
         self.catalog, self.labels = vault.catalog(), vault.labels()
         self._entries = {entry.fingerprint: entry for entry in self.catalog.entries}
         self._seen: dict[str, str] = {}
+        self._deposited: set[str] = set()
         self._sketches = Sketches()
         for entry in self.catalog.entries:
             self._sketches.add(entry.fingerprint, entry.sketch)
 
     def pseudonym(self, participant: str) -> str:
-        return self._vault.name_for("participant", participant_key(participant))
+        return self.vault.name_for("participant", participant_key(participant))
 
     def visit_pseudonym(self, visit: str | None) -> str | None:
-        return None if visit is None else self._vault.name_for("visit", _visit_key(visit))
+        return None if visit is None else self.vault.name_for("visit", _visit_key(visit))
 
     @property
     def recorded(self) -> set[str]:
@@ -112,7 +113,7 @@ class Intake:
 
     def batch_code(self, day: str) -> str:
         """Equal for equal days, and it tells neither the day nor which came first."""
-        return f"batch {self._vault.name_for('batch', day)[:10]}"
+        return f"batch {self.vault.name_for('batch', day)[:10]}"
 
     def pseudonymous(self, results: Results) -> Results:
         rows = (
@@ -127,71 +128,69 @@ class Intake:
         self, recording: Recording, participant: str, visit: str | None
     ) -> tuple[Entry, Entry | None]:
         """What would be stored, and the stored recording with the same signal, if there is one."""
-        signature = signature_of(recording)
-        twins = (signature.fingerprint, *self._sketches.twins(signature.sketch))
+        return self._placed(describe(self.vault, recording), participant, visit)
+
+    def _placed(
+        self, entry: Entry, participant: str, visit: str | None
+    ) -> tuple[Entry, Entry | None]:
+        twins = (entry.fingerprint, *self._sketches.twins(entry.sketch))
         fingerprint = next((twin for twin in twins if twin in self._entries), twins[0])
-        picked = [recording.channels[index] for index in eeg_picks(recording)]
-        channels = tuple(replace(c, label=str(c.electrode), reference=None) for c in picked)
-        references = recording.references
         stored = self._entries.get(fingerprint)
-        entry = Entry(
-            id=self._vault.name_for(*signature.digests, repr(channels), repr(recording.spans)),
-            fingerprint=fingerprint,
-            sketch=signature.sketch,
-            participant=self.pseudonym(participant),
-            visit=self.visit_pseudonym(visit),
-            channels=channels,
-            source_channels=len(recording.channels),
-            spans=recording.spans,
-            hypnogram=_better(recording.hypnogram, stored.hypnogram if stored else None),
-            reference=self._vault.name_for("reference", *references) if references else None,
-            known_gain=recording.known_gain,
-            bad=recording.bad,
-        )
-        return entry, stored
+        update = {
+            "fingerprint": fingerprint,
+            "participant": self.pseudonym(participant),
+            "visit": self.visit_pseudonym(visit),
+            "hypnogram": _better(entry.hypnogram, stored.hypnogram if stored else None),
+        }
+        return entry.model_copy(update=update), stored
 
     def add_recording(
         self, recording: Recording, participant: str, visit: str | None, *, reassign: bool = False
     ) -> Outcome:
+        made = deposit(self.vault, recording, dry_run=self._dry_run)
+        return self.add(made, recording.name, participant, visit, reassign=reassign)
+
+    def add(
+        self, made: Deposit, name: str, participant: str, visit: str | None, *, reassign: bool
+    ) -> Outcome:
         """The same samples under a corrected rate, unit, order or stage replace the stored ones."""
-        entry, stored = self.entry_for(recording, participant, visit)
+        self._deposited.add(made.entry.id)
+        entry, stored = self._placed(made.entry, participant, visit)
         fingerprint = entry.fingerprint
-        twin = self._seen.setdefault(fingerprint, recording.name)
+        twin = self._seen.setdefault(fingerprint, name)
         if stored and stored.participant != entry.participant and not reassign:
-            other = "a recording in the study" if twin == recording.name else twin
+            other = "a recording in the study" if twin == name else twin
             raise InputError(
-                f"{recording.name}: the same signal as {other}, which belongs to another "
+                f"{name}: the same signal as {other}, which belongs to another "
                 "participant. One person under two names would be in training and test at once. "
                 "Remove the copy or, if the stored name was wrong, ingest with --reassign."
             )
-        if twin != recording.name:
+        if twin != name:
             if stored and (stored.hypnogram, stored.visit) != (entry.hypnogram, entry.visit):
                 raise InputError(
-                    f"{recording.name}: the same signal as {twin}, but in another stage or visit. "
+                    f"{name}: the same signal as {twin}, but in another stage or visit. "
                     "Remove the copy that is wrong."
                 )
             return "unchanged"
-        file = self._vault.signal_file(entry.id)
-        whole = file.is_whole()
-        if not whole and not self._dry_run:
-            file.write_chunks(encode(recording))
         self._entries[fingerprint] = entry
         self._sketches.add(fingerprint, entry.sketch)
         if stored is None:
             return "added"
-        return "unchanged" if whole and stored == entry else "updated"
+        return "unchanged" if made.was_whole and stored == entry else "updated"
 
     def commit(self, *, simulated: bool) -> None:
         entries = tuple(self._entries[fingerprint] for fingerprint in sorted(self._entries))
-        replaced = {e.id for e in self.catalog.entries} - {e.id for e in entries}
+        replaced = {*self._deposited, *(e.id for e in self.catalog.entries)} - {
+            e.id for e in entries
+        }
         self.catalog = self.catalog.model_copy(update={"entries": entries, "simulated": simulated})
         if self._dry_run:
             return
-        self._vault.labels_file.write(self.labels)
-        self._vault.catalog_file.write(self.catalog)
+        self.vault.labels_file.write(self.labels)
+        self.vault.catalog_file.write(self.catalog)
         for recording_id in replaced:
-            self._vault.signal_file(recording_id).path.unlink(missing_ok=True)
-        atomic.remove_partials(self._vault.folder)
+            atomic.remove(self.vault.signal_file(recording_id).path)
+        atomic.remove_partials(self.vault.folder)
 
 
 def _by_person(labels: Labels) -> dict[str, list[LabelRow]]:

@@ -51,11 +51,13 @@ class SealedFile:
     path: Path
     key: Key
     role: str
+    durable: bool = True
+    """Off for what is checked before it is reused, and can be made again."""
 
     def write_chunks(self, chunks: Iterable[bytes]) -> None:
         header = _MAGIC + bytes([FORMAT]) + self.key.id
         cipher = Cobblestone256Encryptor(self.key.secret, header + self.role.encode())
-        with atomic.replacing(self.path) as stream:
+        with atomic.replacing(self.path, durable=self.durable) as stream:
             stream.write(header)
             for chunk in chunks:
                 stream.write(cipher.update(chunk))

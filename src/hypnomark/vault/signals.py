@@ -1,17 +1,25 @@
-"""A recording's samples in the vault: float32 microvolts in 30 s blocks, channel after channel."""
+"""A recording's samples in the vault: 30 s blocks, channel after channel.
+
+In format 1, all are float32 microvolts. Format 2 begins with `_PACKED` and each channel's `Step` as
+three float64, and each of its blocks with a byte for each channel that gives the samples' width.
+"""
 
 import math
+import struct
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from hypnomark.foundation.arrays import Floats
 from hypnomark.reading.electrodes import ELECTRODES
-from hypnomark.reading.recording import Channel, Recording, Span
+from hypnomark.reading.recording import Channel, Recording, Span, Step
+from hypnomark.vault.packing import FLOAT, pack, unpack
 from hypnomark.vault.sealed import SealedFile
 
 _BLOCK_SECONDS = 30.0
-_SAMPLE = np.dtype("<f4")
+_PACKED = b"\xff\xff\xff\xffPACK"
+"""As float32 it would begin with a NaN that no arithmetic makes."""
+_Block = tuple[Span, float, float, list[tuple[int, memoryview, Step]]]
 
 
 def eeg_picks(recording: Recording) -> list[int]:
@@ -37,8 +45,26 @@ def _position(time: float, span: Span, sfreq: float) -> int:
 
 def encode(recording: Recording) -> Iterator[bytes]:
     picks = eeg_picks(recording)
+    steps = [recording.steps.get(recording.channels[pick].label, Step()) for pick in picks]
+    yield _PACKED + np.array(steps, "<f8").tobytes()
     for _, start, stop in blocks(recording.spans):
-        yield np.concatenate(recording.read(picks, start, stop), dtype=_SAMPLE).tobytes()
+        widths, packed = zip(*map(pack, recording.read(picks, start, stop), steps), strict=True)
+        yield b"".join((bytes(widths), *packed))
+
+
+class _Stream:
+    def __init__(self, chunks: Iterator[bytes]):
+        self.chunks, self._rest = chunks, memoryview(b"")
+
+    def peek(self, size: int) -> memoryview:
+        while len(self._rest) < size and (chunk := next(self.chunks, None)) is not None:
+            self._rest = memoryview(b"".join((self._rest, chunk)))
+        return self._rest[:size]
+
+    def take(self, size: int) -> memoryview:
+        taken = self.peek(size)
+        self._rest = self._rest[size:]
+        return taken
 
 
 class StoredSignals:
@@ -50,24 +76,21 @@ class StoredSignals:
 
     def _rewind(self) -> None:
         self._stream = self._decode()
-        self._held: list[tuple[Span, float, float, list[Floats]]] = []
+        self._held: list[_Block] = []
 
-    def _decode(self) -> Iterator[tuple[Span, float, float, list[Floats]]]:
-        chunks, rest = self._file.read_chunks(), b""
+    def _decode(self) -> Iterator[_Block]:
+        stream, count = _Stream(self._file.read_chunks()), len(self._channels)
+        steps = [Step()] * count
+        if packed := stream.peek(len(_PACKED)) == _PACKED:
+            stream.take(len(_PACKED))
+            steps = [Step(*x) for x in struct.iter_unpack("<3d", stream.take(24 * count))]
         for span, start, stop in blocks(self._spans):
-            counts = [
-                _position(stop, span, c.sfreq) - _position(start, span, c.sfreq)
-                for c in self._channels
-            ]
-            size, parts, have = sum(counts) * _SAMPLE.itemsize, [rest], len(rest)
-            while have < size:
-                parts.append(next(chunks))
-                have += len(parts[-1])
-            data = b"".join(parts)
-            rest = data[size:]
-            samples = np.frombuffer(data, _SAMPLE, sum(counts))
-            yield span, start, stop, np.split(samples, np.cumsum(counts)[:-1])
-        for _ in chunks:
+            widths, parts = stream.take(count) if packed else [FLOAT] * count, []
+            for channel, width, step in zip(self._channels, widths, steps, strict=True):
+                size = _position(stop, span, channel.sfreq) - _position(start, span, channel.sfreq)
+                parts.append((width, stream.take(size * width), step))
+            yield span, start, stop, parts
+        for _ in stream.chunks:
             pass
 
     def __call__(self, picks: Sequence[int], start: float, stop: float) -> list[Floats]:
@@ -82,7 +105,7 @@ class StoredSignals:
         signals = []
         for pick in picks:
             sfreq = self._channels[pick].sfreq
-            parts = [block[3][pick] for block in self._held]
+            parts = [unpack(*block[3][pick]) for block in self._held]
             joined = parts[0] if len(parts) == 1 else np.concatenate(parts)
             begin, end = (
                 _position(t, span, sfreq) - _position(first, span, sfreq) for t in (start, stop)

@@ -11,7 +11,7 @@ import hmac
 import secrets
 import shutil
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -25,7 +25,8 @@ from hypnomark.vault.keys import Key, load_key
 from hypnomark.vault.sealed import SealedFile
 from hypnomark.vault.signals import StoredSignals
 
-FORMAT = 1
+FORMAT = 2
+"""It may hold recordings in the form of format 1 too."""
 
 
 class _Header(Record):
@@ -92,9 +93,9 @@ class Vault:
             p for p in files if p.suffix not in ours and p.name not in ("vault.json", ".DS_Store")
         ]
 
-    def sealed(self, path: Path) -> SealedFile:
+    def sealed(self, path: Path, *, durable: bool = True) -> SealedFile:
         """An encrypted file anywhere in the study, bound to its name and to this vault."""
-        return SealedFile(path, self.key, f"{self.id}/{path.parent.name}/{path.name}")
+        return SealedFile(path, self.key, f"{self.id}/{path.parent.name}/{path.name}", durable)
 
     @property
     def catalog_file(self) -> SealedFile:
@@ -113,9 +114,14 @@ class Vault:
     def labels(self) -> Labels:
         return self.labels_file.read(Labels)
 
+    def raise_format(self) -> None:
+        """Before a recording is written, so that no earlier release misreads it."""
+        header = _Header(format=FORMAT, id=self.id)
+        atomic.write(self.folder / "vault.json", header.model_dump_json() + "\n")
+
     @cached_property
     def _secret(self) -> bytes:
-        return bytes.fromhex(self.catalog().secret)
+        return _secret_of(self)
 
     def name_for(self, *parts: str) -> str:
         """A stable name that says nothing about its parts to anyone without the key."""
@@ -129,3 +135,9 @@ class Vault:
         signals = StoredSignals(self.signal_file(entry.id), entry.channels, entry.spans)
         parts = (f"recording {entry.id}", entry.channels, entry.spans, signals, entry.hypnogram)
         return Recording(*parts, known_gain=entry.known_gain, bad=entry.bad), signals
+
+
+@lru_cache(maxsize=4)
+def _secret_of(vault: Vault) -> bytes:
+    """A worker is sent the vault with every task, and a large catalog is slow to read."""
+    return bytes.fromhex(vault.catalog().secret)

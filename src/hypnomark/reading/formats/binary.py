@@ -62,4 +62,6 @@ def from_binary(source: Source, layout: Layout) -> Contents:
         return [x * gains[pick] if gains else x for pick, x in zip(picks, rows, strict=True)]
 
     spans, read = pieces(np.diff(edges).tolist(), layout.sfreq, fetch, layout.onsets)
-    return Contents(layout.labels, [layout.sfreq] * count, [""] * count, spans, read, notes=notes)
+    steps = {index: (gain, 0.0) for index, gain in enumerate(layout.gains or ())}
+    parts = (layout.labels, [layout.sfreq] * count, [""] * count, spans, read)
+    return Contents(*parts, notes=notes, steps=steps)

@@ -11,7 +11,7 @@ from hypnomark.errors import InputError
 from hypnomark.foundation.arrays import Floats
 from hypnomark.reading import limits
 from hypnomark.reading.electrodes import assign_electrodes, parse_label, reference_named
-from hypnomark.reading.recording import Channel, Recording, SampleReader, Span
+from hypnomark.reading.recording import Channel, Recording, SampleReader, Span, Step
 from hypnomark.reading.scoring.timeline import Event
 from hypnomark.reading.source import ReadOptions, parsing
 from hypnomark.reading.units import unit_factors
@@ -36,6 +36,8 @@ class Contents:
     reference: str | None = None
     """Of the channels whose labels name none."""
     removed: Sequence[tuple[float, float]] = ()
+    steps: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    """Channel index -> the gain and offset with which `read` scales the file's numbers."""
 
 
 def to_recording(name: str, contents: Contents, options: ReadOptions) -> Recording:
@@ -81,7 +83,8 @@ def to_recording(name: str, contents: Contents, options: ReadOptions) -> Recordi
 
     spans, said = tuple(contents.spans), (*notes, *unit_notes)
     parts = (name, channels, spans, read, None, contents.start, said, not unit_notes)
-    return Recording(*parts, bad=tuple(bad), removed=tuple(contents.removed))
+    steps = {contents.labels[i]: Step(*contents.steps.get(i, (1, 0)), factors[i]) for i in kept}
+    return Recording(*parts, bad=tuple(bad), removed=tuple(contents.removed), steps=steps)
 
 
 def _check(name: str, contents: Contents) -> None:

@@ -66,6 +66,7 @@ def read(source: Source, options: ReadOptions) -> Contents:
             if not signal.gain
         },
         notes=notes,
+        steps={index: (signal.gain, signal.offset) for index, signal in enumerate(signals)},
     )
 
 
@@ -137,7 +138,8 @@ def _samples(
                 at = start + k * header.record_bytes + signal.position + skip
                 parts.append(read_at(source, at, max(stop - skip, 0)))
             raw = np.frombuffer(b"".join(parts), np.uint8)
-        physical = _integers(raw, width) * signal.gain
+        physical = _integers(raw, width).astype(np.float64)
+        physical *= signal.gain
         physical += signal.offset
         out.append(physical)
     return out

@@ -1,0 +1,48 @@
+"""The slow half of taking in a recording, which any worker can do: sign it, and write it."""
+
+from dataclasses import replace
+
+from hypnomark.foundation.schema import Record
+from hypnomark.reading.recording import Recording
+from hypnomark.vault.catalog import Entry
+from hypnomark.vault.duplicates import signature_of
+from hypnomark.vault.signals import eeg_picks, encode
+from hypnomark.vault.store import Vault
+
+
+class Deposit(Record):
+    entry: Entry
+    """Of nobody yet."""
+    was_whole: bool
+    notes: tuple[str, ...]
+    references: tuple[str, ...]
+
+
+def deposit(vault: Vault, recording: Recording, *, dry_run: bool) -> Deposit:
+    entry = describe(vault, recording)
+    whole = (file := vault.signal_file(entry.id)).is_whole()
+    if not whole and not dry_run:
+        vault.raise_format()
+        file.write_chunks(encode(recording))
+    references = tuple(recording.references)
+    return Deposit(entry=entry, was_whole=whole, notes=recording.notes, references=references)
+
+
+def describe(vault: Vault, recording: Recording) -> Entry:
+    signature, references = signature_of(recording), recording.references
+    picked = [recording.channels[index] for index in eeg_picks(recording)]
+    channels = tuple(replace(c, label=str(c.electrode), reference=None) for c in picked)
+    return Entry(
+        id=vault.name_for(*signature.digests, repr(channels), repr(recording.spans)),
+        fingerprint=signature.fingerprint,
+        sketch=signature.sketch,
+        participant="",
+        visit=None,
+        channels=channels,
+        source_channels=len(recording.channels),
+        spans=recording.spans,
+        hypnogram=recording.hypnogram,
+        reference=vault.name_for("reference", *references) if references else None,
+        known_gain=recording.known_gain,
+        bad=recording.bad,
+    )
