@@ -12,23 +12,17 @@ from hypnomark.errors import InputError
 from hypnomark.evaluation.settings import AUTO
 from hypnomark.execution.workspace import changing, require_current
 from hypnomark.foundation import atomic
-from hypnomark.foundation.progress import progress
 from hypnomark.foundation.study import Study
-from hypnomark.params import Params, RecordingParams, StagingParams
+from hypnomark.params import Params, RecordingParams
 from hypnomark.prediction.linked_stager import stager_of
-from hypnomark.prediction.stagers import Stager, with_stages
 from hypnomark.reading import read_results
-from hypnomark.reading.leads import with_leads
-from hypnomark.reading.recording import Recording
 from hypnomark.reading.results import Results
-from hypnomark.reading.scoring.align import in_stage
 from hypnomark.reading.source import ReadOptions, Source
 from hypnomark.reading.stages import parse_stage
 from hypnomark.studies.columns import column_named, described, to_store
+from hypnomark.studies.depositing import Depositor, journal_of
 from hypnomark.studies.first_contract import Choice, choose, headers_of, undecided
-from hypnomark.studies.inspection import too_short
 from hypnomark.studies.sources import BIDS_SHEET, Sources, find_sources
-from hypnomark.validation import admit
 from hypnomark.vault import Intake, Matcher, Vault
 
 
@@ -104,7 +98,10 @@ def ingest(study: Study, params: RecordingParams, request: IngestRequest) -> Ing
             summary.note(results.name, results.notes)
         choice = _first_contract(study, params, sources, intake, request)
         params = choice.params if choice else params
-        names = _add_recordings(sources, intake, params, stager, request, summary)
+        own = (stager.name, stager.version) if stager else None
+        how = (params, request.read_options(params), request.stage, own, request.dry_run)
+        depositor = Depositor(study, intake.vault, *how)
+        names = _add_recordings(sources, intake, depositor, request, summary)
         if choice and names:
             summary.contract = choice.message
             if not request.dry_run:
@@ -153,6 +150,8 @@ def opened(study: Study, sources: Sources, request: IngestRequest) -> Iterator[I
             )
         yield intake
         intake.commit(simulated=simulated)
+        if not request.dry_run:
+            atomic.remove(journal_of(study))
 
 
 def _first_contract(
@@ -202,38 +201,40 @@ def _results(
 def _add_recordings(
     sources: Sources,
     intake: Intake,
-    params: RecordingParams,
-    stager: Stager | None,
+    depositor: Depositor,
     request: IngestRequest,
     summary: IngestSummary,
 ) -> set[tuple[str, str | None]]:
-    """The participants and visits that went in. One bad file does not stop the others."""
-    options = request.read_options(params)
-    listed, names = {row.participant for row in intake.labels.rows}, set()
-    listed |= set(intake.catalog.withdrawn)
-    references: dict[str, list[str]] = {}
-    for found in progress(sources.recordings, len(sources.recordings), "Ingesting recordings"):
+    """The participants and visits that went in."""
+    listed = {*intake.catalog.withdrawn, *(row.participant for row in intake.labels.rows)}
+    params, wanted, names = depositor.params, [], set()
+    for found in sources.recordings:
         try:
             who = found.identity(
                 request.participant_pattern, lambda x: intake.pseudonym(x) in listed
             )
-            if intake.has_withdrawn(who.participant):
-                summary.note(found.listed.recording.name, ["Skipped: this participant withdrew."])
-                continue
-            recording = _staged(found.read(options), params, stager, request.stage, who.stage)
-            outcome = intake.add_recording(
-                recording, who.participant, who.visit, reassign=request.reassign
-            )
+        except InputError as refusal:
+            summary.refusals.append(str(refusal))
+            continue
+        if intake.has_withdrawn(who.participant):
+            summary.note(found.listed.recording.name, ["Skipped: this participant withdrew."])
+        else:
+            wanted.append((found, who))
+    references: dict[str, list[str]] = {}
+    deposits = depositor.all([(found, who.stage) for found, who in wanted])
+    for (found, who), done in zip(wanted, deposits, strict=True):
+        try:
+            if isinstance(done, InputError):
+                raise done
+            name, made = done
+            outcome = intake.add(made, name, who.participant, who.visit, reassign=request.reassign)
         except InputError as refusal:
             summary.refusals.append(str(refusal))
             continue
         summary.outcomes[outcome] += 1
-        summary.note(found.listed.recording.name, recording.notes)
+        summary.note(found.listed.recording.name, made.notes)
         names.add((who.participant, who.visit))
-        references.setdefault(", ".join(recording.references), []).append(
-            found.listed.recording.name
-        )
-        del recording  # One from a bucket is held in memory.
+        references.setdefault(", ".join(made.references), []).append(found.listed.recording.name)
     if isinstance(params, Params) and intake.references[1:]:
         _note_references(references, params, summary)
     return names
@@ -251,32 +252,6 @@ def _note_references(
             f"Its reference is {reference or 'not stated'}, and other recordings in the study have "
             f"another, which changes the features. {remedy}, and one reference for all is better."
         ] = names
-
-
-def _staged(
-    recording: Recording,
-    params: RecordingParams,
-    stager: Stager | None,
-    asked: str | None,
-    of_folder: str | None,
-) -> Recording:
-    """As it is stored, with what was assumed in its notes; or refused."""
-    notes = [*recording.notes, *admit(params.contract.view(recording), params.contract)]
-    if short := too_short(recording, params.contract):
-        raise InputError(short[0])
-    if asked and recording.hypnogram:
-        notes.append("It has a scoring of its own, so --stage is not used.")
-    recording = in_stage(replace(recording, notes=tuple(notes)), asked or of_folder)
-    if isinstance(params, StagingParams):
-        if recording.hypnogram is None or recording.hypnogram.automatic:
-            raise InputError(
-                f"{recording.name}: it has no person's scoring to learn from. Put that beside it, "
-                "named like X.hypnogram.txt, or list the pair in manifest.csv."
-            )
-        recording = with_leads(recording)
-    if recording.hypnogram or (isinstance(params, Params) and params.staging.automatic):
-        return with_stages(recording, stager)
-    return recording
 
 
 def _match(
