@@ -8,7 +8,7 @@ from hypnomark.errors import InputError
 from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.validation import Contract, admit, conform, measure
-from hypnomark.validation.suite import check_rows
+from hypnomark.validation.suite import check_tables
 
 
 def first_epoch(source):
@@ -49,7 +49,7 @@ def test_great_expectations_agrees_with_the_check_in_a_request(tmp_path, strict)
         {fact: rng.choice(odd) if rng.random() < 0.2 else value for fact, value in good.items()}
         for _ in range(400)
     ]
-    verdicts = check_rows(rows, contract.rules, tmp_path)
+    verdicts = check_tables({"epochs": (rows, contract.rules)}, tmp_path)["epochs"]
     assert verdicts == [contract.broken_rules(row) for row in rows]
     assert 50 < sum(not broken for broken in verdicts) < 350
     pages = [page.read_text() for page in tmp_path.rglob("*.html")]

@@ -21,8 +21,11 @@ class CheckedRecording(Record):
     id: str
     participant: str
     visit: str | None
-    kept: dict[int, str]
-    """The index of each epoch that passed -> its stage."""
+    stages: tuple[str, ...]
+    """Of each epoch, and empty for one that is not kept."""
+    set_aside: dict[str, int]
+    """Reason -> epochs."""
+    bad_electrodes: dict[str, int]
 
 
 class Checked(Record):
@@ -125,4 +128,4 @@ class Build:
         self.models = study.build / "models"
 
     def file(self, folder: Path, name: str = "index") -> SealedFile:
-        return self.vault.sealed(folder / f"{name}.enc")
+        return self.vault.sealed(folder / f"{name}.enc", durable=False)

@@ -3,6 +3,8 @@
 import ctypes
 import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
@@ -29,3 +31,14 @@ def release() -> None:
     gc.collect()
     if trim := getattr(_LIBC, "malloc_trim", None):
         trim(0)
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """A large library makes no garbage, and looking for some takes a quarter of its import."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -24,8 +24,12 @@ from hypnomark.vault import Entry
 @dataclass(frozen=True)
 class Task:
     entry: Entry
-    epochs: Mapping[int, str]
-    """The index of each epoch that passed -> its stage."""
+    stages: tuple[str, ...]
+
+    @property
+    def epochs(self) -> Mapping[int, str]:
+        """The index of each epoch that passed -> its stage."""
+        return {index: stage for index, stage in enumerate(self.stages) if stage}
 
 
 def run(study: Study, params: Params) -> None:
@@ -46,11 +50,11 @@ def compute_all(build: Build, compute: Callable[[Task], Stored], setting: str) -
     checked = build.file(build.validation).read(Checked)
     entries = {entry.id: entry for entry in build.vault.catalog().entries}
     files, tasks = [], {}
-    for recording in (recording for recording in checked.recordings if recording.kept):
-        entry, kept = entries[recording.id], recording.kept
+    for recording in (recording for recording in checked.recordings if any(recording.stages)):
+        entry, kept = entries[recording.id], recording.stages
         facts = repr((entry.hypnogram, entry.known_gain, kept))
         name = build.vault.name_for(entry.id, facts, setting)
-        stages = tuple(kept.values())
+        stages = tuple(filter(None, kept))
         files.append(
             FeatureFile(
                 name=name,

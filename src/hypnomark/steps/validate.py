@@ -1,87 +1,93 @@
 """Check every epoch against the contract, and set aside those that fail."""
 
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from functools import partial
+from pathlib import Path
 
-from hypnomark.errors import InputError, VaultError
+import numpy as np
+
+from hypnomark.errors import InputError
+from hypnomark.execution import memory
 from hypnomark.execution.artifacts import Build, Checked, CheckedRecording
+from hypnomark.execution.cache import Stored, prune, resume
 from hypnomark.execution.fingerprint import fingerprint
-from hypnomark.execution.workers import run_all
 from hypnomark.foundation import atomic
+from hypnomark.foundation.arrays import Booleans
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
 from hypnomark.params import RecordingParams
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.reading.stages import UNKNOWN
-from hypnomark.validation import Contract, measure, worst_electrode
+from hypnomark.validation import Contract, Rule, measure, worst_electrode
 from hypnomark.validation.summary import ValidationSummary
-from hypnomark.vault import Entry, Vault
+from hypnomark.vault import Entry, SealedFile, Vault
+
+BATCH_EPOCHS = 100_000
 
 
 class _Measured(Record):
+    """Beside it: each fact, with a value for each epoch."""
+
     stages: tuple[str, ...]
-    facts: tuple[dict[str, float], ...]
-    blamed: tuple[str, ...] = ()
+    resampled: bool
+    blamed: tuple[str, ...]
     """The electrode at fault, for each failing epoch that has one."""
 
 
-class _Cache(Record):
-    measured: dict[str, _Measured] = {}
-
-
 def run(study: Study, params: RecordingParams) -> None:
-    from hypnomark.validation.suite import check_rows
-
-    build, contract = Build(study), params.contract
-    catalog = build.vault.catalog()
-    measured = _measure_all(study, build.vault, catalog.entries, params)
-    rows = [facts for one in measured for facts in one.facts]
-    if not rows:
+    build, contract, docs = Build(study), params.contract, study.reports / "data_docs"
+    if not (catalog := build.vault.catalog()).entries:
         raise InputError(f"{study.data}: no recordings yet. Add some with `hypnomark ingest PATH`.")
-    docs = study.reports / "data_docs"
-    verdicts = check_rows(rows, contract.rules, docs)
-
-    remaining, recordings, unscored, automatic = iter(verdicts), [], 0, 0
-    for entry, one in zip(catalog.entries, measured, strict=True):
-        passed = {index: stage for index, stage in enumerate(one.stages) if not next(remaining)}
-        kept = {index: stage for index, stage in passed.items() if stage != UNKNOWN}
-        unscored += len(passed) - len(kept)
-        automatic += len(kept) if entry.hypnogram and entry.hypnogram.automatic else 0
+    files = _measure_all(study, build.vault, catalog.entries, params)
+    recordings, failures, blamed, counts = [], Counter[Rule](), Counter[str](), Counter[str]()
+    for entry, (one, broken) in zip(catalog.entries, _judged(files, contract, docs), strict=True):
+        passed, scored = ~broken.any(axis=1), np.array(one.stages) != UNKNOWN
+        kept, faults = (
+            passed & scored,
+            Counter(contract.rules[k] for k in broken[~passed].argmax(1)),
+        )
+        failures.update(faults)
+        blamed.update(one.blamed)
+        counts.update(
+            epochs=len(kept),
+            kept=int(kept.sum()),
+            not_scored=int((passed & ~scored).sum()),
+            automatic=int(kept.sum()) * bool(entry.hypnogram and entry.hypnogram.automatic),
+            resampled=int(passed.sum()) * one.resampled,
+            # Nobody scores the flat hour before the electrodes are on, and it is no fault.
+            lost=int((~passed & scored).sum()),
+        )
         recordings.append(
             CheckedRecording(
-                id=entry.id, participant=entry.participant, visit=entry.visit, kept=kept
+                id=entry.id,
+                participant=entry.participant,
+                visit=entry.visit,
+                stages=tuple(x if own else "" for x, own in zip(one.stages, kept, strict=True)),
+                set_aside={rule.reason: count for rule, count in faults.items()},
+                bad_electrodes=Counter(one.blamed),
             )
         )
-    failures = Counter(broken[0] for broken in verdicts if broken)
+    lost = counts.pop("lost")
     summary = ValidationSummary(
         recordings=len(recordings),
-        epochs=len(rows),
-        kept=sum(len(recording.kept) for recording in recordings),
-        not_scored=unscored,
-        automatic=automatic,
-        resampled=sum(
-            not broken and not (facts["lowest_sfreq"] == facts["highest_sfreq"] == contract.sfreq)
-            for facts, broken in zip(rows, verdicts, strict=True)
-        ),
+        **counts,
         set_aside={rule.reason: count for rule, count in failures.items()},
-        bad_electrodes=dict(Counter(name for one in measured for name in one.blamed).most_common()),
+        bad_electrodes=dict(blamed.most_common()),
     )
     reasons = "".join(f"\n  {n}: {rule.reason}. {rule.remedy}" for rule, n in failures.items())
-    if summary.bad_electrodes:
-        blamed = ", ".join(f"{name} ({n})" for name, n in summary.bad_electrodes.items())
-        reasons += f"\n  Electrodes at fault: {blamed}."
+    if blamed:
+        names = ", ".join(f"{name} ({n})" for name, n in blamed.most_common())
+        reasons += f"\n  Electrodes at fault: {names}."
     limit = params.validation.max_failed_share
-    # Nobody scores the flat hour before the electrodes are on, and it is no fault of the study.
-    stages = [stage for one in measured for stage in one.stages]
-    lost = sum(bool(b) and stage != UNKNOWN for b, stage in zip(verdicts, stages, strict=True))
     if lost > limit * (lost + summary.kept) or not summary.kept:
         raise InputError(
-            f"{study.data}: {failures.total()} of {len(rows)} epochs break the contract and "
+            f"{study.data}: {failures.total()} of {summary.epochs} epochs break the contract and "
             f"{summary.kept} are usable. `validation.max_failed_share` in params.yaml allows "
             f"{limit:.0%} to fail.{reasons}\nSee {docs / 'index.html'}."
         )
-    say(f"{summary.kept} of {len(rows)} epochs kept, {failures.total()} set aside.{reasons}")
+    say(f"{summary.kept} of {summary.epochs} epochs kept, {failures.total()} set aside.{reasons}")
     if summary.resampled:
         say(f"{summary.resampled} epochs are resampled to {contract.sfreq:g} Hz.")
     checked = Checked(simulated=catalog.simulated, recordings=tuple(recordings))
@@ -89,38 +95,56 @@ def run(study: Study, params: RecordingParams) -> None:
     atomic.write(study.metrics / "validation.json", summary.model_dump_json(indent=2) + "\n")
 
 
+def _judged(
+    files: Sequence[SealedFile], contract: Contract, docs: Path
+) -> Iterator[tuple[_Measured, Booleans]]:
+    """With (epochs, rules): which are broken. Great Expectations sees a batch at a time."""
+    with memory.importing():
+        from hypnomark.validation.suite import checking
+
+    with checking(docs) as check:
+        batch, size, number = [], 0, 0
+        for place, file in enumerate(files, 1):
+            batch.append(file.read_with_arrays(_Measured))
+            size += len(batch[-1][0].stages)
+            if size >= BATCH_EPOCHS or place == len(files):
+                facts = {k: np.concatenate([own[k] for _, own in batch]) for k in batch[0][1]}
+                number += 1
+                broken = check(
+                    f"epochs-{number}" if number > 1 else "epochs", facts, contract.rules
+                )
+                ends = np.cumsum([len(one.stages) for one, _ in batch])[:-1]
+                yield from zip((one for one, _ in batch), np.split(broken, ends), strict=True)
+                batch, size = [], 0
+
+
 def _measure_all(
     study: Study, vault: Vault, entries: tuple[Entry, ...], params: RecordingParams
-) -> list[_Measured]:
+) -> list[SealedFile]:
     """Reads, and so authenticates, every recording whose file changed since it was last read."""
-    file, contract = vault.sealed(study.local / "facts.enc"), params.contract
-    try:
-        known = file.read(_Cache).measured
-    except VaultError:
-        known = {}
-    setting = contract.model_dump_json() + fingerprint(__name__, params)
-
-    def key(entry: Entry) -> str:
+    folder, tasks = study.caches / "facts", {}
+    setting = params.contract.model_dump_json() + fingerprint(__name__, params)
+    for entry in entries:
         path = vault.signal_file(entry.id).path
         stamp = f"{path.stat().st_size} {path.stat().st_mtime_ns}" if path.exists() else ""
-        return vault.name_for(entry.model_dump_json(), stamp, setting)
-
-    keys = {key(entry): entry for entry in entries}
-    new = {name: entry for name, entry in keys.items() if name not in known}
-    results = run_all(partial(_measure, vault, contract), list(new.values()), "Checking recordings")
-    known = known | dict(zip(new, results, strict=True))
-    file.write(_Cache(measured={name: known[name] for name in keys}))
-    return [known[name] for name in keys]
+        name = vault.name_for(entry.model_dump_json(), stamp, setting)
+        tasks[vault.sealed(folder / f"{name}.enc", durable=False)] = entry
+    resume(partial(_measure, vault, params.contract), tasks, "Checking recordings")
+    prune(folder, [file.path for file in tasks])
+    return list(tasks)
 
 
-def _measure(vault: Vault, contract: Contract, entry: Entry) -> _Measured:
+def _measure(vault: Vault, contract: Contract, entry: Entry) -> Stored:
+    memory.keep_buffers()
     recording, signals = vault.recording(entry)
-    stages, facts, blamed = [], [], []
+    stages, rows, blamed = [], [], []
     for epoch in cut_epochs(contract.view(recording), contract.electrodes, contract.epoch_seconds):
         stages.append(epoch.stage)
-        facts.append(measure(epoch, entry.source_channels))
-        broken = contract.broken_rules(facts[-1])
+        rows.append(measure(epoch, entry.source_channels))
+        broken = contract.broken_rules(rows[-1])
         if electrode := broken and worst_electrode(epoch, broken[0].fact):
             blamed.append(electrode)
     signals.finish()
-    return _Measured(stages=tuple(stages), facts=tuple(facts), blamed=tuple(blamed))
+    resampled = not rows[0]["lowest_sfreq"] == rows[0]["highest_sfreq"] == contract.sfreq
+    measured = _Measured(stages=tuple(stages), blamed=tuple(blamed), resampled=resampled)
+    return measured, {name: np.array([row[name] for row in rows], float) for name in rows[0]}

@@ -1,5 +1,7 @@
 """Measure what the contract's rules ask about an epoch. Only `microvolts` depends on the gain."""
 
+import statistics
+
 import numpy as np
 
 from hypnomark.foundation.arrays import Floats
@@ -39,33 +41,43 @@ def _by_channel(epoch: Epoch) -> Floats:
     """(facts, channels). Sizes are ranges within a quarter second, which drift hardly moves."""
     if not epoch.signals:
         return np.zeros((len(_CHANNEL_FACTS), 0))
-    rows = [_of_channel(signal, epoch.sfreqs[name]) for name, signal in epoch.signals.items()]
-    non_finite, flat, clipped, usual, peak, swing = np.array(rows).T
-    if non_finite.any() or not (typical := np.median(usual)):
-        return np.array([non_finite, flat, clipped, *np.zeros((2, len(rows))), swing])
-    relative = np.clip(usual / typical, 1 / _MAX_RATIO, _MAX_RATIO)
-    unlike = np.maximum(relative, 1 / relative)
-    return np.array([non_finite, flat, clipped, unlike, peak / typical, swing])
+    signals, rates = list(epoch.signals.values()), [epoch.sfreqs[name] for name in epoch.signals]
+    if len({(x.size, sfreq) for x, sfreq in zip(signals, rates, strict=True)}) == 1:
+        rows = _of_channels(np.array(signals), rates[0])
+    else:
+        rows = np.hstack([_of_channels(x[None], f) for x, f in zip(signals, rates, strict=True)])
+    if rows[0].any() or not (typical := statistics.median(rows[3].tolist())):
+        rows[3:5] = 0
+        return rows
+    relative = (rows[3] / typical).clip(1 / _MAX_RATIO, _MAX_RATIO)
+    rows[3], rows[4] = np.maximum(relative, 1 / relative), rows[4] / typical
+    return rows
 
 
-def _of_channel(signal: Floats, sfreq: float) -> tuple[float, ...]:
-    if not signal.size:
-        return (0.0,) * 6
+def _of_channels(signals: Floats, sfreq: float) -> Floats:
+    """Samples not finite, seconds flat, share clipped, usual and largest size, and the range."""
+    facts, samples = np.zeros((len(_CHANNEL_FACTS), len(signals))), signals.shape[1]
+    if not samples:
+        return facts
     size = max(2, round(_BLOCK_SECONDS * sfreq))
-    starts = np.arange(0, max(1, signal.size - size + 1), size)
-    highs, lows = np.maximum.reduceat(signal, starts), np.minimum.reduceat(signal, starts)
-    high, low = float(highs.max()), float(lows.min())
-    if not np.isfinite(high - low):
-        return (float(np.count_nonzero(~np.isfinite(signal))), *(0.0,) * 5)
+    starts = np.arange(0, max(1, samples - size + 1), size)
+    highs, lows = np.maximum.reduceat(signals, starts, 1), np.minimum.reduceat(signals, starts, 1)
+    high, low = highs.max(axis=1), lows.min(axis=1)
+    if not (finite := np.isfinite(high) & np.isfinite(low)).all():
+        facts[0] = np.count_nonzero(~np.isfinite(signals), axis=1)
+        facts[:, finite] = _of_channels(signals[finite], sfreq)
+        return facts
     ranges = np.subtract(highs, lows, dtype=np.float64)
-    flat = clipped = 0.0
-    if not ranges.all():
-        edges = np.flatnonzero(np.diff(ranges == 0, prepend=False, append=False))
-        flat = (edges[1::2] - edges[::2]).max() * size / sfreq
-    if high > low and np.count_nonzero(at_rail := (signal == high) | (signal == low)) > 3:
-        # Three equal samples running: the crest of a wave touches the rail, but does not stay.
-        stays = at_rail[2:] & (signal[2:] == signal[1:-1]) & (signal[2:] == signal[:-2])
-        starts_run = stays & ~np.concatenate([[False], stays[:-1]])
-        clipped = (np.count_nonzero(stays) + 2 * np.count_nonzero(starts_run)) / signal.size
-    ranges.sort()
-    return 0.0, flat, clipped, ranges[len(ranges) // 2], ranges[-1], high - low
+    for row in np.flatnonzero(~ranges.all(axis=1)):
+        edges = np.flatnonzero(np.diff(ranges[row] == 0, prepend=False, append=False))
+        facts[1, row] = (edges[1::2] - edges[::2]).max() * size / sfreq
+    for row in np.flatnonzero(high > low):
+        signal = signals[row]
+        if np.count_nonzero(at_rail := (signal == high[row]) | (signal == low[row])) > 3:
+            # Three equal samples running: the crest of a wave touches the rail, but does not stay.
+            stays = at_rail[2:] & (signal[2:] == signal[1:-1]) & (signal[2:] == signal[:-2])
+            starts_run = stays & ~np.concatenate([[False], stays[:-1]])
+            facts[2, row] = (np.count_nonzero(stays) + 2 * np.count_nonzero(starts_run)) / samples
+    ranges.sort(axis=1)
+    facts[3:] = ranges[:, len(starts) // 2], ranges[:, -1], np.subtract(high, low, dtype=float)
+    return facts

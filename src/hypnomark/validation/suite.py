@@ -1,11 +1,15 @@
 """Run the contract through Great Expectations on one table of facts, and write Data Docs."""
 
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import great_expectations as gx
+import numpy as np
 import pandas as pd
 from great_expectations import expectations as gxe
 from great_expectations.data_context.types.base import (
@@ -14,20 +18,18 @@ from great_expectations.data_context.types.base import (
     ProgressBarsConfig,
 )
 
+from hypnomark.foundation.arrays import Booleans, Floats
 from hypnomark.validation.contract import Rule
 from hypnomark.validation.offline_pages import make_offline
 
 Rows = Sequence[Mapping[str, float]]
+Check = Callable[[str, Rows | Mapping[str, Floats], Sequence[Rule]], Booleans]
+"""A table's name, its rows or columns, and the rules -> (rows, rules): which are broken."""
 
 
-def check_rows(rows: Rows, rules: Sequence[Rule], docs: Path) -> list[list[Rule]]:
-    return check_tables({"epochs": (rows, rules)}, docs)["epochs"]
-
-
-def check_tables(
-    tables: Mapping[str, tuple[Rows, Sequence[Rule]]], docs: Path
-) -> dict[str, list[list[Rule]]]:
-    """The rules that each row of each table breaks. Rows must hold nothing about a person."""
+@contextmanager
+def checking(docs: Path) -> Iterator[Check]:
+    """Data Docs are written when the block ends. Tables must hold nothing about a person."""
     context = gx.get_context(
         project_config=DataContextConfig(
             store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
@@ -47,13 +49,25 @@ def check_tables(
         },
     }
     context.add_data_docs_site("study", site)
-    verdicts = {name: _check(context, name, *table) for name, table in tables.items()}
+    yield partial(_check, context)
     context.build_data_docs()
     make_offline(docs)
-    return verdicts
 
 
-def _check(context: Any, name: str, rows: Rows, rules: Sequence[Rule]) -> list[list[Rule]]:
+def check_tables(
+    tables: Mapping[str, tuple[Rows, Sequence[Rule]]], docs: Path
+) -> dict[str, list[list[Rule]]]:
+    """The rules that each row of each table breaks."""
+    with checking(docs) as check:
+        return {
+            name: [list(compress(rules, row)) for row in check(name, rows, rules)]
+            for name, (rows, rules) in tables.items()
+        }
+
+
+def _check(
+    context: Any, name: str, rows: Rows | Mapping[str, Floats], rules: Sequence[Rule]
+) -> Booleans:
     asset = context.data_sources.add_pandas(name).add_dataframe_asset(name)
     definition = context.validation_definitions.add(
         gx.ValidationDefinition(
@@ -62,17 +76,17 @@ def _check(context: Any, name: str, rows: Rows, rules: Sequence[Rule]) -> list[l
             suite=context.suites.add(_suite(name, rules)),
         )
     )
-    table = pd.DataFrame(list(rows), columns=[rule.fact for rule in rules], dtype=float)
+    table = pd.DataFrame(rows, columns=[rule.fact for rule in rules], dtype=float)
     outcome = definition.run(
         batch_parameters={"dataframe": table}, result_format={"result_format": "COMPLETE"}
     )
-    failing: dict[str, set[int]] = {rule.fact: set() for rule in rules}
+    broken, facts = np.zeros(table.shape, bool), list(table.columns)
     for result in outcome.results:
         fact = result.expectation_config.kwargs.get("column") if result.expectation_config else None
         if fact and not result.success:
             # An expectation that could not run gives no list, and then no row has passed it.
-            failing[fact].update(result.result.get("unexpected_index_list", range(len(rows))))
-    return [[rule for rule in rules if row in failing[rule.fact]] for row in range(len(rows))]
+            broken[result.result.get("unexpected_index_list", slice(None)), facts.index(fact)] = 1
+    return broken
 
 
 def _suite(name: str, rules: Sequence[Rule]) -> gx.ExpectationSuite:
