@@ -58,6 +58,7 @@ train:
   joint_targets: false  # true trains one network for all targets
   night: true  # also one model a night: the networks averaged with linear models of the measures
   max_epochs_per_person: null  # per stage, drawn at random; people weigh equally either way
+  max_epochs_per_stage: 16000  # a larger cohort's networks read a random sample, of 8 a visit or more
   network:
     architecture: row_column  # or reference
     kernel: 3  # of the reference CNN: 3 or 5
@@ -71,6 +72,7 @@ train:
     schedule: cosine  # cosine, step or constant
     batch_size: 32
     passes: 20
+    max_pass_epochs: 2048  # a pass draws up to 16 epochs a person, and up to this many in all
     patience: null  # passes without gain, on a fifth of the training people, before stopping
   search: {}  # values of `network` to choose among inside each fold, as in {dropout: [0, 0.5]}
 

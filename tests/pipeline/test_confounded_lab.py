@@ -13,6 +13,7 @@ from hypnomark.execution.artifacts import Build
 from hypnomark.foundation.study import Study
 from hypnomark.simulation import Cohort
 from hypnomark.steps.dataset import load_cohort
+from hypnomark.training.settings import TrainSettings
 
 NEW = Cohort(8, 2, 99, 1.3, age=True, visits=2, within_only=True)
 
@@ -134,7 +135,7 @@ def test_a_difference_of_reference_or_rate_is_noticed(tmp_path):
     study = new_study(tmp_path / "study")
     study.run("hypnomark", "ingest", tmp_path / "lab", "--labels", tmp_path / "results.csv")
     run_steps(study.folder, "validate", "features")
-    conditions = load_cohort(Build(Study(study.folder))).data.visits.conditions
+    conditions = load_cohort(Build(Study(study.folder)), TrainSettings()).data.visits.conditions
     sizes = {name: sorted(map(own.count, set(own))) for name, own in conditions.items()}
     assert sizes == {"EEG reference": [2, 2], "sampling rate": [1, 3]}
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from hypnomark.evaluation.contrasts import unit_columns
+from hypnomark.evaluation.ridge import decomposed
 from hypnomark.evaluation.significance import p_value
 from hypnomark.foundation.arrays import Floats
 
@@ -57,7 +58,7 @@ def _statistics(cells: Floats, shuffled: Floats) -> Floats:
     cells = cells[:, cells.any(axis=0)]
     if not cells.size:
         return np.zeros((shuffled.shape[1], 1))
-    vectors, sizes, _ = np.linalg.svd(cells, full_matrices=False)
+    vectors, sizes, _ = decomposed(cells)
     power, rows = np.square(sizes), np.count_nonzero(cells.any(axis=1))
     typical = power.sum() / rows
     damped = unit_columns(

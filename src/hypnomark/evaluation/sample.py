@@ -1,8 +1,9 @@
 """The epochs of one stage, whose they are, and what is to be estimated from them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +64,26 @@ class HeldOut:
     """(rows,) the value that those models' training people had on average."""
 
 
+class Rows(Mapping[str, Floats]):
+    """Some epochs of each matrix, copied only when read. A sweep plans dozens of such sets."""
+
+    def __init__(self, matrices: Mapping[str, Floats], epochs: Integers):
+        self._matrices, self._epochs = matrices, epochs
+
+    def __getitem__(self, name: str) -> Floats:
+        return self._matrices[name][self._epochs]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._matrices)
+
+    def __len__(self) -> int:
+        return len(self._matrices)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker is sent these epochs alone."""
+        return dict, (dict(self),)
+
+
 @dataclass(frozen=True)
 class Sample:
     """A visit has one set of labels. A person has one visit or more, and stays in one fold."""
@@ -99,7 +120,7 @@ class Sample:
             return self
         epochs = np.isin(self.visit_of_epoch, visits)
         return Sample(
-            {name: matrix[epochs] for name, matrix in self.matrices.items()},
+            Rows(self.matrices, np.flatnonzero(epochs)),
             renumber(self.visit_of_epoch[epochs]),
             renumber(self.person_of_visit[visits]),
         )

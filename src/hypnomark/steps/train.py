@@ -30,7 +30,7 @@ from hypnomark.training.sweep import Job, run_job
 
 def run(study: Study, params: Params) -> None:
     build = Build(study)
-    cohort = load_cohort(build)
+    cohort = load_cohort(build, params.train)
     questions = questions_of(cohort.data.visits, params.targets)
     targets = [question.target for question in questions.asked]
     settings = (params.contract, params.features, params.train, params.evaluation)
@@ -133,10 +133,9 @@ def _digest(job: Job) -> str:
 
 
 def _stage_counts(data: Dataset) -> dict[str, StageCount]:
-    people = data.person_of_visit[data.visit_of_epoch]
-    by_stage = {stage: people[data.stage_of_epoch == stage] for stage in (*STAGES, UNSCORED)}
-    return {
-        stage: StageCount(people=len(set(owners)), epochs=len(owners))
-        for stage, owners in by_stage.items()
-        if len(owners)
-    }
+    counts = {}
+    for stage in (*STAGES, UNSCORED):
+        if (epochs := np.array([x.epochs.get(stage, 0) for x in data.summaries])).any():
+            people = len(set(data.person_of_visit[epochs > 0]))
+            counts[stage] = StageCount(people=people, epochs=int(epochs.sum()))
+    return counts

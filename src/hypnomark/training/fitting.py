@@ -8,7 +8,7 @@ import numpy as np
 from hypnomark.evaluation.folds import Split, deal, strata
 from hypnomark.evaluation.sample import Sample, Target, balance, mean_by_group
 from hypnomark.features import FeatureSettings, stack
-from hypnomark.features.images import learn_references
+from hypnomark.features.images import fitted_matrices, learn_references
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.training.loop import train
 from hypnomark.training.network import Weights
@@ -96,9 +96,11 @@ def fit(
         return sample.epoch_weights * problem.visits_of(people)[sample.visit_of_epoch]
 
     def training_sets() -> Iterator[TrainingSet]:
+        images, learns = None, fitted_matrices(problem.features.planes(candidate.feature_set))
         for split in splits:
             visits = problem.visits_of(split.train)
-            images = problem.images(candidate.feature_set, split.train)
+            if images is None or learns:
+                images = problem.images(candidate.feature_set, split.train)
             scaler = fit_scaler(images, sample, problem.targets, visits, settings.scaling)
             goals, emphasis, offset, gain, log, shift = _goals(problem, visits)
             learnt.append((scaler, offset, gain, log, shift))

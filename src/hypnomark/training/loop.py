@@ -124,7 +124,7 @@ class _Stack:
         size = max(
             min(np.count_nonzero(x.train), _DRAWS_PER_PERSON * x.train.sum()) for x in training_sets
         )
-        steps = math.ceil(size / settings.batch_size)
+        steps = math.ceil(min(size, settings.max_pass_epochs or size) / settings.batch_size)
         watched = self._fixed_rows([x.watch for x in training_sets], _WATCHED, rng)
         stoppers = self._fixed_rows([x.stop for x in training_sets], _STOPPERS, rng)
         stopping = _Stopping(self.weights | self.buffers, settings.patience)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hypnomark.evaluation.questions import Visits, model_stems
-from hypnomark.evaluation.sample import Sample, Target, renumber
+from hypnomark.evaluation.sample import Rows, Sample, Target, renumber
 from hypnomark.evaluation.settings import EvaluationSettings
 from hypnomark.evaluation.targets import Unlearnable, check_learnable
 from hypnomark.evidence import Skipped
@@ -22,7 +22,7 @@ from hypnomark.validation import Contract
 
 @dataclass(frozen=True)
 class Dataset:
-    """Every usable epoch of the people who have results."""
+    """The usable epochs of the people who have results, or a sample of them."""
 
     matrices: Mapping[str, Floats]
     stage_of_epoch: np.ndarray
@@ -58,7 +58,7 @@ def plan_sweep(
         if not learnable:
             continue
         sample = Sample(
-            {name: matrix[epochs] for name, matrix in data.matrices.items()},
+            Rows(data.matrices, epochs),
             renumber(data.visit_of_epoch[epochs]),
             people,
         )

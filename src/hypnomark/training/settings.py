@@ -24,6 +24,7 @@ class NetworkSettings(Settings):
     schedule: Literal["cosine", "step", "constant"] = "cosine"
     batch_size: int = Field(32, ge=1)
     passes: int = Field(20, ge=1)
+    max_pass_epochs: int | None = Field(None, ge=1)
     patience: int | None = Field(None, ge=1)
 
     @field_validator("architecture")
@@ -62,6 +63,7 @@ class TrainSettings(Settings):
     joint_targets: bool = False
     night: bool = False
     max_epochs_per_person: int | None = Field(None, ge=1)
+    max_epochs_per_stage: int | None = Field(None, ge=1)
     network: NetworkSettings = NetworkSettings()
     search: dict[str, tuple[Any, ...]] = {}
 
