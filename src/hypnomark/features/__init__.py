@@ -57,9 +57,9 @@ def coherence(epochs: ArrayLike, sfreq: float) -> Floats:
         )
     if sfreq < 2 * settings.highest_frequency:
         raise InputError(f"`sfreq` must be at least 90 Hz to cover gamma, but is {sfreq:g}.")
-    if not np.isfinite(signals).all():
-        raise InputError("`epochs` holds NaN or infinite samples. Leave those epochs out.")
     out = np.empty((len(signals), len(BANDS), signals.shape[1], signals.shape[1]), np.float32)
     for index, epoch in enumerate(signals):
+        if not np.isfinite(epoch).all():
+            raise InputError("`epochs` holds NaN or infinite samples. Leave those epochs out.")
         out[index] = list(extract(epoch, sfreq, settings).values())
     return out

@@ -29,25 +29,22 @@ class Analysis:
         """`samples` is (channels, samples). Spectra are computed as far as `bands` reach."""
         self.sfreq, self.lag_seconds = sfreq, lag_seconds
         self.window_size = round(window_seconds * sfreq)
-        self._first = min(self._bins(band)[0] for band in bands)
-        self._last = max(self._bins(band)[1] for band in bands)
+        self._first, self._last = _reach(tuple(bands), self.window_size, sfreq)
         if samples.dtype != np.float32:  # an offset would cost float32 its precision
-            samples = samples - samples.mean(axis=1, keepdims=True)
+            offsets, centred = (
+                samples[:, ::61].mean(axis=1, keepdims=True),
+                np.empty(samples.shape, "f4"),
+            )
+            samples = np.subtract(samples, offsets, out=centred, casting="same_kind")
         self.gain = 1.0
         """What `samples` were divided by, so that products of four fit float32 in any unit."""
         if not 1e-2 < (size := float(np.ptp(samples[:, ::61]))) < 1e5 and size > 0:
             self.gain, samples = size, samples / size
         self.samples: Floats = samples.astype(np.float32, copy=False)
 
-    def _bins(self, band: Band) -> tuple[int, int]:
-        low, high = (edge * self.window_size / self.sfreq for edge in band)
-        return math.ceil(low - _SLACK), min(math.floor(high + _SLACK), self.window_size // 2)
-
     def band_means(self, by_bin: Floats, bands: Sequence[Band]) -> Floats:
         """(bins, ...) -> (bands, ...). A band includes both its edges, as in MNE."""
-        weights = np.zeros((len(bands), len(by_bin)), np.float32)
-        for row, (first, last) in zip(weights, map(self._bins, bands), strict=True):
-            row[first - self._first : last - self._first + 1] = 1 / (last - first + 1)
+        weights = _weights(tuple(bands), self.window_size, self.sfreq, self._first, len(by_bin))
         return (weights @ by_bin.reshape(len(by_bin), -1)).reshape(-1, *by_bin.shape[1:])
 
     @cached_property
@@ -68,8 +65,12 @@ class Analysis:
     @cached_property
     def cross_spectra(self) -> Complex:
         """(bins, channels, channels), in no particular unit."""
-        spectra = self.spectra.reshape(len(self.spectra), -1, len(self.samples))
-        return spectra.transpose(0, 2, 1) @ spectra.conj()
+        taps, channels = multitaper.slepian_taps(self.window_size), len(self.samples)
+        parts = []
+        for spectra in multitaper.tapered_in_parts(self.transformed, taps):
+            rows = spectra.reshape(len(spectra), -1, channels)
+            parts.append(rows.transpose(0, 2, 1) @ rows.conj())
+        return np.concatenate(parts)
 
     @cached_property
     def coherency(self) -> Complex:
@@ -90,6 +91,22 @@ class Analysis:
         """(channels, samples), for a lower rate."""
         size = round(self.samples.shape[1] * sfreq / self.sfreq)
         return idct(self.cosines.astype(np.float64), n=size, norm="ortho")
+
+
+@lru_cache(maxsize=64)
+def _reach(bands: tuple[Band, ...], size: int, sfreq: float) -> tuple[int, int]:
+    """The first bin and the last."""
+    low, high = (edge * size / sfreq for edge in (min(bands)[0], max(x for _, x in bands)))
+    return math.ceil(low - _SLACK), min(math.floor(high + _SLACK), size // 2)
+
+
+@lru_cache(maxsize=32)
+def _weights(bands: tuple[Band, ...], size: int, sfreq: float, start: int, bins: int) -> Floats:
+    weights = np.zeros((len(bands), bins), np.float32)
+    for row, band in zip(weights, bands, strict=True):
+        first, last = _reach((band,), size, sfreq)
+        row[first - start : last - start + 1] = 1 / (last - first + 1)
+    return weights
 
 
 @lru_cache(maxsize=32)

@@ -1,11 +1,13 @@
 """Stack matrices into images in which cell (i, j) always means the pair (i, j)."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from hypnomark.features.settings import Plane, kind_of
-from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.arrays import Floats, Integers
 
 
 def fitted_matrices(planes: Sequence[Plane]) -> list[str]:
@@ -38,8 +40,15 @@ def stack(
 
 def distinct_cells(images: Floats, planes: Sequence[Plane]) -> Floats:
     """(rows, planes, electrodes, electrodes) -> (rows, cells), with each mirrored pair once."""
-    kept = np.ones(images.shape[1:], bool)
+    return images.reshape(len(images), math.prod(images.shape[1:])).take(
+        _distinct(tuple(planes), images.shape[-1]), 1
+    )
+
+
+@lru_cache(maxsize=32)
+def _distinct(planes: tuple[Plane, ...], size: int) -> Integers:
+    kept = np.ones((len(planes), size, size), bool)
     for own, plane in zip(kept, planes, strict=True):
         if plane.lower == plane.upper and getattr(kind_of(plane.lower), "TRIANGLE", False):
             own[:] = np.tri(len(own), dtype=bool)
-    return images[:, kept]
+    return np.flatnonzero(kept)

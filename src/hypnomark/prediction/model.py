@@ -67,7 +67,9 @@ class Model(Marker):
     def is_unfamiliar(self, images: Floats) -> bool:
         if self.inputs.familiarity is None:
             return self.inputs.out_of_range(images)
-        cells = distinct_cells(images.mean(axis=0, keepdims=True), self.planes)
+        cells = distinct_cells(
+            images.mean(axis=0, keepdims=True) if images[1:].size else images, self.planes
+        )
         return self.inputs.familiarity.unfamiliar(cells, len(images))[0]
 
     def predict(self, images: Floats, saliency: tuple[Saliency, ...] | None) -> Prediction:

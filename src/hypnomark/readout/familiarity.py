@@ -46,14 +46,15 @@ class Familiarity:
 
     def distances(self, cells: Floats) -> Floats:
         """(rows, cells) -> (rows,). A missing cell is filled in from the others."""
-        scores, missing = np.nan_to_num((cells - self.mean) * self.scale), np.isnan(cells)
-        for _ in range(10 * bool(missing.any())):
-            shrunk = scores @ self.axes.T * (1 - self.variances[-1] / self.variances[:-1])
-            scores = np.where(missing, shrunk @ self.axes, scores)
-        along = np.square(scores @ self.axes.T)
-        beside = np.maximum(np.square(scores).sum(axis=1) - along.sum(axis=1), 0)
-        squares = (along / self.variances[:-1]).sum(axis=1) + beside / self.variances[-1]
-        return np.sqrt(squares / np.maximum((~missing & (self.scale > 0)).sum(axis=1), 1))
+        scores, count = (cells - self.mean) * self.scale, max(1, np.count_nonzero(self.scale))
+        kept = 1 - self.variances[-1] / self.variances[:-1]
+        if not np.isfinite(scores).all():
+            scores, missing = np.nan_to_num(scores), np.isnan(cells)
+            count = np.maximum((~missing & (self.scale > 0)).sum(axis=1), 1)
+            for _ in range(10):
+                scores = np.where(missing, scores @ self.axes.T * kept @ self.axes, scores)
+        squares = np.vecdot(scores, scores) - np.square(scores @ self.axes.T) @ kept
+        return np.sqrt(np.maximum(squares, 0) / self.variances[-1] / count)
 
     def unfamiliar(self, cells: Floats, epochs: int = 1) -> list[bool]:
         """For (rows, cells), each a mean of so many epochs."""
