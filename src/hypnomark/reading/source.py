@@ -7,19 +7,47 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path, PureWindowsPath
-from typing import BinaryIO, Protocol
+from typing import Any, BinaryIO, Protocol
 
 from hypnomark.errors import HypnomarkError, InputError
 from hypnomark.reading import limits
 from hypnomark.reading.electrodes import ELECTRODES
 
 
+class Spooled(Protocol):
+    """Bytes that are not kept in memory."""
+
+    def __len__(self) -> int: ...
+    def read(self, offset: int, size: int) -> memoryview: ...
+
+
+class _SpoolReader(io.RawIOBase):
+    def __init__(self, content: Spooled):
+        self._content, self._at = content, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._at = offset + (0, self._at, len(self._content))[whence]
+        return self._at
+
+    def readinto(self, buffer: Any) -> int:
+        found = self._content.read(self._at, len(buffer))
+        buffer[: len(found)] = found
+        self._at += len(found)
+        return len(found)
+
+
 @dataclass(frozen=True)
 class Upload:
-    """A file held in memory, so that its plaintext never reaches the disk."""
+    """A file whose plaintext never reaches the disk."""
 
     name: str
-    content: bytes = field(repr=False)
+    content: bytes | Spooled = field(repr=False)
     companions: tuple["Upload", ...] = ()
     """What would lie in its folder: the .eeg of a .vhdr, the .fdt of a .set."""
 
@@ -94,7 +122,9 @@ class ReadOptions:
 
 def open_source(source: Source) -> BinaryIO:
     if not isinstance(source, Path):
-        return io.BytesIO(source.content)
+        if isinstance(source.content, bytes | bytearray | memoryview):
+            return io.BytesIO(source.content)
+        return io.BufferedReader(_SpoolReader(source.content))
     try:
         if source.exists() and not source.is_file():
             raise InputError(f"{source}: this is not a file. Name a single file.")
@@ -114,7 +144,9 @@ def read_at(source: Source, offset: int, size: int) -> bytes | memoryview:
     if isinstance(source, Remote) and offset + size <= HEAD_BYTES:
         return source.head[offset : offset + size]
     if not isinstance(source, Path):
-        return memoryview(source.content)[offset : offset + size]
+        if isinstance(source.content, bytes | bytearray | memoryview):
+            return memoryview(source.content)[offset : offset + size]
+        return source.content.read(offset, size)
     with open_source(source) as stream:
         stream.seek(offset)
         return stream.read(size)

@@ -82,7 +82,7 @@ class Ticket:
     size: int = 0
 
     def grow(self, size: int) -> None:
-        """Uploads stay in memory, and all together may fill twice the limit for one."""
+        """All uploads together may fill twice the limit for one."""
         self.size += size
         self.admission.held += size
         if self.size > self.admission.limits.upload_bytes:

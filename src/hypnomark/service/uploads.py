@@ -1,4 +1,4 @@
-"""Read a multipart form into memory. The frameworks' own parsers spool files to disk."""
+"""Read a multipart form. The frameworks' own parsers would put files on disk in the clear."""
 
 import io
 from dataclasses import dataclass, field, replace
@@ -17,8 +17,10 @@ from hypnomark.reading.scoring.pairing import named_as_scoring
 from hypnomark.reading.source import Upload
 from hypnomark.reading.survey import is_part
 from hypnomark.service.limits import Refused, Ticket
+from hypnomark.service.spool import Spool
 
 _MAX_PARTS = 2000
+_MAX_HELD_BYTES = 16 << 20
 _MAX_FIELD_BYTES = 16_384
 _HOW = "Send it as multipart/form-data, as in `curl -F file=@night.edf`."
 
@@ -79,6 +81,9 @@ async def read_form(request: Request, ticket: Ticket) -> Form:
             parts.parser.write(chunk)
     except FormParserError:
         raise Refused(400, f"The form is malformed. {_HOW}") from None
+    except OSError as error:
+        cause = f"The server cannot hold the upload ({error.strerror})."
+        raise Refused(503, f"{cause} Give it a temporary folder with room, in TMPDIR.") from None
     if not parts.ended:
         raise Refused(400, "The upload was cut short. Send it again.")
     return parts.form
@@ -88,6 +93,7 @@ class _Parts:
     def __init__(self, boundary: bytes):
         self.form, self.count, self.ended = Form(), 0, False
         self._header, self._disposition, self._content = bytearray(), b"", io.BytesIO()
+        self._spool: Spool | None = None
         self.parser = MultipartParser(
             boundary,
             {
@@ -112,19 +118,24 @@ class _Parts:
         self._header.clear()
 
     def _data(self, data: bytes, start: int, end: int) -> None:
-        self._content.write(memoryview(data)[start:end])
+        if self._spool is None and self._content.tell() > _MAX_HELD_BYTES:
+            self._spool = Spool()
+            self._spool.write(self._content.getvalue())
+            self._content = io.BytesIO()
+        (self._content if self._spool is None else self._spool).write(memoryview(data)[start:end])
 
     def _part_end(self) -> None:
         parameters = parse_options_header(self._disposition)[1]
         name = parameters.get(b"name", b"").decode(errors="replace")
         content, self._content, self._disposition = self._content.getvalue(), io.BytesIO(), b""
+        spool, self._spool = self._spool, None
         self.count += 1
         if self.count > _MAX_PARTS:
             raise Refused(413, f"The form has over {_MAX_PARTS} parts. Send the night as one file.")
         if file_name := parameters.get(b"filename"):
             base = PureWindowsPath(file_name.decode(errors="replace")).name[-200:]
-            self.form.files.setdefault(name, []).append(Upload(base or "upload", content))
-        elif len(content) > _MAX_FIELD_BYTES:
+            self.form.files.setdefault(name, []).append(Upload(base or "upload", spool or content))
+        elif len(spool or content) > _MAX_FIELD_BYTES:
             raise Refused(400, f"`{name[:40]}` is too long for text, and has no file name. {_HOW}")
         elif text := content.decode(errors="replace").strip():
             self.form.texts.setdefault(name, []).append(text)

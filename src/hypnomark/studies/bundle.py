@@ -31,9 +31,9 @@ _LEFT_OUT = (
     "params.py",
 )  # fmt: skip
 _REQUIRED = (
-    "bentoml", "charset-normalizer", "defusedxml", "edfio", "fastapi", "h5py", "httptools", "mne",
-    "numpy", "onnxruntime", "openpyxl", "prometheus-client", "pydantic", "python-multipart",
-    "pywavelets", "scipy", "threadpoolctl", "uvicorn", "xlrd",
+    "bentoml", "charset-normalizer", "cryptography", "defusedxml", "edfio", "fastapi", "h5py",
+    "httptools", "mne", "numpy", "onnxruntime", "openpyxl", "prometheus-client", "pydantic",
+    "python-multipart", "pywavelets", "scipy", "threadpoolctl", "uvicorn", "xlrd",
 )  # fmt: skip
 
 
