@@ -72,6 +72,7 @@ def step(name: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")
 
     from hypnomark.execution.links import finish_released_pipeline, link_installation
     from hypnomark.execution.lock import exclusive
+    from hypnomark.execution.memory import importing
     from hypnomark.execution.workspace import require_current
     from hypnomark.params import load_params
 
@@ -82,11 +83,13 @@ def step(name: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")
     params = load_params(study.params)
     if name not in (modules := modules_of(params.pipeline)):
         raise InputError(f"A {params.pipeline} study has no `{name}` stage. Run `dvc repro`.")
+    with importing():
+        module = import_module(modules[name])
     if name not in ("validate", "features"):  # Those hold nights, which must be freed promptly.
-        gc.set_threshold(50_000)  # The others spend a fifth of their start on needless collections.
+        gc.set_threshold(50_000)
     with exclusive(study):
         require_current(study)
-        import_module(modules[name]).run(study, params)
+        module.run(study, params)
     if name == STEPS[-1]:
         finish_released_pipeline(study)
 

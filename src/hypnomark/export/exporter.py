@@ -1,10 +1,11 @@
 """Write a trained model as ONNX, and refuse it unless ONNX Runtime agrees with torch.
 
-Tracing costs seconds and a sweep has dozens of models of one shape, so each shape is traced once
+A sweep has dozens of models of one shape, so each shape is traced once
 and its graph is filled with each model's weights.
 """
 
-import logging
+import copy
+import io
 import warnings
 
 import numpy as np
@@ -75,24 +76,23 @@ def require_close(name: str, errors: Floats) -> None:
 
 
 def _trace(module: nn.Module, shape: tuple[int, ...], output: str) -> onnx.ModelProto:
-    logging.getLogger("torch.onnx").setLevel(logging.ERROR)  # it misses torchvision
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
-        warnings.filterwarnings("ignore", "The tensor attributes .*lstm")  # its own cached list
-        program = torch.onnx.export(
+    """With the TorchScript exporter: the newer one takes forty times as long."""
+    module, content = copy.deepcopy(module), io.BytesIO()
+    generator = torch.Generator().manual_seed(0)
+    for tensor in module.state_dict().values():  # Equal weights would be stored as one.
+        if tensor.is_floating_point():
+            tensor.uniform_(0.1, 0.2, generator=generator)
+    with warnings.catch_warnings(action="ignore"):
+        torch.onnx.export(
             module,
             (torch.zeros(2, *shape),),
+            content,  # type: ignore[arg-type]
             input_names=["images"],
             output_names=[output],
-            dynamic_shapes=({0: torch.export.Dim("epochs")},),
-            # The optimiser would fold and rename weights. ONNX Runtime optimises on loading.
-            optimize=False,
+            dynamic_axes={"images": {0: "epochs"}, output: {0: "epochs"}},
+            # It would fold and rename weights. ONNX Runtime optimises on loading.
+            do_constant_folding=False,
             opset_version=20,
-            verbose=False,
+            dynamo=False,
         )
-    assert program is not None
-    graph = program.model_proto
-    # The exporter's notes hold stack traces, and so this machine's paths.
-    body = graph.graph
-    for part in (body, *body.node, *body.input, *body.output, *body.value_info, *body.initializer):
-        del part.metadata_props[:]
-    return graph
+    return onnx.load_from_string(content.getvalue())

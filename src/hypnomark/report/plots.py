@@ -1,10 +1,11 @@
-"""Figures as PNG data URLs."""
+"""Figures as SVG data URLs."""
 
 import base64
 import io
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -45,11 +46,16 @@ def panels(count: int, height: float = 2.9) -> tuple[Figure, Sequence[Axes]]:
 def finished(figure: Figure) -> str:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
-        axes.locator_params(axis="y", nbins=5)
-        axes.title.set_fontsize(10)
-    png = io.BytesIO()
-    figure.savefig(png, format="png", metadata={"Software": None})
-    return data_url(png.getvalue())
+        axes.locator_params(axis="y", nbins=4)
+        # Left to itself, matplotlib spends half its time on measuring where these should go.
+        axes.set_title(axes.get_title(), fontsize=10, y=1, parse_math=False)
+        axes.xaxis.set_label_coords(0.5, -0.4 / figure.get_figheight())
+        axes.yaxis.set_label_coords(-0.17, 0.5)
+    svg = io.BytesIO()
+    # Text stays text, to be edited, and the same figure gives the same bytes.
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "hypnomark"}):
+        figure.savefig(svg, format="svg", metadata={"Creator": None, "Date": None})
+    return data_url(svg.getvalue(), "svg+xml")
 
 
 def model_figure(section: ModelSection) -> str:

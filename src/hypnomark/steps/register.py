@@ -5,7 +5,6 @@ import os
 from dataclasses import replace
 
 from hypnomark.execution.artifacts import Receipt
-from hypnomark.execution.confirmation import confirm
 from hypnomark.execution.versioning import data_hash, git_commit, in_experiment
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import progress, say
@@ -41,9 +40,11 @@ def run(study: Study, params: AnyParams) -> None:
     notices = [model.warning for model in registered if model.warning]
     notices += retire_the_rest(registry, folders)
     newest = {model.name: model.version for model in registered}
-    confirmed = (
-        {} if isinstance(params, StagingParams) else confirm(study, params, registry, [*newest])
-    )
+    confirmed = {}
+    if not isinstance(params, StagingParams) and any(number > 1 for number in newest.values()):
+        from hypnomark.execution.confirmation import confirm
+
+        confirmed = confirm(study, params, registry, [*newest])
     for version in registry.versions():
         if version.name in newest and (version.aliases or version.number == newest[version.name]):
             scores = confirmed.get(version.name)
