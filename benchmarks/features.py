@@ -1,5 +1,7 @@
 """Each feature beside an independent implementation, on a real epoch and one thread."""
 
+import os
+import subprocess
 import sys
 from functools import partial
 from pathlib import Path
@@ -20,6 +22,27 @@ from references import REFERENCES, largest_difference
 
 BATCH = 5
 """Calls in a row, as the features stage makes them."""
+_ONE_CORE = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+_SCRIPT = """
+import os, sys, time
+import mne, numpy as np
+from hypnomark.features import coherence
+sys.path.append("../tests")
+from references import connectivity
+
+files = [f"{os.environ['HYPNOMARK_TEST_DATA']}/arithmetic/Subject{k:02}_1.edf" for k in range(12)]
+epochs = np.stack([mne.io.read_raw_edf(x, verbose="error").get_data()[:19, :15000] for x in files])
+times = []
+for _ in range(10):
+    start = time.perf_counter()
+    coherence(epochs, 500)
+    middle = time.perf_counter()
+    [connectivity(epoch, 500, "coh") for epoch in epochs]
+    times.append((middle - start, time.perf_counter() - middle))
+ours, theirs = np.median(times[1:], axis=0) / 12 * 1000
+print(f"A plain script: {ours:.1f} ms an epoch beside {theirs:.0f}, or {theirs / ours:.0f} times.")
+print(f"Its first call takes {times[0][0] / 12 * 1000:.1f} ms an epoch.")
+"""
 
 
 def main() -> None:
@@ -36,6 +59,11 @@ def main() -> None:
         rows.append((f"`{kind}`", f"{mine:.1f}", name, f"{theirs:.0f}", *ratios, f"{error:.0e}"))
     print_table(
         ["Feature", "ms", "Beside", "ms", "Times faster", "FFTs", "Largest difference"], rows
+    )
+    print(
+        subprocess.check_output(
+            [sys.executable, "-c", _SCRIPT], cwd=Path(__file__).parent, env=_ONE_CORE, text=True
+        )
     )
 
 

@@ -1,13 +1,17 @@
-"""Run a sweep under the code of release 0.1.0, taken from git."""
+"""Run the code of release 0.1.0, taken from git."""
 
+import compileall
 import os
 import pickle
 import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 COMMIT = "545fe25"
 _SWEEP = """
@@ -20,9 +24,9 @@ pickle.dump({r.target for r in recipes if r.evidence.validated}, sys.stdout.buff
 """
 
 
-def validated_targets(data: Any) -> set[str]:
-    """Those that the release's default sweep validates in any stage."""
-    arrays = (data.matrices, data.stage_of_epoch, data.visit_of_epoch, data.person_of_visit)
+@contextmanager
+def release() -> Iterator[Path]:
+    """Its files. Meanwhile, every Python that is started runs its code."""
     with tempfile.TemporaryDirectory() as scratch:
         archive = Path(scratch) / "release.tar"
         subprocess.run(
@@ -30,10 +34,18 @@ def validated_targets(data: Any) -> set[str]:
         )
         with tarfile.open(archive) as files:
             files.extractall(scratch, filter="data")
+        compileall.compile_dir(Path(scratch) / "src", quiet=1)
+        with patch.dict(os.environ, PYTHONPATH=str(Path(scratch) / "src")):
+            yield Path(scratch)
+
+
+def validated_targets(data: Any) -> set[str]:
+    """Those that the release's default sweep validates in any stage."""
+    arrays = (data.matrices, data.stage_of_epoch, data.visit_of_epoch, data.person_of_visit)
+    with release() as folder:
         found = subprocess.check_output(
             [sys.executable, "-c", _SWEEP],
             input=pickle.dumps((*arrays, [row.values for row in data.visits.rows])),
-            cwd=Path(scratch) / "benchmarks",
-            env=os.environ | {"PYTHONPATH": str(Path(scratch) / "src")},
+            cwd=folder / "benchmarks",
         )
     return pickle.loads(found)

@@ -7,7 +7,7 @@ from datetime import datetime
 
 import numpy as np
 
-from hypnomark.errors import InputError
+from hypnomark.errors import InputError, Note
 from hypnomark.foundation.arrays import Floats
 from hypnomark.reading import limits
 from hypnomark.reading.electrodes import assign_electrodes, parse_label, reference_named
@@ -52,7 +52,7 @@ def to_recording(name: str, contents: Contents, options: ReadOptions) -> Recordi
         Span(e.onset, e.seconds) for e in contents.annotations if e.seconds and _BAD.match(e.text)
     ]
     if bad:
-        notes.append("It marks bad stretches, and the epochs that touch one are not used.")
+        notes.append(Note("It marks bad stretches, and the epochs that touch one are not used."))
     channels = tuple(
         Channel(
             label, float(contents.sfreqs[index]), *((d.site, d.reference or common) if d else ())

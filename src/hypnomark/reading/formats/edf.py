@@ -7,7 +7,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from hypnomark.errors import InputError
+from hypnomark.errors import InputError, Note
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.reading import limits
 from hypnomark.reading.formats.contents import Contents
@@ -51,7 +51,9 @@ def read(source: Source, options: ReadOptions) -> Contents:
 
     notes = list(header.notes)
     if len(spans) > 1:
-        notes.append(f"It has {len(spans) - 1} gap{'s' * (len(spans) > 2)}. No epoch spans one.")
+        notes.append(
+            Note(f"It has {len(spans) - 1} gap{'s' * (len(spans) > 2)}. No epoch spans one.")
+        )
     return Contents(
         labels=[signal.label for signal in signals],
         sfreqs=[round(signal.samples / header.record_seconds, 9) for signal in signals],
@@ -123,7 +125,7 @@ def _samples(
     if header.record_bytes <= _WHOLE_RECORD_BYTES:
         data = read_at(source, start, count * header.record_bytes)
         block = np.frombuffer(data, np.uint8).reshape(count, header.record_bytes)
-    out = []
+    out: list[Floats] = []
     for signal in signals:
         size = signal.samples * width
         low, high = (
