@@ -28,6 +28,12 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(names[:-1]) + " and " * (len(names) > 1) + "".join(names[-1:])
 
 
+def level_names(recipe: AnyRecipe) -> dict[str, str]:
+    return (
+        {x: x for x in recipe.classes} if isinstance(recipe, StagerRecipe) else recipe.level_names
+    )
+
+
 def _chance(name: str, value: float) -> str:
     return f"{name} < 0.001" if value < 0.001 else f"{name} = {value:.3f}"
 
@@ -147,7 +153,7 @@ def explained(recipe: AnyRecipe) -> list[str]:
 
 
 def _purpose(recipe: AnyRecipe) -> list[str]:
-    classes = ", ".join(recipe.classes)
+    classes = ", ".join(level_names(recipe).values())
     if not isinstance(recipe, StagerRecipe) and recipe.edges:
         edges = listed([f"{edge:.4g}" for edge in recipe.edges])
         classes += f", divided at {edges} {recipe.unit or ''}".rstrip()

@@ -30,3 +30,7 @@ def suggest(word: str, allowed: Iterable[str]) -> str:
     if nearest := get_close_matches(word.casefold(), spellings, n=1):
         return f"Did you mean `{spellings[nearest[0]]}`?"
     return f"Choose from: {', '.join(spellings.values())}."
+
+
+class Note(str):
+    """A warning that says what was done, and puts no answer in doubt."""

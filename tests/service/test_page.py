@@ -65,6 +65,8 @@ def test_a_file_s_name_stays_text_in_the_page_and_in_csv(page, newcomer):
     page.get_by_role("button", name="Estimate").click()
     expect(page.locator("#status")).to_have_text(f"Results for {HOSTILE}")
     expect(page.locator(".warnings")).to_contain_text("stage is unknown")
+    expect(page.locator(".warnings")).to_contain_text("Give `stage` or")
+    expect(page.locator("article")).to_have_count(1)
     rows = list(csv.DictReader(downloaded(page, "CSV").read_text("utf-8-sig").splitlines()))
     assert [(row["file"], row["stage"]) for row in rows] == [
         (f"'{HOSTILE}", s) for s in ("N2", "N3")

@@ -21,7 +21,7 @@ from hypnomark.cli.options import (
 from hypnomark.cli.staging import Night
 
 if TYPE_CHECKING:
-    from hypnomark.studies.night_measures import NightMeasures
+    from hypnomark.prediction.night_measures import NightMeasures
 
 
 def measure(
@@ -36,12 +36,12 @@ def measure(
     stage_times: StageTimes = None,
 ) -> None:
     """Measure a night's spindles, slow waves, spectra and architecture. It needs no study."""
+    from hypnomark.prediction.night_measures import measures_of
     from hypnomark.prediction.stagers import with_stages
     from hypnomark.reading import read_recording
     from hypnomark.reading.folders import stage_of_folder
     from hypnomark.reading.scoring.align import in_stage
     from hypnomark.reading.stages import parse_stage
-    from hypnomark.studies.night_measures import measures_of
 
     recording = read_recording(
         file, read_options(sfreq, channels, unit, stage_codes, stage_times)[1], hypnogram
@@ -49,7 +49,7 @@ def measure(
     if stage and recording.hypnogram:
         tell("Warning: It has a scoring of its own, so --stage is not used.")
     recording = in_stage(recording, parse_stage(stage) if stage else stage_of_folder(file))
-    found = measures_of(with_stages(recording, None))
+    found, _ = measures_of(with_stages(recording, None))
     for warning in found.warnings:
         tell(f"Warning: {warning}")
     if as_json:

@@ -57,7 +57,8 @@ def predict(
     """Estimate the targets from a recording."""
     from hypnomark.prediction import Predictor
 
-    answer = Predictor(alias=alias).predict(
+    predictor = Predictor(alias=alias)
+    answer = predictor.predict(
         files,
         target=target,
         stage=stage,
@@ -72,17 +73,18 @@ def predict(
         baseline_hypnogram=baseline_hypnogram,
     )
     for warning in answer.warnings:
-        tell(f"Warning: {warning}")
+        tell(f"{'Note' if warning in answer.notes else 'Warning'}: {warning}")
     if as_json:
         print_json(answer.model_dump(mode="json"))
         return
-    rows = [_row(prediction) for prediction in answer.predictions]
+    names = {model.name: model.level_names for model in predictor.models()}
+    rows = [_row(p, names[p.model.name]) for p in answer.predictions]
     header = [name for name in rows[0] if any(row[name] != "-" for row in rows)]
     print_table(header, [[row[name] for name in header] for row in rows])
     typer.echo(answer.notice)
 
 
-def _row(p: "Prediction") -> dict[str, str]:
+def _row(p: "Prediction", levels: dict[str, str]) -> dict[str, str]:
     def amount(value: float | None, interval: tuple[float, float] | None, sign: str = "") -> str:
         text = "-" if value is None else f"{value:{sign}.4g} {p.unit or ''}".rstrip()
         return text + (f" ({interval[0]:{sign}.4g} to {interval[1]:{sign}.4g})" if interval else "")
@@ -98,9 +100,9 @@ def _row(p: "Prediction") -> dict[str, str]:
         "row": p.participant or str(p.row or "-"),
         "target": p.target,
         "stage": "-" if p.row else p.stage,
-        "level": f"{p.label} ({p.probabilities[p.label]:.0%})",
+        "level": f"{levels[p.label]} ({p.probabilities[p.label]:.0%})",
         "value (90% interval)": amount(p.value, p.interval),
-        "baseline": p.change.baseline_label if p.change else "-",
+        "baseline": levels[p.change.baseline_label] if p.change else "-",
         "change (90% interval)": change or "-",
         "epochs": "-" if p.row else str(p.epochs),
         "model": f"{p.model.name} v{p.model.version}, {trust}",

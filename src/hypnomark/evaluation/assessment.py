@@ -11,7 +11,14 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from hypnomark.evaluation import calibration, metrics, significance
-from hypnomark.evaluation.sample import HeldOut, Sample, Target, balance, equal_shares
+from hypnomark.evaluation.sample import (
+    HeldOut,
+    Sample,
+    Target,
+    balance,
+    equal_shares,
+    mean_by_group,
+)
 from hypnomark.evidence import Evidence, LevelEvidence, LevelScores, ValueEvidence, ValueScores
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.readout.answer import Readout
@@ -148,8 +155,18 @@ def assess(
         detection_limit=target.detection_limit,
         prevalence=calibration.prevalence(target, weights).tolist(),
         calibration=calibration.calibrate(held_out, sample, target, rng),
+        cohort_range=_range(target, sample),
     )
     return Assessment(evidence, readout, answers)
+
+
+def _range(target: Target, sample: Sample) -> tuple[float, float] | None:
+    """The lowest and highest value would each be one person's result."""
+    if target.values is None or sample.n_people < 6:
+        return None
+    values = np.sort(mean_by_group(target.values, sample.person_of_visit))
+    count = max(3, len(values) // 10)
+    return float(f"{values[:count].mean():.3g}"), float(f"{values[-count:].mean():.3g}")
 
 
 def _dummy(held_out: HeldOut, sample: Sample, target: Target) -> Answers:

@@ -6,6 +6,7 @@ from pydantic import ConfigDict, computed_field
 
 from hypnomark.evidence import Effect, Evidence, Outcome
 from hypnomark.foundation.schema import Record
+from hypnomark.prediction.night_measures import NightMeasures
 from hypnomark.recipe import NOTICE
 from hypnomark.saliency import Saliency
 from hypnomark.staging import files
@@ -75,10 +76,27 @@ class Prediction(Described):
     """If a baseline was given."""
 
 
+class Sleep(Described):
+    """The night that the answers come from."""
+
+    stages: tuple[str, ...]
+    measures: NightMeasures
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def plot(self) -> str:
+        """An SVG picture."""
+        return files.as_svg(self.stages)
+
+
 class Answer(Described):
     predictions: tuple[Prediction, ...]
     warnings: tuple[str, ...]
     notice: str = NOTICE
+    notes: tuple[str, ...] = ()
+    """Those of the `warnings` that say what was done, and put no answer in doubt."""
+    sleep: Sleep | None = None
+    """On request, for one recording with several stages."""
 
 
 class HypnogramAnswer(Described):
@@ -119,6 +137,10 @@ class ModelInfo(ModelUsed):
     classes: tuple[str, ...]
     edges: tuple[float, ...] | None = None
     """The cut points between a number's classes."""
+    level_names: dict[str, str] = {}
+    """Class -> its name for people, such as `middle third` for `normal`."""
+    cohort_range: tuple[float, float] | None = None
+    """The means of the training cohort's lowest and highest tenth."""
     electrodes: tuple[str, ...]
     summary: str
     """The evidence in plain words."""

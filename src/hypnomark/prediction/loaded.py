@@ -71,7 +71,10 @@ class Loaded(Generic[R]):
         cautions = card.cautions(recipe) if recipe.evidence.validated else []
         return ModelInfo(
             **self.used.model_dump(),
-            **recipe.model_dump(include={"kind", "target", "stage", "unit", "classes", "edges"}),
+            **recipe.model_dump(
+                include={"kind", "target", "stage", "unit", "classes", "edges", "cohort_range"}
+            ),
+            level_names=card.level_names(recipe),
             electrodes=recipe.contract.electrodes if isinstance(recipe, Recipe) else (),
             summary=" ".join([card.verdict(recipe), *cautions, *card.explained(recipe)]),
             evidence=recipe.evidence,

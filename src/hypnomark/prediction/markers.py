@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from hypnomark.errors import InputError, NoModelError
+from hypnomark.errors import InputError, NoModelError, Note
 from hypnomark.prediction.answers import Prediction
 from hypnomark.prediction.loading import Request, load_recordings
 from hypnomark.prediction.measuring import measure_recordings, names_of
@@ -25,6 +25,7 @@ def answer_markers(
     warnings: list[str],
     saliency: bool,
     checkpoint: Callable[[], None],
+    loaded: Callable[[Sequence[Recording]], None] = lambda _: None,
 ) -> list[Prediction]:
     def staged(recording: Recording) -> Recording:
         read = (x.night.stages if x.night else [x.stage] for x in (m.recipe for m in models))
@@ -39,6 +40,7 @@ def answer_markers(
     for group in groups.values():
         try:
             recordings = load_recordings(request, group[0].recipe, staged)
+            loaded(recordings)
             answered |= _answer(
                 recordings, request.stage, group, models, warnings, saliency, checkpoint
             )
@@ -120,7 +122,7 @@ def _able(
     for night in nights:
         by_reason[night.shortfall(epochs)].append(night)
     able = by_reason.pop(None, [])
-    return able, [f"No answer from {listed(own)}. {why}" for why, own in by_reason.items()]
+    return able, [Note(f"No answer from {listed(own)}. {why}") for why, own in by_reason.items()]
 
 
 def _stage_warnings(own: str, read: frozenset[str]) -> list[str]:

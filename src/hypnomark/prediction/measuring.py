@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hypnomark.errors import InputError
+from hypnomark.errors import InputError, Note
 from hypnomark.features import COVARIANCE
 from hypnomark.foundation.arrays import Floats
 from hypnomark.night.summary import Summariser, Summary
@@ -16,6 +16,8 @@ from hypnomark.reading.recording import Recording
 from hypnomark.reading.stages import UNSCORED
 from hypnomark.recipe import Recipe
 from hypnomark.validation import admit, measure, worst_electrode
+
+_USUAL_LOSS = 0.2
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,10 @@ def measure_recordings(
         )
         raise InputError(f"{names_of(recordings)}: no epoch is usable. {causes}")
     total = len(measured.rows) + failures.total()
-    measured.warnings += [f"{n} of {total} epochs set aside: {f[0]}." for f, n in failures.items()]
+    kind = Note if failures.total() <= _USUAL_LOSS * total else str
+    measured.warnings += [
+        kind(f"{n} of {total} epochs set aside: {f[0]}.") for f, n in failures.items()
+    ]
     return measured
 
 

@@ -6,18 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hypnomark.errors import InputError
-from hypnomark.prediction.answers import Answer, HypnogramAnswer, ModelInfo, Prediction
+from hypnomark.errors import InputError, Note
+from hypnomark.prediction.answers import Answer, HypnogramAnswer, ModelInfo, Prediction, Sleep
 from hypnomark.prediction.change import with_changes
 from hypnomark.prediction.loading import Request, read_any
 from hypnomark.prediction.markers import answer_markers, of_stage
 from hypnomark.prediction.model import Marker
 from hypnomark.prediction.model_store import Bundled, ModelStore
+from hypnomark.prediction.night_measures import measures_of
 from hypnomark.prediction.selection import models_for
 from hypnomark.prediction.stagers import hypnogram_of
 from hypnomark.prediction.tables import TableModel, answer_table
 from hypnomark.prediction.trust import trust_warnings
 from hypnomark.reading import kind_of, read_recording
+from hypnomark.reading.recording import Recording
 from hypnomark.reading.source import ReadOptions, Upload
 from hypnomark.reading.stages import NIGHT, POOLED, UNSCORED, parse_stage
 from hypnomark.registry import CHAMPION, Registry
@@ -81,6 +83,7 @@ class Predictor:
         stage_codes: str | None = None,
         stage_times: str | None = None,
         saliency: bool = False,
+        sleep: bool = False,
         baseline: Any = None,
         baseline_hypnogram: str | Path | Upload | None = None,
         options: ReadOptions | None = None,
@@ -92,6 +95,7 @@ class Predictor:
         For a screening model it is a table, and each row gets an answer.
         `stage` is the stage of a recording without a hypnogram, and picks one from a scored night.
         `baseline` is an earlier recording of the same person, and adds each answer's `change`.
+        `sleep` adds the night's stages and measures.
         `checkpoint` is called before each epoch, and may raise to end the work.
         """
         request = Request(
@@ -102,7 +106,10 @@ class Predictor:
         )
         chosen, warnings = models_for(self.store, self._targets(target)), list[str]()
         recipes = {model.name: model.recipe for model in chosen}
-        predictions = self._answer(request, chosen, stage, warnings, saliency, checkpoint)
+        read: list[Sequence[Recording]] = []
+        predictions = self._answer(
+            request, chosen, stage, warnings, saliency, checkpoint, read.append
+        )
         if baseline is not None:
             earlier = replace(
                 request, sources=_paths(baseline), hypnogram=_path(baseline_hypnogram)
@@ -117,7 +124,13 @@ class Predictor:
             instead = "an earlier one answers" if name in self.store.models else "it is left out"
             warnings.append(f"The chosen version of {name} cannot be loaded, so {instead}.")
         warnings += trust_warnings(predictions, recipes)
-        return Answer(predictions=tuple(predictions), warnings=tuple(dict.fromkeys(warnings)))
+        said = tuple(dict.fromkeys(warnings))
+        return Answer(
+            predictions=tuple(predictions),
+            warnings=said,
+            notes=tuple(warning for warning in said if isinstance(warning, Note)),
+            sleep=_sleep(read[0], checkpoint) if sleep and read else None,
+        )
 
     def _answer(
         self,
@@ -127,6 +140,7 @@ class Predictor:
         warnings: list[str],
         saliency: bool,
         checkpoint: Callable[[], None],
+        loaded: Callable[[Sequence[Recording]], None] = lambda _: None,
     ) -> list[Prediction]:
         markers = [model for model in models if isinstance(model, Marker)]
         tables = [model for model in models if isinstance(model, TableModel)]
@@ -136,7 +150,7 @@ class Predictor:
             return answer_table(request.sources, tables, warnings)
         markers = of_stage(markers, stage) if stage in _OF_MODELS else markers
         stager = self.store.best_stager()
-        return answer_markers(request, markers, stager, warnings, saliency, checkpoint)
+        return answer_markers(request, markers, stager, warnings, saliency, checkpoint, loaded)
 
     def hypnogram(
         self,
@@ -177,6 +191,16 @@ class Predictor:
         served = {model.recipe.target for model in self.store.models.values()}
         given = [target] if isinstance(target, str) else target or ()
         return [name for text in given for name in ([text] if text in served else _words(text))]
+
+
+def _sleep(recordings: Sequence[Recording], checkpoint: Callable[[], None]) -> Sleep | None:
+    scoring = recordings[0].hypnogram
+    if recordings[1:] or not scoring or len(set(scoring.stages)) < 2:
+        return None
+    try:
+        return Sleep(stages=scoring.stages, measures=measures_of(recordings[0], checkpoint)[0])
+    except InputError:
+        return None  # The answers stand without it.
 
 
 def _options(

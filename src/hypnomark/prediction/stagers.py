@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import softmax
 
-from hypnomark.errors import InputError
+from hypnomark.errors import InputError, Note
 from hypnomark.foundation.onnx_runtime import load_function
 from hypnomark.prediction.answers import HypnogramAnswer
 from hypnomark.prediction.loaded import Loaded
@@ -122,7 +122,7 @@ def with_stages(
         staged, used = _stage(recording, stager, None, checkpoint)
     except InputError:
         return recording  # The contract says what is wrong with it.
-    note = (
+    note = Note(
         f"Its stages are automatic, from {used.name if used else 'the default stager'}. Epochs "
         f"whose stage is under {SURE:.0%} sure are left out. To overrule it, give a hypnogram."
     )

@@ -52,6 +52,19 @@ class Readout(Record):
     """Of each class in the cohort. Format 1 takes them to be equal."""
     calibration: tuple[Calibration, ...]
     """By rising number of epochs, starting at one."""
+    cohort_range: tuple[float, float] | None = None
+    """The means of the cohort's lowest and highest tenth, of three people or more each."""
+
+    @property
+    def level_names(self) -> dict[str, str]:
+        """Class -> what people read. A cohort's middle third is not what a clinic calls normal."""
+        if not self.edges:
+            return {name: name for name in self.classes}
+        low, high = (f"{edge:.4g}" for edge in (self.edges[0], self.edges[-1]))
+        names = [f"below {low}", *[f"{low} to {high}"] * (len(self.edges) - 1), f"above {high}"]
+        if self.prevalence and all(abs(x - 1 / 3) < 0.07 for x in self.prevalence):
+            names = ["lowest third", "middle third", "highest third"]
+        return dict(zip(self.classes, names, strict=False))
 
     def calibration_for(self, epochs: int) -> Calibration:
         return [c for c in self.calibration if c.epochs <= epochs][-1]

@@ -22,6 +22,7 @@ from hypnomark.service.limits import Refused
 from hypnomark.service.metrics import Metrics
 from hypnomark.service.middleware import PROBES, refusal
 from hypnomark.service.uploads import Form
+from hypnomark.service.wording import as_json
 
 _PAGE = Path(__file__).with_name("page")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
@@ -57,6 +58,8 @@ class PredictFields(ReadFields):
     """W, N1, N2, N3 or REM: the stage of an unscored file, or the one to pick from a night.
     `night` asks for the nights' models alone."""
     saliency: bool = False
+    sleep: bool = False
+    """Adds the night's stages and measures."""
 
 
 class Problem(Described):
@@ -122,7 +125,7 @@ def create_api(
             for prediction in answer.predictions:
                 metrics.predictions.labels(prediction.model.name).inc()
                 metrics.unfamiliar.labels(prediction.model.name).inc(prediction.unfamiliar)
-            return answer.model_dump_json()
+            return as_json(answer)
 
         return Response(await dispatcher.handle(request, work), media_type="application/json")
 
@@ -135,16 +138,14 @@ def create_api(
             night, *others = form.recordings()
             if others:
                 raise InputError(f"{others[0]}: one night is staged at a time. Send it alone.")
-            return (
-                predictor_for(fields.alias)
-                .hypnogram(
+            return as_json(
+                predictor_for(fields.alias).hypnogram(
                     night,
                     hypnogram=form.files.get("hypnogram", [None])[-1],
                     **fields.model_dump(exclude={"alias"}),
                     options=options,
                     checkpoint=checkpoint,
                 )
-                .model_dump_json()
             )
 
         return Response(await dispatcher.handle(request, work), media_type="application/json")

@@ -14,6 +14,7 @@ from hypnomark.errors import HypnomarkError, InputError, NoModelError
 from hypnomark.service.access import SECURITY_HEADERS, authorise, configured_token
 from hypnomark.service.limits import Refused
 from hypnomark.service.metrics import Metrics
+from hypnomark.service.wording import in_fields
 
 PROBES = ("/livez", "/healthz", "/readyz")
 log = logging.getLogger("hypnomark.service")
@@ -59,7 +60,7 @@ class Middleware:
 
 def refusal(error: Exception) -> JSONResponse:
     """The message goes to the client alone, since it may name a file."""
-    message = str(error)
+    message = in_fields(str(error))
     if isinstance(error, Refused):
         status = error.status
     elif isinstance(error, InputError | NoModelError):

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hypnomark.errors import InputError
+from hypnomark.errors import InputError, Note
 from hypnomark.foundation.arrays import Floats
 from hypnomark.reading.epochs import Epoch
 from hypnomark.reading.recording import Recording
@@ -36,11 +36,11 @@ def admit(recording: Recording, contract: Contract) -> list[str]:
                 f"{recording.name}: {rule.reason} ({len(recording.channels)} channels, "
                 f"EEG at {spelt} Hz). {rule.remedy}"
             )
-    notes = []
+    notes: list[str] = []
     if rates != [contract.sfreq]:
-        notes.append(f"Resampled from {spelt} Hz to {contract.sfreq:g} Hz.")
+        notes.append(Note(f"Resampled from {spelt} Hz to {contract.sfreq:g} Hz."))
     if extra:
-        notes.append(f"{extra} extra channel{'s' * (extra > 1)} dropped.")
+        notes.append(Note(f"{extra} extra channel{'s' * (extra > 1)} dropped."))
     return notes
 
 

@@ -2,7 +2,8 @@
 
 import { byId, element } from "./dom.js";
 import { hypnogramDownloads, predictionDownloads } from "./downloads.js";
-import { hypnogramCards, predictionCards } from "./results.js";
+import { predictionCards } from "./results.js";
+import { hypnogramCards } from "./sleep.js";
 
 const form = byId("ask"), files = byId("file");
 let token = "", busy = false;
@@ -90,6 +91,7 @@ function choose(list) {
 async function estimate(body, name) {
   if (!byId("markers").hidden && !body.has("target")) throw new Error("Choose at least one marker.");
   body.set("saliency", "true");
+  body.set("sleep", "true");
   const answer = await json("predict", body);
   const [models, positions] = await Promise.all([servedModels(), json("page/electrodes.json")]);
   show(name, predictionCards(answer, models, positions), predictionDownloads(answer, name));

@@ -13,3 +13,10 @@ export function element(kind, attributes, ...children) {
 
 export const percent = (share) => `${Math.round(100 * share)}%`;
 export const amount = (value) => String(Number(value.toPrecision(Math.abs(value) < 1000 ? 3 : 5)));
+
+export const line = (kind, cells) => element("tr", {}, ...cells.map((text) => element(kind, {}, text)));
+export const table = (header, rows) => element("div.scroll", { tabindex: 0 },
+  element("table", {}, line("th", header), ...rows.map((row) => line("td", row))));
+export const warnings = (list) => list.length > 0 &&
+  element("ul.warnings", { "aria-label": "Warnings" }, ...list.map((text) => element("li", {}, text)));
+export const folded = (title, ...children) => element("details", {}, element("summary", {}, title), ...children);

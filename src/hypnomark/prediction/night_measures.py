@@ -1,13 +1,14 @@
-"""One recording's sleep measures, for `hypnomark measure`. It needs no study."""
+"""One recording's sleep measures, as people read them. It needs no study."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 from hypnomark.errors import InputError
 from hypnomark.foundation.schema import Record
 from hypnomark.measures import MEASURES, Meter, architecture
+from hypnomark.measures.meter import Night
 from hypnomark.measures.stretches import NREM
 from hypnomark.reading.epochs import cut_epochs, epoch_stages
 from hypnomark.reading.leads import with_leads
@@ -38,12 +39,16 @@ class NightMeasures(Record):
     notice: str = NOTICE
 
 
-def measures_of(recording: Recording) -> NightMeasures:
+def measures_of(
+    recording: Recording, checkpoint: Callable[[], None] = lambda: None
+) -> tuple[NightMeasures, Night]:
+    """With the events behind them."""
     recording, warnings = with_leads(recording), list(recording.notes)
     scored = [k for k, stage in enumerate(epoch_stages(recording, 30)) if stage != UNKNOWN]
     contract = _LIMITS.model_copy(update={"electrodes": _sound_leads(recording, scored, warnings)})
     meter, kept, lost = Meter(), Counter[str](), Counter[str]()
     for epoch in cut_epochs(recording, contract.electrodes, 30, set(scored)):
+        checkpoint()
         if broken := contract.broken_rules(measure(epoch, len(epoch.signals))):
             lost[broken[0].reason] += 1
         else:
@@ -53,7 +58,8 @@ def measures_of(recording: Recording) -> NightMeasures:
     if not kept:
         raise InputError(f"{recording.name}: no epoch is usable. {' '.join(warnings)}")
     scoring, known_gain = recording.hypnogram, recording.known_gain
-    values = {k: x[0] for k, x in meter.finish(scoring, known_gain=known_gain).values.items()}
+    night = meter.finish(scoring, known_gain=known_gain)
+    values = {k: x[0] for k, x in night.values.items()}
     if not known_gain:
         values |= {k: np.nan * x for k, x in values.items() if MEASURES[k].unit == "uV²"}
         warnings.append(
@@ -78,7 +84,7 @@ def measures_of(recording: Recording) -> NightMeasures:
         automatic=bool(scoring and scoring.automatic),
         known_gain=known_gain,
         warnings=tuple(warnings),
-    )
+    ), night
 
 
 def _sound_leads(
