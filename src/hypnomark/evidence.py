@@ -144,6 +144,13 @@ class Evidence(Record):
         return self.model_copy(update=update | failed | {"revoked": reason, "effect": None})
 
     @property
+    def correlations(self) -> tuple[float | None, float | None]:
+        """Of held-out answers with the truth, as tested: with covariates, and without."""
+        contrast = "within" if self.effect == "within" or "between" not in self.tests else "between"
+        adjusted, plain = self.tests.get(contrast), self.unadjusted.get(contrast)
+        return adjusted.correlation if adjusted else None, plain.correlation if plain else None
+
+    @property
     def outcome(self) -> Outcome:
         if self.revoked:
             return "revoked"

@@ -39,6 +39,9 @@ def inspect(
     as_json: AsJson = False,
     stage_times: StageTimes = None,
     id_column: IdColumn = None,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also draw a recording on one page.")
+    ] = None,
 ) -> None:
     """Show how a file is read, or count the channels of a folder. It needs no study."""
     from hypnomark.studies import inspection
@@ -64,6 +67,11 @@ def inspect(
         _print_sheet(facts)
     else:
         _print_census(facts)
+    if html:
+        from hypnomark.studies.night_page import write_night_page
+
+        write_night_page(path, html, params.contract, options, own_electrodes=is_open)
+        tell(f"Wrote {html}. It shows one person's sleep, and is not encrypted.")
 
 
 def _stages(stages: tuple[str, ...]) -> str:

@@ -38,6 +38,27 @@ class StudyReport:
     detectable: Detectable | None = None
     looks: Looks | None = None
     standing: Standing = field(default_factory=Standing)
+    ingested: int | None = None
+    """People with a recording."""
+    withdrawn: int = 0
+    methods: str = ""
+
+    @property
+    def flow(self) -> list[tuple[str, int | None, int | None, bool]]:
+        """Each step's title, people and epochs, and whether they are left out there."""
+        checked, used = self.validation, sum(epochs for _, epochs in self.stages.values())
+        usable = self.participants + self.without_labels
+        ingested, unlabelled = self.ingested or usable, self.without_labels
+        steps = [
+            (f"Ingested, in {checked.recordings} recordings", ingested, checked.epochs, False),
+            *((f"Set aside: {why}", None, n, True) for why, n in checked.set_aside.items()),
+            ("No stage in the hypnogram", None, checked.not_scored, True),
+            ("No epoch left", ingested - usable, None, True),
+            ("Passed the checks", usable, checked.kept, False),
+            ("No results in the sheet", unlabelled, checked.kept - used, True),
+            ("Modelled", self.participants, used, False),
+        ]
+        return [step for step in steps if step[1] or step[2]]
 
     @property
     def recipes(self) -> list[Recipe]:

@@ -16,8 +16,8 @@ from hypnomark.report.content import ModelSection
 
 GROUP_PEOPLE = 3
 _MOST_GROUPS = 10
-_BLUE, _ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
-_OKABE_ITO = (_BLUE, _ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
+_OKABE_ITO = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 
 
 def data_url(content: bytes, kind: str = "png") -> str:
@@ -46,11 +46,15 @@ def panels(count: int, height: float = 2.9) -> tuple[Figure, Sequence[Axes]]:
 def finished(figure: Figure) -> str:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
-        axes.locator_params(axis="y", nbins=4)
+        axes.locator_params(axis="y", nbins=5)
         # Left to itself, matplotlib spends half its time on measuring where these should go.
         axes.set_title(axes.get_title(), fontsize=10, y=1, parse_math=False)
         axes.xaxis.set_label_coords(0.5, -0.4 / figure.get_figheight())
         axes.yaxis.set_label_coords(-0.17, 0.5)
+    return as_svg(figure)
+
+
+def as_svg(figure: Figure) -> str:
     svg = io.BytesIO()
     # Text stays text, to be edited, and the same figure gives the same bytes.
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "hypnomark"}):
@@ -76,7 +80,7 @@ def _curves(curves: Mapping[str, Sequence[float]], loss: Axes, accuracy: Axes) -
     for axes, name in ((loss, "loss"), (accuracy, "accuracy")):
         passes = np.arange(1, len(curves[f"train_{name}"]) + 1)
         axes.plot(passes, curves[f"train_{name}"], "--", color=GREY, label="training people")
-        axes.plot(passes, curves[f"held_out_{name}"], color=_ORANGE, label="held-out people")
+        axes.plot(passes, curves[f"held_out_{name}"], color=ORANGE, label="held-out people")
         axes.set(xlabel="pass", title=f"{name.capitalize()} per epoch")
         axes.locator_params(axis="x", integer=True, nbins=5)
     accuracy.set_ylim(0, 1.03)
@@ -90,7 +94,7 @@ def agreement(
     if readout.edges is None:
         truth = (measured == len(readout.classes) - 1).astype(float)
         x, y, _ = group_means(mean_by_group(predicted[:, -1], people), mean_by_group(truth, people))
-        axes.plot(x, y, "o", color=_BLUE)
+        axes.plot(x, y, "o", color=BLUE)
         axes.set_title("Calibration, groups of people")
         axes.set_xlabel(f"predicted probability of {readout.classes[-1]}", parse_math=False)
         axes.set_ylabel("share who are")
@@ -99,7 +103,7 @@ def agreement(
         x, y, spread = group_means(
             mean_by_group(measured, people), mean_by_group(predicted[:, -1], people)
         )
-        axes.errorbar(x, y, spread, fmt="o", color=_BLUE, capsize=2)
+        axes.errorbar(x, y, spread, fmt="o", color=BLUE, capsize=2)
         axes.set_title("Predicted against measured, group means")
         axes.set_xlabel(f"measured{f', {readout.unit}' if readout.unit else ''}", parse_math=False)
         axes.set_ylabel("predicted ± SD")

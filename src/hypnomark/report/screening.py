@@ -39,7 +39,7 @@ class TargetSection:
     def figure(self) -> str:
         from sklearn.metrics import roc_curve
 
-        classes = self.recipe.classes
+        classes = list(self.recipe.level_names.values())
         figure, (first, *others) = plots.panels(1 if self.recipe.edges else 2, height=3.6)
         plots.agreement(first, self.recipe, self.measured, self.predicted, self.person)
         for roc in others:

@@ -1,5 +1,7 @@
 """Write the study's report."""
 
+from dataclasses import replace
+
 from hypnomark.execution.artifacts import Build, Receipt, Sweep
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import say
@@ -7,6 +9,7 @@ from hypnomark.foundation.study import Study
 from hypnomark.params import Params
 from hypnomark.recipe import Recipe
 from hypnomark.report import ModelSection, StudyReport, render
+from hypnomark.report.methods import methods
 from hypnomark.report.verdict import headline
 from hypnomark.saliency import explain, gradient_function
 from hypnomark.training.records import MarkerRecord
@@ -16,7 +19,7 @@ from hypnomark.validation.summary import ValidationSummary
 def run(study: Study, params: Params) -> None:
     build = Build(study)
     sweep = build.file(build.training).read(Sweep)
-    sections = []
+    catalog, sections = build.vault.catalog(), []
     for name, model in sweep.models.items():
         record, arrays = build.file(build.training, model.file).read_with_arrays(MarkerRecord)
         recipe = Recipe.load(build.models / name)
@@ -46,7 +49,10 @@ def run(study: Study, params: Params) -> None:
         detectable=sweep.detectable,
         looks=sweep.looks,
         standing=Receipt.of(study),
+        ingested=len({entry.participant for entry in catalog.entries}),
+        withdrawn=len(catalog.withdrawn),
     )
+    report = replace(report, methods=methods(report, params))
     say(f"Drawing {len(sections)} models.")
     atomic.write(study.reports / "study.html", render(report))
     say(f"{'Simulated data: ' * sweep.simulated}{headline(report.recipes)} See reports/study.html.")

@@ -118,10 +118,7 @@ def _recording(
         recording = read_recording(path, options, scored=False)
         problems.append(str(about_scoring))
     notes, found = list(recording.notes), tuple(x for x in ELECTRODES if x in recording.electrodes)
-    if own_electrodes and found:
-        rate = min(recording.channels[k].sfreq for k in recording.electrodes.values())
-        own = {"electrodes": found, "sfreq": max(rate, contract.min_sfreq)}
-        contract = contract.model_copy(update=own)
+    contract = as_set_by(recording, contract) if own_electrodes else contract
     if not recording.hypnogram and (strays := recording.unpaired()):
         notes.append(f"An unpaired scoring lies beside it: {', '.join(strays[:5])}.")
     try:
@@ -146,6 +143,13 @@ def _recording(
         problems=tuple(problems),
         notes=tuple(notes),
     )
+
+
+def as_set_by(recording: Recording, contract: Contract) -> Contract:
+    if not (found := tuple(x for x in ELECTRODES if x in recording.electrodes)):
+        return contract
+    rate = min(recording.channels[k].sfreq for k in recording.electrodes.values())
+    return contract.model_copy(update={"electrodes": found, "sfreq": max(rate, contract.min_sfreq)})
 
 
 def too_short(recording: Recording, contract: Contract) -> list[str]:

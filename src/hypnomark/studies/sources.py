@@ -84,12 +84,12 @@ def find_sources(
         sources = _in_folder(tree, str(sheet))
     elif tree.root.name.lower() in MANIFEST_NAMES:
         found = [Found(listed, tree) for listed in read_manifest(root, tree.root.parent)]
-        sources = Sources(found, None, _is_simulated(root))
+        sources = Sources(found, None, is_simulated(root))
     elif kind_of(root) == "table":
-        sources = Sources([], root, _is_simulated(root))
+        sources = Sources([], root, is_simulated(root))
     else:
         sources = Sources(
-            [Found(Listed(tree.root), tree, None, hypnogram)], None, _is_simulated(root)
+            [Found(Listed(tree.root), tree, None, hypnogram)], None, is_simulated(root)
         )
     if not sources.recordings and (labels or sources.sheet is None):
         causes = "".join(
@@ -106,14 +106,14 @@ def find_sources(
 
 def table_source(place: str) -> Sources:
     tree = _tree(place)
-    return Sources([], source := tree.source(tree.root), _is_simulated(source))
+    return Sources([], source := tree.source(tree.root), is_simulated(source))
 
 
 def _tree(place: str) -> Tree:
     return Bucket(place) if place.startswith(SCHEME) else Disk(Path(place))
 
 
-def _is_simulated(source: Source) -> bool:
+def is_simulated(source: Source) -> bool:
     if isinstance(source, Path):
         return any((folder / MANIFEST).is_file() for folder in source.resolve().parents[:3])
     return beside(source, MANIFEST) is not None
@@ -147,5 +147,5 @@ def _in_folder(tree: Tree, sheet: str) -> Sources:
         )
     }
     return Sources(
-        found, beside(inside, BIDS_SHEET) if found else None, _is_simulated(inside), passed_over
+        found, beside(inside, BIDS_SHEET) if found else None, is_simulated(inside), passed_over
     )

@@ -1,11 +1,13 @@
 """Measure what the contract's rules ask about an epoch. Only `microvolts` depends on the gain."""
 
 import statistics
+from collections.abc import Sequence
 
 import numpy as np
 
 from hypnomark.foundation.arrays import Floats
 from hypnomark.reading.epochs import Epoch
+from hypnomark.validation.contract import Rule
 
 _BLOCK_SECONDS = 0.25
 _CHANNEL_FACTS = (
@@ -35,6 +37,13 @@ def worst_electrode(epoch: Epoch, fact: str) -> str | None:
     values = _by_channel(epoch)[_CHANNEL_FACTS.index(fact)]
     alone = values.max() > 2 * np.median(values)
     return list(epoch.signals)[values.argmax()] if alone else None
+
+
+def faulty_electrodes(epoch: Epoch, broken: Sequence[Rule]) -> list[bool]:
+    """For each electrode, whether it breaks one of these rules."""
+    facts = dict(zip(_CHANNEL_FACTS, _by_channel(epoch), strict=True))
+    own = [rule for rule in broken if rule.fact in facts]
+    return [any(not x.holds(facts[x.fact][k]) for x in own) for k in range(len(epoch.signals))]
 
 
 def _by_channel(epoch: Epoch) -> Floats:
