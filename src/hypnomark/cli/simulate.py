@@ -40,6 +40,9 @@ def simulate(
         bool, typer.Option("--within-only", help="The EEG follows change within a person alone.")
     ] = False,
     skewed: Annotated[bool, typer.Option("--skewed", help="Give CPK and TRI a long tail.")] = False,
+    nights: Annotated[
+        bool, typer.Option("--nights", help="An EDF and a hypnogram a visit, not a file an epoch.")
+    ] = False,
 ) -> None:
     """Write a simulated cohort: sleep EEG and blood results."""
     from hypnomark.simulation import MANIFEST, PLANTED, SHEET, Cohort, write_cohort
@@ -51,7 +54,7 @@ def simulate(
     cohort = Cohort(
         participants, epochs, seed, effect_size, age, sites, visits, within_only, skewed
     )
-    write_cohort(folder, cohort)
+    write_cohort(folder, cohort, nights=nights)
     total = visits * sum(sum(person.epoch_counts.values()) for person in cohort.people)
     planted = ", ".join(f"{e.marker} in {e.band}" for e in PLANTED) if effect_size else "none"
     typer.echo(

@@ -7,10 +7,13 @@ import re
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
+
 from hypnomark.errors import InputError
 from hypnomark.features import BANDS
 from hypnomark.foundation import atomic
 from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.progress import progress
 from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.simulation.cohort import Cohort
 from hypnomark.simulation.confounders import CONFOUNDED
@@ -24,11 +27,13 @@ SHEET = "results.xlsx"
 
 _GENERATOR = "hypnomark simulate"
 _EPOCH_FILE = re.compile(rf"({'|'.join(STAGES)})/(sim01_[A-Z]+1|sub-[A-Z]+_ses-\d+)_\d{{4,}}\.mat")
+_NIGHT_FILE = re.compile(r"sub-[A-Z]+(_ses-\d+)?\.(edf|hypnogram\.txt)")
+_MARK = "simulated_by_hypnomark"
 # In place of the date of writing, so that the same settings give the same bytes.
 _MAT_HEADER = b"MATLAB 5.0 MAT-file, simulated EEG written by hypnomark".ljust(116)
 
 
-def write_cohort(folder: Path, cohort: Cohort) -> None:
+def write_cohort(folder: Path, cohort: Cohort, *, nights: bool = False) -> None:
     """Fill a new or empty folder, or replace the simulation in it. Progress goes to stderr."""
     try:
         for path in _earlier_simulation(folder):
@@ -37,7 +42,7 @@ def write_cohort(folder: Path, cohort: Cohort) -> None:
         sheet = _sheet(cohort)
         atomic.write(folder / MANIFEST, _manifest(cohort, sheet))
         atomic.write(folder / SHEET, sheet)
-        _write_epochs(folder, cohort)
+        (_write_nights if nights else _write_epochs)(folder, cohort)
     except OSError as error:
         raise InputError(
             f"{folder}: {error.strerror}. Choose a folder that you can write to, with room for "
@@ -82,6 +87,9 @@ def _is_ours(path: Path, name: str, sheet_digest: str) -> bool:
     if _EPOCH_FILE.fullmatch(name):
         with path.open("rb") as stream:
             return _MAT_HEADER.startswith(stream.read(len(_MAT_HEADER)))
+    if _NIGHT_FILE.fullmatch(name):
+        with path.open("rb") as stream:
+            return _MARK.encode() in stream.read(256)
     return name == MANIFEST
 
 
@@ -138,6 +146,23 @@ def _write_epochs(folder: Path, cohort: Cohort) -> None:
             epochs = ((s, epoch) for s in STAGES for epoch in cohort.epochs_of(person, s, visit))
             for number, (stage, epoch) in enumerate(epochs, start=1):
                 (folder / stage / f"{stem}_{number:04d}.mat").write_bytes(_matlab(epoch))
+
+
+def _write_nights(folder: Path, cohort: Cohort) -> None:
+    from edfio import Edf, EdfSignal, Recording
+
+    for person in progress(cohort.people, len(cohort.people), "Simulating"):
+        for visit in range(cohort.visits):
+            stem = f"sub-{person.name}" + f"_ses-{visit + 1}" * (cohort.visits > 1)
+            epochs = [(s, epoch) for s in STAGES for epoch in cohort.epochs_of(person, s, visit)]
+            rows = np.hstack([epoch for _, epoch in epochs], dtype=float)
+            signals = [
+                EdfSignal(row, SFREQ, label=f"EEG {name}", physical_dimension="uV")
+                for name, row in zip(ELECTRODES, rows, strict=True)
+            ]
+            Edf(signals, recording=Recording(equipment_code=_MARK)).write(folder / f"{stem}.edf")
+            lines = (f"# {_MARK}", *(stage for stage, _ in epochs), "")
+            (folder / f"{stem}.hypnogram.txt").write_text("\n".join(lines), "utf-8")
 
 
 def _matlab(epoch: Floats) -> bytes:
