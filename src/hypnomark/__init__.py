@@ -16,9 +16,10 @@ if TYPE_CHECKING:
     from hypnomark import features
     from hypnomark.errors import HypnomarkError
     from hypnomark.prediction import Predictor
+    from hypnomark.studies.tables import Study
 
 __version__ = "0.1.0"
-__all__ = ["HypnomarkError", "Predictor", "__version__", "features"]
+__all__ = ["HypnomarkError", "Predictor", "Study", "__version__", "features"]
 
 
 def __getattr__(name: str) -> Any:
@@ -27,7 +28,11 @@ def __getattr__(name: str) -> Any:
 
     if name == "features":
         return import_module("hypnomark.features")
-    homes = {"HypnomarkError": "hypnomark.errors", "Predictor": "hypnomark.prediction"}
+    homes = {
+        "HypnomarkError": "hypnomark.errors",
+        "Predictor": "hypnomark.prediction",
+        "Study": "hypnomark.studies.tables",
+    }
     if name in homes:
         return getattr(import_module(homes[name]), name)
     raise AttributeError(f"module 'hypnomark' has no attribute {name!r}")

@@ -24,6 +24,7 @@ from hypnomark.cli import (
     simulate,
     staging,
     study,
+    tables,
 )
 from hypnomark.errors import HypnomarkError
 
@@ -33,12 +34,12 @@ _TASKS: dict[str, tuple[Callable[..., None], ...]] = {
     "Choose models": (
         models.models, evaluate.evaluate, models.promote, models.rollback, models.unpin, models.ui,
     ),
+    "Get at the numbers": (tables.quality, tables.export, tables.export_table),
     "Use models": (predict.predict, predict.serve, operations.bundle),
     "Read sleep": (staging.hypnogram, measure.measure, staging.forecast, staging.lucid),
     "Keep a study going": (operations.retrain, operations.merge, study.upgrade, study.step),
     "Look after its data": (
         operations.verify, operations.rotate_key, operations.withdraw, operations.purge,
-        operations.export_table,
     ),
 }  # fmt: skip
 

@@ -1,6 +1,5 @@
 """Commands that keep a study going: shipping, retraining and the care of its data."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -129,22 +128,3 @@ def purge(
         raise InputError("Nothing was erased.")
     typer.echo("Purged. Each of those places was listed again, and holds none of it.")
     tell(_AFTER_PURGE)
-
-
-def export_table(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A new CSV file, outside the study.")
-    ],
-) -> None:
-    """Write each person's band statistics and results as a table that is NOT encrypted."""
-    from hypnomark.params import Params, load_params
-    from hypnomark.studies.band_table import export_table
-
-    study = Study.find()
-    if not isinstance(params := load_params(study.params), Params):
-        raise InputError(f"{study.params}: only a marker study has band statistics. Run it in one.")
-    rows, columns = export_table(study, params, file)
-    typer.echo(f"Wrote {rows} rows of {columns} columns to {file}.")
-    tell(
-        "Warning: it holds health data under pseudonyms, and is not encrypted. Delete it after use."
-    )

@@ -16,6 +16,9 @@ from hypnomark.foundation.study import Study
 from hypnomark.recipe import Feature
 from hypnomark.vault import Labels, SealedFile, Vault
 
+QUALITY = "quality.enc"
+"""Among the caches: the newest `Checked`, also of a validation that failed."""
+
 
 class CheckedRecording(Record):
     id: str
@@ -65,6 +68,8 @@ class SweepModel(Record):
     """With q-values, unlike that in the model's own file."""
     people: tuple[str, ...] = ()
     """Whom it was trained on, by `Vault.roster_name`."""
+    visits: tuple[int, ...] = ()
+    """For each of its held-out answers, a place in the sweep's `visits`."""
 
 
 class Trained(Record):
@@ -85,6 +90,8 @@ class Examined(Trained):
     notes: tuple[str, ...] = ()
     detectable: Detectable | None = None
     looks: Looks | None = None
+    visits: tuple[tuple[str, str | None], ...] = ()
+    """The pseudonyms of each one's participant and visit."""
 
 
 class Searched(Record):

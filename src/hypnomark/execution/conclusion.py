@@ -79,6 +79,7 @@ def conclude(
                 update={"simulated": simulated, "question": question}
             ),
             people=tuple(sorted(map(vault.roster_name, people))),
+            visits=tuple(model.attempt.visits.tolist()),
         )
     say(f"{sum(e.validated for e in verdicts.values())} of {len(verdicts)} models are validated.")
     if len(taken) > 1:
@@ -94,6 +95,7 @@ def conclude(
         notes=tuple(questions.notes),
         detectable=detectable_in(questions.asked, models, settings.max_q),
         looks=looks.count(taken),
+        visits=tuple((row.participant, row.visit) for row in visits.rows),
     )
 
 

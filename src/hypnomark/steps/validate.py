@@ -9,7 +9,7 @@ import numpy as np
 
 from hypnomark.errors import InputError
 from hypnomark.execution import memory
-from hypnomark.execution.artifacts import Build, Checked, CheckedRecording
+from hypnomark.execution.artifacts import QUALITY, Build, Checked, CheckedRecording
 from hypnomark.execution.cache import Stored, prune, resume
 from hypnomark.execution.fingerprint import fingerprint
 from hypnomark.foundation import atomic
@@ -80,17 +80,18 @@ def run(study: Study, params: RecordingParams) -> None:
     if blamed:
         names = ", ".join(f"{name} ({n})" for name, n in blamed.most_common())
         reasons += f"\n  Electrodes at fault: {names}."
+    checked = Checked(simulated=catalog.simulated, recordings=tuple(recordings))
+    build.vault.sealed(study.caches / QUALITY, durable=False).write(checked)
     limit = params.validation.max_failed_share
     if lost > limit * (lost + summary.kept) or not summary.kept:
         raise InputError(
             f"{study.data}: {failures.total()} of {summary.epochs} epochs break the contract and "
             f"{summary.kept} are usable. `validation.max_failed_share` in params.yaml allows "
-            f"{limit:.0%} to fail.{reasons}\nSee {docs / 'index.html'}."
+            f"{limit:.0%} to fail.{reasons}\nSee {docs / 'index.html'}, and `hypnomark quality`."
         )
     say(f"{summary.kept} of {summary.epochs} epochs kept, {failures.total()} set aside.{reasons}")
     if summary.resampled:
         say(f"{summary.resampled} epochs are resampled to {contract.sfreq:g} Hz.")
-    checked = Checked(simulated=catalog.simulated, recordings=tuple(recordings))
     build.file(build.validation).write(checked)
     atomic.write(study.metrics / "validation.json", summary.model_dump_json(indent=2) + "\n")
 

@@ -1,7 +1,5 @@
 """A marker study's band statistics as a table for screening, a row per person and visit."""
 
-import csv
-import os
 from functools import partial
 from pathlib import Path
 
@@ -18,19 +16,14 @@ from hypnomark.preparation import artefact_projection
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.reading.results import Value
 from hypnomark.reading.stages import UNKNOWN
+from hypnomark.studies.plain_csv import check_place, write_csv
 from hypnomark.validation import conform, measure
 from hypnomark.vault import Entry, Matcher, Vault
 
 
 def export_table(study: Study, params: Params, path: Path) -> tuple[int, int]:
     """Returns the numbers of rows and columns."""
-    if path.exists():
-        raise InputError(f"{path}: it exists already. Name a new file.")
-    if path.resolve().is_relative_to(study.root):
-        raise InputError(
-            f"{path}: the table is not encrypted, and inside the study git would pick it up. "
-            "Name a file outside it, such as ../features.csv."
-        )
+    check_place(study, path)
     require_current(study)
     vault = Vault.open(study.data)
     entries, labels = vault.catalog().entries, vault.labels()
@@ -55,18 +48,8 @@ def export_table(study: Study, params: Params, path: Path) -> tuple[int, int]:
             row |= _statistics(stage, np.stack(epochs), params)
         rows.append(row)
     columns = list(dict.fromkeys(name for row in rows for name in row))
-    private = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
-    with os.fdopen(private, "w", encoding="utf-8", newline="") as stream:
-        writer = csv.writer(stream)
-        writer.writerows(
-            [map(_as_text, line) for line in (columns, *(map(r.get, columns) for r in rows))]
-        )
+    write_csv(path, [columns, *(map(row.get, columns) for row in rows)])
     return len(rows), len(columns)
-
-
-def _as_text(cell: Value) -> Value:
-    """So that a spreadsheet does not run a label as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
 
 
 def _powers(vault: Vault, params: Params, entry: Entry) -> list[tuple[str, Floats]]:

@@ -1,0 +1,36 @@
+"""Write health data as a CSV file that is not encrypted, when a person asks for it."""
+
+import csv
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from hypnomark.errors import InputError
+from hypnomark.foundation.study import Study
+
+
+def warning(*, named: bool = False) -> str:
+    under = "the lab's own ids" if named else "pseudonyms"
+    return f"it holds health data under {under}, and is not encrypted. Delete it after use."
+
+
+def check_place(study: Study, path: Path) -> None:
+    if path.exists():
+        raise InputError(f"{path}: it exists already. Name a new file.")
+    if path.resolve().is_relative_to(study.root):
+        raise InputError(
+            f"{path}: the table is not encrypted, and inside the study git would pick it up. "
+            "Name a file outside it, such as ../features.csv."
+        )
+
+
+def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    private = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+    with os.fdopen(private, "w", encoding="utf-8", newline="") as stream:
+        csv.writer(stream).writerows(map(_as_text, row) for row in rows)
+
+
+def _as_text(cell: object) -> object:
+    """So that a spreadsheet does not run a label as a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell
