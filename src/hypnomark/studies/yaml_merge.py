@@ -64,6 +64,8 @@ class Merge:
             if now:
                 lead = [x for x in entry.lead if x in now.lead or not was or x not in was.lead]
                 lead = [x for x in now.lead if was and x not in was.lead + lead] + lead
+                if was and entry.lead == was.lead and entry.column == now.column:
+                    lead = now.lead
                 entry = replace(self._entry(was, entry, now, at + entry.key), lead=lead)
             elif was and was.data == entry.data and entry.key not in self.keep:
                 entry = replace(
