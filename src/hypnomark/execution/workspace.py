@@ -43,8 +43,9 @@ class _Known(Record):
 
 
 def require_current(study: Study) -> None:
-    version = data_hash(study)
-    if version == UNTRACKED or not Vault.exists(study.data) or _is_queued(study):
+    if not Vault.exists(study.data) or _is_queued(study):
+        return
+    if (version := data_hash(study)) == UNTRACKED:
         return
     known, digests = _known(study), _digests(study)
     same = known.changing or known.digests == digests

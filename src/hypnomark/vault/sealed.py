@@ -28,6 +28,10 @@ _RESTORE = (
     "Restore it with `dvc checkout --force` or `dvc pull --force` from a commit in which it was "
     "whole, or make it again with `hypnomark ingest` (data/) or `dvc repro --force` (build/)."
 )
+_LINKED = (
+    " It is a link to its copy in .dvc/cache, which may be damaged with it. If so, delete both "
+    "(`find . -samefile FILE -delete`) before you pull."
+)
 
 R = TypeVar("R", bound=Record)
 
@@ -74,8 +78,10 @@ class SealedFile:
                     yield cipher.update(chunk)
                 yield cipher.finalize()
         except InvalidTag:
+            linked = _LINKED * (self.path.stat().st_nlink > 1)
             raise VaultError(
-                f"{self.path}: the file was changed, cut short or swapped with another. {_RESTORE}"
+                f"{self.path}: the file was changed, cut short or swapped with another. "
+                f"{_RESTORE}{linked}"
             ) from None
         except OSError as error:
             raise VaultError(f"{self.path}: {error.strerror}. {_RESTORE}") from None
