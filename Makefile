@@ -16,7 +16,8 @@ test: .venv/.installed-dev
 pytest: .venv/.installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-# Installs into new environments, and emulates ARM. It needs the network and qemu-user-static.
+# Follows the tutorial, installs into new environments, and emulates ARM.
+# It needs the network and qemu-user-static.
 test-slow: .venv/.installed-dev
 	$(BIN)/pytest tests/slow
 

@@ -17,7 +17,9 @@ def released(params):
     older = {"targets": {"covariates": ()}}
     if isinstance(params, Params):
         assert params.train.night and len(params.features.measures) == 5
-        older |= {"train": {"night": False}, "features": {"measures": ()}}
+        network = params.train.network.model_copy(update={"max_pass_epochs": None})
+        train = {"night": False, "max_epochs_per_stage": None, "network": network}
+        older |= {"train": train, "features": {"measures": ()}}
     return params.model_copy(
         update={name: getattr(params, name).model_copy(update=own) for name, own in older.items()}
     )

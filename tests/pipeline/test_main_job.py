@@ -68,7 +68,8 @@ def study(lab, tmp_path_factory):
     shutil.copytree(PACKAGE, home / "src" / "hypnomark")
     for name in ("dvc.yaml", "params.yaml"):
         shutil.copy(PACKAGE.parents[1] / name, home)
-    shutil.copytree(PACKAGE.parents[1] / ".github", home / ".github")
+    for name in (".github", "serving"):
+        shutil.copytree(PACKAGE.parents[1] / name, home / name)
     terminal = new_study(home / "study", env={"PYTHONPATH": str(home / "src")})
     terminal.without_data = terminal.run("dvc", "repro", ok=False).output
     terminal.ingested = terminal.run("hypnomark", "ingest", lab, "--labels", lab / "results.csv")

@@ -2,6 +2,7 @@ import csv
 
 import pytest
 from browsers import chromium
+from labs import SCORING
 from playwright.sync_api import expect
 from studies import serving
 
@@ -85,3 +86,18 @@ def test_a_night_is_staged_drawn_and_exported(page, newcomer):
     expect(page.locator(".warnings")).to_contain_text("short")
     expect(page.locator("img.plot")).not_to_have_js_property("naturalWidth", 0)
     assert len(read_scoring(downloaded(page, "Download hypnogram")).stages) == 6
+
+
+def test_a_markers_one_card_leads_with_the_night_beside_its_sleep(page, newcomer):
+    upload(page, "night.edf", newcomer.read_bytes())
+    scoring = {"name": "a.txt", "mimeType": "text/plain", "buffer": "\n".join(SCORING).encode()}
+    page.set_input_files("#hypnogram", scoring)
+    page.get_by_role("button", name="Estimate").click()
+    marker = page.locator("article:not(.night)")
+    expect(marker.locator("h2")).to_contain_text("GLU whole night")
+    expect(marker.locator(".answer")).to_contain_text("third")
+    expect(marker.locator(".cohort")).to_be_visible()
+    expect(page.locator("article.night")).to_contain_text("Spindles")
+    expect(marker.locator("table")).to_be_hidden()
+    page.get_by_text("By sleep stage").click()
+    expect(marker.locator("table")).to_contain_text("N2")
