@@ -60,6 +60,8 @@ def create_service(load: Callable[[], Predictor]) -> Any:
         http={"host": "127.0.0.1"},
         # Ours name no path that a client chose.
         metrics={"enabled": False},
+        # Nothing collects traces, and making them costs a span for each piece of an upload.
+        tracing={"excluded_urls": ".*"},
         logging={"access": {"enabled": False}},
     )
     @bentoml.asgi_app(routes, path="/")
