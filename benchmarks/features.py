@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 from cohorts import print_table, public_data
 from meter import medians
+from released import release
 from scipy.fft import rfft
 from threadpoolctl import threadpool_limits
 
+from hypnomark.execution import memory
 from hypnomark.features import FeatureSettings, extract
 from hypnomark.reading import read_recording
 from hypnomark.reading.epochs import cut_epochs
@@ -22,30 +24,36 @@ from references import REFERENCES, largest_difference
 
 BATCH = 5
 """Calls in a row, as the features stage makes them."""
-_ONE_CORE = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+_ONE_CORE = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _SCRIPT = """
-import os, sys, time
+import glob, os, sys, time
 import mne, numpy as np
 from hypnomark.features import coherence
 sys.path.append("../tests")
 from references import connectivity
 
-files = [f"{os.environ['HYPNOMARK_TEST_DATA']}/arithmetic/Subject{k:02}_1.edf" for k in range(12)]
+files = sorted(glob.glob(f"{os.environ['HYPNOMARK_TEST_DATA']}/arithmetic/*.edf"))[:12]
 epochs = np.stack([mne.io.read_raw_edf(x, verbose="error").get_data()[:19, :15000] for x in files])
 times = []
-for _ in range(10):
+for _ in range(25):
     start = time.perf_counter()
     coherence(epochs, 500)
     middle = time.perf_counter()
     [connectivity(epoch, 500, "coh") for epoch in epochs]
     times.append((middle - start, time.perf_counter() - middle))
 ours, theirs = np.median(times[1:], axis=0) / 12 * 1000
-print(f"A plain script: {ours:.1f} ms an epoch beside {theirs:.0f}, or {theirs / ours:.0f} times.")
-print(f"Its first call takes {times[0][0] / 12 * 1000:.1f} ms an epoch.")
+print(f"{ours:.1f} {theirs:.0f} {theirs / ours:.0f} {times[0][0] / 12 * 1000:.1f}")
 """
 
 
+def plain_script() -> list[str]:
+    command, folder = [sys.executable, "-c", _SCRIPT], Path(__file__).parent
+    output = subprocess.check_output(command, cwd=folder, env=os.environ | _ONE_CORE, text=True)
+    return output.split()
+
+
 def main() -> None:
+    memory.keep_buffers()  # Page faults would double the time of mne-connectivity.
     contract, recording = Contract(), read_recording(public_data() / "arithmetic/Subject00_1.edf")
     epoch, rows = conform(next(cut_epochs(recording, contract.electrodes, 30)), contract), []
     for kind, (name, reference) in REFERENCES.items():
@@ -60,10 +68,11 @@ def main() -> None:
     print_table(
         ["Feature", "ms", "Beside", "ms", "Times faster", "FFTs", "Largest difference"], rows
     )
-    print(
-        subprocess.check_output(
-            [sys.executable, "-c", _SCRIPT], cwd=Path(__file__).parent, env=_ONE_CORE, text=True
-        )
+    with release():
+        released = plain_script()
+    print_table(
+        ["A plain script", "ms an epoch", "mne-connectivity", "Times faster", "First call, ms"],
+        [("0.1.0", *released), ("Now", *plain_script())],
     )
 
 

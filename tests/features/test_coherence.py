@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 import hypnomark
-from hypnomark.features import BANDS, FeatureSettings, stack
+from hypnomark.features import BANDS, FeatureSettings, multitaper, stack
 
 
 def mixed_noise(sfreq, epochs=1):
@@ -38,6 +40,28 @@ def test_a_flat_channel_gives_finite_coherence():
     epochs = mixed_noise(100)
     epochs[0, 2] = 0
     assert np.isfinite(hypnomark.features.coherence(epochs, 100)).all()
+
+
+@given(st.integers(8, 1500), st.floats(0, 1), st.floats(0, 1))
+@example(1009, 0, 1)  # a prime length, from 0 Hz to the Nyquist limit
+@example(2500, 0.004, 0.18)
+def test_the_transform_equals_a_padded_fft_at_any_length_and_range(size, one, other):
+    first, last = sorted(int(share * (size // 2)) for share in (one, other))
+    windows = np.random.default_rng(size).normal(3, 1, (2, 3, size)).astype(np.float32)
+    found = multitaper.transform(windows, first, last).T
+    bins = np.arange(found.shape[-1]) + first + last - found.shape[-1] // 2
+    whole = np.fft.fft(windows - windows.mean(-1, keepdims=True, dtype=float), 2 * size)
+    expected = whole[..., bins % (2 * size)] * 1j ** (bins % 4)
+    np.testing.assert_allclose(found, expected, atol=2e-5 * size**0.5)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("at", [0, 1234])
+def test_a_sample_that_is_not_finite_is_refused(value, at):
+    epochs = mixed_noise(100, 2)
+    epochs[1, 2, at] = value
+    with pytest.raises(hypnomark.HypnomarkError, match="NaN or infinite"):
+        hypnomark.features.coherence(epochs, 100)
 
 
 def test_a_wrong_shape_is_explained():

@@ -58,8 +58,9 @@ def coherence(epochs: ArrayLike, sfreq: float) -> Floats:
     if sfreq < 2 * settings.highest_frequency:
         raise InputError(f"`sfreq` must be at least 90 Hz to cover gamma, but is {sfreq:g}.")
     out = np.empty((len(signals), len(BANDS), signals.shape[1], signals.shape[1]), np.float32)
-    for index, epoch in enumerate(signals):
-        if not np.isfinite(epoch).all():
-            raise InputError("`epochs` holds NaN or infinite samples. Leave those epochs out.")
-        out[index] = list(extract(epoch, sfreq, settings).values())
+    with np.errstate(invalid="ignore"):
+        for index, epoch in enumerate(signals):
+            out[index] = list(extract(epoch, sfreq, settings).values())
+    if not np.isfinite(out).all():
+        raise InputError("`epochs` holds NaN or infinite samples. Leave those epochs out.")
     return out

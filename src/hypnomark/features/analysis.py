@@ -30,17 +30,15 @@ class Analysis:
         self.sfreq, self.lag_seconds = sfreq, lag_seconds
         self.window_size = round(window_seconds * sfreq)
         self._first, self._last = _reach(tuple(bands), self.window_size, sfreq)
-        if samples.dtype != np.float32:  # an offset would cost float32 its precision
-            offsets, centred = (
-                samples[:, ::61].mean(axis=1, keepdims=True),
-                np.empty(samples.shape, "f4"),
-            )
-            samples = np.subtract(samples, offsets, out=centred, casting="same_kind")
+        # An offset would cost float32 its precision.
+        some = samples[:, ::61].astype(np.float64)
+        offsets = some.mean(axis=1, keepdims=True).astype(np.result_type(samples, np.float32))
+        self.samples: Floats = np.subtract(samples, offsets, out=np.empty(samples.shape, "f4"))
         self.gain = 1.0
         """What `samples` were divided by, so that products of four fit float32 in any unit."""
-        if not 1e-2 < (size := float(np.ptp(samples[:, ::61]))) < 1e5 and size > 0:
-            self.gain, samples = size, samples / size
-        self.samples: Floats = samples.astype(np.float32, copy=False)
+        if not 1e-2 < (size := float(np.ptp(some - offsets))) < 1e5 and size > 0:
+            self.gain = size
+            self.samples /= size
 
     def band_means(self, by_bin: Floats, bands: Sequence[Band]) -> Floats:
         """(bins, ...) -> (bands, ...). A band includes both its edges, as in MNE."""
@@ -66,17 +64,21 @@ class Analysis:
     def cross_spectra(self) -> Complex:
         """(bins, channels, channels), in no particular unit."""
         taps, channels = multitaper.slepian_taps(self.window_size), len(self.samples)
-        parts = []
+        cross, done = np.empty((self._last - self._first + 1, channels, channels), np.complex64), 0
         for spectra in multitaper.tapered_in_parts(self.transformed, taps):
             rows = spectra.reshape(len(spectra), -1, channels)
-            parts.append(rows.transpose(0, 2, 1) @ rows.conj())
-        return np.concatenate(parts)
+            # BLAS is twice as quick at small real products as at complex ones.
+            real = rows.view(np.float32).transpose(0, 2, 1) @ rows.conj().view(np.float32)
+            halves, own = real.view(np.complex64), cross[done : (done := done + len(rows))]
+            np.multiply(halves[:, 1::2], 1j, out=own)
+            own += halves[:, ::2]
+        return cross
 
-    @cached_property
-    def coherency(self) -> Complex:
-        cross = self.cross_spectra
-        scale = 1 / np.sqrt(np.maximum(np.diagonal(cross, axis1=1, axis2=2).real, TINY))
-        return cross * (scale[:, :, None] * scale[:, None, :])
+    def normalised(self, part: Floats) -> Floats:
+        """A part of `cross_spectra`, such as its magnitude, becomes that part of coherency."""
+        powers = np.diagonal(self.cross_spectra, axis1=1, axis2=2).real
+        scale = 1 / np.sqrt(np.maximum(powers, TINY))
+        return part * np.einsum("bi,bj->bij", scale, scale)
 
     @cached_property
     def cosines(self) -> Floats:

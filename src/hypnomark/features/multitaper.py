@@ -3,7 +3,11 @@
 Tapering seven times and transforming each product would take seven FFTs a window, and throw most
 bins away. But over its window a taper equals a short cosine or sine series of twice the window's
 period. Its spectrum is therefore a weighted sum of a few neighbouring bins of the bare window,
-zero-padded to twice its length. That is one FFT, and small products for the wanted bins alone.
+zero-padded to twice its length. That is one transform, and small products for the wanted bins.
+
+The transform skips the padding and the other bins, in three matrix products. The window is cut into
+short rows. Each row is reduced to the few shapes that the wanted frequencies can take in it. Then
+the rows are combined down and across, as in one step of an FFT.
 """
 
 from collections.abc import Iterator
@@ -12,14 +16,15 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.fft import rfft
 
 from hypnomark.foundation.arrays import Floats, Integers
 
 Complex = NDArray[np.complex64]
 
 _HALF_BANDWIDTH = 4.0
-_CACHE_BYTES = 500_000
+_CACHE_BYTES = 1_000_000
+_ROW = 100
+"""Samples, or the nearest length that divides a window."""
 _REACH = 14
 """Half bins on each side. The series then matches the tapers to float32's precision."""
 
@@ -30,27 +35,43 @@ def transform(windows: Floats, first: int, last: int) -> Complex:
     Time zero is the middle of the window, about which each taper is even or odd.
     """
     channels, count, size = windows.shape
-    bins, mirrored, turn = _wanted(size, first, last)
-    spectra = np.empty((len(bins), count, channels), np.complex64)
-    # A few channels at a time stay in the processor's cache, and need no fresh memory.
-    step = max(1, _CACHE_BYTES // (8 * size * count))
-    padded, means = np.zeros((min(step, channels), count, 2 * size), np.float32), windows.mean(-1)
-    for start in range(0, channels, step):
-        own, rows = slice(start, start + step), padded[: channels - start]
-        np.subtract(windows[own], means[own, :, None], out=rows[..., :size])
-        spectra[..., own] = rfft(rows).take(bins, axis=-1).T
-    spectra[mirrored] = spectra[mirrored].conj()
-    spectra *= turn
-    return spectra
+    shapes, down, across, group, slot = _factors(size, first, last)
+    reduced = windows.swapaxes(0, 1).reshape(count, channels, -1, len(shapes)) @ shapes
+    reduced[..., 0] -= reduced[..., 0].mean(axis=-1, keepdims=True)  # the window's mean
+    folded = (down @ reduced).reshape(count * channels, len(across), -1)
+    found = (folded.swapaxes(0, 1) @ across).view(np.complex64)
+    return found[group, :, slot].reshape(-1, count, channels)
 
 
 @lru_cache(maxsize=8)
-def _wanted(size: int, first: int, last: int) -> tuple[Integers, Integers, Complex]:
-    wanted = np.arange(2 * first - _REACH, 2 * last + _REACH + 1)
-    folded = wanted % (2 * size)
-    mirrored = folded > size  # below 0 Hz, or above the Nyquist limit
-    turn = np.array([1, 1j, -1, -1j], np.complex64)[wanted % 4, None, None]
-    return np.where(mirrored, 2 * size - folded, folded), np.flatnonzero(mirrored), turn
+def _factors(size: int, first: int, last: int) -> tuple[Floats, Floats, Floats, Integers, Integers]:
+    """The three matrices, and where each bin stands in their product.
+
+    Bins that are equal or opposite modulo twice the number of rows form a group.
+    """
+    bins = np.arange(2 * first - _REACH, 2 * last + _REACH + 1)
+    length = min((n for n in range(1, 2 * _ROW) if size % n == 0), key=lambda n: abs(n - _ROW))
+    rows = size // length
+    turns = np.exp(-1j * np.pi * np.outer(bins, np.arange(length) - size / 2) / size)
+    waves = np.concatenate([turns.real, turns.imag])
+    _, strengths, shapes = np.linalg.svd(waves - waves.mean(axis=1, keepdims=True), False)
+    needed = shapes[strengths > max(1e-7 * strengths[0], 1e-9)]
+    shapes = np.linalg.qr(np.vstack([np.ones(length), needed]).T)[0]  # The first is constant.
+
+    signed = (bins + rows) % (2 * rows) - rows
+    residues, group = np.unique(np.abs(signed), return_inverse=True)
+    slot = np.array([np.count_nonzero(group[:k] == own) for k, own in enumerate(group)])
+    down = np.exp(-1j * np.pi * np.outer(residues, np.arange(rows)) / rows)
+    across = np.zeros((len(residues), 2, shapes.shape[1], slot.max() + 1), np.complex64)
+    across[group, 0, :, slot] = turns @ shapes
+    across[group, 1, :, slot] = turns @ shapes * np.where(signed < 0, -1j, 1j)[:, None]
+    return (
+        shapes.astype(np.float32, order="C"),
+        np.stack([down.real, down.imag], axis=1).reshape(-1, rows).astype(np.float32),
+        across.reshape(len(residues), 2 * shapes.shape[1], -1).view(np.float32),
+        group,
+        slot,
+    )
 
 
 def tapered(transformed: Complex, taps: Floats) -> Complex:

@@ -11,4 +11,4 @@ TRIANGLE = True
 
 
 def compute(epoch: Analysis, bands: Sequence[Band]) -> Floats:
-    return epoch.band_means(np.abs(epoch.coherency), bands)
+    return epoch.band_means(epoch.normalised(np.abs(epoch.cross_spectra)), bands)

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from hypnomark.features.analysis import Analysis, Band
 from hypnomark.foundation.arrays import Floats
 
@@ -11,5 +9,5 @@ TRIANGLE = True
 
 
 def compute(epoch: Analysis, bands: Sequence[Band]) -> Floats:
-    means = epoch.band_means(np.ascontiguousarray(epoch.coherency.imag), bands)
+    means = epoch.band_means(epoch.normalised(epoch.cross_spectra.imag), bands)
     return (means - means.transpose(0, 2, 1)) / 2  # exactly zero on the diagonal
