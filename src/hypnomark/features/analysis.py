@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.fft import dct, idct
 
 from hypnomark.features import multitaper
 from hypnomark.features.multitaper import Complex
@@ -83,6 +82,8 @@ class Analysis:
     @cached_property
     def cosines(self) -> Floats:
         """The cosine transform. It mirrors the epoch at both ends, so drift leaves no jump."""
+        from scipy.fft import dct
+
         return dct(self.samples - self.samples.mean(axis=1, keepdims=True), norm="ortho")
 
     def passed_cosines(self, band: Band) -> Floats:
@@ -91,6 +92,8 @@ class Analysis:
 
     def resampled(self, sfreq: float) -> Floats:
         """(channels, samples), for a lower rate."""
+        from scipy.fft import idct
+
         size = round(self.samples.shape[1] * sfreq / self.sfreq)
         return idct(self.cosines.astype(np.float64), n=size, norm="ortho")
 

@@ -14,7 +14,6 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from hypnomark.foundation.arrays import Floats, Integers
@@ -77,7 +76,8 @@ def _factors(size: int, first: int, last: int) -> tuple[Floats, Floats, Floats, 
 def tapered(transformed: Complex, taps: Floats) -> Complex:
     """-> (bins, tapers, windows, channels), up to a phase that all channels share."""
     flat = transformed.reshape(len(transformed), -1).view(np.float32)
-    neighbours = sliding_window_view(flat, taps.shape[1], axis=0)[::2].transpose(0, 2, 1)
+    shape, row = ((len(flat) + 1) // 2 - _REACH, taps.shape[1], flat.shape[1]), flat.strides[0]
+    neighbours = np.ndarray(shape, np.float32, flat, strides=(2 * row, row, flat.itemsize))
     return (taps @ neighbours).view(np.complex64).reshape(-1, len(taps), *transformed.shape[1:])
 
 
