@@ -38,7 +38,7 @@ def used_files(module: str, params: object) -> set[Path]:
         if module == _PARAMS or (module, name) in seen or not (file := _file_of(module)):
             continue
         seen.add((module, name))
-        if _file_of(f"{module}.{name}") and not _binding(file, name):
+        if _file_of(f"{module}.{name}") and name not in _bindings(module):
             todo.append((f"{module}.{name}", _ALL))
             continue
         files.add(file)
@@ -46,23 +46,29 @@ def used_files(module: str, params: object) -> set[Path]:
             if isinstance(statement, ast.Import | ast.ImportFrom):
                 todo += [target for bound, target in _imports(statement) if name in (bound, _ALL)]
             elif name == _ALL or name in (bound := _bound(statement)) or not bound:
-                todo += _uses(statement, module, params)
-                for path in _loaded_by_name(statement):
-                    files.add(path)
-                    todo += [(_module_of(path), _ALL)] * (path.suffix == ".py")
+                names, sections, loaded = _uses(statement, module)
+                kinds = (type(getattr(params, section, None)) for section in sections)
+                todo += [*names, *((kind.__module__, kind.__name__) for kind in kinds)]
+                files |= loaded
     return files
 
 
-def _uses(statement: ast.stmt, module: str, params: object) -> Iterator[Name]:
+@cache
+def _uses(statement: ast.stmt, module: str) -> tuple[set[Name], set[str], set[Path]]:
+    """Names, sections of params.yaml, and files that are loaded by name."""
+    names, sections, loaded = set[Name](), set[str](), set[Path]()
     for node in ast.walk(statement):
         match node:
-            case ast.Name(name) if _binding(_file_of(module), name):
-                yield module, name
+            case ast.Name(name) if name in _bindings(module):
+                names.add((module, name))
             case ast.Import() | ast.ImportFrom():
-                yield from (target for _, target in _imports(node))
+                names.update(target for _, target in _imports(node))
             case ast.Attribute(ast.Name("params"), section):
-                kind = type(getattr(params, section, None))
-                yield kind.__module__, kind.__name__
+                sections.add(section)
+            case ast.Call(ast.Name(loader), [first, *_]) if loader in _LOADERS:
+                loaded.update(_loaded_by_name(first))
+    names |= {(_module_of(path), _ALL) for path in loaded if path.suffix == ".py"}
+    return names, sections, loaded
 
 
 def _imports(statement: ast.Import | ast.ImportFrom) -> Iterator[tuple[str, Name]]:
@@ -73,18 +79,16 @@ def _imports(statement: ast.Import | ast.ImportFrom) -> Iterator[tuple[str, Name
             yield alias.asname or alias.name, (statement.module or "", alias.name)
 
 
-def _loaded_by_name(statement: ast.stmt) -> Iterator[Path]:
+def _loaded_by_name(argument: ast.expr) -> Iterator[Path]:
     """All the files of a package whose member is chosen at run time, as in `f"a.b.{name}"`."""
-    for node in ast.walk(statement):
-        match node:
-            case ast.Call(
-                ast.Name(loader),
-                [ast.Constant(str(text)) | ast.JoinedStr([ast.Constant(str(text)), *_]), *_],
-            ) if loader in _LOADERS and (file := _file_of(text.rstrip("."))):
+    match argument:
+        case ast.Constant(str(text)) | ast.JoinedStr([ast.Constant(str(text)), *_]):
+            if file := _file_of(text.rstrip(".")):
                 found = file.parent.rglob("[!.]*") if file.stem == "__init__" else [file]
                 yield from (p for p in found if p.is_file() and "__pycache__" not in p.parts)
 
 
+@cache
 def _bound(statement: ast.stmt) -> set[str]:
     """Empty for a statement that acts whenever its module is imported."""
     match statement:
@@ -98,8 +102,8 @@ def _bound(statement: ast.stmt) -> set[str]:
 
 
 @cache
-def _binding(file: Path, name: str) -> bool:
-    return any(name in _bound(statement) for statement in _statements(file))
+def _bindings(module: str) -> set[str]:
+    return {name for statement in _statements(_file_of(module)) for name in _bound(statement)}
 
 
 @cache
@@ -116,8 +120,13 @@ def _file_of(module: str) -> Path | None:
     folder = PACKAGE.joinpath(*parts)
     candidates = (folder / "__init__.py", folder.with_name(f"{folder.name}.py"))
     # By its own spelling, where the file system ignores case: `Vault` is not vault.py.
-    spelt = {path.stem for path in folder.parent.glob("*")}
-    return next((path for path in candidates if folder.name in spelt and path.is_file()), None)
+    spelt = folder.name in _stems(folder.parent)
+    return next((path for path in candidates if spelt and path.is_file()), None)
+
+
+@cache
+def _stems(folder: Path) -> set[str]:
+    return {path.stem for path in folder.glob("*")}
 
 
 def _module_of(file: Path) -> str:
