@@ -36,10 +36,15 @@ def remove_caches(study: Study) -> None:
         atomic.remove(path)
 
 
-def resume(work: Callable[[T], Stored], tasks: Mapping[SealedFile, T], label: str) -> int:
+def resume(
+    work: Callable[[T], Stored],
+    tasks: Mapping[SealedFile, T],
+    label: str,
+    meanwhile: Callable[[], object] = tuple,
+) -> int:
     """Store each task's result in its file, unless that is whole. Returns how many were done."""
     todo = [(file, task) for file, task in tasks.items() if not file.is_whole()]
-    run_all(partial(_store, work), todo, label)
+    run_all(partial(_store, work), todo, label, meanwhile)
     return len(todo)
 
 

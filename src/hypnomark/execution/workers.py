@@ -21,8 +21,13 @@ def worker_count() -> int:
     return int(text)
 
 
-def run_all(work: Callable[[T], R], tasks: Sequence[T], label: str) -> list[R]:
-    """Results in the order of the tasks. Each runs on one thread, so workers cannot change it."""
+def run_all(
+    work: Callable[[T], R], tasks: Sequence[T], label: str, meanwhile: Callable[[], object] = tuple
+) -> list[R]:
+    """Results in the order of the tasks. Each runs on one thread, so workers cannot change it.
+
+    This process may call `meanwhile` while its workers are busy.
+    """
     if (address := os.environ.get("HYPNOMARK_SCHEDULER")) and tasks:
         from hypnomark.execution.cluster import on_cluster
 
@@ -31,4 +36,6 @@ def run_all(work: Callable[[T], R], tasks: Sequence[T], label: str) -> list[R]:
     with threadpool_limits(1), parallel_config("loky", inner_max_num_threads=1):
         # By default joblib hands large arrays over in temporary files, which would be plaintext.
         pool = Parallel(workers, return_as="generator", max_nbytes=None)
-        return list(progress(pool(delayed(work)(task) for task in tasks), len(tasks), label))
+        results = pool(delayed(work)(task) for task in tasks)
+        meanwhile()
+        return list(progress(results, len(tasks), label))

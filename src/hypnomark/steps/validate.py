@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
@@ -100,10 +101,7 @@ def _judged(
     files: Sequence[SealedFile], contract: Contract, docs: Path
 ) -> Iterator[tuple[_Measured, Booleans]]:
     """With (epochs, rules): which are broken. Great Expectations sees a batch at a time."""
-    with memory.importing():
-        from hypnomark.validation.suite import checking
-
-    with checking(docs) as check:
+    with _suite().checking(docs) as check:
         batch, size, number = [], 0, 0
         for place, file in enumerate(files, 1):
             batch.append(file.read_with_arrays(_Measured))
@@ -119,6 +117,13 @@ def _judged(
                 batch, size = [], 0
 
 
+def _suite() -> ModuleType:
+    """It takes seconds to import, and workers have no use for it."""
+    with memory.importing():
+        from hypnomark.validation import suite
+    return suite
+
+
 def _measure_all(
     study: Study, vault: Vault, entries: tuple[Entry, ...], params: RecordingParams
 ) -> list[SealedFile]:
@@ -130,7 +135,7 @@ def _measure_all(
         stamp = f"{path.stat().st_size} {path.stat().st_mtime_ns}" if path.exists() else ""
         name = vault.name_for(entry.model_dump_json(), stamp, setting)
         tasks[vault.sealed(folder / f"{name}.enc", durable=False)] = entry
-    resume(partial(_measure, vault, params.contract), tasks, "Checking recordings")
+    resume(partial(_measure, vault, params.contract), tasks, "Checking recordings", _suite)
     prune(folder, [file.path for file in tasks])
     return list(tasks)
 

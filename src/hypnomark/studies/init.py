@@ -21,6 +21,7 @@ _DEPLOYMENT = (
 )
 _HOUSEKEEPING = {
     ".dvc/config": "[core]\n    analytics = false\n    check_update = false\n"
+    "    checksum_jobs = 4\n"
     # With reflink first, DVC would fall back on a copy and never on a link.
     '[cache]\n    type = "hardlink,copy"\n',
     ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n",
