@@ -8,7 +8,7 @@ from hypnomark.errors import InputError, NoModelError, Note
 from hypnomark.prediction.answers import Prediction
 from hypnomark.prediction.loading import Request, load_recordings
 from hypnomark.prediction.measuring import measure_recordings, names_of
-from hypnomark.prediction.model import Marker, Model
+from hypnomark.prediction.model import Marker, Model, predict_alike
 from hypnomark.prediction.night import NightModel
 from hypnomark.prediction.selection import stages_for
 from hypnomark.prediction.stagers import Stager, with_stages
@@ -108,8 +108,8 @@ def _answer(
             continue
         images = models[0].images(epochs)
         maps = describe([(m.recipe, m.gradient(images)) for m in models]) if saliency else None
-        for k, model in enumerate(models):
-            answered[model.name] = model.predict(images, maps[k] if maps else None)
+        for model, prediction in zip(models, predict_alike(models, images, maps), strict=True):
+            answered[model.name] = prediction
             warnings += _stage_warnings(model.recipe.stage, stages)
     return answered
 

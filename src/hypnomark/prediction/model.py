@@ -1,7 +1,9 @@
 """One version of a marker model, held in memory."""
 
-from collections.abc import Mapping
+import hashlib
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +42,8 @@ class Model(Marker):
             self.planes = recipe.features.planes(recipe.feature_set)
             self.matrices = recipe.features.matrices()
             self.inputs = Inputs.load(folder / (prefix + INPUTS_FILE))
+            self.learnt = hashlib.sha256((folder / (prefix + INPUTS_FILE)).read_bytes()).digest()
+            """Equal for models that learnt the same about their input, from the same people."""
             size = len(recipe.contract.electrodes)
             self.outputs = load_function((folder / (prefix + MODEL_FILE)).read_bytes())
             self._gradient_graph = (folder / (prefix + SALIENCY_FILE)).read_bytes()
@@ -72,9 +76,21 @@ class Model(Marker):
         )
         return self.inputs.familiarity.unfamiliar(cells, len(images))[0]
 
-    def predict(self, images: Floats, saliency: tuple[Saliency, ...] | None) -> Prediction:
-        """One person's epochs combined."""
-        estimate = self.recipe.answer(self.outputs(images))
-        return self.prediction(
-            estimate, epochs=len(images), saliency=saliency, unfamiliar=self.is_unfamiliar(images)
+
+def predict_alike(
+    models: Sequence[Model], images: Floats, maps: Sequence[tuple[Saliency, ...]] | None
+) -> list[Prediction]:
+    """One person's epochs combined, by models of one `view`.
+
+    Each step runs for all the models before the next, which keeps its code in the cache.
+    """
+    outputs = [model.outputs(images) for model in models]
+    estimates = [model.recipe.answer(x) for model, x in zip(models, outputs, strict=True)]
+    checks = {model.learnt: model for model in models}
+    unfamiliar = {learnt: model.is_unfamiliar(images) for learnt, model in checks.items()}
+    return [
+        model.prediction(
+            estimate, epochs=len(images), saliency=own, unfamiliar=unfamiliar[model.learnt]
         )
+        for model, estimate, own in zip(models, estimates, maps or repeat(None), strict=False)
+    ]

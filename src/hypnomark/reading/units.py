@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from statistics import median
 
 import numpy as np
@@ -16,6 +17,7 @@ _MICRO = re.compile("^(micro|\xb5|\u03bc|\xc2\xb5|\xce\xbc|\x83\xca|\xe6)")
 _PLAUSIBLE = (0.2, 5000.0)
 
 
+@lru_cache(maxsize=32)
 def parse_unit(text: str) -> float | None:
     """Microvolts per unit, or None if this is no voltage."""
     word = _MICRO.sub("u", re.sub("^[Mm](?:icro|ICRO)", "u", text.strip())).casefold()
