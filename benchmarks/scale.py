@@ -135,8 +135,15 @@ def fixed() -> None:
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         write_cohort(folder := Path(scratch), Cohort(participants=23, epochs=15))
-        for name, code in (("0.1.0", release), ("Now", nullcontext)):
+        alike: Values = {("features", "measures"): [], ("train", "night"): False}
+        runs = (
+            ("0.1.0", release, {}),
+            ("48 models", nullcontext, alike),
+            ("Default", nullcontext, {}),
+        )
+        for name, code, values in runs:
             with code(), scratch_study() as study:
+                set_params(study, values)
                 cost_of(["hypnomark", "ingest", folder, "--labels", folder / SHEET], study)
                 took = {
                     x: cost_of(["dvc", "repro", "--single-item", x], study).seconds for x in STEPS
