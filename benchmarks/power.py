@@ -19,17 +19,20 @@ from cohorts import (
     with_results,
 )
 
-from hypnomark.evaluation.gate import judge_sweep
+from hypnomark.evaluation.gate import judge_sweep, target_p
 from hypnomark.evaluation.looks import Debt, Tried
 from hypnomark.evaluation.power import Trial, following
-from hypnomark.execution.verdicts import detectable
+from hypnomark.evaluation.questions import questions_of
+from hypnomark.evaluation.significance import q_values
+from hypnomark.execution.verdicts import Candidate, detectable, examined
 from hypnomark.export.ensemble import Ensemble
 from hypnomark.export.gradient import InputGradient
 from hypnomark.foundation.arrays import Floats
 from hypnomark.params import Params
 from hypnomark.readout.scale import level_of
 from hypnomark.saliency import explain
-from hypnomark.simulation import MARKERS, PLANTED, Cohort
+from hypnomark.simulation import MARKERS, PLANTED, STAGES, Cohort
+from hypnomark.simulation.markers import draw_markers
 from hypnomark.training.plan import Dataset
 from hypnomark.training.records import TrainedModel
 
@@ -114,6 +117,38 @@ def against_the_release() -> None:
         [("Now", ours, our_false), ("Release 0.1.0", theirs, their_false)],
     )
     print(f"\nSweeps of twelve random markers with a champion: {crowned} of {len(SEEDS)}.")
+
+
+def beside_real_ones(draws: int = 30) -> None:
+    """The same cohorts, with the nine other markers drawn afresh, through the gate's first step."""
+
+    def draw(seed: int) -> list[tuple[int, int]]:
+        params = with_params(targets={"columns": list(EFFECTS)})
+        data, rng = simulated(Cohort(40, 4, seed, 0.5), params), np.random.default_rng(seed)
+        models = sweep(data, params)
+        real_p = {m.record.recipe.target: target_p(m.record.recipe.evidence.tests) for m in models}
+        stages = [(m.record.recipe, m.arrays) for m in models[: len(STAGES)]]
+        counts = []
+        for _ in range(draws):
+            people = [draw_markers(rng) for _ in data.visits.rows]
+            fresh = {k: [own[k] for own in people] for k in people[0] if k not in EFFECTS}
+            candidates = {
+                f"{name}-{r.stage}": Candidate.of(name, r.stage, r.evidence, np.arange(40), arrays)
+                for name in fresh
+                for r, arrays in stages
+            }
+            asked = questions_of(with_results(data, fresh).visits, Params().targets).asked
+            tested = examined(asked, candidates, 1999).values()
+            false_p = [target_p(next(iter(own.values())).tests) for own in tested]
+            passed = np.array(q_values([*false_p, *real_p.values()])) <= 0.05
+            counts.append((passed[: len(fresh)].sum(), passed.sum()))
+        return counts
+
+    false, found = np.concatenate(each(draw, SEEDS, "Cohorts")).T
+    print(
+        f"\nIn {len(found)} sweeps, {false.sum()} of {found.sum()} findings were false: "
+        f"{np.mean(false / np.maximum(found, 1)):.1%} of a sweep's, on average."
+    )
 
 
 def within_people() -> None:
@@ -222,4 +257,11 @@ def promise() -> None:
 
 
 if __name__ == "__main__":
-    chosen_parts(default_cohort, against_the_release, within_people, skewed_and_rare, promise)
+    chosen_parts(
+        default_cohort,
+        against_the_release,
+        beside_real_ones,
+        within_people,
+        skewed_and_rare,
+        promise,
+    )
