@@ -113,6 +113,22 @@ def test_a_damaged_sheet_raises_only_our_own_error(form, at, gone, noise):
         assert read_results(Upload("a", content[:start] + noise + content[start + gone :])).columns
 
 
+@given(
+    st.lists(
+        st.from_regex(r"-?[0-9]{1,4}([.,][0-9]{1,5})?(e-?[0-9]{1,3})?", fullmatch=True),
+        min_size=3,
+        max_size=6,
+    )
+)
+def test_a_number_reads_the_same_with_the_apostrophe_that_marks_it_as_text(cells):
+    def read(mark):
+        rows = "".join(f"P{k};{mark}{cell}\n" for k, cell in enumerate(cells))
+        with suppress(InputError):
+            return [x.values for x in read_results(Upload("a", f"id;GLU\n{rows}".encode())).rows]
+
+    assert read("") == read("'")
+
+
 @pytest.mark.parametrize(
     "rows", ["P1,90,F\nP2,85,M\n3,80,F", "C3,n/a,F\nC4,85,M", "Ch1,,F\nT3,85,M"]
 )

@@ -43,6 +43,8 @@ _NUMBER = re.compile(
 _GRADE = re.compile(r"\d(\++|A)")
 """A dipstick's 2+, or a stage such as 3A."""
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}(?!\d))\d{1,99}(\.\d+)?([eE][-+]?\d\d?)?", re.ASCII)
+"""What `float` reads as `_NUMBER` would, many times faster. A large table holds little else."""
 _MONTH = "(jan|feb|f.v|m.r|apr|avr|ma[iy]|jun|jui|jul|aug|ao.|sep|o[ck]t|nov|de[cz]|d.c)[a-z]*"
 _DATE = re.compile(
     rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}\b.*|\d{{1,2}}:\d\d.*|"
@@ -83,14 +85,16 @@ def _side(cell: Cell) -> str | None:
 
 
 def looks_numeric(cell: Cell) -> bool:
-    return not isinstance(cell, str) or bool(_match(cell))
+    return not isinstance(cell, str) or bool(_PLAIN.fullmatch(cell) or _match(cell))
 
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """Those that some cell can only mean as a decimal mark."""
     marks = set()
     for cell in cells:
-        if (found := _match(cell)) and not _EITHER_WAY.fullmatch(found["digits"]):
+        if isinstance(cell, str) and _PLAIN.fullmatch(cell):
+            marks.update("." * ("." in cell))
+        elif (found := _match(cell)) and not _EITHER_WAY.fullmatch(found["digits"]):
             used = re.findall("[.,]", found["digits"])
             marks |= {used[-1]} if used and used.count(used[-1]) == 1 else set()
     return marks
@@ -136,8 +140,8 @@ def _numbers(grid: Grid, places: Sequence[Place], marks: set[str]) -> Parsed:
     for place in places:
         if is_missing(cell := grid.rows[place[0]][place[1]]):
             continue
-        if not isinstance(cell, str):
-            values[place] = cell
+        if not isinstance(cell, str) or _PLAIN.fullmatch(cell):
+            values[place] = float(cell)
         elif (found := _match(cell)) and math.isfinite(
             number := _number(grid, place, found, marks)
         ):
