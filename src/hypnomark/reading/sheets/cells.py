@@ -90,7 +90,7 @@ def looks_numeric(cell: Cell) -> bool:
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """Those that some cell can only mean as a decimal mark."""
-    marks = set()
+    marks = set[str]()
     for cell in cells:
         if isinstance(cell, str) and _PLAIN.fullmatch(cell):
             marks.update("." * ("." in cell))
