@@ -129,6 +129,11 @@ def test_a_number_reads_the_same_with_the_apostrophe_that_marks_it_as_text(cells
     assert read("") == read("'")
 
 
+def test_a_fence_around_a_pasted_sheet_is_nobody():
+    sheet = read_results(Upload("a", b"```csv\r\nid,GLU\r\nP1,90\r\nP2,85\r\nP3,80\r\n```\r\n"))
+    assert [row.participant for row in sheet.rows] == ["P1", "P2", "P3"]
+
+
 @pytest.mark.parametrize(
     "rows", ["P1,90,F\nP2,85,M\n3,80,F", "C3,n/a,F\nC4,85,M", "Ch1,,F\nT3,85,M"]
 )

@@ -86,7 +86,7 @@ def delimiter_of(text: str) -> str:
 
 def split_rows(text: str, name: str, delimiter: str) -> list[list[str]]:
     """A row per line of the file, so that messages can name it."""
-    text = re.sub(r'^"?sep=."?.*', "", text)
+    text = re.sub(r'^"?sep=."?.*|(?m:^```\w*\r?$)', "", text)  # Excel's hint, Markdown's fences
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows: list[list[str]] = []
     try:
