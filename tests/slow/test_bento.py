@@ -12,6 +12,7 @@ from formats import WRITERS
 from studies import free_port, needs, running, wait_until
 
 from hypnomark import Predictor
+from hypnomark.service.wording import as_json
 
 ANSWER = """
 import json, platform, sys, hypnomark
@@ -64,7 +65,7 @@ def test_it_serves_every_format_from_a_clean_environment(bento, trained, newcome
         wait_until(lambda: client.get("/readyz").is_success)
         night = {"file": ("new.edf", newcomer.read_bytes())}
         served = client.post("/predict", files=night).json()
-        assert served == Predictor(trained).predict(newcomer).model_dump(mode="json")
+        assert served == json.loads(as_json(Predictor(trained).predict(newcomer)))
         assert (
             client.post("/hypnogram", files=night).is_success and client.get("/sample").is_success
         )

@@ -39,8 +39,10 @@ def test_adhd_from_the_wheel(scripts, real_data, tmp_path):
         COLUMNS,
     )
     shell.repro()
-    (model,) = shell.json("models")
-    assert "champion" in model["aliases"] and model["balanced_accuracy"] >= 0.7
+    models = shell.json("models")  # The network, and the night's model.
+    assert [("champion" in x["aliases"], x["balanced_accuracy"] >= 0.7) for x in models] == [
+        (True, True)
+    ] * 2
     with serving(shell) as client:
         files = {"file": (folder / "v107.mat").read_bytes()}
         answer = client.post("/predict", files=files, data={"sfreq": "128", "channels": COLUMNS})
@@ -48,7 +50,7 @@ def test_adhd_from_the_wheel(scripts, real_data, tmp_path):
             answer.json()["predictions"][0]["model"]["validated"]
             and client.get("/page/app.js").is_success
         )
-    assert shell.json("bundle")["models"] == 1
+    assert shell.json("bundle")["models"] == 2
     for pipeline in ("staging", "screening"):
         other = new_study(tmp_path / pipeline, "--pipeline", pipeline, scripts=scripts)
         assert "no data yet" in other.run("dvc", "repro", ok=False).output
