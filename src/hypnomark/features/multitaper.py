@@ -24,6 +24,8 @@ _HALF_BANDWIDTH = 4.0
 _CACHE_BYTES = 1_000_000
 _ROW = 100
 """Samples, or the nearest length that divides a window."""
+_TOGETHER = 4
+"""Bins in one product. For one alone, BLAS spends as long on packing as on arithmetic."""
 _REACH = 14
 """Half bins on each side. The series then matches the tapers to float32's precision."""
 
@@ -35,9 +37,10 @@ def transform(windows: Floats, first: int, last: int) -> Complex:
     """
     channels, count, size = windows.shape
     shapes, down, across, group, slot = _factors(size, first, last)
-    reduced = windows.swapaxes(0, 1).reshape(count, channels, -1, len(shapes)) @ shapes
+    reduced = windows.reshape(channels, -1, len(shapes)) @ shapes
+    reduced = reduced.reshape(channels, count, -1, shapes.shape[1]).swapaxes(0, 1)
     reduced[..., 0] -= reduced[..., 0].mean(axis=-1, keepdims=True)  # the window's mean
-    folded = (down @ reduced).reshape(count * channels, len(across), -1)
+    folded = np.matmul(down, reduced, order="C").reshape(count * channels, len(across), -1)
     found = (folded.swapaxes(0, 1) @ across).view(np.complex64)
     return found[group, :, slot].reshape(-1, count, channels)
 
@@ -76,14 +79,29 @@ def _factors(size: int, first: int, last: int) -> tuple[Floats, Floats, Floats, 
 def tapered(transformed: Complex, taps: Floats) -> Complex:
     """-> (bins, tapers, windows, channels), up to a phase that all channels share."""
     flat = transformed.reshape(len(transformed), -1).view(np.float32)
-    shape, row = ((len(flat) + 1) // 2 - _REACH, taps.shape[1], flat.shape[1]), flat.strides[0]
-    neighbours = np.ndarray(shape, np.float32, flat, strides=(2 * row, row, flat.itemsize))
-    return (taps @ neighbours).view(np.complex64).reshape(-1, len(taps), *transformed.shape[1:])
+    out = np.empty(((len(flat) + 1) // 2 - _REACH, len(taps), flat.shape[1]), np.float32)
+    whole = len(out) // _TOGETHER * _TOGETHER
+    _slide(taps, flat, _TOGETHER, out[:whole])
+    _slide(taps, flat[2 * whole :], len(out) - whole, out[whole:])
+    return out.view(np.complex64).reshape(-1, len(taps), *transformed.shape[1:])
+
+
+def _slide(taps: Floats, flat: Floats, together: int, out: Floats) -> None:
+    """Fills `out`, with one banded product for each `together` bins."""
+    if not len(out):
+        return
+    banded = np.zeros((together, len(taps), taps.shape[1] + 2 * (together - 1)), np.float32)
+    for k, own in enumerate(banded):
+        own[:, 2 * k : 2 * k + taps.shape[1]] = taps
+    shape, row = (len(out) // together, banded.shape[2], flat.shape[1]), flat.strides[0]
+    near = np.ndarray(shape, np.float32, flat, strides=(2 * together * row, row, flat.itemsize))
+    np.matmul(banded.reshape(-1, shape[1]), near, out=out.reshape(len(near), -1, shape[2]))
 
 
 def tapered_in_parts(transformed: Complex, taps: Floats) -> Iterator[Complex]:
     """`tapered`, in as many bins at a time as stay in the processor's cache."""
-    step = 2 * max(1, _CACHE_BYTES // (2 * len(taps) * transformed[0].nbytes))
+    products = max(1, _CACHE_BYTES // (2 * _TOGETHER * len(taps) * transformed[0].nbytes))
+    step = 2 * _TOGETHER * products
     for start in range(0, len(transformed) - 2 * _REACH, step):
         yield tapered(transformed[start : start + step + 2 * _REACH - 1], taps)
 
