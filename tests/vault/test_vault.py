@@ -140,11 +140,10 @@ def test_ingesting_again_repairs_a_damaged_recording(vault):
 
 
 def test_a_failed_read_leaves_the_vault_as_it_was(vault):
-    source, reads = recording(), []
+    source = recording(seconds=600)
 
     def fail_while_writing(*arguments):
-        reads.append(arguments)
-        if len(reads) > 3:
+        if any(file.stat().st_size for file in vault.folder.rglob("*.partial")):
             raise OSError("the disk is gone")
         return source.read(*arguments)
 

@@ -27,6 +27,10 @@ class Span:
     onset: float
     seconds: float
 
+    def position(self, time: float, sfreq: float) -> int:
+        """Of the sample at `time`, among this span's."""
+        return round((time - self.onset) * sfreq)
+
 
 class Step(NamedTuple):
     """How a file's whole numbers become microvolts."""

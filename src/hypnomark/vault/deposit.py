@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from hypnomark.foundation.schema import Record
+from hypnomark.reading.ahead import reading_ahead
 from hypnomark.reading.recording import Recording
 from hypnomark.vault.catalog import Entry
 from hypnomark.vault.duplicates import signature_of
@@ -19,6 +20,7 @@ class Deposit(Record):
 
 
 def deposit(vault: Vault, recording: Recording, *, dry_run: bool) -> Deposit:
+    recording = reading_ahead(recording)
     entry = describe(vault, recording)
     whole = (file := vault.signal_file(entry.id)).is_whole()
     if not whole and not dry_run:

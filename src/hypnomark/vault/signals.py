@@ -39,10 +39,6 @@ def blocks(spans: Sequence[Span]) -> Iterator[tuple[Span, float, float]]:
             yield span, span.onset + k * _BLOCK_SECONDS, span.onset + stop
 
 
-def _position(time: float, span: Span, sfreq: float) -> int:
-    return round((time - span.onset) * sfreq)
-
-
 def encode(recording: Recording) -> Iterator[bytes]:
     picks = eeg_picks(recording)
     steps = [recording.steps.get(recording.channels[pick].label, Step()) for pick in picks]
@@ -87,7 +83,7 @@ class StoredSignals:
         for span, start, stop in blocks(self._spans):
             widths, parts = stream.take(count) if packed else [FLOAT] * count, []
             for channel, width, step in zip(self._channels, widths, steps, strict=True):
-                size = _position(stop, span, channel.sfreq) - _position(start, span, channel.sfreq)
+                size = span.position(stop, channel.sfreq) - span.position(start, channel.sfreq)
                 parts.append((width, stream.take(size * width), step))
             yield span, start, stop, parts
         for _ in stream.chunks:
@@ -108,7 +104,7 @@ class StoredSignals:
             parts = [unpack(*block[3][pick]) for block in self._held]
             joined = parts[0] if len(parts) == 1 else np.concatenate(parts)
             begin, end = (
-                _position(t, span, sfreq) - _position(first, span, sfreq) for t in (start, stop)
+                span.position(t, sfreq) - span.position(first, sfreq) for t in (start, stop)
             )
             signals.append(joined[max(begin, 0) : end])
         return signals

@@ -1,0 +1,44 @@
+"""Go through a recording in order with few reads. A small one costs as much as its samples."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from hypnomark.foundation.arrays import Floats
+from hypnomark.reading.recording import Recording
+
+_SAMPLES = 50_000
+"""Of each channel at a time. More would not stay in the processor's cache."""
+_SLACK = 1e-6
+
+
+def reading_ahead(recording: Recording) -> Recording:
+    """The same samples. What it gives must not be changed in place."""
+    return replace(recording, read=_Ahead(recording))
+
+
+class _Ahead:
+    def __init__(self, recording: Recording):
+        self._recording, self._span = recording, recording.spans[0]
+        self._held: dict[int, Floats] = {}
+        self._start = self._stop = 0.0
+
+    def __call__(self, picks: Sequence[int], start: float, stop: float) -> list[Floats]:
+        within = self._start - _SLACK <= start and stop <= self._stop + _SLACK
+        if not (within and self._held.keys() >= set(picks)):
+            self._fill(picks, start, stop)
+        signals = []
+        for pick in picks:
+            sfreq = self._recording.channels[pick].sfreq
+            first, begin, end = (self._span.position(t, sfreq) for t in (self._start, start, stop))
+            signals.append(self._held[pick][begin - first : end - first])
+        return signals
+
+    def _fill(self, picks: Sequence[int], start: float, stop: float) -> None:
+        """A whole number of reads like this one, or the rest of its span."""
+        spans, channels = self._recording.spans, self._recording.channels
+        span = next(x for x in reversed(spans) if x.onset <= start + _SLACK)
+        size = max((channels[pick].sfreq for pick in picks), default=1) * (stop - start)
+        reach = start + (stop - start) * (_SAMPLES // max(size, 1))
+        stop = max(stop, min(reach, span.onset + span.seconds))
+        self._held = dict(zip(picks, self._recording.read(picks, start, stop), strict=True))
+        self._span, self._start, self._stop = span, start, stop
