@@ -1,6 +1,7 @@
 """Recognise a recording by its samples, also under another gain, rate, order or file format."""
 
 import hashlib
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,14 +33,16 @@ def signature_of(recording: Recording) -> Signature:
     ]
     firsts = [np.linspace(0, max(0, size - 2), _PROBES).astype(int) for size in sizes]
     wanted = [np.stack([first, first + 1]) for first in firsts]
+    ordered = [sorted(own.ravel().tolist()) for own in wanted]
     hashes, seen = [hashlib.sha256() for _ in picks], [0] * len(picks)
     probed = np.zeros((len(picks), 2, _PROBES))
     for _, start, stop in blocks(recording.spans):
         for k, signal in enumerate(recording.read(picks, start, stop)):
             hashes[k].update(np.ascontiguousarray(signal, "<f4").data)
-            at = wanted[k] - seen[k]
-            here = (at >= 0) & (at < signal.size)
-            probed[k][here] = signal[at[here]]
+            if bisect_left(ordered[k], seen[k]) < bisect_left(ordered[k], seen[k] + signal.size):
+                at = wanted[k] - seen[k]
+                here = (at >= 0) & (at < signal.size)
+                probed[k][here] = signal[at[here]]
             seen[k] += signal.size
     # Sizes, since the channels of an average reference sum to zero.
     slopes = np.abs(np.diff(np.nan_to_num(probed, posinf=0, neginf=0), axis=1))[:, 0]
