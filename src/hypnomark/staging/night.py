@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from fractions import Fraction
 from itertools import groupby
 
 import numpy as np
 
 from hypnomark.errors import InputError
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
+from hypnomark.foundation.resampling import resample
+from hypnomark.reading.ahead import reading_ahead
 from hypnomark.reading.epochs import epoch_spans
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.stages import SCORING_SECONDS
@@ -55,12 +56,12 @@ def read_night(
         )
     positions = np.array([round((span.onset - onset) / SCORING_SECONDS) for span in spans])
     signals = np.empty((len(spans), len(picks), SAMPLES))
-    usable = np.ones(len(spans), bool)
+    usable, read = np.ones(len(spans), bool), reading_ahead(recording).read
     for _, run in groupby(range(len(spans)), key=lambda row: positions[row] - row):
         rows, pieces = list(run), []
         for row in rows:
             checkpoint()
-            piece = recording.read(picks, spans[row].onset, spans[row].onset + SCORING_SECONDS)
+            piece = read(picks, spans[row].onset, spans[row].onset + SCORING_SECONDS)
             usable[row] = all(map(_is_sound, piece))
             pieces.append(piece)
         for lead, sfreq in enumerate(rates):
@@ -80,14 +81,11 @@ def _is_sound(signal: Floats) -> bool:
 
 def _conditioned(signal: Floats, sfreq: float, epochs: int) -> Floats:
     from mne.filter import filter_data
-    from scipy.signal import resample_poly
 
     finite = np.isfinite(signal)
     signal -= np.median(signal[finite][::97]) if finite.any() else 0
     signal[~finite] = 0
-    if (ratio := Fraction(SFREQ / sfreq).limit_denominator(1000)) != 1:
-        up, down = ratio.numerator, ratio.denominator
-        signal = resample_poly(signal, up, down, window=("kaiser", 8.0), padtype="reflect")
+    signal = resample(signal, sfreq, SFREQ, lobes=10, beta=8.0)
     size = epochs * SAMPLES  # A fractional rate can leave a few samples short.
     whole = np.pad(signal[:size].astype(float), (0, max(0, size - signal.size)), "edge")
     return filter_data(whole, SFREQ, *BAND, copy=False, verbose="error").reshape(epochs, SAMPLES)

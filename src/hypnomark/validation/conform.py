@@ -1,12 +1,10 @@
 """Bring a recording to the contract, or say why it cannot be."""
 
-from fractions import Fraction
-from functools import lru_cache
-
 import numpy as np
 
 from hypnomark.errors import InputError, Note
 from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.resampling import resample
 from hypnomark.reading.epochs import Epoch
 from hypnomark.reading.recording import Recording
 from hypnomark.validation.contract import Contract
@@ -53,29 +51,12 @@ def conform(epoch: Epoch, contract: Contract) -> Floats:
     for row, name in enumerate(contract.electrodes):
         signal = epoch.signals[name]
         if epoch.sfreqs[name] != contract.sfreq:
-            signal = _resample(signal, epoch.sfreqs[name], contract.sfreq)
+            # Without its offset: the filter's ripple would turn a large one into a tone. The filter
+            # is steeper than usual, so that 45 Hz comes through a 100 Hz recording.
+            centred = signal - signal.mean()
+            signal = resample(centred, epoch.sfreqs[name], contract.sfreq, lobes=20, beta=6.0)
         # A fractional rate can leave an epoch a sample short or long.
         kept = min(signal.size, contract.n_samples)
         out[row, :kept] = signal[:kept]
         out[row, kept:] = signal[-1]
     return out
-
-
-def _resample(signal: Floats, sfreq: float, new_sfreq: float) -> Floats:
-    from scipy.signal import resample_poly
-
-    ratio = Fraction(new_sfreq / sfreq).limit_denominator(1000)
-    if ratio == 1:
-        return signal
-    up, down = ratio.numerator, ratio.denominator
-    # Without its offset: the filter's ripple would turn a large one into a tone.
-    centred = signal - signal.mean()
-    return resample_poly(centred, up, down, window=_low_pass(max(up, down)), padtype="reflect")
-
-
-@lru_cache(maxsize=8)
-def _low_pass(factor: int) -> Floats:
-    """Steeper than SciPy's default, so that 45 Hz comes through a 100 Hz recording."""
-    from scipy.signal import firwin
-
-    return firwin(40 * factor + 1, 1 / factor, window=("kaiser", 6.0)).astype(np.float32)
