@@ -2,6 +2,7 @@
 
 import pytest
 
+from hypnomark.errors import InputError
 from hypnomark.reading import read_results
 from hypnomark.reading.source import Upload
 
@@ -40,3 +41,75 @@ def test_far_values_are_named_on_either_side(cells, named):
 
 def test_a_column_that_is_only_wide_has_no_note():
     assert not column(0, 0.4, 1.2, 2.9, 7.5, 14).notes
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "PAT_ID;COMPONENT_NAME;ORD_VALUE;REFERENCE_UNIT;REFERENCE_RANGE",
+        "Patienten-ID;Analyt;Messwert;Einheit;Referenz",
+        "N° patient;Analyse;Résultat;Unité;Valeurs de référence",
+        "Codice paziente;Esame;Risultato;Unità di misura;Valori di riferimento",
+        "Subject;What was tested;Value;Units;Normal Values",
+    ],
+)
+def test_long_form_under_other_titles(head):
+    body = "A;GLU;5,1;mmol/L;4-6\nA;ALT;20;U/L;<40\nB;GLU;6,3;mmol/l;4-6\nB;ALT;31;IU/L;<40"
+    assert values(f"{head}\n{body}") == {
+        ("A", None): {"GLU": 5.1, "ALT": 20},
+        ("B", None): {"GLU": 6.3, "ALT": 31},
+    }
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ID,CRP sign,CRP\nA,<,0.5\nB,,2",
+        "ID,CRP,Flag\nA,0.5,<\nB,2,H",
+        "ID,Test,Modifier,Result\nA,CRP,<,0.5\nB,CRP,,2",
+        "ID,Test,Numeric Result,Text Result\nA,CRP,,<0.5\nB,CRP,2,2",
+        "ID,Test,Result,Range operator\nA,CRP,<0.5,<\nB,CRP,2,<",
+    ],
+)
+def test_a_limit_s_sign_in_another_column(text):
+    assert [(r.values, r.beyond) for r in read(text).rows] == [
+        ({"CRP": 0.5}, {"CRP": "<"}),
+        ({"CRP": 2}, {}),
+    ]
+
+
+def test_specimens_and_statuses_count_in_long_form():
+    results = read(
+        "ID,Specimen,Test,Result,Status\nA,Serum,GLU,5.1,Final\nA,Urine,GLU,0.2,Final\n"
+        "A,Serum,CRP,0,Cancelled"
+    )
+    assert results.rows[0].values == {"GLU (Serum)": 5.1, "GLU (Urine)": 0.2}
+    assert "D4" in results.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("ID,GLU,Flag,Unit\nA,5.1,H,mmol/L\nB,92,,mg/dL", "D3 gives GLU in mg/dL"),
+        ("ID,Age,Unit,GLU\nA,40,mmol/L,5.1\nB,50,mg/dL,92", "C3 gives GLU in mg/dL"),
+        ("ID,Test,Result\nA,GLU,5.1\nB,,6.3", "B3 is empty beside a result"),
+    ],
+)
+def test_a_result_without_its_test_or_in_another_unit_is_refused(text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ID,GLU,T3\nUnit,mmol/L,nmol/L\nA,5.1,2",
+        "ID,GLU,T3\n,mmol/L,nmol/L\n,3.9-5.5,1.2-2.8\nA,5.1,2",
+        "ID,GLU,T3\n,fasting,total\nA,5.1,2",
+        "ID,Panel,\n,GLU,T3\nA,5.1,2",
+        "ID,GLU,,T3,\n,Result,Flag,Result,Flag\nA,5.1,H,2,",
+        "Study ID,SLEEP,Lab,Central\n\nSubject,GLU,T3\nA,5.1,2",
+    ],
+)
+def test_other_header_rows_are_no_visits_and_no_people(text):
+    assert values(text) == {("A", None): {"GLU": 5.1, "T3": 2}}

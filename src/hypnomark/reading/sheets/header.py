@@ -34,7 +34,7 @@ class Header:
     def title(self, grid: Grid, column: int) -> str:
         return narrow(text_of(grid.rows[self.row][column]))
 
-    def find(self, pattern: re.Pattern[str]) -> int | None:
+    def find(self, pattern: names.Title) -> int | None:
         return next((h.column for h in self.headings if pattern.fullmatch(h.name)), None)
 
 
@@ -45,7 +45,8 @@ def find_header(grid: Grid) -> Header:
     last = main
     while participant is not None and last + 1 < len(top) and last < main + 2:
         below = top[last + 1]
-        if below[key] not in ("", top[main][key]) or below == top[main] or not any(below):
+        titled = below[key] in ("", top[main][key]) or names.UNIT.fullmatch(below[key])
+        if not titled or below == top[main] or not any(below):
             break
         if any(looks_numeric(cell) for cell in below) and len(set(below) - {""}) > 1:
             break
@@ -71,6 +72,10 @@ def _main_row(grid: Grid, top: Sequence[Sequence[str]]) -> tuple[int, int | None
     for index, row in enumerate(top):
         titled = [k for k, cell in enumerate(row) if names.PARTICIPANT.fullmatch(cell)]
         # `Study ID, 42` above the table is no header.
+        if len(titled) == 1 and row[titled[0]].casefold().startswith("study"):
+            later = (x[titled[0]] for x in top[index:] if not any(map(looks_numeric, x)))
+            if any(x != row[titled[0]] and names.PARTICIPANT.fullmatch(x) for x in later):
+                continue
         if (
             titled
             and widths[index] > 1
@@ -106,12 +111,16 @@ def _roles(rows: list[list[str]], main: int) -> tuple[list[str], list[str], list
         cells = [cell for cell in row if cell]
         return sum(bool(names.A_VISIT.fullmatch(cell)) for cell in cells) > len(cells) / 2
 
+    def is_ranges(row: list[str]) -> bool:
+        return any(re.fullmatch(r"[(\[]?[\d.,]+ ?[-\u2013] ?\d+[.,]\d+[)\]]?", x) for x in row)
+
     def spread(row: list[str]) -> list[str]:
         """A CSV keeps a merged cell's text in its first column alone."""
         return list(accumulate(row, _carried))
 
     units = next((row for row in rows if len(rows) > 1 and is_units(row)), empty)
-    worded = [row for row in rows if row is not units][-2:]
+    worded = [row for row in rows if row is not units and (row is rows[main] or not is_ranges(row))]
+    worded = worded[-2:] or [rows[main]]
     if len(worded) == 1:
         return worded[0], units, empty
     upper, lower = worded
@@ -120,6 +129,19 @@ def _roles(rows: list[list[str]], main: int) -> tuple[list[str], list[str], list
         return lower, units, spread(upper)
     if not is_visits(lower) and len(set(named)) == len(named) and lower is rows[main]:
         return lower, units, empty  # Above it is a title, or groups such as `Lipids`.
+    if (
+        sum(bool(names.VALUE.fullmatch(cell)) for cell in named) > 1
+    ):  # Result, Unit, Flag under each
+        pairs = zip(spread(upper), upper, lower, strict=True)
+        parts = [a if names.VALUE.fullmatch(b) else f"{a} {b}" if b and b != a else own
+                 for a, own, b in pairs]  # fmt: skip
+        return parts, units, empty
+    if not is_visits(lower) and len(set(named)) == len(named) > 1:
+        over = [a for a, b in zip(spread(upper), lower, strict=True) if b and a != b]
+        if len(set(over)) == len(over):
+            return [a or b for a, b in zip(upper, lower, strict=True)], units, empty  # Descriptions
+        if any(map(names.is_marker, named)) and not any(map(names.is_marker, over)):
+            return [b or a for a, b in zip(upper, lower, strict=True)], units, empty  # Groups
     # A column that is titled in one row alone, such as Age, holds for every visit.
     over = [a if own or not b or lower.count(b) > 1 or is_visits([b]) else ""
             for own, a, b in zip(upper, spread(upper), lower, strict=True)]  # fmt: skip

@@ -2,52 +2,89 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from hypnomark.reading.text import narrow
 
-PARTICIPANT = re.compile(
-    r"(participant|subject|patient|volunteer|proband|person|subj?|record|study|case)"
-    r"[ _.-]*(id|code|no\.?|nr\.?|number|#)|participant|subject|patient|volunteer|proband|subj?"
-    r"|p?id|code|u?subjid|sujet|sujeto|soggetto|pa[cz]iente|teilnehmer|proefpersoon",
-    re.IGNORECASE,
+
+@lru_cache(maxsize=4096)
+def _plain(title: str) -> str:
+    spaced = unicodedata.normalize("NFKD", re.sub("(?<=[a-z])(?=[A-Z])", " ", title))
+    bare = "".join(letter for letter in spaced if not unicodedata.combining(letter))
+    return re.sub(r"[ _.\xb0-]+", " ", bare).strip().lower()
+
+
+class Title:
+    """Titles of one meaning, whatever their case, accents and separators."""
+
+    def __init__(self, words: str):
+        self._pattern = re.compile(words)
+
+    def fullmatch(self, title: str) -> re.Match[str] | None:
+        return self._pattern.fullmatch(_plain(title))
+
+
+_PERSON = (
+    "(participante?|subject|patient|volunteer|proband|subj?|sujet|sujeto|soggetto|pa[cz]iente|"
+    "pacjent|teilnehmer|proefpersoon|deelnemer)"
 )
-_SOME_ID = re.compile(r"(?<![a-z])(id|code|no|nr|number|pseudonym|file)$|(nummer|kennung)$")
-VISIT = re.compile(r"(visit|session|ses|time[ _]?point|night)([ _]?(id|no\.?|name))?", re.I)
+_NUMBER = "(id|code|codice|codigo|no?|nr|num|number|nummer|numero|identifier|kennung|#)"
+PARTICIPANT = Title(
+    rf"({_PERSON}(en)?|person|record|study|case|pat|pt|vp) ?{_NUMBER}|"
+    rf"({_NUMBER} (d[eui]l? )?)?{_PERSON}|p?id|code|u?subjid|identifiant"
+)
+_SOME_ID = re.compile(
+    r"(?<![a-z])(id|code|no|nr|number|pseudonym|file)$|(nummer|kennung)$|^(sample|probe)$"
+)
+COUNTER = Title(r"(lfd |row |line |s |sr )?(#|no|nr|number|index|row)")
+VISIT = Title(
+    r"(visit[ea]?|session|ses|time ?point|night|(mess)?zeitpunkt|besuch|nacht|nuit|bezoek)"
+    r"( ?(id|no|nr|number|name))?"
+)
 A_VISIT = re.compile(
-    r"(visit|v|session|ses|night|day|week|month|tp|bdc|hdt)[ _+-]*\d+|t[0-25-9]|baseline|pre|post"
-    r"|follow[ -]?up ?\d*|before|after",
+    r"(visit[ea]?|v|session|ses|night|day|week|month|tp|bdc|hdt)[ _+-]*\d+|t[0-25-9]|baseline|"
+    r"pre|post|follow[ -]?up ?\d*|before|after",
     re.IGNORECASE,
 )
-MARKER = re.compile(
-    r"(lab[ _]?)?((bio)?marker|analyte?|test|param[eè]t(er|re|ro)|variable|measure|assay|target|"
-    r"component|analys[ei]s?|examen|prueba|untersuchung|bepaling)s?([ _]?(name|description))?|"
-    r"lbtest",
-    re.IGNORECASE,
+MARKER = Title(
+    r"(lab ?)?((bio)?marker|analyte?|test|paramet(er|re|ro)|variable|measure|assay|target|"
+    r"component|analys([ei]s?)?|exam(en?|e)?|esame|prueba|determinacion|untersuchung|laborwert|"
+    r"bepaling|badanie|metabolite)s?( ?(name|description))?|lbtest"
 )
-VALUE = re.compile(
-    r"((lab|test|numeric)[ _]?)?(value|result|concentration|measurement)([ _]?(value|numeric))?|"
-    r"(mess)?wert|ergebnis|r[eé]sultat|resultado|risultato|val(eur|ore?)|uitslag|lborres",
-    re.IGNORECASE,
+VALUE = Title(
+    r"((lab|test|numeric|text|ord|obs|observation) ?)?(value|result|conc(entration)?|measurement|"
+    r"reading)( ?(value|num|numeric|text))?|(mess)?wert|ergebnis|resulta(a?t|do)|risultato|"
+    r"val(eur|ore?)|uitslag|waarde|svar|wynik|lborres|npx"
 )
-_UNIT = r"units?( of measure(ment)?)?|uom|einheit|unit[éeà]|unidade?|eenheid|lborresu"
-UNIT = re.compile(rf"(?:(?P<of>.+?)[ _.-]+)?(?:{_UNIT})", re.IGNORECASE)
-COMPARATOR = re.compile(
-    r"(.+[ _])?(operator|comparator|sign|prefix|qualifier|flags?)", re.IGNORECASE
+UNIT = Title(
+    r"(.+ )?(units?( of measure(ment)?)?|einheit|unit(e|a( di misura)?)|"
+    r"unidad(es?)?|eenheid|enhe[dt]|jednostka|lborresu)|(.+ |value)?uom"
 )
-ABOUT_A_RESULT = re.compile(
-    r"(.+[ _.-])?(flags?|abnormal|(ref(erence)?|normal)\.?[ _]?(range|interval|low|high|min|max)|"
-    r"(lower|upper)[ _]limit|referenzbereich|normbereich|comparator|lloq|lod)|range|reference",
-    re.IGNORECASE,
+COMPARATOR = Title(r"(.+ )?(operator|comparator|sign|prefix|qualifier|modifier)")
+ABOUT_A_RESULT = Title(
+    r"(.+ )?(flags?|abnormal|(ref(erence)?|normal) ?(range|interval|low|high|min|max|"
+    r"values?)|(lower|upper) limit|referenzbereich|normbereich|comparator|lloq|lod)|range|"
+    r"abn|bewertung|"
+    r"reference|referen[sz](intervall|werte?)?|norm(a|werte?)?|val\w+ d[ei] r[ei]fer\w+"
 )
-ABOUT_A_TEST = re.compile(
-    r"(.+[ _.-])?(status|method|specimen|material|loinc|panel|interpretation|operator|low|high|"
-    r"min|max|code)|h/l",
-    re.IGNORECASE,
+SPECIMEN = Title(r"(specimen|material|matrix|fluid)( type)?|sample type")
+STATUS = Title(r"((result|test|order) )?status")
+ABOUT_A_TEST = Title(
+    r"(.+ )?(status|method|specimen|material|loinc|panel|interpretation|operator|low|high|"
+    r"min|max|code)|h/l"
 )
-SUMMARY = re.compile(r"(mean|average|median|st\.? ?dev|total|reference( range)?):?", re.IGNORECASE)
+SUMMARY = Title(
+    r"(mean|average|median|st ?dev|total|mittelwert|moyenne|reference( range)?|ref range|"
+    r"normal range|(referenz|norm)bereich|[lu]l?oq|l?lod|blank ?\d?|(std|standard|calibrator) \d|"
+    r"qc ?(low|mid|high|\d)?):?"
+)
+"""A row of statistics, limits or controls."""
+ALSO_A_NAME = Title(r"sd|sem?|cv%?|n|min|max")
 _IDENTIFYING = re.compile(
     r"(?<![a-z])((first|last|sur|full|nick)?name|initials|dob|birth(day|date)?|born|address|street|"
     r"zip|postcode|(tele)?phone|mobile|e-?mail|mrn|ssn|nhs|id|date|notes?|comments?|remarks?|"
+    r"(vor|nach)name|geburts\w+|bemerkung(en)?|kommentar|pr[eé]nom|accession|barcode|"
+    r"(lab|order|sample|auftrags|proben|labor)[ _.-]*(number|nummer|no|nr)|"
     r"(hospital|patient|record|case|insurance)[ _.]*(number|no|nr))(?![a-z])",
     re.IGNORECASE,
 )
@@ -69,8 +106,8 @@ _ROLES = {
 }
 
 _A_UNIT = re.compile(
-    r"[\w\xb5\u03bc^*\xd7]{1,7}/((?:100 ?)?[munp\xb5\u03bcdf]?l|"
-    r"min/1[.,]73 ?m[2\xb2]|mol|min|kg|g|m[2\xb2]|mm3|h|24 ?h)|%|mmhg|kg|cm|"
+    r"(?:[x\xd7] )?[\w\xb5\u03bc^*\xd7]{0,7}/((?:100 ?)?[munp\xb5\u03bcdf]?l|mmol|1?hr?|"
+    r"min/1[.,]73 ?m[2\xb2]|mol|min|kg|g|m[2\xb2]|mm[3\xb3]|24 ?h)|%|mmhg|mosm|kg|cm|"
     r"years?|fl|pg|bpm",
     re.IGNORECASE,
 )
@@ -81,6 +118,11 @@ _SPELLINGS = {
     word.casefold(): word
     for word in "TAC ADA ADA2 %ADA2 GLU PHOS CA CHOL TRI HDL LDL-C CPK mg/dL mmol/L U/L".split()  # noqa: SIM905
 }
+_COMMON = Title(
+    r"(hs ?)?crp|tsh|ft[34]|hb ?a1c|il ?[1-9]\d?|wbc|rbc|plt|alt|ast|ggt|ldl|hdl|glu[ck]ose|"
+    r"ferritin|insulin|cortisol|albumin|cholesterol|[ck]reatinine?|h(ae|e|a)moglobin|sodium|"
+    r"potassium"
+)
 
 
 def _words(title: str) -> str:
@@ -103,7 +145,7 @@ def is_id_title(title: str) -> bool:
 def is_marker(title: str) -> bool:
     """Whether this is surely no participant's id."""
     name, unit = split_header(title)
-    return bool(unit or name.casefold() in _SPELLINGS or role_of(name))
+    return bool(unit or name.casefold() in _SPELLINGS or _COMMON.fullmatch(name) or role_of(name))
 
 
 def is_date_title(title: str) -> bool:
@@ -125,6 +167,13 @@ def unit_of(text: str) -> str | None:
     return _SPELLINGS.get(bare.casefold(), bare) if _A_UNIT.fullmatch(bare) else None
 
 
+def unit_key(unit: str | None) -> str:
+    """One spelling per unit: `IU/L` is `U/L`, and `x10*9/L` is `10^9/L`."""
+    key = re.sub("\u03bc|mc(?=[gl])", "u", (unit or "").casefold().replace(" ", ""))
+    key = re.sub(r"^[x\xd7*]?10[*e^]?(?=\d)", "10", unicodedata.normalize("NFKC", key))
+    return re.sub("(i[ue]|ui)/", "u/", key)
+
+
 def split_header(text: str) -> tuple[str, str | None]:
     """`GLU mg/dL`, `GLU (mg/dL)` and `GLU, mg/dL` -> `GLU`, `mg/dL`."""
     name, unit = (text := narrow(text)), None
@@ -138,5 +187,5 @@ def split_header(text: str) -> tuple[str, str | None]:
 
 def participant_key(name: str) -> str:
     """One spelling per person: `sub-007`, `007` and the `7` that a spreadsheet makes of it."""
-    key = " ".join(name.split()).casefold().removeprefix("sub-")
+    key = " ".join(narrow(name).split()).casefold().removeprefix("sub-")
     return key.lstrip("0") or "0" if key.isdecimal() else key
