@@ -113,3 +113,28 @@ def test_a_result_without_its_test_or_in_another_unit_is_refused(text, cause):
 )
 def test_other_header_rows_are_no_visits_and_no_people(text):
     assert values(text) == {("A", None): {"GLU": 5.1, "T3": 2}}
+
+
+@pytest.mark.parametrize(
+    ("cell", "value", "side"),
+    [
+        *((x, 6.3, None) for x in ("6.3 h", "6.3 (↑)", "6.3 Hi", "6.3 -", "H 6.3")),
+        *((x, 0.5, "<") for x in ("< LOD (0.5)", "BLQ<0.5", "less than 0.5", "≦0.5")),
+        *((x, None, None) for x in ("UNK", "not run", "non dosé", "***", "ND")),
+    ],
+)
+def test_flags_limits_and_remarks_in_other_words(cell, value, side):
+    results = column(cell, 5.1, 4.8)
+    assert (results.rows[0].values["X"], results.rows[0].beyond.get("X")) == (value, side)
+    assert "B2" in results.notes[0]
+
+
+@pytest.mark.parametrize("number", ["12", "0.8"])
+def test_one_number_among_a_word_is_no_class(number):
+    with pytest.raises(InputError, match="cell B2"):
+        column("neg", "neg", "neg", number)
+
+
+def test_a_spoilt_sample_is_no_class():
+    assert [r.values["X"] for r in column("neg", "QNS", "pos").rows] == ["neg", None, "pos"]
+    assert column("clear", "haemolysed").rows[1].values == {"X": "haemolysed"}

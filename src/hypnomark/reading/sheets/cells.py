@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 
 from hypnomark.reading.results import Value
 from hypnomark.reading.sheets.grid import Cell, Grid, text_of
-from hypnomark.reading.sheets.names import unit_of
+from hypnomark.reading.sheets.names import unit_key, unit_of
 from hypnomark.reading.sheets.outliers import missing_codes
 from hypnomark.reading.text import narrow
 
 Place = tuple[int, int]
 _MISSING = re.compile(
     r"|n[/.]?[ad]\.?|nan|null|missing|unknown|not (done|available|measured)|[-\u2013\u2014?.]+"
-    r"|#(n/a|nv|null!|div/0!|value!|num!|ref!)",
+    r"|#(n/a|nv|n/?[bd]|[\w/\xa1]+[!?])",
     re.IGNORECASE,
 )
 _REMARK = re.compile(
@@ -23,31 +23,45 @@ _REMARK = re.compile(
     r"cancel|pending|reject|refus|declin|fail|invalid|error|lost|broken|contamin|unsuitable|"
     r"storn|fehlt|folgt|entf.llt|manqu|zu wenig|\b(qns|tnp|tbd|none|n\.?[bt]\.?|k\.?a\.?)$|^qns|"
     r"\b(no|kein\w*|not|nicht) (enough|sample|specimen|result|material|blood|tested|taken|"
-    r"collected|performed|received|bestimmt|probe)|see (note|comment)",
+    r"collected|performed|received|run|reported|bestimmt|probe)|see (note|comment)|^s\. ?bem|"
+    r"\b(non (dos|r.alis|fait|eseguit)|no realizad|niet (bepaald|uitgevoerd))|溶血|"
+    r"^(x+|\*+|/|n\.?[rv]\.?|ni|unk|nask|asku|navu)$",
     re.IGNORECASE,
 )
-_LIMIT = r"(?:[lu]?l?o[dq]|[mq]?dl|[qr]l|l[dq]|min|max|limit|range|detection.*|nwg|nachw.*)\.?"
+_SPOILT = re.compile(r"h(ae|e)moly[sz]ed|qns|tnp|no sample|-(9{2,}|88+|77+)", re.IGNORECASE)
+"""Remarks and codes that are no class either."""
+_LIMIT = r"(?:[lu]?l?o[dq]|bg|[mq]?dl|[qr]l|l[dq]|min|max|limit|range|detection.*|nwg|nachw.*)\.?"
 _BELOW = re.compile(
     rf"(?:[<\u2264]=?|below|under) ?{_LIMIT}|b[ldq][ldq]|bl?lo[dq]|lod|lloq|not detect\w+|"
     r"undetect\w+|nicht nachweisbar|n\.n\.|ind.tectable|oor ?<",
     re.IGNORECASE,
 )
 _ABOVE = re.compile(rf"(?:[>\u2265]=?|above|over) ?{_LIMIT}|alq|aloq|uloq|oor ?>", re.IGNORECASE)
-_FLAG = r"[(\[]?(?:(?i:high|low|crit\w*)|HH?|LL?|[NA])[)\]]?|[*!+\u2191\u2193]+|\([-+]+\)"
+_WORDED = {
+    "<": re.compile(rf"^(?:(?:{_BELOW.pattern})[ :(]*<?|less than|below|\u2266) ?(?=\d)", re.I),
+    ">": re.compile(rf"^(?:(?:{_ABOVE.pattern})[ :(]*>?|greater than|above|\u2267) ?(?=\d)", re.I),
+}
+"""What stands for the sign in `<LOD (0.5)` or `less than 0.5`."""
+_FLAG = (
+    r"[(\[]?(?:(?i:high|low?|hi|normal|crit\w*)|HH?|LL?|[NA]|[*!#+\u2191\u2193\u25b2\u25bc]{1,4})"
+    r"[)\]]?|\([-+]+\)|(?<= )(?:[hl]|--?)"
+)
 _NUMBER = re.compile(
-    rf"'?(?:(?:[HL] |[*\u2191\u2193]) ?)?(?P<bound>[<>]=?|[\u2264\u2265])? ?(?P<sign>[-+\u2212]?)"
+    rf"'?(?P<before>(?:[HL] |[*\u2191\u2193]) ?)?(?P<bound>[<>]=?|[\u2264\u2265])? ?"
+    r"(?P<sign>[-+\u2212]?)"
     r"(?P<digits>\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)"
     rf"(?P<power>[eE][-+]?\d+)? ?(?P<unit>.*?)"
-    rf"(?P<flag>(?:(?<![/a-zA-Z\xb5\u03bc])| )(?:{_FLAG}) ?)*"
+    rf"(?P<flag>(?:(?<![/a-zA-Z\xb5\u03bc])| )(?:{_FLAG}) ?){{0,3}}"
 )
 _GRADE = re.compile(r"\d(\++|A)")
 """A dipstick's 2+, or a stage such as 3A."""
+_MEASURED = re.compile(r"[<>]? ?\d+[.,]\d+(?![-\d.])")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}(?!\d))\d{1,99}(\.\d+)?([eE][-+]?\d\d?)?", re.ASCII)
 """What `float` reads as `_NUMBER` would, many times faster. A large table holds little else."""
 _MONTH = "(jan|feb|f.v|m.r|apr|avr|ma[iy]|jun|jui|jul|aug|ao.|sep|o[ck]t|nov|de[cz]|d.c)[a-z]*"
 _DATE = re.compile(
-    rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}\b.*|\d{{1,2}}:\d\d.*|"
+    rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}\b.*|\d{{1,2}}:[0-5]\d(?!\d).*|"
     rf"(\d{{1,2}}[-. ]*)?{_MONTH}[-., ]*\d.*",
     re.IGNORECASE,
 )
@@ -64,7 +78,7 @@ class Parsed:
 
 
 def is_missing(cell: Cell) -> bool:
-    return bool(_MISSING.fullmatch(cell)) if isinstance(cell, str) else math.isnan(cell)
+    return bool(_MISSING.fullmatch(narrow(cell))) if isinstance(cell, str) else math.isnan(cell)
 
 
 def is_date(cell: Cell) -> bool:
@@ -74,7 +88,10 @@ def is_date(cell: Cell) -> bool:
 def _match(cell: Cell) -> re.Match[str] | None:
     if not isinstance(cell, str) or is_date(cell) or _GRADE.fullmatch(cell):
         return None
-    found = _NUMBER.fullmatch(narrow(cell))
+    text = narrow(cell)
+    for sign, words in _WORDED.items():
+        text = words.sub(sign, text).removesuffix(")") if words.match(text) else text
+    found = _NUMBER.fullmatch(text)
     return found if found and (not found["unit"] or unit_of(found["unit"])) else None
 
 
@@ -114,9 +131,12 @@ def parse_column(
     spellings: dict[str, str] = {}
     for text, _ in Counter(map(text_of, present)).most_common():
         spellings.setdefault(text.casefold(), text)
-    return Parsed(
-        [None if is_missing(c) else spellings[text_of(c).casefold()] for c in cells], False
-    )
+    sound = {key: text for key, text in spellings.items() if not _SPOILT.fullmatch(key)}
+    classes = sound if len(sound) > 1 else spellings  # `clear` and `haemolysed` are two classes.
+    texts = [text_of(cell).casefold() for cell in cells]
+    lost = [at for at, x in zip(places, texts, strict=True) if x in spellings and x not in classes]
+    notes = [f"A remark or a code counts as missing: {grid.cells(lost)}."] if lost else []
+    return Parsed(list(map(classes.get, texts)), False, notes=tuple(notes))
 
 
 def _are_numbers(cells: Sequence[Cell], unit: str | None) -> bool:
@@ -127,28 +147,32 @@ def _are_numbers(cells: Sequence[Cell], unit: str | None) -> bool:
     words = [x for x in others if not (_side(x) or _REMARK.search(x))]
     if 2 * len(numbers) >= len(numbers) + len(words) and (numbers or not others):
         return True
-    measured = {
-        x for x in map(narrow, map(text_of, cells)) if re.match(r"[<>]? ?\d+[.,]\d+(?![-\d.])", x)
-    }
+    measured = set(filter(_MEASURED.match, map(narrow, map(text_of, cells))))
     limits_alone = not words and any(x[0] in "<>" for x in others)
-    return limits_alone or len(measured) > 1 or bool(unit and numbers)
+    # Beside a word or two, any number counts that is no grade. Among many words it may be a label.
+    lone = len(set(words)) < 3 and any(
+        re.fullmatch(r"[<>]? ?([1-9]\d+|\d+[.,]\d+)", text_of(x)) for x in numbers
+    )
+    return limits_alone or lone or len(measured) > 1 or bool(unit and numbers)
 
 
 def _numbers(grid: Grid, places: Sequence[Place], marks: set[str]) -> Parsed:
     values, beyond, unit = dict[Place, float](), dict[Place, str](), None
-    remarks, flagged, unstated = list[Place](), list[Place](), list[Place]()
+    remarks, flagged, unstated, undecided = (list[Place]() for _ in range(4))
     for place in places:
         if is_missing(cell := grid.rows[place[0]][place[1]]):
+            undecided += [place] * (text_of(cell).casefold() in ("nd", "n.d.", "n.d", "n/d"))
             continue
         if not isinstance(cell, str) or _PLAIN.fullmatch(cell):
             values[place] = float(cell)
         elif (found := _match(cell)) and math.isfinite(
             number := _number(grid, place, found, marks)
         ):
-            if (own := unit_of(found["unit"])) and own != (unit := unit or own):
+            own = unit_of(found["unit"])
+            if own and unit_key(own) != unit_key(unit := unit or own):
                 raise grid.refuse(*place, f"is in {own}, and cells above it in {unit}. Convert it.")
             values[place] = number
-            flagged += [place] * bool(found["flag"])
+            flagged += [place] * bool(found["flag"] or found["before"])
             if found["bound"]:
                 beyond[place] = "<" if found["bound"][0] in "<\u2264" else ">"
         elif side := _side(cell):
@@ -169,6 +193,7 @@ def _numbers(grid: Grid, places: Sequence[Place], marks: set[str]) -> Parsed:
         "Values beyond a limit of the assay: {}.": list(beyond),
         "No limit is stated in {}, so the column's most extreme number stands for it.": unstated,
         "A remark in place of a number counts as missing: {}.": remarks,
+        "ND counts as missing: {}. If it means not detected, write <LOD.": undecided,
         "A code such as -99 or 999 counts as missing: {}. If it is a result, write it with a "
         "decimal, as in 999.01.": coded,
         "Flags such as H and L are dropped from {}.": flagged,
