@@ -138,3 +138,40 @@ def test_one_number_among_a_word_is_no_class(number):
 def test_a_spoilt_sample_is_no_class():
     assert [r.values["X"] for r in column("neg", "QNS", "pos").rows] == ["neg", None, "pos"]
     assert column("clear", "haemolysed").rows[1].values == {"X": "haemolysed"}
+
+
+def fitting(*recorded):
+    return lambda ids: (len(set(recorded) & set(ids)),) * 2
+
+
+@pytest.mark.parametrize("head", ["Patient ID,EEG", "No.,Kürzel", "Lfd. Nr.,Probanden-ID"])
+def test_the_column_that_fits_the_recordings_is_used_under_any_title(head):
+    results = read(f"{head},GLU\n1,P2,5.1\n2,P1,6.3", matches=fitting("P1", "P2"))
+    assert [row.participant for row in results.rows] == ["P2", "P1"]
+
+
+def test_a_trial_s_name_is_nobody_and_a_person_may_have_several_rows():
+    assert read("STUDYID,USUBJID,GLU\nS,A,5.1\nS,B,6.3").id_column == "USUBJID"
+    assert set(values("Who,Visite,GLU\nA,1,5.1\nA,2,6.3")) == {("A", "1"), ("A", "2")}
+
+
+def test_ids_in_full_width_or_as_decimals_and_rows_that_are_nobody():
+    text = "ID,GLU\nLOD,0.1\nQC low,2\n\uff10\uff17,5.1\n8.0,6.3\nMax,4.8\n\nMin,4.8\nMax,6.3"
+    assert [row.participant for row in read(text).rows] == ["07", "8", "Max"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("ID,GLU,,ID,CRP\nA,5.1,,B,0.7\nB,6.3,,A,1.2", "D2 names another person"),
+        ("ID,GLU,CRP\nA,5.1,1.2\n\nID,CRP,GLU\nB,0.7,6.3", "A4 begins a second table"),
+        ("Screening No,Randomisation No,GLU\n1,2,5.1\n2,1,6.3", "--id-column"),
+    ],
+)
+def test_nobody_gets_another_s_results(text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text)
+
+
+def test_numbers_under_no_title_are_named():
+    assert "C2" in read("ID,GLU,,CRP\nA,5.1,5.2,1").notes[0]

@@ -1,16 +1,19 @@
 """Which column names the participants, and whose each row is."""
 
+import re
 from collections.abc import Callable, Collection
 
 from hypnomark.errors import InputError, suggest
 from hypnomark.reading.sheets import names
 from hypnomark.reading.sheets.cells import looks_numeric
-from hypnomark.reading.sheets.grid import Grid, text_of
+from hypnomark.reading.sheets.grid import Cell, Grid, text_of
 from hypnomark.reading.sheets.header import Header
+from hypnomark.reading.text import narrow
 
 Who = tuple[str, str | None]
 Matches = Callable[[Collection[str]], tuple[int, int]]
 """Ids -> how many of the recorded people they name, and how many in the very same spelling."""
+_APART = "Save each table as a file of its own."
 
 
 def key_column(
@@ -29,25 +32,39 @@ def key_column(
         return first
     rows = [row for row in grid.rows[header.first_data_row :] if row[first] != ""]
     rows = [row for row in rows if row != grid.rows[header.row]]
+    # Under any title, words may be what the recordings are called. Numbers would fit by chance.
     ids = {
-        k: [text_of(row[k]).removeprefix("'") for row in rows]
+        k: [_id_of(row[k]) for row in rows]
         for k, title in titles.items()
-        if k == first or names.is_id_title(title)
+        if k == first
+        or names.is_id_title(title)
+        or (matches and not any(looks_numeric(row[k]) for row in rows))
     }
+    ids = {k: own for k, own in ids.items() if k == first or titles[k] != titles[first]}
     keys = {k: list(map(names.participant_key, own)) for k, own in ids.items()}
     rivals = [
         k
         for k in ids
         if k == first or (keys[k] != keys[first] and _names_people(keys[k], keys[first]))
     ]
+    if rivals[1:]:  # A trial's own name is on every row.
+        named = {k for k in rivals if titles[k].casefold().startswith("study")}
+        rivals = [k for k in rivals if k not in named or len(set(keys[k])) > 1] or rivals
     counts = {k: matches(set(ids[k]) - {""}) if matches else (0, 0) for k in rivals}
     most = max(count for count, _ in counts.values())
     if most:  # A column that misses a person or two is still a rival.
         rivals = [k for k in rivals if counts[k][0] >= 0.8 * most]
     else:
-        rivals = [k for k in rivals if k == first or names.PARTICIPANT.fullmatch(titles[k])]
+        titled = [k for k in rivals if names.PARTICIPANT.fullmatch(titles[k])]
+        rivals = (
+            titled or [k for k in rivals if k == first or names.is_id_title(titles[k])] or [first]
+        )
     # REDCap numbers its records as they were entered, and the study's own number is elsewhere.
-    own = [k for k in rivals if not titles[k].casefold().startswith("record")]
+    own = [
+        k
+        for k in rivals
+        if not (titles[k].casefold().startswith("record") or names.COUNTER.fullmatch(titles[k]))
+    ]
     if len(own) == 1 and all(
         counts[own[0]][1] > counts[k][1] or not most for k in rivals if k != own[0]
     ):
@@ -60,6 +77,11 @@ def key_column(
             f"--id-column '{titles[rivals[-1]]}'."
         )
     return rivals[0]
+
+
+def _id_of(cell: Cell) -> str:
+    """Without the apostrophe that marks text, and the `.0` of a column that has gaps."""
+    return re.sub(r"^(\d+)\.0$", r"\1", narrow(text_of(cell)).removeprefix("'"))
 
 
 def _names_people(ids: list[str], others: list[str]) -> bool:
@@ -79,7 +101,12 @@ def _titled_or_first(grid: Grid, header: Header, row_by_row: bool) -> int | None
     cells = [text_of(row[first]) for row in rows]
     whole = all((cell.isdecimal() and not row_by_row) or not looks_numeric(cell) for cell in cells)
     measured = any(h.column == first and h.unit for h in header.headings)
-    return first if whole and not measured and len(set(cells)) == len(cells) else None
+    # A person has one row, or a few for each visit and test.
+    titled = (header.find(names.VISIT), header.find(names.MARKER))
+    within = [] if row_by_row or first in titled else [k for k in titled if k is not None]
+    told = len({(row[first], *(row[k] for k in within)) for row in rows})
+    apart = 2 * told > len(rows) if within else len(set(cells)) == len(cells)
+    return first if whole and not measured and apart else None
 
 
 def people_of(
@@ -96,20 +123,27 @@ def people_of(
     last_titled = max(
         [key or 0, header.participant or 0, *(heading.column for heading in header.headings)]
     )
+    title = None if key is None else header.title(grid, key)
+    twins = [h.column for h in header.headings if h.name == title]
     people: dict[int, Who] = {}
     spellings: dict[str, str] = {}
     for index in range(header.first_data_row, len(grid.rows)):
         row = grid.rows[index]
-        name = f"row {index + 1}" if key is None else text_of(row[key]).removeprefix("'")
+        name = f"row {index + 1}" if key is None else _id_of(row[key])
         cells = [cell for k, cell in enumerate(row) if k != key and cell not in ("", name)]
         footnote = not cells and (key is None or not name or " " in name or name[0] in "#*")
-        if footnote or row == grid.rows[header.row]:
+        if footnote or " = " in name or row == grid.rows[header.row]:
             continue
-        if names.SUMMARY.fullmatch(name) or (name == "SD" and index - 1 not in people):
-            notes.append(f"Row {index + 1} ({name}) is a summary, and is left out.")
+        apart = people and index - 1 not in people
+        if names.SUMMARY.fullmatch(name) or (apart and names.ALSO_A_NAME.fullmatch(name)):
+            notes.append(f"Row {index + 1} ({name}) is a summary or a control, and is left out.")
             continue
+        if key is not None and name and name == header.title(grid, key):
+            raise grid.refuse(index, key, f"begins a second table, with other titles. {_APART}")
         if not name:
             raise grid.refuse(index, key or 0, "is empty beside results. Name the participant.")
+        if other := [k for k in twins if _id_of(row[k]) not in ("", name)]:
+            raise grid.refuse(index, other[0], f"names another person than {name}. {_APART}")
         stray = [k for k, cell in enumerate(row) if k > last_titled and cell != ""]
         if stray and looks_numeric(row[stray[0]]):
             raise grid.refuse(
@@ -128,4 +162,8 @@ def people_of(
         people[index] = (first, f"row {index + 1}" if row_by_row else when)
     if not people:
         raise InputError(f"{grid.name}: it has a header but no results. Check the file.")
+    titled = {key, header.participant, *(heading.column for heading in header.headings)}
+    untitled = [k for k in range((key or 0) + 1, last_titled) if k not in titled]
+    if lost := [(r, k) for k in untitled for r in people if looks_numeric(grid.rows[r][k])]:
+        notes.append(f"Left out, as they stand under no title: {grid.cells(lost)}.")
     return people
