@@ -175,3 +175,40 @@ def test_nobody_gets_another_s_results(text, cause):
 
 def test_numbers_under_no_title_are_named():
     assert "C2" in read("ID,GLU,,CRP\nA,5.1,5.2,1").notes[0]
+
+
+@pytest.mark.parametrize(
+    ("event", "title", "cell"),
+    [
+        ("intake", "visdat", "2024-01-05"),
+        ("intake", "comment", "fine"),
+        ("intake", "by", "AB"),
+        ("enrolment", "weight", "70"),
+    ],
+)
+def test_enrolment_holds_for_all_though_every_event_fills_a_column(event, title, cell):
+    found = values(
+        f"record_id,redcap_event_name,{title},bmi,glu\nA,{event}_arm_1,{cell},24,\n"
+        f"A,v1_arm_1,{cell},,5.1\nA,v2_arm_1,{cell},,6.1"
+    )
+    assert [(found["A", v]["bmi"], found["A", v]["GLU"]) for v in ("v1", "v2")] == [
+        (24, 5.1),
+        (24, 6.1),
+    ]
+
+
+def test_a_visit_s_age_holds_for_all_and_its_markers_do_not():
+    found = values(
+        "record_id,redcap_event_name,age,crp,glu\nA,baseline_arm_1,40,1,5.1\nA,v2_arm_1,,,6.1"
+    )
+    assert found["A", "v2"] == {"age": 40, "crp": None, "GLU": 6.1}
+
+
+def test_a_form_that_never_repeats_and_unticked_boxes_make_no_visits():
+    assert values(
+        "pat,redcap_event_name,redcap_repeat_instance,smokes___1,weight,glu\nA,a_arm_1,,1,,\n"
+        "A,v1_arm_1,,0,70,\nA,v1_arm_1,1,,,5.1\nA,v2_arm_1,,0,71,\nA,v2_arm_1,1,,,6.1"
+    ) == {
+        ("A", "v1"): {"smokes___1": 1, "weight": 70, "GLU": 5.1},
+        ("A", "v2"): {"smokes___1": 1, "weight": 71, "GLU": 6.1},
+    }
