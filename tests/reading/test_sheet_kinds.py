@@ -1,5 +1,8 @@
 """Whole kinds of sheets, each in a few of its shapes. All were made from descriptions."""
 
+import io
+
+import openpyxl
 import pytest
 
 from hypnomark.errors import InputError
@@ -212,3 +215,47 @@ def test_a_form_that_never_repeats_and_unticked_boxes_make_no_visits():
         ("A", "v1"): {"smokes___1": 1, "weight": 70, "GLU": 5.1},
         ("A", "v2"): {"smokes___1": 1, "weight": 71, "GLU": 6.1},
     }
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Subject ID,P1,P2\nFerritin,51,63",
+        "Panel,Analyte,HMDB,P1,P2\nIron,Ferritin,H01,51,63",
+        "Test,P1,P2,Mean,SD\nIron,,,,\nFerritin,51,63,57,8",
+        "Laborwert;Einheit;Referenz;P1;P2\nFerritin;ug/l;30-400;51;63",
+    ],
+)
+def test_markers_in_rows_among_other_columns(text):
+    assert values(text) == {("P1", None): {"Ferritin": 51}, ("P2", None): {"Ferritin": 63}}
+
+
+def test_markers_in_rows_by_the_recordings_with_visits_or_in_two_units():
+    assert values(",P1,P2\nNfL,8,9", matches=fitting("P1", "P2"))["P2", None] == {"NfL": 9}
+    assert values("Test,P1,,P2,\n,V1,V2,V1,V2\nGLU,5,6,7,8")["P1", "V2"] == {"GLU": 6}
+    with pytest.raises(InputError, match="E2 gives GLU in mg/dL"):
+        read("Test,P1,Unit,P2,Unit\nGLU,5.1,mmol/L,101,mg/dL")
+
+
+@pytest.mark.parametrize(
+    "first",
+    [
+        [["Code", "Bedeutung", "Min"], ["GLU", "Glukose", 2]],
+        [["ID", "Age", "Sex"], ["A", 40, "F"]],
+        [["Study ID", "SLEEP"], ["PI", "Smith"], ["N", 6]],
+    ],
+)
+def test_the_tab_with_results_is_read_and_the_others_are_named(first):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for sheet, rows in ((book.active, first), (book.create_sheet("B"), [["ID", "GLU"], ["A", 5]])):
+        for row in rows:
+            sheet.append(row)
+    book.save(content)
+    results = read(content.getvalue())
+    assert results.rows[0].values == {"GLU": 5} and "and not `Sheet`" in results.notes[0]
+
+
+def test_a_result_that_became_a_date_is_refused_and_a_counter_is_no_target():
+    with pytest.raises(InputError, match="cell B2"):
+        read("ID,GLU mmol/L,CRP\nA,05. Jan,1\nB,06. Mar,2\nC,14.8,3")
+    assert values("#,ID,GLU\n1,A,5.1\n2,B,6.3")["A", None] == {"GLU": 5.1}

@@ -42,7 +42,7 @@ def read_results(
 
     The columns `features` are wanted, so none of them is taken for an id.
     """
-    grid, header, notes = _worksheet(source)
+    grid, header, notes = _worksheet(source, None if row_by_row else matches)
     wanted = {name.casefold() for name in features}
     key = key_column(grid, header, row_by_row, id_column, matches)
     if any(h.column == key and h.name.casefold() in wanted for h in header.headings):
@@ -71,10 +71,10 @@ def read_results(
     return Results(str(source), tuple(columns), tuple(rows), tuple(notes), id_column=title)
 
 
-def _worksheet(source: Source) -> tuple[Grid, Header, list[str]]:
+def _worksheet(source: Source, matches: Matches | None) -> tuple[Grid, Header, list[str]]:
     """The first that has participants and results, and is no codebook."""
     found, problems = [], []
-    for grid in map(exporters.plain, read_grids(source)):
+    for grid in (exporters.plain(grid, matches) for grid in read_grids(source)):
         try:
             found.append((grid, find_header(grid)))
         except InputError as problem:
@@ -82,19 +82,30 @@ def _worksheet(source: Source) -> tuple[Grid, Header, list[str]]:
     if not found:
         raise problems[0] if problems else InputError(f"{source}: it is empty. Check the file.")
 
-    def doubts(pair: tuple[Grid, Header]) -> tuple[bool, bool, bool]:
+    def doubts(pair: tuple[Grid, Header]) -> tuple[bool, ...]:
         grid, header = pair
         words = [grid.name.rpartition(", sheet")[2], *map(text_of, grid.rows[0])]
-        cells = (
-            row[h.column] for row in grid.rows[header.first_data_row :] for h in header.headings
+        rows = grid.rows[header.first_data_row :]
+        measured = any(
+            2 * sum(looks_numeric(row[h.column]) for row in rows)
+            > sum(not is_missing(row[h.column]) for row in rows)
+            for h in header.headings
+            if not names.role_of(h.name, h.unit)
         )
         explains = bool(_CODEBOOK.search(" ".join(words).casefold()))
-        return header.participant is None, not any(map(looks_numeric, cells)), explains
+        # In any language, a codebook's rows are another tab's titles.
+        titles = {h.name.casefold() for g, own in found if g is not grid for h in own.headings}
+        lists = any(text_of(row[0]).casefold() in titles for row in rows)
+        return lists, header.participant is None, not measured, explains
 
     grid, header = (
         min(found, key=lambda pair: (sum(own := doubts(pair)), own)) if found[1:] else found[0]
     )
-    note = f"Only {grid.name} is read. If another holds results too, save it as a file of its own."
+    others = ", ".join(x.name.rpartition(", sheet ")[2] for x, _ in found if x is not grid)
+    note = (
+        f"Only {grid.name} is read{f', and not {others}' * bool(others)}. If another holds "
+        "results too, save it as a file of its own."
+    )
     return grid, header, [*grid.notes, *[note] * (len(found) + len(problems) > 1)]
 
 
@@ -118,12 +129,14 @@ def _cells(
     for target in targets:
         present = [cell for r, c in target.places if not is_missing(cell := grid.rows[r][c])]
         dates = 2 * sum(map(is_date, present)) > len(present)
+        if target.unit or (names.is_marker(target.name) and not names.role_of(target.name)):
+            dates &= not any(map(looks_numeric, present))  # A spreadsheet makes 5 Jan of 5.1.
         optional = target.name.casefold() not in wanted
         role, people = names.role_of(target.name, target.unit), len({w[0] for w in target.owners})
         if role not in ("age", "sex") and len(set(present)) > 0.8 * people:
             role = None  # People share a `Site ID`, but each has a `Hospital number` of their own.
         named = names.is_date_title(target.name) or (not role and names.identifies(target.name))
-        if optional and (named or dates or (not role and _are_long_ids(target, present))):
+        if optional and (named or dates or (not role and _are_ids(target, present))):
             dropped.append(target.name)
             continue
         parsed = parse_column(grid, target.places, marks, target.unit)
@@ -131,7 +144,11 @@ def _cells(
         if optional and not role and classes >= _FREE_TEXT_CLASSES and classes > people / 2:
             dropped.append(target.name)
             continue
-        if target.unit and parsed.unit not in (None, target.unit):
+        if (
+            target.unit
+            and parsed.unit
+            and names.unit_key(parsed.unit) != names.unit_key(target.unit)
+        ):
             raise grid.refuse(
                 *target.places[0], f"begins values in {parsed.unit}, under a title in "
                 f"{target.unit}. Mend one of them."
@@ -144,7 +161,8 @@ def _cells(
             if None not in (value, earlier) and value != earlier:
                 raise grid.refuse(
                     *place, f"and cell {grid.cell(*where)} give {who[0]} two values of "
-                    f"{target.name}. Remove one, or tell them apart in a `Visit` column."
+                    f"{target.name}. Remove one, or tell them apart in a `Visit` column. "
+                    "If each row is one test, title its name `Test` and its value `Result`."
                 )  # fmt: skip
             if earlier is None:
                 side = parsed.beyond.get(place) or target.beyond.get(place)
@@ -156,9 +174,11 @@ def _cells(
     return columns, found
 
 
-def _are_long_ids(target: Target, cells: list[Cell]) -> bool:
-    """Whole numbers of seven digits or more, such as a telephone's. A platelet count has six."""
+def _are_ids(target: Target, cells: list[Cell]) -> bool:
+    """Running numbers, or seven digits and more, as of a telephone. A platelet count has six."""
     texts = [text_of(cell) for cell in cells]
+    if names.COUNTER.fullmatch(target.name) and texts == [str(k + 1) for k in range(len(texts))]:
+        return True
     return not target.unit and len(texts) > 2 and all(x.isdecimal() and len(x) > 6 for x in texts)
 
 

@@ -5,8 +5,10 @@ They were written from descriptions of the formats, and not from the vendors' ow
 
 from hypnomark.reading.sheets.exporters import markers_in_rows, redcap
 from hypnomark.reading.sheets.grid import Grid
+from hypnomark.reading.sheets.people import Matches
 
 
-def plain(grid: Grid) -> Grid:
-    known = (module for module in (redcap, markers_in_rows) if module.recognises(grid))
-    return next((module.plain(grid) for module in known), grid)
+def plain(grid: Grid, matches: Matches | None = None) -> Grid:
+    if redcap.recognises(grid):
+        return redcap.plain(grid)
+    return markers_in_rows.plain(grid) if markers_in_rows.recognises(grid, matches) else grid
