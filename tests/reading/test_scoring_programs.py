@@ -195,3 +195,42 @@ def test_a_spoilt_cell_neither_moves_the_night_nor_hands_the_stages_to_a_flag(li
 def test_lunas_columns_are_found_by_their_titles():
     rows = [f'"{30 * k}","{x}",".","{30 * k + 30}"' for k, x in enumerate(SHORT)]
     assert placed("\n".join(["START,Class,instance,STOP", *rows]), recording(30)) == SHORT
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "Vågen|Stadie 1|Stadie 2|Stadie 3|REM-søvn",
+        "Valve|N1-uni|N2-uni|N3-uni|REM-uni",
+        "Bdění|Spánek N1|Spánek N2|Spánek N3|REM spánek",
+        "Ébren|1. stádium|2. stádium|3. stádium|REM alvás",
+        "W|I|II|IV|REM",
+        "0 - Wake|1 - N1|N2 (2)|N3 (SWS)|Stage R (REM)",
+    ],
+)
+def test_more_spellings_of_the_stages(words):
+    spelt = dict(zip(STAGES, words.split("|"), strict=True))
+    assert placed(TIMED["clock.csv"](Night(tuple(map(spelt.get, SHORT)))), recording(30)) == SHORT
+
+
+@pytest.mark.parametrize("word", ["Light", "Lichte slaap"])
+def test_light_sleep_is_not_taken_for_the_lights(word):
+    night = Night(tuple(word if x in ("N1", "N2") else x for x in SHORT))
+    with pytest.raises(InputError, match=f"{word}=N3"):
+        placed(TIMED["changes.csv"](night).replace("Stage - ", ""), recording(30))
+
+
+def test_stage_4_may_be_rem_where_nothing_else_is():
+    text = lines("", (f"Stage {STAGES.index(stage)}" for stage in SHORT))
+    with pytest.raises(InputError, match="--stage-codes"):
+        placed(text, recording(30), codes=None)
+    assert placed(text, recording(30), codes="aasm") == SHORT
+
+
+@pytest.mark.parametrize(
+    ("words", "codes"), [("W123R", None), ("01235", "rk"), ([f"{x}@@C3" for x in STAGES], None)]
+)
+def test_annotations_that_number_whole_epochs_are_stages(tmp_path, words, codes):
+    marks = [edfio.EdfAnnotation(30 * k, 30, words[STAGES.index(x)]) for k, x in enumerate(SHORT)]
+    path = night_file(tmp_path / "a.edf", annotations=[*marks, edfio.EdfAnnotation(7, None, "1")])
+    assert read_recording(path, ReadOptions(stage_codes=codes)).hypnogram.stages == SHORT

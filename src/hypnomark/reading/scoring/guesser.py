@@ -19,7 +19,9 @@ from hypnomark.reading.scoring.table import MISSING, Table
 from hypnomark.reading.scoring.timeline import EPOCH_LENGTHS, NoStages, Scoring, from_lines
 from hypnomark.reading.scoring.times import Times, filled, timed_scoring
 from hypnomark.reading.scoring.words import (
+    among_words,
     ask_for_codes,
+    bare_numbers,
     code_of,
     code_table,
     legend,
@@ -94,14 +96,15 @@ def _words(
     name: str, table: Table, index: int, meaning: Mapping[str, str], columns: Columns
 ) -> list[str]:
     """Stages, and any other event as it is written."""
-    cells, words = table.column(index), []
+    cells, words = bare_numbers(table.column(index)), []
     codes, timed = {code for cell in cells if (code := code_of(cell))}, columns.timed
-    worded = any(stage_of_word(cell) in STAGES for cell in cells)
+    figures = among_words(cells)
     if codes and not numbered(meaning):
-        if worded and codes <= set("1234") and not (timed and index not in titled_stages(table)):
-            meaning = {**meaning, "1": "N1", "2": "N2", "3": "N3", "4": "N3"}  # R&K: W 1 2 3 4 R
-        elif not (worded and timed and not codes & set("1234")):
+        if figures and codes <= set("1234") and not (timed and index not in titled_stages(table)):
+            meaning = {**meaning, **figures}
+        elif not (figures and timed and not codes & set("1234")):
             raise ask_for_codes(name, codes)
+    meaning = {x: stage for x, stage in figures.items() if not code_of(x)} | dict(meaning)
     for line, cell in zip(table.line_numbers, cells, strict=True):
         stage = UNKNOWN if cell.casefold() in MISSING else meaning_of(cell, meaning)
         if stage is None and (not timed or (code_of(cell) and numbered(meaning))):

@@ -10,8 +10,16 @@ from itertools import groupby, pairwise
 
 from hypnomark.errors import InputError
 from hypnomark.reading import limits
-from hypnomark.reading.scoring.words import SKIP, is_other_event, meaning_of
-from hypnomark.reading.stages import SCORING_SECONDS, STAGES, UNKNOWN
+from hypnomark.reading.scoring.words import (
+    SKIP,
+    among_words,
+    ask_for_codes,
+    is_other_event,
+    meaning_of,
+    numbered,
+    stage_of_word,
+)
+from hypnomark.reading.stages import NIGHT_SECONDS, SCORING_SECONDS, STAGES, UNKNOWN
 
 EPOCH_LENGTHS = (30.0, 20.0)
 _STEP = int(SCORING_SECONDS)
@@ -79,6 +87,7 @@ def from_annotations(
     name: str, events: Sequence[Event], meaning: Mapping[str, str] = {}
 ) -> Scoring | None:
     """The stages among a recording's annotations, if there are any."""
+    events = _decoded(name, events, meaning)
     meaning = {word: stage for word, stage in meaning.items() if not word.lstrip("-").isdecimal()}
     scored = [event for event in events if meaning_of(event.text, meaning) in STAGES]
     words = {event.text for event in scored}
@@ -89,6 +98,24 @@ def from_annotations(
             events = [event for event in events if event.seconds >= SCORING_SECONDS / 2]
             words &= {event.text for event in events}
     return from_events(name, events, meaning=meaning) if words else None
+
+
+def _decoded(name: str, events: Sequence[Event], meaning: Mapping[str, str]) -> Sequence[Event]:
+    """Numbers are a task's triggers, unless they last whole epochs and leave no gaps."""
+    lasting = [e for e in events if e.seconds > _JITTER and _on(e.seconds, SCORING_SECONDS)]
+    own = sorted(
+        (e for e in lasting if re.fullmatch(r"\d", e.text) or stage_of_word(e.text)),
+        key=lambda event: event.onset,
+    )
+    codes = {e.text for e in own if e.text.isdecimal()}
+    joined = sum(abs(a.onset + a.seconds - b.onset) <= _JITTER for a, b in pairwise(own))
+    if not codes or joined < max(4, 0.9 * (len(own) - 1)):
+        return events
+    table = numbered(meaning) or among_words([e.text for e in own])
+    if not table and sum(e.seconds for e in own) >= NIGHT_SECONDS:
+        raise ask_for_codes(name, codes)
+    staged = set(own)
+    return [replace(e, text=table.get(e.text, e.text)) if e in staged else e for e in events]
 
 
 def from_events(

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from hypnomark.errors import InputError, suggest
-from hypnomark.reading.stages import UNKNOWN
+from hypnomark.reading.stages import STAGES, UNKNOWN
 
 CODE_TABLES = {
     "aasm": "0=W,1=N1,2=N2,3=N3,4=REM",
@@ -21,22 +21,25 @@ SKIP = "skip"
 _WORDS = {
     "W": "w wake awake waking wakefulness wk n0 s0 wach wachzustand eveil veille veglia sveglio "
     "vigilia despierto acordado wakker waak vaken vagen vakenhet valve czuwanie bdeni ebrenlet "
-    "бодрствование",
-    "N1": "n1 s1 nrem1 nonrem1 nr1 nremn1",
-    "N2": "n2 s2 nrem2 nonrem2 nr2 nremn2",
+    "бодрствование veghe ebren uyanik εγρηγορση wakestate",
+    "N1": "n1 s1 nrem1 nonrem1 nr1 nremn1 sl1",
+    "N2": "n2 s2 nrem2 nonrem2 nr2 nremn2 sl2",
     "N3": "n3 s3 nrem3 nonrem3 nr3 nremn3 n4 s4 nrem4 nonrem4 nr4 n34 s34 n3n4 s3s4 nrem34 sws "
-    "slowwave deep tief lentprofond profond slp profundo profondo diepe djup dyb dyp",
-    "REM": "r rem sp paradoxal paradoxical paradojico paradosso mor",
+    "slowwave deep tief lentprofond profond slp profundo profondo diepe djup dyb dyp sl3 sl4 "
+    "deondaslentas aondelente",
+    "REM": "r rem sp paradoxal paradoxical paradojico paradosso mor rapideyemovement",
     UNKNOWN: "? u uns unknown unscored notscored no nostage unstaged undefined indeterminate l "
     "m mt mvt movement movementtime bewegung bewegungszeit mouvement movimiento movimento beweging "
     "rorelse bevegelse bevægelse liike ruch pohyb движение a art artefact artifact artefakt "
     "artefacto artefatto artefato unbekannt nichtbewertet inconnu noncote nonscore indetermine "
-    "desconocido sconosciuto onbekend",
+    "desconocido sconosciuto onbekend mvmt bodymovement majorbodymovement korperbewegung "
+    "tempsdemouvement tiempodemovimiento tempodimovimento tempodemovimento bewegingstijd notstaged "
+    "nichtgescort nietgescoord sinpuntuar",
 }
 _STAGE_OF = {word: stage for stage, words in _WORDS.items() for word in words.split()}
 _NAMED = re.compile(
-    "sleep|stage|schlaf|stadium|sommeil|stade|sueno|sonno|sono|slaap|s[oø]vn|somn|estadio|estagio|"
-    "stadio|etapa|fase|faza|phase|vaihe|стадия"
+    "sleep|stage(?!d)|schlaf|stadium|sommeil|stade|sueno|sonno|sono|slaap|s[oø]vn|somn|estadio|estagio|"
+    "stadio|etapa|fase|faza|phase|vaihe|стадия|stg|stadie|stadiul|spanek|evre|σταδιο|alvas|uni$"
 )
 _NUMBERED = {"0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "34": "N3", "5": "REM"}
 _NUMBERED |= {"i": "N1", "ii": "N2", "iii": "N3", "iv": "N3", "iiiiv": "N3"}
@@ -45,21 +48,26 @@ _EVENTS = re.compile(
     r"plm|\blm\b|position|supine|prone|left|right|upright|cap|spindle|complex|record|start|stop|"
     r"\bend|calib|imped|montage|boundary|^bad|segment|video|gain|filter|analys|comment|note"
 )
+_LIGHT_SLEEP = ("light", "lichte")
+"""N1 or N2, and not the lights."""
 
 
 def _plain(text: str) -> str:
-    return "".join(
-        x for x in unicodedata.normalize("NFKD", text.casefold()) if x.isalnum() or x == "?"
-    )
+    letters = unicodedata.normalize("NFKD", text.casefold().replace("\u0131", "i"))
+    return "".join(x for x in letters if x.isalnum() or x == "?")
 
 
 @lru_cache(maxsize=512)
 def stage_of_word(text: str) -> str | None:
     """`Sleep stage 3/4`, `Sleep_stage_N2`, `Stage 2 sleep|2`, `Éveil`. A bare number is no word."""
-    text = text.split("|")[0]
+    text = re.split(r"\||@@", text)[0]  # EDF+ names a channel after @@.
     word = _NAMED.sub("", plain := _plain(text))
     if stage := _STAGE_OF.get(word) or (_NUMBERED.get(word) if word != plain else None):
         return None if plain == "no" else stage
+    if twice := re.fullmatch(r"(.+?) *(?:\((.+)\)|[-:=] (.+))", text):  # `N3 (SWS)`, `0 - Wake`
+        said = {stage_of_word(x) for x in twice.groups() if x and not re.fullmatch(r"\d", x)}
+        if len(said) == 1:
+            return said.pop()
     kind, _, rest = text.partition("/")  # MNE writes `Comment/N2`.
     return stage_of_word(rest) if rest and not stage_of_word(kind) else None
 
@@ -76,7 +84,8 @@ def meaning_of(text: str, meaning: Mapping[str, str]) -> str | None:
 
 def is_other_event(text: str) -> bool:
     plain = unicodedata.normalize("NFKD", text.casefold()).encode("ascii", "ignore").decode()
-    return not text or bool(_EVENTS.search(plain) and not re.search("light ?sleep", plain))
+    sleep = _NAMED.sub("", _plain(text)) in _LIGHT_SLEEP or re.search("light ?sleep", plain)
+    return not text or bool(_EVENTS.search(plain) and not sleep)
 
 
 def code_of(text: str) -> str | None:
@@ -113,6 +122,21 @@ def code_table(spelt: str | None) -> dict[str, str]:
                 "Or spell yours out, as in 0=W,1=N1,2=N2,3=N3,5=REM."
             )
     return table
+
+
+def among_words(cells: Sequence[str]) -> dict[str, str]:
+    """Between W and R, the numbers 1 to 4 are R&K's, in Arabic or Roman figures."""
+    worded = any(stage_of_word(cell) in STAGES for cell in cells)
+    return {x: _NUMBERED[x] for x in (*"1234", "i", "ii", "iii", "iv")} if worded else {}
+
+
+def bare_numbers(cells: Sequence[str]) -> list[str]:
+    """In `Stage 0` to `Stage 4`, with nothing else for REM, 4 may be REM."""
+    bare = [_NAMED.sub("", _plain(cell)) for cell in cells]
+    staged = {x for x, cell in zip(bare, cells, strict=True) if stage_of_word(cell) in STAGES}
+    if not {"0", "4"} <= staged <= set("01234"):
+        return list(cells)
+    return [x if x in staged else cell for x, cell in zip(bare, cells, strict=True)]
 
 
 def numbered(meaning: Mapping[str, str]) -> dict[str, str]:
