@@ -57,6 +57,12 @@ def place(request, tmp_path):
         ("P01.edf", "P01.eannot"),
         ("P01.edf", "Hypnogram.txt"),
         ("1.rec", "1_1.txt"),
+        ("P01.edf", "hipnograma_P-01.txt"),
+        ("P01.edf", "P01_scorer_1.hpn"),
+        ("P01PSG.edf", "P01Hypnogram.txt"),
+        ("P01_night1_filtered.edf", "P01_night_1_hypnogram.txt"),
+        ("sub-01_task-sleep_acq-psg_eeg.edf", "sub-01_task-sleep_hypnogram.tsv"),
+        ("subject1.edf", "HypnogramAASM_subject1.txt"),
     ],
 )
 def test_the_usual_names_are_paired(tmp_path, recording, scoring):
@@ -71,6 +77,30 @@ def test_another_night_s_scoring_is_not(tmp_path, scoring):
     write(tmp_path / scoring)
     night(tmp_path / "P01_b.edf")
     assert read_recording(night(tmp_path / "P01.edf")).hypnogram is None
+
+
+@pytest.mark.parametrize("word", ["nap", "followup", "nacht2", "T2"])
+def test_a_scoring_of_another_occasion_stays_unpaired(tmp_path, word):
+    write(tmp_path / f"P01_{word}_hypnogram.txt")
+    found = read_recording(night(tmp_path / "P01.edf"))
+    assert found.hypnogram is None and found.unpaired()
+
+
+def test_a_scoring_named_as_automatic_gives_way_to_a_person_s(tmp_path):
+    write(tmp_path / "P01_auto.txt", "N3\nN3\n")
+    assert read_recording(night(tmp_path / "P01.edf")).hypnogram.automatic
+    write(tmp_path / "P01_manual.txt")
+    assert read_recording(tmp_path / "P01.edf").hypnogram.stages == STAGES
+
+
+def test_two_scorings_must_agree_in_time_but_not_in_form(tmp_path):
+    late = Night(STAGES * 3, late=2)
+    write(tmp_path / "a.annot", TIMED["luna.annot"](late))
+    write(tmp_path / "a.txt", TIMED["domino.txt"](late))
+    assert read_recording(night(tmp_path / "a.edf", 240)).hypnogram.stages[2:] == late.stages
+    write(tmp_path / "a.txt", TIMED["mne.csv"](Night(late.stages)))
+    with pytest.raises(InputError, match="differently"):
+        read_recording(tmp_path / "a.edf")
 
 
 def test_a_stage_in_the_name_counts_but_not_in_a_whole_night(tmp_path):

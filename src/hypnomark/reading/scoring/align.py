@@ -87,7 +87,7 @@ def _onset(recording: Recording, scoring: Scoring, length: float) -> tuple[float
     onset = scoring.onset or 0.0
     if scoring.start is None:
         return onset, []
-    first, last = _extent(scoring)
+    first, last = scoring.extent
 
     def outside(at: float) -> float:
         return max(0, -at - first, at + last - length)
@@ -128,14 +128,8 @@ def _onset(recording: Recording, scoring: Scoring, length: float) -> tuple[float
     return onset, []
 
 
-def _extent(scoring: Scoring) -> tuple[float, float]:
-    """Seconds from its onset to the first stage, and to the end of the last."""
-    scored = [k for k, stage in enumerate(scoring.stages) if stage != UNKNOWN] or [0]
-    return scored[0] * SCORING_SECONDS, (scored[-1] + 1) * SCORING_SECONDS
-
-
 def _check(recording: Recording, scoring: Scoring, onset: float, length: float) -> list[str]:
-    begin, end = (onset + seconds for seconds in _extent(scoring))
+    begin, end = (onset + seconds for seconds in scoring.extent)
     written, inside = len(scoring.stages) * SCORING_SECONDS, min(end, length) - max(begin, 0)
     slack, remedy = max(_NEAR_SECONDS, _TOLERATED_SHARE * length), _FROM_THE_START
     if scoring.start and recording.start:

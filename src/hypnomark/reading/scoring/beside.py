@@ -5,8 +5,13 @@ from pathlib import Path
 
 from hypnomark.errors import InputError
 from hypnomark.reading.kinds import BINARY_SUFFIXES, kind_of
-from hypnomark.reading.scoring.files import agreed, is_our_export, read_scoring
-from hypnomark.reading.scoring.pairing import SUFFIXES, Pairing, named_as_scoring
+from hypnomark.reading.scoring.files import agreed, as_automatic, is_our_export, read_scoring
+from hypnomark.reading.scoring.pairing import (
+    SUFFIXES,
+    Pairing,
+    named_as_automatic,
+    named_as_scoring,
+)
 from hypnomark.reading.scoring.timeline import NoStages, Scoring
 from hypnomark.reading.source import ReadOptions, Source, beside, names_beside
 
@@ -30,9 +35,12 @@ def scoring_beside(source: Source, options: ReadOptions) -> Scoring | None:
         if (file := beside(source, name)) is None or not is_scoring(file):
             continue
         try:
-            scorings.append(read_scoring(file, options.stage_codes, options.stage_times))
+            scoring = read_scoring(file, options.stage_codes, options.stage_times)
         except InputError as problem:
             problems.append(problem)
+        else:
+            by_name = not scoring.automatic and named_as_automatic(name, source.name)
+            scorings.append(as_automatic(scoring, file) if by_name else scoring)
     if problems and all(scoring.automatic for scoring in scorings):
         raise problems[0]
     return agreed(str(source), scorings) if scorings else None
@@ -42,7 +50,7 @@ def is_scoring(source: Source) -> bool:
     """An events file may hold a task's triggers and no stages, and `X.txt` our own export."""
     named, suffix = named_as_scoring(source.name), Path(source.name).suffix.casefold()
     if suffix not in SUFFIXES:
-        return named and suffix in (".mat", ".npy", ".npz", ".dat", ".json")
+        return named and suffix in (".mat", ".npy", ".npz", ".dat", ".json", ".ods", ".xlsm")
     try:
         kind = kind_of(source)
     except InputError:

@@ -3,17 +3,19 @@
 import json
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 from hypnomark.errors import InputError
 from hypnomark.reading import limits
 from hypnomark.reading.scoring import guesser
+from hypnomark.reading.scoring.clock import DAY
 from hypnomark.reading.scoring.document import CLOCK, ELAPSED, Document
 from hypnomark.reading.scoring.exporters import exporter_of
 from hypnomark.reading.scoring.timeline import Scoring
 from hypnomark.reading.scoring.words import stage_of_word
 from hypnomark.reading.source import Source, beside, parsing, read_at, read_whole
-from hypnomark.reading.stages import AUTOMATIC_MARK
+from hypnomark.reading.stages import AUTOMATIC_MARK, SCORING_SECONDS, UNKNOWN
 
 
 def read_scoring(source: Source, codes: str | None = None, times: str | None = None) -> Scoring:
@@ -29,8 +31,10 @@ def read_scoring(source: Source, codes: str | None = None, times: str | None = N
         scoring = replace(scoring, onset=onset, start=None, elapsed=None, rounding=0)
     elif document.trust == CLOCK:
         scoring = replace(scoring, elapsed=None)
-    if not (scoring.automatic or is_our_export(source)):
-        return scoring
+    return as_automatic(scoring, source) if scoring.automatic or is_our_export(source) else scoring
+
+
+def as_automatic(scoring: Scoring, source: Source) -> Scoring:
     note = f"{Path(source.name).name} holds automatic stages, and not a person's scoring."
     return replace(scoring, automatic=True).noting(note)
 
@@ -55,9 +59,21 @@ def _sidecar_levels(source: Source) -> dict[str, str]:
 def agreed(recording: str, scorings: Sequence[Scoring]) -> Scoring:
     """The NSRR ships each scoring in two forms. Two that differ need a person's choice."""
     scorings = [scoring for scoring in scorings if not scoring.automatic] or scorings
-    if len({"".join(scoring.stages).rstrip("?") for scoring in scorings}) > 1:
+    if any(_differ(a, b) for a, b in combinations(scorings, 2)):
         raise InputError(
             f"{recording}: {' and '.join(s.name for s in scorings)} score it differently. "
             "Keep one beside it, or choose with --hypnogram or a manifest."
         )
-    return scorings[0]
+    return min(scorings, key=lambda x: (x.onset is None and x.start is None, x.open_ended))
+
+
+def _differ(a: Scoring, b: Scoring) -> bool:
+    """In their stages or, if both go by the same clock, in when the first was."""
+    first, second = ("".join(stage[-1] for stage in x.stages).strip(UNKNOWN) for x in (a, b))
+    if a.open_ended or b.open_ended:
+        first, second = first.rstrip(first[-1:]), second.rstrip(second[-1:])
+    if first != second or (a.start is None) != (b.start is None):
+        return first != second
+    apart = (a.start - b.start).total_seconds() if a.start and b.start else 0
+    apart += (a.onset or 0) + a.extent[0] - (b.onset or 0) - b.extent[0]
+    return min(apart % DAY, -apart % DAY) >= SCORING_SECONDS + a.rounding + b.rounding

@@ -8,18 +8,28 @@ from pathlib import PurePath
 
 SUFFIXES = (
     ".txt", ".csv", ".tsv", ".xml", ".edf", ".xlsx", ".xls", ".hyp", ".rml", ".annot", ".eannot",
-    ".sta", ".stg", ".ids", ".hypno", ".hypnogram",
+    ".sta", ".stg", ".ids", ".hypno", ".hypnogram", ".hpn", ".sco", ".stages",
 )  # fmt: skip
 _OF_SCORINGS = SUFFIXES[7:]
-_LONG = r"hypno(?:gramm?e?|grama)?s?|sleep[ _-]?(?:scoring|stages?|staging|profile)|schlafprofil"
+_LONG = (
+    r"hypno(?:gramm?e?|grama)?s?|h?ipnogramm?a|sleep[ _-]?(?:scoring|stages?|staging|profile)|"
+    r"schlafprofil|(?:schlaf|slaap)stadi(?:en|a)"
+)
 _MARKED = re.compile(
-    rf"{_LONG}|(?<![a-z])(?:stages?|staging|scoring|scores|hyp|nsrr|profusion)(?![a-z\d])"
+    rf"{_LONG}|(?<![a-z])(?:stages?|staging|stadien|stades|scoring|scores|hyp|nsrr|profusion)"
+    r"(?![a-z\d])"
 )
 _FILLER = re.compile(
     r"events?|annot(ations?)?|scored?|export|manual|expert|labels|[23]0s(ec)?|psg|eeg|raw|edf|rec|bdf|"
-    r"vhdr|set|fif|mat|npy|npz|csv"
+    r"vhdr|set|fif|mat|npy|npz|csv|aasm|filt(ered)?|clean(ed)?|preproc(essed)?|resampled"
 )
-_ANOTHER_NIGHT = re.compile(r"\d+|(night|visit|ses|session|run|task|day|v|n)\d*")
+_JOINED_FILLER = re.compile(r"acq-psg(?![a-z\d])|(?<=\d)(?:psg|eeg)(?![a-z\d])")
+_NIGHT = r"night|nacht|nuit|noche|notte|visite?|ses|session|run|task|day|tag|week|nap|mslt"
+_BEFORE_A_NUMBER = re.compile(rf"(^[a-z]+|{_NIGHT}|scorer|rater)[ _-](?=\d+(?![a-z\d]))")
+_ANOTHER_NIGHT = re.compile(
+    rf"\d+|t\d+|({_NIGHT}|v|n|baseline|follow(up)?|pre|post|adapt\w*|recovery|retest)\d*"
+)
+_BY_A_MODEL = re.compile(r"auto(matic|scor\w*|stag\w*)?|yasa|usleep|pred(icted|ictions?)?")
 _SLEEP_EDF = re.compile(r"(s[ct][47]\d{3})\w\w-(psg|hypnogram)")
 Key = tuple[str, ...]
 
@@ -37,8 +47,13 @@ def key_of(name: str) -> Key:
     """The words of a name that tell whose night it is."""
     if night := _SLEEP_EDF.fullmatch(_stem(name)):
         return (night[1],)
-    words = re.findall(r"[^\W_]+", _MARKED.sub(" ", _stem(name)))
-    return tuple(word for word in words if not _FILLER.fullmatch(word))
+    words = re.findall(r"[^\W_]+", _JOINED_FILLER.sub(" ", _MARKED.sub(" ", _stem(name))))
+    kept = " ".join(word for word in words if not _FILLER.fullmatch(word))
+    return tuple(_BEFORE_A_NUMBER.sub(r"\1", kept).split())
+
+
+def named_as_automatic(name: str, recording: str) -> bool:
+    return any(map(_BY_A_MODEL.fullmatch, set(key_of(name)) - set(key_of(recording))))
 
 
 class Pairing:

@@ -62,6 +62,12 @@ class Scoring:
     in_epochs: bool = True
     """Whether the stages change on a grid, as they do when times are read in the right unit."""
 
+    @property
+    def extent(self) -> tuple[float, float]:
+        """Seconds from its onset to the first stage, and to the end of the last."""
+        scored = [k for k, stage in enumerate(self.stages) if stage != UNKNOWN] or [0]
+        return scored[0] * SCORING_SECONDS, (scored[-1] + 1) * SCORING_SECONDS
+
     def noting(self, *notes: str) -> "Scoring":
         return replace(self, notes=(*self.notes, *notes))
 
