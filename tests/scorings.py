@@ -1,11 +1,22 @@
 """One night's scoring, as each program and each lab writes it. All were made from descriptions."""
 
+import io
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import groupby
 
+import openpyxl
+
+from hypnomark.reading import kind_of, read_scoring
+from hypnomark.reading.recording import Channel, Recording, Span
+from hypnomark.reading.scoring.align import attach
+from hypnomark.reading.source import Upload
+
 CODES = {"W": 0, "N1": 1, "N2": 2, "N3": 3, "REM": 5}
 RK = {"W": "S0", "N1": "S1", "N2": "S2", "N3": "S4", "REM": "REM"}
+RUNS = [("W", 3), ("N1", 2), ("N2", 4), ("N3", 5), ("N2", 3), ("REM", 4), ("W", 1), ("N2", 8)]
+SHORT = tuple(stage for stage, count in RUNS for _ in range(count))
+LONG = tuple(stage for _ in range(6) for stage in SHORT for _ in range(5))
 
 
 @dataclass(frozen=True)
@@ -51,6 +62,29 @@ class Night:
 
 def lines(head, rows, tail=""):
     return "\n".join([head, *rows, tail]).strip("\n") + "\n"
+
+
+def recording(epochs, start=Night.start, **facts):
+    spans = facts.pop("spans", (Span(0, 30 * epochs),))
+    return Recording("night.edf", (Channel("C4", 100, "C4"),), spans, None, start=start, **facts)
+
+
+def placed(text, onto, name="a.txt", codes="rk", times=None):
+    upload = Upload(name, text.encode())
+    assert kind_of(upload) == "hypnogram"
+    hypnogram = attach(onto, read_scoring(upload, codes, times)).hypnogram
+    assert hypnogram.onset == 0
+    return hypnogram.stages
+
+
+def sheets(*tables):
+    book, content = openpyxl.Workbook(write_only=True), io.BytesIO()
+    for rows in tables:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(content)
+    return content.getvalue()
 
 
 TIMED = {

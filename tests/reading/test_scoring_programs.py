@@ -9,33 +9,17 @@ import pytest
 from formats import edf, workbook
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scorings import CODES, TIMED, UNTIMED, Night, lines
+from scorings import CODES, LONG, SHORT, TIMED, UNTIMED, Night, lines, placed, recording
 
 from hypnomark.errors import InputError
-from hypnomark.reading import kind_of, read_recording, read_scoring
-from hypnomark.reading.recording import Channel, Recording, Span
+from hypnomark.reading import read_recording, read_scoring
+from hypnomark.reading.recording import Span
 from hypnomark.reading.scoring.align import attach
 from hypnomark.reading.scoring.words import stage_of_word
 from hypnomark.reading.source import ReadOptions, Upload
 from hypnomark.reading.stages import STAGES
 
-RUNS = [("W", 3), ("N1", 2), ("N2", 4), ("N3", 5), ("N2", 3), ("REM", 4), ("W", 1), ("N2", 8)]
-SHORT = tuple(stage for stage, count in RUNS for _ in range(count))
-LONG = tuple(stage for _ in range(6) for stage in SHORT for _ in range(5))
 FORMS = TIMED | UNTIMED
-
-
-def recording(epochs, start=Night.start, **facts):
-    spans = facts.pop("spans", (Span(0, 30 * epochs),))
-    return Recording("night.edf", (Channel("C4", 100, "C4"),), spans, None, start=start, **facts)
-
-
-def placed(text, onto, name="a.txt", codes="rk", times=None):
-    upload = Upload(name, text.encode())
-    assert kind_of(upload) == "hypnogram"
-    hypnogram = attach(onto, read_scoring(upload, codes, times)).hypnogram
-    assert hypnogram.onset == 0
-    return hypnogram.stages
 
 
 @pytest.mark.parametrize("form", FORMS)

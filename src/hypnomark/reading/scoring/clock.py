@@ -2,15 +2,18 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
 
 HOUR, DAY = 3600, 86400
+_SERIAL_DAYS, _UNIX_SECONDS = 30_000, 9e8
 _UNDATED = datetime(1900, 1, 1)
-_TIME = re.compile(r"(?<![\d:])(\d{1,3}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?: ?([ap])\.?m)?", re.I)
+_HALF = r"(?: ?([ap])\.? ?m\.?)?"
+_TIME = re.compile(r"(?<![\d:])(\d{1,3}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?" + _HALF, re.I)
 _DOTTED = re.compile(
-    r"(?<![\d.])([0-2]?\d)\.([0-5]\d)\.([0-5]\d(?:[.,]\d+)?)(?: ?([ap])\.?m)?$", re.I
+    rf"(?<![\d.])([0-2]?\d)[.h]([0-5]\d)[.m]([0-5]\d(?:[.,]\d+)?){_HALF}(?:s| uhr)?$", re.I
 )
 _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+(?=[-T ]+\d)")
 _NO_REAL_YEAR = re.compile(r"\b(1899|1900|1904|1970|1985)\b")
@@ -49,6 +52,26 @@ def is_time_of_day(cell: str) -> bool | None:
         return not year or (False if year[0] == "1970" else None)
     found = _found(cell)
     return True if found and found[4] else False if found and int(found[1]) > 24 else None
+
+
+def from_numbers(cells: Sequence[str]) -> list[str] | None:
+    """Unix time, or the days in which a spreadsheet counts, as hours, minutes and seconds."""
+    values = [None if is_clock(cell) else seconds_of(cell) for cell in cells]
+    known = [x for x in values if x is not None]
+    if len(known) < max(3, len(cells) / 2):
+        return None
+    low, high, steps = min(known), max(known), Counter(b - a for a, b in pairwise(known))
+    by_epoch = any(abs(steps.most_common(1)[0][0] * DAY - x) < 1 for x in (30, 20))
+    if by_epoch or (_SERIAL_DAYS < low < high < low + 2):
+        unit = float(DAY)
+    elif low > _UNIX_SECONDS:
+        unit = 1e-3 if low > 1000 * _UNIX_SECONDS else 1
+    else:
+        return None
+    return [
+        cell if x is None else f"{at(round(x * unit)):%H:%M:%S}"
+        for cell, x in zip(cells, values, strict=True)
+    ]
 
 
 def at(seconds: float) -> datetime:

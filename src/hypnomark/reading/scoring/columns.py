@@ -14,15 +14,19 @@ PERSON = re.compile(r"^(participant|subject|patient|proband|(record|study)[ _]?i
 _STAGE = re.compile(
     r"stag(e|ing)|stad(e|i)|hypno|^(sleep.?)?scor(e|ing|er.*)$|^(sleep|label|fas[ei])$"
 )
-_BY_A_MODEL = re.compile(r"(?<![a-z])(ai|auto\w*|pred\w*|model|algo\w*)(?![a-z])")
+_BY_A_MODEL = re.compile(r"(?<![a-z])(ai|auto\w*|pred\w*|model|algo\w*|yasa|u-?sleep)(?![a-z])")
+_AGREED = re.compile(r"[ck]onsens|final")
+_EVENT = re.compile(r"event|ereignis|.v.nement|annotation")
+_TOTALS = re.compile(r"min|%|percent|total|count|code|value")
 _ONSET = re.compile(
     r"onset|start|d.but|^begin|anfang|inicio|inizio|time(?!.?point)|clock|zeit|^heure$|^hora$|^ora$|"
-    r"^tijd$|^sec|elapsed|latency"
+    r"^tijd$|^sec|elapsed|latency|^(from|von)$"
 )
 _DURATION = re.compile(r"^dur|dauer|duur|length|^(n_?)?epochs$")
-_END = re.compile(r"(?<![a-z])(end(?!sample)|fin(?![a-z])|fine$|stop)")
-_EPOCH = re.compile(r"^(epoch|.poque|.poca|page)|[ _]epoch$|^index|^(#|no\.?|nr\.?)?$")
-_ELAPSED = re.compile(r"elaps|relativ|since|from|offset|verstrichen|.coul")
+_END = re.compile(r"(?<![a-z])(end(?!sample)|fin(?![a-z])|fine$|stop)|^(to|bis|until)\b")
+_EPOCH = re.compile(r"^(epoch|.poque|.poca|page)|[ _]epoch$")
+_ROW = re.compile(r"^index|^(#|no\.?|nr\.?)?$")
+_ELAPSED = re.compile(r"elaps|relativ|since|from.|offset|verstrichen|.coul")
 _OF_DAY = re.compile(r"clock|of day|uhrzeit|^heure|date|absolut")
 
 
@@ -45,6 +49,22 @@ def titled_stages(table: Table) -> list[int]:
     return [k for k, title in enumerate(table.header) if _STAGE.search(title)]
 
 
+def by_a_model(title: str) -> bool:
+    return bool(_BY_A_MODEL.search(title))
+
+
+def lists_events(table: Table, stages: int) -> bool:
+    """Whether its rows are apnoeas or the like, each with the stage that it fell in."""
+    return table.find(_EVENT) not in (None, stages)
+
+
+def is_summary(table: Table, stages: int) -> bool:
+    """A row for each stage, with its minutes or its code."""
+    named = [cell for cell in table.column(stages) if stage_of_word(cell) in STAGES]
+    once = 3 < len(named) == len(set(named)) and table.find(_TOTALS) is not None
+    return once and not columns_of(table, stages).timed
+
+
 def codes_in(cells: list[str]) -> set[str]:
     """None unless nearly all are codes: one spoilt cell must not hand the role to a flag."""
     codes = [code for cell in cells if (code := code_of(cell))]
@@ -57,9 +77,23 @@ def stage_column(table: Table, name: str | None = None) -> int | None:
     def words(index: int) -> int:
         return sum(stage_of_word(cell) in STAGES for cell in table.column(index))
 
+    def rank(k: int) -> tuple[int, ...]:
+        """A posture `R` does not vary, and the rows of other events may repeat the stage."""
+        title, own = table.title(k), {stage_of_word(x) for x in table.column(k)} & set(STAGES)
+        varied = len(own) > 1 or (k in titled and len(codes_in(table.column(k))) > 1)
+        first = (bool(varied and x.search(title)) for x in (_AGREED, _EVENT))
+        return (
+            not by_a_model(title),
+            varied,
+            *first,
+            words(k) if varied else k in titled,
+            words(k),
+            -k,
+        )
+
     titled = titled_stages(table)
     if found := [k for k in range(table.width) if words(k) or k in titled]:
-        return max(found, key=lambda k: (not _BY_A_MODEL.search(table.title(k)), words(k), -k))
+        return max(found, key=rank)
     codes = [codes_in(table.column(k)) for k in range(min(table.width, 4))]
     few = [k for k, own in enumerate(codes) if 0 < len(own) <= 12]
     small = [k for k in few if len(codes[k]) > 1 and all(-3 < int(x) < 10 for x in codes[k])]
@@ -82,25 +116,37 @@ def columns_of(table: Table, stages: int) -> Columns:
     ]
     own, found = Table(table.header, rows or table.rows, [], ""), Columns()
     untitled = len(table.header) < table.width
+    counters = list[int]()
     for k in (k for k in range(table.width) if k != stages):
         title, values = table.title(k), _numbers(own, k)
-        if untitled or not title:
-            _by_values(found, own, k, stages)
+        if (untitled or _ROW.search(title)) and _counts(_numbers(table, k) or []):
+            counters.append(k)
+        elif untitled or not title:
+            _by_values(found, own, k, stages, counted=bool(counters))
         elif values is None and not _is_mostly_times(own, k):
             continue
         elif _DURATION.search(title) and not _counts(values or []):
             found.duration = _first(found.duration, k)
-        elif _END.search(title):
+        elif _END.search(title) or (title.startswith("offset") and found.timed):
             found.end = _first(found.end, k)
         elif clock.is_clock(own.column(k)[0]):
             if not _is_date(own, k) and (found.clock is None or _OF_DAY.search(title)):
                 found.clock = k
                 stated = _ELAPSED.search(title) or _OF_DAY.search(title)
                 found.time_of_day = not _ELAPSED.search(title) if stated else None
-        elif _EPOCH.search(title) and not (_ONSET.search(title) and _in_seconds(values or [])):
+        elif (_EPOCH.search(title) or _ROW.search(title)) and not (
+            _ONSET.search(title) and _in_seconds(values or [])
+        ):
             found.epoch = _first(found.epoch, k)
         elif _ONSET.search(title):
             found.onset = _first(found.onset, k)
+    if untitled and found.epoch is None and _is_epochs(own, found.onset, found.clock):
+        found.epoch, found.onset = found.onset, None
+    # Rows are epochs unless they are runs, or other events are counted with them.
+    staged = [stage_of_word(cell) or code_of(cell) for cell in cells]
+    epochs = all(staged) and any(a == b for a, b in pairwise(staged))
+    if counters and found.epoch is None and (epochs or not (found.timed or found.duration)):
+        found.epoch = counters[-1]
     if not untitled and found == Columns():
         for k in (k for k in range(table.width) if k != stages):
             _by_values(found, own, k, stages, rising_only=True)
@@ -108,9 +154,17 @@ def columns_of(table: Table, stages: int) -> Columns:
 
 
 def _by_values(
-    found: Columns, table: Table, k: int, stages: int, rising_only: bool = False
+    found: Columns,
+    table: Table,
+    k: int,
+    stages: int,
+    rising_only: bool = False,
+    counted: bool = False,
 ) -> None:
     if not (values := _numbers(table, k)) or max(values) <= 1:  # A flag, or a probability.
+        return
+    pairs = set(zip(table.column(stages), values, strict=True))
+    if max(values) < 10 and len(pairs) == len(set(values)) < len(values) / 2:  # The stage's code.
         return
     rising = all(b >= a for a, b in pairwise(values)) and len(set(values)) > len(values) / 3
     if clock.is_clock(table.column(k)[0]):
@@ -135,8 +189,14 @@ def _by_values(
     elif found.timed:
         onsets = _numbers(table, found.clock if found.onset is None else found.onset)
         found.duration = _first(found.duration, k) if _fills(values, onsets) else found.duration
-    elif not rising_only and (found.epoch is None or _in_seconds([0, *values])):
+    elif not rising_only and ((found.epoch is None and not counted) or _in_seconds([0, *values])):
         found.duration = _first(found.duration, k)
+
+
+def _is_epochs(table: Table, numbers: int | None, times: int | None) -> bool:
+    """Whether these numbers rise by one for each epoch on the clock."""
+    a, b = _numbers(table, numbers), _numbers(table, times)
+    return bool(a and b and a[1:] and (b[1] - b[0]) % clock.DAY / (a[1] - a[0] or 1) in (20, 30))
 
 
 def _first(earlier: int | None, later: int) -> int:

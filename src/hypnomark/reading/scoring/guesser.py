@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import accumulate, pairwise
 
@@ -10,7 +11,10 @@ from hypnomark.reading.scoring import clock
 from hypnomark.reading.scoring.columns import (
     PERSON,
     Columns,
+    by_a_model,
     columns_of,
+    is_summary,
+    lists_events,
     stage_column,
     titled_stages,
 )
@@ -32,9 +36,10 @@ from hypnomark.reading.scoring.words import (
 from hypnomark.reading.stages import STAGES, UNKNOWN
 
 _STEP = re.compile(
-    r"(?:per|every|rate|length|epochs?|epoche|duration)\W*"
-    r"(?:\(s\w*\)\W*(\d+)|(\d+)?(?:\.0+)? *(?:s\b|sec))"
-    r"|(\d+)[ -]?s(?:ec\w*)?[ -]epochs|epoch ?length\W*(\d+)",
+    r"(?:per|every) (?=s\b|sec)|"
+    r"(?:per|every|rate|length|[eé]po\w+|duration|dauer)\W*"
+    r"(?:\(s\w*\)\W*(\d\d?)\b|(\d\d?)(?:\.0+)? *(?:s\b|se[ck]))"
+    r"|\b(\d\d?)[ -]?s(?:ec\w*)?[ -]epochs|epoch[ _]?length\W*(\d+)",
     re.IGNORECASE,
 )
 _START = re.compile(r"(?im)^.*(?:start|begin|d.but|anfang|inicio|inizio).*\d[:.]\d\d.*$")
@@ -47,7 +52,7 @@ _UNITS = (
 
 def holds_stages(table: Table) -> bool:
     """Whether this is a hypnogram, and not a results sheet."""
-    if (index := stage_column(table)) is None:
+    if (index := stage_column(table)) is None or is_summary(table, index):
         return False
     cells, timed = table.column(index), columns_of(table, index).timed
     words = sum(stage_of_word(cell) in STAGES for cell in cells)
@@ -68,9 +73,26 @@ def holds_stages(table: Table) -> bool:
 
 def read(document: Document, levels: Mapping[str, str]) -> Scoring:
     """`levels` is the meaning of codes as a file beside this one gives it."""
-    tables, name = document.tables, document.name
-    table = next((table for table in tables if holds_stages(table)), tables[0] if tables else None)
-    if table is None or not table.rows or (index := stage_column(table, name)) is None:
+    tables = sorted(filter(holds_stages, document.tables), key=lambda table: -len(table.rows))
+    found, most = list[Scoring](), 0
+    for table in tables or document.tables[:1]:
+        with suppress(NoStages):
+            if len(table.rows) > most / 2:  # A much shorter worksheet is about the scoring.
+                found.append(_read(document, table, levels))
+                most = max(most, len(table.rows))
+    if not found:
+        raise NoStages(document.name)
+    found = [scoring for scoring in found if not scoring.automatic] or found
+    if len({scoring.stages for scoring in found}) > 1:
+        raise InputError(
+            f"{document.name}: its worksheets hold different scorings. Save the right one alone."
+        )
+    return found[0]
+
+
+def _read(document: Document, table: Table, levels: Mapping[str, str]) -> Scoring:
+    name = document.name
+    if not table.rows or (index := stage_column(table, name)) is None or is_summary(table, index):
         raise NoStages(name)
     if (person := table.find(PERSON)) is not None and len(set(table.column(person))) > 1:
         raise InputError(f"{name}: it holds several people. Save each night's scoring alone.")
@@ -83,7 +105,12 @@ def read(document: Document, levels: Mapping[str, str]) -> Scoring:
         notes.append("`stage_hum` marks the BOAS form, whose codes are the `aasm` table.")
     columns = columns_of(table, index)
     words = _words(name, table, index, {**document.meaning, **meaning}, columns)
-    return _timed(document, table, words, columns).noting(*notes)
+    if table.width == 1 and title and not titled_stages(table):
+        notes.append(f"`{title}` in its first line is taken for a title, and not for an epoch.")
+    scoring = _timed(document, table, words, columns)
+    if lists_events(table, index) and not scoring.in_epochs:
+        raise NoStages(name)
+    return replace(scoring, automatic=by_a_model(title)).noting(*notes)
 
 
 def read_column(document: Document, table: Table, index: int) -> Scoring:
@@ -107,7 +134,9 @@ def _words(
     meaning = {x: stage for x, stage in figures.items() if not code_of(x)} | dict(meaning)
     for line, cell in zip(table.line_numbers, cells, strict=True):
         stage = UNKNOWN if cell.casefold() in MISSING else meaning_of(cell, meaning)
-        if stage is None and (not timed or (code_of(cell) and numbered(meaning))):
+        if stage is None and (
+            not (timed or columns.epoch is not None) or (code_of(cell) and numbered(meaning))
+        ):
             raise InputError(
                 f"{name}: line {line} has `{cell}`, which is no known sleep stage. Write W, N1, "
                 f"N2, N3, REM or ?, or give its meaning, as in --stage-codes '{cell}=N3'."
@@ -148,6 +177,7 @@ def _timed(document: Document, table: Table, words: list[str], columns: Columns)
     if durations and not (seconds or epochs or told):
         seconds = _run_starts(name, durations)
     every_epoch = epochs and epochs[0] <= 1 and all(b - a == 1 for a, b in pairwise(epochs))
+    every_epoch = every_epoch and set(words) <= {*STAGES, UNKNOWN}
     if not (seconds or told or (epochs and not every_epoch)):
         if durations and len(set(durations)) == 1 and durations[0] in EPOCH_LENGTHS:
             step = durations[0]

@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hypnomark.reading.scoring import clock
 from hypnomark.reading.scoring.words import code_of, stage_of_word
 from hypnomark.reading.text import delimiter_of, split_rows
 
-_COMMENT = r"(?m)^ *(?:#|%|//|\*).*"
-MISSING = ("", "n/a", "na", "nan", "-")
-_TITLE = re.compile(r"onset|start|time|stage|epoch|duration")
+_COMMENT = r"(?m)^ *(?:#(?!N/A)|%|//|\*(?! *$)).*"
+MISSING = ("", "n/a", "na", "nan", "-", "--", "*", "#n/a")
+_TITLE = re.compile(r"onset|start|time|stage|epoch|duration|zeit|stadium|heure|stade|hora|tijd")
+_RANGE = re.compile(r"([\d:.,]+) ?[-\u2013] ?([\d:.,]+)")
+_FEW_ROWS, _MANY_CELLS = 4, 20
+_Numbered = list[tuple[int, list[str]]]
 
 
 @dataclass(frozen=True)
@@ -52,10 +55,21 @@ def table_of_rows(
     for _, row in numbered:
         while not row[-1]:
             row.pop()
-    first = next((k for k, (_, row) in enumerate(numbered) if _is_data(row)), len(numbered))
+        for k in range(1, len(row)):
+            if row[k].casefold() in ("am", "pm") and clock.is_clock(row[k - 1]):
+                row[k - 1] += f" {row[k]}"
+    numbered = _upright(numbered)
+    top = _below_titles(numbered)
+    first = next((k for k in range(top, len(numbered)) if _is_data(numbered[k][1])), len(numbered))
+    while 1 < first < len(numbered) and _is_repeated(
+        *(x for _, x in numbered[first - 2 : first + 1])
+    ):
+        first -= 2
+        while first and numbered[first - 1][1] == numbered[first][1]:
+            first -= 1
     while 0 < first < len(numbered) and _is_spoilt_data(numbered[first - 1][1], numbered[first][1]):
         first -= 1
-    above, data = [row for _, row in numbered[:first]], numbered[first:]
+    above, data = [row for _, row in numbered[:first]], _without_footer(numbered[first:])
     titles = [row for row in above if not all(re.fullmatch(r"\[.*\]|", cell) for cell in row)]
     header = [cell.casefold() for cell in titles[-1]] if titles else []
     if any(clock.seconds_of(cell) is not None for cell in header[1:]) or _is_statement(header):
@@ -66,8 +80,70 @@ def table_of_rows(
         header = cells if is_header else []
     if len(data) == 1 and len(data[0][1]) > 5 and not header:  # All the stages on one line.
         data = [(data[0][0], [cell]) for cell in data[0][1]]
+    data = [(n, row) for n, row in data if [cell.casefold() for cell in row] != header]
     preamble = "\n".join([*comments, *(" ".join(row) for row in above)])
-    return Table(header, [row for _, row in data], [n for n, _ in data], preamble)
+    return _plain_times(Table(header, [row for _, row in data], [n for n, _ in data], preamble))
+
+
+def _upright(rows: _Numbered) -> _Numbered:
+    """A night may be written across, with a column for each epoch."""
+    across = any(
+        sum(map(bool, map(stage_of_word, row))) > _MANY_CELLS for _, row in rows[:_FEW_ROWS]
+    )
+    if not across or not 1 < len(rows) <= _FEW_ROWS or len({len(row) for _, row in rows}) > 1:
+        return rows
+    return list(enumerate(map(list, zip(*(row for _, row in rows), strict=True)), 1))
+
+
+def _below_titles(rows: _Numbered) -> int:
+    """Where the rows begin, if titles head most of them. Other lines may look like stages too."""
+    for k in range(min(len(rows) // 2, 100), -1, -1) if rows[1:] else ():
+        (line, row), below = rows[k], [x for _, x in rows[k + 1 : k + 3]]
+        if not row[1:] or _has_number(row) or not any(map(_has_number, below)):
+            continue
+        amid_rows = k and rows[k - 1][0] == line - 1 and len(rows[k - 1][1]) >= len(row)
+        repeated = any(other == row for _, other in rows[:k])
+        titled = any(_TITLE.search(x.casefold()) and not stage_of_word(x) for x in row)
+        if titled and not (repeated or (amid_rows and _is_data(rows[k - 1][1]))):
+            return k + 1
+    return 0
+
+
+def _has_number(row: Sequence[str]) -> bool:
+    return any(clock.seconds_of(cell) is not None for cell in row)
+
+
+def _is_repeated(first: Sequence[str], second: Sequence[str], below: Sequence[str]) -> bool:
+    """No title is written twice, so these are epochs under an unknown word."""
+    return first == second and len(first) == len(below) == 1
+
+
+def _without_footer(rows: _Numbered) -> _Numbered:
+    """After an empty line, totals begin with a word where every row began with a number."""
+    end = next((k for k, (_, row) in enumerate(rows) if not _has_number(row[:1])), 0)
+    parted = end > len(rows) / 2 and rows[end][0] > rows[end - 1][0] + 1
+    return rows[:end] if parted and not any(_has_number(x[:1]) for _, x in rows[end:]) else rows
+
+
+def _plain_times(table: Table) -> Table:
+    """With times of day for a computer's counts, and two columns for `from-to`."""
+    header, columns = list(table.header), dict[int, list[str]]()
+    for k in (k for k, title in enumerate(table.header) if _TITLE.search(title)):
+        cells = table.column(k)
+        if (
+            4 * sum(bool(_RANGE.fullmatch(x)) for x in cells) > len(cells)
+            and len(header) >= table.width
+        ):
+            ends = [re.split(" ?[-\u2013] ?", cell) for cell in cells]
+            columns[k], columns[len(header)] = [x[0] for x in ends], [x[-1] for x in ends]
+            header[k] = header[k].removesuffix("s")
+            header.append(f"end {header[k]}")
+        elif times := clock.from_numbers(cells):
+            columns[k] = times
+    if not columns:
+        return table
+    every = (columns.get(k) or table.column(k) for k in range(max(len(header), table.width)))
+    return replace(table, header=header, rows=list(map(list, zip(*every, strict=True))))
 
 
 def _is_statement(row: Sequence[str]) -> bool:
@@ -77,12 +153,14 @@ def _is_statement(row: Sequence[str]) -> bool:
 
 def _fields(line: str) -> list[str]:
     """Split at spaces, but not inside `Sleep stage 2` or a line of words alone."""
+    if counted := re.fullmatch(r"(?i)(?:epoch )?(\d+)(?::| -) (\D.*)", line):
+        return list(counted.groups())
     two = re.fullmatch(r"(?!stage|stade|n?rem|[ns] )\S+ \d+|\d+ \S+", line, re.IGNORECASE)
     if (stage_of_word(line) and not (two and stage_of_word(line.split()[0]))) or _is_statement(
         [line]
     ):
         return [line]
-    return re.findall(r"(?:sleep )?stage (?:[0-5wr?]|n\d|rem)\b|\S+", line, re.IGNORECASE)
+    return re.findall(r"(?:sleep )?stage (?:[0-5wr?]|n\d|rem)\b|\S+(?: [ap]m\b)?", line, re.I)
 
 
 def _is_data(row: Sequence[str]) -> bool:

@@ -38,8 +38,9 @@ _WORDS = {
 }
 _STAGE_OF = {word: stage for stage, words in _WORDS.items() for word in words.split()}
 _NAMED = re.compile(
-    "sleep|stage(?!d)|schlaf|stadium|sommeil|stade|sueno|sonno|sono|slaap|s[oø]vn|somn|estadio|estagio|"
-    "stadio|etapa|fase|faza|phase|vaihe|стадия|stg|stadie|stadiul|spanek|evre|σταδιο|alvas|uni$"
+    "sleep|stage(?!d)|schlaf|stadium|sommeil|stade|sueno|sonno|sono|slaap|s[oø]vn|somn|estadio|"
+    "estagio|stadio|etapa|fase|faza|phase|vaihe|стадия|stg|stadie|stadiul|spanek|evre|σταδιο|"
+    "alvas|uni$"
 )
 _NUMBERED = {"0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "34": "N3", "5": "REM"}
 _NUMBERED |= {"i": "N1", "ii": "N2", "iii": "N3", "iv": "N3", "iiiiv": "N3"}

@@ -1,0 +1,113 @@
+"""Home-made scorings: what surrounds the rows, which column is what, and how time is written."""
+
+from datetime import datetime, timedelta
+
+import pytest
+from scorings import CODES, LONG, SHORT, TIMED, Night, lines, placed, recording, sheets
+
+from hypnomark.errors import InputError
+from hypnomark.reading import kind_of, read_scoring
+from hypnomark.reading.source import Upload
+
+LATE = Night(LONG, late=14)
+SUMMARY = "Stage,Minutes\nW,3.5\nN1,2\nN2,7\nN3,4\nREM,3.5\n"
+RK = {"W": "W", "N1": "1", "N2": "2", "N3": "3", "REM": "R"}
+
+
+def table(head, row, rows=LATE.epochs, tail=""):
+    return lines(head, map(row, rows), tail)
+
+
+def is_the_late_night(text, after=0):
+    return placed(text, recording(14 + len(LONG) + after)) == ("?",) * 14 + LONG + ("?",) * after
+
+
+def days(time):
+    return (time - datetime(1899, 12, 30)) / timedelta(days=1)
+
+
+LAYOUTS = {
+    "a summary above": table(f"{SUMMARY}\nEpoch,Stage", lambda r: f"{r.number},{r.stage}"),
+    "a summary below": table("Epoch,Stage", lambda r: f"{r.number},{r.stage}", tail=f"\n{SUMMARY}"),
+    "a man": table("Sex,M\nAge,54\nEpoch,Stage", lambda r: f"{r.number},{r.stage}"),
+    "titles that are stages": table(
+        "Epoch,Stage,W,Artefact", lambda r: f"{r.number},{r.stage},0,0"
+    ),
+    "titles on each page": table(
+        "Epoch,Stage", lambda r: "Epoch,Stage\n" * (r.number % 50 == 0) + f"{r.number},{r.stage}"
+    ),
+    "an index and epochs": table(",Epoch,Stage", lambda r: f"{r.number - 15},{r.number},{r.stage}"),
+    "numbered runs": lines(
+        "Nr.;Zeit;Stadium", (f"{k};{r.time:%X};{r.stage}" for k, r in enumerate(LATE.runs))
+    ),
+    "epochs in words": table("", lambda r: f"Epoch {r.number}: {r.stage}"),
+    "untitled epochs at changes": table(
+        "", lambda r: f"{r.number},{r.time:%X},{r.stage}", LATE.runs
+    ),
+    "a posture": table("Epoch,Position,Stage", lambda r: f"{r.number},R,{RK[r.stage]}"),
+    "a consensus": table(
+        "Epoch,Scorer1,Consensus", lambda r: f"{r.number},{r.stage.replace('N1', 'W')},{r.stage}"
+    ),
+    "events that repeat the stage": table(
+        "Sleep,Start,Duration,Event",
+        lambda r: f"{r.stage},{r.onset},30,{r.stage}\n{r.stage},{r.onset + 12},50,Hypopnea",
+    ),
+    "fractions of a day": table("Time,Stage", lambda r: f"{days(r.time) % 1},{r.stage}"),
+    "serial days": table("Start,Stage", lambda r: f"{days(r.time)},{r.stage}", LATE.runs),
+    "Unix time": table(
+        "timestamp,stage", lambda r: f"{(days(r.time) - 25569) * 86400:.0f},{r.stage}"
+    ),
+    "French times": table("Heure;Stade", lambda r: f"{r.time:%Hh%Mm%Ss};{r.stage}"),
+    "AM and PM apart": table("Time,Half,Stage", lambda r: f"{r.time:%I:%M:%S,%p},{r.stage}"),
+    "AM and PM among spaces": table("", lambda r: f"{r.time:%I:%M:%S %p} {r.stage}"),
+}
+RUNS = {
+    "From,To,Stage": lambda r: f"{r.time:%X},{r.end:%X},{r.stage}",
+    "onset,offset,stage": lambda r: f"{r.onset},{r.onset + r.seconds},{r.stage}",
+    "Time,Stage": lambda r: f"{r.time:%X}-{r.end:%X},{r.stage}",
+    "Epochs,Stage": lambda r: f"{r.number}-{r.number + r.seconds // 30 - 1},{r.stage}",
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_each_layout_is_read(layout):
+    assert is_the_late_night(LAYOUTS[layout])
+
+
+@pytest.mark.parametrize("head", RUNS)
+def test_the_last_run_ends_where_it_says(head):
+    assert is_the_late_night(table(head, RUNS[head], LATE.runs), after=20)
+
+
+def test_epochs_before_the_first_stage_are_no_titles():
+    assert is_the_late_night(lines("", ("#N/A",) * 14 + LONG))
+    with pytest.raises(InputError, match="line 1 has `NS`"):
+        is_the_late_night(lines("", ("NS",) * 14 + LONG))
+
+
+def test_an_unknown_word_in_a_numbered_epoch_leaves_it_unscored():
+    text = TIMED["epochs and a pulse.csv"](Night(("Xyz", *SHORT[1:])))
+    assert placed(text, recording(30)) == ("?", *SHORT[1:])
+
+
+def test_a_summary_or_a_list_of_events_is_no_scoring():
+    assert kind_of(Upload("a.csv", SUMMARY.encode())) == "table"
+    events = lines("Start,Duration,Event,Stage", (f"{43.7 * k},22,Apnea,N2" for k in range(20)))
+    with pytest.raises(InputError, match="no sleep stages"):
+        read_scoring(Upload("a.csv", events.encode()))
+
+
+def test_a_model_s_column_is_automatic():
+    text = lines("epoch,predicted_stage", (f"{k},{stage}" for k, stage in enumerate(SHORT)))
+    assert read_scoring(Upload("a.csv", text.encode())).automatic
+
+
+def test_the_scoring_is_found_among_worksheets():
+    def stages(*own):
+        return read_scoring(Upload("a.xlsx", sheets(*own)), "rk").stages
+
+    legend = [["Code", "Stage"], *([code, stage] for stage, code in CODES.items())]
+    night = [["Epoch", "Stage"], *([k, CODES[stage]] for k, stage in enumerate(SHORT))]
+    assert stages(legend, night) == stages([["Epoch", *range(30)], ["Stage", *SHORT]]) == SHORT
+    with pytest.raises(InputError, match="worksheets"):
+        stages(night, [[stage] for stage in SHORT[::-1]])
