@@ -1,6 +1,7 @@
 """Home-made scorings: what surrounds the rows, which column is what, and how time is written."""
 
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 import pytest
 from scorings import CODES, LONG, SHORT, TIMED, Night, lines, placed, recording, sheets
@@ -111,3 +112,73 @@ def test_the_scoring_is_found_among_worksheets():
     assert stages(legend, night) == stages([["Epoch", *range(30)], ["Stage", *SHORT]]) == SHORT
     with pytest.raises(InputError, match="worksheets"):
         stages(night, [[stage] for stage in SHORT[::-1]])
+
+
+def clocked(rows, form="%X"):
+    return table("Time,Stage", lambda r: f"{r.time:{form}},{r.stage}", rows)
+
+
+TIMES = {
+    "no AM or PM": clocked(LATE.epochs, "%I:%M:%S"),
+    "no AM or PM, with epochs": table(
+        "Epoch,Time,Stage", lambda r: f"{r.number},{r.time:%I:%M:%S},{r.stage}"
+    ),
+    "sorted by stage": clocked(sorted(LATE.epochs, key=lambda r: r.stage)),
+    "sorted by time as text": clocked(sorted(LATE.epochs, key=lambda r: r.time.time())),
+    "ends alone": table("End time,Stage", lambda r: f"{r.end:%X},{r.stage}"),
+    "epochs and ends": table(
+        "Epoch,End (s),Stage", lambda r: f"{r.number},{r.onset + 30},{r.stage}"
+    ),
+    "from the first epoch": lines("First epoch: 22:37:00", LONG),
+    "from lights off": lines("Lights off: 22:37:00", LONG),
+    "from a start in the header": table(
+        "Start: 22:37:00\nTime,Stage", lambda r: f"{r.elapsed},{r.stage}", Night(LONG).epochs
+    ),
+    "a duration in the header": table(
+        "Recording duration: 27420 s\nEpoch,Stage", lambda r: f"{r.number},{r.stage}"
+    ),
+}
+
+
+@pytest.mark.parametrize("times", TIMES)
+def test_each_way_to_write_time_is_read(times):
+    assert is_the_late_night(TIMES[times])
+
+
+@pytest.mark.parametrize("change", [1, -1])
+@pytest.mark.parametrize("rows", ["epochs", "runs"])
+def test_a_change_of_clock_between_a_start_and_its_end(change, rows):
+    own = getattr(Night((*LONG, "W"), late=14, change=change), rows)
+    text = lines(
+        "Start,End,Stage", (f"{a.time:%X},{b.time:%X},{a.stage}" for a, b in pairwise(own))
+    )
+    assert is_the_late_night(text)
+
+
+@pytest.mark.parametrize("hours", [1, -1])
+def test_a_clock_that_is_an_hour_off_is_not_followed_unasked(hours):
+    text = clocked(Night(LONG, Night.start + timedelta(hours=hours)).epochs)
+    with pytest.raises(InputError, match="clocks may differ"):
+        placed(text, recording(len(LONG)))
+    assert placed(text, recording(len(LONG)), times="elapsed") == LONG
+    assert placed(text, recording(len(LONG)), times="clock").count("?") == 120
+
+
+@pytest.mark.parametrize("rows", ["epochs", "runs"])
+def test_times_that_end_with_the_recording_are_ends(rows):
+    own = getattr(Night(SHORT), rows)
+    text = table("Stage,Time", lambda r: f"{r.stage},{r.onset + r.seconds}", own)
+    assert placed(text, recording(30)) == SHORT
+
+
+def test_empty_lines_are_epochs_if_the_recording_has_room_for_just_them():
+    text = lines("", (*SHORT[:9], "", "", *SHORT[9:]))
+    assert placed(text, recording(30)) == SHORT
+    assert placed(text, recording(32)) == (*SHORT[:9], "?", "?", *SHORT[9:])
+
+
+def test_shorter_epochs_are_told_by_the_recording_s_length():
+    assert placed(lines("", (x for x in SHORT for _ in range(6))), recording(30)) == SHORT
+    twenties = enumerate((x for x in SHORT for _ in range(3)), 10)
+    text = lines("Epoch,Stage", (f"{number},{stage}" for number, stage in twenties))
+    assert placed(text, recording(66)) == ("?",) * 6 + tuple(x for x in SHORT for _ in range(2))

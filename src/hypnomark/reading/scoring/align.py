@@ -12,7 +12,9 @@ from hypnomark.reading.scoring.timeline import EPOCH_LENGTHS, Scoring, from_line
 from hypnomark.reading.stages import NIGHT_SECONDS, SCORING_SECONDS, UNKNOWN, Hypnogram
 
 _TOLERATED_SHARE, _NEAR_SHARE = 0.2, 0.02
-_NEAR_SECONDS = 60.0
+_NEAR_SECONDS, _ANOTHER_CLOCK_SECONDS = 60.0, 600.0
+_PARTS = (10.0, 5.0)
+"""Of an epoch, which some programs write a line for."""
 _FROM_THE_START = "If it begins with the recording, give --stage-times elapsed."
 Shifts = Sequence[tuple[float, float]]
 """From each time of the recording on, the scoring's clock is so many more seconds ahead."""
@@ -20,8 +22,7 @@ Shifts = Sequence[tuple[float, float]]
 
 def attach(recording: Recording, scoring: Scoring) -> Recording:
     """The recording with a stage for each 30 s, `?` where the scoring has none."""
-    if scoring.lines:
-        scoring = _with_epoch_length(recording, scoring)
+    scoring = _likelier(recording, scoring)
     shifts = _shifts(recording, scoring)
     length = recording.end + sum(seconds for _, seconds in shifts)
     onset, notes = _onset(recording, scoring, length)
@@ -48,11 +49,34 @@ def _near(a: float, b: float) -> bool:
     return abs(a - b) <= max(_NEAR_SECONDS, _NEAR_SHARE * b)
 
 
+def _likelier(recording: Recording, scoring: Scoring) -> Scoring:
+    """Of two readings, the second if it ends with the recording, or alone ends within it."""
+
+    def beyond(own: Scoring) -> float:
+        onset = _onset(recording, own, recording.end)[0]
+        over = onset + len(own.stages) * SCORING_SECONDS - recording.end
+        return max(0, over) if own.open_ended else over
+
+    first = _with_epoch_length(recording, scoring)
+    if scoring.otherwise is None or recording.removed:
+        return first
+    second = replace(_with_epoch_length(recording, scoring.otherwise), automatic=scoring.automatic)
+    a, b = beyond(first), beyond(second)
+    return second if abs(b) < abs(a) and (abs(b) < SCORING_SECONDS or b < 0 < a) else first
+
+
 def _with_epoch_length(recording: Recording, scoring: Scoring) -> Scoring:
     """Lines are 30 s each, unless they add up to the recording at another length."""
+    if not scoring.lines:
+        return scoring
     count, whole = len(scoring.lines), recording.end + sum(s for _, s in recording.removed)
     lengths = (recording.end, recording.seconds, whole)
-    step = next((x for x in EPOCH_LENGTHS if any(_near(count * x, n) for n in lengths)), None)
+    changes = [k for k in range(1, count) if scoring.lines[k] != scoring.lines[k - 1]]
+    parts = [x for x in _PARTS if changes and not any(k * x % SCORING_SECONDS for k in changes)]
+    fitting = (x for x in (*EPOCH_LENGTHS, *parts) if any(_near(count * x, n) for n in lengths))
+    step = next(fitting, None)
+    if scoring.onset is not None and step != EPOCH_LENGTHS[1]:
+        return scoring
     step = step or min((SCORING_SECONDS, 1.0), key=lambda x: abs(math.log(count * x / whole)))
     read = from_lines(scoring.name, scoring.lines, step)
     kept = tuple(note for note in scoring.notes if not note.startswith("Read as one stage"))
@@ -86,7 +110,8 @@ def _onset(recording: Recording, scoring: Scoring, length: float) -> tuple[float
     """Seconds into the recording. Of two ways to read the times, one must fit and the other not."""
     onset = scoring.onset or 0.0
     if scoring.start is None:
-        return onset, []
+        # Times of day that the user called elapsed can only be so from the first.
+        return onset - (scoring.elapsed or 0) * (onset >= length), []
     first, last = scoring.extent
 
     def outside(at: float) -> float:
@@ -102,6 +127,11 @@ def _onset(recording: Recording, scoring: Scoring, length: float) -> tuple[float
     # By the time of day, since de-identification moves or blanks the date.
     lead = max(DAY / 4, min(DAY - length, DAY / 2))
     late = ((scoring.start - recording.start).total_seconds() + lead) % DAY - lead
+    notes = []
+    if scoring.twelve_hours:
+        halves = (late, late + DAY / 2, late - DAY / 2)
+        late = min(halves, key=lambda x: outside(onset + x) > length / 2)
+        notes += ["The hypnogram's times are read as on a twelve-hour clock."] * (late != halves[0])
     if scoring.rounding:  # Epochs are counted from the recording's start.
         late = (
             0
@@ -110,7 +140,7 @@ def _onset(recording: Recording, scoring: Scoring, length: float) -> tuple[float
         )
     onset += late
     if rival is None or abs(rival - onset) < SCORING_SECONDS:
-        return onset, []
+        return onset, notes
     best, other = sorted((onset, rival), key=outside)
     if outside(other) <= _NEAR_SECONDS:
         ending = [at for at in (best, other) if abs(at + last - length) <= SCORING_SECONDS]
@@ -125,7 +155,7 @@ def _onset(recording: Recording, scoring: Scoring, length: float) -> tuple[float
         )
     if chosen == rival:
         return rival, ["The hypnogram's times count from the recording's start, as only that fits."]
-    return onset, []
+    return onset, notes
 
 
 def _check(recording: Recording, scoring: Scoring, onset: float, length: float) -> list[str]:
@@ -146,6 +176,13 @@ def _check(recording: Recording, scoring: Scoring, onset: float, length: float) 
             f"{scoring.name}: it scores minute {begin / 60:.0f} to {end / 60:.0f}, but "
             f"{recording.name} lasts {length / 60:.0f} minutes. Check that they belong together "
             f"and that the rate is right. {remedy}"
+        )
+    moved = max(min(begin, end - length), min(-begin, length - end))
+    if scoring.start and moved > _ANOTHER_CLOCK_SECONDS and not scoring.trusted:
+        raise InputError(
+            f"{scoring.name}: by the time of day it scores minute {begin / 60:.0f} to "
+            f"{end / 60:.0f}, but {recording.name} lasts {length / 60:.0f} minutes, so their "
+            f"clocks may differ. If both are right, give --stage-times clock. {_FROM_THE_START}"
         )
     notes = []
     if begin >= SCORING_SECONDS or length - end >= SCORING_SECONDS:

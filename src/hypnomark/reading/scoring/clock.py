@@ -79,12 +79,23 @@ def at(seconds: float) -> datetime:
     return _UNDATED + timedelta(seconds=seconds % DAY)
 
 
-def unroll(times: Sequence[float]) -> list[float]:
+def unroll(times: Sequence[float], period: float = DAY) -> list[float]:
     """Times of day -> seconds after the first, across midnights."""
     onsets = [0.0]
     for before, time in pairwise(times):
-        onsets.append(onsets[-1] + (time - before + DAY / 4) % DAY - DAY / 4)
+        onsets.append(onsets[-1] + (time - before + period / 4) % period - period / 4)
     return onsets
+
+
+def on_twelve_hours(cells: Sequence[str]) -> bool:
+    """Whether these could be from a clock that runs from 1 to 12, and shows no AM or PM."""
+    return all(not x[4] and 1 <= int(x[1]) <= 12 for x in map(_found, cells) if x)
+
+
+def earliest(times: Sequence[float]) -> float:
+    """Of times of day in any order, the one that follows their longest pause."""
+    ordered = sorted(time % DAY for time in times)
+    return max(pairwise([ordered[-1] - DAY, *ordered]), key=lambda x: x[1] - x[0])[1]
 
 
 def crosses_a_change(time: float, seconds: float) -> bool:

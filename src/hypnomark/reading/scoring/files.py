@@ -28,9 +28,9 @@ def read_scoring(source: Source, codes: str | None = None, times: str | None = N
         )
     if document.trust == ELAPSED:
         onset = (scoring.onset or 0) + (scoring.elapsed or 0)
-        scoring = replace(scoring, onset=onset, start=None, elapsed=None, rounding=0)
+        scoring = replace(scoring, onset=onset, start=None, rounding=0, otherwise=None)
     elif document.trust == CLOCK:
-        scoring = replace(scoring, elapsed=None)
+        scoring = replace(scoring, elapsed=None, trusted=True, otherwise=None)
     return as_automatic(scoring, source) if scoring.automatic or is_our_export(source) else scoring
 
 

@@ -42,7 +42,13 @@ _STEP = re.compile(
     r"|\b(\d\d?)[ -]?s(?:ec\w*)?[ -]epochs|epoch[ _]?length\W*(\d+)",
     re.IGNORECASE,
 )
-_START = re.compile(r"(?im)^.*(?:start|begin|d.but|anfang|inicio|inizio).*\d[:.]\d\d.*$")
+_START = re.compile(
+    r"(?im)^.*(?:start|begin|d.but|anfang|inicio|inizio|first epoch|lights?.?o(?:ff|ut))"
+    r".*\d[:.]\d\d.*$"
+)
+_LIGHTS = re.compile(r"(?i)^\W*lights?.?o")
+"""A scoring may begin when they go out, or with the recording."""
+_ENDS = "Its times are read as the ends of the stages, as only that fits the recording."
 _UNITS = (
     (r"\bms\b|_ms|millis", 1e-3),
     (r"(?<![a-z])min(ute)?s?\b", 60),
@@ -165,27 +171,64 @@ def _timed(document: Document, table: Table, words: list[str], columns: Columns)
     step = document.step or (float(next(filter(None, stated.groups()), 1)) if stated else None)
     seconds, epochs, told = (values(k) for k in (columns.onset, columns.epoch, columns.clock))
     durations, ends = values(columns.duration, True), values(columns.end, columns.timed)
+    cells = [] if columns.clock is None else table.column(columns.clock)
     if ends and not durations:
         by_clock = clock.is_clock(table.column(columns.end or 0)[0])
-        begins = (told if by_clock else seconds) or ([] if epochs else [0.0, *ends[:-1]])
-        durations = [(b - a) % clock.DAY for a, b in zip(begins, ends, strict=False)]
-        durations = durations or [
-            (b - a + 1) * (step or 30) for a, b in zip(epochs, ends, strict=False)
-        ]
+        if begins := told if by_clock else seconds:
+            durations = [(b - a) % clock.DAY for a, b in zip(begins, ends, strict=True)]
+        elif epochs and all(b <= a for b, a in zip(ends, epochs[1:], strict=False)):
+            durations = [(b - a + 1) * (step or 30) for a, b in zip(epochs, ends, strict=True)]
+        elif not (epochs or columns.timed):
+            seconds, durations = _from_ends(ends, by_clock)
+            if by_clock:
+                seconds, cells = [], [f"{clock.at(x):%H:%M:%S}" for x in seconds]
     elif durations and re.search(r"epochs\b|n_?epoch", table.title(columns.duration or 0)):
         durations = [count * (step or 30) for count in durations]
-    if durations and not (seconds or epochs or told):
+    if durations and not (seconds or epochs or cells):
         seconds = _run_starts(name, durations)
     every_epoch = epochs and epochs[0] <= 1 and all(b - a == 1 for a, b in pairwise(epochs))
-    every_epoch = every_epoch and set(words) <= {*STAGES, UNKNOWN}
-    if not (seconds or told or (epochs and not every_epoch)):
+    if not (seconds or cells) and (
+        not epochs or (every_epoch and set(words) <= {*STAGES, UNKNOWN})
+    ):
         if durations and len(set(durations)) == 1 and durations[0] in EPOCH_LENGTHS:
             step = durations[0]
-        return _from_header(from_lines(name, words, step), table.preamble)
-    cells = [] if columns.clock is None else table.column(columns.clock)
-    times = Times(seconds, epochs, cells, durations, step, columns.time_of_day)
-    scoring = timed_scoring(document, words, times)
-    return scoring if told else _from_header(scoring, table.preamble)
+        return _from_header(_from_lines(name, table, words, step), table.preamble)
+    # Under a start time of its own, 00:00:00 is that time and not midnight.
+    from_start = told[:1] == [0] and _start_in(table.preamble)
+    of_day = False if from_start else columns.time_of_day
+    scoring = timed_scoring(document, words, Times(seconds, epochs, cells, durations, step, of_day))
+    if not (seconds or cells or step or scoring.open_ended):
+        scoring = replace(scoring, lines=scoring.stages)
+    elif seconds and not durations and _may_be_ends(table.title(columns.onset or 0), seconds):
+        begins, lengths = _from_ends(seconds, False)
+        ended = timed_scoring(document, words, Times(begins, durations=lengths))
+        scoring = replace(scoring, otherwise=ended.noting(_ENDS))
+    return scoring if scoring.start else _from_header(scoring, table.preamble)
+
+
+def _from_lines(name: str, table: Table, words: list[str], step: float | None) -> Scoring:
+    """An empty line in a column of stages may be an epoch without one."""
+    scoring, at = from_lines(name, words, step), dict(zip(table.line_numbers, words, strict=True))
+    spaced = [at.get(line, UNKNOWN) for line in range(min(at), max(at) + 1)]
+    if table.width > 1 or not len(words) < len(spaced) < 1.5 * len(words):
+        return scoring
+    kept = from_lines(name, spaced, step).noting("Its empty lines are taken for unscored epochs.")
+    return replace(scoring.noting("Its empty lines are not counted as epochs."), otherwise=kept)
+
+
+def _may_be_ends(title: str, seconds: list[float]) -> bool:
+    """Ends of single epochs begin with the first."""
+    steps = {b - a for a, b in pairwise(seconds)}
+    rising = bool(steps) and min(seconds[0], *steps) > 0 and not re.search("onset|start|beg", title)
+    return rising and (len(steps) > 1 or steps == {seconds[0]})
+
+
+def _from_ends(ends: list[float], by_clock: bool) -> tuple[list[float], list[float]]:
+    """Onsets and durations. The first lasts an epoch if all do, and else from time zero."""
+    lengths = [(b - a) % clock.DAY for a, b in pairwise(ends)]
+    each_epoch = by_clock or (len(set(lengths)) == 1 and len(ends) > 4)
+    lengths.insert(0, min(lengths, default=30) if each_epoch else ends[0])
+    return [end - length for end, length in zip(ends, lengths, strict=True)], lengths
 
 
 def _run_starts(name: str, lengths: list[float]) -> list[float]:
@@ -198,14 +241,27 @@ def _run_starts(name: str, lengths: list[float]) -> list[float]:
     return [0.0, *accumulate(lengths[:-1])]
 
 
+def _start_in(preamble: str) -> str:
+    """The line that says it. The scoring's own start goes before the recording's."""
+    lines = [line.strip() for line in _START.findall(preamble) if clock.is_clock(line.strip())]
+    lines.sort(key=lambda x: (not re.search("(?i)scor|stag|analy|epo", x), bool(_LIGHTS.search(x))))
+    return next(iter(lines), "")
+
+
 def _from_header(scoring: Scoring, preamble: str) -> Scoring:
-    """The scoring's own start goes before the recording's, where the header has both."""
-    lines = sorted(_START.findall(preamble), key=lambda x: not re.search("(?i)scor|stag|analy", x))
-    if not (found := [line.strip() for line in lines if clock.is_clock(line.strip())]):
+    line = _start_in(preamble)
+    if not line or (_LIGHTS.search(line) and scoring.onset is not None):
         return scoring
     # Onsets above zero may count from the recording's start, with the header naming the first.
-    leading = next((k for k, stage in enumerate(scoring.stages) if stage != UNKNOWN), 0)
-    rival = 0.0 if leading and scoring.onset is not None else None
-    time = re.sub(r"^[^\d]*", "", found[0])
+    leading = scoring.extent[0] and scoring.onset is not None
+    rival = 0.0 if leading or _LIGHTS.search(line) else None
+    time = re.sub(r"^[^\d]*", "", line)
     start, rounding = clock.at(clock.seconds_of(time) or 0), 60.0 * (not clock.has_seconds(time))
-    return replace(scoring, start=start, elapsed=rival, rounding=rounding)
+    return replace(
+        scoring,
+        start=start,
+        elapsed=rival,
+        rounding=rounding,
+        twelve_hours=clock.on_twelve_hours([time]),
+        otherwise=scoring.otherwise and _from_header(scoring.otherwise, preamble),
+    )

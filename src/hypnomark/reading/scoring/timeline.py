@@ -61,6 +61,12 @@ class Scoring:
     """Whether the last stage holds until the recording ends."""
     in_epochs: bool = True
     """Whether the stages change on a grid, as they do when times are read in the right unit."""
+    twelve_hours: bool = False
+    """Whether `start` may be twelve hours off, as its clock shows no AM or PM."""
+    trusted: bool = False
+    """Whether the user said how its times are meant."""
+    otherwise: "Scoring | None" = None
+    """Another reading of the file, which counts if it fits the recording better."""
 
     @property
     def extent(self) -> tuple[float, float]:
@@ -69,7 +75,8 @@ class Scoring:
         return scored[0] * SCORING_SECONDS, (scored[-1] + 1) * SCORING_SECONDS
 
     def noting(self, *notes: str) -> "Scoring":
-        return replace(self, notes=(*self.notes, *notes))
+        otherwise = self.otherwise and self.otherwise.noting(*notes)
+        return replace(self, notes=(*self.notes, *notes), otherwise=otherwise)
 
 
 def from_lines(name: str, lines: Sequence[str], step: float | None = None) -> Scoring:

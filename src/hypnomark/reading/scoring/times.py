@@ -8,13 +8,15 @@ from itertools import accumulate, pairwise
 
 from hypnomark.errors import InputError
 from hypnomark.reading.scoring import clock
-from hypnomark.reading.scoring.clock import HOUR
+from hypnomark.reading.scoring.clock import DAY, HOUR
+from hypnomark.reading.scoring.columns import codes_in
 from hypnomark.reading.scoring.document import CLOCK, ELAPSED, Document
 from hypnomark.reading.scoring.timeline import EPOCH_LENGTHS, Event, NoStages, Scoring, from_events
-from hypnomark.reading.scoring.words import meaning_of
+from hypnomark.reading.scoring.words import ask_for_codes, meaning_of
 from hypnomark.reading.stages import SCORING_SECONDS
 
 _STEPS = (1, 2, 4, 5, 10, 15, 20, 30, 60)
+_COLUMNS = ("seconds", "epochs", "clock", "durations")
 _CHANGE = "The clock was put forward or back during the night, and that is allowed for."
 
 
@@ -36,16 +38,48 @@ class Times:
 def timed_scoring(document: Document, words: Sequence[str], times: Times) -> Scoring:
     """`words` are stages and other events, a row each."""
     staged = [k for k, word in enumerate(words) if meaning_of(word, document.meaning)]
+    if not staged and (codes := codes_in(list(words))):
+        raise ask_for_codes(document.name, codes)
     if not staged:
         raise NoStages(document.name)
-    reading = _Reading(document, staged, times, list(times.durations) or [0.0] * len(words))
-    onsets = reading.onsets()
-    events = list(map(Event, onsets, reading.durations, words))
-    start = None if reading.start is None else clock.at(reading.start)
-    scoring = from_events(document.name, events, start, document.meaning)
-    return replace(scoring, elapsed=reading.elapsed, rounding=reading.rounding).noting(
-        *reading.notes
-    )
+    if order := _order(times, staged):
+        columns = {x: [own[k] for k in order] for x in _COLUMNS if (own := getattr(times, x))}
+        times, words, kept = replace(times, **columns), [words[k] for k in order], set(staged)
+        staged = [k for k, row in enumerate(order) if row in kept]
+
+    def read(forward: bool) -> Scoring:
+        reading = _Reading(document, staged, times, len(words), forward)
+        onsets = reading.onsets()
+        events = list(map(Event, onsets, reading.lengths(onsets), words))
+        start = None if reading.start is None else clock.at(reading.start)
+        return replace(
+            from_events(document.name, events, start, document.meaning).noting(*reading.notes),
+            elapsed=reading.elapsed,
+            rounding=reading.rounding,
+            twelve_hours=reading.twelve_hours,
+            otherwise=read(True) if reading.may_go_forward and not forward else None,
+        )
+
+    return read(False)
+
+
+def _order(times: Times, staged: Sequence[int]) -> list[int]:
+    """The rows by the clock, if they were sorted by something else."""
+    told = filled([clock.seconds_of(cell) for cell in times.clock])
+    own = [told[k] for k in staged] if told else []
+    steps = [b - a for a, b in pairwise(clock.unroll(own))]
+    mixed = sum(step < 0 for step in steps) > 1 or max(steps, default=0) > DAY / 4
+    if not mixed or len(set(own)) < len(own) or max(own) >= DAY or _wraps_at_one(times.clock, own):
+        return []
+    first = clock.earliest(own)
+    if any(b - a < EPOCH_LENGTHS[1] for a, b in pairwise(sorted(own))):  # Several nights.
+        return []
+    return sorted(range(len(told)), key=lambda k: (told[k] - first) % DAY)
+
+
+def _wraps_at_one(cells: Sequence[str], told: Sequence[float]) -> bool:
+    """Whether 12:59 is followed by 1:00."""
+    return any(a - b > 9 * HOUR for a, b in pairwise(told)) and clock.on_twelve_hours(cells)
 
 
 def filled(values: Sequence[float | None]) -> list[float]:
@@ -57,9 +91,18 @@ def filled(values: Sequence[float | None]) -> list[float]:
 
 
 class _Reading:
-    def __init__(self, document: Document, staged: list[int], times: Times, durations: list[float]):
+    def __init__(
+        self, document: Document, staged: list[int], times: Times, rows: int, forward: bool
+    ):
+        """With `forward`, a stage of over an hour is taken to hide a clock put forward."""
         self._document, self._staged, self._times = document, staged, times
-        self.durations, self.notes, self.rounding = durations, list[str](), 0.0
+        self._forward, self.may_go_forward, self.twelve_hours = forward, False, False
+        # One that seems to end before it began has its end on a clock that was put back.
+        self.durations = [
+            x + (HOUR - DAY) * (DAY - HOUR < x < DAY and bool(times.clock))
+            for x in times.durations or [0.0] * rows
+        ]
+        self.notes, self.rounding = list[str](), 0.0
         self.start: float | None = None
         self.elapsed: float | None = None
 
@@ -72,7 +115,8 @@ class _Reading:
         if told and (self._is_minutes_and_seconds() or (of_day is False and trust != CLOCK)):
             unrolled = told if self._is_minutes_and_seconds() else clock.unroll(told)
             seconds, told = seconds or [x - unrolled[0] + told[0] for x in unrolled], []
-        passed = clock.unroll(told) if told else []
+        period = DAY / 2 if _wraps_at_one(times.clock, told) else DAY
+        passed = clock.unroll(told, period) if told else []
         counted = self._counted(self._in_one_unit(seconds), passed)
         if not told or (counted and trust == ELAPSED):
             return counted
@@ -84,12 +128,20 @@ class _Reading:
             passed = self._as_counted(passed, counted)
         else:
             passed = self._without_changes(passed, told)
+        self.twelve_hours = clock.on_twelve_hours(times.clock)
         self.start = told[first] + self.rounding * self._starts_late(told)
         if counted and counted[first]:  # A count from one may begin wherever the scorer did.
             self.elapsed = counted[first]
-        elif not of_day and not (counted and told[first]):
+        elif not of_day and period == DAY and not (counted and told[first]):
             self.elapsed = told[first]
         return self._in_one_unit([x - passed[first] for x in passed])
+
+    def lengths(self, onsets: Sequence[float]) -> list[float]:
+        """Without the hour that one gains from an end on a clock that was put forward."""
+        lengths = list(self.durations)
+        for a, b in pairwise(self._staged) if _CHANGE in self.notes else ():
+            lengths[a] -= HOUR * (abs(onsets[a] + lengths[a] - HOUR - onsets[b]) <= 1)
+        return lengths
 
     def _clock_values(self) -> list[float]:
         unit = 60 if self._is_minutes_and_seconds() else 1
@@ -163,6 +215,10 @@ class _Reading:
             exact = abs(hours) == 1 and (not length or abs(true - length) <= 1)
             if exact and clock.crosses_a_change(told[before], true):
                 shifts[row] = hours * HOUR
+            elif step > HOUR and (not length or length > HOUR) and not any(shifts):
+                hidden = clock.crosses_a_change(told[before] - 1, step - HOUR)
+                self.may_go_forward |= hidden
+                shifts[row] = HOUR * (hidden and self._forward)
         self.notes += [_CHANGE] * any(shifts)
         return [time - shift for time, shift in zip(passed, accumulate(shifts), strict=True)]
 
