@@ -218,3 +218,35 @@ def test_annotations_that_number_whole_epochs_are_stages(tmp_path, words, codes)
     marks = [edfio.EdfAnnotation(30 * k, 30, words[STAGES.index(x)]) for k, x in enumerate(SHORT)]
     path = night_file(tmp_path / "a.edf", annotations=[*marks, edfio.EdfAnnotation(7, None, "1")])
     assert read_recording(path, ReadOptions(stage_codes=codes)).hypnogram.stages == SHORT
+
+
+def test_a_remlogic_stage_may_last_over_an_hour_and_have_its_plain_name():
+    long = ("W",) * 150 + SHORT
+    event = "<Event><Type>{}</Type><StartTime>{:%X}</StartTime><StopTime>{:%X}</StopTime></Event>"
+    events = (event.format(r.stage, r.time, r.end) for r in Night(long).runs)
+    assert placed(lines("<EventExport>", events, "</EventExport>"), recording(180)) == long
+
+
+def test_domino_with_a_twelve_hour_clock_or_with_numbers():
+    head = "Signal ID: SchlafProfil\nRate: 30 s\n"
+    text = lines(head, (f"{r.time:%I:%M:%S,000 %p}; {CODES[r.stage]}" for r in Night(SHORT).epochs))
+    assert placed(text, recording(30)) == SHORT
+    with pytest.raises(InputError, match="--stage-codes"):
+        placed(text, recording(30), codes=None)
+
+
+@pytest.mark.parametrize("words", ["01235", "W123R"])
+def test_profusion_keeps_its_rem_under_another_file_s_codes(words):
+    epochs = (f"<SleepStage>{words[STAGES.index(stage)]}</SleepStage>" for stage in SHORT)
+    text = lines("<CMPStudyConfig><SleepStages>", epochs, "</SleepStages></CMPStudyConfig>")
+    assert placed(text, recording(30), codes="aasm") == SHORT
+
+
+def test_luna_s_other_events_may_write_their_times_in_another_way():
+    text = "arousal\t.\t.\t12.5\t18\t.\n" + TIMED["luna epochs.annot"](Night(SHORT))
+    assert placed(text, recording(30), "a.annot") == SHORT
+
+
+def test_alice_s_machine_counts_where_no_user_has_scored():
+    text = TIMED["alice.rml"](Night(("Unscored",)))
+    assert read_scoring(Upload("a.rml", text.encode())).automatic

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 from hypnomark.reading.scoring.document import Document
 from hypnomark.reading.scoring.timeline import Event, Scoring, from_events
+from hypnomark.reading.scoring.words import stage_of_word
+from hypnomark.reading.stages import UNKNOWN
 
 
 def recognises(document: Document) -> bool:
@@ -13,6 +15,8 @@ def recognises(document: Document) -> bool:
 def read(document: Document) -> Scoring:
     root = document.xml
     own = root.findall(".//{*}UserStaging//{*}Stage")
+    if all(stage_of_word(mark.attrib["Type"]) == UNKNOWN for mark in own):
+        own = []
     marks = own or root.findall(".//{*}MachineStaging//{*}Stage")
     events = [Event(float(mark.attrib["Start"]), 0, mark.attrib["Type"]) for mark in marks]
     if lengths := [float(x.text or 0) for x in root.findall(".//{*}Session/{*}Duration")]:

@@ -13,7 +13,8 @@ def recognises(document: Document) -> bool:
 
 
 def read(document: Document) -> Scoring:
-    rows = re.findall(r"(?m)^([\d. /-]*\d\d?:\d\d:\d\d(?:[,.]\d+)?) *; *(.*?)[ ;]*$", document.text)
+    time = r"[\d. /-]*\d\d?:\d\d:\d\d(?:[,.]\d+)?(?: [AP]M)?"
+    rows = re.findall(rf"(?m)^({time}) *; *(.*?)[ ;]*$", document.text)
     rate = re.search(r"(?m)^Rate: *(\d+) *s", document.text)
     lengths = [float(rate[1]) if rate else SCORING_SECONDS] * len(rows)
     times = Times(clock=[time for time, _ in rows], durations=lengths, time_of_day=True)

@@ -4,6 +4,8 @@ from hypnomark.reading.scoring import clock
 from hypnomark.reading.scoring.document import Document
 from hypnomark.reading.scoring.timeline import Scoring
 from hypnomark.reading.scoring.times import Times, timed_scoring
+from hypnomark.reading.scoring.words import meaning_of
+from hypnomark.reading.stages import STAGES
 
 
 def recognises(document: Document) -> bool:
@@ -22,6 +24,10 @@ def read(document: Document) -> Scoring:
         rows = [list(row) for row in zip(*columns, strict=True)]
     starts, stops = ([row[3 + k] if len(row) > 4 else row[k - 2] for row in rows] for k in (0, 1))
     words = [row[1] if row[0].casefold() in ("sleepstage", "stage") else row[0] for row in rows]
+    # Each row may write its time in another way, and other events need not follow the stages'.
+    rows = [list(row) for row in zip(words, starts, stops, strict=True)]
+    ways = {_way(start) for word, start, _ in rows if meaning_of(word, document.meaning) in STAGES}
+    words, starts, stops = ([row[k] for row in rows if _way(row[1]) in ways] for k in range(3))
     if starts and starts[0].startswith("e:"):  # e:NUMBER, or e:NUMBER:SECONDS
         step = float([*starts[0].split(":"), "30"][2])
         stops = [b if ":" in b else a for a, b in zip(starts, stops, strict=True)]
@@ -37,6 +43,10 @@ def read(document: Document) -> Scoring:
     return timed_scoring(
         document, words, Times(clock=starts, durations=lengths, time_of_day=of_day)
     )
+
+
+def _way(time: str) -> tuple[bool, ...]:
+    return time.startswith("e:"), time.startswith("0+"), clock.is_clock(time)
 
 
 def _rows(text: str) -> list[list[str]]:

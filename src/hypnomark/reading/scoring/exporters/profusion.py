@@ -2,8 +2,8 @@
 
 from hypnomark.reading.scoring.document import Document
 from hypnomark.reading.scoring.timeline import Scoring, from_lines
-from hypnomark.reading.scoring.words import code_table, numbered
-from hypnomark.reading.stages import SCORING_SECONDS, UNKNOWN
+from hypnomark.reading.scoring.words import code_table, meaning_of, numbered
+from hypnomark.reading.stages import SCORING_SECONDS, STAGES, UNKNOWN
 
 _EPOCHS = ".//{*}SleepStages/{*}SleepStage"
 
@@ -13,7 +13,11 @@ def recognises(document: Document) -> bool:
 
 
 def read(document: Document) -> Scoring:
-    table = numbered(document.meaning) or code_table("rk")
-    lines = [table.get((x.text or "").strip(), UNKNOWN) for x in document.xml.findall(_EPOCHS)]
+    cells = [(x.text or "").strip() for x in document.xml.findall(_EPOCHS)]
+    table, own = code_table("rk"), numbered(document.meaning)
+    # A table that lacks one of its stages was given for other files.
+    if own and own.keys() >= {cell for cell in cells if table.get(cell) in STAGES}:
+        table = own
+    lines = [table.get(x) or meaning_of(x, document.meaning) or UNKNOWN for x in cells]
     step = float(document.xml.findtext(".//{*}EpochLength") or SCORING_SECONDS)
     return from_lines(document.name, lines, step)

@@ -1,4 +1,4 @@
-"""Embla RemLogic, as text or XML. Other events repeat the stage, so only `SLEEP-` rows count."""
+"""Embla RemLogic, as text or XML. Other events repeat the stage, so only its own rows count."""
 
 import re
 
@@ -7,6 +7,8 @@ from hypnomark.reading.scoring.document import Document
 from hypnomark.reading.scoring.table import table_of_text
 from hypnomark.reading.scoring.timeline import NoStages, Scoring
 from hypnomark.reading.scoring.times import Times, timed_scoring
+from hypnomark.reading.scoring.words import stage_of_word
+from hypnomark.reading.stages import STAGES
 
 _HEADER = re.compile(r"(?m)^(?=.*\bEvent\b).*Time ?\[hh.*\t.*$")
 
@@ -20,10 +22,14 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document) -> Scoring:
     rows = _of_xml(document) if document.xml.tag else _of_text(document)
-    if not (rows := [row for row in rows if row[0].upper().startswith("SLEEP-")]):
+    if not (rows := [row for row in rows if _is_epoch(row[0])]):
         raise NoStages(document.name)
     words, starts, lengths = zip(*rows, strict=True)
     return timed_scoring(document, words, Times(clock=starts, durations=lengths, time_of_day=True))
+
+
+def _is_epoch(event: str) -> bool:
+    return event.upper().startswith("SLEEP-") or stage_of_word(event) in STAGES
 
 
 def _of_xml(document: Document) -> list[tuple[str, str, float]]:
@@ -33,9 +39,7 @@ def _of_xml(document: Document) -> list[tuple[str, str, float]]:
             event.findtext(f"{{*}}{x}") or "" for x in ("Type", "StartTime", "StopTime")
         )
         length = (clock.seconds_of(stop or start) or 0) - (clock.seconds_of(start) or 0)
-        rows.append(
-            (word.strip(), start, length % clock.HOUR)
-        )  # Past midnight, or a change of clock.
+        rows.append((word.strip(), start, length % clock.DAY))
     return rows
 
 

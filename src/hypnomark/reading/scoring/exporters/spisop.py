@@ -13,7 +13,7 @@ def recognises(document: Document) -> bool:
     stages, flags = codes_in(table.column(0)), codes_in(table.column(1))
     calm = [code_of(cell) for cell in table.column(1)].count("0") > len(table.rows) / 2
     small = flags <= set("0123") and stages <= {"-1", *"0123456789"}
-    return calm and small and len(stages) > len(flags) > 0
+    return (calm or flags == {"0", "1"}) and small and len(stages) > len(flags) > 0
 
 
 def read(document: Document) -> Scoring:
