@@ -61,6 +61,32 @@ LAYOUTS = {
     "French times": table("Heure;Stade", lambda r: f"{r.time:%Hh%Mm%Ss};{r.stage}"),
     "AM and PM apart": table("Time,Half,Stage", lambda r: f"{r.time:%I:%M:%S,%p},{r.stage}"),
     "AM and PM among spaces": table("", lambda r: f"{r.time:%I:%M:%S %p} {r.stage}"),
+    "a remark amid the rows": table(
+        "Time,Event", lambda r: f"{r.time:%X},{r.stage}" + "\n\nNote,bed time\n" * (r.number == 20)
+    ),
+    "events in a section above": table(
+        "Start,Duration,Event\n" + "13.3,12,Apnea\n" * 9 + "Epoch,Stage",
+        lambda r: f"{r.number},{r.stage}",
+    ),
+    "remarks that are stages": table(
+        "Epoch,Stage,Event",
+        lambda r: f"{r.number},{r.stage}," + {20: "Wake", 90: "REM"}.get(r.number, ""),
+    ),
+    "dates with midnight": table(
+        "Date,Time,Stage", lambda r: f"{r.time:%F} 00:00:00,{r.time:%X},{r.stage}"
+    ),
+    "onsets from the first epoch": table(
+        "Epoch,onset,Stage", lambda r: f"{r.number},{r.onset - 420},{r.stage}"
+    ),
+    "words with spaces": table("", lambda r: f"{r.time:%X} {r.stage.replace('N', 'Stadium ')}"),
+    "a start below its title": lines(
+        "Start,Epoch length\n22:37:00,30\nEpoch,Stage", (f"{k},{x}" for k, x in enumerate(LONG))
+    ),
+    "a legend in plain lines": lines(
+        "0 = Wake\n1 = N1\n2 = N2\n3 = N3\n5 = REM\n9 = Unscored",
+        ["9"] * 14 + [str(CODES[x]) for x in LONG],
+    ),
+    "a series from pandas": table(",0", lambda r: f"{r.number},{CODES[r.stage]}"),
 }
 RUNS = {
     "From,To,Stage": lambda r: f"{r.time:%X},{r.end:%X},{r.stage}",
@@ -182,3 +208,17 @@ def test_shorter_epochs_are_told_by_the_recording_s_length():
     twenties = enumerate((x for x in SHORT for _ in range(3)), 10)
     text = lines("Epoch,Stage", (f"{number},{stage}" for number, stage in twenties))
     assert placed(text, recording(66)) == ("?",) * 6 + tuple(x for x in SHORT for _ in range(2))
+
+
+CHANGES = {row.number: row.stage for row in LATE.runs}
+REFUSED = {
+    "same moments": table("onset;stage", lambda r: f"{r.onset:,};{r.stage}"),
+    "lost their hours": table("Time,Stage", lambda r: f"{r.time:%M:%S}.0,{r.stage}"),
+    "empty in most rows": table("Epoch,Stage", lambda r: f"{r.number},{CHANGES.get(r.number, '')}"),
+}
+
+
+@pytest.mark.parametrize("cause", REFUSED)
+def test_a_table_that_would_lose_the_night_is_refused_for_its_cause(cause):
+    with pytest.raises(InputError, match=cause):
+        is_the_late_night(REFUSED[cause])

@@ -50,7 +50,7 @@ def is_scoring(source: Source) -> bool:
     """An events file may hold a task's triggers and no stages, and `X.txt` our own export."""
     named, suffix = named_as_scoring(source.name), Path(source.name).suffix.casefold()
     if suffix not in SUFFIXES:
-        return named and suffix in (".mat", ".npy", ".npz", ".dat", ".json", ".ods", ".xlsm")
+        return named and suffix in ("", ".mat", ".npy", ".npz", ".dat", ".json", ".ods", ".xlsm")
     try:
         kind = kind_of(source)
     except InputError:

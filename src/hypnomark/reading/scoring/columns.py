@@ -81,7 +81,8 @@ def stage_column(table: Table, name: str | None = None) -> int | None:
         """A posture `R` does not vary, and the rows of other events may repeat the stage."""
         title, own = table.title(k), {stage_of_word(x) for x in table.column(k)} & set(STAGES)
         varied = len(own) > 1 or (k in titled and len(codes_in(table.column(k))) > 1)
-        first = (bool(varied and x.search(title)) for x in (_AGREED, _EVENT))
+        often = varied and words(k) > len(table.rows) / 10
+        first = (bool(often and x.search(title)) for x in (_AGREED, _EVENT))
         return (
             not by_a_model(title),
             varied,
@@ -130,7 +131,8 @@ def columns_of(table: Table, stages: int) -> Columns:
         elif _END.search(title) or (title.startswith("offset") and found.timed):
             found.end = _first(found.end, k)
         elif clock.is_clock(own.column(k)[0]):
-            if not _is_date(own, k) and (found.clock is None or _OF_DAY.search(title)):
+            from_zero = found.time_of_day is False and (_numbers(own, found.clock) or [1])[0] == 0
+            if not _is_date(own, k) and (found.clock is None or from_zero or _OF_DAY.search(title)):
                 found.clock = k
                 stated = _ELAPSED.search(title) or _OF_DAY.search(title)
                 found.time_of_day = not _ELAPSED.search(title) if stated else None
@@ -215,7 +217,8 @@ def _is_mostly_times(table: Table, index: int) -> bool:
 def _is_date(table: Table, index: int) -> bool:
     """05.03.24 looks like a time, but hardly changes."""
     cells = set(table.column(index))
-    return len(cells) <= 2 < len(table.rows) and not any(":" in cell for cell in cells)
+    timed = any(":" in cell.removesuffix(" 00:00:00") for cell in cells)
+    return len(cells) <= 2 < len(table.rows) and not timed
 
 
 def _counts(values: list[float]) -> bool:

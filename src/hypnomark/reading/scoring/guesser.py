@@ -33,13 +33,13 @@ from hypnomark.reading.scoring.words import (
     numbered,
     stage_of_word,
 )
-from hypnomark.reading.stages import STAGES, UNKNOWN
+from hypnomark.reading.stages import SCORING_SECONDS, STAGES, UNKNOWN
 
 _STEP = re.compile(
     r"(?:per|every) (?=s\b|sec)|"
     r"(?:per|every|rate|length|[eé]po\w+|duration|dauer)\W*"
     r"(?:\(s\w*\)\W*(\d\d?)\b|(\d\d?)(?:\.0+)? *(?:s\b|se[ck]))"
-    r"|\b(\d\d?)[ -]?s(?:ec\w*)?[ -]epochs|epoch[ _]?length\W*(\d+)",
+    r"|\b(\d\d?)[ -]?s(?:ec\w*)?[ -]epochs|epoch[ _]?length\W*(\d+)\b(?!:)",
     re.IGNORECASE,
 )
 _START = re.compile(
@@ -60,7 +60,8 @@ def holds_stages(table: Table) -> bool:
     """Whether this is a hypnogram, and not a results sheet."""
     if (index := stage_column(table)) is None or is_summary(table, index):
         return False
-    cells, timed = table.column(index), columns_of(table, index).timed
+    columns = columns_of(table, index)
+    cells, timed = table.column(index), columns.timed
     words = sum(stage_of_word(cell) in STAGES for cell in cells)
     if (person := table.find(PERSON)) is not None:
         people = len(set(table.column(person)))
@@ -70,7 +71,8 @@ def holds_stages(table: Table) -> bool:
     others = [cell for k in range(table.width) if k != index for cell in table.column(k)]
     plain = all(clock.seconds_of(x) is not None or stage_of_word(x) for x in others if x)
     named = not table.header or table.width == 1 or index in titled_stages(table)
-    if table.header and index in titled_stages(table) and words > len(cells) / 2:
+    by_epoch = words and columns.epoch is not None and "epo" in table.title(columns.epoch)
+    if index in titled_stages(table) and (words > len(cells) / 2 or by_epoch):
         return True
     return (timed and bool(words or named)) or (
         known > len(cells) / 2 and plain and (named or bool(words))
@@ -116,6 +118,15 @@ def _read(document: Document, table: Table, levels: Mapping[str, str]) -> Scorin
     scoring = _timed(document, table, words, columns)
     if lists_events(table, index) and not scoring.in_epochs:
         raise NoStages(name)
+    first, last = scoring.extent
+    scored = len(scoring.stages) - scoring.stages.count(UNKNOWN)
+    if 4 * scored * SCORING_SECONDS < last - first and 2 * table.column(index).count("") > len(
+        words
+    ):
+        raise InputError(
+            f"{name}: column {index + 1} is taken for the stages, but is empty in most rows. Give "
+            "each row its stage or ?, or title the right column `stage`."
+        )
     return replace(scoring, automatic=by_a_model(title)).noting(*notes)
 
 
@@ -244,6 +255,7 @@ def _run_starts(name: str, lengths: list[float]) -> list[float]:
 def _start_in(preamble: str) -> str:
     """The line that says it. The scoring's own start goes before the recording's."""
     lines = [line.strip() for line in _START.findall(preamble) if clock.is_clock(line.strip())]
+    lines = [x for x in lines if not re.search(r"(?i)dat(e|um)\W*[\d./-]+ 00:00:00", x)] or lines
     lines.sort(key=lambda x: (not re.search("(?i)scor|stag|analy|epo", x), bool(_LIGHTS.search(x))))
     return next(iter(lines), "")
 

@@ -3,16 +3,18 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from hypnomark.reading.scoring import clock
 from hypnomark.reading.scoring.words import code_of, stage_of_word
 from hypnomark.reading.text import delimiter_of, split_rows
 
-_COMMENT = r"(?m)^ *(?:#(?!N/A)|%|//|\*(?! *$)).*"
+_COMMENT = r"(?m)^ *(?:#(?!N/A)|%|//|\*(?! *$)|-?\d *= *[^\W\d]|\w+ *= *-?\d *$).*"
+"""Or a line of a legend."""
 MISSING = ("", "n/a", "na", "nan", "-", "--", "*", "#n/a")
 _TITLE = re.compile(r"onset|start|time|stage|epoch|duration|zeit|stadium|heure|stade|hora|tijd")
 _RANGE = re.compile(r"([\d:.,]+) ?[-\u2013] ?([\d:.,]+)")
-_FEW_ROWS, _MANY_CELLS = 4, 20
+_FEW_ROWS, _MANY_CELLS, _MOST_ABOVE = 4, 20, 500
 _Numbered = list[tuple[int, list[str]]]
 
 
@@ -58,6 +60,9 @@ def table_of_rows(
         for k in range(1, len(row)):
             if row[k].casefold() in ("am", "pm") and clock.is_clock(row[k - 1]):
                 row[k - 1] += f" {row[k]}"
+    index = [int(row[0]) for _, row in numbered[1:5] if row[0].isdecimal()]
+    if index and numbered[0][1] == ["", "0"] and index == [index[0] + k for k in range(4)]:
+        del numbered[0]  # The titles that pandas gives a series.
     numbered = _upright(numbered)
     top = _below_titles(numbered)
     first = next((k for k in range(top, len(numbered)) if _is_data(numbered[k][1])), len(numbered))
@@ -81,7 +86,11 @@ def table_of_rows(
     if len(data) == 1 and len(data[0][1]) > 5 and not header:  # All the stages on one line.
         data = [(data[0][0], [cell]) for cell in data[0][1]]
     data = [(n, row) for n, row in data if [cell.casefold() for cell in row] != header]
-    preamble = "\n".join([*comments, *(" ".join(row) for row in above)])
+    said = [" ".join(row) for row in above]
+    for names, values in pairwise(above):  # Facts may stand below their titles.
+        if len(names) == len(values) and _has_number(values[:1]) and not _has_number(names):
+            said += map(" ".join, zip(names, values, strict=True))
+    preamble = "\n".join([*comments, *said])
     return _plain_times(Table(header, [row for _, row in data], [n for n, _ in data], preamble))
 
 
@@ -97,16 +106,29 @@ def _upright(rows: _Numbered) -> _Numbered:
 
 def _below_titles(rows: _Numbered) -> int:
     """Where the rows begin, if titles head most of them. Other lines may look like stages too."""
-    for k in range(min(len(rows) // 2, 100), -1, -1) if rows[1:] else ():
-        (line, row), below = rows[k], [x for _, x in rows[k + 1 : k + 3]]
-        if not row[1:] or _has_number(row) or not any(map(_has_number, below)):
+    head = [row for _, row in rows[:_MOST_ABOVE]]
+    for k, row in reversed(list(enumerate(head))):
+        if (
+            not row[1:]
+            or head.index(row) < k
+            or _has_number(row)
+            or not any(map(_has_number, head[k + 1 : k + 3]))
+        ):
             continue
-        amid_rows = k and rows[k - 1][0] == line - 1 and len(rows[k - 1][1]) >= len(row)
-        repeated = any(other == row for _, other in rows[:k])
-        titled = any(_TITLE.search(x.casefold()) and not stage_of_word(x) for x in row)
-        if titled and not (repeated or (amid_rows and _is_data(rows[k - 1][1]))):
-            return k + 1
+        if any(_TITLE.search(x.casefold()) and not stage_of_word(x) for x in row):
+            above, below = (
+                [_shape(own) for own in part if any(map(stage_of_word, own))]
+                for part in (head[:k], head[k + 1 :])
+            )
+            if not below and any(re.search("(?i)stag|stad", x) for x in row):  # They are numbers.
+                below = list(map(_shape, head[k + 1 :]))
+            if len(above) < len(below) and below[0] not in above:  # Else it is amid the rows.
+                return k + 1
     return 0
+
+
+def _shape(row: Sequence[str]) -> list[bool]:
+    return [clock.seconds_of(cell) is not None for cell in row]
 
 
 def _has_number(row: Sequence[str]) -> bool:
@@ -160,7 +182,12 @@ def _fields(line: str) -> list[str]:
         [line]
     ):
         return [line]
-    return re.findall(r"(?:sleep )?stage (?:[0-5wr?]|n\d|rem)\b|\S+(?: [ap]m\b)?", line, re.I)
+    fields = re.findall(r"(?:sleep )?stage (?:[0-5wr?]|n\d|rem)\b|\S+(?: [ap]m\b)?", line, re.I)
+    for k in range(len(fields) - 2, -1, -1):  # `Stadium 2`
+        word, pair = fields[k], " ".join(fields[k : k + 2])
+        if word.isalpha() and not stage_of_word(word) and stage_of_word(pair):
+            fields[k : k + 2] = [pair]
+    return fields
 
 
 def _is_data(row: Sequence[str]) -> bool:

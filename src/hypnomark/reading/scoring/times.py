@@ -13,7 +13,7 @@ from hypnomark.reading.scoring.columns import codes_in
 from hypnomark.reading.scoring.document import CLOCK, ELAPSED, Document
 from hypnomark.reading.scoring.timeline import EPOCH_LENGTHS, Event, NoStages, Scoring, from_events
 from hypnomark.reading.scoring.words import ask_for_codes, meaning_of
-from hypnomark.reading.stages import SCORING_SECONDS
+from hypnomark.reading.stages import SCORING_SECONDS, STAGES
 
 _STEPS = (1, 2, 4, 5, 10, 15, 20, 30, 60)
 _COLUMNS = ("seconds", "epochs", "clock", "durations")
@@ -47,17 +47,26 @@ def timed_scoring(document: Document, words: Sequence[str], times: Times) -> Sco
         times, words, kept = replace(times, **columns), [words[k] for k in order], set(staged)
         staged = [k for k, row in enumerate(order) if row in kept]
 
-    def read(forward: bool) -> Scoring:
-        reading = _Reading(document, staged, times, len(words), forward)
+    def read(second: bool) -> Scoring:
+        reading = _Reading(document, staged, times, len(words), second)
         onsets = reading.onsets()
         events = list(map(Event, onsets, reading.lengths(onsets), words))
+        marks = sorted((onsets[k], meaning_of(words[k], document.meaning)) for k in staged)
+        clashes = sum(
+            b - a < 0.5 and x != y and {x, y} <= set(STAGES) for (a, x), (b, y) in pairwise(marks)
+        )
+        if clashes > max(2, len(marks) / 20):
+            raise InputError(
+                f"{document.name}: it gives different stages for the same moments. Save one "
+                "scorer's night alone, with its times in plain seconds or as the time of day."
+            )
         start = None if reading.start is None else clock.at(reading.start)
         return replace(
             from_events(document.name, events, start, document.meaning).noting(*reading.notes),
             elapsed=reading.elapsed,
             rounding=reading.rounding,
             twelve_hours=reading.twelve_hours,
-            otherwise=read(True) if reading.may_go_forward and not forward else None,
+            otherwise=read(True) if reading.in_doubt and not second else None,
         )
 
     return read(False)
@@ -92,11 +101,11 @@ def filled(values: Sequence[float | None]) -> list[float]:
 
 class _Reading:
     def __init__(
-        self, document: Document, staged: list[int], times: Times, rows: int, forward: bool
+        self, document: Document, staged: list[int], times: Times, rows: int, second: bool
     ):
-        """With `forward`, a stage of over an hour is taken to hide a clock put forward."""
+        """With `second`, what the file leaves in doubt is read in the less likely way."""
         self._document, self._staged, self._times = document, staged, times
-        self._forward, self.may_go_forward, self.twelve_hours = forward, False, False
+        self._second, self.in_doubt, self.twelve_hours = second, False, False
         # One that seems to end before it began has its end on a clock that was put back.
         self.durations = [
             x + (HOUR - DAY) * (DAY - HOUR < x < DAY and bool(times.clock))
@@ -114,6 +123,15 @@ class _Reading:
             of_day = clock.is_time_of_day(times.clock[first])
         if told and (self._is_minutes_and_seconds() or (of_day is False and trust != CLOCK)):
             unrolled = told if self._is_minutes_and_seconds() else clock.unroll(told)
+            if (
+                not seconds
+                and any(step < -HOUR / 2 for step in self._steps(unrolled))
+                and max(told) < HOUR
+            ):
+                raise InputError(
+                    f"{self._document.name}: its times have lost their hours, as they do when a "
+                    "spreadsheet shows mm:ss. Export them as hh:mm:ss."
+                )
             seconds, told = seconds or [x - unrolled[0] + told[0] for x in unrolled], []
         period = DAY / 2 if _wraps_at_one(times.clock, told) else DAY
         passed = clock.unroll(told, period) if told else []
@@ -181,6 +199,15 @@ class _Reading:
             return [(number - base) * step for number in epochs]
         if any(abs(t - n * step) >= step for t, n in zip(other, numbers, strict=True)):
             self._dispute("its onsets and its epochs' numbers", ELAPSED)
+        if (
+            late := (epochs[self._staged[0]] - 1) * step - seconds[self._staged[0]]
+        ) >= step and not passed:
+            self.in_doubt = True
+            chosen = "numbers" if self._second else "onsets"
+            self.notes.append(
+                f"Its epochs' numbers begin later than its onsets. The {chosen} count."
+            )
+            return [x + late * self._second for x in seconds]
         return seconds
 
     def _dispute(self, what: str, *choices: str) -> None:
@@ -216,9 +243,10 @@ class _Reading:
             if exact and clock.crosses_a_change(told[before], true):
                 shifts[row] = hours * HOUR
             elif step > HOUR and (not length or length > HOUR) and not any(shifts):
+                # A stage of over an hour may hide a clock that was put forward.
                 hidden = clock.crosses_a_change(told[before] - 1, step - HOUR)
-                self.may_go_forward |= hidden
-                shifts[row] = HOUR * (hidden and self._forward)
+                self.in_doubt |= hidden
+                shifts[row] = HOUR * (hidden and self._second)
         self.notes += [_CHANGE] * any(shifts)
         return [time - shift for time, shift in zip(passed, accumulate(shifts), strict=True)]
 
