@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
+from typing import Any
 
 from hypnomark.errors import InputError
 from hypnomark.reading.scoring import clock
@@ -43,7 +44,9 @@ def timed_scoring(document: Document, words: Sequence[str], times: Times) -> Sco
     if not staged:
         raise NoStages(document.name)
     if order := _order(times, staged):
-        columns = {x: [own[k] for k in order] for x in _COLUMNS if (own := getattr(times, x))}
+        columns: dict[str, Any] = {
+            x: [own[k] for k in order] for x in _COLUMNS if (own := getattr(times, x))
+        }
         times, words, kept = replace(times, **columns), [words[k] for k in order], set(staged)
         staged = [k for k, row in enumerate(order) if row in kept]
 
