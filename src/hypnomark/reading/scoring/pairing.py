@@ -21,7 +21,7 @@ _MARKED = re.compile(
 )
 _FILLER = re.compile(
     r"events?|annot(ations?)?|scored?|export|manual|expert|labels|[23]0s(ec)?|psg|eeg|raw|edf|rec|bdf|"
-    r"vhdr|set|fif|mat|npy|npz|csv|aasm|filt(ered)?|clean(ed)?|preproc(essed)?|resampled"
+    r"vhdr|set|fif|mat|npy|npz|csv|aasm|filt(ered)?|resampled"
 )
 _JOINED_FILLER = re.compile(r"acq-psg(?![a-z\d])|(?<=\d)(?:psg|eeg)(?![a-z\d])")
 _NIGHT = r"night|nacht|nuit|noche|notte|visite?|ses|session|run|task|day|tag|week|nap|mslt"
