@@ -160,7 +160,13 @@ def test_a_trial_s_name_is_nobody_and_a_person_may_have_several_rows():
 
 def test_ids_in_full_width_or_as_decimals_and_rows_that_are_nobody():
     text = "ID,GLU\nLOD,0.1\nQC low,2\n\uff10\uff17,5.1\n8.0,6.3\nMax,4.8\n\nMin,4.8\nMax,6.3"
-    assert [row.participant for row in read(text).rows] == ["07", "8", "Max"]
+
+    def people(recorded):
+        rows = read(text, matches=lambda ids: (len(recorded & ids),) * 2).rows
+        return [row.participant for row in rows]
+
+    assert people({"07", "8"}) == ["07", "8", "Max"]
+    assert people({"8.0"}) == people(set()) == ["\uff10\uff17", "8.0", "Max"]
 
 
 @pytest.mark.parametrize(

@@ -187,5 +187,5 @@ def split_header(text: str) -> tuple[str, str | None]:
 
 def participant_key(name: str) -> str:
     """One spelling per person: `sub-007`, `007` and the `7` that a spreadsheet makes of it."""
-    key = " ".join(narrow(name).split()).casefold().removeprefix("sub-")
+    key = " ".join(name.split()).casefold().removeprefix("sub-")
     return key.lstrip("0") or "0" if key.isdecimal() else key

@@ -34,7 +34,7 @@ def key_column(
     rows = [row for row in rows if row != grid.rows[header.row]]
     # Under any title, words may be what the recordings are called. Numbers would fit by chance.
     ids = {
-        k: [_id_of(row[k]) for row in rows]
+        k: _ids([row[k] for row in rows], matches)
         for k, title in titles.items()
         if k == first
         or names.is_id_title(title)
@@ -79,9 +79,17 @@ def key_column(
     return rivals[0]
 
 
-def _id_of(cell: Cell) -> str:
-    """Without the apostrophe that marks text, and the `.0` of a column that has gaps."""
-    return re.sub(r"^(\d+)\.0$", r"\1", narrow(text_of(cell)).removeprefix("'"))
+def _ids(cells: list[Cell], matches: Matches | None) -> list[str]:
+    """Full width, and the `.0` of a column that has gaps, go only if more recordings fit so.
+
+    Another spelling is another pseudonym, and a study may hold this one.
+    """
+    spelt = [text_of(cell).removeprefix("'") for cell in cells]
+    plain = [re.sub(r"^(\d+)\.0$", r"\1", narrow(name)) for name in spelt]
+    better = (
+        matches and plain != spelt and matches({*plain} - {""})[0] > matches({*spelt} - {""})[0]
+    )
+    return plain if better else spelt
 
 
 def _names_people(ids: list[str], others: list[str]) -> bool:
@@ -110,7 +118,12 @@ def _titled_or_first(grid: Grid, header: Header, row_by_row: bool) -> int | None
 
 
 def people_of(
-    grid: Grid, header: Header, key: int | None, row_by_row: bool, notes: list[str]
+    grid: Grid,
+    header: Header,
+    key: int | None,
+    row_by_row: bool,
+    matches: Matches | None,
+    notes: list[str],
 ) -> dict[int, Who]:
     """Row -> participant and visit, for the rows that hold data."""
     visit = header.find(names.VISIT)
@@ -127,9 +140,10 @@ def people_of(
     twins = [h.column for h in header.headings if h.name == title]
     people: dict[int, Who] = {}
     spellings: dict[str, str] = {}
+    ids = [] if key is None else _ids([row[key] for row in grid.rows], matches)
     for index in range(header.first_data_row, len(grid.rows)):
         row = grid.rows[index]
-        name = f"row {index + 1}" if key is None else _id_of(row[key])
+        name = f"row {index + 1}" if key is None else ids[index]
         cells = [cell for k, cell in enumerate(row) if k != key and cell not in ("", name)]
         footnote = not cells and (key is None or not name or " " in name or name[0] in "#*")
         if footnote or " = " in name or row == grid.rows[header.row]:
@@ -142,7 +156,7 @@ def people_of(
             raise grid.refuse(index, key, f"begins a second table, with other titles. {_APART}")
         if not name:
             raise grid.refuse(index, key or 0, "is empty beside results. Name the participant.")
-        if other := [k for k in twins if _id_of(row[k]) not in ("", name)]:
+        if other := [k for k in twins if row[k] not in ("", row[key or 0])]:
             raise grid.refuse(index, other[0], f"names another person than {name}. {_APART}")
         stray = [k for k, cell in enumerate(row) if k > last_titled and cell != ""]
         if stray and looks_numeric(row[stray[0]]):

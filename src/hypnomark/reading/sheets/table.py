@@ -47,7 +47,7 @@ def read_results(
     key = key_column(grid, header, row_by_row, id_column, matches)
     if any(h.column == key and h.name.casefold() in wanted for h in header.headings):
         key = None
-    people = people_of(grid, header, key, row_by_row, notes)
+    people = people_of(grid, header, key, row_by_row, matches, notes)
     targets = targets_of(grid, header, key, people, notes)
     columns, cells = _cells(str(source), grid, targets, wanted, notes)
     rows = _rows(list(people.values()), cells, columns, _dates(grid, targets, columns))
