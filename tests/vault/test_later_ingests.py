@@ -9,6 +9,7 @@ from labs import feature_table, write_table
 from synthetic import recording
 
 from hypnomark.errors import InputError
+from hypnomark.execution.workspace import changing
 from hypnomark.params import load_params
 from hypnomark.reading import identify, read_recording, read_results
 from hypnomark.reading.source import ReadOptions, Upload
@@ -17,7 +18,7 @@ from hypnomark.staging import files
 from hypnomark.studies.ingest import IngestRequest
 from hypnomark.studies.ingest_table import ingest
 from hypnomark.studies.init import create_study
-from hypnomark.vault import Intake, Matcher, Vault
+from hypnomark.vault import Intake, Labels, Matcher, Vault
 
 
 @pytest.fixture
@@ -103,6 +104,25 @@ def test_our_own_export_never_passes_for_a_person_s_scoring(tmp_path):
     assert read_recording(night).hypnogram.automatic
     (tmp_path / "night.hypnogram.txt").write_text("N3\n")
     assert read_recording(night).hypnogram.stages[0] == "N3"
+
+
+@pytest.mark.parametrize("title", ["eGFR (mL/min/1.73m2)", "WBC /\xb5L", "GLU\uff08mg/dL\uff09"])
+def test_a_column_that_was_stored_with_its_unit_in_its_name_stays_one_column(tmp_path, title):
+    study, (header, *rows) = create_study(tmp_path / "study", "screening"), feature_table(30)
+    plain = write_table(tmp_path / "a.csv", [[header[0], "X", *header[2:]], *rows[:20]])
+    params = load_params(study.params)
+    ingest(study, params, IngestRequest(plain, targets=("ill",)))
+    vault = Vault.open(study.data)
+    as_released = vault.labels().model_dump_json().replace('"X"', f'"{title}"')
+    with changing(study):
+        vault.labels_file.write(before := Labels.model_validate_json(as_released))
+
+    later = write_table(tmp_path / "b.csv", [[header[0], title, *header[2:]], *rows[20:]])
+    ingest(study, params, IngestRequest(later))
+    assert vault.labels().columns == before.columns
+    assert [row.values[title] for row in vault.labels().rows] == [float(row[1]) for row in rows]
+    asked = read_results(later, row_by_row=True, features=[title])  # as a model reads it
+    assert asked.columns[0].name == title != read_results(later).columns[0].name
 
 
 def test_tables_without_ids_add_up_and_may_change_their_target(tmp_path):

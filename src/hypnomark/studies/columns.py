@@ -5,9 +5,15 @@ from dataclasses import replace
 
 from hypnomark.errors import InputError, suggest
 from hypnomark.evaluation.settings import AUTO, TargetSettings
+from hypnomark.foundation.study import Study
 from hypnomark.reading.results import Column, Results
 from hypnomark.reading.sheets.names import role_of, split_header
-from hypnomark.vault import Labels
+from hypnomark.vault import Labels, Vault
+
+
+def stored_names(study: Study) -> list[str]:
+    labels = Vault.open(study.data).labels() if Vault.exists(study.data) else Labels()
+    return [column.name for own in (labels, labels.sheet) if own for column in own.columns]
 
 
 def column_named(results: Results, name: str) -> Column:
@@ -19,7 +25,7 @@ def column_named(results: Results, name: str) -> Column:
 
 
 def is_covariate(column: Column, settings: TargetSettings) -> bool:
-    listed = {split_header(name)[0].casefold() for name in settings.listed}
+    listed = {x.casefold() for name in settings.listed for x in (name, split_header(name)[0])}
     automatic = AUTO in settings.listed and role_of(column.name, column.unit)
     return bool(automatic or column.name.casefold() in listed)
 

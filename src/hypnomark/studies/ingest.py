@@ -19,7 +19,7 @@ from hypnomark.reading import read_results
 from hypnomark.reading.results import Results
 from hypnomark.reading.source import ReadOptions, Source
 from hypnomark.reading.stages import parse_stage
-from hypnomark.studies.columns import column_named, described, to_store
+from hypnomark.studies.columns import column_named, described, stored_names, to_store
 from hypnomark.studies.depositing import Depositor, journal_of
 from hypnomark.studies.first_contract import Choice, choose, headers_of, undecided
 from hypnomark.studies.sources import BIDS_SHEET, Sources, find_sources
@@ -54,9 +54,9 @@ class IngestRequest:
             stage_times=self.stage_times,
         )
 
-    def read_sheet(self, sheet: Source, sources: Sources) -> Results:
+    def read_sheet(self, sheet: Source, sources: Sources, known: Collection[str]) -> Results:
         matches = partial(sources.matches, pattern=self.participant_pattern)
-        return read_results(sheet, id_column=self.id_column, matches=matches)
+        return read_results(sheet, id_column=self.id_column, matches=matches, known=known)
 
 
 @dataclass
@@ -185,8 +185,11 @@ def _results(
             len(stored.recorded & set(map(stored.pseudonym, ids))) if stored else 0
         ), spelt
 
+    known = stored_names(study)
     try:
-        results = read_results(sources.sheet, id_column=request.id_column, matches=matches)
+        results = read_results(
+            sources.sheet, id_column=request.id_column, matches=matches, known=known
+        )
     except InputError as problem:
         if request.labels or not sources.recordings:
             raise

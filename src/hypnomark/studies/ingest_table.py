@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
 
 from hypnomark.errors import InputError
 from hypnomark.foundation.study import Study
@@ -11,7 +12,7 @@ from hypnomark.params import ScreeningParams
 from hypnomark.reading import participant_key, read_results
 from hypnomark.reading.results import Results, Row
 from hypnomark.reading.source import Source
-from hypnomark.studies.columns import column_named, described, to_store
+from hypnomark.studies.columns import column_named, described, stored_names, to_store
 from hypnomark.studies.ingest import IngestRequest, IngestSummary, opened
 from hypnomark.studies.sources import table_source
 from hypnomark.vault import Intake, Labels, Matcher
@@ -23,16 +24,16 @@ def ingest(study: Study, params: ScreeningParams, request: IngestRequest) -> Ing
     sources, summary = table_source(str(request.path)), IngestSummary(items="Rows")
     assert sources.sheet
     own_targets = () if request.labels else request.targets
-    table = read_results(
-        sources.sheet, row_by_row=True, features=own_targets, id_column=request.id_column
-    )
+    known = stored_names(study)
+    read = partial(read_results, sources.sheet, id_column=request.id_column, known=known)
+    table = read(row_by_row=True, features=own_targets)
     given = table_source(str(request.labels)).sheet if request.labels else None
-    sheet = read_beside(table, given, request.id_column) if given else None
+    sheet = read_beside(table, given, request.id_column, known) if given else None
     summary.id_column = (sheet or table).id_column
     with opened(study, sources, request) as intake:
         stored = intake.labels.sheet
         if not sheet and stored and _is_of_results(table, stored, intake.labels):
-            sheet = read_results(sources.sheet, id_column=request.id_column)
+            sheet = read()
         else:
             table = to_store(table, (), params.targets, intake.batch_code)
             _add_table(intake, table, own_targets, sheet, summary)
@@ -53,7 +54,9 @@ def ingest(study: Study, params: ScreeningParams, request: IngestRequest) -> Ing
     return summary
 
 
-def read_beside(table: Results, sheet: Source, id_column: str | None) -> Results:
+def read_beside(
+    table: Results, sheet: Source, id_column: str | None, known: Collection[str]
+) -> Results:
     """The results sheet of a table, by the id column that fits its rows."""
     names = {row.participant for row in table.rows}
 
@@ -61,7 +64,7 @@ def read_beside(table: Results, sheet: Source, id_column: str | None) -> Results
         keys = set(map(participant_key, ids)) & set(map(participant_key, names))
         return len(keys), len(names & set(ids))
 
-    return read_results(sheet, id_column=id_column, matches=matches)
+    return read_results(sheet, id_column=id_column, matches=matches, known=known)
 
 
 def _is_of_results(table: Results, sheet: Labels, features: Labels) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from hypnomark.errors import InputError
 from hypnomark.reading.results import Results, Value
+from hypnomark.reading.sheets.names import split_header
 from hypnomark.vault.catalog import LabelRow, Labels
 
 _Cells = dict[str, tuple[Value, str | None]]
@@ -22,6 +23,8 @@ def merged(stored: Labels, results: Results) -> Labels:
     columns = {column.name: column for column in stored.columns}
     for column in (replace(column, name=names[column.name]) for column in results.columns):
         before = columns.get(column.name, column)
+        if not before.unit and split_header(before.name)[1]:  # Its name holds the unit.
+            column = replace(column, unit=None)
         others = (
             cells.get(column.name, [None])[0] for who, cells in rows.items() if who not in new
         )

@@ -37,10 +37,12 @@ def read_results(
     features: Collection[str] = (),
     id_column: str | None = None,
     matches: Matches | None = None,
+    known: Collection[str] = (),
 ) -> Results:
     """With `row_by_row`, as for a table of features, a person may have several rows or no name.
 
-    The columns `features` are wanted, so none of them is taken for an id.
+    The columns `features` are wanted, so none of them is taken for an id. A column keeps the name
+    that it has among those or among the `known`, even if that holds its unit.
     """
     grid, header, notes = _worksheet(source, None if row_by_row else matches)
     wanted = {name.casefold() for name in features}
@@ -49,6 +51,7 @@ def read_results(
         key = None
     people = people_of(grid, header, key, row_by_row, matches, notes)
     targets = targets_of(grid, header, key, people, notes)
+    _name_as_known(targets, [*known, *features])
     columns, cells = _cells(str(source), grid, targets, wanted, notes)
     rows = _rows(list(people.values()), cells, columns, _dates(grid, targets, columns))
     if row_by_row:
@@ -69,6 +72,17 @@ def read_results(
         notes += _far_values(grid, columns, cells)
     title = None if key is None else header.title(grid, key) or grid.cell(header.row, key)
     return Results(str(source), tuple(columns), tuple(rows), tuple(notes), id_column=title)
+
+
+def _name_as_known(targets: list[Target], known: list[str]) -> None:
+    """Release 0.1.0 knew fewer units, so its studies and models hold `eGFR (mL/min/1.73m2)`."""
+    parts = {name: names.split_header(name) for name in known}
+    spellings = {(x.casefold(), names.unit_key(unit)): name for name, (x, unit) in parts.items()}
+    taken = {target.name.casefold() for target in targets}
+    for target in targets:
+        keys = ((target.name.casefold(), unit) for unit in (names.unit_key(target.unit), ""))
+        name = next(filter(None, map(spellings.get, keys)), target.name)
+        target.name = target.name if name.casefold() in taken else name
 
 
 def _worksheet(source: Source, matches: Matches | None) -> tuple[Grid, Header, list[str]]:

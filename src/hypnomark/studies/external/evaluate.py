@@ -23,7 +23,7 @@ from hypnomark.registry import Registry, Version
 from hypnomark.registry.cards import annotate
 from hypnomark.registry.versions import EXTERNAL_TAG
 from hypnomark.report.external import ExternalReport, ExternalSection, render
-from hypnomark.studies.columns import to_store
+from hypnomark.studies.columns import stored_names, to_store
 from hypnomark.studies.external.cohorts import Screen, answer_recordings, answer_table
 from hypnomark.studies.ingest import IngestRequest
 from hypnomark.studies.ingest_table import read_beside, require_matchable
@@ -63,13 +63,14 @@ def evaluate(
     store, vault = Predictor(study.root, alias=alias).store, Vault.open(study.data)
     models, labels = models_for(store, request.targets), str(request.labels or "")
     versions = {v.name: v for v in store.registered if alias in v.aliases}
+    known = stored_names(study)
     if isinstance(params, Params):
         sources = find_sources(
             str(request.path), labels, request.hypnogram, request.participant_pattern
         )
         if not sources.recordings or not sources.sheet:
             raise InputError(f"{request.path}: give a folder of recordings, and --labels SHEET.")
-        results = sheet = request.read_sheet(sources.sheet, sources)
+        results = sheet = request.read_sheet(sources.sheet, sources, known)
     else:
         sources, given = table_source(str(request.path)), labels and table_source(labels).sheet
         assert sources.sheet
@@ -77,9 +78,13 @@ def evaluate(
             x for m in models if isinstance(m, TableModel) for x in (*m.columns, m.recipe.target)
         ]
         table = read_results(
-            sources.sheet, row_by_row=True, features=wanted, id_column=request.id_column
+            sources.sheet,
+            row_by_row=True,
+            features=wanted,
+            id_column=request.id_column,
+            known=known,
         )
-        results = read_beside(table, given, request.id_column) if given else table
+        results = read_beside(table, given, request.id_column, known) if given else table
 
     columns = {column.name.casefold() for column in results.columns}
     columns |= {title.casefold() for row in results.rows for title in row.dates}
