@@ -265,3 +265,15 @@ def test_a_result_that_became_a_date_is_refused_and_a_counter_is_no_target():
     with pytest.raises(InputError, match="cell B2"):
         read("ID,GLU mmol/L,CRP\nA,05. Jan,1\nB,06. Mar,2\nC,14.8,3")
     assert values("#,ID,GLU\n1,A,5.1\n2,B,6.3")["A", None] == {"GLU": 5.1}
+
+
+def test_a_title_like_a_flag_s_is_a_column_when_asked_for_or_measured():
+    rows = (f"P{k},{k}.5,{k}.25,{3 + k % 2}.5,{k % 2},{k % 2 + 1}" for k in range(8))
+    text = "\n".join(["ID,GLU,Range,Ref low,Abnormal,Visite", *rows])
+
+    def names(**options):
+        return [column.name for column in read(text, **options).columns]
+
+    assert names() == ["GLU", "Range"]
+    assert names(known=["abnormal"]) == ["GLU", "Range", "Abnormal"]
+    assert names(row_by_row=True, features=["Ref low", "Visite"])[2:] == ["Ref low", "Visite"]

@@ -185,7 +185,7 @@ def _results(
             len(stored.recorded & set(map(stored.pseudonym, ids))) if stored else 0
         ), spelt
 
-    known = stored_names(study)
+    known = [*stored_names(study), *request.targets]
     try:
         results = read_results(
             sources.sheet, id_column=request.id_column, matches=matches, known=known

@@ -24,7 +24,7 @@ def ingest(study: Study, params: ScreeningParams, request: IngestRequest) -> Ing
     sources, summary = table_source(str(request.path)), IngestSummary(items="Rows")
     assert sources.sheet
     own_targets = () if request.labels else request.targets
-    known = stored_names(study)
+    known = [*stored_names(study), *request.targets]
     read = partial(read_results, sources.sheet, id_column=request.id_column, known=known)
     table = read(row_by_row=True, features=own_targets)
     given = table_source(str(request.labels)).sheet if request.labels else None

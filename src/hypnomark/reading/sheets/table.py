@@ -50,7 +50,7 @@ def read_results(
     if any(h.column == key and h.name.casefold() in wanted for h in header.headings):
         key = None
     people = people_of(grid, header, key, row_by_row, matches, notes)
-    targets = targets_of(grid, header, key, people, notes)
+    targets = targets_of(grid, header, key, people, {*wanted, *map(str.casefold, known)}, notes)
     _name_as_known(targets, [*known, *features])
     columns, cells = _cells(str(source), grid, targets, wanted, notes)
     rows = _rows(list(people.values()), cells, columns, _dates(grid, targets, columns))

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from hypnomark.reading.sheets import names
@@ -14,6 +14,8 @@ from hypnomark.reading.text import narrow
 
 _SIGNS = {"<": "<", "<=": "<", "\u2264": "<", ">": ">", ">=": ">", "\u2265": ">"}
 _OF_A_RANGE = re.compile(r"(?<![a-z])(ref|range|norm)", re.IGNORECASE)
+_FEW_LIMITS = 4
+"""People share a reference range. A `Range` or `Norm` of each one's own is a measurement."""
 _VOID = re.compile(r"cancel|reject|in.error|deleted|invalid|storn|annul", re.IGNORECASE)
 
 
@@ -32,15 +34,25 @@ class Target:
 
 
 def targets_of(
-    grid: Grid, header: Header, key: int | None, people: Mapping[int, Who], notes: list[str]
+    grid: Grid,
+    header: Header,
+    key: int | None,
+    people: Mapping[int, Who],
+    wanted: Collection[str],
+    notes: list[str],
 ) -> list[Target]:
-    headings = [h for h in header.headings if h.column not in (key, header.find(names.VISIT))]
-    marker, values = _long_form(grid, headings, people)
+    """In wide form, a column that is `wanted` holds results whatever its title, as `Abnormal`."""
+    asked = {h.column for h in header.headings if h.name.casefold() in wanted} - {key}
+    apart = {key, header.find(names.VISIT)} - asked
+    headings = [h for h in header.headings if h.column not in apart]
+    marker, values = _long_form(grid, [h for h in headings if h.column not in asked], people)
     rest = [h for h in headings if h.column != marker and h not in values]
-    unit_columns = [h for h in rest if _holds_units(grid, h, people, bool(values))]
-    rest = [h for h in rest if h not in unit_columns]
-    about = [h for h in rest if _is_about(grid, h, people, bool(values))]
-    results = [h for h in rest if h not in about]
+    others = [h for h in rest if values or h.column not in asked]
+    unit_columns = [h for h in others if _holds_units(grid, h, people, bool(values))]
+    about = [
+        h for h in others if h not in unit_columns and _is_about(grid, h, people, bool(values))
+    ]
+    results = [h for h in rest if h not in unit_columns and h not in about]
     signs = [h for h in about if not _OF_A_RANGE.search(h.name) and _holds_signs(grid, h, people)]
     if values:
         units = {value.column: h.column for value in values for h in unit_columns[:1]}
@@ -175,7 +187,8 @@ def _owners(columns: list[Heading], results: list[Heading]) -> dict[int, int]:
 def _is_about(grid: Grid, heading: Heading, people: Mapping[int, Who], long_form: bool) -> bool:
     """A flag or a range. In long form, also any column that varies within a visit."""
     if names.ABOUT_A_RESULT.fullmatch(heading.name):
-        return True
+        numbers = set(filter(looks_numeric, (grid.rows[row][heading.column] for row in people)))
+        return long_form or len(numbers) <= max(_FEW_LIMITS, len(people) / 2)
     if names.COMPARATOR.fullmatch(heading.name) and _holds_signs(grid, heading, people):
         return True
     cells: dict[Who, set[object]] = {}
