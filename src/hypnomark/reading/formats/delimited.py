@@ -27,8 +27,8 @@ _TIME = re.compile(
 _COUNTERS = ("", "index", "sample", "samples", "unnamed: 0")
 _NOT_SAMPLES = re.compile("participant|subject|patient|^id$|stage|onset")
 _WIDE = 200
-_ALSO_MARKERS = re.compile("c[1-9]|f?t[34]|p4|o2")
-"""Complement, thyroid hormones, progesterone and oxygen."""
+_ALSO_MARKERS = re.compile("c[1-9]|ft[34]|t[0-4]|p4|o2")
+"""Complement, thyroid hormones, time points, progesterone and oxygen."""
 _MOST_PEOPLE = 1000
 
 
@@ -62,7 +62,7 @@ def holds_samples(text: str) -> bool:
             return bool(channels) and text.count("\n") > _MOST_PEOPLE
         return bool(channels)
     first, *more = (_cells(x, shape.delimiter) for x in text.split("\n")[shape.skipped :][:500])
-    codes = [re.fullmatch(r"-?\d(\.0+)?", cell) for row in more for cell in row]
+    codes = [re.fullmatch(r"-?\d(\.0+)?(e\+0+)?", cell) for row in more for cell in row]
     if len(first) < 4 and sum(map(bool, codes)) > 0.9 * len(codes):
         return False
     return len(first) > 3 or (len(first) > 1 and not all(map(str.isdecimal, first)))
@@ -100,6 +100,8 @@ def _shape(text: str) -> _Shape | None:
                 units = cells or units
                 continue
         if numeric and all(numeric):
+            if len(header) == len(cells) - 1 and line.startswith('"1"'):
+                header = ["", *header]  # R gives its row names no title.
             return _Shape(delimiter, index, header if len(header) == len(cells) else [], False)
         if len(cells) > _WIDE and all(numeric[1:]):
             if len(header) == len(cells) and not parse_label(cells[0]):
