@@ -222,3 +222,11 @@ REFUSED = {
 def test_a_table_that_would_lose_the_night_is_refused_for_its_cause(cause):
     with pytest.raises(InputError, match=cause):
         is_the_late_night(REFUSED[cause])
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#REF!", "#NAME?", "#WERT!"])
+@pytest.mark.parametrize("spoilt", [0, 12])
+def test_a_spreadsheet_s_error_is_no_comment(error, spoilt):
+    rows = (f"{error if k == spoilt else 30 * k},30,{x}" for k, x in enumerate(SHORT))
+    with pytest.raises(InputError, match=f"line {spoilt + 2} has .* for a time"):
+        placed(lines("onset,duration,stage", rows), recording(30))

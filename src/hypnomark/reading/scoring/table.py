@@ -9,8 +9,10 @@ from hypnomark.reading.scoring import clock
 from hypnomark.reading.scoring.words import code_of, stage_of_word
 from hypnomark.reading.text import delimiter_of, split_rows
 
-_COMMENT = r"(?m)^ *(?:#(?!N/A)|%|//|\*(?! *$)|-?\d *= *[^\W\d]|\w+ *= *-?\d *$).*"
-"""Or a line of a legend."""
+_COMMENT = (
+    r"(?m)^ *(?:#(?!N/A|[A-Z][A-Z/0]+[!?](?! ))|%|//|\*(?! *$)|-?\d *= *[^\W\d]|\w+ *= *-?\d *$).*"
+)
+"""Or a line of a legend. A spreadsheet's error, such as `#REF!`, is none."""
 MISSING = ("", "n/a", "na", "nan", "-", "--", "*", "#n/a")
 _TITLE = re.compile(r"onset|start|time|stage|epoch|duration|zeit|stadium|heure|stade|hora|tijd")
 _RANGE = re.compile(r"([\d:.,]+) ?[-\u2013] ?([\d:.,]+)")
