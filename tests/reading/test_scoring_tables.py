@@ -230,3 +230,18 @@ def test_a_spreadsheet_s_error_is_no_comment(error, spoilt):
     rows = (f"{error if k == spoilt else 30 * k},30,{x}" for k, x in enumerate(SHORT))
     with pytest.raises(InputError, match=f"line {spoilt + 2} has .* for a time"):
         placed(lines("onset,duration,stage", rows), recording(30))
+
+
+@pytest.mark.parametrize("head", ["# offset: 180 s", "Start offset = 00:03:00"])
+def test_an_offset_in_the_header_is_not_passed_over(head):
+    text = lines(head, SHORT)
+    with pytest.raises(InputError, match=r"(?i)offset.*--stage-times elapsed"):
+        placed(text, recording(36))
+    assert placed(text, recording(36), times="elapsed") == SHORT + ("?",) * 6
+    rows = (f"{180 + 30 * k},{stage}" for k, stage in enumerate(SHORT))
+    assert placed(lines(f"{head}\nonset,stage", rows), recording(36)) == ("?",) * 6 + SHORT
+
+
+@pytest.mark.parametrize("head", ["# offset: 0.0 s", "# UTC offset: 1"])
+def test_other_offsets_move_nothing(head):
+    assert placed(lines(head, SHORT), recording(30)) == SHORT

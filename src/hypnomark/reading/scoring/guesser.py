@@ -46,6 +46,7 @@ _START = re.compile(
     r"(?im)^.*(?:start|begin|d.but|anfang|inicio|inizio|first epoch|lights?.?o(?:ff|ut))"
     r".*\d[:.]\d\d.*$"
 )
+_OFFSET = re.compile(r"(?im)^\W*((?:(?:start|time|scoring)[ _]?)?offset[^\d\n]*[0:.,]*[1-9].*)")
 _LIGHTS = re.compile(r"(?i)^\W*lights?.?o")
 """A scoring may begin when they go out, or with the recording."""
 _ENDS = "Its times are read as the ends of the stages, as only that fits the recording."
@@ -119,6 +120,13 @@ def _read(document: Document, table: Table, levels: Mapping[str, str]) -> Scorin
     if lists_events(table, index) and not scoring.in_epochs:
         raise NoStages(name)
     first, last = scoring.extent
+    offset = _OFFSET.search(table.preamble)
+    if offset and not (scoring.start or scoring.onset or first or document.trust):
+        raise InputError(
+            f"{name}: its header says `{offset[1].strip()}`, but its stages begin at zero. Give "
+            "each its seconds since the recording began, or --stage-times elapsed if they do begin "
+            "with it."
+        )
     scored = len(scoring.stages) - scoring.stages.count(UNKNOWN)
     if 4 * scored * SCORING_SECONDS < last - first and 2 * table.column(index).count("") > len(
         words
@@ -255,6 +263,7 @@ def _run_starts(name: str, lengths: list[float]) -> list[float]:
 def _start_in(preamble: str) -> str:
     """The line that says it. The scoring's own start goes before the recording's."""
     lines = [line.strip() for line in _START.findall(preamble) if clock.is_clock(line.strip())]
+    lines = [x for x in lines if not _OFFSET.match(x)]
     lines = [x for x in lines if not re.search(r"(?i)dat(e|um)\W*[\d./-]+ 00:00:00", x)] or lines
     lines.sort(key=lambda x: (not re.search("(?i)scor|stag|analy|epo", x), bool(_LIGHTS.search(x))))
     return next(iter(lines), "")
