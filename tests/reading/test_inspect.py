@@ -11,6 +11,18 @@ from hypnomark.reading.source import ReadOptions
 from hypnomark.studies.inspection import inspect
 from hypnomark.validation import Contract
 
+PUBLIC_FOLDERS = (
+    "adhd",
+    "arithmetic",
+    "epilepsy",
+    "formats",
+    "hypnograms",
+    "lemon",
+    "sleep-age",
+    "sleep-nights",
+    "sleep-wake-deep",
+)
+
 
 def test_the_census_counts_channels_and_proposes_equivalences(tmp_path):
     sets = [["C3", "C4-M1", "EKG"]] * 3 + [
@@ -48,8 +60,8 @@ def test_each_kind_of_file_is_described(tmp_path):
 
 
 def test_every_public_file_is_read_or_refused_for_its_true_reason(real_data):
-    paths = [p for p in real_data.glob("*/**/*") if p.is_file() and p.suffix not in HEADERS]
-    paths = [path for path in paths if "lab-files" not in path.parts]  # See test_lab_files.
+    found = (path for folder in PUBLIC_FOLDERS for path in (real_data / folder).rglob("*"))
+    paths = [path for path in found if path.is_file() and path.suffix not in HEADERS]
     assert len(paths) > 300
     for path in paths:
         options = ReadOptions(sfreq=128 if path.parent.name == "adhd" else None)
