@@ -128,8 +128,9 @@ def _truth_and(question: Question, predicted: Floats) -> tuple[Floats, Floats]:
 
 
 def _share_explained(truth: Floats, said: Floats) -> float:
+    """R² of deviations from `centred`, which are exactly zero where the target is constant."""
     total = np.square(truth).sum()
-    return float(1 - np.square(truth - said).sum() / total) if total > 1e-12 else 0.0
+    return float(1 - np.square(truth - said).sum() / total) if total > 0 else 0.0
 
 
 def _r2(question: Question, predicted: Floats, contrast: str) -> float:
@@ -138,7 +139,8 @@ def _r2(question: Question, predicted: Floats, contrast: str) -> float:
     if contrast == "within":
         return _share_explained(*(centred(columns, people) for columns in both))
     truth, said = (mean_by_group(columns, people) for columns in both)
-    return _share_explained(truth - truth.mean(axis=0), said - truth.mean(axis=0))
+    everybody = np.zeros(len(truth), int)
+    return _share_explained(centred(truth, everybody), said - truth.mean(axis=0))
 
 
 def _change(question: Question, attempt: Attempt, beyond_order: Test) -> Change:

@@ -11,11 +11,11 @@ from scipy.stats import binomtest
 
 from hypnomark.evaluation import metrics, significance
 from hypnomark.evaluation.association import agreement_p
-from hypnomark.evaluation.contrasts import MIN_PEOPLE
+from hypnomark.evaluation.contrasts import MIN_PEOPLE, centred
 from hypnomark.evaluation.covariates import Covariate
 from hypnomark.evaluation.examination import contrasts_for
 from hypnomark.evaluation.questions import Question
-from hypnomark.evaluation.sample import equal_shares, mean_by_group, renumber
+from hypnomark.evaluation.sample import equal_shares, renumber
 from hypnomark.evidence import FrozenScores
 from hypnomark.foundation.arrays import Booleans, Floats
 
@@ -77,8 +77,8 @@ def _scores(question: Question, said: Said, weights: Floats) -> dict[str, Floats
         }
     inside = (said.intervals[:, 0] <= values) & (values <= said.intervals[:, 1])
     given = (values, said.values, weights)
-    real, estimated = (x - mean_by_group(x, people)[people] for x in (values, said.values))
-    if len(set(people[~np.isclose(real, 0)])) >= MIN_PEOPLE:
+    real, estimated = (centred(x, people) for x in (values, said.values))
+    if len(set(people[real != 0])) >= MIN_PEOPLE:
         scores["change_r2"] = metrics.r2(real, estimated, weights)
     return scores | {
         "spearman": metrics.spearman(*given),
@@ -99,8 +99,8 @@ def _test(
     for name, contrast in contrasts_for(visits, codes, question.person_of_visit, adjusting).items():
         truth, said = (contrast.residuals(visits, columns) for columns in (codes, answers))
         p_values.append(
-            agreement_p(said, contrast.shuffled(truth, _PERMUTATIONS, rng)) if truth.any() else 1
+            agreement_p(said, contrast.shuffled(truth, _PERMUTATIONS, rng)) if truth.any() else 1.0
         )
         if name == "between" and truth.any():
             correlation = float((said * truth).sum(axis=0).mean())
-    return min(1, len(p_values) * min(p_values)), correlation
+    return min(1.0, len(p_values) * min(p_values)), correlation

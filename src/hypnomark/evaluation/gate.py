@@ -21,7 +21,7 @@ class Verdict:
 
 def target_p(tests: Tests) -> float:
     """Over all its stages, paying for each contrast."""
-    return min(1, len(tests) * min(test.target_p for test in tests.values()))
+    return min(1.0, len(tests) * min(test.target_p for test in tests.values()))
 
 
 def verdicts(
@@ -39,7 +39,7 @@ def verdicts(
     """
     costs, found = costs or [Cost()] * len(targets), []
     overall = [
-        min(1, max(cost.floor, cost.association * target_p(own[0])))
+        min(1.0, max(cost.floor, cost.association * target_p(own[0])))
         for own, cost in zip(targets, costs, strict=True)
     ]
     corrected = q_values([*overall, *dropped])
@@ -53,7 +53,7 @@ def verdicts(
                 q[c] = max(target_q, len(tests) * max(related, cost.model * test.model_p))
             # The right order is not enough: a value must also be nearer than the mean is.
             held = tuple(c for c in q if q[c] <= max_q and (tests[c].r2 > 0 or not number))
-            own.append(Verdict(min(1, len(tests) * p), min(1, *q.values()), held))
+            own.append(Verdict(min(1.0, len(tests) * p), min(1.0, *q.values()), held))
         found.append(own)
     return found
 

@@ -64,7 +64,9 @@ def slope(truth: Floats, said: Floats, weights: Floats) -> Floats:
 
 
 def r2(values: Floats, predicted: Floats, weights: Floats) -> Floats:
+    """NaN where the values are all equal, though rounding may leave them a trace of variance."""
     variance = mean((values - mean(values, weights)[..., None]) ** 2, weights)
+    variance = np.where(variance > 1e-24 * mean(values**2, weights), variance, 0)
     return 1 - _ratio(mean((values - predicted) ** 2, weights), variance)
 
 

@@ -24,7 +24,10 @@ def paired_p(gains: Floats, count: int, rng: np.random.Generator) -> float:
 
 def q_values(p_values: list[float]) -> list[float]:
     """Benjamini and Hochberg's correction over a sweep."""
-    return np.atleast_1d(false_discovery_control(p_values)).tolist() if p_values else []
+    if not p_values:
+        return []
+    # SciPy scales the array in place, which fails on whole numbers.
+    return np.atleast_1d(false_discovery_control(np.array(p_values, float))).tolist()
 
 
 def bootstrap_weights(person_of_row: Integers, weights: Floats, rng: np.random.Generator) -> Floats:
