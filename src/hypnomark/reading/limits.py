@@ -1,6 +1,7 @@
 """Bounds on input, far above any real night, checked before memory is spent on it."""
 
 import zipfile
+from dataclasses import dataclass
 
 from hypnomark.errors import InputError
 
@@ -15,9 +16,74 @@ MAX_CELLS = 10_000_000
 MAX_CHANNELS = 1024
 MAX_SFREQ = 100_000
 MAX_SECONDS = 7 * 24 * 3600
+MAX_ANNOTATED_RECORDS = 10_000_000
+"""Of an EDF+. A week in records of a tenth of a second has six million."""
 
 _MAX_RATIO = 100
 _ANY_RATIO_BYTES = 32 << 20
+
+
+@dataclass(frozen=True)
+class TableLimit:
+    """The most rows, columns and cells that one kind of file may have.
+
+    Parsing costs time and memory for each row and cell, however short it is, so a limit on bytes
+    does not bound it. Readers count first, and parse only what passes.
+    """
+
+    kind: str
+    rows: int
+    columns: int
+    cells: int
+    remedy: str
+
+    def check_rows(self, name: str, count: int, noun: str = "rows") -> None:
+        """`noun` is what this file has for rows, such as lines or annotations."""
+        self._check(name, count, self.rows, noun)
+
+    def check_cells(self, name: str, count: int, noun: str = "cells") -> None:
+        """`noun` is what this file has for cells, such as words or XML attributes."""
+        self._check(name, count, self.cells, noun)
+
+    def check_shape(self, name: str, rows: int, columns: int) -> None:
+        """Short rows count as if they were filled up to the longest."""
+        self.check_rows(name, rows)
+        self._check(name, columns, self.columns, "columns")
+        self.check_cells(name, rows * columns, "cells, counting empty ones")
+
+    def check_lines(self, name: str, text: str) -> None:
+        """Refuse a text with too many lines, without splitting it."""
+        self.check_rows(name, text.count("\n", 0, -1) + 1, "lines")
+
+    def _check(self, name: str, count: int, most: int, noun: str) -> None:
+        if count > most:
+            raise InputError(
+                f"{name}: it has over {most:,} {noun}, which is the limit for {self.kind}. "
+                f"{self.remedy}"
+            )
+
+
+SCORING = TableLimit(
+    kind="a scoring or a list of events",
+    rows=700_000,  # A stage for each second of a week takes 604,800.
+    columns=1000,
+    cells=4_000_000,
+    remedy="Export the stages of one recording alone, with a row for each epoch.",
+)
+SHEET = TableLimit(
+    kind="a sheet",
+    rows=1 << 20,  # As in Excel.
+    columns=MAX_CELLS,
+    cells=MAX_CELLS,
+    remedy="Save only the rows and columns that you need, as CSV.",
+)
+SERVED_TABLE = TableLimit(
+    kind="a table sent to the service",
+    rows=20_000,  # Every model answers every row.
+    columns=100_000,
+    cells=2_000_000,
+    remedy="Send it in parts, or use `hypnomark predict`.",
+)
 
 
 def check(name: str, what: str, amount: float, limit: float, unit: str = "") -> None:

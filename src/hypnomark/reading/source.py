@@ -50,6 +50,8 @@ class Upload:
     content: bytes | Spooled = field(repr=False)
     companions: tuple["Upload", ...] = ()
     """What would lie in its folder: the .eeg of a .vhdr, the .fdt of a .set."""
+    table_limit: limits.TableLimit = field(default=limits.SHEET, repr=False)
+    """How large it may be if it is a table of results or features."""
 
     def __str__(self) -> str:
         return self.name

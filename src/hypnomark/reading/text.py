@@ -8,6 +8,7 @@ import unicodedata
 from collections import Counter
 
 from hypnomark.errors import InputError
+from hypnomark.reading import limits
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,7 +30,9 @@ def decode(content: bytes, name: str, *, partial: bool = False) -> tuple[str, li
     except UnicodeError:
         # A stray byte must not spoil the letters of a file that is otherwise UTF-8.
         lenient = content.decode("utf-8", errors="replace")
-        sound = len(re.findall("[^\0-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd")
+        stray = lenient.count("\ufffd")
+        letters = len(lenient) - len(lenient.encode("ascii", errors="ignore")) - stray
+        sound = letters > 2 * stray
         encoding = "utf-8" if sound else _legacy_encoding(content)
         text = content.decode(encoding, errors="replace")
         notes.append(f"Read as {encoding}. If letters look wrong, save the file as UTF-8.")
@@ -39,7 +42,14 @@ def decode(content: bytes, name: str, *, partial: bool = False) -> tuple[str, li
             f"{name}: this is neither text nor a format that hypnomark reads. Export a recording "
             "as EDF, and a sheet or hypnogram as CSV."
         )
-    return re.sub("\r+\n?", "\n", text).lstrip("\ufeff"), notes
+    return _with_unix_line_ends(text).lstrip("\ufeff"), notes
+
+
+def _with_unix_line_ends(text: str) -> str:
+    """A run of carriage returns ends one line. `re.sub` would make an object of every line."""
+    while "\r\r" in text:
+        text = text.replace("\r\r", "\r")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _legacy_encoding(content: bytes) -> str:
@@ -69,6 +79,12 @@ def tidy(cell: str) -> str:
     return " ".join(cell.translate(_INVISIBLE).split())
 
 
+def without_empty_end(text: str) -> str:
+    """Drop the empty rows at the end, of which a spreadsheet program may write a million."""
+    line_end = text.find("\n", len(text.rstrip("\n\t ,;")))
+    return text if line_end < 0 else text[: line_end + 1]
+
+
 def delimiter_of(text: str) -> str:
     """The first separator that most lines have equally often. Commas come last: they may be
     decimal."""
@@ -84,8 +100,12 @@ def delimiter_of(text: str) -> str:
     return ","
 
 
-def split_rows(text: str, name: str, delimiter: str) -> list[list[str]]:
+def split_rows(
+    text: str, name: str, delimiter: str, limit: limits.TableLimit = limits.SCORING
+) -> list[list[str]]:
     """A row per line of the file, so that messages can name it."""
+    limit.check_lines(name, text)
+    limit.check_cells(name, text.count(delimiter) + text.count("\n"))
     text = re.sub(r'^"?sep=."?.*|(?m:^```\w*\r?$)', "", text)  # Excel's hint, Markdown's fences
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows: list[list[str]] = []
@@ -94,7 +114,12 @@ def split_rows(text: str, name: str, delimiter: str) -> list[list[str]]:
             if any(cell.count("\n") > 1 and delimiter in cell for cell in row):
                 raise csv.Error
             rows.append([tidy(cell) for cell in row])
-    except csv.Error:
+    except csv.Error as error:
+        if "field limit" in str(error) and reader.line_num == len(rows) + 1:
+            raise InputError(
+                f"{name}: row {len(rows) + 1} has over {csv.field_size_limit():,} characters in "
+                "one cell. Put each stage or record on a line of its own."
+            ) from None
         raise InputError(
             f"{name}: row {len(rows) + 1} opens a quotation mark that it does not close. Remove it."
         ) from None

@@ -4,6 +4,7 @@ MNE's reader follows any path in the header, and cannot read an upload from memo
 """
 
 import re
+from bisect import bisect_right
 from dataclasses import replace
 from datetime import datetime
 
@@ -63,8 +64,9 @@ def read(source: Source, options: ReadOptions) -> Contents:
         layout = replace(layout, dtype="<f4")
 
     def time_of(sample: int) -> float:
-        piece = sum(cut <= sample for cut in cuts)
-        return onsets[piece] + (sample - [0, *cuts][piece]) / sfreq
+        piece = bisect_right(cuts, sample)
+        first = cuts[piece - 1] if piece else 0
+        return onsets[piece] + (sample - first) / sfreq
 
     return replace(
         from_binary(samples, layout),
@@ -119,8 +121,9 @@ def _from_text(
 
 def _sections(source: Source) -> dict[str, dict[str, str]]:
     # Recorders copy raw trigger bytes into the markers.
-    content = re.sub(rb"[\0-\x08]", b"", read_whole(source, limits.MAX_HYPNOGRAM_BYTES))
+    content = read_whole(source, limits.MAX_HYPNOGRAM_BYTES).translate(None, bytes(range(9)))
     text, _ = decode(content, str(source))
+    limits.SCORING.check_lines(str(source), text)
     parts = re.split(r"(?m)^\[(.+)\]\s*$", text)
     return {
         title.casefold(): {

@@ -77,12 +77,20 @@ def read_annotations(source: Source, header: Header) -> tuple[list[float | None]
     signals = [signal for signal in header.signals if signal.is_annotations]
     onsets: list[float | None] = []
     events = []
+    name, annotations = str(source), 0
+    blocks = header.records * len(signals)
+    limits.check(name, "its number of annotated records", blocks, limits.MAX_ANNOTATED_RECORDS)
     with open_source(source) as stream:
         for record in range(header.records if signals else 0):
             found = []
             for signal in signals:
                 stream.seek(header.offset_of(record) + signal.position)
-                found += _TIMED_TEXTS.findall(stream.read(signal.samples * header.sample_bytes))
+                block = stream.read(signal.samples * header.sample_bytes)
+                # This byte ends an annotation's time and its text. The first annotation of a
+                # record only says when the record starts.
+                annotations += block.count(b"\x14") // 2
+                limits.SCORING.check_rows(name, annotations - record - 1, "annotations")
+                found += _TIMED_TEXTS.findall(block)
             onsets.append(float(found[0][0]) if found else None)
             events += [
                 Event(float(onset), float(seconds or 0), text.decode(errors="replace"))

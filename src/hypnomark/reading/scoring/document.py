@@ -1,5 +1,6 @@
 """A file that may be a scoring, opened in whichever way a reader asks for, and only once."""
 
+from dataclasses import replace
 from functools import cached_property
 from xml.etree.ElementTree import Element
 
@@ -11,7 +12,7 @@ from hypnomark.reading.scoring.table import Table, table_of_rows, table_of_text
 from hypnomark.reading.scoring.words import code_table
 from hypnomark.reading.sheets.grid import is_workbook, read_grids, text_of
 from hypnomark.reading.source import Source, read_at, read_whole
-from hypnomark.reading.text import decode
+from hypnomark.reading.text import decode, without_empty_end
 
 CLOCK, ELAPSED = "clock", "elapsed"
 
@@ -42,9 +43,10 @@ class Document:
         """Empty for an EDF or a workbook."""
         if edf.matches(self.head) or is_workbook(self.head):
             return ""
-        return decode(read_whole(self.source, limits.MAX_HYPNOGRAM_BYTES), self.name)[0].replace(
-            "\xa0", " "
-        )
+        text, _ = decode(read_whole(self.source, limits.MAX_HYPNOGRAM_BYTES), self.name)
+        text = without_empty_end(text)
+        limits.SCORING.check_lines(self.name, text)
+        return text.replace("\xa0", " ")
 
     @cached_property
     def xml(self) -> Element:
@@ -53,6 +55,10 @@ class Document:
 
         if not self.text.lstrip().startswith("<"):
             return Element("")
+        elements = self.text.count("<") - self.text.count("</")
+        limits.SCORING.check_rows(self.name, elements, "XML elements")
+        attributes = self.text.count('="') + self.text.count("='")
+        limits.SCORING.check_cells(self.name, attributes, "XML attributes")
         try:
             return ElementTree.fromstring(self.text.strip(), forbid_dtd=True)
         except DefusedXmlException:
@@ -65,6 +71,10 @@ class Document:
     def tables(self) -> list[Table]:
         """One for each worksheet, and none for XML or EDF."""
         if is_workbook(self.head):
-            grids = read_grids(self.source)
-            return [table_of_rows([list(map(text_of, row)) for row in x.rows]) for x in grids]
+            # A night may be written across, so columns are counted once the table is upright.
+            either_way = replace(limits.SCORING, columns=limits.SCORING.rows)
+            return [
+                table_of_rows(self.name, [list(map(text_of, row)) for row in grid.rows])
+                for grid in read_grids(self.source, either_way)
+            ]
         return [table_of_text(self.name, self.text)] if self.text and not self.xml.tag else []

@@ -48,7 +48,9 @@ def _sidecar_levels(source: Source) -> dict[str, str]:
     if (sidecar := beside(source, f"{Path(source.name).stem}.json")) is None:
         return {}
     with parsing(sidecar, "JSON"):
-        columns = json.loads(read_whole(sidecar, limits.MAX_HYPNOGRAM_BYTES)).values()
+        content = read_whole(sidecar, limits.MAX_HYPNOGRAM_BYTES)
+        limits.SCORING.check_rows(str(sidecar), content.count(b","), "JSON values")
+        columns = json.loads(content).values()
         for levels in (column.get("Levels", {}) for column in columns if isinstance(column, dict)):
             table = {code: stage_of_word(str(word)) or "?" for code, word in levels.items()}
             if len(set(table.values())) > 2:

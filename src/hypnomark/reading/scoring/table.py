@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from hypnomark.reading import limits
 from hypnomark.reading.scoring import clock
 from hypnomark.reading.scoring.words import code_of, stage_of_word
 from hypnomark.reading.text import delimiter_of, split_rows
@@ -48,17 +49,20 @@ def table_of_text(name: str, text: str, delimiter: str | None = None) -> Table:
     delimiter = delimiter or delimiter_of("\n".join(lines[:1] + lines[len(lines) // 2 :]))
     rows = split_rows(text, name, delimiter)
     if all(len(row) == 1 for row in rows if any(row)):
+        words = sum(row[0].count(" ") + 1 for row in rows if row)
+        limits.SCORING.check_cells(name, words, "words")
         rows = [_fields(row[0]) if row else row for row in rows]
-    return table_of_rows(rows, comments, delimiter)
+    return table_of_rows(name, rows, comments, delimiter)
 
 
 def table_of_rows(
-    rows: Sequence[list[str]], comments: Sequence[str] = (), delimiter: str = ","
+    name: str, rows: Sequence[list[str]], comments: Sequence[str] = (), delimiter: str = ","
 ) -> Table:
     numbered = [(n, row) for n, row in enumerate(rows, 1) if any(row)]
     for _, row in numbered:
         while not row[-1]:
             row.pop()
+        limits.SCORING.check_rows(name, len(row), "cells in one row")
         for k in range(1, len(row)):
             if row[k].casefold() in ("am", "pm") and clock.is_clock(row[k - 1]):
                 row[k - 1] += f" {row[k]}"
@@ -88,6 +92,8 @@ def table_of_rows(
     if len(data) == 1 and len(data[0][1]) > 5 and not header:  # All the stages on one line.
         data = [(data[0][0], [cell]) for cell in data[0][1]]
     data = [(n, row) for n, row in data if [cell.casefold() for cell in row] != header]
+    width = max((len(row) for _, row in data), default=0)
+    limits.SCORING.check_shape(name, len(data), width)
     said = [" ".join(row) for row in above]
     for names, values in pairwise(above):  # Facts may stand below their titles.
         if len(names) == len(values) and _has_number(values[:1]) and not _has_number(names):

@@ -10,12 +10,13 @@ from typing import Any
 
 from hypnomark.errors import InputError
 from hypnomark.reading import limits
-from hypnomark.reading.source import Source, parsing, read_whole
-from hypnomark.reading.text import decode, delimiter_of, split_rows, tidy
+from hypnomark.reading.source import Source, Upload, parsing, read_whole
+from hypnomark.reading.text import decode, delimiter_of, split_rows, tidy, without_empty_end
 
 Cell = str | float
 """Text as it was typed, empty for nothing, or a number that the workbook holds as one."""
 _XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_CHUNK_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -55,12 +56,19 @@ def is_workbook(head: bytes) -> bool:
     return head.startswith((_XLSX, _XLS))
 
 
-def read_grids(source: Source) -> list[Grid]:
-    """One for each worksheet that holds anything."""
+def read_grids(source: Source, limit: limits.TableLimit | None = None) -> list[Grid]:
+    """One for each worksheet that holds anything. `limit` is by default that of a sheet."""
+    if limit is None:
+        limit = source.table_limit if isinstance(source, Upload) else limits.SHEET
     name, content = str(source), read_whole(source, limits.MAX_SHEET_BYTES)
     if is_workbook(content):
+        read_sheets = _xlsx if content.startswith(_XLSX) else _xls
+        sheets, cells = [], 0
         with parsing(source, "Excel"):
-            sheets = list((_xlsx if content.startswith(_XLSX) else _xls)(name, content))
+            for title, rows in read_sheets(name, content, limit):
+                cells += sum(map(len, rows))
+                limit.check_cells(name, cells, "cells, counting empty ones")
+                sheets.append((title, rows))
         return [
             Grid(f"{name}, sheet `{title}`" if len(sheets) > 1 else name, rows)
             for title, rows in sheets
@@ -68,24 +76,26 @@ def read_grids(source: Source) -> list[Grid]:
         ]
     text, notes = decode(content, name)
     delimiter = delimiter_of(text)
-    cells = text.count(delimiter) + text.count("\n")
-    limits.check(name, "its number of cells", cells, limits.MAX_CELLS)
-    rows = _rectangle(name, split_rows(text, name, delimiter))
+    text = without_empty_end(text)
+    rows = _rectangle(name, split_rows(text, name, delimiter, limit), limit)
     return [Grid(name, rows, delimiter, tuple(notes))] if rows else []
 
 
-def _rectangle(name: str, rows: Iterable[Iterable[Cell]]) -> list[list[Cell]]:
+def _rectangle(
+    name: str, rows: Iterable[Iterable[Cell]], limit: limits.TableLimit
+) -> list[list[Cell]]:
     kept: list[list[Cell]] = []
     width = seen = 0
     for row in rows:
         cells = list(row)
-        seen += len(cells) + 1
+        seen += max(len(cells), 1)
         while cells and cells[-1] == "":
             cells.pop()
         kept.append(cells)
         width = max(width, len(cells))
-        size = max(seen, len(kept) * width if cells else 0)
-        limits.check(name, "its number of cells", size, limits.MAX_CELLS)
+        limit.check_cells(name, seen, "cells, counting empty ones")
+        if cells:
+            limit.check_shape(name, len(kept), width)
     while kept and not kept[-1]:
         kept.pop()
     return [row + [""] * (width - len(row)) for row in kept]
@@ -109,7 +119,26 @@ def _merge(rows: list[list[Cell]], top: int, bottom: int, left: int, right: int)
             row[left:right] = [rows[top][left]] * len(row[left:right])
 
 
-def _xlsx(name: str, content: bytes) -> Iterator[tuple[str, list[list[Cell]]]]:
+def _check_xlsx(name: str, archive: zipfile.ZipFile, limit: limits.TableLimit) -> None:
+    """Count the tags of rows, cells and shared texts, which is far quicker than parsing them."""
+    cells = texts = 0
+    for member in archive.namelist():
+        if not member.startswith(("xl/worksheets/", "xl/sharedStrings")):
+            continue
+        rows = values = 0
+        with archive.open(member) as stream:
+            while chunk := stream.read(_CHUNK_BYTES):
+                rows += chunk.count(b"</row>")
+                cells += chunk.count(b"<c ") + chunk.count(b"<c>")
+                texts += chunk.count(b"<si>")
+                values += chunk.count(b"</c>")
+                limit.check_rows(name, min(rows, values))  # A row may hold formatting alone.
+                limit.check_cells(name, max(cells, texts), "cells, counting empty ones")
+
+
+def _xlsx(
+    name: str, content: bytes, limit: limits.TableLimit
+) -> Iterator[tuple[str, list[list[Cell]]]]:
     from openpyxl import load_workbook
     from openpyxl.utils import range_boundaries
 
@@ -117,13 +146,15 @@ def _xlsx(name: str, content: bytes) -> Iterator[tuple[str, list[list[Cell]]]]:
         limits.check_archive(name, archive, len(content), limits.MAX_SHEET_BYTES)
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError(f"{name}: this archive is no Excel workbook. Save it as xlsx or CSV.")
+        _check_xlsx(name, archive, limit)
     # Read-only mode does not build the cells of a merged range, which may be billions.
     book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
     for sheet in book.worksheets:
         if sheet.sheet_state != "visible":
             continue
         sheet.reset_dimensions()
-        rows = _rectangle(name, ([_cell(c.value, c.number_format) for c in r] for r in sheet.rows))
+        shown = ([_cell(cell.value, cell.number_format) for cell in row] for row in sheet.rows)
+        rows = _rectangle(name, shown, limit)
         with sheet._get_source() as stream:
             xml = stream.read()
         if found := re.search(
@@ -139,7 +170,9 @@ def _xlsx(name: str, content: bytes) -> Iterator[tuple[str, list[list[Cell]]]]:
         yield sheet.title, rows
 
 
-def _xls(name: str, content: bytes) -> Iterator[tuple[str, list[list[Cell]]]]:
+def _xls(
+    name: str, content: bytes, limit: limits.TableLimit
+) -> Iterator[tuple[str, list[list[Cell]]]]:
     import xlrd
 
     book = xlrd.open_workbook(
@@ -156,7 +189,7 @@ def _xls(name: str, content: bytes) -> Iterator[tuple[str, list[list[Cell]]]]:
 
     for sheet in book.sheets():
         if not sheet.visibility:
-            rows = _rectangle(name, (map(shown, row) for row in sheet.get_rows()))
+            rows = _rectangle(name, (map(shown, row) for row in sheet.get_rows()), limit)
             for bounds in sheet.merged_cells:
                 _merge(rows, *bounds)
             yield sheet.name, rows

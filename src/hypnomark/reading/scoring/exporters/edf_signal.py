@@ -7,6 +7,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
+from hypnomark.reading import limits
 from hypnomark.reading.formats import edf
 from hypnomark.reading.formats.contents import Contents
 from hypnomark.reading.scoring.document import Document
@@ -33,14 +34,16 @@ def is_stage_label(label: str) -> bool:
 def from_signal(name: str, contents: Contents, meaning: Mapping[str, str]) -> Scoring | None:
     """None unless such a signal is there, and varies."""
     picks = [k for k, label in enumerate(contents.labels) if is_stage_label(label)][:1]
-    runs = []
+    runs: list[tuple[float, float, str]] = []
     for pick, span in product(picks, contents.spans):
         (codes,), sfreq = (
             contents.read(picks, span.onset, span.onset + span.seconds),
             contents.sfreqs[pick],
         )
         codes = np.rint(codes).astype(int)
-        edges = [0, *(np.flatnonzero(np.diff(codes)) + 1).tolist(), len(codes)]
+        changes = np.flatnonzero(np.diff(codes)) + 1
+        limits.SCORING.check_rows(name, len(runs) + len(changes), "changes of stage")
+        edges = [0, *changes.tolist(), len(codes)]
         runs += [
             (span.onset + a / sfreq, (b - a) / sfreq, str(codes[a])) for a, b in pairwise(edges)
         ]
