@@ -23,7 +23,7 @@ def test_any_part_reads_back_and_none_lies_on_disk_in_the_clear(cut, offset, siz
 
 
 def test_only_a_large_part_leaves_memory(monkeypatch):
-    monkeypatch.setattr(uploads, "_MAX_HELD_BYTES", 1000)
+    monkeypatch.setattr(uploads, "MAX_HELD_BYTES", 1000)
     head = b'--b\r\nContent-Disposition: form-data; name="file"; filename="a"\r\n\r\n'
     body, parts = head + CONTENT + b"\r\n" + head + b"small\r\n--b--\r\n", uploads._Parts(b"b")
     for start in range(0, len(body), 256):

@@ -81,7 +81,7 @@ _PROBLEMS = {
     401: "The token is missing or wrong",
     403: "No token is set, and the request is not local",
     404: "No model for this target, stage or alias",
-    408: "The upload was too slow",
+    408: "The upload was too slow, or stalled",
     413: "The upload is too large",
     415: "Not a multipart form",
     422: "The file or a field cannot be used",

@@ -3,6 +3,7 @@
 import asyncio
 import os
 import time
+from bisect import bisect_left
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -14,13 +15,22 @@ from hypnomark.service.uploads import Form, read_form
 
 T = TypeVar("T")
 Checkpoint = Callable[[], None]
+_LANE_BYTES = (4 << 20, 32 << 20)
+"""The largest upload in each lane but the last: epochs, short recordings, and then whole nights."""
 
 
 class Dispatcher:
+    """Uploads of a like size share a lane of workers, and wait only for each other.
+
+    The number of workers bounds the memory in use, since a waiting request holds only its upload.
+    """
+
     def __init__(self, limits: Limits):
         self.limits, self._admission = limits, Admission(limits)
-        # At least two, so that an epoch need not wait behind a night.
-        self._workers = ThreadPoolExecutor(min(8, max(2, os.cpu_count() or 1)), "worker")
+        self.workers_per_lane = min(8, max(2, os.cpu_count() or 1))
+        self._lanes = [
+            ThreadPoolExecutor(self.workers_per_lane, "worker") for _ in range(len(_LANE_BYTES) + 1)
+        ]
 
     async def handle(self, request: Request, work: Callable[[Form, Checkpoint], T]) -> T:
         """`work` calls its checkpoint often. That ends it once time is up or the client is gone."""
@@ -37,14 +47,30 @@ class Dispatcher:
                 if time.monotonic() > deadline:
                     raise self.limits.too_slow(503)
                 if departure.done():
-                    raise Refused(499, "The client went away.")
+                    raise _client_gone()
 
             def start() -> T:
                 checkpoint()
                 return work(form, checkpoint)
 
+            job = self._lanes[bisect_left(_LANE_BYTES, ticket.received)].submit(start)
+            answer = asyncio.wrap_future(job)
             try:
-                return await asyncio.get_running_loop().run_in_executor(self._workers, start)
+                await asyncio.wait(
+                    (answer, departure),
+                    timeout=deadline - time.monotonic(),
+                    return_when=asyncio.FIRST_COMPLETED,
+                )
+                # Only a job that still waits can be cancelled. One that runs ends at its next
+                # checkpoint, and keeps its place until then.
+                if job.cancel():
+                    raise _client_gone() if departure.done() else self.limits.too_slow(503)
+                return await answer
             finally:
+                answer.cancel()
                 departure.cancel()
                 form.files.clear()  # A traceback may outlive the request, and the upload must not.
+
+
+def _client_gone() -> Refused:
+    return Refused(499, "The client went away.")

@@ -1,11 +1,20 @@
 """Bounds on a request's size, its time and the work in progress."""
 
 import os
+import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 
 from hypnomark.errors import HypnomarkError, InputError
+
+MAX_HELD_BYTES = 16 << 20
+"""A larger file waits in the temporary folder, and not in memory."""
+MAX_SILENT_SECONDS = 60
+"""An upload that sends nothing for this long gives its room back."""
+_SMALL_SHARE = 256
+"""Uploads of up to 1/256 of the limit are admitted however much room the large ones hold."""
 
 
 class Refused(HypnomarkError):
@@ -14,6 +23,14 @@ class Refused(HypnomarkError):
     def __init__(self, status: int, message: str):
         super().__init__(message)
         self.status = status
+
+
+def no_temporary_room(cause: str | None) -> Refused:
+    return Refused(
+        503,
+        f"The server cannot hold the upload ({cause}). Give it a temporary folder with room, "
+        "in TMPDIR.",
+    )
 
 
 @dataclass(frozen=True)
@@ -58,34 +75,68 @@ class Limits:
 
 
 class Admission:
-    """Counts the requests in progress and their bytes. Only the event loop's thread uses it."""
+    """The requests in progress and their room. Only the event loop's thread uses it."""
 
     def __init__(self, limits: Limits):
-        self.limits, self.requests, self.held = limits, 0, 0
+        self.limits = limits
+        self.tickets: set[Ticket] = set()
+
+    @property
+    def requests(self) -> int:
+        return len(self.tickets)
+
+    @property
+    def held(self) -> int:
+        """Bytes that have arrived, or that an admitted request has announced."""
+        return sum(ticket.size for ticket in self.tickets)
 
     @contextmanager
     def ticket(self) -> Iterator["Ticket"]:
+        """Admit a request, and give back its place and its room however the block ends."""
         if self.requests >= self.limits.max_requests:
             raise Refused(429, f"{self.requests} requests are in progress. Try again shortly.")
         ticket = Ticket(self)
-        self.requests += 1
+        self.tickets.add(ticket)
         try:
             yield ticket
         finally:
-            self.requests -= 1
-            self.held -= ticket.size
+            self.tickets.remove(ticket)
 
 
-@dataclass
+@dataclass(eq=False)
 class Ticket:
+    """One request's share of the room for uploads."""
+
     admission: Admission
     size: int = 0
+    """The bytes that are set aside for it."""
+    received: int = 0
+
+    def reserve(self, size: int) -> None:
+        """Set aside room for the announced size, so that a refusal comes before the body does."""
+        self._hold(size)
+        if size <= MAX_HELD_BYTES:
+            return
+        try:
+            free = shutil.disk_usage(tempfile.gettempdir()).free
+        except OSError as error:
+            raise no_temporary_room(error.strerror) from None
+        awaited = sum(ticket.size - ticket.received for ticket in self.admission.tickets)
+        if awaited > free:
+            raise no_temporary_room(f"{free >> 20} MB are free, and {awaited >> 20} MB are to come")
 
     def grow(self, size: int) -> None:
+        """Count bytes that arrived. An upload that announced no size takes its room as it goes."""
+        self.received += size
+        if self.received > self.size:
+            self._hold(self.received)
+
+    def _hold(self, size: int) -> None:
         """All uploads together may fill twice the limit for one."""
-        self.size += size
-        self.admission.held += size
-        if self.size > self.admission.limits.upload_bytes:
-            raise self.admission.limits.too_large()
-        if self.admission.held > 2 * self.admission.limits.upload_bytes:
+        limits = self.admission.limits
+        if size > limits.upload_bytes:
+            raise limits.too_large()
+        is_small = size <= limits.upload_bytes // _SMALL_SHARE
+        if not is_small and self.admission.held - self.size + size > 2 * limits.upload_bytes:
             raise Refused(503, "Other large uploads are in progress. Try again shortly.")
+        self.size = size

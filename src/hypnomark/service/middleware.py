@@ -5,7 +5,7 @@ import time
 import traceback
 from collections.abc import Collection
 
-from starlette.datastructures import MutableHeaders
+from starlette.datastructures import Headers, MutableHeaders
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -33,12 +33,21 @@ class Middleware:
             return await self.app(scope, receive, send)
         started, status = time.perf_counter(), 0
         route = scope["path"] if scope["path"] in self.routes else "other"
+        awaits_continue = Headers(scope=scope).get("expect", "").lower() == "100-continue"
+
+        async def receive_body() -> Message:
+            nonlocal awaits_continue
+            awaits_continue = False
+            return await receive()
 
         async def send_with_headers(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
                 MutableHeaders(scope=message).update(SECURITY_HEADERS)
+                if awaits_continue or status == 408:
+                    # To keep the connection, a proxy would send the refused body after all.
+                    MutableHeaders(scope=message)["connection"] = "close"
             await send(message)
 
         try:
@@ -46,7 +55,7 @@ class Middleware:
                 authorise(Request(scope), self.token)
             if route == "other":
                 raise Refused(404, "There is no such route. /openapi.json lists them.")
-            await self.app(scope, receive, send_with_headers)
+            await self.app(scope, receive_body, send_with_headers)
         except Exception as error:
             if not status:
                 await refusal(error)(scope, receive, send_with_headers)

@@ -1,6 +1,8 @@
 """Read a multipart form. The frameworks' own parsers would put files on disk in the clear."""
 
+import asyncio
 import io
+from collections.abc import AsyncIterator
 from dataclasses import dataclass, field, replace
 from pathlib import PureWindowsPath
 from typing import TypeVar
@@ -12,15 +14,21 @@ from starlette.requests import Request
 
 from hypnomark.errors import suggest
 from hypnomark.foundation.schema import Record
+from hypnomark.reading.limits import SERVED_TABLE
 from hypnomark.reading.scoring.beside import is_scoring
 from hypnomark.reading.scoring.pairing import named_as_scoring
 from hypnomark.reading.source import Upload
 from hypnomark.reading.survey import is_part
-from hypnomark.service.limits import Refused, Ticket
+from hypnomark.service.limits import (
+    MAX_HELD_BYTES,
+    MAX_SILENT_SECONDS,
+    Refused,
+    Ticket,
+    no_temporary_room,
+)
 from hypnomark.service.spool import Spool
 
 _MAX_PARTS = 2000
-_MAX_HELD_BYTES = 16 << 20
 _MAX_FIELD_BYTES = 16_384
 _HOW = "Send it as multipart/form-data, as in `curl -F file=@night.edf`."
 
@@ -68,25 +76,37 @@ class Form:
 
 
 async def read_form(request: Request, ticket: Ticket) -> Form:
-    limits, length = ticket.admission.limits, request.headers.get("content-length", "")
-    if length.isdecimal() and int(length) > limits.upload_bytes:
-        raise limits.too_large()
+    """Whatever the headers can decide is decided first, as reading sends `100 Continue`."""
     kind, parameters = parse_options_header(request.headers.get("content-type"))
     if kind.lower() != b"multipart/form-data" or not parameters.get(b"boundary"):
         raise Refused(415, f"The recording must be uploaded, not named. {_HOW}")
+    length = request.headers.get("content-length", "")
+    if length.isdecimal():
+        ticket.reserve(int(length))
     try:
         parts = _Parts(parameters[b"boundary"])
-        async for chunk in request.stream():
+        chunks = request.stream()
+        while chunk := await _next_chunk(chunks):
             ticket.grow(len(chunk))
             parts.parser.write(chunk)
     except FormParserError:
         raise Refused(400, f"The form is malformed. {_HOW}") from None
     except OSError as error:
-        cause = f"The server cannot hold the upload ({error.strerror})."
-        raise Refused(503, f"{cause} Give it a temporary folder with room, in TMPDIR.") from None
+        raise no_temporary_room(error.strerror) from None
     if not parts.ended:
         raise Refused(400, "The upload was cut short. Send it again.")
     return parts.form
+
+
+async def _next_chunk(chunks: AsyncIterator[bytes]) -> bytes:
+    """The next bytes of the body, or none at its end."""
+    try:
+        async with asyncio.timeout(MAX_SILENT_SECONDS):
+            return await anext(chunks, b"")
+    except TimeoutError:
+        raise Refused(
+            408, f"Nothing of the upload arrived for {MAX_SILENT_SECONDS} s. Send it again."
+        ) from None
 
 
 class _Parts:
@@ -118,7 +138,7 @@ class _Parts:
         self._header.clear()
 
     def _data(self, data: bytes, start: int, end: int) -> None:
-        if self._spool is None and self._content.tell() > _MAX_HELD_BYTES:
+        if self._spool is None and self._content.tell() > MAX_HELD_BYTES:
             self._spool = Spool()
             self._spool.write(self._content.getvalue())
             self._content = io.BytesIO()
@@ -134,7 +154,8 @@ class _Parts:
             raise Refused(413, f"The form has over {_MAX_PARTS} parts. Send the night as one file.")
         if file_name := parameters.get(b"filename"):
             base = PureWindowsPath(file_name.decode(errors="replace")).name[-200:]
-            self.form.files.setdefault(name, []).append(Upload(base or "upload", spool or content))
+            upload = Upload(base or "upload", spool or content, table_limit=SERVED_TABLE)
+            self.form.files.setdefault(name, []).append(upload)
         elif len(spool or content) > _MAX_FIELD_BYTES:
             raise Refused(400, f"`{name[:40]}` is too long for text, and has no file name. {_HOW}")
         elif text := content.decode(errors="replace").strip():
