@@ -99,12 +99,31 @@ class Registry:
             library = type(error).__module__.partition(".")[0]
             if library not in ("mlflow", "sqlalchemy", "sqlite3", "requests", "botocore"):
                 raise
-            remedy = "Check MLFLOW_TRACKING_URI and the server, or unset it for the embedded one."
-            if self.folder:
-                remedy = "Check the disk. If the database is damaged, delete this folder, and "
-                remedy += "`dvc repro` refills it without training."
+            remedy = self._remedy(error)
             cause = str(error) if isinstance(error, sqlite3.Error) else _first_line(error)
             raise RegistryError(f"{self}: the registry failed ({cause}). {remedy}") from error
+
+    def _remedy(self, error: Exception) -> str:
+        """What to do about a failure. Only a database that is shown to be damaged may go."""
+        if self.folder is None:
+            return "Check MLFLOW_TRACKING_URI and the server, or unset it for the embedded one."
+        if embedded.is_damaged(self.folder):
+            return (
+                "Its database is damaged. Restore this folder from a backup. Without one, delete "
+                "this folder: `dvc repro` then registers the newest models without training, but "
+                "earlier versions and promotions are lost."
+            )
+        if "out-of-date database schema" in str(error):
+            return (
+                "Keep this folder: another version of MLflow wrote it. If that was a newer one, "
+                "upgrade MLflow. Otherwise back the folder up, and run "
+                f'`mlflow db upgrade "{self.uri}"`.'
+            )
+        return (
+            "Keep this folder: no damage was found in its database. Check that the disk has room, "
+            "that you may write there, that no other command is using it, and that `pip check` "
+            "passes. Then try again."
+        )
 
     def versions(self) -> list[Version]:
         """All of hypnomark's, by name and number."""

@@ -14,6 +14,7 @@ from hypnomark.registry.versions import Version
 
 DATABASE = "mlflow.db"
 ARTIFACTS = "artifacts"
+LOCK_WAIT_SECONDS = 5
 _LOCATIONS = (
     ("experiments", "artifact_location"),
     ("runs", "artifact_uri"),
@@ -28,7 +29,19 @@ def uri_of(database: PurePath) -> str:
 
 def _connect(folder: Path) -> closing[sqlite3.Connection]:
     # Not read-only: the first to open it after a crash has to roll the journal back.
-    return closing(sqlite3.connect(f"{(folder / DATABASE).as_uri()}?mode=rw", uri=True))
+    address = f"{(folder / DATABASE).as_uri()}?mode=rw"
+    return closing(sqlite3.connect(address, timeout=LOCK_WAIT_SECONDS, uri=True))
+
+
+def is_damaged(folder: Path) -> bool:
+    """Whether SQLite finds the database corrupt or emptied. One that is only locked is not."""
+    try:
+        with _connect(folder) as database:
+            findings = database.execute("PRAGMA integrity_check").fetchall()
+            tables = database.execute("SELECT name FROM sqlite_master").fetchall()
+    except sqlite3.Error as error:
+        return error.sqlite_errorname.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
+    return findings != [("ok",)] or not tables
 
 
 def _moved(uri: str, folder: Path) -> str:
