@@ -21,6 +21,7 @@ from hypnomark.registry.versions import DIGEST_TAG, PREFIX_TAG, ModelListing, Ve
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities.model_registry import ModelVersion
 
 EMPTY = (
     "Train and register models with `dvc repro`. If that finds nothing to do, run "
@@ -139,6 +140,7 @@ class Registry:
             version
             for version in pages(self.client.search_model_versions)
             if version.tags.get(PREFIX_TAG, "") == self.prefix
+            and version.name.startswith(self.stored(""))  # A copy takes the tag to any name.
         ]
         # A search may return versions without their aliases.
         names = {version.name for version in found if DIGEST_TAG in version.tags}
@@ -149,11 +151,17 @@ class Registry:
                 int(v.version),
                 tuple(sorted(a for a, n in aliases[v.name].items() if int(n) == int(v.version))),
                 v.tags,
-                v.source,
+                self.location_of(v),
             )
             for v in found
             if v.name in names
         ]
+
+    def location_of(self, version: "ModelVersion") -> str:
+        """The URI of a version's files. A copy's source names only the version that was copied."""
+        if version.source.startswith("models:"):
+            return str(self.client.get_model_version_download_uri(version.name, version.version))
+        return str(version.source)
 
     def versions_of(self, name: str) -> list[Version]:
         versions = self.versions()
@@ -175,7 +183,9 @@ class Registry:
 
         with tempfile.TemporaryDirectory() as scratch:
             with self.reaching():
-                path = download_artifacts(version.source, dst_path=scratch, tracking_uri=self.uri)
+                path = download_artifacts(
+                    version.source, dst_path=scratch, tracking_uri=self.uri, registry_uri=self.uri
+                )
             yield Path(path)
 
 

@@ -63,8 +63,9 @@ def read_versions(folder: Path) -> list[Version]:
             "SELECT name, version, alias FROM registered_model_aliases ORDER BY alias"
         ):
             aliases[name, number].append(alias)
+        # The source of a copied version is `models:/NAME/NUMBER`, which names no folder.
         rows = database.execute(
-            "SELECT name, version, source FROM model_versions "
+            "SELECT name, version, coalesce(storage_location, source) FROM model_versions "
             "WHERE current_stage != 'Deleted_Internal'"
         ).fetchall()
     if any(source != _moved(source, folder) for *_, source in rows):

@@ -17,6 +17,7 @@ from hypnomark.errors import RegistryError
 from hypnomark.evidence import Evidence
 from hypnomark.recipe import MODEL_FILE, TRAINING_FILE, AnyRecipe, Roster, TrainingLog, load_recipe
 from hypnomark.registry.aliases import RETIRED, challenge, doubt_about, retire
+from hypnomark.registry.cards import set_support
 from hypnomark.registry.connection import Registry
 from hypnomark.registry.embedded import ARTIFACTS
 from hypnomark.registry.versions import (
@@ -29,6 +30,7 @@ from hypnomark.registry.versions import (
 )
 
 EXPERIMENT = "hypnomark"
+_ORIGINAL_GONE = "It is a copy of a version that was deleted, or that the newest sweep lacks."
 
 
 @dataclass(frozen=True)
@@ -92,13 +94,32 @@ def retire_the_rest(registry: Registry, folders: Sequence[Path]) -> list[str]:
     names, vaults = {r.name for r in recipes}, {roster.vault for roster in rosters if roster}
     kinds, notices = {str(r.kind) for r in recipes if r.kind != "stager"} or {"stager"}, []
     with registry.reaching():
-        for name, versions in _by_name(registry.versions()).items():
+        registered = registry.versions()
+        originals = {version.digest: version for version in registered if version.name in names}
+        for name, versions in _by_name(registered).items():
+            if name in names:
+                continue
+            if versions[-1].digest in originals:
+                _follow_originals(registry, versions, originals)
+                continue
             newest = versions[-1].tags
             # A server may hold other studies' models. A stager, or format 1, names no vault.
             ours = newest[VAULT_TAG] in vaults if VAULT_TAG in newest else newest["kind"] in kinds
-            if name not in names and (registry.folder or ours):
+            if registry.folder or ours:
                 notices.append(retire(registry, versions, RETIRED))
     return [notice for notice in notices if notice]
+
+
+def _follow_originals(
+    registry: Registry, copies: Sequence[Version], originals: Mapping[str, Version]
+) -> None:
+    """Give versions that MLflow's "Promote model" copied the standing of their originals.
+
+    `originals` are by digest. A copy's aliases are a person's choice, and stay.
+    """
+    for copy in copies:
+        original = originals.get(copy.digest)
+        set_support(registry, copy, original.revoked if original else _ORIGINAL_GONE)
 
 
 def record(registry: Registry, folders: Sequence[Path], provenance: Provenance) -> Iterator[str]:
@@ -118,7 +139,8 @@ class _Sweep:
     def __init__(self, registry: Registry, provenance: Provenance, digests: Mapping[Path, str]):
         self.client, self.provenance, self.digests = registry.client, provenance, digests
         self.registry = registry
-        self.digest = hashlib.sha256("".join(digests.values()).encode()).hexdigest()
+        in_order = [digests[folder] for folder in sorted(digests, key=lambda folder: folder.name)]
+        self.digest = hashlib.sha256("".join(in_order).encode()).hexdigest()
         self.experiment = _experiment(registry)
         self.parent = self._unfinished(self.digest)
 
@@ -197,8 +219,9 @@ def _experiment(registry: Registry) -> str:
 
 
 def _digest(folder: Path) -> str:
+    """A hash of the folder's files. They are sorted by name, as Windows sorts paths otherwise."""
     digest = hashlib.sha256()
-    for file in sorted(folder.iterdir()):
+    for file in sorted(folder.iterdir(), key=lambda file: file.name):
         digest.update(file.name.encode() + file.read_bytes())
     return digest.hexdigest()
 
