@@ -4,6 +4,7 @@ The MLflow UI moves an alias and leaves no other trace. So the pipeline notes in
 it chose, and a champion that differs from the note is a person's choice.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -67,7 +68,14 @@ def challenge(registry: Registry, versions: Sequence[Version], doubt: str | None
     alias, notice = _ChampionAlias(registry, new.name), None
     champion = next((v for v in versions if v.number == alias.current), None)
     stays = f"{new.name}: version {alias.current} stays champion"
-    taken_off = alias.current is None and new.number in alias.history and not new.revoked
+    # Deleting a version takes its aliases along, which is no choice against the other versions.
+    champion_deleted = not set(alias.history[-1:]) <= {version.number for version in versions}
+    taken_off = (
+        alias.current is None
+        and new.number in alias.history
+        and not new.revoked
+        and not champion_deleted
+    )
     if champion is not new and alias.pinned:
         notice = f"{stays}, as a person chose it. `hypnomark unpin {new.name}` ends that."
     elif champion and _worse(new, champion):
@@ -128,6 +136,12 @@ def doubt_about(newest: Version) -> str | None:
         f"The newest sweep, of {summary.participants} people, {found}: version {newest.number} has "
         f"p = {summary.p_value:.3g} and q = {summary.q_value:.3g}."
     )
+
+
+def version_cited_by(doubt: str) -> int | None:
+    """The number of the version whose scores a sentence of `doubt_about` quotes."""
+    found = re.search(r": version (\d+) has p = ", doubt)
+    return int(found[1]) if found else None
 
 
 def former_champions(registry: Registry, name: str) -> list[int]:

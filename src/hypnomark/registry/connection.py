@@ -159,7 +159,7 @@ class Registry:
 
     def location_of(self, version: "ModelVersion") -> str:
         """The URI of a version's files. A copy's source names only the version that was copied."""
-        if version.source.startswith("models:"):
+        if str(version.source).startswith("models:"):
             return str(self.client.get_model_version_download_uri(version.name, version.version))
         return str(version.source)
 
@@ -206,11 +206,11 @@ def _prefix_of(study: Study | None) -> str:
         ) from None
 
 
-def pages(search: Callable[..., Any]) -> Iterator[Any]:
-    page = search(max_results=1000)
+def pages(search: Callable[..., Any], page_size: int = 1000) -> Iterator[Any]:
+    page = search(max_results=page_size)
     yield from page
     while page.token:
-        page = search(max_results=1000, page_token=page.token)
+        page = search(max_results=page_size, page_token=page.token)
         yield from page
 
 

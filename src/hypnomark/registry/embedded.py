@@ -1,7 +1,7 @@
 """The study's own MLflow database, read with plain SQL.
 
 Importing MLflow would add seconds to every prediction and 150 MB to every worker. All writing but
-`relocate` goes through MLflow, and a test holds this reading equal to MLflow's own.
+`relocate` and erasure goes through MLflow, and a test holds this reading equal to MLflow's own.
 """
 
 import sqlite3
@@ -18,6 +18,7 @@ LOCK_WAIT_SECONDS = 5
 _LOCATIONS = (
     ("experiments", "artifact_location"),
     ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
     ("model_versions", "source"),
     ("model_versions", "storage_location"),
 )
@@ -27,7 +28,7 @@ def uri_of(database: PurePath) -> str:
     return f"sqlite:///{quote(database.as_posix(), safe='/:')}"
 
 
-def _connect(folder: Path) -> closing[sqlite3.Connection]:
+def connect(folder: Path) -> closing[sqlite3.Connection]:
     # Not read-only: the first to open it after a crash has to roll the journal back.
     address = f"{(folder / DATABASE).as_uri()}?mode=rw"
     return closing(sqlite3.connect(address, timeout=LOCK_WAIT_SECONDS, uri=True))
@@ -36,7 +37,7 @@ def _connect(folder: Path) -> closing[sqlite3.Connection]:
 def is_damaged(folder: Path) -> bool:
     """Whether SQLite finds the database corrupt or emptied. One that is only locked is not."""
     try:
-        with _connect(folder) as database:
+        with connect(folder) as database:
             findings = database.execute("PRAGMA integrity_check").fetchall()
             tables = database.execute("SELECT name FROM sqlite_master").fetchall()
     except sqlite3.Error as error:
@@ -53,7 +54,7 @@ def _moved(uri: str, folder: Path) -> str:
 def read_versions(folder: Path) -> list[Version]:
     tags: dict[tuple[str, int], dict[str, str]] = defaultdict(dict)
     aliases = defaultdict(list)
-    with _connect(folder) as database:
+    with connect(folder) as database:
         database.execute("BEGIN")  # one snapshot for the three queries
         for name, number, key, value in database.execute(
             "SELECT name, version, key, value FROM model_version_tags"
@@ -79,7 +80,7 @@ def read_versions(folder: Path) -> list[Version]:
 
 def relocate(folder: Path) -> None:
     """Point the database at the artifacts beside it."""
-    with _connect(folder) as database, database:
+    with connect(folder) as database, database:
         database.create_function("moved", 1, lambda uri: uri and _moved(uri, folder))
         for table, column in _LOCATIONS:
             database.execute(

@@ -1,27 +1,41 @@
-"""Find the models that were trained on certain people, and erase them with their weights.
+"""Find the models that were trained on certain people, and erase all that MLflow holds of them.
 
-MLflow keeps the weights as a run's artifacts, and deleting a version or a run leaves them there.
+Deleting a version or a run in MLflow only hides it: its files, metrics, tags and card remain. Each
+step here can be repeated, and a model is found again until its last step is done.
 """
 
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
-from typing import Any
 
-from mlflow.entities import ViewType
-from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+from mlflow.entities import Run
+from pydantic import ValidationError
 
 from hypnomark.recipe import RECIPE_FILE, ROSTER_FILE, Roster
-from hypnomark.registry.connection import Registry, pages
-from hypnomark.registry.versions import DIGEST_TAG
+from hypnomark.registry.connection import Registry
+from hypnomark.registry.erasure.database import (
+    left_on_server,
+    models_made_from,
+    remove_from_embedded,
+)
+from hypnomark.registry.erasure.files import Artifacts
+from hypnomark.registry.erasure.runs import (
+    ERASED_TAG,
+    PARENT_TAG,
+    all_runs,
+    empty_runs,
+    marked_runs,
+)
+from hypnomark.registry.erasure.versions import erase_versions
+from hypnomark.registry.publishing import EXPERIMENT
 
 
 @dataclass(frozen=True)
 class StoredModel:
-    run: Any
+    run: Run
     roster: Roster | None
+    """None for a stager, a model of format 1, and a run whose files are gone or damaged."""
     is_stager: bool
 
     @property
@@ -34,43 +48,71 @@ class StoredModel:
 
 
 def stored_models(registry: Registry, wanted: Callable[[StoredModel], bool]) -> list[StoredModel]:
-    """Whatever still has files, under any prefix: also deleted runs, and DVC's experiments."""
+    """The `wanted` models of which something can still be erased.
+
+    Deleted runs and DVC's experiments count, under any prefix. A run without files has no roster
+    to tell whose it is, so on a server it counts only in this study's own experiment.
+    """
     if not registry.exists:
         return []
     found = []
     with registry.reaching():
-        client = registry.client
-        experiments = [
-            x.experiment_id for x in pages(partial(client.search_experiments, ViewType.ALL))
-        ]
-        ours = f"tags.`{DIGEST_TAG}` LIKE '%'"
-        for run in pages(partial(client.search_runs, experiments, ours, ViewType.ALL)):
-            files = _files(registry, run)
-            if not (names := {Path(file.path).name for file in files.list_artifacts("model")}):
+        experiment = _own_experiment(registry)
+        for run in all_runs(registry):
+            if PARENT_TAG not in run.data.tags:  # a sweep's run, which goes with its last model
                 continue
-            with tempfile.TemporaryDirectory() as scratch:
-                for name in names & {ROSTER_FILE, RECIPE_FILE}:
-                    files.download_artifacts(f"model/{name}", scratch)
-                folder = Path(scratch, "model")
-                recipe = (folder / RECIPE_FILE).read_bytes() if RECIPE_FILE in names else b""
-                found.append(StoredModel(run, Roster.load(folder), b'"kind": "stager"' in recipe))
-    return list(filter(wanted, found))
+            files, marked = Artifacts(registry, run.info.artifact_uri), ERASED_TAG in run.data.tags
+            if not registry.folder and not files.exist():
+                waits_for_administrator = marked and run.info.lifecycle_stage == "deleted"
+                if waits_for_administrator or run.info.experiment_id != experiment:
+                    continue
+            model = _read(run, files)
+            if (marked and registry.folder) or wanted(model):
+                found.append(model)
+    return found
 
 
-def erase(registry: Registry, models: Sequence[StoredModel]) -> None:
-    """The files go after the versions, so that what an interruption leaves is found again."""
-    if not models:
-        return
+def erase(registry: Registry, models: Sequence[StoredModel]) -> list[str]:
+    """Erase the models, and return sentences on whatever is left for a person to remove.
+
+    Call it even without models. It also reports what earlier erasures left on a server.
+    """
+    if not registry.exists:
+        return []
+    notices = []
     with registry.reaching():
-        client, runs = registry.client, {model.run.info.run_id for model in models}
-        for version in list(pages(client.search_model_versions)):
-            if version.run_id in runs:
-                client.delete_model_version(version.name, str(version.version))
-        for model in models:
-            _files(registry, model.run).delete_artifacts("model")
-            if model.run.info.lifecycle_stage == "active":
-                client.delete_run(model.run.info.run_id)
+        if runs := [model.run for model in models]:
+            notices = erase_versions(registry, runs, _registered_names(registry, runs))
+            empty_runs(registry, runs)
+        run_ids = [run.info.run_id for run in marked_runs(registry)]
+        if registry.folder:
+            remove_from_embedded(registry, registry.folder, run_ids)
+        else:
+            notices += left_on_server(registry, run_ids)
+    return notices
 
 
-def _files(registry: Registry, run: Any) -> Any:
-    return get_artifact_repository(run.info.artifact_uri, tracking_uri=registry.uri)
+def _registered_names(registry: Registry, runs: Sequence[Run]) -> set[str]:
+    """What MLflow calls the models that these runs were registered as, as far as it can be told."""
+    if registry.folder:
+        return models_made_from(registry.folder, [run.info.run_id for run in runs])
+    experiment = _own_experiment(registry)
+    return {
+        registry.stored(run.info.run_name) for run in runs if run.info.experiment_id == experiment
+    }
+
+
+def _own_experiment(registry: Registry) -> str | None:
+    experiment = registry.client.get_experiment_by_name(registry.stored(EXPERIMENT))
+    return str(experiment.experiment_id) if experiment else None
+
+
+def _read(run: Run, files: Artifacts) -> StoredModel:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = files.download_model_files({ROSTER_FILE, RECIPE_FILE}, Path(scratch))
+        recipe = folder / RECIPE_FILE
+        is_stager = recipe.exists() and b'"kind": "stager"' in recipe.read_bytes()
+        try:
+            return StoredModel(run, Roster.load(folder), is_stager)
+        except ValidationError:
+            return StoredModel(run, None, is_stager)

@@ -1,0 +1,1 @@
+"""The steps of `hypnomark.registry.erasing`, a module for each place that holds traces."""
