@@ -3,6 +3,8 @@
 #   HYPNOMARK_TOKEN  the bearer token
 #   HYPNOMARK_SITE   the name or IP address that clients use
 #   HYPNOMARK_TLS    optional: an e-mail address for a public certificate, instead of Caddy's own
+# and, to change the service's limits, HYPNOMARK_MAX_UPLOAD_MB, HYPNOMARK_MAX_SECONDS and
+# HYPNOMARK_MAX_REQUESTS. Uploads wait in memory, so raise HYPNOMARK_MEMORY (4g) with the first.
 name: hypnomark
 
 x-replica: &replica
@@ -11,6 +13,9 @@ x-replica: &replica
   user: "1034:1034"  # BentoML's unprivileged user
   environment:
     HYPNOMARK_TOKEN: ${HYPNOMARK_TOKEN:?Set a long random secret}
+    HYPNOMARK_MAX_UPLOAD_MB: ${HYPNOMARK_MAX_UPLOAD_MB:-}
+    HYPNOMARK_MAX_SECONDS: ${HYPNOMARK_MAX_SECONDS:-}
+    HYPNOMARK_MAX_REQUESTS: ${HYPNOMARK_MAX_REQUESTS:-}
     BENTOML_DO_NOT_TRACK: "true"
     BENTOML_HOME: /tmp/bentoml
   read_only: true
@@ -18,8 +23,10 @@ x-replica: &replica
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   # Without swap, so that an upload is never paged out to the disk.
-  mem_limit: 4g
-  memswap_limit: 4g
+  mem_limit: ${HYPNOMARK_MEMORY:-4g}
+  memswap_limit: ${HYPNOMARK_MEMORY:-4g}
+  # One minute more than a request may take.
+  stop_grace_period: 1m${HYPNOMARK_MAX_SECONDS:-300}s
   networks: [inside]
   restart: unless-stopped
   healthcheck:
@@ -37,6 +44,9 @@ services:
     environment:
       HYPNOMARK_SITE: ${HYPNOMARK_SITE:?Name the site}
       HYPNOMARK_TLS: ${HYPNOMARK_TLS:-internal}
+      # roll-out.sh reloads Caddy through this socket, which only this container can reach.
+      HYPNOMARK_CADDY_ADMIN: unix//config/admin.sock
+    stop_grace_period: 1m${HYPNOMARK_MAX_SECONDS:-300}s
     volumes: ["./Caddyfile:/etc/caddy/Caddyfile:ro", "certificates:/data"]
     cap_drop: [ALL]
     cap_add: [NET_BIND_SERVICE]

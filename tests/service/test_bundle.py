@@ -7,6 +7,7 @@ from pathlib import Path
 
 import httpx
 import pytest
+from caddy_version import retries_uploads
 from ruamel.yaml import YAML
 from studies import SCRIPTS, free_port, kill, needs, running, wait_until
 
@@ -108,5 +109,7 @@ def test_caddy_keeps_answering_when_a_replica_is_killed(bento, newcomer, tmp_pat
             assert all("/predict 200" in (tmp_path / f"{p}.log").read_text() for p in ports[1:])
             kill(replicas[0])
         # Uploads are not buffered, so those that were on the killed replica cannot be sent again.
-        assert statuses.count(200) >= 90 - CLIENTS and set(statuses[-20:]) == {200}
+        # An old Caddy also loses one per client in each 250 ms until its next health check.
+        lost = CLIENTS if retries_uploads() else CLIENTS + 3 * CLIENTS
+        assert statuses.count(200) >= 90 - lost and set(statuses[-20:]) == {200}
         assert client.post("/hypnogram", files={"file": newcomer.read_bytes()}).json()["stages"]
