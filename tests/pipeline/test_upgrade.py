@@ -6,11 +6,15 @@ from studies import Terminal
 from hypnomark.errors import InputError
 from hypnomark.foundation.installation import PACKAGE
 from hypnomark.params import load_params
+from hypnomark.steps import PIPELINES
 from hypnomark.studies.init import WORKFLOW, create_study, study_files
 from hypnomark.studies.upgrade import upgrade
 from hypnomark.studies.yaml_merge import load, with_values
 
 RELEASED = PACKAGE / "studies/released/0.1.0"
+WITH_SERVING = PACKAGE / "studies/released/0.1.0+99ee026"
+RELEASES = sorted(RELEASED.parent.iterdir())
+DEPLOY = ".github/workflows/deploy.yml"
 CURRENT = study_files("biomarkers")
 OWN_STAGE = """
   # Ours, for the paper.
@@ -127,3 +131,56 @@ def test_a_file_that_cannot_be_read_stops_it_before_any_change(study):
 def test_a_deleted_workflow_stays_deleted(study):
     (study.root / WORKFLOW).unlink()
     assert upgrade(study).changed == ["dvc.yaml"]
+
+
+def study_of_release(release, folder, pipeline="biomarkers"):
+    made = create_study(folder, pipeline)
+    for name in study_files(pipeline):
+        frozen = release / (f"{pipeline}.yaml" if name == "dvc.yaml" else name.rpartition("/")[2])
+        if frozen.exists():
+            (folder / name).write_text(frozen.read_text())
+    return made
+
+
+@pytest.mark.parametrize("pipeline", PIPELINES)
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_every_untouched_file_of_every_release_becomes_the_current_one(release, pipeline, tmp_path):
+    study, current = study_of_release(release, tmp_path, pipeline), study_files(pipeline)
+    (tmp_path / "serving/roll-out.sh").chmod(0o750)
+    assert not upgrade(study).conflicts
+    assert {name: (tmp_path / name).read_text() for name in current} == current
+    assert (tmp_path / "serving/roll-out.sh").stat().st_mode & 0o777 == 0o750
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [(WORKFLOW, "17 3 * * 1", "0 5 * * *"), (DEPLOY, "name: Deploy", "name: Ship")],
+)
+def test_a_changed_workflow_gets_the_release_s_changes_too(release, name, old, new, tmp_path):
+    study = study_of_release(release, tmp_path)
+    edit(tmp_path / name, old, new)
+    assert not upgrade(study).conflicts
+    assert load((tmp_path / name).read_text()) == load(CURRENT[name].replace(old, new, 1))
+
+
+def test_a_step_whose_action_the_lab_updated_is_reported_when_the_release_changes_it(tmp_path):
+    study = study_of_release(WITH_SERVING, tmp_path)
+    edit(tmp_path / WORKFLOW, "checkout@11bd", "checkout@22bd")
+    (conflict,) = upgrade(study).conflicts
+    assert "clean: false" in conflict
+
+
+@pytest.mark.parametrize("name", ["Caddyfile", "roll-out.sh", "compose.yaml"])
+def test_a_changed_serving_file_is_kept_and_reported_until_it_has_the_changes(name, tmp_path):
+    study, path = study_of_release(WITH_SERVING, tmp_path), tmp_path / "serving" / name
+    ours = path.read_text() + "# Ours.\n"
+    path.write_text(ours)
+    done = upgrade(study)
+    (conflict,) = done.conflicts
+    assert path.read_text() == ours and f"serving/{name}" not in done.changed
+    assert conflict.startswith(f"serving/{name}") and "HYPNOMARK_CADDY_ADMIN" in conflict
+
+    path.write_text(CURRENT[f"serving/{name}"] + "# Ours.\n")
+    done = upgrade(study)
+    assert not done.conflicts and not done.changed

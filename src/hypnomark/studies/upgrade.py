@@ -1,4 +1,4 @@
-"""Bring a study's dvc.yaml, workflow and params.yaml to this release's form.
+"""Bring a study's dvc.yaml, params.yaml, workflows and serving/ to this release's form.
 
 `released/` holds each earlier release's templates, to tell a user's edits from our own lines.
 """
@@ -6,7 +6,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from difflib import SequenceMatcher
+from difflib import SequenceMatcher, unified_diff
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +42,9 @@ def upgrade(study: Study, *, dry_run: bool = False) -> Upgraded:
         if not (path := study.root / name).exists():
             # A lab that deleted its workflow does not want it to run.
             contents |= {} if name == WORKFLOW else {name: template}
+        elif name.startswith("serving/"):
+            if _is_outdated_copy(name, path.read_text("utf-8-sig", "replace"), template, done):
+                contents[name] = template
         elif path.suffix in (".yaml", ".yml"):
             text = path.read_text("utf-8-sig")
             try:
@@ -57,17 +60,54 @@ def upgrade(study: Study, *, dry_run: bool = False) -> Upgraded:
     if not dry_run:
         with exclusive(study):
             for name, content in contents.items():
-                atomic.write(study.root / name, content)
+                _write_keeping_mode(study.root / name, content)
             link_installation(study)
     return done
+
+
+def _write_keeping_mode(path: Path, content: str) -> None:
+    mode = path.stat().st_mode if path.exists() else None
+    atomic.write(path, content)
+    if mode is not None:
+        path.chmod(mode)
+
+
+def _closest_template(released_name: str, text: str, template: str) -> str:
+    """The version of a template, released or current, that the user's text most resembles."""
+    paths = sorted(_RELEASED.glob(f"*/{released_name}"))
+    versions = [template, *(path.read_text("utf-8") for path in paths)]
+    if text in versions:
+        return text
+    return max(
+        versions, key=lambda x: SequenceMatcher(None, x.split(), text.split(), False).ratio()
+    )
+
+
+def _is_outdated_copy(name: str, text: str, template: str, done: Upgraded) -> bool:
+    """Whether the file is an earlier release's, unchanged. A changed one is reported in `done`.
+
+    These files cannot be merged by key: two are not YAML, and compose.yaml uses anchors.
+    """
+    old = _closest_template(Path(name).name, text, template)
+    if old == template:
+        return False
+    if old == text:
+        return True
+    _, _, *changes = unified_diff(old.splitlines(), template.splitlines(), n=1, lineterm="")
+    done.conflicts.append(
+        f"{name}. Make this release's changes in it by hand, or delete it and run this again:\n"
+        + "\n".join(f"    {line}" for line in changes)
+    )
+    return False
 
 
 def _upgraded(name: str, text: str, template: str, params: AnyParams, done: Upgraded) -> str:
     if name == "params.yaml":
         return _with_every_key(text, template, params, done)
     released = f"{params.pipeline}.yaml" if name == "dvc.yaml" else Path(name).name
-    versions = [*(path.read_text("utf-8") for path in _RELEASED.glob(f"*/{released}")), template]
-    old = max(versions, key=lambda x: SequenceMatcher(None, x.split(), text.split(), False).ratio())
+    old = _closest_template(released, text, template)
+    if old == text:
+        return template
     merged = (merge := Merge(old, template)).into(text)
     if "${step}" in merged or "${code}" in merged:  # in a stage of the user's
         merged = (merge := Merge(old, template, keep=("vars", "step", "code"))).into(text)

@@ -158,7 +158,8 @@ def _entries(lines: list[str]) -> tuple[list[_Entry], list[str]]:
 def _name_of(item: Any) -> str:
     if not isinstance(item, dict) or not item:
         return str(item)
-    return str(item.get("name") or item.get("uses") or item.get("run") or next(iter(item)))
+    action = str(item.get("uses", "")).partition("@")[0]  # A lab may have moved to another version.
+    return str(item.get("name") or action or item.get("run") or next(iter(item)))
 
 
 def _as_block(entry: _Entry) -> _Entry:
