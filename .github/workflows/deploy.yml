@@ -27,6 +27,7 @@ jobs:
     name: Build the image
     if: inputs.tag == ''
     runs-on: ubuntu-24.04-arm
+    timeout-minutes: 60
     environment: image
     permissions:
       contents: read
@@ -49,6 +50,10 @@ jobs:
           SOURCE: ${{ vars.HYPNOMARK_SOURCE }}
         run: |
           [ -f pyproject.toml ] && SOURCE="${SOURCE:-.}"
+          # A new environment, because pip keeps what an earlier run installed under the same version.
+          python -m venv --clear "$RUNNER_TEMP/venv"
+          export PATH="$RUNNER_TEMP/venv/bin:$PATH"
+          echo "$RUNNER_TEMP/venv/bin" >> "$GITHUB_PATH"
           pip install --quiet --no-deps "${SOURCE:?Set the variable HYPNOMARK_SOURCE}"
           python -m hypnomark.foundation.installation > "$RUNNER_TEMP/requirements.lock"
           export PIP_CONSTRAINT="$RUNNER_TEMP/requirements.lock"
@@ -92,6 +97,7 @@ jobs:
     name: Roll it out
     needs: approval
     runs-on: ubuntu-24.04
+    timeout-minutes: 120 # Each replica first finishes its requests.
     environment: production
     permissions:
       contents: read
@@ -99,6 +105,8 @@ jobs:
       - uses: actions/checkout@11bd71901bbe5b1630ceea73d27597364c9af683 # v4.2.2
         with:
           persist-credentials: false
+      - name: Keep the connection open while a replica finishes its requests
+        run: mkdir -p ~/.ssh && echo "ServerAliveInterval 30" >> ~/.ssh/config
       - env:
           HOST: ${{ secrets.DEPLOY_HOST }}
           KEY: ${{ secrets.DEPLOY_SSH_KEY }}

@@ -3,13 +3,17 @@
 # Secrets:   HYPNOMARK_KEY, MLFLOW_TRACKING_URI, AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and,
 #            if the server asks for them, MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD
 # Variables: HYPNOMARK_SOURCE (what pip installs, such as git+URL@TAG), RETRAIN_RUNNER and
-#            optionally AWS_ENDPOINT_URL
+#            optionally RETRAIN_MINUTES and AWS_ENDPOINT_URL
 #
 # RETRAIN_RUNNER is the label of the machine that decrypts the health data: one of your own or, if
 # your rules allow GitHub's, ubuntu-24.04. Set it on the repository: GitHub chooses the machine
 # before it reads an environment's variables. Without it, nothing is retrained.
 #
-# Pull requests never start it, so a fork sees no secret. It keeps no cache and no artifact.
+# RETRAIN_MINUTES, also on the repository, is the job's time limit: 360 unless set. That is the most
+# that GitHub's machines allow, and your own allow 7200. The pipeline stops 45 minutes earlier, which
+# leaves time to install and to push. Run the workflow again to continue.
+#
+# Pull requests never start it, so a fork sees no secret. It stores no cache or artifact at GitHub.
 name: Retrain
 
 on:
@@ -43,6 +47,7 @@ jobs:
     name: Pull, reproduce, register and push
     if: vars.RETRAIN_RUNNER != ''
     runs-on: ${{ vars.RETRAIN_RUNNER }}
+    timeout-minutes: ${{ fromJSON(vars.RETRAIN_MINUTES || '360') }}
     environment: retraining
     permissions:
       contents: read
@@ -57,6 +62,13 @@ jobs:
         uses: actions/checkout@11bd71901bbe5b1630ceea73d27597364c9af683 # v4.2.2
         with:
           persist-credentials: false
+          clean: false
+      - if: env.READY == 'true'
+        name: Clean all but the work of earlier runs
+        # data/ goes too, and comes back from DVC's cache in the version that data.dvc names.
+        run: |
+          git reset --quiet --hard
+          git clean --quiet -ffdx --exclude=/.dvc/cache --exclude=/build --exclude=/.hypnomark/caches
       - if: env.READY == 'true'
         uses: actions/setup-python@a26af69be951a213d495a4c3e4e4022e16d87065 # v5.6.0
         with:
@@ -67,6 +79,10 @@ jobs:
           SOURCE: ${{ vars.HYPNOMARK_SOURCE }}
         run: |
           [ -f pyproject.toml ] && SOURCE="${SOURCE:-.}"
+          # A new environment, because pip keeps what an earlier run installed under the same version.
+          python -m venv --clear "$RUNNER_TEMP/venv"
+          export PATH="$RUNNER_TEMP/venv/bin:$PATH"
+          echo "$RUNNER_TEMP/venv/bin" >> "$GITHUB_PATH"
           pip install --quiet --no-deps "${SOURCE:?Set the variable HYPNOMARK_SOURCE}"
           python -m hypnomark.foundation.installation > "$RUNNER_TEMP/requirements.lock"
           export PIP_CONSTRAINT="$RUNNER_TEMP/requirements.lock"
@@ -83,19 +99,40 @@ jobs:
           AWS_ACCESS_KEY_ID: ${{ secrets.AWS_ACCESS_KEY_ID }}
           AWS_SECRET_ACCESS_KEY: ${{ secrets.AWS_SECRET_ACCESS_KEY }}
           ENDPOINT: ${{ vars.AWS_ENDPOINT_URL }}
+          MINUTES: ${{ vars.RETRAIN_MINUTES || '360' }}
         run: |
+          if ! [ "$MINUTES" -gt 45 ]; then
+            echo "::error::RETRAIN_MINUTES must be a whole number above 45, but is $MINUTES."
+            exit 1
+          fi
           [ -n "$ENDPOINT" ] && export AWS_ENDPOINT_URL="$ENDPOINT"
-          hypnomark retrain >> "$GITHUB_STEP_SUMMARY"
-          git add dvc.lock metrics
+          status=0
+          HYPNOMARK_RETRAIN_MINUTES=$((MINUTES - 45)) hypnomark retrain >> "$GITHUB_STEP_SUMMARY" || status=$?
+          if [ "$status" != 0 ]; then
+            echo "Retraining did not finish, and the log says why. Any dvc.lock that this run proposes" \
+              "records only the stages that did." >> "$GITHUB_STEP_SUMMARY"
+          fi
+          for path in dvc.lock metrics; do
+            # DVC deletes a stage's metrics when it starts, and the stage may not have finished.
+            if [ -e "$path" ]; then git add --ignore-removal "$path"; fi
+          done
           if ! git diff --cached --quiet; then
             echo "patch=$(git diff --cached | gzip | base64 -w0)" >> "$GITHUB_OUTPUT"
+          fi
+          exit "$status"
+      - if: ${{ !cancelled() && env.READY == 'true' }}
+        name: Drop older versions from this machine
+        # They may hold people who have withdrawn. A cache elsewhere may be shared, and is left alone.
+        run: |
+          if [ -d .dvc/cache ] && [ "$(dvc cache dir)" -ef .dvc/cache ]; then
+            dvc gc --workspace --force
           fi
 
   propose:
     # Apart, so that the job with the key cannot write and the job that writes has no key.
     name: Propose the new dvc.lock
     needs: retrain
-    if: needs.retrain.outputs.patch != ''
+    if: ${{ !cancelled() && needs.retrain.outputs.patch != '' }}
     runs-on: ubuntu-24.04
     permissions:
       contents: write # to push the branch

@@ -32,7 +32,9 @@ def test_secrets_meet_no_pull_request_cache_artifact_or_write_permission():
         )
         for job in workflow["jobs"].values():
             assert "secrets." not in str(job) or job["permissions"] == {"contents": "read"}
-            assert not any(word in str(job) for word in ("cache:", "/cache", "artifact"))
+            # DVC's cache and ours are folders that stay on the runner.
+            text = str(job).replace(".dvc/cache", "").replace(".hypnomark/caches", "")
+            assert not any(word in text for word in ("cache:", "/cache", "artifact"))
 
 
 def test_a_new_study_holds_every_file_that_its_workflows_use(tmp_path):

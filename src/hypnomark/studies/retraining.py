@@ -5,11 +5,12 @@ import os
 from collections.abc import Mapping
 
 from hypnomark.card import frozen
-from hypnomark.errors import InputError
+from hypnomark.errors import HypnomarkError, InputError
 from hypnomark.execution.links import link_installation
 from hypnomark.execution.versioning import dvc, git, has_remote
 from hypnomark.foundation.study import Study
 from hypnomark.registry import CHAMPION, Registry, Version
+from hypnomark.studies import resuming
 from hypnomark.vault import load_key
 
 _SCORES = ("balanced_accuracy", "auc", "q_value", "r2")
@@ -17,6 +18,7 @@ _SCORES = ("balanced_accuracy", "auc", "q_value", "r2")
 
 def retrain(study: Study) -> str:
     """Pull, reproduce, register and push. Returns the metric changes as Markdown."""
+    deadline = resuming.deadline_from_environment()
     load_key()
     link_installation(study)
     if not has_remote(study):
@@ -27,13 +29,23 @@ def retrain(study: Study) -> str:
     before = git(study, "show", "HEAD:./metrics/models.csv", check=False) or ""
     dvc(study, "pull", "data.dvc")
     if (study.root / "dvc.lock").exists():
-        # Earlier results only save time, and may never have been pushed.
-        dvc(study, "pull", "--allow-missing", "--quiet", check=False)
+        resuming.pull_earlier_results(study)
     if os.environ.get("MLFLOW_TRACKING_URI"):  # The receipt may be another registry's.
         study.receipt.unlink(missing_ok=True)
     registry = Registry(study)
     champions = _champions(registry)
-    dvc(study, "repro")
+    locked = resuming.locked_stages(study)
+    try:
+        resuming.reproduce(study, deadline)
+    except HypnomarkError as error:
+        finished = resuming.push_finished_stages(study, locked)
+        if finished:
+            pushed = f"These stages finished and were pushed: {', '.join(finished)}."
+        else:
+            pushed = "No stage finished with a new result, so nothing was pushed."
+        raise HypnomarkError(
+            f"{error}\n{pushed} Another `hypnomark retrain` in this folder continues the work."
+        ) from None
     dvc(study, "push")
     scores = changes(before, (study.metrics / "models.csv").read_text("utf-8"))
     return scores + standing(champions, registry)
