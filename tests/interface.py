@@ -1,12 +1,14 @@
 """Everything that a user's program can rely on, as a set of lines.
 
-`python tests/interface.py` prints them. A release adds its lines under tests/compatibility.
+`python tests/interface.py STUDY` prints them. STUDY is the marker study of
+simulated-format-4.tar.xz after `dvc repro`. A release adds its lines under tests/compatibility.
 """
 
 import dataclasses
 import inspect
 import pkgutil
 import re
+import sys
 from importlib import import_module
 from pathlib import Path
 
@@ -16,11 +18,13 @@ import typer
 import hypnomark
 from hypnomark import cli, params
 from hypnomark.service.bento import create_service
+from hypnomark.service.limits import Limits
 
 # What commands print with --json. Where each class is defined is not part of the interface.
 PRINTED = (
     "Answer", "Census", "Forecast", "HypnogramAnswer", "HypnogramFacts", "LucidIndex",
     "ModelInfo", "ModelListing", "RecordingFacts", "TableFacts", "PredictFields", "HypnogramFields",
+    "Evaluated", "NightMeasures", "Detectable",
 )  # fmt: skip
 
 
@@ -93,8 +97,25 @@ def interface():
             lines.update(exported(f"python {module.__name__}.{name}", getattr(module, name)))
         text = Path(module.__file__).read_text("utf-8")
         lines.update(f"variable {x}" for x in re.findall(r"\bHYPNOMARK_[A-Z_]*[A-Z]\b", text))
+    lines.update(f"variable HYPNOMARK_{field.name.upper()}" for field in dataclasses.fields(Limits))
     return lines
 
 
+def table_columns(folder):
+    """The columns that `export` writes. `quality --json` prints those of `recordings`."""
+    study = hypnomark.Study(folder)
+    return {
+        f"column {table}.{column}"
+        for table in ("recordings", "measures", "predictions", "models")
+        for column in getattr(study, table)()
+    }
+
+
+def released(path, *, columns):
+    """A release's lines: either its tables' columns, which need a study to check, or the rest."""
+    lines = path.read_text("utf-8").splitlines()
+    return {line for line in lines if line.startswith("column ") == columns}
+
+
 if __name__ == "__main__":
-    print("\n".join(sorted(interface())))
+    print("\n".join(sorted(interface() | table_columns(sys.argv[1]))))

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from hypnomark.prediction import Predictor
     from hypnomark.studies.tables import Study
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["HypnomarkError", "Predictor", "Study", "__version__", "features"]
 
 
