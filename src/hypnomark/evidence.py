@@ -20,7 +20,7 @@ class LevelScores(Record):
     specificity_by_class: tuple[float, ...]
     f1_by_class: tuple[float, ...]
     confusion: tuple[tuple[float, ...], ...]
-    """Measured class by predicted class, in people."""
+    """Measured class by predicted class, in people. A target's classes have their rounded sizes."""
 
 
 class ValueScores(Record):

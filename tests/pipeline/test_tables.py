@@ -6,6 +6,7 @@ from labs import COHORT, run_steps
 
 import hypnomark
 from hypnomark.errors import InputError
+from hypnomark.readout import coarsening
 
 GLUCOSE = {f"Name{person.name}x": person.markers["GLU"] for person in COHORT.people[:-1]}
 
@@ -15,7 +16,7 @@ def test_the_tables_hold_the_sheets_values_and_the_models_score(trained):
     rows = study.predictions().query("model == 'GLU-night'")
     assert dict(zip(rows.participant, rows.measured, strict=True)) == GLUCOSE
     error = np.abs(rows.measured - rows.predicted).mean()
-    assert study.models().set_index("model").mae["GLU-night"] == pytest.approx(error, rel=1e-3)
+    assert study.models().set_index("model").mae["GLU-night"] == coarsening.spread(error, len(rows))
     assert hypnomark.Study(trained).recordings().participant.str.fullmatch(r"p\w{10}").all()
     with pytest.raises(InputError, match="None of these ids"):
         hypnomark.Study(trained, ["nobody"]).measures()

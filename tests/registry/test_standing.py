@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 from studies import new_study, serving, wait_until
 
 from hypnomark import Predictor
+from hypnomark.readout import coarsening
 from hypnomark.registry import Registry
 from hypnomark.studies.retraining import standing
 
@@ -163,7 +164,7 @@ def test_a_champion_is_scored_on_the_people_who_came_after_it(study, tmp_path):
     models = retrain(study, *given)
     found = models["GLU"].confirmation
     assert (models["GLU"].champion, found.participants, models["HDL"].confirmation) == (2, 10, None)
-    assert found.mae == pytest.approx(np.abs(said - truth).mean(), rel=1e-4)
+    assert found.mae == coarsening.spread(np.abs(said - truth).mean(), 10)
     assert "**Prospective**" in card(study, "GLU", 2) and "people who came later" in study.page
     assert (
         "GLU, on people added later: 10 people" in study.summary

@@ -9,6 +9,7 @@ from synthetic import dataset, plan, with_results
 from hypnomark.errors import InputError
 from hypnomark.evaluation.folds import deal
 from hypnomark.evaluation.targets import tertiles
+from hypnomark.readout.scale import level_of
 from hypnomark.training.loop import draw
 
 
@@ -49,12 +50,22 @@ def test_cut_points_replace_tertiles_and_count_as_normal():
 
 
 @given(st.lists(st.integers(0, 500), min_size=6, max_size=40, unique=True))
-def test_tertiles_are_thirds_and_nobody_s_own_value(numbers):
+def test_tertiles_are_round_numbers_near_the_exact_ones(numbers):
     values = np.array(numbers, float)
-    edges = tertiles(values, np.ones(len(values)))
-    sizes = np.bincount(np.searchsorted(edges, values))
-    assert sizes.max() - sizes.min() <= 1
-    assert not set(edges) & set(values)
+    low, high = tertiles(values, np.ones(len(values)))
+    longest_step = 2.5 * np.ptp(values) / 0.861 / np.sqrt(len(values))
+    ordered, third = np.sort(values), len(values) // 3
+    assert low < high
+    assert ordered[third - 1] - longest_step <= low <= ordered[third + 1] + longest_step
+    assert ordered[-third - 2] - longest_step <= high <= ordered[-third] + longest_step
+
+
+@pytest.mark.parametrize("kind", ["normal", "skewed", "ordinal"])
+def test_tertiles_cut_a_cohort_into_thirds(kind):
+    normal = np.random.default_rng(0).normal(size=300)
+    values = {"normal": normal, "skewed": np.exp(2 * normal), "ordinal": np.arange(300.0) % 3}[kind]
+    sizes = np.bincount(level_of(values, tertiles(values, np.ones(300))))
+    assert sizes == pytest.approx([100] * 3, abs=20)
 
 
 def test_by_default_every_column_and_stage_gets_a_model():

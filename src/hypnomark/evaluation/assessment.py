@@ -1,7 +1,7 @@
 """From one model's held-out outputs to its scores, for networks and tables alike.
 
 What is scored is what would be served: the calibrated value, the level that it lies in, and
-probabilities at the cohort's own prevalence.
+probabilities at the cohort's own prevalence. Only the rounding of the stored numbers is left out.
 """
 
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, softmax
 
-from hypnomark.evaluation import calibration, metrics, significance
+from hypnomark.evaluation import calibration, metrics, published, significance
 from hypnomark.evaluation.sample import (
     HeldOut,
     Sample,
@@ -21,6 +21,7 @@ from hypnomark.evaluation.sample import (
 )
 from hypnomark.evidence import Evidence, LevelEvidence, LevelScores, ValueEvidence, ValueScores
 from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.readout import coarsening
 from hypnomark.readout.answer import Readout
 from hypnomark.readout.scale import level_of
 
@@ -64,11 +65,12 @@ def answers_of(
 
 
 def level_scores(answers: Answers, target: Target, weights: Floats) -> LevelScores:
-    return metrics.level_scores(target.levels, answers.probabilities, weights, answers.labels)
+    return published.level_scores(target.levels, answers.probabilities, weights, answers.labels)
 
 
 def value_scores(answers: Answers, target: Target, weights: Floats) -> ValueScores:
-    return ValueScores(**{k: float(x) for k, x in _of_values(answers, target, weights).items()})
+    exact = {name: float(x) for name, x in _of_values(answers, target, weights).items()}
+    return ValueScores(**published.rounded(exact, coarsening.people_in(weights)))
 
 
 def _of_values(answers: Answers, target: Target, weights: Floats) -> dict[str, Floats]:
@@ -110,8 +112,13 @@ def assess(
     baselines: Mapping[str, HeldOut],
     protocol: str,
     rng: np.random.Generator,
+    trained_on: tuple[Floats, Floats] | None = None,
 ) -> Assessment:
-    """`held_out` has a row for each epoch, and a baseline one for each visit."""
+    """`held_out` has a row for each epoch, and a baseline one for each visit.
+
+    `trained_on` is the values and weights that the served model learnt from, where those are not
+    the sample's own.
+    """
     people, weights, epochs = sample.person_of_visit, sample.visit_weights, sample.visit_of_epoch
     answers = answers_of(held_out, target, people, epochs)
     of_epochs = target.of_visits(epochs)
@@ -124,21 +131,23 @@ def assess(
         "balanced_accuracy": metrics.mean_recall(metrics.confusion(target.levels, said, resamples)),
         "auc": metrics.auc(target.levels, answers.probabilities, resamples),
     }
+    levels = level_scores(answers, target, weights)
     level = LevelEvidence(
         chance=1 / len(set(target.levels)),
-        per_person=level_scores(answers, target, weights),
+        per_person=levels,
         per_epoch=level_scores(by_epoch, of_epochs, sample.epoch_weights),
         baselines={name: level_scores(own, target, weights) for name, own in others.items()},
-        intervals={name: significance.middle(scores) for name, scores in resampled.items()},
+        intervals=_intervals(resampled, levels, sample.n_people),
     )
     value = None
     if target.values is not None:
         resampled = _of_values(answers, target, resamples)
+        values = value_scores(answers, target, weights)
         value = ValueEvidence(
-            per_person=value_scores(answers, target, weights),
+            per_person=values,
             per_epoch=value_scores(by_epoch, of_epochs, sample.epoch_weights),
             baselines={name: value_scores(own, target, weights) for name, own in others.items()},
-            intervals={name: significance.middle(scores) for name, scores in resampled.items()},
+            intervals=_intervals(resampled, values, sample.n_people),
         )
     evidence = Evidence(
         participants=sample.n_people,
@@ -153,20 +162,32 @@ def assess(
         edges=target.edges,
         scale=target.scale,
         detection_limit=target.detection_limit,
-        prevalence=calibration.prevalence(target, weights).tolist(),
-        calibration=calibration.calibrate(held_out, sample, target, rng),
+        prevalence=published.prevalence(target.levels, weights, len(target.classes)).tolist(),
+        calibration=calibration.calibrate(held_out, sample, target, rng, trained_on),
         cohort_range=_range(target, sample),
     )
     return Assessment(evidence, readout, answers)
+
+
+def _intervals(
+    resampled: Mapping[str, Floats], scores: LevelScores | ValueScores, people: int
+) -> dict[str, published.Interval]:
+    exact = {name: significance.middle(own) for name, own in resampled.items()}
+    return published.widened(exact, dict(scores), people)
 
 
 def _range(target: Target, sample: Sample) -> tuple[float, float] | None:
     """The lowest and highest value would each be one person's result."""
     if target.values is None or sample.n_people < 6:
         return None
-    values = np.sort(mean_by_group(target.values, sample.person_of_visit))
+    values = np.sort(mean_by_group(target.scale.forward(target.values), sample.person_of_visit))
     count = max(3, len(values) // 10)
-    return float(f"{values[:count].mean():.3g}"), float(f"{values[-count:].mean():.3g}")
+    ends = [
+        coarsening.location(tenth.mean(), values.std(), count)
+        for tenth in (values[:count], values[-count:])
+    ]
+    low, high = target.scale.inverse(np.array(ends)).tolist()
+    return low, high
 
 
 def _dummy(held_out: HeldOut, sample: Sample, target: Target) -> Answers:
@@ -174,7 +195,8 @@ def _dummy(held_out: HeldOut, sample: Sample, target: Target) -> Answers:
 
     The class is the whole cohort's: each fold's own would score below chance when pooled.
     """
-    shares, count = calibration.prevalence(target, sample.visit_weights), len(target.levels)
+    shares = published.prevalence(target.levels, sample.visit_weights, len(target.classes))
+    count = len(target.levels)
     centres = sample.by_visit(target.scale.forward(held_out.centres))
     return Answers(
         np.tile(shares, (count, 1)), np.full(count, shares.argmax()), centres, np.zeros((count, 1))

@@ -20,6 +20,7 @@ from hypnomark.evaluation.sample import (
     mean_by_group,
 )
 from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.readout import coarsening
 from hypnomark.readout.answer import COVERAGE, Calibration
 
 _DRAWS = 20
@@ -29,8 +30,13 @@ _IMAGINED_PEOPLE = 20
 
 
 def calibrate(
-    held_out: HeldOut, sample: Sample, target: Target, rng: np.random.Generator
+    held_out: HeldOut,
+    sample: Sample,
+    target: Target,
+    rng: np.random.Generator,
+    trained_on: tuple[Floats, Floats] | None = None,
 ) -> tuple[Calibration, ...]:
+    """`trained_on` is the served model's values and their weights, if not the sample's own."""
     outputs = held_out.outputs
     if target.values is not None:
         outputs = lift_of(held_out, target)[:, None]
@@ -49,7 +55,8 @@ def calibrate(
             calibrations.append(Calibration(epochs=count, temperature=found))
         else:
             centres = sample.by_visit(target.scale.forward(held_out.centres))
-            own = _of_values(means[..., 0].T, centres, target, sample.person_of_visit)
+            training = trained_on or (target.values, weights)
+            own = _of_values(means[..., 0].T, centres, target, sample.person_of_visit, training)
             calibrations.append(own.model_copy(update={"epochs": count}))
     return tuple(calibrations)
 
@@ -92,12 +99,22 @@ def slopes(lift: Floats, deviations: Floats, people: Integers) -> tuple[float, F
     return float(found[-1]), found[people]
 
 
-def _of_values(lift: Floats, centres: Floats, target: Target, people: Integers) -> Calibration:
+def _of_values(
+    lift: Floats,
+    centres: Floats,
+    target: Target,
+    people: Integers,
+    trained_on: tuple[Floats, Floats],
+) -> Calibration:
     assert target.values is not None
     scale, weights = target.scale, equal_shares(people)
     truth = scale.forward(target.values)
     slope, by_others = slopes(lift, truth - centres, people)
-    said = centres[:, None] + by_others[:, None] * lift
+    learnt, learnt_weights = scale.forward(trained_on[0]), trained_on[1]
+    centre, _ = coarsening.mean_and_sd(learnt, learnt_weights)
+    # The served model answers around the rounded mean, and its intervals must cover that too.
+    rounding = centre - np.average(learnt, weights=learnt_weights)
+    said = (centres + rounding)[:, None] + by_others[:, None] * lift
     errors = np.abs(said - truth[:, None])
 
     # Each later visit against the person's first, in the unit.
@@ -105,17 +122,33 @@ def _of_values(lift: Floats, centres: Floats, target: Target, people: Integers) 
     later, misses = first != np.arange(len(first)), scale.inverse(said) - target.values[:, None]
     changes = centred(target.values[:, None], people).any()
     spread, thresholds = distribution(said, target, weights)
+    count = coarsening.people_in(weights)
     return Calibration(
         epochs=1,
-        centre=float(np.average(truth, weights=weights)),
+        centre=centre,
         slope=slope,
-        spread=spread,
-        thresholds=thresholds,
-        radius=conformal_radius(errors, people),
-        change_radius=conformal_radius(np.abs(misses - misses[first])[later], people[later])
+        spread=coarsening.spread(spread, count),
+        thresholds=_rounded_thresholds(thresholds, spread, target, count),
+        radius=_rounded_radius(errors, people),
+        change_radius=_rounded_radius(np.abs(misses - misses[first])[later], people[later])
         if changes
         else None,
     )
+
+
+def _rounded_thresholds(
+    thresholds: Sequence[float], spread: float, target: Target, people: int
+) -> tuple[float, ...]:
+    """Round each one's distance from its edge, which keeps a sharp model's close to the edges."""
+    edges, sd = target.scale.forward(np.array(target.edges)), spread * math.pi / math.sqrt(3)
+    moves = [coarsening.location(move, sd, people) for move in thresholds - edges]
+    return tuple(np.maximum.accumulate(edges + moves).tolist())
+
+
+def _rounded_radius(errors: Floats, people: Integers) -> float | None:
+    """The exact radius would be one person's error."""
+    radius = conformal_radius(errors, people)
+    return radius and coarsening.radius(radius, len(set(people)))
 
 
 def distribution(said: Floats, target: Target, weights: Floats) -> tuple[float, tuple[float, ...]]:

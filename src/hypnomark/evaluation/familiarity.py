@@ -16,13 +16,18 @@ _DEVIATIONS = 2
 _MAD_TO_SD = 1.4826
 
 
-def familiarity_of(cells: Floats, sample: Sample, rng: np.random.Generator) -> Familiarity:
-    """`cells` is (epochs, cells). One epoch strays further than a night, and has its own limit."""
+def familiarity_of(
+    cells: Floats, sample: Sample, rng: np.random.Generator, rounded: bool = False
+) -> Familiarity:
+    """`cells` is (epochs, cells). One epoch strays further than a night, and has its own limit.
+
+    `rounded` is for a table of people, whose exact column means would give a row away.
+    """
     people, means = sample.person_of_visit, sample.by_visit(cells)
     epochs, fold = sample.epochs_by_visit(), rng.permutation(sample.n_people)[people] % _FOLDS
     distances: dict[int, list[float]] = {count: [] for count in epoch_counts(epochs)}
     for tested in (fold == k for k in np.unique(fold)):
-        others = Familiarity.fit(means[~tested], len(set(people[~tested])))
+        others = Familiarity.fit(means[~tested], len(set(people[~tested])), rounded)
         for count, found in distances.items():
             drawn = [
                 cells[rng.permutation(epochs[visit])[:count]].mean(axis=0)
@@ -35,4 +40,4 @@ def familiarity_of(cells: Floats, sample: Sample, rng: np.random.Generator) -> F
         logs = np.log(np.maximum(found, 1e-9))
         spread = _MAD_TO_SD * np.median(np.abs(logs - np.median(logs)))
         limits.append((count, np.exp(np.median(logs) + _DEVIATIONS * spread)))
-    return replace(Familiarity.fit(means, sample.n_people), limits=np.array(limits))
+    return replace(Familiarity.fit(means, sample.n_people, rounded), limits=np.array(limits))

@@ -3,13 +3,14 @@
 No label here trained anything, so shuffling them against the answers is an exact test.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.stats import binomtest
 
-from hypnomark.evaluation import metrics, significance
+from hypnomark.evaluation import metrics, published, significance
 from hypnomark.evaluation.association import agreement_p
 from hypnomark.evaluation.contrasts import MIN_PEOPLE, centred
 from hypnomark.evaluation.covariates import Covariate
@@ -18,6 +19,7 @@ from hypnomark.evaluation.questions import Question
 from hypnomark.evaluation.sample import equal_shares, renumber
 from hypnomark.evidence import FrozenScores
 from hypnomark.foundation.arrays import Booleans, Floats
+from hypnomark.readout import coarsening
 
 _PERMUTATIONS = 9999
 
@@ -39,12 +41,22 @@ def score(question: Question, said: Said, prevalence: Sequence[float] | None) ->
     if (count := len(set(people))) < MIN_PEOPLE:
         return FrozenScores(participants=count)
     weights = equal_shares(people)
-    found = _scores(question, said, weights)
+    rounded_weights = published.at_rounded_prevalence(target.levels, weights, len(target.classes))
+    exact = _scores(question, said, weights)
+    exact["brier"] = metrics.brier(target.levels, said.probabilities, rounded_weights)
     resampled = _scores(question, said, significance.bootstrap_weights(people, weights, rng))
-    found = {name: x for name, x in found.items() if np.isfinite(x)}
+    found = published.rounded({k: float(x) for k, x in exact.items() if np.isfinite(x)}, count)
     intervals = {name: significance.middle(resampled[name]) for name in found}
+    intervals = published.widened(intervals, found, count)
+    if target.values is not None and "bias" in found:
+        sd, (low, high) = float((said.values - target.values).std()), intervals["bias"]
+        found["bias"] = coarsening.location(found["bias"], sd, count)
+        intervals["bias"] = (
+            coarsening.location(low, sd, count, math.floor),
+            coarsening.location(high, sd, count, math.ceil),
+        )
     if "coverage" in found:  # Resampling would call a share of 100% certain.
-        low, high = binomtest(round(float(found["coverage"]) * count), count).proportion_ci(
+        low, high = binomtest(round(found["coverage"] * count), count).proportion_ci(
             method="wilson"
         )
         intervals["coverage"] = (float(low), float(high))
@@ -53,8 +65,8 @@ def score(question: Question, said: Said, prevalence: Sequence[float] | None) ->
     shares = np.array(prevalence or np.ones(len(target.classes)) / len(target.classes))
     return FrozenScores(
         participants=count,
-        **{name: float(x) for name, x in found.items()},
-        brier_of_prevalence=float(metrics.brier(target.levels, shares[None], weights)),
+        **found,
+        brier_of_prevalence=float(metrics.brier(target.levels, shares[None], rounded_weights)),
         unfamiliar=float(np.average(said.unfamiliar, weights=weights)),
         p_value=p_value,
         p_unadjusted=_test(question, (), answers, rng)[0] if question.covariates else p_value,

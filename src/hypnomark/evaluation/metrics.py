@@ -84,19 +84,24 @@ def rmse(values: Floats, predicted: Floats, weights: Floats) -> Floats:
     return np.sqrt(mean((values - predicted) ** 2, weights))
 
 
-def level_scores(
-    levels: Integers, probabilities: Floats, weights: Floats, said: Integers | None = None
-) -> LevelScores:
-    """`said` is the class answered, where that is not simply the most probable."""
-    indicators = np.eye(probabilities.shape[1])
-    counts = confusion(levels, probabilities if said is None else indicators[said], weights)
+def level_scores(levels: Integers, probabilities: Floats, weights: Floats) -> LevelScores:
+    """Exact scores, for sleep stages. Those of people's results come from `published`."""
+    return confusion_scores(
+        confusion(levels, probabilities, weights),
+        auc=float(np.nan_to_num(auc(levels, probabilities, weights), nan=0.5)),
+        brier=float(brier(levels, probabilities, weights)),
+    )
+
+
+def confusion_scores(counts: Floats, auc: float, brier: float) -> LevelScores:
+    """All that follows from a confusion matrix, with the two scores of the probabilities."""
     hits, measured, answered = np.diagonal(counts), counts.sum(1), counts.sum(0)
     f1, others = _ratio(2 * hits, measured + answered, 0.0), counts.sum() - measured
     return LevelScores(
         balanced_accuracy=float(mean_recall(counts)),
         accuracy=hits.sum() / counts.sum(),
-        auc=float(np.nan_to_num(auc(levels, probabilities, weights), nan=0.5)),
-        brier=float(brier(levels, probabilities, weights)),
+        auc=auc,
+        brier=brier,
         kappa=float(kappa(counts)),
         macro_f1=f1[measured > 0].mean(),
         accuracy_by_class=_ratio(hits, measured, 0.0).tolist(),

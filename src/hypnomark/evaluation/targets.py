@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from hypnomark.evaluation.contrasts import MIN_PEOPLE
 from hypnomark.evaluation.sample import MISSING, Target, equal_shares
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.reading.results import Column, Value
+from hypnomark.readout import coarsening
 from hypnomark.readout.answer import Readout
 from hypnomark.readout.scale import level_of
 
@@ -19,6 +21,8 @@ _DETECTED = ("detected", "not detected")
 _IN_RANGE = ("within range", "above range")
 MIN_PEOPLE_PER_CLASS = 2
 _MAX_CLASSES = 12
+_TERTILES_APART, _QUARTILES_APART = 0.861, 1.349
+"""In a normal distribution, in standard deviations."""
 
 
 class Unlearnable(Exception):
@@ -105,11 +109,29 @@ def _category(column: Column, cells: Sequence[Value], person_of_visit: Integers)
 
 
 def tertiles(values: Floats, weights: Floats) -> tuple[float, float]:
-    """The cuts nearest to thirds of the people.
+    """Round numbers that cut the people most nearly into thirds.
 
-    Each lies halfway between two neighbouring values, so that ties stay together and no edge is
-    somebody's own result.
+    The grid follows the spread of the middle of the cohort, so that a long tail cannot merge them.
     """
+    exact, people = _exact_tertiles(values, weights), coarsening.people_in(weights)
+    quartiles = np.quantile(values, [0.25, 0.75], weights=weights, method="inverted_cdf")
+    sd = max((exact[1] - exact[0]) / _TERTILES_APART, float(np.ptp(quartiles)) / _QUARTILES_APART)
+    step = coarsening.round_step(sd / math.sqrt(people))
+    # Where both lie within one step, the outer pair still differs.
+    lows, highs = (
+        [coarsening.to_step(edge, step, way) for way in (round, math.floor, math.ceil)]
+        for edge in exact
+    )
+
+    def unevenness(edges: tuple[float, float]) -> tuple[int, float]:
+        sizes = np.bincount(level_of(values, edges), weights, len(LEVELS))
+        return int(np.sum(sizes == 0)), round(float(sizes.std()), 9)
+
+    return min(((low, high) for low, high in product(lows, highs) if low < high), key=unevenness)
+
+
+def _exact_tertiles(values: Floats, weights: Floats) -> tuple[float, float]:
+    """Each lies halfway between two neighbouring values, so that ties stay together."""
     distinct, inverse = np.unique(values, return_inverse=True)
     below = np.cumsum(np.bincount(inverse, weights))[:-1] / weights.sum()
     first = int(np.abs(below[:-1] - 1 / 3).argmin())

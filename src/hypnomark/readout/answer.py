@@ -22,6 +22,7 @@ class Calibration(Record):
     radius: float | None = None
     """Half the width of the value's 90% conformal interval on its scale, given people enough."""
     centre: float = 0.0
+    """The training people's rounded mean. The model's own output is built on the same number."""
     slope: float = 1.0
     """An output's distance from `centre` is multiplied by it."""
     spread: float | None = None
@@ -49,11 +50,11 @@ class Readout(Record):
     scale: Scale = Scale()
     detection_limit: float | None = None
     prevalence: tuple[float, ...] | None = None
-    """Of each class in the cohort. Format 1 takes them to be equal."""
+    """Of each class in the cohort, rounded. Format 1 takes them to be equal."""
     calibration: tuple[Calibration, ...]
     """By rising number of epochs, starting at one."""
     cohort_range: tuple[float, float] | None = None
-    """The means of the cohort's lowest and highest tenth, of three people or more each."""
+    """The means of the cohort's lowest and highest tenth on `scale`, rounded, in the unit."""
 
     @property
     def level_names(self) -> dict[str, str]:

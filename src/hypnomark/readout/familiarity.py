@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hypnomark.foundation.arrays import Floats
+from hypnomark.readout import coarsening
 
 _MOST_AXES = 30
 
@@ -28,14 +29,18 @@ class Familiarity:
     """Rows of a number of epochs, rising from one, and the limit for a mean of at least so many."""
 
     @classmethod
-    def fit(cls, cells: Floats, people: int) -> "Familiarity":
-        """To (visits, cells), with NaN where missing."""
+    def fit(cls, cells: Floats, people: int, rounded: bool = False) -> "Familiarity":
+        """To (visits, cells), with NaN where missing. `rounded` coarsens the means and scales."""
         known = ~np.isnan(cells)
         counts = np.maximum(known.sum(axis=0), 1)
         mean = np.nansum(cells, axis=0, dtype=float) / counts
         centred = np.where(known, cells - mean, 0)
         spread = np.sqrt(np.square(centred).sum(axis=0) / counts)
-        scale = 1 / np.where(spread > 1e-5 * np.abs(mean) + 1e-12, spread, np.inf)
+        varies = spread > 1e-5 * np.abs(mean) + 1e-12
+        if rounded:
+            mean, spread = coarsening.columns(mean, spread, people)
+            centred = np.where(known, cells - mean, 0)
+        scale = 1 / np.where(varies, spread, np.inf)
         _, sizes, axes = np.linalg.svd(centred * scale, full_matrices=False)
         variances, width = np.square(sizes) / len(cells), int(np.count_nonzero(scale))
         count = min(_MOST_AXES, people // 3, width // 3)

@@ -26,7 +26,10 @@ class Scale(Record):
         """Logs, where they are clearly nearer to normal by Box and Cox's likelihood."""
         if not values.size or values.min() < 0 or values.min() == values.max():
             return cls()
-        shift = 0.0 if values.min() > 0 else float(f"{values[values > 0].min() / 2:.0e}")
+        shift = 0.0
+        if values.min() == 0:
+            # About half the least value above zero. That is one person's, so a power of ten.
+            shift = 10.0 ** round(np.log10(values[values > 0].min() / 2))
         logs = np.log(values + shift)
         gain = len(values) * np.log(values.std() / logs.std()) - logs.sum()
         highest = 100.0 if is_percentage and values.max() <= 100 else None

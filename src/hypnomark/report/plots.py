@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -11,11 +12,15 @@ from matplotlib.figure import Figure
 
 from hypnomark.evaluation.sample import mean_by_group
 from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.readout import coarsening
 from hypnomark.readout.answer import Readout
+from hypnomark.readout.scale import Scale
 from hypnomark.report.content import ModelSection
 
 GROUP_PEOPLE = 3
 _MOST_GROUPS = 10
+_CLASS_GROUP_PEOPLE = 8
+"""A share of fewer people could only be rounded to a half."""
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
 _OKABE_ITO = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 
@@ -24,15 +29,38 @@ def data_url(content: bytes, kind: str = "png") -> str:
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def group_means(order_by: Floats, other: Floats) -> tuple[Floats, Floats, Floats]:
-    """Means of both and the SD of `other`, in groups of at least three people of similar value.
+def _groups(order_by: Floats, size: int) -> list[Integers]:
+    """Two to ten groups of people of similar value, of `size` or more where there are enough.
 
     A dot per person would put their blood result in a page that is meant to be passed around.
     """
-    count = min(_MOST_GROUPS, len(order_by) // GROUP_PEOPLE)
-    groups = np.array_split(np.argsort(order_by, kind="stable"), count)
-    rows = np.array([(order_by[g].mean(), other[g].mean(), other[g].std()) for g in groups])
-    return rows[:, 0], rows[:, 1], rows[:, 2]
+    count = min(_MOST_GROUPS, max(2, len(order_by) // size))
+    return np.array_split(np.argsort(order_by, kind="stable"), count)
+
+
+def value_groups(
+    measured: Floats, predicted: Floats, scale: Scale
+) -> tuple[Floats, Floats, Floats]:
+    """For groups of people, the rounded means of both on `scale`, and the SD of `predicted`."""
+    groups, sd = _groups(measured, GROUP_PEOPLE), scale.forward(measured).std()
+    # The steps need not be round numbers here, so they can be as fine as a group's size allows.
+    step = coarsening.spread(sd, len(measured)) / math.sqrt(len(groups[-1]))
+
+    def means(values: Floats) -> Floats:
+        rounded = [coarsening.to_step(scale.forward(values[g]).mean(), step) for g in groups]
+        return scale.inverse(np.array(rounded))
+
+    spreads = [coarsening.spread(predicted[g].std(), len(g)) for g in groups]
+    return means(measured), means(predicted), np.array(spreads)
+
+
+def class_groups(probabilities: Floats, truth: Floats) -> tuple[list[float], list[float]]:
+    """For groups of people, a class's mean probability and its true share, both rounded."""
+    groups = _groups(probabilities, _CLASS_GROUP_PEOPLE)
+    return (
+        [coarsening.share(probabilities[g].mean(), len(truth)) for g in groups],
+        [coarsening.proportion(truth[g].mean(), len(g)) for g in groups],
+    )
 
 
 def panels(count: int, height: float = 2.9) -> tuple[Figure, Sequence[Axes]]:
@@ -93,18 +121,18 @@ def agreement(
 ) -> None:
     if readout.edges is None:
         truth = (measured == len(readout.classes) - 1).astype(float)
-        x, y, _ = group_means(mean_by_group(predicted[:, -1], people), mean_by_group(truth, people))
-        axes.plot(x, y, "o", color=BLUE)
+        points = class_groups(mean_by_group(predicted[:, -1], people), mean_by_group(truth, people))
+        axes.plot(*points, "o", color=BLUE)
         axes.set_title("Calibration, groups of people")
         axes.set_xlabel(f"predicted probability of {readout.classes[-1]}", parse_math=False)
         axes.set_ylabel("share who are")
         ends = np.array([0.0, 1.0])
     else:
-        x, y, spread = group_means(
-            mean_by_group(measured, people), mean_by_group(predicted[:, -1], people)
+        x, y, spread = value_groups(
+            mean_by_group(measured, people), mean_by_group(predicted[:, -1], people), readout.scale
         )
         axes.errorbar(x, y, spread, fmt="o", color=BLUE, capsize=2)
-        axes.set_title("Predicted against measured, group means")
+        axes.set_title("Predicted against measured, rounded means")
         axes.set_xlabel(f"measured{f', {readout.unit}' if readout.unit else ''}", parse_math=False)
         axes.set_ylabel("predicted ± SD")
         ends = x[[0, -1]]

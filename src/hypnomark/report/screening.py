@@ -7,13 +7,29 @@ import numpy as np
 
 from hypnomark.evaluation.sample import equal_shares
 from hypnomark.evidence import Detectable, Looks, Skipped, Standing
-from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.foundation.arrays import Booleans, Floats, Integers
+from hypnomark.readout import coarsening
 from hypnomark.recipe import Feature, TableRecipe
 from hypnomark.report import plots, verdict
 from hypnomark.report.page import fill
 from hypnomark.validation.summary import TableSummary
 
 _FEATURES_SHOWN = 15
+
+
+def rounded_roc(truth: Booleans, scores: Floats, people: Integers) -> Floats:
+    """(2, points): false and true positive rates. An exact curve has a step for each person."""
+    from sklearn.metrics import roc_curve
+
+    weights = equal_shares(people)
+    count = coarsening.people_in(weights)
+    inside = count * coarsening.share(float(np.average(truth, weights=weights)), count)
+    false_rates, true_rates, _ = roc_curve(truth, scores, sample_weight=weights)
+    points = [
+        (coarsening.proportion(x, count - inside), coarsening.proportion(y, inside))
+        for x, y in zip(false_rates, true_rates, strict=True)
+    ]
+    return np.unique(points, axis=0).T
 
 
 @dataclass(frozen=True)
@@ -37,18 +53,15 @@ class TargetSection:
 
     @property
     def figure(self) -> str:
-        from sklearn.metrics import roc_curve
-
         classes = list(self.recipe.level_names.values())
         figure, (first, *others) = plots.panels(1 if self.recipe.edges else 2, height=3.6)
         plots.agreement(first, self.recipe, self.measured, self.predicted, self.person)
         for roc in others:
             for level in range(len(classes) == 2, len(classes)):
-                truth, weights = self.measured == level, equal_shares(self.person)
-                curve = roc_curve(truth, self.predicted[:, level], sample_weight=weights)
-                roc.plot(*curve[:2], label=f" {classes[level]}")
+                curve = rounded_roc(self.measured == level, self.predicted[:, level], self.person)
+                roc.plot(*curve, label=f" {classes[level]}")
             roc.plot([0, 1], [0, 1], ":", color=plots.GREY)
-            roc.set(title="ROC", xlabel="1 - specificity", ylabel="recall")
+            roc.set(title="ROC, rounded", xlabel="1 - specificity", ylabel="recall")
             for text in roc.legend(frameon=False, loc="lower right").get_texts():
                 text.set_parse_math(False)
         return plots.finished(figure)

@@ -24,6 +24,8 @@ class Estimator:
     scores: Callable[[Floats], Floats]
     """(rows, classes) logits, computed by the library that fitted it."""
     layers: Sequence[Layer]
+    rounding: float = 0.0
+    """What the layers answer beyond `scores`, because their intercept is rounded."""
 
 
 def affine(weights: Floats, bias: Floats) -> Layer:

@@ -10,6 +10,7 @@ from hypnomark.evaluation.sample import Sample, Target, balance, mean_by_group
 from hypnomark.features import FeatureSettings, stack
 from hypnomark.features.images import fitted_matrices, learn_references
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
+from hypnomark.readout import coarsening
 from hypnomark.training.loop import train
 from hypnomark.training.network import Weights
 from hypnomark.training.objective import Head, Objective, TrainingSet
@@ -144,8 +145,9 @@ def _goals(
         elif used.any():
             scale = target.of_visits(np.flatnonzero(used)).scale
             scaled, log[value], shift[value] = scale.forward(target.values), scale.log, scale.shift
+            # Centred exactly, the weights learn nothing of the mean. It is rounded when stored.
             offset[value] = np.average(scaled[used], weights=weights[used])
             deviations = scaled - offset[value]
-            gain[value] = np.sqrt(np.average(deviations[used] ** 2, weights=weights[used])) or 1
+            gain[value] = coarsening.mean_and_sd(scaled[used], weights[used])[1] or 1
             goals[known, value] = deviations[known] / gain[value]
     return goals, emphasis, offset, gain, log, shift

@@ -13,6 +13,7 @@ import torch
 
 from hypnomark.evaluation.sample import balance
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
+from hypnomark.readout import coarsening
 from hypnomark.training.catalogue import module_of
 from hypnomark.training.estimator_layers import Layer, affine
 from hypnomark.training.loop import train
@@ -45,6 +46,11 @@ class Learnt:
     scores: Callable[[Floats], Floats]
     """Raw inputs -> (rows, classes) logits or (rows, 1) values, by the library that trained it."""
     curves: dict[str, list[float]]
+    rounding: float = 0.0
+    """What the stored model answers beyond `scores`, because it holds a rounded mean.
+
+    Held-out answers leave it out: a fold's rounding error follows the people left out of it.
+    """
 
 
 def source_of(model: str) -> ModuleType:
@@ -63,12 +69,16 @@ def learn(
     settings: Mapping[str, Any] = {},
     stop: Booleans | None = None,
     watch: Rows | None = None,
+    round_scaler: bool = False,
 ) -> Learnt:
-    """Classes weigh equally. A network stops on the rows `stop`, and plots its loss on `watch`."""
+    """Classes weigh equally. A network stops on the rows `stop`, and plots its loss on `watch`.
+
+    `round_scaler` is for a table of people, whose exact column means would give a row away.
+    """
     torch.set_num_threads(1)
     present, levels = np.unique(rows.levels, return_inverse=True)
     weights = balance(levels, rows.weights) / rows.weights.mean()
-    arrays = _scaler(rows) | {"present": present}
+    arrays = _scaler(rows, round_scaler) | {"present": present}
     scaled = partial(_scaled, arrays)
     family, _, architecture = module_of(model).partition(".")
     curves: dict[str, list[float]] = {}
@@ -104,14 +114,22 @@ def learn(
 
 def learn_value(model: str, rows: Rows, people: Integers, seed: int) -> Learnt:
     assert rows.values is not None
-    arrays = _scaler(rows) | {"present": np.zeros(1, int)}
-    mean, spread = rows.values.mean(keepdims=True), rows.values.std(keepdims=True) + 1e-30
+    arrays = _scaler(rows, rounded=True) | {"present": np.zeros(1, int)}
+    mean = float(np.average(rows.values, weights=rows.weights))
+    stored_mean, spread = coarsening.mean_and_sd(rows.values, rows.weights)
+    spread = spread or 1.0
     estimator = import_module(f"hypnomark.training.regressors.{model}").fit(
         _scaled(arrays, rows.inputs), (rows.values - mean) / spread, rows.weights, people, seed
     )
-    member = _stored([*estimator.layers, affine(spread[None], mean)], arrays)
+    member = _stored(
+        [*estimator.layers, affine(np.array([[spread]]), np.array([stored_mean]))], arrays
+    )
     return Learnt(
-        member, arrays, lambda x: estimator.scores(_scaled(arrays, x)) * spread + mean, {}
+        member,
+        arrays,
+        lambda x: estimator.scores(_scaled(arrays, x)) * spread + mean,
+        {},
+        rounding=stored_mean - mean + spread * estimator.rounding,
     )
 
 
@@ -126,7 +144,7 @@ def _scaled(arrays: Mapping[str, np.ndarray], inputs: Floats) -> Floats:
     return np.nan_to_num(standard.clip(-CLIP, CLIP, out=standard), copy=False)
 
 
-def _scaler(rows: Rows) -> dict[str, np.ndarray]:
+def _scaler(rows: Rows, rounded: bool) -> dict[str, np.ndarray]:
     """A missing cell becomes the training mean. Signals come scaled already."""
     if rows.inputs.ndim > 2:
         return {"centre": np.zeros(1, np.float32), "scale": np.ones(1, np.float32)}
@@ -134,7 +152,10 @@ def _scaler(rows: Rows) -> dict[str, np.ndarray]:
     counts, cells = np.maximum(known.sum(axis=0), 1), np.nan_to_num(rows.inputs).astype(float)
     centre = cells.sum(axis=0) / counts
     spread = np.sqrt((np.square(cells - centre) * known).sum(axis=0) / counts)
-    scale = 1 / np.where(spread > 1e-6 * np.abs(centre) + 1e-30, spread, np.inf)
+    varies = spread > 1e-6 * np.abs(centre) + 1e-30
+    if rounded:
+        centre, spread = coarsening.columns(centre, spread, coarsening.people_in(rows.weights))
+    scale = 1 / np.where(varies, spread, np.inf)
     return {"centre": centre.astype(np.float32), "scale": scale.astype(np.float32)}
 
 

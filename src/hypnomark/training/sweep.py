@@ -79,11 +79,14 @@ def run_job(job: Job) -> Iterator[TrainedModel]:
             evidence=assessment.evidence,
         )
         own = slice(head.start, head.stop)
+        offset = first.offset[own].copy()
+        if head.has_value:
+            offset[-1] = recipe.calibration[-1].centre
         arrays |= {
             "centre": first.scaler.mean,
             "scale": first.scaler.scale,
             "spread": first.scaler.spread,
-            "offset": first.offset[own],
+            "offset": offset,
             "gain": first.gain[own],
             "log": first.log[own],
             "shift": first.shift[own],

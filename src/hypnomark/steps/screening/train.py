@@ -110,6 +110,9 @@ def _gather(
         else Sample({}, people, np.unique(people))
     )
     target = target.of_visits(np.unique(sample.visit_of_epoch, return_index=True)[1])
+    folds = [k for k, one in enumerate(rounds) if len(one.split.test)]
+    served = [k for k in range(len(rounds)) if k not in folds] or folds
+    learnt = table.of(rounds[served[0]].split.train)
     assessment = assess(
         held_out.pop(TUNED),
         sample,
@@ -120,9 +123,8 @@ def _gather(
         },
         params.evaluation.protocol(len(table.strata)),
         np.random.default_rng(train.seed),
+        trained_on=None if learnt.values is None else (learnt.values, learnt.weights),
     )
-    folds = [k for k, one in enumerate(rounds) if len(one.split.test)]
-    served = [k for k in range(len(rounds)) if k not in folds] or folds
     curves = {m: mean_curves([records[k].curves[m] for k in folds]) for m in records[0].curves}
     trials = train.trials * (target.values is None)
     parameters = {"trials": str(trials), "seed": str(train.seed), "split": params.evaluation.split}
@@ -159,7 +161,7 @@ def _gather(
         Sample({}, np.arange(len(table.person)), table.person),
         np.random.default_rng(0),
     )
-    familiarity = familiarity_of(table.inputs, everybody, rng)
+    familiarity = familiarity_of(table.inputs, everybody, rng, rounded=True)
     arrays |= {f"inputs/{k}": x for k, x in Inputs(familiarity).arrays().items()}
     build.file(build.training, _file_of(build, name)).write(record, arrays)
 

@@ -12,6 +12,7 @@ from hypnomark.evaluation.relevance import relevance
 from hypnomark.evaluation.ridge import ridge
 from hypnomark.evaluation.sample import Target, balance, equal_shares, mean_by_group, renumber
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
+from hypnomark.readout import coarsening
 from hypnomark.readout.scale import Scale
 
 CLIP = 3.0
@@ -75,7 +76,8 @@ def fit(given: Training, said_on: Scale, rng: np.random.Generator) -> Linear:
     gain = 1 / np.where(spread > 1e-5 * np.abs(centre) + 1e-9, spread, np.inf)
     reach, passed = 1.0, float(LOGIT_GAIN)
     if target.values is not None:
-        reach, passed = said_on.forward(target.values).std() or 1.0, float(goals.std())
+        reach = coarsening.mean_and_sd(said_on.forward(target.values), weights)[1] or 1.0
+        passed = coarsening.mean_and_sd(goals[:, 0], weights)[1]
     alone, said = np.zeros((len(parts), goals.shape[1])), parts == "networks"
     centre[said], gain[said], alone[said] = 0, 1 / reach, passed * np.eye(goals.shape[1])
 

@@ -38,6 +38,8 @@ def run_night(job: NightJob) -> TrainedModel:
     assessment = assess(whole, sample, target, by_part, protocol, rng)
 
     model = fit(everybody, target.scale, rng)
+    if target.values is not None:
+        model = replace(model, bias=np.array([assessment.readout.calibration[-1].centre]))
     inputs = Inputs(familiarity_of(cells, sample, rng), references)
     told = {"epochs": int(nights.epochs.sum()), "explanation": tally.explanation()}
     recipe = Recipe(

@@ -85,7 +85,8 @@ def run_round(
 
     probe = table.inputs[:: -(-len(table.person) // _PROBE_ROWS)].copy()
     probe[0, ::2] = np.nan
-    arrays = {"probe": probe, "expected": logits(probe)}
+    rounding = sum(w * x.rounding for w, x in zip(weights, learnt, strict=True))
+    arrays = {"probe": probe, "expected": logits(probe) + rounding}
     if len(tested.levels):
         arrays[f"held_out/{TUNED}"] = table.scale.inverse(logits(tested.inputs))
         seen = table.of(people)

@@ -73,7 +73,10 @@ def fit(
         return learn_value(model, table.of(people), owners, seed)
     stop = np.isin(owners, deal(people, table.strata, 5, np.random.default_rng(seed))[-1])
     classes = len(table.target.classes)
-    return learn(model, table.of(people), classes, train.network, seed, settings, stop, watch)
+    rows = table.of(people)
+    return learn(
+        model, rows, classes, train.network, seed, settings, stop, watch, round_scaler=True
+    )
 
 
 def search(

@@ -1,0 +1,85 @@
+"""Scores as they are stored and shown: rounded, so that two versions' do not give a person away.
+
+The gate reads none of them. R², correlations and p-values stay exact, as they hold neither the
+results' unit nor a count of a class.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from hypnomark.evaluation import metrics
+from hypnomark.evidence import LevelScores
+from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.readout import coarsening
+
+Interval = tuple[float, float]
+
+_ROUNDED_BY = {
+    "mae": coarsening.spread,
+    "rmse": coarsening.spread,
+    "auc": coarsening.rank_score,
+    "balanced_accuracy": coarsening.rank_score,
+    "brier": coarsening.rank_score,
+}
+
+
+def prevalence(levels: Integers, weights: Floats, classes: int) -> Floats:
+    """Each class's rounded share of the people."""
+    exact = np.bincount(levels, weights, classes) / weights.sum()
+    return coarsening.shares(exact, coarsening.people_in(weights))
+
+
+def at_rounded_prevalence(levels: Integers, weights: Floats, classes: int) -> Floats:
+    """Weights under which the classes have their rounded shares, so no score tells the true."""
+    totals = np.bincount(levels, weights, classes)
+    return weights / totals[levels] * prevalence(levels, weights, classes)[levels] * weights.sum()
+
+
+def rounded(scores: Mapping[str, float], people: int) -> dict[str, float]:
+    """Round those of the named scores that need it."""
+    return {
+        name: _ROUNDED_BY[name](score, people) if name in _ROUNDED_BY else score
+        for name, score in scores.items()
+    }
+
+
+def widened(
+    intervals: Mapping[str, Interval], scores: Mapping[str, float], people: int
+) -> dict[str, Interval]:
+    """Round intervals outwards, so that each holds the exact one and its rounded score."""
+    result = dict(intervals)
+    for name in intervals.keys() & _ROUNDED_BY.keys():
+        (low, high), rounding = intervals[name], _ROUNDED_BY[name]
+        result[name] = (
+            rounding(min(low, scores[name]), people, math.floor),
+            rounding(max(high, scores[name]), people, math.ceil),
+        )
+    return result
+
+
+def level_scores(
+    levels: Integers, probabilities: Floats, weights: Floats, answered: Integers
+) -> LevelScores:
+    """Scores of a confusion matrix in whole people, with each class scaled to its rounded size."""
+    people, classes = coarsening.people_in(weights), probabilities.shape[1]
+    exact = metrics.confusion(levels, np.eye(classes)[answered], weights)
+    shares = prevalence(levels, weights, classes)
+    present = (shares > 0).astype(int)
+    sizes = present + _whole(np.maximum(shares * people - 1, 1e-9), people - present.sum())
+    counts = np.array([_whole(row, size) for row, size in zip(exact, sizes, strict=True)], float)
+    scaled = at_rounded_prevalence(levels, weights, classes)
+    auc = float(np.nan_to_num(metrics.auc(levels, probabilities, weights), nan=0.5))
+    brier = float(metrics.brier(levels, probabilities, scaled))
+    return metrics.confusion_scores(counts, **rounded({"auc": auc, "brier": brier}, people))
+
+
+def _whole(parts: Floats, total: int) -> Integers:
+    """Whole numbers in the proportions of `parts` that add up to `total`, by largest remainder."""
+    if total <= 0 or not parts.any():
+        return np.zeros(len(parts), int)
+    quotas = parts / parts.sum() * total
+    whole = np.floor(quotas + 1e-9).astype(int)
+    whole[np.argsort(whole - quotas, kind="stable")[: total - whole.sum()]] += 1
+    return whole
