@@ -3,10 +3,12 @@
 import hashlib
 import os
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from filelock import FileLock
 from platformdirs import user_config_path
 
 from hypnomark.errors import VaultError
@@ -58,20 +60,36 @@ def create_key_if_absent() -> Path | None:
     path = key_path()
     if os.environ.get("HYPNOMARK_KEY") or path.exists():
         return None
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as stream:
-        stream.write(f"{secrets.token_hex(_KEY_BYTES)}\n".encode())
-        stream.flush()
-        os.fsync(stream.fileno())
+    with _locked(path.resolve()) as file:
+        if file.exists():
+            return None
+        _write_new_key(file, older="")
     return path
 
 
 def add_new_key() -> None:
     """Put a new key above those in the key file."""
-    path = key_path().resolve()
-    older = path.read_text("utf-8-sig")
-    with atomic.replacing(path, 0o600) as stream:
+    with _locked(key_path().resolve()) as file:
+        _write_new_key(file, older=file.read_text("utf-8-sig"))
+
+
+@contextmanager
+def _locked(file: Path) -> Iterator[Path]:
+    """Let one process at a time write the key file.
+
+    Studies share the file, so a study's own lock is not enough. Without this one, the second of
+    two writers would drop the key that the first had just added.
+    """
+    file.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(file.with_name(f".{file.name}.lock")):
+        yield file
+
+
+def _write_new_key(file: Path, older: str) -> None:
+    with atomic.replacing(file, 0o600) as stream:
         stream.write(f"{secrets.token_hex(_KEY_BYTES)}\n{older}".encode())
+    # The key must survive a power cut if anything that it encrypts does.
+    atomic.sync_folder(file.parent)
 
 
 def _parse(text: str, origin: str) -> Key:
