@@ -16,6 +16,14 @@ class VaultError(HypnomarkError):
     """A missing or wrong key, or an encrypted file that is not what was written."""
 
 
+class WrongKeyError(VaultError):
+    """An encrypted file whose key is not among those given."""
+
+
+class StaleDataError(VaultError):
+    """A vault that is not the version that data.dvc names."""
+
+
 class RegistryError(HypnomarkError):
     """A registry that cannot be reached, or a model in it that cannot be used."""
 

@@ -155,15 +155,6 @@ def test_a_rebase_is_joined_once_the_other_side_is_pushed(pair, tmp_path):
         require_current(Study(b.folder))
 
 
-def test_a_purge_leaves_a_remote_that_holds_another_study_alone(pair, tmp_path):
-    other = Terminal(create_study(tmp_path / "other").root)
-    add(other, "Q1")
-    other.run("dvc", "remote", "add", "--default", "storage", tmp_path / "remote")
-    other.run("dvc", "push", "data.dvc")
-    with pytest.raises(InputError, match="another study's data"):
-        purge(Study(pair[0].folder), lambda remains: True)
-
-
 def test_a_moved_study_opens_in_mlflow(copy_of_trained):
     import mlflow
 

@@ -39,7 +39,8 @@ _TASKS: dict[str, tuple[Callable[..., None], ...]] = {
     "Read sleep": (staging.hypnogram, measure.measure, staging.forecast, staging.lucid),
     "Keep a study going": (operations.retrain, operations.merge, study.upgrade, study.step),
     "Look after its data": (
-        operations.verify, operations.rotate_key, operations.withdraw, operations.purge,
+        operations.verify, operations.repair, operations.rotate_key, operations.withdraw,
+        operations.purge,
     ),
 }  # fmt: skip
 

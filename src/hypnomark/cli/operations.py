@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from hypnomark.cli.options import AsJson, print_json, tell
-from hypnomark.errors import InputError
+from hypnomark.errors import InputError, VaultError
 from hypnomark.foundation.study import Study
 
 _AFTER_WITHDRAWAL = """\
@@ -13,7 +13,8 @@ Their features, the training results and the reports are deleted here. A later i
 Registered models were trained on them, and DVC keeps older versions of the data.
 Commit data.dvc, and erase both with `hypnomark purge`."""
 _AFTER_PURGE = """\
-Next: `dvc repro`, commit, `git push` and `dvc push`. Then bundle and deploy again.
+Commit data.dvc and `git push` now: until then, your colleagues' data.dvc names erased data.
+Then `dvc repro`, commit, `git push` and `dvc push`, and bundle and deploy again.
 Out of this command's reach:
   - Other clones. In each, run `git pull`, `dvc pull data.dvc` and `hypnomark purge`.
   - Bentos and images, other DVC remotes, and a versioned bucket's old objects.
@@ -56,6 +57,30 @@ def verify() -> None:
         tell(f"{found.unlisted} recordings are left from an interrupted ingest. Run it again.")
     typer.echo(f"{found.files} files checked. Problems: {len(found.problems)}.")
     raise typer.Exit(bool(found.problems))
+
+
+def repair(
+    forget_lost: Annotated[
+        bool,
+        typer.Option(
+            "--forget-lost", help="Take the recordings that no place has whole out of the study."
+        ),
+    ] = False,
+) -> None:
+    """Restore missing and damaged data from DVC's cache or remote."""
+    from hypnomark.studies.repair import repair
+
+    done = repair(study := Study.find(), forget_lost=forget_lost)
+    typer.echo(f"Files restored: {len(done.restored)}.")
+    if done.lost and not forget_lost:
+        raise VaultError(
+            f"{study.data}: neither DVC's cache nor its remote has a whole copy of "
+            f"{len(done.lost)} recordings ({', '.join(done.lost)}). Copy them from a colleague's "
+            "clone or a backup, or ingest the lab's files again. If they are gone for good, "
+            "`hypnomark repair --forget-lost` lets the study go on without them."
+        )
+    if done.lost:
+        typer.echo(f"Recordings taken out of the study: {len(done.lost)}. Commit data.dvc.")
 
 
 def rotate_key() -> None:
@@ -107,24 +132,40 @@ def merge() -> None:
 
 def purge(
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+    all_versions: Annotated[
+        bool,
+        typer.Option(
+            "--all-versions",
+            help="Also erase this study's versions that hold data which the present one lacks, or "
+            "that no commit names.",
+        ),
+    ] = False,
 ) -> None:
-    """Erase the models trained on people who withdrew, and all older versions of the data."""
+    """Erase the models trained on people who withdrew, and older versions of the data."""
     from hypnomark.studies.purge import Remains, purge
 
     def agreed(found: Remains) -> bool:
         tell("This erases for good:")
         for registry, names in found.models.items():
-            listed = f": {', '.join(sorted(set(names)))}" * bool(names)
+            listed = f": {', '.join(sorted(set(names)))}" if names else ""
             tell(f"  {len(names)} trained models in {registry}{listed}")
         for place, count in found.files.items():
-            tell(f"  {count} files in {place}: all but the present data")
+            tell(f"  {count} files in {place}")
         tell(
             "  dvc.lock, DVC's experiments, the training results and the reports\n"
-            "Other commits and branches lose their data. An erased model is no longer served."
+            "Those files are this study's older data and its stages' outputs, so earlier commits "
+            "lose their data.\nAn erased model is no longer served."
         )
+        if found.kept:
+            tell("It keeps these versions, but for the recordings of people who withdrew:")
+        for kept in found.kept:
+            tell(f"  {kept.version}: {kept.reason}")
         return yes or typer.confirm("Erase them?", err=True)
 
-    if purge(Study.find(), agreed) is None:
+    if (erased := purge(Study.find(), agreed, all_versions=all_versions)) is None:
         raise InputError("Nothing was erased.")
-    typer.echo("Purged. Each of those places was listed again, and holds none of it.")
+    typer.echo("Purged, except for what follows." if erased.notes else "Purged.")
+    for note in erased.notes:
+        typer.echo(note)
+    tell("The present data was read back whole from each place before anything was deleted.")
     tell(_AFTER_PURGE)

@@ -10,6 +10,9 @@ from hypnomark.errors import HypnomarkError
 from hypnomark.foundation.study import Study
 
 UNTRACKED = "untracked"
+_VERSION = re.compile(r"\bmd5: *(\w+\.dir)")
+_HISTORY = ("--format=", "--root", "--full-history", "-m", "--no-color")
+"""Makes `git log` show every change to a file, also in merges, whatever the user's settings."""
 
 
 def git(study: Study, *arguments: str, check: bool = True) -> str | None:
@@ -56,15 +59,27 @@ def data_hash(study: Study) -> str:
 
 
 def hash_in(pointer: str | None) -> str | None:
-    found = re.findall(r"\bmd5: *(\w+\.dir)", pointer or "")
+    found = _VERSION.findall(pointer or "")
     return found[0] if len(found) == 1 else None
 
 
-def was_committed(study: Study, version: str) -> bool:
-    """Whether a commit's data.dvc has ever named it."""
-    search = ("log", "-1", "-m", "--full-history", "--format=%h", f"-S{version}")
-    where = ("HEAD", "--branches", "--remotes", "--tags", "--", study.pointer.name)
-    return bool(git(study, *search, *where, check=False))
+def version_at(study: Study, revision: str) -> str | None:
+    """Return the version of the data that a git revision names. `""` is what is staged."""
+    return hash_in(git(study, "show", f"{revision}:./{study.pointer.name}", check=False))
+
+
+def committed_versions(study: Study, *revisions: str) -> set[str]:
+    """Return each version of the data that these revisions or their ancestors have named."""
+    changes = git(study, "log", "--patch", *_HISTORY, *revisions, "--", "data.dvc", check=False)
+    return set(_VERSION.findall(changes or ""))
+
+
+def committed_texts(study: Study, name: str, *revisions: str) -> list[str]:
+    """Return each content that a file has had in these revisions or their ancestors."""
+    listing = ("log", "--raw", "--no-abbrev", *_HISTORY, *revisions, "--", name)
+    changes = git(study, *listing, check=False) or ""
+    blobs = set(re.findall(r"(?m)^:\d+ \d+ \w+ (\w+) [AM]", changes))
+    return [git(study, "cat-file", "blob", blob) or "" for blob in sorted(blobs)]
 
 
 def in_experiment() -> bool:

@@ -35,6 +35,11 @@ class Study:
         return self.root / "dvc.yaml"
 
     @property
+    def lock(self) -> Path:
+        """DVC's record of the stages' last run."""
+        return self.root / "dvc.lock"
+
+    @property
     def params(self) -> Path:
         return self.root / "params.yaml"
 

@@ -70,7 +70,7 @@ class Depositor:
                 name = f"{self.vault.name_for(repr(given), repr(read))}.enc"
                 note = self.vault.sealed(journal_of(self.study) / name, durable=False)
             earlier = note.read(Deposit) if note and note.is_whole() else None
-            if earlier and self.vault.signal_file(earlier.entry.id).path.exists():
+            if earlier and self.vault.signal_file(earlier.entry.id).is_whole():
                 return recording.name, earlier
             linked = self.params.staging.study if isinstance(self.params, Params) else None
             stager = _stager(self.study, linked, self.stager) if self.stager else None

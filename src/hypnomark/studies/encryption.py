@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from hypnomark.errors import InputError, VaultError
 from hypnomark.execution.cache import remove_caches
+from hypnomark.execution.integrity import require_whole
 from hypnomark.execution.lock import exclusive
-from hypnomark.execution.workspace import changing, require_current
+from hypnomark.execution.workspace import changing, require_current, write_index
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import progress
 from hypnomark.foundation.study import Study
@@ -43,8 +44,7 @@ def verify(study: Study) -> Verified:
         problems += [
             f"{path}: not encrypted. Move it out of data/." for path in Vault.strangers(study.data)
         ]
-        unlisted = set(study.data.glob("*/*.enc")) - {file.path for file in listed}
-        return Verified(len(files), problems, older, len(unlisted))
+        return Verified(len(files), problems, older, len(vault.unlisted()))
 
 
 def rotate_key(study: Study) -> tuple[int, bool]:
@@ -55,7 +55,7 @@ def rotate_key(study: Study) -> tuple[int, bool]:
     """
     with changing(study):
         vault = Vault.open(study.data)
-        vault.catalog()
+        require_whole(study, vault, vault.catalog())
         if fresh := vault.catalog_file.has_current_key():
             if os.environ.get("HYPNOMARK_KEY"):
                 raise InputError(
@@ -65,10 +65,16 @@ def rotate_key(study: Study) -> tuple[int, bool]:
             add_new_key()
             vault = Vault.open(study.data)
         remove_caches(study)
-        # The catalog comes last, so that its key tells whether a rotation is under way.
-        stale = [file for file in reversed(_files(study, vault)) if not file.has_current_key()]
-        for file in progress(stale, len(stale), "Encrypting"):
+        for path in vault.unlisted():
+            atomic.remove(path)
+        stale = [file for file in _files(study, vault) if not file.has_current_key()]
+        index = (vault.catalog_file, vault.labels_file)
+        others = [file for file in stale if file not in index]
+        for file in progress(others, len(others), "Encrypting"):
             file.write_chunks(file.read_chunks())
+        # The catalog comes last, so that its key tells whether a rotation is under way.
+        if len(others) < len(stale):
+            write_index(study, *(b"".join(file.encrypt(file.read_chunks())) for file in index))
         for folder in (study.data, study.build):
             atomic.remove_partials(folder)
         return len(stale), fresh

@@ -10,7 +10,8 @@ from pathlib import Path
 
 from hypnomark.errors import InputError
 from hypnomark.evaluation.settings import AUTO
-from hypnomark.execution.workspace import changing, require_current
+from hypnomark.execution.integrity import require_no_strangers
+from hypnomark.execution.workspace import changing, require_current, save_index
 from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
 from hypnomark.params import Params, RecordingParams
@@ -125,11 +126,7 @@ def opened(study: Study, sources: Sources, request: IngestRequest) -> Iterator[I
             require_current(study)
         else:
             scratch.enter_context(changing(study))
-        if strangers := Vault.strangers(study.data):
-            raise InputError(
-                f"{strangers[0]}: data/ is for encrypted files alone, as DVC copies all of it to "
-                "its cache and remote. Move your own files out of the study, and ingest them there."
-            )
+        require_no_strangers(study)
         if Vault.exists(study.data):
             vault = Vault.open(study.data)
         elif request.dry_run:
@@ -149,7 +146,7 @@ def opened(study: Study, sources: Sources, request: IngestRequest) -> Iterator[I
                 "Make another with `hypnomark init DIR`."
             )
         yield intake
-        intake.commit(simulated=simulated)
+        intake.commit(simulated=simulated, save=partial(save_index, study))
         if not request.dry_run:
             atomic.remove(journal_of(study))
 

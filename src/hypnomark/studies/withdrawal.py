@@ -1,12 +1,14 @@
 """Remove a participant from a study."""
 
+from functools import partial
+
 from hypnomark.errors import InputError
 from hypnomark.execution.artifacts import Build, FeatureIndex
 from hypnomark.execution.cache import remove_caches
-from hypnomark.execution.workspace import changing
+from hypnomark.execution.workspace import changing, save_index
 from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
-from hypnomark.vault import Intake, Vault
+from hypnomark.vault import Intake
 
 
 def withdraw(study: Study, participant: str, *, undo: bool = False) -> tuple[int, int]:
@@ -23,21 +25,12 @@ def withdraw(study: Study, participant: str, *, undo: bool = False) -> tuple[int
                 "Spell the name as the results sheet or the recording's name did."
             )
         intake.set_withdrawn(person, not undo)
-        intake.commit(simulated=intake.catalog.simulated)
+        intake.commit(simulated=intake.catalog.simulated, save=partial(save_index, study))
         if not undo:
-            remove_unlisted(build.vault)
             remove_derived(study)
         return len(before[0]) - len(intake.catalog.entries), len(before[1]) - len(
             intake.labels.rows
         )
-
-
-def remove_unlisted(vault: Vault) -> None:
-    """Recordings that the catalog does not list, such as those of an interrupted ingest."""
-    listed = {entry.id for entry in vault.catalog().entries}
-    for path in vault.folder.glob("recordings/*.enc"):
-        if path.stem not in listed:
-            atomic.remove(path)
 
 
 def remove_derived(study: Study) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
@@ -11,7 +12,7 @@ from hypnomark.reading import participant_key
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.results import Results, Row
 from hypnomark.reading.stages import Hypnogram
-from hypnomark.vault.catalog import Entry, LabelRow, Labels
+from hypnomark.vault.catalog import Catalog, Entry, LabelRow, Labels
 from hypnomark.vault.deposit import Deposit, deposit, describe
 from hypnomark.vault.duplicates import Sketches
 from hypnomark.vault.merging import merged
@@ -178,7 +179,9 @@ class Intake:
             return "added"
         return "unchanged" if made.was_whole and stored == entry else "updated"
 
-    def commit(self, *, simulated: bool) -> None:
+    def commit(
+        self, *, simulated: bool, save: Callable[[Vault, Catalog, Labels], None] = Vault.save
+    ) -> None:
         entries = tuple(self._entries[fingerprint] for fingerprint in sorted(self._entries))
         replaced = {*self._deposited, *(e.id for e in self.catalog.entries)} - {
             e.id for e in entries
@@ -186,8 +189,7 @@ class Intake:
         self.catalog = self.catalog.model_copy(update={"entries": entries, "simulated": simulated})
         if self._dry_run:
             return
-        self.vault.labels_file.write(self.labels)
-        self.vault.catalog_file.write(self.catalog)
+        save(self.vault, self.catalog, self.labels)
         for recording_id in replaced:
             atomic.remove(self.vault.signal_file(recording_id).path)
         atomic.remove_partials(self.vault.folder)

@@ -16,7 +16,7 @@ from cryptography.cobblestone import Cobblestone256Decryptor, Cobblestone256Encr
 from cryptography.exceptions import InvalidTag
 from numpy.typing import NDArray
 
-from hypnomark.errors import VaultError
+from hypnomark.errors import VaultError, WrongKeyError
 from hypnomark.foundation import atomic
 from hypnomark.foundation.schema import Record
 from hypnomark.vault.keys import KEY_ID_BYTES, Key
@@ -25,15 +25,17 @@ FORMAT = 1
 _MAGIC = b"HYPNOMARK"
 _READ_BYTES = 1 << 20
 _RESTORE = (
-    "Restore it with `dvc checkout --force` or `dvc pull --force` from a commit in which it was "
-    "whole, or make it again with `hypnomark ingest` (data/) or `dvc repro --force` (build/)."
-)
-_LINKED = (
-    " It is a link to its copy in .dvc/cache, which may be damaged with it. If so, delete both "
-    "(`find . -samefile FILE -delete`) before you pull."
+    "`hypnomark repair` restores data/ from DVC's cache or remote, and `dvc repro --force` makes "
+    "build/ again."
 )
 
 R = TypeVar("R", bound=Record)
+
+
+def is_sealed(path: Path) -> bool:
+    """Return whether a file begins as hypnomark's encrypted files do."""
+    with path.open("rb") as stream:
+        return stream.read(len(_MAGIC)) == _MAGIC
 
 
 def seal(key: Key, content: bytes, role: str) -> bytes:
@@ -59,13 +61,17 @@ class SealedFile:
     """Off for what is checked before it is reused, and can be made again."""
 
     def write_chunks(self, chunks: Iterable[bytes]) -> None:
+        with atomic.replacing(self.path, durable=self.durable) as stream:
+            stream.writelines(self.encrypt(chunks))
+
+    def encrypt(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        """Yield the bytes of the file that holds these chunks, under the current key."""
         header = _MAGIC + bytes([FORMAT]) + self.key.id
         cipher = Cobblestone256Encryptor(self.key.secret, header + self.role.encode())
-        with atomic.replacing(self.path, durable=self.durable) as stream:
-            stream.write(header)
-            for chunk in chunks:
-                stream.write(cipher.update(chunk))
-            stream.write(cipher.finalize())
+        yield header
+        for chunk in chunks:
+            yield cipher.update(chunk)
+        yield cipher.finalize()
 
     def read_chunks(self) -> Iterator[bytes]:
         """Every chunk is authentic. Only reading to the end shows that the file is not cut."""
@@ -78,10 +84,8 @@ class SealedFile:
                     yield cipher.update(chunk)
                 yield cipher.finalize()
         except InvalidTag:
-            linked = _LINKED * (self.path.stat().st_nlink > 1)
             raise VaultError(
-                f"{self.path}: the file was changed, cut short or swapped with another. "
-                f"{_RESTORE}{linked}"
+                f"{self.path}: the file was changed, cut short or swapped with another. {_RESTORE}"
             ) from None
         except OSError as error:
             raise VaultError(f"{self.path}: {error.strerror}. {_RESTORE}") from None
@@ -96,7 +100,7 @@ class SealedFile:
             )
         keys = {key.id: key for key in (self.key, *self.key.older)}
         if (key_id := header[-KEY_ID_BYTES:]) not in keys:
-            raise VaultError(
+            raise WrongKeyError(
                 f"{self.path}: wrong key. It was encrypted with key {key_id.hex()}, and "
                 f"{self.key.origin} holds key {self.key.id.hex()}. Point HYPNOMARK_KEY_FILE at "
                 "this study's key file, or put the key in HYPNOMARK_KEY."
@@ -123,18 +127,20 @@ class SealedFile:
 
         Equal content keeps its ciphertext, so that DVC sees no change.
         """
-        buffer = io.BytesIO()
-        buffer.write(record.model_dump_json().encode() + b"\n")
-        for name, array in arrays.items():
-            buffer.write(name.encode() + b"\n")
-            np.save(buffer, array, allow_pickle=False)
-        content = buffer.getvalue()
+        content = _serialised(record, arrays)
+        if not self._holds(content):
+            self.write_chunks([content])
+
+    def ciphertext(self, record: Record) -> bytes:
+        """Return the bytes that `write` would leave in the file, without writing them."""
+        content = _serialised(record, {})
+        return self.path.read_bytes() if self._holds(content) else b"".join(self.encrypt([content]))
+
+    def _holds(self, content: bytes) -> bool:
         try:
-            if b"".join(self.read_chunks()) == content:
-                return
+            return b"".join(self.read_chunks()) == content
         except VaultError:
-            pass
-        self.write_chunks([content])
+            return False
 
     def read(self, kind: type[R]) -> R:
         return self.read_with_arrays(kind)[0]
@@ -146,3 +152,12 @@ class SealedFile:
         while name := buffer.readline():
             arrays[name.decode().rstrip("\n")] = np.load(buffer, allow_pickle=False)
         return record, arrays
+
+
+def _serialised(record: Record, arrays: Mapping[str, NDArray[np.generic]]) -> bytes:
+    buffer = io.BytesIO()
+    buffer.write(record.model_dump_json().encode() + b"\n")
+    for name, array in arrays.items():
+        buffer.write(name.encode() + b"\n")
+        np.save(buffer, array, allow_pickle=False)
+    return buffer.getvalue()

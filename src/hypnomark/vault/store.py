@@ -27,6 +27,12 @@ from hypnomark.vault.signals import StoredSignals
 
 FORMAT = 2
 """It may hold recordings in the form of format 1 too."""
+HEADER, CATALOG, LABELS = "vault.json", "catalog.enc", "labels.enc"
+
+
+def recording_path(recording_id: str) -> str:
+    """Return where a recording lies in the vault's folder, as DVC lists it."""
+    return f"recordings/{recording_id}.enc"
 
 
 class _Header(Record):
@@ -46,7 +52,7 @@ class Vault:
 
     @classmethod
     def open(cls, folder: Path) -> "Vault":
-        path = folder / "vault.json"
+        path = folder / HEADER
         if not cls.exists(folder):
             raise VaultError(
                 f"{folder}: this study has no data yet. Add yours with `hypnomark ingest FOLDER "
@@ -57,7 +63,7 @@ class Vault:
             header = _Header.model_validate_json(path.read_bytes())
         except (OSError, ValidationError):
             raise VaultError(
-                f"{path}: missing or changed. Restore it with `dvc checkout --force` or `dvc pull`."
+                f"{path}: missing or changed. Restore it with `hypnomark repair`."
             ) from None
         if header.format > FORMAT:
             raise VaultError(
@@ -71,7 +77,7 @@ class Vault:
         header = _Header(format=FORMAT, id=secrets.token_hex(8))
         new = cls(folder.with_name(f".{folder.name}{atomic.PARTIAL_SUFFIX}"), load_key(), header.id)
         shutil.rmtree(new.folder, ignore_errors=True)
-        atomic.write(new.folder / "vault.json", header.model_dump_json() + "\n")
+        atomic.write(new.folder / HEADER, header.model_dump_json() + "\n")
         new.catalog_file.write(Catalog(secret=secrets.token_hex(32)))
         new.labels_file.write(Labels())
         if folder.is_dir():  # Windows replaces no folder, not even an empty one.
@@ -89,9 +95,7 @@ class Vault:
         """Files that are not the vault's. DVC would copy them to its remote in the clear."""
         files = (path for path in folder.rglob("*") if path.is_file())
         ours = (".enc", atomic.PARTIAL_SUFFIX)
-        return [
-            p for p in files if p.suffix not in ours and p.name not in ("vault.json", ".DS_Store")
-        ]
+        return [p for p in files if p.suffix not in ours and p.name not in (HEADER, ".DS_Store")]
 
     def sealed(self, path: Path, *, durable: bool = True) -> SealedFile:
         """An encrypted file anywhere in the study, bound to its name and to this vault."""
@@ -99,14 +103,14 @@ class Vault:
 
     @property
     def catalog_file(self) -> SealedFile:
-        return SealedFile(self.folder / "catalog.enc", self.key, f"{self.id}/catalog")
+        return SealedFile(self.folder / CATALOG, self.key, f"{self.id}/catalog")
 
     @property
     def labels_file(self) -> SealedFile:
-        return SealedFile(self.folder / "labels.enc", self.key, f"{self.id}/labels")
+        return SealedFile(self.folder / LABELS, self.key, f"{self.id}/labels")
 
     def signal_file(self, recording_id: str) -> SealedFile:
-        return self.sealed(self.folder / "recordings" / f"{recording_id}.enc")
+        return self.sealed(self.folder / recording_path(recording_id))
 
     def catalog(self) -> Catalog:
         return self.catalog_file.read(Catalog)
@@ -114,10 +118,20 @@ class Vault:
     def labels(self) -> Labels:
         return self.labels_file.read(Labels)
 
+    def save(self, catalog: Catalog, labels: Labels) -> None:
+        """Replace the results, and then the catalog."""
+        self.labels_file.write(labels)
+        self.catalog_file.write(catalog)
+
+    def unlisted(self) -> list[Path]:
+        """Return the recordings that the catalog lacks, such as an interrupted ingest's."""
+        listed = {entry.id for entry in self.catalog().entries}
+        return sorted(p for p in self.folder.glob("recordings/*.enc") if p.stem not in listed)
+
     def raise_format(self) -> None:
         """Before a recording is written, so that no earlier release misreads it."""
         header = _Header(format=FORMAT, id=self.id)
-        atomic.write(self.folder / "vault.json", header.model_dump_json() + "\n")
+        atomic.write(self.folder / HEADER, header.model_dump_json() + "\n")
 
     @cached_property
     def _secret(self) -> bytes:
