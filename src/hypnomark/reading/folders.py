@@ -1,6 +1,7 @@
 """Whose a recording is, and in which stage, by its name and its folder's."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,7 @@ from hypnomark.reading.stages import spelt_stage
 _STAGE_IN_NAME = re.compile(
     r"[ _.-]+(?:stage[ _-]?)?(N[123]|REM|W|wake)(?=$|[ _.-])", re.IGNORECASE
 )
-_BIDS = re.compile(r"(?:^|_)(sub|ses)-([A-Za-z0-9]+)")
+_BIDS = re.compile(r"(?:^|_)(sub|ses)-((?:[^\W_]|\+)+)")
 _STUDY_LAYOUT = re.compile(r"[^_]+_([A-Za-z]+)\d*_\d+")
 _SLEEP_EDF = re.compile(r"(S[CT][47]\d\d)(\d)\w\w-(?:PSG|Hypnogram)")
 _VISIT = re.compile(r"(?<![a-z])(?:visit|night|session|v)[ _-]?(\d+)(?![a-z\d])", re.IGNORECASE)
@@ -38,6 +39,7 @@ def stage_of_folder(path: Path) -> str | None:
 
 def identify(path: Path, *, pattern: str | None, known: Callable[[str], bool]) -> Identity:
     """`known` says whether the results sheet lists a participant."""
+    path = Path(unicodedata.normalize("NFC", str(path)))  # macOS splits accents from their letters.
     entities = dict(_BIDS.findall(path.stem))
     spelt_visit = _VISIT.search(path.stem)
     visit = entities.get("ses") or (spelt_visit[1] if spelt_visit else None)
@@ -45,7 +47,7 @@ def identify(path: Path, *, pattern: str | None, known: Callable[[str], bool]) -
         groups = _search(pattern, path)
         participant, visit = groups[1], groups.groupdict().get("visit") or visit
     elif "sub" in entities:
-        participant = f"sub-{entities['sub']}"
+        participant = _bids_participant(path.stem, f"sub-{entities['sub']}", known)
     elif night := _SLEEP_EDF.fullmatch(path.stem):
         participant, visit = night[1], night[2]
     else:
@@ -55,7 +57,7 @@ def identify(path: Path, *, pattern: str | None, known: Callable[[str], bool]) -
 
 def compile_pattern(pattern: str) -> re.Pattern[str]:
     try:
-        compiled = re.compile(pattern)
+        compiled = re.compile(unicodedata.normalize("NFC", pattern))
     except re.error as error:
         raise InputError(f"--participant-pattern: `{pattern}` is not valid: {error}.") from None
     if not compiled.groups:
@@ -74,6 +76,14 @@ def _search(pattern: str, path: Path) -> re.Match[str]:
             "Change the pattern, or move the file away."
         )
     return found
+
+
+def _bids_participant(stem: str, label: str, known: Callable[[str], bool]) -> str:
+    """The label, or a longer id of the sheet that BIDS does not allow, such as `sub-P-01`."""
+    entity = stem[stem.index(label) :].partition("_")[0]
+    starts = (entity[: word.end()] for word in re.finditer(r"\w+", entity))
+    longer = [start for start in starts if len(start) > len(label) and known(start)]
+    return longer[-1] if longer else label
 
 
 def _named(path: Path, known: Callable[[str], bool]) -> str:

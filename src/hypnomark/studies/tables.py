@@ -220,7 +220,9 @@ class _Names:
                 [row.participant for row in rows],
                 visits + [r.visit for r in rows if r.visit],
             )
-        self._people = {intake.pseudonym(str(name)): str(name) for name in ids or ()}
+        self._people = {
+            pseudonym: str(name) for name in ids or () for pseudonym in intake.pseudonyms(str(name))
+        }
         self._visits = {intake.visit_pseudonym(name): name for name in visits}
         if self._people and stored.isdisjoint(self._people):
             raise InputError("None of these ids is in the study. Give those that were ingested.")

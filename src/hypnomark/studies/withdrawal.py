@@ -16,21 +16,22 @@ def withdraw(study: Study, participant: str, *, undo: bool = False) -> tuple[int
     with changing(study):
         build = Build(study)
         intake = Intake(build.vault)
-        person, before = intake.pseudonym(participant), (intake.catalog.entries, intake.labels.rows)
+        pseudonyms = intake.pseudonyms(participant)
+        before = (intake.catalog.entries, intake.labels.rows)
         results = intake.labels.sheet.rows if intake.labels.sheet else ()
         known = {*intake.recorded, *(row.participant for row in (*before[1], *results))}
-        if person not in {*intake.catalog.withdrawn, *(() if undo else known)}:
+        if pseudonyms[0] not in {*intake.catalog.withdrawn, *(() if undo else known)}:
             raise InputError(
                 f"{study.data}: nobody {'withdrew' if undo else 'is stored'} as `{participant}`. "
                 "Spell the name as the results sheet or the recording's name did."
             )
-        intake.set_withdrawn(person, not undo)
+        for pseudonym in pseudonyms:
+            intake.set_withdrawn(pseudonym, not undo)
         intake.commit(simulated=intake.catalog.simulated, save=partial(save_index, study))
         if not undo:
             remove_derived(study)
-        return len(before[0]) - len(intake.catalog.entries), len(before[1]) - len(
-            intake.labels.rows
-        )
+        recordings, rows = map(len, before)
+        return recordings - len(intake.catalog.entries), rows - len(intake.labels.rows)
 
 
 def remove_derived(study: Study) -> None:

@@ -60,6 +60,26 @@ class Labels(Record):
         """Among a feature table's own columns."""
         return (self.target, *self.more_targets) if self.target else ()
 
+    def renamed(self, old: str, new: str) -> "Labels":
+        """Return the results with one pseudonym's rows given to another.
+
+        Where both hold a value for one visit, that of `new` stays.
+        """
+        rows = {(row.participant, row.visit): row for row in self.rows if row.participant != old}
+        for row in (row for row in self.rows if row.participant == old):
+            values, beyond = dict(row.values), dict(row.beyond)
+            if other := rows.get((new, row.visit)):
+                filled = {name: x for name, x in other.values.items() if x is not None}
+                values = other.values | values | filled
+                beyond = {
+                    name: x for name, x in beyond.items() if name not in filled
+                } | other.beyond
+            rows[new, row.visit] = LabelRow(
+                participant=new, visit=row.visit, values=values, beyond=beyond
+            )
+        sheet = self.sheet and self.sheet.renamed(old, new)
+        return self.model_copy(update={"rows": tuple(rows.values()), "sheet": sheet})
+
     def without(self, people: Collection[str]) -> "Labels":
         rows = tuple(row for row in self.rows if row.participant not in people)
         return self.model_copy(

@@ -1,14 +1,12 @@
 """Add recordings and labels to a vault, changing only what is new."""
 
-import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Literal
 
 from hypnomark.errors import InputError
 from hypnomark.foundation import atomic
-from hypnomark.reading import participant_key
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.results import Results, Row
 from hypnomark.reading.stages import Hypnogram
@@ -16,6 +14,7 @@ from hypnomark.vault.catalog import Catalog, Entry, LabelRow, Labels
 from hypnomark.vault.deposit import Deposit, deposit, describe
 from hypnomark.vault.duplicates import Sketches
 from hypnomark.vault.merging import merged
+from hypnomark.vault.pseudonyms import Pseudonyms
 from hypnomark.vault.store import Vault
 
 Outcome = Literal["added", "updated", "unchanged"]
@@ -27,6 +26,7 @@ class Intake:
     def __init__(self, vault: Vault, *, dry_run: bool = False):
         self.vault, self._dry_run = vault, dry_run
         self.catalog, self.labels = vault.catalog(), vault.labels()
+        self._pseudonyms = Pseudonyms(vault, self.catalog, self.labels)
         self._entries = {entry.fingerprint: entry for entry in self.catalog.entries}
         self._seen: dict[str, str] = {}
         self._deposited: set[str] = set()
@@ -35,10 +35,14 @@ class Intake:
             self._sketches.add(entry.fingerprint, entry.sketch)
 
     def pseudonym(self, participant: str) -> str:
-        return self.vault.name_for("participant", participant_key(participant))
+        return self.pseudonyms(participant)[0]
+
+    def pseudonyms(self, participant: str) -> list[str]:
+        """Return all that a person is stored under, as when a name came in two Unicode forms."""
+        return self._pseudonyms.of_participant(participant)
 
     def visit_pseudonym(self, visit: str | None) -> str | None:
-        return None if visit is None else self.vault.name_for("visit", _visit_key(visit))
+        return None if visit is None else self._pseudonyms.of_visit(visit)
 
     @property
     def recorded(self) -> set[str]:
@@ -70,10 +74,12 @@ class Intake:
 
     def add_labels(self, results: Results) -> None:
         """Cells of this sheet replace the stored ones; other people and columns stay."""
+        self._unite(row.participant for row in results.rows)
         self.labels = merged(self.labels, self.pseudonymous(results))
 
     def add_sheet(self, results: Results) -> None:
         """The same, for the results that go with a feature table."""
+        self._unite(row.participant for row in results.rows)
         sheet = merged(self.labels.sheet or Labels(), self.pseudonymous(results))
         self.labels = self.labels.model_copy(update={"sheet": sheet})
 
@@ -81,6 +87,7 @@ class Intake:
         self, table: Results, target: str | None = None, *more_targets: str
     ) -> Counter[str]:
         """A person's rows in this table replace all their stored ones. Returns rows by outcome."""
+        self._unite(row.participant for row in table.rows)
         before, given = _by_person(self.labels), dict[str, list[Row]]()
         for row in table.rows:
             given.setdefault(self.pseudonym(row.participant), []).append(row)
@@ -111,6 +118,15 @@ class Intake:
             same = "unchanged" if before.get(person) == after[person] else "updated"
             outcomes[same if person in before else "added"] += len(own)
         return outcomes
+
+    def _unite(self, participants: Iterable[str]) -> None:
+        """Move all of each person's data to the first of their pseudonyms."""
+        for kept, *others in map(self.pseudonyms, participants):
+            for other in others:
+                self.labels = self.labels.renamed(other, kept)
+                for key, entry in self._entries.items():
+                    if entry.participant == other:
+                        self._entries[key] = entry.model_copy(update={"participant": kept})
 
     def batch_code(self, day: str) -> str:
         """Equal for equal days, and it tells neither the day nor which came first."""
@@ -155,6 +171,7 @@ class Intake:
         self, made: Deposit, name: str, participant: str, visit: str | None, *, reassign: bool
     ) -> Outcome:
         """The same samples under a corrected rate, unit, order or stage replace the stored ones."""
+        self._unite([participant])
         self._deposited.add(made.entry.id)
         entry, stored = self._placed(made.entry, participant, visit)
         fingerprint = entry.fingerprint
@@ -182,6 +199,7 @@ class Intake:
     def commit(
         self, *, simulated: bool, save: Callable[[Vault, Catalog, Labels], None] = Vault.save
     ) -> None:
+        """Write the catalog and results with `save`, and delete the recordings they replace."""
         entries = tuple(self._entries[fingerprint] for fingerprint in sorted(self._entries))
         replaced = {*self._deposited, *(e.id for e in self.catalog.entries)} - {
             e.id for e in entries
@@ -206,9 +224,3 @@ def _better(new: Hypnogram | None, stored: Hypnogram | None) -> Hypnogram | None
     """A person's scoring is not lost to ingesting the recording again without it."""
     scored = stored and not stored.automatic
     return stored if scored and (new is None or new.automatic) else new
-
-
-def _visit_key(visit: str) -> str:
-    """`ses-01`, `Night 1`, `V1` and `1` are one visit."""
-    key = visit.strip().casefold().removeprefix("ses-")
-    return re.sub(r"^(?:visit|night|session|ses|v)?[ _-]*0*(?=\d+$)", "", key)

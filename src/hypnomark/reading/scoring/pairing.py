@@ -1,6 +1,7 @@
 """Which recording a scoring is named for. It goes by names alone."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
@@ -39,7 +40,7 @@ def named_as_scoring(name: str) -> bool:
 
 
 def _stem(name: str) -> str:
-    return PurePath(name).stem.casefold()
+    return unicodedata.normalize("NFC", PurePath(name).stem).casefold()
 
 
 @lru_cache(maxsize=50_000)

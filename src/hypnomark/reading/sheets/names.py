@@ -187,5 +187,6 @@ def split_header(text: str) -> tuple[str, str | None]:
 
 def participant_key(name: str) -> str:
     """One spelling per person: `sub-007`, `007` and the `7` that a spreadsheet makes of it."""
-    key = " ".join(name.split()).casefold().removeprefix("sub-")
+    composed = unicodedata.normalize("NFC", name)
+    key = " ".join(composed.split()).casefold().removeprefix("sub-")
     return key.lstrip("0") or "0" if key.isdecimal() else key
