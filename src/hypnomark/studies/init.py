@@ -58,7 +58,8 @@ def create_study(folder: Path, pipeline: str = "biomarkers", sfreq: float | None
             atomic.write(study.root / name, content)
     ignored = list(_IGNORED)
     if (key := key_path().resolve()).is_relative_to(study.root):
-        ignored.append(f"/{key.relative_to(study.root).as_posix()}")
+        inside = f"/{key.relative_to(study.root).as_posix()}"
+        ignored += [inside, f"{inside}.lock"]
     _ignore(study, ignored)
     link_installation(study)
     if not (study.root / ".git").exists():

@@ -81,7 +81,7 @@ def _locked(file: Path) -> Iterator[Path]:
     two writers would drop the key that the first had just added.
     """
     file.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(file.with_name(f".{file.name}.lock")):
+    with FileLock(f"{file}.lock"):
         yield file
 
 
