@@ -49,7 +49,8 @@ class Clone:
 
     def commit(self):
         self.git("add", "--all")
-        self.git("commit", "--allow-empty", "--message", "Work")
+        if self.git("status", "--porcelain").stdout or (self.folder / ".git/MERGE_HEAD").exists():
+            self.git("commit", "--message", "Work")
 
     def publish(self):
         self.commit()
