@@ -7,6 +7,7 @@ import uvicorn
 from hypnomark.errors import InputError
 from hypnomark.prediction import Predictor
 from hypnomark.service.bento import create_service
+from hypnomark.service.limits import Limits
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -28,6 +29,6 @@ def run(predictor: Predictor, listener: socket.socket) -> None:
         create_service(lambda: predictor).to_asgi(),
         log_level="warning",
         server_header=False,
-        timeout_graceful_shutdown=10,
+        timeout_graceful_shutdown=Limits.from_environment().max_seconds,
     )
     uvicorn.Server(config).run([listener])
