@@ -32,6 +32,16 @@ class Span:
         return round((time - self.onset) * sfreq)
 
 
+@dataclass(frozen=True)
+class Truncation:
+    """What is known of a file that ends, or may end, before its recording did."""
+
+    lost_seconds: float | None = None
+    """None if the header does not give the recording's length."""
+    certain: bool = True
+    """False if the file may well be whole, like an EDF whose record count is -1."""
+
+
 class Step(NamedTuple):
     """How a file's whole numbers become microvolts."""
 
@@ -74,6 +84,7 @@ class Recording:
     """The scorings beside it that are no recording's. One of them may be its own."""
     steps: Mapping[str, Step] = field(default_factory=dict)
     """By label. It only lets the vault store the samples as small as they came."""
+    truncation: Truncation | None = None
 
     @property
     def seconds(self) -> float:

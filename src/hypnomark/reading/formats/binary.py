@@ -9,6 +9,7 @@ from hypnomark.foundation.arrays import Floats
 from hypnomark.reading import limits
 from hypnomark.reading.formats.arrays import pieces
 from hypnomark.reading.formats.contents import Contents
+from hypnomark.reading.recording import Truncation
 from hypnomark.reading.source import Source, read_at, size_of
 
 
@@ -29,6 +30,8 @@ class Layout:
     offset: int = 0
     trailer: int = 0
     """Bytes before the samples, and after them."""
+    last_marked: int = 0
+    """The latest sample that a marker points at."""
 
 
 def from_binary(source: Source, layout: Layout) -> Contents:
@@ -36,16 +39,21 @@ def from_binary(source: Source, layout: Layout) -> Contents:
     size = size_of(source) - layout.offset - layout.trailer
     limits.check(str(source), "its size", size, limits.MAX_FILE_BYTES, "bytes")
     total, rest = divmod(size, width * count)
-    notes = []
+    notes, truncation = [], None
     if rest or (layout.samples or 0) > total:
         if layout.by_channel:
             raise ValueError("the later channels are cut off")
-        lost = (
-            f", and {(layout.samples - total) / layout.sfreq:g} s are lost"
-            if layout.samples
-            else ""
-        )
-        notes.append(f"{source.name} is cut short{lost}.")
+        if not layout.samples or layout.samples < total:
+            truncation = Truncation()
+            notes.append(f"{source.name} is cut short.")
+        elif layout.samples > total:
+            truncation = Truncation((layout.samples - total) / layout.sfreq)
+            notes.append(f"{source.name} is cut short, and {truncation.lost_seconds:g} s are lost.")
+        else:
+            notes.append(f"{rest} bytes after the last sample of {source.name} are left out.")
+    elif not layout.samples and layout.last_marked > total + layout.sfreq:
+        truncation = Truncation(certain=False)
+        notes.append(f"{source.name} may be cut short, as markers lie beyond its end.")
     edges = [0, *(cut for cut in layout.cuts if 0 < cut < total), total]
 
     def values(position: int, n: int) -> Floats:
@@ -64,4 +72,4 @@ def from_binary(source: Source, layout: Layout) -> Contents:
     spans, read = pieces(np.diff(edges).tolist(), layout.sfreq, fetch, layout.onsets)
     steps = {index: (gain, 0.0) for index, gain in enumerate(layout.gains or ())}
     parts = (layout.labels, [layout.sfreq] * count, [""] * count, spans, read)
-    return Contents(*parts, notes=notes, steps=steps)
+    return Contents(*parts, notes=notes, steps=steps, truncation=truncation)

@@ -57,6 +57,7 @@ def read(source: Source, options: ReadOptions) -> Contents:
         onsets=onsets,
         offset=int(binary.get("dataoffset", 0)),
         trailer=int(binary.get("trailersize", 0)),
+        last_marked=max(map(_sample, markers), default=0),
     )
     samples = companion(source, common["datafile"], ".eeg")
     if common.get("dataformat", "BINARY").upper() == "ASCII":

@@ -11,7 +11,7 @@ from hypnomark.errors import InputError, Note
 from hypnomark.foundation.arrays import Floats
 from hypnomark.reading import limits
 from hypnomark.reading.electrodes import assign_electrodes, parse_label, reference_named
-from hypnomark.reading.recording import Channel, Recording, SampleReader, Span, Step
+from hypnomark.reading.recording import Channel, Recording, SampleReader, Span, Step, Truncation
 from hypnomark.reading.scoring.timeline import Event
 from hypnomark.reading.source import ReadOptions, parsing
 from hypnomark.reading.units import unit_factors
@@ -38,6 +38,7 @@ class Contents:
     removed: Sequence[tuple[float, float]] = ()
     steps: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     """Channel index -> the gain and offset with which `read` scales the file's numbers."""
+    truncation: Truncation | None = None
 
 
 def to_recording(name: str, contents: Contents, options: ReadOptions) -> Recording:
@@ -84,7 +85,13 @@ def to_recording(name: str, contents: Contents, options: ReadOptions) -> Recordi
     spans, said = tuple(contents.spans), (*notes, *unit_notes)
     parts = (name, channels, spans, read, None, contents.start, said, not unit_notes)
     steps = {contents.labels[i]: Step(*contents.steps.get(i, (1, 0)), factors[i]) for i in kept}
-    return Recording(*parts, bad=tuple(bad), removed=tuple(contents.removed), steps=steps)
+    return Recording(
+        *parts,
+        bad=tuple(bad),
+        removed=tuple(contents.removed),
+        steps=steps,
+        truncation=contents.truncation,
+    )
 
 
 def _check(name: str, contents: Contents) -> None:

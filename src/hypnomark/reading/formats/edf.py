@@ -69,6 +69,7 @@ def read(source: Source, options: ReadOptions) -> Contents:
         },
         notes=notes,
         steps={index: (signal.gain, signal.offset) for index, signal in enumerate(signals)},
+        truncation=header.truncation,
     )
 
 

@@ -7,6 +7,7 @@ from datetime import datetime
 
 from hypnomark.errors import InputError
 from hypnomark.reading import limits
+from hypnomark.reading.recording import Truncation
 from hypnomark.reading.source import Source, read_at, size_of
 
 _BLOCK = 256
@@ -42,6 +43,7 @@ class Header:
     discontinuous: bool
     start: datetime | None
     notes: tuple[str, ...]
+    truncation: Truncation | None = None
 
     def offset_of(self, record: int) -> int:
         return _BLOCK * (len(self.signals) + 1) + record * self.record_bytes
@@ -71,10 +73,19 @@ def read_header(source: Source) -> Header:
     stated, seconds, notes = _number(fixed[236:244]), _number(fixed[244:252]), []
     if records < 1:
         raise InputError(f"{source}: the file ends before its first whole record. Copy it again.")
+    truncation = None
+    if not stated > 0:  # A recorder writes -1 or 0 here, and the count only when it stops.
+        truncation = Truncation(certain=rest > 0)
     if stated > records:
+        truncation = Truncation((stated - records) * seconds)
         notes.append(
             f"The file is cut short: {records} of its {stated:.0f} records are there, and "
             f"{(stated - records) * seconds:g} s are lost."
+        )
+    elif truncation and truncation.certain:
+        notes.append(
+            f"The file is cut short within a record, after {records} whole ones. Its header does "
+            "not say how many there were."
         )
     elif 0 <= stated < records:
         notes.append(f"The header counts {stated:.0f} records, but all {records} found are read.")
@@ -82,7 +93,15 @@ def read_header(source: Source) -> Header:
         notes.append(f"{rest} bytes after the last whole record are left out.")
     gaps = fixed[193:197] == b"DF+D"
     return Header(
-        tuple(signals), sample_bytes, position, seconds, records, gaps, _start(fixed), tuple(notes)
+        tuple(signals),
+        sample_bytes,
+        position,
+        seconds,
+        records,
+        gaps,
+        _start(fixed),
+        tuple(notes),
+        truncation,
     )
 
 

@@ -16,11 +16,12 @@ from hypnomark.foundation.arrays import Floats
 from hypnomark.reading import limits
 from hypnomark.reading.formats.arrays import from_trials, pieces
 from hypnomark.reading.formats.contents import Contents
+from hypnomark.reading.recording import Truncation
 from hypnomark.reading.scoring.timeline import Event
 from hypnomark.reading.source import ReadOptions, Source, beside, open_source, size_of
 
 NAME = "FIF"
-_BLOCK_START, _ROLE, _FILE_NAME, _CHANNEL_COUNT = 104, 115, 118, 200
+_BLOCK_START, _BLOCK_END, _ROLE, _FILE_NAME, _CHANNEL_COUNT = 104, 105, 115, 118, 200
 _EPOCHS_BLOCK, _NEXT_FILE = 373, 2
 
 
@@ -46,7 +47,11 @@ def read(source: Source, options: ReadOptions) -> Contents:
     in_memory = not isinstance(source, Path)
     raws = [mne.io.read_raw_fif(file, preload=in_memory, verbose="error") for file in files]
     joins = np.cumsum([raw.n_times for raw in raws[:-1]]).tolist()
-    return from_object(mne.concatenate_raws(raws, verbose="error") if joins else raws[0], joins)
+    contents = from_object(mne.concatenate_raws(raws, verbose="error") if joins else raws[0], joins)
+    if parts[-1].finished:
+        return contents
+    note = "The file is cut short. A FIF file does not say how long the recording was."
+    return replace(contents, notes=[note], truncation=Truncation())
 
 
 @dataclass(frozen=True)
@@ -56,18 +61,21 @@ class _Part:
     following: Source | None
     link: int
     """Where the tag lies that says so."""
+    finished: bool
+    """Whether every block that it opens is closed."""
 
     @classmethod
     def of(cls, source: Source) -> "_Part":
         """MNE trusts each tag's size, and opens any file that one names."""
         size, at, holds_epochs, link, named = size_of(source), 0, False, 0, None
-        ignored = False
+        ignored, open_blocks = False, 0
         with open_source(source) as stream:
             while at < size:
                 stream.seek(at)
                 kind, _, length, following = struct.unpack(">iiii", stream.read(16))
                 if not 0 <= length <= size - at - 16 or 0 < following <= at:
                     raise ValueError("a tag leaves the file, or points backwards")
+                open_blocks += {_BLOCK_START: 1, _BLOCK_END: -1}.get(kind, 0)
                 if kind in (_BLOCK_START, _CHANNEL_COUNT, _ROLE):
                     (number,) = struct.unpack(">i", stream.read(4))
                     holds_epochs |= kind == _BLOCK_START and number == _EPOCHS_BLOCK
@@ -82,14 +90,14 @@ class _Part:
                     named = stream.read(length).decode("latin-1")
                 at = size if following < 0 else following or at + 16 + length
         if named is None:
-            return cls(source, holds_epochs, None, 0)
+            return cls(source, holds_epochs, None, 0, open_blocks <= 0)
         found = beside(source, named) if named == PureWindowsPath(named).name and link else None
         if found is None:
             raise InputError(
                 f"{source}: it continues in {PureWindowsPath(named).name}, which is not beside it. "
                 "Keep all parts under their first names, or save it in one piece."
             )
-        return cls(source, holds_epochs, found, link)
+        return cls(source, holds_epochs, found, link, open_blocks <= 0)
 
     def alone(self) -> BinaryIO:
         """Without its link, which MNE would follow on this disk."""

@@ -21,15 +21,41 @@ Shifts = Sequence[tuple[float, float]]
 
 
 def attach(recording: Recording, scoring: Scoring) -> Recording:
-    """The recording with a stage for each 30 s, `?` where the scoring has none."""
-    scoring = _likelier(recording, scoring)
-    shifts = _shifts(recording, scoring)
-    length = recording.end + sum(seconds for _, seconds in shifts)
-    onset, notes = _onset(recording, scoring, length)
+    """The recording with a stage for each 30 s, `?` where the scoring has none.
+
+    If the file is cut short, the scoring is held against the length that the header gives. Failing
+    that, it may be a scoring of what is left.
+    """
+    lost = recording.truncation.lost_seconds if recording.truncation else None
+    if not lost:
+        return _attached(recording, scoring, recording)
+    *earlier, last = recording.spans
+    spans = (*earlier, replace(last, seconds=last.seconds + lost))
+    try:
+        return _attached(recording, scoring, replace(recording, spans=spans, truncation=None))
+    except InputError as misfit:
+        try:
+            return _attached(recording, scoring, recording)
+        except InputError:
+            raise InputError(
+                f"{recording.name}: it is cut short, to {recording.seconds / 60:.0f} of its "
+                f"{(recording.seconds + lost) / 60:.0f} minutes, and the scoring fits neither "
+                f"length. {misfit}"
+            ) from None
+
+
+def _attached(recording: Recording, scoring: Scoring, as_scored: Recording) -> Recording:
+    """`as_scored` is the recording as long as the scorer is taken to have seen it."""
+    scoring = _likelier(as_scored, scoring)
+    shifts = _shifts(as_scored, scoring)
+    length = as_scored.end + sum(seconds for _, seconds in shifts)
+    onset, notes = _onset(as_scored, scoring, length)
     stages = scoring.stages
     if scoring.open_ended:
         stages += stages[-1:] * math.ceil((length - onset) / SCORING_SECONDS - len(stages))
-    notes += _check(recording, replace(scoring, stages=stages), onset, length)
+    _check(as_scored, replace(scoring, stages=stages), onset, length)
+    held = recording.end + sum(seconds for at, seconds in shifts if at <= recording.end + 1e-3)
+    notes += _coverage_notes(replace(scoring, stages=stages), onset, held)
 
     origin = max(0.0, (onset + 1e-3) % SCORING_SECONDS - 1e-3) if not shifts else 0.0
     placed = []
@@ -66,21 +92,47 @@ def _likelier(recording: Recording, scoring: Scoring) -> Scoring:
 
 
 def _with_epoch_length(recording: Recording, scoring: Scoring) -> Scoring:
-    """Lines are 30 s each, unless they add up to the recording at another length."""
+    """Lines are 30 s each, unless they add up to a whole recording at another length."""
     if not scoring.lines:
         return scoring
     count, whole = len(scoring.lines), recording.end + sum(s for _, s in recording.removed)
     lengths = (recording.end, recording.seconds, whole)
+
+    def adds_up(step: float) -> bool:
+        return any(_near(count * step, length) for length in lengths)
+
     changes = [k for k in range(1, count) if scoring.lines[k] != scoring.lines[k - 1]]
     parts = [x for x in _PARTS if changes and not any(k * x % SCORING_SECONDS for k in changes)]
-    fitting = (x for x in (*EPOCH_LENGTHS, *parts) if any(_near(count * x, n) for n in lengths))
-    step = next(fitting, None)
+    step = next(filter(adds_up, (*EPOCH_LENGTHS, *parts)), None)
+    if recording.truncation and step != SCORING_SECONDS:
+        if len(scoring.stages) < count:  # The lines themselves show that each is a second.
+            return scoring
+        # The file's length says nothing about a line's, unless the file may be whole after all.
+        rivals = parts[-1:]
+        if not recording.truncation.certain:
+            rivals += filter(adds_up, (EPOCH_LENGTHS[1], 1.0))
+        return _at_30_seconds(recording, scoring, rivals)
     if scoring.onset is not None and step != EPOCH_LENGTHS[1]:
         return scoring
     step = step or min((SCORING_SECONDS, 1.0), key=lambda x: abs(math.log(count * x / whole)))
     read = from_lines(scoring.name, scoring.lines, step)
     kept = tuple(note for note in scoring.notes if not note.startswith("Read as one stage"))
     return replace(scoring, stages=read.stages, notes=kept + read.notes)
+
+
+def _at_30_seconds(recording: Recording, scoring: Scoring, rivals: Sequence[float]) -> Scoring:
+    """The scoring of a cut recording, refused if its lines may as well last one of `rivals`."""
+    is_cut = "is" if recording.truncation and recording.truncation.certain else "may be"
+    if rivals:
+        raise InputError(
+            f"{scoring.name}: a line may be 30 s or {rivals[0]:g} s. The length of "
+            f"{recording.name} cannot tell which, as it {is_cut} cut short. Give --stage-times 30 "
+            f"or --stage-times {rivals[0]:g}."
+        )
+    return scoring.noting(
+        f"The recording {is_cut} cut short, so its length cannot confirm that a line of the "
+        "scoring is 30 s. If it is not, give its seconds, as in --stage-times 20."
+    )
 
 
 def _shifts(recording: Recording, scoring: Scoring) -> Shifts:
@@ -158,18 +210,23 @@ def _onset(recording: Recording, scoring: Scoring, length: float) -> tuple[float
     return onset, notes
 
 
-def _check(recording: Recording, scoring: Scoring, onset: float, length: float) -> list[str]:
+def _check(recording: Recording, scoring: Scoring, onset: float, length: float) -> None:
+    """Refuse a scoring that does not fit the recording."""
     begin, end = (onset + seconds for seconds in scoring.extent)
     written, inside = len(scoring.stages) * SCORING_SECONDS, min(end, length) - max(begin, 0)
     slack, remedy = max(_NEAR_SECONDS, _TOLERATED_SHARE * length), _FROM_THE_START
+    # A scoring may outlast a file that lost an unknown part of its recording.
+    may_outlast = recording.truncation is not None and recording.truncation.lost_seconds is None
     if scoring.start and recording.start:
         mismatch = inside < min(length, end - begin) / 2
     elif scoring.onset is None or scoring.start:
         # Without times, nothing tells where a longer scoring and its recording part.
-        mismatch = length - written > slack or (end > length + 90 and not _near(end, length))
+        outlasts = end > length + 90 and not _near(end, length)
+        mismatch = length - written > slack or (outlasts and not may_outlast)
         remedy += " If a line is not 30 s, give its seconds there too, as in elapsed,20."
     else:
-        mismatch, remedy = end - length > slack, "Its onsets must be in seconds."
+        mismatch = end - length > slack and not may_outlast
+        remedy = "Its onsets must be in seconds."
     known = sum(stage != UNKNOWN for stage in scoring.stages) * SCORING_SECONDS
     if mismatch or inside <= 0 or (not scoring.in_epochs and known < length / 4):
         raise InputError(
@@ -184,6 +241,13 @@ def _check(recording: Recording, scoring: Scoring, onset: float, length: float) 
             f"{end / 60:.0f}, but {recording.name} lasts {length / 60:.0f} minutes, so their "
             f"clocks may differ. If both are right, give --stage-times clock. {_FROM_THE_START}"
         )
+
+
+def _coverage_notes(scoring: Scoring, onset: float, length: float) -> list[str]:
+    """Say how much of a recording of `length` seconds is unscored, and how much scoring unused."""
+    begin, end = (onset + seconds for seconds in scoring.extent)
+    inside = max(0.0, min(end, length) - max(begin, 0))
+    known = sum(stage != UNKNOWN for stage in scoring.stages) * SCORING_SECONDS
     notes = []
     if begin >= SCORING_SECONDS or length - end >= SCORING_SECONDS:
         notes.append(f"{(length - inside) / 60:.1f} minutes outside the scoring are unscored.")
