@@ -187,6 +187,20 @@ def test_a_purge_is_refused_at_an_old_commit_and_beside_a_branch_with_other_data
     assert "`pilot` in git has newer data" in a.run("hypnomark", "purge", "--yes", ok=False).stderr
 
 
+def test_a_withdrawal_deletes_the_reports_and_not_the_lab_s_files_beside_them(tmp_path):
+    a = Clone(create_study(tmp_path / "study").root)
+    a.ingest("P1")
+    reports, papers = a.folder / "reports", tmp_path / "papers"
+    ours = [reports / x for x in ("study.html", "external-Lyon.html", "data_docs/index.html")]
+    theirs = [reports / "notes.txt", papers / "draft.txt"]
+    for path in (*ours, *theirs):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("text")
+    (reports / "papers").symlink_to(papers)
+    withdraw(Study(a.folder), "P1")
+    assert [path for path in (*ours, *theirs) if path.exists()] == theirs
+
+
 def test_a_merge_takes_no_damaged_file(team):
     a, b = team.first, team.second
     a.ingest("P4")

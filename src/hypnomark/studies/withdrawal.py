@@ -1,5 +1,6 @@
 """Remove a participant from a study."""
 
+from contextlib import suppress
 from functools import partial
 
 from hypnomark.errors import InputError
@@ -9,6 +10,9 @@ from hypnomark.execution.workspace import changing, save_index
 from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
 from hypnomark.vault import Intake
+
+_REPORTS = ("study.html", "data_docs", "external-*.html", f".*{atomic.PARTIAL_SUFFIX}")
+"""What hypnomark writes into reports/. A lab may keep files of its own beside these."""
 
 
 def withdraw(study: Study, participant: str, *, undo: bool = False) -> tuple[int, int]:
@@ -48,5 +52,8 @@ def remove_derived(study: Study) -> None:
         if path.stem not in kept:
             atomic.remove(path)
     remove_caches(study)
-    for folder in (build.validation, build.training, build.models, study.reports):
-        atomic.remove(folder)
+    reports = [path for pattern in _REPORTS for path in study.reports.glob(pattern)]
+    for path in (build.validation, build.training, build.models, *reports):
+        atomic.remove(path)
+    with suppress(OSError):  # It stays if the lab's own files are in it.
+        study.reports.rmdir()
