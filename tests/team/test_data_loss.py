@@ -201,6 +201,31 @@ def test_a_withdrawal_deletes_the_reports_and_not_the_lab_s_files_beside_them(tm
     assert [path for path in (*ours, *theirs) if path.exists()] == theirs
 
 
+def test_a_purge_takes_only_the_study_s_files_from_a_folder_that_the_lab_tracks(team):
+    a = team.first
+    shutil.copytree(a.folder / "data", a.folder / "paper/data")
+    (a.folder / "paper/draft.txt").write_bytes(draft := b"a manuscript")
+    a.run("dvc", "add", "paper")
+    a.run("dvc", "push", "paper.dvc")
+    erased = [md5_of(a.file_of("P1")), md5_of(a.folder / "data/labels.enc")]
+    a.run("hypnomark", "withdraw", "P1")
+    a.run("hypnomark", "purge", "--yes")
+    for store in (team.remote, a.folder / ".dvc/cache"):
+        assert stored(store, md5_of(draft)).read_bytes() == draft
+        assert not any(stored(store, digest).exists() for digest in erased)
+
+
+def test_a_cache_that_is_a_link_may_hold_a_colleague_s_work(team):
+    a, b = team.first, team.second
+    cache = shutil.move(a.folder / ".dvc/cache", team.home / "cache")
+    shutil.rmtree(b.folder / ".dvc/cache")
+    for clone in (a, b):
+        (clone.folder / ".dvc/cache").symlink_to(cache)
+    b.run("hypnomark", "withdraw", "P1")
+    assert "no commit" in a.run("hypnomark", "purge", "--yes").stderr
+    assert stored(cache, md5_of(b.folder / "data/catalog.enc")).exists()
+
+
 def test_a_merge_takes_no_damaged_file(team):
     a, b = team.first, team.second
     a.ingest("P4")

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from collections.abc import Sequence
 
 from hypnomark.errors import HypnomarkError
 from hypnomark.foundation.study import Study
@@ -74,9 +75,9 @@ def committed_versions(study: Study, *revisions: str) -> set[str]:
     return set(_VERSION.findall(changes or ""))
 
 
-def committed_texts(study: Study, name: str, *revisions: str) -> list[str]:
-    """Return each content that a file has had in these revisions or their ancestors."""
-    listing = ("log", "--raw", "--no-abbrev", *_HISTORY, *revisions, "--", name)
+def committed_texts(study: Study, paths: Sequence[str], *revisions: str) -> list[str]:
+    """Return each content that these files have had in these revisions or their ancestors."""
+    listing = ("log", "--raw", "--no-abbrev", *_HISTORY, *revisions, "--", *paths)
     changes = git(study, *listing, check=False) or ""
     blobs = set(re.findall(r"(?m)^:\d+ \d+ \w+ (\w+) [AM]", changes))
     return [git(study, "cat-file", "blob", blob) or "" for blob in sorted(blobs)]

@@ -14,7 +14,7 @@ from typing import Any
 from ruamel.yaml import YAML, YAMLError
 
 from hypnomark.execution.objects import Listing, Store, fetch, find_listing
-from hypnomark.execution.versioning import committed_texts, committed_versions
+from hypnomark.execution.versioning import committed_texts, committed_versions, git
 from hypnomark.execution.workspace import tracked_versions
 from hypnomark.foundation.study import Study
 from hypnomark.recipe import ROSTER_FILE
@@ -44,14 +44,19 @@ class Inventory:
 def take_inventory(study: Study, vault: Vault, places: Sequence[Store]) -> Inventory:
     held = [place.hashes() for place in places]
     cache = Path(places[0].database.path)
-    is_private = cache.is_relative_to(study.root.resolve())
-    locks = committed_texts(study, study.lock.name, *_ALL_HISTORY)
+    is_private = cache.resolve().is_relative_to(study.root.resolve())
+    locks = committed_texts(study, [study.lock.name], *_ALL_HISTORY)
     local_locks = [study.lock]
     if is_private:  # DVC's run cache records the stages that ran here, committed or not.
         local_locks += cache.parents[1].glob("runs/*/*/*")
     locks += [path.read_text("utf-8") for path in local_locks if path.is_file()]
     history = data_history(study)
-    history.update(digest for lock in locks for digest in _outputs(study, lock))
+    outputs = [output for lock in locks for output in _outputs(lock)]
+    generated = (f"{study.build.name}/", f"{study.reports.name}/")
+    history.update(digest for path, digest in outputs if path.startswith(generated))
+    outputs += [output for text in _dvc_files(study) for output in _outputs(text)]
+    tracked_by_the_lab = {digest for _, digest in outputs} - history
+    with_copies: dict[str, Listing] = {}
 
     found = Inventory(held, {}, {digest for digest in history if ".dir" not in digest}, {}, {})
     for version in sorted(digest for digest in set().union(*held) if digest.endswith(".dir")):
@@ -60,12 +65,16 @@ def take_inventory(study: Study, vault: Vault, places: Sequence[Store]) -> Inven
             found.named[version] = listing
         elif not _is_made_from(vault, places, listing):
             found.foreign[version] = listing
+        elif version in tracked_by_the_lab:
+            # A folder of the lab's, with copies of the study's files in it. It is not the study's
+            # to delete, and it does not keep those copies from being deleted either.
+            with_copies[version] = listing
         elif is_private and version in held[0]:
             found.named[version] = listing
         else:
             found.unnamed[version] = listing
     if is_private:  # A `dvc add` that was killed leaves encrypted files that no listing names.
-        folders = found.named | found.unnamed | found.foreign
+        folders = found.named | found.unnamed | found.foreign | with_copies
         unlisted = held[0] - contents(folders, folders.values())
         found.named_files.update(x for x in unlisted if is_sealed(Path(places[0].path(x))))
     return found
@@ -81,17 +90,26 @@ def contents(versions: Iterable[str], listings: Iterable[Listing]) -> set[str]:
     return {*versions, *(digest for listing in listings for digest in listing.values())}
 
 
-def _outputs(study: Study, lock: str) -> Iterator[str]:
-    """Yield the digests of hypnomark's outputs in a dvc.lock, or in a record of the run cache."""
+def _dvc_files(study: Study) -> list[str]:
+    """Return each content that the lab's own .dvc files have, or have had in a commit."""
+    patterns = ("*.dvc", f":(exclude){study.pointer.name}")
+    listing = ("ls-files", "-z", "--cached", "--others", "--exclude-standard")
+    names = git(study, *listing, "--", *patterns, check=False)
+    paths = [study.root / name for name in (names or "").split("\0")]
+    present = [path.read_text("utf-8") for path in paths if path.is_file()]
+    return present + committed_texts(study, patterns, *_ALL_HISTORY)
+
+
+def _outputs(text: str) -> Iterator[tuple[str, str]]:
+    """Yield each output's path and digest in a dvc.lock, a .dvc file or a run cache's record."""
     try:
-        content: Any = YAML(typ="safe").load(lock) or {}
+        content: Any = YAML(typ="safe").load(text) or {}
     except YAMLError:  # It was committed with a merge conflict in it.
         return
-    folders = (f"{study.build.name}/", f"{study.reports.name}/")
     for stage in content.get("stages", {"": content}).values():
         for output in stage.get("outs", ()):
-            if output["path"].startswith(folders) and "md5" in output:
-                yield output["md5"]
+            if "md5" in output:
+                yield output["path"], output["md5"]
 
 
 def _is_made_from(vault: Vault, places: Sequence[Store], listing: Listing) -> bool:
