@@ -226,6 +226,15 @@ def test_a_cache_that_is_a_link_may_hold_a_colleague_s_work(team):
     assert stored(cache, md5_of(b.folder / "data/catalog.enc")).exists()
 
 
+def test_a_finder_file_that_dvc_ignores_does_not_stop_a_purge(tmp_path):
+    a = Clone(create_study(tmp_path / "study").root)
+    a.ingest("P1")
+    with (a.folder / ".dvcignore").open("a") as patterns:
+        patterns.write(".DS_Store\n")
+    (a.folder / "data/recordings/.DS_Store").write_text("icon positions")
+    assert "Purged." in a.run("hypnomark", "purge", "--yes").stdout
+
+
 def test_a_merge_takes_no_damaged_file(team):
     a, b = team.first, team.second
     a.ingest("P4")

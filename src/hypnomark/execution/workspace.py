@@ -182,13 +182,21 @@ def track_data(study: Study) -> None:
 
 def files_on_disk(study: Study, without: list[Path]) -> Listing:
     """Return the listing that DVC would make of data/ without these files. It reads all others."""
-    left_out = set(without)
+    left_out = {*without, *_ignored_finder_files(study)}
     paths = (path for path in study.data.rglob("*") if path.suffix != atomic.PARTIAL_SUFFIX)
     return {
         path.relative_to(study.data).as_posix(): md5_of(path)
         for path in paths
         if path.is_file() and path not in left_out
     }
+
+
+def _ignored_finder_files(study: Study) -> list[Path]:
+    """Return the files that macOS has put in data/, if .dvcignore tells DVC to pass over them."""
+    if paths := list(study.data.rglob(".DS_Store")):
+        with suppress(HypnomarkError), repository(study) as repo:
+            return [path for path in paths if repo.dvcignore.is_ignored_file(str(path))]
+    return []
 
 
 def _holds(study: Study, version: str, index: _Index) -> bool:
