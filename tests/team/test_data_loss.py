@@ -12,6 +12,7 @@ from hypnomark.execution.objects import Store, md5_of
 from hypnomark.foundation.study import Study
 from hypnomark.studies.init import create_study
 from hypnomark.studies.purge import purge
+from hypnomark.studies.repair import repair
 from hypnomark.studies.withdrawal import withdraw
 from hypnomark.vault import key_path
 
@@ -233,6 +234,11 @@ def test_a_finder_file_that_dvc_ignores_does_not_stop_a_purge(tmp_path):
         patterns.write(".DS_Store\n")
     (a.folder / "data/recordings/.DS_Store").write_text("icon positions")
     assert "Purged." in a.run("hypnomark", "purge", "--yes").stdout
+
+
+def test_repair_says_so_when_a_study_has_no_data(tmp_path):
+    with pytest.raises(HypnomarkError, match="no data yet"):
+        repair(create_study(tmp_path / "study"))
 
 
 def test_a_merge_takes_no_damaged_file(team):

@@ -124,7 +124,8 @@ def _require_newest(study: Study) -> None:
             raise InputError(
                 f"{study.pointer}: `{branch}` in git has newer data, which a purge would "
                 "delete. Bring it in with `git pull` or `git merge`, and `dvc pull data.dvc`. If "
-                "nobody needs it, delete it in git."
+                "nobody needs it, delete it in git. If it was deleted on the server, run `git "
+                "fetch --prune`."
             )
 
 

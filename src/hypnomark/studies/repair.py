@@ -66,6 +66,8 @@ def _restore_index(study: Study, places: Sequence[Store], files: Listing) -> Lis
         vault.catalog_file.check()
         vault.labels_file.check()
     except VaultError:
+        if not study.pointer.is_file():  # Nothing was ever tracked, so there is no copy to seek.
+            raise
         if read_version(places, files) is None:
             raise VaultError(
                 f"{study.data}: its catalog or results cannot be read, and neither DVC's cache nor "
