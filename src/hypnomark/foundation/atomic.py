@@ -42,11 +42,18 @@ def sync_folder(folder: Path) -> None:
 
 
 def remove(path: Path) -> None:
-    """A file or a folder, if it is there."""
+    """Delete a file or a folder, if it is there.
+
+    A folder that is itself a link, as to a larger disk, is emptied. No link inside is followed.
+    """
     if path.is_dir():
         for inner in path.iterdir():
-            remove(inner)
-        path.rmdir()
+            if inner.is_symlink():
+                inner.unlink()
+            else:
+                remove(inner)
+        if not path.is_symlink():
+            path.rmdir()
     else:
         _unprotect(path)
         path.unlink(missing_ok=True)
