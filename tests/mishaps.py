@@ -40,6 +40,7 @@ class Mishaps:
         self.people = list(FIRST_PEOPLE)
         self.log = []
         vault = self.team.first.vault
+        vault.name_for()  # It reads its secret now, while the catalog is whole.
         self.vault_id, self.pseudonym = vault.id, Intake(vault).pseudonym
         self.visit = Intake(vault).visit_pseudonym
 
