@@ -10,7 +10,7 @@ from hypnomark.foundation.study import Study
 
 _AFTER_WITHDRAWAL = """\
 Their features, the training results and the reports are deleted here. A later ingest skips them.
-Registered models were trained on them, and DVC keeps older versions of the data.
+Registered models may have been trained on them, and DVC keeps older versions of the data.
 Commit data.dvc, and erase both with `hypnomark purge`."""
 _AFTER_PURGE = """\
 Commit data.dvc and `git push` now: until then, your colleagues' data.dvc names erased data.
@@ -108,8 +108,9 @@ def withdraw(
     recordings, rows = withdrawal.withdraw(study := Study.find(), participant, undo=undo)
     if not undo and not recordings and any(study.data.glob("recordings/*")):
         tell(
-            f"Warning: no recording is stored as `{participant}`. One that was ingested before the "
-            "sheet may be stored under its file's name: withdraw that too, without its ending."
+            f"Warning: no recording is stored as `{participant}`. That is as it should be if you "
+            "withdrew them before. Otherwise one may be stored under its file's name, if it was "
+            "ingested before the sheet: withdraw that name too, without its ending."
         )
     if undo:
         typer.echo("Their files can be ingested again.")
