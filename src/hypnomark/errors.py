@@ -42,3 +42,23 @@ def suggest(word: str, allowed: Iterable[str]) -> str:
 
 class Note(str):
     """A warning that says what was done, and puts no answer in doubt."""
+
+
+class UnitWarning(str):
+    """A warning that the samples' unit was guessed, or cannot be right."""
+
+
+class Doubt(str):
+    """A warning that keeps an answer from counting as validated.
+
+    `tag` says it in a few words. It is about one `model`'s answer, or else about all the answers
+    from its recording.
+    """
+
+    tag: str
+    model: str | None
+
+    def __new__(cls, text: str, tag: str = "in doubt", model: str | None = None) -> "Doubt":
+        doubt = super().__new__(cls, text)
+        doubt.tag, doubt.model = tag, model
+        return doubt

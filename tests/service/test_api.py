@@ -50,7 +50,8 @@ def headers_alone(client, length, token=TOKEN):
     return connection
 
 
-def test_the_service_the_command_and_python_agree(client, models_only, newcomer, night):
+def test_the_service_the_command_and_python_agree(client, models_only, newcomer):
+    night = {"file": (newcomer.name, newcomer.read_bytes())}
     served = client.post("/predict", files=night, data={"stage": "N2", "target": "GLU"}).json()
     assert served == models_only.json("predict", newcomer, "--stage", "N2")
     assert served == Predictor(models_only.folder).predict(newcomer, stage="N2").model_dump(

@@ -1,7 +1,7 @@
 """Commands that use the registered models."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -16,19 +16,17 @@ from hypnomark.cli.options import (
     StageTimes,
     Unit,
     print_json,
-    print_table,
     tell,
 )
-
-if TYPE_CHECKING:
-    from hypnomark.prediction import Prediction
+from hypnomark.foundation import atomic
+from hypnomark.foundation.study import Study
 
 
 def predict(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...", help="An epoch, a night, one person's epochs, or a table."
+            metavar="FILE...", help="Nights, a folder of them, one person's epochs, or a table."
         ),
     ],
     target: Annotated[
@@ -47,16 +45,29 @@ def predict(
     baseline: Annotated[
         list[Path] | None,
         typer.Option(
-            metavar="FILE", help="The same person earlier, to give the change. Repeatable."
+            metavar="FILE",
+            help="The same person earlier, to give the change. Repeatable, or a folder.",
         ),
     ] = None,
     baseline_hypnogram: HypnogramFile = None,
     as_json: AsJson = False,
     stage_times: StageTimes = None,
+    pool: Annotated[
+        bool, typer.Option("--pool", help="The files are one person's, whatever their names.")
+    ] = False,
+    csv: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Also write the answers to a new file outside the study."
+        ),
+    ] = None,
 ) -> None:
-    """Estimate the targets from a recording."""
+    """Estimate the targets from each night. The exit status is 1 if a night has no answer."""
+    from hypnomark.cli.answer_table import print_answer
     from hypnomark.prediction import Predictor
 
+    if csv:
+        _check_csv_place(csv)
     predictor = Predictor(alias=alias)
     answer = predictor.predict(
         files,
@@ -71,43 +82,29 @@ def predict(
         saliency=saliency,
         baseline=baseline,
         baseline_hypnogram=baseline_hypnogram,
+        pool=pool,
+        csv=csv is not None,
     )
     for warning in answer.warnings:
         tell(f"{'Note' if warning in answer.notes else 'Warning'}: {warning}")
     if as_json:
         print_json(answer.model_dump(mode="json"))
-        return
-    names = {model.name: model.level_names for model in predictor.models()}
-    rows = [_row(p, names[p.model.name]) for p in answer.predictions]
-    header = [name for name in rows[0] if any(row[name] != "-" for row in rows)]
-    print_table(header, [[row[name] for name in header] for row in rows])
-    typer.echo(answer.notice)
+    else:
+        print_answer(answer)
+    if csv and answer.csv:
+        with atomic.replacing(csv, mode=0o600) as stream:
+            stream.write(answer.csv.encode(errors="replace"))
+        tell(f"Wrote {csv}. It holds health data, and is not encrypted.")
+    if failed := sum(source.error is not None for source in answer.sources):
+        tell(f"No answer for {failed} of the {len(answer.sources)}. The warnings say why.")
+        raise typer.Exit(1)
 
 
-def _row(p: "Prediction", levels: dict[str, str]) -> dict[str, str]:
-    def amount(value: float | None, interval: tuple[float, float] | None, sign: str = "") -> str:
-        text = "-" if value is None else f"{value:{sign}.4g} {p.unit or ''}".rstrip()
-        return text + (f" ({interval[0]:{sign}.4g} to {interval[1]:{sign}.4g})" if interval else "")
+def _check_csv_place(path: Path) -> None:
+    """Refuse before the work begins, as an export does."""
+    from hypnomark.studies.plain_csv import check_place
 
-    trust = "validated" if p.model.validated else "NOT validated"
-    trust += " for change only" * (p.model.effect == "within")
-    trust += ", but not for input like this" * (p.unfamiliar and p.model.validated)
-    pairs = [
-        x for own in p.saliency or () if own.output in (p.label, "value") for x in own.pairs[:3]
-    ]
-    change = p.change and amount(p.change.value, p.change.interval, "+")
-    return {
-        "row": p.participant or str(p.row or "-"),
-        "target": p.target,
-        "stage": "-" if p.row else p.stage,
-        "level": f"{levels[p.label]} ({p.probabilities[p.label]:.0%})",
-        "value (90% interval)": amount(p.value, p.interval),
-        "baseline": levels[p.change.baseline_label] if p.change else "-",
-        "change (90% interval)": change or "-",
-        "epochs": "-" if p.row else str(p.epochs),
-        "model": f"{p.model.name} v{p.model.version}, {trust}",
-        "rests on": ", ".join(f"{'-'.join(x.electrodes)} {x.feature}" for x in pairs[-3:]) or "-",
-    }
+    check_place(Study.find(), path)
 
 
 def serve(

@@ -38,6 +38,20 @@ class ModelUsed(Described):
     """The same in plain words."""
 
 
+class Trust(Described):
+    """Whether one answer can be relied on."""
+
+    validated: bool
+    """True only if the model is validated and nothing puts this answer in doubt."""
+    tag: str
+    """A few words for a table's cell, such as `validated` or `stage unknown`."""
+    reasons: tuple[str, ...]
+    """Why it is not validated, in whole sentences."""
+
+
+_NOT_JUDGED = Trust(validated=False, tag="not judged", reasons=("It has not been judged.",))
+
+
 class Change(Described):
     """From the same person's baseline recording to this one."""
 
@@ -49,6 +63,10 @@ class Change(Described):
     """A 90% interval of the change."""
     validated: bool
     """Whether the study showed that this model follows change within a person."""
+    trust: Trust = _NOT_JUDGED
+    """Of this change, given the model and both recordings."""
+    baseline_level: str = ""
+    baseline_interval: tuple[float, float] | None = None
 
 
 class Prediction(Described):
@@ -74,6 +92,18 @@ class Prediction(Described):
     """Whether this input is unlike the training people's, so that the evidence may not apply."""
     change: Change | None = None
     """If a baseline was given."""
+    trust: Trust = _NOT_JUDGED
+    """Of this level and value, given the model and the input."""
+    level: str = ""
+    """The label's name for people, such as `middle third`. Where another level is more probable
+    than the one that the value lies in, it names both, or is `no clear level`."""
+    level_names: dict[str, str] = {}
+    """Each label's name for people."""
+    leading: bool = False
+    """Whether to show it first among its source's answers for this target, or for this row.
+    None leads if the stage is unknown and every model is for one stage."""
+    source: int = 0
+    """Its place in the answer's `sources`."""
 
 
 class Sleep(Described):
@@ -89,6 +119,34 @@ class Sleep(Described):
         return files.as_svg(self.stages)
 
 
+Staging = Literal["scored", "automatic", "stated", "unknown"]
+
+
+class Source(Described):
+    """What some predictions were computed from: a night, pooled epoch files or a table."""
+
+    recordings: tuple[str, ...]
+    """The files' names."""
+    pooled: bool = False
+    """Whether several files were combined into one answer."""
+    hypnogram: str | None = None
+    """The name of the scoring's file."""
+    staging: Staging | None = None
+    """Where the stages came from. None for a table, and where there is no answer."""
+    baseline: tuple[str, ...] = ()
+    baseline_hypnogram: str | None = None
+    description: str
+    """All of that in a sentence or two."""
+    warnings: tuple[str, ...] = ()
+    """Those about this source alone."""
+    notes: tuple[str, ...] = ()
+    """Those of its `warnings` that put no answer in doubt."""
+    error: str | None = None
+    """Why this one of several nights has no answer."""
+    sleep: Sleep | None = None
+    """On request, for a recording with several stages."""
+
+
 class Answer(Described):
     predictions: tuple[Prediction, ...]
     warnings: tuple[str, ...]
@@ -97,6 +155,12 @@ class Answer(Described):
     """Those of the `warnings` that say what was done, and put no answer in doubt."""
     sleep: Sleep | None = None
     """On request, for one recording with several stages."""
+    sources: tuple[Source, ...] = ()
+    """One for each night, each set of pooled epoch files and each table."""
+    name: str = "results"
+    """A file stem for saving this answer, from the names of the recording and the baseline."""
+    csv: str | None = None
+    """On request: the answer as CSV text, which starts with a byte-order mark."""
 
 
 class HypnogramAnswer(Described):

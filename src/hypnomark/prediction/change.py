@@ -1,41 +1,27 @@
 """The change from one recording of a person to another."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+
+import numpy as np
 
 from hypnomark.errors import InputError
-from hypnomark.prediction.answers import Change, Prediction
+from hypnomark.prediction.answers import Change, Prediction, Trust
 from hypnomark.reading import participant_key
+from hypnomark.reading.recording import Recording
 from hypnomark.readout.answer import Readout
 
+_COMPARED_SECONDS = 10.0
 
-def with_changes(
-    now: Sequence[Prediction],
-    before: Sequence[Prediction],
-    readouts: Mapping[str, Readout],
-    warnings: list[str],
-) -> list[Prediction]:
+
+def matching_baselines(
+    now: Sequence[Prediction], before: Sequence[Prediction]
+) -> list[Prediction | None]:
+    """Return for each prediction the baseline's from the same model and, in a table, person."""
     baselines = {_key(prediction): prediction for prediction in before}
     if len(baselines) < len(before):
         raise InputError("The baseline has several rows of one participant. Keep one for each.")
-    if not (paired := [p for p in now if _key(p) in baselines]):
-        raise InputError(
-            "The baseline shares no sleep stage or participant with this file, so there is no "
-            "change to give. Give the same stage of both, or tables with the same ids."
-        )
-    if len(paired) < len(now):
-        warnings.append(f"{len(now) - len(paired)} of {len(now)} answers have no baseline.")
-    return [
-        p.model_copy(
-            update={
-                "change": _change(p, baseline, readouts[p.model.name]),
-                "unfamiliar": p.unfamiliar or baseline.unfamiliar,
-            }
-        )
-        if (baseline := baselines.get(_key(p)))
-        else p
-        for p in now
-    ]
+    return [baselines.get(_key(prediction)) for prediction in now]
 
 
 def _key(prediction: Prediction) -> tuple[str, str | int | None]:
@@ -43,7 +29,7 @@ def _key(prediction: Prediction) -> tuple[str, str | int | None]:
     return prediction.model.name, participant_key(who) if who else prediction.row
 
 
-def _change(now: Prediction, before: Prediction, readout: Readout) -> Change:
+def change_between(now: Prediction, before: Prediction, readout: Readout, trust: Trust) -> Change:
     value = interval = None
     if now.value is not None and before.value is not None:
         value = now.value - before.value
@@ -57,8 +43,33 @@ def _change(now: Prediction, before: Prediction, readout: Readout) -> Change:
             interval = (value - down, value + up)
     return Change(
         baseline_label=before.label,
+        baseline_level=before.level,
         baseline_value=before.value,
+        baseline_interval=before.interval,
         value=value,
         interval=interval,
         validated=now.model.effect in ("within", "both"),
+        trust=trust,
+    )
+
+
+def same_signal(first: Recording, second: Recording) -> bool:
+    """Whether two recordings hold the same EEG, whatever their names, headers and formats.
+
+    The middle of each is compared, since a recording's ends are often flat.
+    """
+    shared = sorted(first.electrodes.keys() & second.electrodes.keys())
+    if not shared or first.spans != second.spans:
+        return False
+    span = max(first.spans, key=lambda span: span.seconds)
+    start = span.onset + max(0.0, span.seconds - _COMPARED_SECONDS) / 2
+    stop = min(start + _COMPARED_SECONDS, span.onset + span.seconds)
+    ours, theirs = (
+        recording.read([recording.electrodes[name] for name in shared], start, stop)
+        for recording in (first, second)
+    )
+    # The tolerance allows for the rounding of a copy that was saved in another format.
+    return any(np.ptp(signal) > 0 for signal in ours) and all(
+        a.shape == b.shape and np.allclose(a, b, rtol=0, atol=0.01 * float(np.ptp(a)))
+        for a, b in zip(ours, theirs, strict=True)
     )

@@ -11,7 +11,7 @@ from hypnomark import card
 from hypnomark.errors import RegistryError
 from hypnomark.foundation.arrays import Floats
 from hypnomark.prediction.answers import ModelInfo, ModelUsed, Prediction
-from hypnomark.readout.answer import Estimate
+from hypnomark.readout.answer import Estimate, level_in_words
 from hypnomark.recipe import AnyRecipe, Recipe, StagerRecipe
 
 R = TypeVar("R", bound=AnyRecipe)
@@ -52,11 +52,17 @@ class Loaded(Generic[R]):
             finding="" if isinstance(self.recipe, StagerRecipe) else card.finding(evidence),
         )
 
+    @cached_property
+    def level_names(self) -> dict[str, str]:
+        return card.level_names(self.recipe)
+
     def prediction(self, estimate: Estimate, **fields: Any) -> Prediction:
         return Prediction(
             target=self.recipe.target,
             stage=self.recipe.stage,
             label=estimate.label,
+            level=level_in_words(estimate, self.level_names),
+            level_names=self.level_names,
             probabilities=estimate.probabilities,
             value=estimate.value,
             interval=estimate.interval,
@@ -74,7 +80,7 @@ class Loaded(Generic[R]):
             **recipe.model_dump(
                 include={"kind", "target", "stage", "unit", "classes", "edges", "cohort_range"}
             ),
-            level_names=card.level_names(recipe),
+            level_names=self.level_names,
             electrodes=recipe.contract.electrodes if isinstance(recipe, Recipe) else (),
             summary=" ".join([card.verdict(recipe), *cautions, *card.explained(recipe)]),
             evidence=recipe.evidence,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hypnomark.errors import InputError, Note
+from hypnomark.errors import Doubt, InputError, Note
 from hypnomark.features import COVARIANCE
 from hypnomark.foundation.arrays import Floats
 from hypnomark.night.summary import Summariser, Summary
@@ -91,6 +91,9 @@ def measure_recordings(
     measured.warnings += [
         kind(f"{n} of {total} epochs set aside: {f[0]}.") for f, n in failures.items()
     ]
+    if failures.total() > len(measured.rows):
+        text = "Over half of the epochs were set aside, so the rest may be unsound too."
+        measured.warnings.append(Doubt(text, "most epochs set aside"))
     return measured
 
 

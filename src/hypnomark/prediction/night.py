@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hypnomark.card import listed
+from hypnomark.errors import Doubt
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.onnx_runtime import load_function
 from hypnomark.inputs import Inputs
@@ -70,7 +71,7 @@ class NightModel(Marker):
                 heard.append((network, network.images(epochs)))
         said = [self._said_by(*pair) for pair in heard] or [np.zeros(self._width)]
         cells, familiarity = self._cells(summary), self._inputs.familiarity
-        warnings += self._gaps(summary)
+        warnings += [Doubt(gap, "incomplete input", self.name) for gap in self._gaps(summary)]
         return self.prediction(
             self.recipe.answer(self._answer(cells, np.mean(said, axis=0))),
             epochs=self._counted(summary.epochs).total(),

@@ -6,18 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hypnomark.errors import InputError, Note
-from hypnomark.prediction.answers import Answer, HypnogramAnswer, ModelInfo, Prediction, Sleep
-from hypnomark.prediction.change import with_changes
-from hypnomark.prediction.loading import Request, read_any
-from hypnomark.prediction.markers import answer_markers, of_stage
+from hypnomark.errors import InputError, UnitWarning
+from hypnomark.prediction.answering import Answering
+from hypnomark.prediction.answers import Answer, HypnogramAnswer, ModelInfo
+from hypnomark.prediction.grouping import Group, group_files, one_group, pair_baselines
+from hypnomark.prediction.intake import sort_files
+from hypnomark.prediction.loading import GivenFile, check_one_recording, options_for, read_given
+from hypnomark.prediction.markers import of_stage
 from hypnomark.prediction.model import Marker
 from hypnomark.prediction.model_store import Bundled, ModelStore
-from hypnomark.prediction.night_measures import measures_of
 from hypnomark.prediction.selection import models_for
+from hypnomark.prediction.spreadsheet import as_csv
 from hypnomark.prediction.stagers import hypnogram_of
-from hypnomark.prediction.tables import TableModel, answer_table
-from hypnomark.prediction.trust import trust_warnings
+from hypnomark.prediction.tables import TableModel
 from hypnomark.reading import kind_of, read_recording
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.source import ReadOptions, Upload
@@ -88,69 +89,76 @@ class Predictor:
         baseline_hypnogram: str | Path | Upload | None = None,
         options: ReadOptions | None = None,
         checkpoint: Callable[[], None] = lambda: None,
+        pool: bool = False,
+        csv: bool = False,
     ) -> Answer:
-        """For each target, the night's answer first, and then one for each stage.
+        """Estimate the targets from each night: the night's answer first, then each stage's.
 
-        `recording` is a path, an MNE `Raw` or `Epochs`, or a list of these from one person.
+        `recording` is a path, a folder, an MNE `Raw` or `Epochs`, or a list of these. Each night
+        gets its own answers. Short files whose names differ only in a stage or a running number
+        are pooled as one person's epochs, and `pool` pools all the files whatever their names.
         For a screening model it is a table, and each row gets an answer.
         `stage` is the stage of a recording without a hypnogram, and picks one from a scored night.
         `baseline` is an earlier recording of the same person, and adds each answer's `change`.
-        `sleep` adds the night's stages and measures.
+        Several nights and baselines are paired by the participant in their names.
+        `sleep` adds the night's stages and measures, and `csv` the answer as CSV text.
         `checkpoint` is called before each epoch, and may raise to end the work.
+
+        One of several nights that cannot be used has an `error` in the answer's `sources`. If no
+        night can be used, the error is raised.
         """
-        request = Request(
-            sources=_paths(recording),
-            hypnogram=_path(hypnogram),
-            stage=parse_stage(stage) if stage and stage not in _OF_MODELS else None,
-            options=_options(options, sfreq, channels, unit, stage_codes, stage_times),
-        )
-        chosen, warnings = models_for(self.store, self._targets(target)), list[str]()
-        recipes = {model.name: model.recipe for model in chosen}
-        read: list[Sequence[Recording]] = []
-        predictions = self._answer(
-            request, chosen, stage, warnings, saliency, checkpoint, read.append
-        )
-        if baseline is not None:
-            earlier = replace(
-                request, sources=_paths(baseline), hypnogram=_path(baseline_hypnogram)
-            )
-            notes: list[str] = []
-            before = self._answer(earlier, chosen, stage, notes, False, checkpoint)
-            warnings += [f"Baseline: {note}" for note in notes if note not in warnings]
-            predictions = with_changes(predictions, before, recipes, warnings)
-        elif baseline_hypnogram:
+        given = _paths(recording)
+        if not given:
+            raise InputError("No recording was given. Give an epoch or a night.")
+        if baseline is None and baseline_hypnogram:
             raise InputError(f"{baseline_hypnogram}: it scores a baseline, and none was given.")
+        sleep_stage = parse_stage(stage) if stage and stage not in _OF_MODELS else None
+        reading = _options(options, sfreq, channels, unit, stage_codes, stage_times)
+        markers, tables = self._models_for(given[0], target, stage)
+        warnings: list[str] = []
+
+        def groups_of(sources: list[Any], scoring: Any) -> list[Group]:
+            if tables:
+                return [one_group([GivenFile(source)]) for source in sources]
+            files = sort_files(sources, warnings)
+            check_one_recording(scoring, len(files))
+            if pool:
+                return [one_group(files)]
+            return group_files(files, options_for(markers[0].recipe, reading), checkpoint)
+
+        groups = groups_of(given, hypnogram)
+        baselines: Sequence[Group | None] = [None] * len(groups)
+        if baseline is not None:
+            pair = _table_baseline if tables else pair_baselines
+            baselines = pair(groups, groups_of(_paths(baseline), baseline_hypnogram))
         for name in self.store.problems:
             instead = "an earlier one answers" if name in self.store.models else "it is left out"
             warnings.append(f"The chosen version of {name} cannot be loaded, so {instead}.")
-        warnings += trust_warnings(predictions, recipes)
-        said = tuple(dict.fromkeys(warnings))
-        return Answer(
-            predictions=tuple(predictions),
-            warnings=said,
-            notes=tuple(warning for warning in said if isinstance(warning, Note)),
-            sleep=_sleep(read[0], checkpoint) if sleep and read else None,
+        answering = Answering(
+            markers=markers,
+            tables=tables,
+            stager=self.store.best_stager(),
+            stage=sleep_stage,
+            options=reading,
+            hypnogram=_path(hypnogram),
+            baseline_hypnogram=_path(baseline_hypnogram),
+            saliency=saliency,
+            sleep=sleep,
+            checkpoint=checkpoint,
         )
+        answer = answering.answer(groups, baselines, warnings)
+        return answer.model_copy(update={"csv": as_csv(answer)}) if csv else answer
 
-    def _answer(
-        self,
-        request: Request,
-        models: Sequence[Marker | TableModel],
-        stage: str | None,
-        warnings: list[str],
-        saliency: bool,
-        checkpoint: Callable[[], None],
-        loaded: Callable[[Sequence[Recording]], None] = lambda _: None,
-    ) -> list[Prediction]:
+    def _models_for(
+        self, first: Any, target: str | Sequence[str] | None, stage: str | None
+    ) -> tuple[list[Marker], list[TableModel]]:
+        """Return the models of recordings or those of tables, whichever the `first` file needs."""
+        models = models_for(self.store, self._targets(target))
         markers = [model for model in models if isinstance(model, Marker)]
         tables = [model for model in models if isinstance(model, TableModel)]
-        if tables and (not markers or _is_table(request.sources[0])):
-            if not isinstance(request.sources[0], Path | Upload):
-                raise InputError("These models read a table of features. Give its path.")
-            return answer_table(request.sources, tables, warnings)
-        markers = of_stage(markers, stage) if stage in _OF_MODELS else markers
-        stager = self.store.best_stager()
-        return answer_markers(request, markers, stager, warnings, saliency, checkpoint, loaded)
+        if tables and (not markers or _is_table(first)):
+            return [], tables
+        return of_stage(markers, stage) if stage in _OF_MODELS else markers, []
 
     def hypnogram(
         self,
@@ -170,20 +178,25 @@ class Predictor:
 
         A scoring that comes with the recording is only compared with the result.
         """
-        stager, source = self.store.best_stager(), _path(recording)
+        passed_over: list[str] = []
+        file, *others = sort_files(_paths(recording), passed_over)
+        if others:
+            raise InputError(f"{others[0].source}: one night is staged at a time. Give it alone.")
+        stager = self.store.best_stager()
         options = _options(options, sfreq, channels, unit, stage_codes, stage_times)
         options = replace(options, rename=stager.recipe.rename if stager else {})
+        night: Recording
         try:
-            night = read_any(source, options, _path(hypnogram))
+            night = read_given(file, options, _path(hypnogram))
         except InputError as problem:
-            if hypnogram or not isinstance(source, Path):
+            if hypnogram or not isinstance(file.source, Path | Upload):
                 raise
-            night = read_recording(source, options, scored=False)  # The fault may lie beside it.
-            night = replace(
-                night, notes=(*night.notes, f"Not compared with its scoring. {problem}")
-            )
+            # The fault may lie in a scoring beside it.
+            night = read_recording(file.source, options, scored=False)
+            passed_over.append(f"Not compared with its scoring. {problem}")
         # The gain makes no difference to a stager, so the unit is no cause for a warning.
-        night = replace(night, notes=tuple(note for note in night.notes if "--unit" not in note))
+        notes = [note for note in night.notes if not isinstance(note, UnitWarning)]
+        night = replace(night, notes=(*notes, *passed_over))
         return hypnogram_of(night, stager, channel, checkpoint)
 
     def _targets(self, target: str | Sequence[str] | None) -> list[str]:
@@ -193,14 +206,11 @@ class Predictor:
         return [name for text in given for name in ([text] if text in served else _words(text))]
 
 
-def _sleep(recordings: Sequence[Recording], checkpoint: Callable[[], None]) -> Sleep | None:
-    scoring = recordings[0].hypnogram
-    if recordings[1:] or not scoring or len(set(scoring.stages)) < 2:
-        return None
-    try:
-        return Sleep(stages=scoring.stages, measures=measures_of(recordings[0], checkpoint)[0])
-    except InputError:
-        return None  # The answers stand without it.
+def _table_baseline(nights: Sequence[Group], baselines: Sequence[Group]) -> list[Group | None]:
+    """Rows without ids are matched by their order, which holds only between two tables."""
+    if len(nights) != 1 or len(baselines) != 1:
+        raise InputError("A change is between two tables. Give one table and one baseline.")
+    return [baselines[0]]
 
 
 def _options(
@@ -224,6 +234,8 @@ def _options(
 
 
 def _is_table(source: Any) -> bool:
+    if isinstance(source, Path) and source.is_dir():
+        return False
     return isinstance(source, Path | Upload) and kind_of(source) == "table"
 
 

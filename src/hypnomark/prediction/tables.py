@@ -13,7 +13,7 @@ from hypnomark.prediction.answers import Prediction
 from hypnomark.prediction.loaded import Loaded
 from hypnomark.reading import read_results
 from hypnomark.reading.results import Column, Results, Value
-from hypnomark.reading.source import Source
+from hypnomark.reading.source import Source, Upload
 from hypnomark.recipe import INPUTS_FILE, MODEL_FILE, TableRecipe
 from hypnomark.tabular import encode
 
@@ -110,12 +110,10 @@ def _rows(table: Results, chosen: np.ndarray) -> str:
 
 
 def answer_table(
-    sources: Sequence[Source], models: Sequence[TableModel], warnings: list[str]
+    source: Source, models: Sequence[TableModel], warnings: list[str]
 ) -> list[Prediction]:
-    if len(sources) > 1:
-        raise InputError(f"{sources[1]}: give one table at a time.")
-    table = read_results(
-        sources[0], row_by_row=True, features=[c for m in models for c in m.columns]
-    )
+    if not isinstance(source, Path | Upload):
+        raise InputError("These models read a table of features. Give its path.")
+    table = read_results(source, row_by_row=True, features=[c for m in models for c in m.columns])
     warnings += table.notes
     return [prediction for model in models for prediction in model.predict(table, warnings)]

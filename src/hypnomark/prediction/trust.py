@@ -1,53 +1,206 @@
-"""What an answer must say about how far it can be trusted."""
+"""Decide whether an answer counts as validated, and say why not.
 
-from collections.abc import Mapping, Sequence
+This is the only place that decides it. The page, the command, CSV and JSON show the result.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 
 from hypnomark import card
-from hypnomark.prediction.answers import Prediction
+from hypnomark.errors import Doubt
+from hypnomark.prediction.answers import Prediction, Trust
 from hypnomark.prediction.markers import listed
+from hypnomark.reading.recording import Recording
+from hypnomark.reading.stages import NIGHT, STAGES
 from hypnomark.recipe import Recipe, TableRecipe
 
+STAGE_UNKNOWN = "stage unknown"
+_VALIDATED = Trust(validated=True, tag="validated", reasons=())
+_ASSUMPTIONS = {
+    "No sampling rate is stated": "sampling rate assumed",
+    "No channel names are stated": "channel order assumed",
+}
+"""How a reader's warning begins -> its tag.
 
-def trust_warnings(
+A guessed unit is not among them: connectivity does not depend on the gain, and a night's model
+that needs it raises a `Doubt` of its own.
+"""
+_CONTRADICTIONS = {"The hypnogram disagrees with the signal": "hypnogram in doubt"}
+
+
+def doubts_about_input(
+    prediction: Prediction,
+    recipe: Recipe | TableRecipe,
+    recordings: Sequence[Recording],
+    warnings: Sequence[str],
+) -> list[Doubt]:
+    """Return what is doubtful about the recordings or the row behind this prediction."""
+    doubts = []
+    if prediction.stage in STAGES and not any(recording.hypnogram for recording in recordings):
+        text = (
+            f"The sleep stage is unknown, and this answer holds only if it is {prediction.stage}."
+        )
+        doubts.append(Doubt(text, STAGE_UNKNOWN))
+    if prediction.unfamiliar:
+        what = "The EEG" if prediction.row is None else "The row"
+        text = f"{what} is unlike the training data, so the evidence may not hold for it."
+        doubts.append(Doubt(text, "unlike the training data"))
+    doubtful = _CONTRADICTIONS
+    if isinstance(recipe, Recipe) and not _cut_to_epochs(recordings, recipe):
+        doubtful = _CONTRADICTIONS | _ASSUMPTIONS
+    for warning in warnings:
+        if not isinstance(warning, Doubt):
+            doubts += [
+                Doubt(warning, tag)
+                for beginning, tag in doubtful.items()
+                if warning.startswith(beginning)
+            ]
+        elif warning.model in (None, prediction.model.name):
+            doubts.append(warning)
+    return doubts
+
+
+def _cut_to_epochs(recordings: Sequence[Recording], recipe: Recipe) -> bool:
+    """Whether each matrix has just the shape of the model's epoch, which bears out its layout."""
+    return all(
+        math.isclose(span.seconds, recipe.contract.epoch_seconds)
+        for recording in recordings
+        for span in recording.spans
+    )
+
+
+def about_baseline(doubts: Sequence[Doubt]) -> list[Doubt]:
+    return [Doubt(f"Baseline: {doubt}", f"baseline: {doubt.tag}") for doubt in doubts]
+
+
+def trust_in_level(
+    prediction: Prediction, recipe: Recipe | TableRecipe, doubts: Sequence[Doubt]
+) -> Trust:
+    """Judge the level and value, given the `doubts` about the input."""
+    model, limits = prediction.model, []
+    if model.validated and model.effect == "within":
+        text = "The model is validated only for change within a person, and not for the level."
+        limits.append(Doubt(text, "validated for change only"))
+    elif model.validated and model.value_validated is False:
+        text = "The model's level is validated, but its value is not."
+        limits.append(Doubt(text, "validated for the level only"))
+    return _trust([*_why_not_validated(prediction, recipe), *doubts, *limits])
+
+
+def trust_in_change(
+    prediction: Prediction, recipe: Recipe | TableRecipe, doubts: Sequence[Doubt]
+) -> Trust:
+    """Judge the change, given the `doubts` about both the input and its baseline."""
+    limits = []
+    if prediction.model.validated and prediction.model.effect not in ("within", "both"):
+        text = "The model was not shown to follow change within a person."
+        limits.append(Doubt(text, "not validated for change"))
+    return _trust([*_why_not_validated(prediction, recipe), *doubts, *limits])
+
+
+def _why_not_validated(prediction: Prediction, recipe: Recipe | TableRecipe) -> list[Doubt]:
+    model = prediction.model
+    if model.validated:
+        return []
+    if model.outcome == "explained":
+        text = (
+            f"What the EEG tells is explained by the covariates ({card.listed(model.covariates)})."
+        )
+        return [Doubt(text, "explained by the covariates")]
+    if model.outcome == "revoked":
+        text = f"The model is no longer validated. {recipe.evidence.revoked}"
+        return [Doubt(text, "no longer validated")]
+    return [Doubt("The model was not shown to beat chance.", "not validated")]
+
+
+def _trust(doubts: Sequence[Doubt]) -> Trust:
+    """The first doubt gives the tag, unless the stage is unknown."""
+    if not doubts:
+        return _VALIDATED
+    tags = [doubt.tag for doubt in doubts]
+    return Trust(
+        validated=False,
+        tag=STAGE_UNKNOWN if STAGE_UNKNOWN in tags else tags[0],
+        reasons=tuple(dict.fromkeys(map(str, doubts))),
+    )
+
+
+def leading_indices(predictions: Sequence[Prediction]) -> set[int]:
+    """Return the place of the answer to show first for each target, and in a table for each row.
+
+    A validated answer goes before one that is not, then the night's before a stage's, and then the
+    one from more epochs. No stage is picked where the stage is unknown.
+    """
+
+    def merit(index: int) -> tuple[bool, bool, bool, bool, int]:
+        p = predictions[index]
+        change_validated = p.change is not None and p.change.trust.validated
+        return p.trust.validated, change_validated, p.model.validated, p.stage == NIGHT, p.epochs
+
+    rivals = defaultdict(list)
+    for index, prediction in enumerate(predictions):
+        if prediction.trust.tag != STAGE_UNKNOWN:
+            rivals[prediction.target, prediction.row].append(index)
+    return {max(indices, key=merit) for indices in rivals.values()}
+
+
+def model_warnings(
     predictions: Sequence[Prediction], recipes: Mapping[str, Recipe | TableRecipe]
 ) -> list[str]:
-    """Each names the models that it is about."""
+    """Return the warnings about the models, whatever the input. Each names its models."""
     about: dict[str, dict[str, Prediction]] = {}
-    for p in predictions:
-        model, recipe = p.model, recipes[p.model.name]
-        limit, covariates = recipe.detection_limit, card.listed(model.covariates)
-        doubts = {
-            "This EEG is unlike what {} saw in training, so the evidence may not hold for it. "
-            "Check the channel order, reference, rate and stage.": p.unfamiliar and p.row is None,
-            "The value is under the assay's limit, so read it as not detected: {}.": (
-                limit is not None and p.value is not None and p.value < limit
-            ),
-            "Age was not ruled out, and can drive both EEG and blood: {}.": (
-                model.validated and not recipe.evidence.age_ruled_out
-            ),
-            "The level is validated but the value is not: {}.": (
-                model.validated and model.value_validated is False
-            ),
-            "Validated only for change within a person, so do not rely on the level: {}."
-            + " Give a baseline recording of the same person." * (p.change is None): (
-                model.effect == "within"
-            ),
-            "Not shown to follow change within a person, so do not rely on the change: {}.": (
-                p.change is not None and model.validated and not p.change.validated
-            ),
-            f"Explained by the covariates ({covariates}): {{}}. Do not rely on it.": (
-                model.outcome == "explained"
-            ),
-            f"No longer validated: {{}}. {recipe.evidence.revoked} Do not rely on it.": (
-                model.outcome == "revoked"
-            ),
-            "Not shown to beat chance: {}. Do not rely on it.": model.outcome == "nothing",
-        }
-        for text in (text for text, holds in doubts.items() if holds):
-            about.setdefault(text, {})[model.name] = p
+    for prediction in predictions:
+        for text in _cautions(prediction, recipes[prediction.model.name]):
+            about.setdefault(text, {})[prediction.model.name] = prediction
     warnings = [
-        text.replace("{}", listed([p.model for p in own.values()])) for text, own in about.items()
+        text.replace("{}", listed([p.model for p in named.values()]))
+        for text, named in about.items()
     ]
     if any(prediction.model.simulated for prediction in predictions):
         warnings.append("Trained on simulated data. The answers say nothing about a real person.")
+    return warnings
+
+
+def _cautions(prediction: Prediction, recipe: Recipe | TableRecipe) -> Iterator[str]:
+    """Yield sentences in which `{}` stands for the models' names."""
+    model, change = prediction.model, prediction.change
+    if model.validated and not recipe.evidence.age_ruled_out:
+        yield "Age was not ruled out, and can drive both EEG and blood: {}."
+    if model.validated and model.value_validated is False:
+        yield "The level is validated but the value is not: {}."
+    if model.effect == "within":
+        text = "Validated only for change within a person, so do not rely on the level: {}."
+        yield text if change else f"{text} Give a baseline recording of the same person."
+    if change and model.validated and not change.validated:
+        yield "Not shown to follow change within a person, so do not rely on the change: {}."
+    if model.outcome == "explained":
+        covariates = card.listed(model.covariates)
+        yield f"Explained by the covariates ({covariates}): {{}}. Do not rely on it."
+    if model.outcome == "revoked":
+        yield f"No longer validated: {{}}. {recipe.evidence.revoked} Do not rely on it."
+    if model.outcome == "nothing":
+        yield "Not shown to beat chance: {}. Do not rely on it."
+
+
+def input_warnings(
+    predictions: Sequence[Prediction], recipes: Mapping[str, Recipe | TableRecipe]
+) -> list[str]:
+    """Return the warnings that hold for these models' answers to one input."""
+    warnings = []
+    if unfamiliar := [p.model for p in predictions if p.unfamiliar and p.row is None]:
+        warnings.append(
+            f"This EEG is unlike what {listed(unfamiliar)} saw in training, so the evidence may "
+            "not hold for it. Check the channel order, reference, rate and stage."
+        )
+    undetected = {}
+    for p in predictions:
+        limit = recipes[p.model.name].detection_limit
+        if limit is not None and p.value is not None and p.value < limit:
+            undetected[p.model.name] = p.model
+    if undetected:
+        names = listed(list(undetected.values()))
+        warnings.append(
+            f"The value is under the assay's limit, so read it as not detected: {names}."
+        )
     return warnings

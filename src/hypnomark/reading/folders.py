@@ -33,6 +33,17 @@ def stage_in_name(name: str) -> str | None:
     return found.pop() if len(found) == 1 and not _STUDY_LAYOUT.fullmatch(stem) else None
 
 
+def without_stage(name: str) -> str:
+    """Return a file's stem, less the stage that it names."""
+    stem = Path(name).stem
+    return _STAGE_IN_NAME.sub("", stem) if stage_in_name(name) else stem
+
+
+def sleep_edf_participant(stem: str) -> str | None:
+    night = _SLEEP_EDF.fullmatch(stem)
+    return night[1] if night else None
+
+
 def stage_of_folder(path: Path) -> str | None:
     return spelt_stage(path.absolute().parent.name)
 
@@ -115,5 +126,5 @@ def _named(path: Path, known: Callable[[str], bool]) -> str:
             f"{path}: its name fits the participants {' and '.join(candidates)}. "
             "Say which part counts with --participant-pattern."
         )
-    bare = _STAGE_IN_NAME.sub("", stem) if stage_in_name(path.name) else stem
+    bare = without_stage(path.name)
     return candidates[0] if candidates else _VISIT_AT_END.sub("", bare) or stem

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from hypnomark.errors import InputError
@@ -35,6 +36,13 @@ def read_recording(
 
     With `scored` off none are looked for, as when the user states the stage.
     """
+    return read_with_scoring_name(source, options, hypnogram, scored=scored)[0]
+
+
+def read_with_scoring_name(
+    source: Source, options: ReadOptions, hypnogram: Source | None, *, scored: bool = True
+) -> tuple[Recording, str | None]:
+    """Read as `read_recording` does, and also return the name of the hypnogram's file, if any."""
     name = str(source)
     limits.check(name, "its size", size_of(source), limits.MAX_FILE_BYTES, "bytes")
     kind = kind_of(source)
@@ -49,18 +57,19 @@ def read_recording(
         contents = bids.completed(reader.read(source, options), source)
         recording = to_recording(name, contents, options)
     if not scored or options.headers_only:
-        return recording
+        return recording, None
     if hypnogram:
-        return attach(recording, read_scoring(hypnogram, options.stage_codes, options.stage_times))
+        scoring = read_scoring(hypnogram, options.stage_codes, options.stage_times)
+        return attach(recording, scoring), hypnogram.name
     beside = scoring_beside(source, options)
     if beside is None or beside.automatic:
         own = _with_annotations(recording, contents, options)
         if own.hypnogram:
-            return own
+            return own, None
     if beside:
-        return attach(recording, beside)
+        return attach(recording, beside), Path(beside.name).name
     stage = stage_in_name(source.name) if recording.seconds < _LONGEST_STAGE_SECONDS else None
-    return replace(recording, named_stage=stage, unpaired=partial(unpaired_beside, source))
+    return replace(recording, named_stage=stage, unpaired=partial(unpaired_beside, source)), None
 
 
 def from_mne(signals: Any, options: ReadOptions = _DEFAULTS) -> Recording:

@@ -52,9 +52,11 @@ class Upload:
     """What would lie in its folder: the .eeg of a .vhdr, the .fdt of a .set."""
     table_limit: limits.TableLimit = field(default=limits.SHEET, repr=False)
     """How large it may be if it is a table of results or features."""
+    folder: str = ""
+    """The folders that the client sent with its name, as in `lab/P07`. Never a place on disk."""
 
     def __str__(self) -> str:
-        return self.name
+        return f"{self.folder}/{self.name}" if self.folder else self.name
 
 
 class Store(Protocol):
@@ -158,6 +160,13 @@ def read_whole(source: Source, limit: int) -> bytes:
     limits.check(str(source), "its size", size_of(source), limit, "bytes")
     with open_source(source) as stream:
         return stream.read()
+
+
+def place_of(source: Path | Upload) -> Path:
+    """Return an absolute path to read names from. That of an upload must never be opened."""
+    if isinstance(source, Upload):
+        return Path("/", source.folder, source.name)
+    return Path(os.path.normpath(source.absolute()))
 
 
 def suffix_of(source: Source) -> str:

@@ -19,6 +19,7 @@ _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _PACKED = (".gz", ".zip", ".bz2", ".xz", ".7z", ".rar", ".tar", ".tgz", ".zst", ".edfz")
 _BIDS_EXTRAS = ("derivatives", "sourcedata", "code", "stimuli")
 _UNPAIRED = "An unpaired scoring. Name it like its recording, or list the pair in manifest.csv."
+UNKNOWN_FORMAT = "Not read, as it is no recording or scoring in a known format."
 _ABOUT_THE_DATA = re.compile(
     r".*\.json|.*_(channels|electrodes|scans|sessions)\.tsv|participants\.tsv|readme.*|changes|"
     r"licen[cs]e.*|thumbs\.db|desktop\.ini"
@@ -95,7 +96,7 @@ def survey(tree: Tree, spoken_for: Collection[Path] = ()) -> Survey:
         elif is_scoring(source):
             scorings.append(path)
         elif path.name.casefold() not in MANIFEST_NAMES:
-            why["Not read, as it is no recording or scoring in a known format."].append(path)
+            why[UNKNOWN_FORMAT].append(path)
     _pair(found, scorings, folders, spoken_for)
     why[_UNPAIRED] = found.unpaired
     found.passed_over = {reason: own for reason, own in why.items() if own}

@@ -8,7 +8,7 @@ from statistics import median
 
 import numpy as np
 
-from hypnomark.errors import InputError
+from hypnomark.errors import InputError, UnitWarning
 from hypnomark.foundation.arrays import Floats
 
 _MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
@@ -50,7 +50,7 @@ def unit_factors(
                 f"In the stated unit the EEG varies by about {typical:.1g} uV, which is "
                 "implausible. If the unit is wrong, give --unit."
             )
-    return [factor or _MICROVOLTS[guess] for factor in factors], notes
+    return [factor or _MICROVOLTS[guess] for factor in factors], [*map(UnitWarning, notes)]
 
 
 def _spread(values: Floats) -> float:

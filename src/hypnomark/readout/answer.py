@@ -1,6 +1,7 @@
 """What a model's recipe says about its answers."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise, repeat
 
@@ -38,6 +39,22 @@ class Estimate:
     probabilities: dict[str, float]
     value: float | None
     interval: tuple[float, float] | None
+
+
+def level_in_words(estimate: Estimate, names: Mapping[str, str]) -> str:
+    """Name the estimate's level for people, so that the name agrees with its probabilities.
+
+    A number's label is the level that its value lies in. Near a cut point, or from a weak model,
+    another level can be more probable, since the outer levels have no end. Then each such level is
+    named too, and if that is all of them, none is.
+    """
+    least = estimate.probabilities[estimate.label]
+    candidates = [
+        names[label]
+        for label, probability in estimate.probabilities.items()
+        if label == estimate.label or probability > least
+    ]
+    return "no clear level" if len(candidates) == len(names) else " or ".join(candidates)
 
 
 class Readout(Record):

@@ -60,6 +60,10 @@ class PredictFields(ReadFields):
     saliency: bool = False
     sleep: bool = False
     """Adds the night's stages and measures."""
+    pool: bool = False
+    """Combines all the files into one answer, as one person's, whatever their names."""
+    csv: bool = False
+    """Adds the answer as CSV text."""
 
 
 class Problem(Described):
@@ -68,8 +72,9 @@ class Problem(Described):
 
 
 _FILES = {
-    "file": "The recording or table. Repeat it for one person's epochs, or a recording's parts.",
-    "hypnogram": "The recording's scoring.",
+    "file": "The recording or table. Repeat it for several nights, for one person's epochs, and "
+    "for the hypnograms and other files that go with them. Names may include folders.",
+    "hypnogram": "The scoring of a single recording. It overrides one that is sent as `file`.",
 }
 _PREDICT_FILES = _FILES | {
     "baseline": "An earlier recording of the same person, to give the change. It may be repeated.",
@@ -106,7 +111,7 @@ def create_api(
 
     @api.post("/predict", response_model=Answer, **_upload(PredictFields, _PREDICT_FILES))
     async def predict(request: Request) -> Response:
-        """Estimate markers from an epoch, several epochs or a night, combined for each stage.
+        """Estimate markers from each night, or from one person's epochs, combined for each stage.
 
         A screening model takes a table, and answers each row.
         """
@@ -135,12 +140,9 @@ def create_api(
 
         def work(form: Form, checkpoint: Checkpoint) -> str:
             fields = form.fields(HypnogramFields, tuple(_FILES))
-            night, *others = form.recordings()
-            if others:
-                raise InputError(f"{others[0]}: one night is staged at a time. Send it alone.")
             return as_json(
                 predictor_for(fields.alias).hypnogram(
-                    night,
+                    form.recordings(),
                     hypnogram=form.files.get("hypnogram", [None])[-1],
                     **fields.model_dump(exclude={"alias"}),
                     options=options,

@@ -3,7 +3,7 @@
 import asyncio
 import io
 from collections.abc import AsyncIterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import PureWindowsPath
 from typing import TypeVar
 
@@ -15,10 +15,7 @@ from starlette.requests import Request
 from hypnomark.errors import suggest
 from hypnomark.foundation.schema import Record
 from hypnomark.reading.limits import SERVED_TABLE
-from hypnomark.reading.scoring.beside import is_scoring
-from hypnomark.reading.scoring.pairing import named_as_scoring
 from hypnomark.reading.source import Upload
-from hypnomark.reading.survey import is_part
 from hypnomark.service.limits import (
     MAX_HELD_BYTES,
     MAX_SILENT_SECONDS,
@@ -30,6 +27,8 @@ from hypnomark.service.spool import Spool
 
 _MAX_PARTS = 2000
 _MAX_FIELD_BYTES = 16_384
+_MAX_NAME_LENGTH = 200
+_MAX_DEPTH = 12
 _HOW = "Send it as multipart/form-data, as in `curl -F file=@night.edf`."
 
 R = TypeVar("R", bound=Record)
@@ -59,20 +58,10 @@ class Form:
             raise Refused(422, " ".join(causes)) from None
 
     def recordings(self, name: str = "file") -> list[Upload]:
-        """The parts of this name. Each has the others beside it, as in a folder."""
-        files = self.files.get(name, [])
-        if not files:
+        """The files sent under this name. The predictor sorts and pairs them."""
+        if not self.files.get(name):
             raise Refused(400, f"The request has no `{name}`. {_HOW}")
-        names = [file.name for file in files]
-        parts = tuple(
-            x
-            for x in files
-            if is_part(x.name, names) or (named_as_scoring(x.name) and is_scoring(x))
-        )
-        whole = [
-            replace(x, companions=parts) for x in files if x.name not in {p.name for p in parts}
-        ]
-        return whole or files
+        return self.files[name]
 
 
 async def read_form(request: Request, ticket: Ticket) -> Form:
@@ -107,6 +96,14 @@ async def _next_chunk(chunks: AsyncIterator[bytes]) -> bytes:
         raise Refused(
             408, f"Nothing of the upload arrived for {MAX_SILENT_SECONDS} s. Send it again."
         ) from None
+
+
+def _folder_and_name(sent: str) -> tuple[str, str]:
+    """A client may send `lab/P07/night.edf`. The folders only tell which files belong together."""
+    path = PureWindowsPath(sent)
+    parts = [part[-_MAX_NAME_LENGTH:] for part in path.parts if part not in (path.anchor, "..")]
+    *folders, name = parts[-_MAX_DEPTH:] or ["upload"]
+    return "/".join(folders), name
 
 
 class _Parts:
@@ -153,8 +150,8 @@ class _Parts:
         if self.count > _MAX_PARTS:
             raise Refused(413, f"The form has over {_MAX_PARTS} parts. Send the night as one file.")
         if file_name := parameters.get(b"filename"):
-            base = PureWindowsPath(file_name.decode(errors="replace")).name[-200:]
-            upload = Upload(base or "upload", spool or content, table_limit=SERVED_TABLE)
+            folder, base = _folder_and_name(file_name.decode(errors="replace"))
+            upload = Upload(base, spool or content, table_limit=SERVED_TABLE, folder=folder)
             self.form.files.setdefault(name, []).append(upload)
         elif len(spool or content) > _MAX_FIELD_BYTES:
             raise Refused(400, f"`{name[:40]}` is too long for text, and has no file name. {_HOW}")

@@ -1,13 +1,18 @@
 """Messages are written for the command line. Over HTTP, they name the form's fields instead."""
 
 import re
-from typing import TypeVar
+from collections.abc import Callable
+from typing import Any, TypeVar
 
+from hypnomark.foundation.schema import Record
 from hypnomark.prediction import Answer, HypnogramAnswer
+from hypnomark.prediction.spreadsheet import as_csv
 
 _FIELDS = "stage-codes|stage-times|stage|sfreq|channels|channel|unit|hypnogram|alias|target"
 _OPTION = re.compile(rf"(?<![^\s(])(?:`--({_FIELDS}) (\w+)`|--({_FIELDS})(?![\w-]))")
-A = TypeVar("A", Answer, HypnogramAnswer)
+_MESSAGES = {"warnings", "notes", "reasons", "error"}
+_HOLDING_MESSAGES = {"predictions", "sources", "sleep", "measures", "trust", "change"}
+R = TypeVar("R", bound=Record)
 
 
 def in_fields(message: str) -> str:
@@ -18,13 +23,23 @@ def in_fields(message: str) -> str:
     return _OPTION.sub(field, message)
 
 
-def as_json(answer: A) -> str:
-    update: dict[str, object] = {"warnings": tuple(map(in_fields, answer.warnings))}
-    if isinstance(answer, Answer):
-        update["notes"] = tuple(map(in_fields, answer.notes))
-        if sleep := answer.sleep:
-            said = {"warnings": tuple(map(in_fields, sleep.measures.warnings))}
-            update["sleep"] = sleep.model_copy(
-                update={"measures": sleep.measures.model_copy(update=said)}
-            )
-    return answer.model_copy(update=update).model_dump_json()
+def as_json(answer: Answer | HypnogramAnswer) -> str:
+    answer = _reworded(answer)
+    if isinstance(answer, Answer) and answer.csv is not None:
+        answer = answer.model_copy(update={"csv": as_csv(answer)})
+    return answer.model_dump_json()
+
+
+def _reworded(record: R) -> R:
+    """Return the record with its messages reworded, and those of the records within it."""
+    update: dict[str, object] = {}
+    for name, value in vars(record).items():
+        if value and name in _MESSAGES:
+            update[name] = _each(in_fields, value)
+        elif value and name in _HOLDING_MESSAGES:
+            update[name] = _each(_reworded, value)
+    return record.model_copy(update=update) if update else record
+
+
+def _each(reword: Callable[[Any], Any], value: object) -> object:
+    return tuple(map(reword, value)) if isinstance(value, tuple) else reword(value)

@@ -1,0 +1,92 @@
+"""Print a prediction's answer as a table."""
+
+import typer
+
+from hypnomark.cli.options import print_table
+from hypnomark.prediction.answers import Answer, Prediction, Source
+from hypnomark.prediction.provenance import title_of
+
+_EMPTY = "-"
+Row = dict[str, str]
+
+
+def print_answer(answer: Answer) -> None:
+    """Print every answer of one night, or the leading ones of several."""
+    if len(answer.sources) == 1:
+        typer.echo(answer.sources[0].description)
+        rows = [_row(prediction) for prediction in answer.predictions]
+    else:
+        predictions: list[list[Prediction]] = [[] for _ in answer.sources]
+        for prediction in answer.predictions:
+            predictions[prediction.source].append(prediction)
+        rows = [
+            _files(source) | row
+            for source, its_own in zip(answer.sources, predictions, strict=True)
+            for row in _leading_rows(its_own)
+        ]
+    columns = max(rows, key=len)
+    header = [name for name in columns if any(row.get(name, _EMPTY) != _EMPTY for row in rows)]
+    print_table(header, [[row.get(name, _EMPTY) for name in header] for row in rows])
+    typer.echo(answer.notice)
+
+
+def _files(source: Source) -> Row:
+    pooled = " (pooled)" if source.pooled else ""
+    return {
+        "recording": title_of(source.recordings) + pooled,
+        "stages": source.hypnogram or source.staging or _EMPTY,
+        "baseline recording": title_of(source.baseline) or _EMPTY,
+    }
+
+
+def _leading_rows(predictions: list[Prediction]) -> list[Row]:
+    """Return a row for each target of one night. Where none leads, no stage's value is picked."""
+    if not predictions:
+        return [{"trust": "no answer"}]
+    led = {prediction.target for prediction in predictions if prediction.leading}
+    undecided = {p.target: p.trust.tag for p in predictions if p.target not in led}
+    return [
+        *(_row(prediction) for prediction in predictions if prediction.leading),
+        *({"target": target, "trust": tag} for target, tag in undecided.items()),
+    ]
+
+
+def _row(prediction: Prediction) -> Row:
+    level, unit, in_table = prediction.level, prediction.unit, prediction.row is not None
+    if level == prediction.level_names[prediction.label]:
+        level += f" ({prediction.probabilities[prediction.label]:.0%})"
+    row = {
+        "row": prediction.participant or str(prediction.row or _EMPTY),
+        "target": prediction.target,
+        "stage": _EMPTY if in_table else prediction.stage,
+        "level": level,
+        "value (90% interval)": _amount(prediction.value, prediction.interval, unit),
+        "trust": prediction.trust.tag,
+    }
+    if change := prediction.change:
+        row["baseline"] = change.baseline_level
+        if change.baseline_value is not None:
+            row["baseline"] += f", {_amount(change.baseline_value, None, unit)}"
+        row["change (90% interval)"] = _amount(change.value, change.interval, unit, sign="+")
+        row["trust in change"] = change.trust.tag
+    return row | {
+        "epochs": _EMPTY if in_table else str(prediction.epochs),
+        "model": f"{prediction.model.name} v{prediction.model.version}",
+        "rests on": _strongest_pairs(prediction),
+    }
+
+
+def _amount(
+    value: float | None, interval: tuple[float, float] | None, unit: str | None, sign: str = ""
+) -> str:
+    if value is None:
+        return _EMPTY
+    text = f"{value:{sign}.4g} {unit or ''}".rstrip()
+    return f"{text} ({interval[0]:{sign}.4g} to {interval[1]:{sign}.4g})" if interval else text
+
+
+def _strongest_pairs(prediction: Prediction) -> str:
+    """Name the connections behind the value, or behind the label if there is no value."""
+    maps = [x for x in prediction.saliency or () if x.output in (prediction.label, "value")]
+    pairs = maps[-1].pairs[:3] if maps else ()
+    return ", ".join(f"{'-'.join(pair.electrodes)} {pair.feature}" for pair in pairs) or _EMPTY

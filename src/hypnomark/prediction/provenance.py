@@ -1,0 +1,85 @@
+"""Say what an answer was computed from."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+
+from hypnomark.prediction.answers import Source, Staging
+from hypnomark.prediction.loading import GivenRecording
+from hypnomark.reading.recording import Recording
+
+_LONGEST_STEM = 60
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """The files behind an answer or its baseline, and where their stages came from."""
+
+    names: tuple[str, ...]
+    staging: Staging | None = None
+    hypnogram: str | None = None
+    stated_stages: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, names: tuple[str, ...], recordings: Sequence[Recording]) -> "Provenance":
+        """A table has no `recordings`."""
+        if not recordings:
+            return cls(names)
+        staged = [x for x in recordings if isinstance(x, GivenRecording) and x.hypnogram]
+        scorings = [x.hypnogram for x in staged if x.hypnogram]
+        hypnogram = ", ".join(x.scoring_name for x in staged if x.scoring_name) or None
+        if not staged:
+            return cls(names, "unknown")
+        if any(scoring.automatic for scoring in scorings):
+            return cls(names, "automatic", hypnogram)
+        if all(recording.stage_stated for recording in staged):
+            stages = tuple(dict.fromkeys(scoring.stages[0] for scoring in scorings))
+            return cls(names, "stated", None, stages)
+        return cls(names, "scored", hypnogram)
+
+    def __str__(self) -> str:
+        files = title_of(self.names)
+        if len(self.names) > 1:
+            files = f"{len(self.names)} files pooled as one person's ({files})"
+        if self.staging == "scored" and self.hypnogram:
+            return f"{files}, with the hypnogram {self.hypnogram}"
+        if self.staging == "scored":
+            return f"{files}, with the stages stored in the recording"
+        if self.staging == "automatic" and self.hypnogram:
+            return f"{files}, with the automatic stages in {self.hypnogram}"
+        if self.staging == "automatic":
+            return f"{files}, staged automatically"
+        if self.staging == "stated":
+            return f"{files}, taken as {' and '.join(self.stated_stages)}"
+        if self.staging == "unknown":
+            return f"{files}, with no hypnogram and the stage unknown"
+        return files
+
+
+def describe(own: Provenance, baseline: Provenance | None) -> str:
+    description = f"Computed from {own}."
+    return f"{description} The baseline is {baseline}." if baseline else description
+
+
+def title_of(names: Sequence[str]) -> str:
+    """Name one file or several in a few words."""
+    if len(names) > 2:
+        return f"{names[0]} and {len(names) - 1} more"
+    return " and ".join(names)
+
+
+def download_name(sources: Sequence[Source]) -> str:
+    """Return a file stem that is safe on every system, and tells whose results it holds."""
+    first = sources[0]
+    name = _safe_stem(first.recordings[0])
+    if others := sum(len(source.recordings) for source in sources) - 1:
+        name += f"-and-{others}-more"
+    if len(sources) == 1 and first.baseline:
+        name += f"-vs-{_safe_stem(first.baseline[0])}"
+    return name
+
+
+def _safe_stem(name: str) -> str:
+    stem = re.sub(r"[^\w-]+", "-", PurePosixPath(name).stem)
+    return stem[:_LONGEST_STEM].strip("-") or "recording"

@@ -1,0 +1,82 @@
+"""An answer as CSV text, for the command and the page alike."""
+
+import csv
+import io
+
+from hypnomark.prediction.answers import Answer, Prediction, Source
+
+COLUMNS = (
+    "file", "row", "participant", "target", "stage", "label", "probability", "value", "low", "high",
+    "unit", "epochs", "model", "version", "validated", "warnings", "notice", "unfamiliar", "change",
+    "change_low", "change_high", "level", "reasons", "leading", "hypnogram", "staging", "baseline",
+    "baseline_hypnogram", "baseline_level", "baseline_value", "change_validated", "change_reasons",
+    "error",
+)  # fmt: skip
+"""Scripts read them by position, so a new column goes at the end."""
+_BYTE_ORDER_MARK = "\ufeff"
+"""Without it, Excel does not read the file as UTF-8."""
+Cells = dict[str, object]
+
+
+def as_csv(answer: Answer) -> str:
+    """Return a row for each prediction, and one for each night that has no answer."""
+    of_sources = tuple(
+        {text for source in answer.sources for text in (*source.warnings, source.error) if text}
+    )
+    general = [warning for warning in answer.warnings if not warning.endswith(of_sources)]
+    predictions: list[list[Cells]] = [[] for _ in answer.sources]
+    for prediction in answer.predictions:
+        predictions[prediction.source].append(_prediction_cells(prediction))
+    stream = io.StringIO()
+    writer = csv.DictWriter(stream, COLUMNS)
+    writer.writeheader()
+    for source, rows in zip(answer.sources, predictions, strict=True):
+        shared = _source_cells(source)
+        shared |= {"warnings": " ".join([*source.warnings, *general]), "notice": answer.notice}
+        for row in rows or [{"validated": False}]:
+            writer.writerow({column: _as_text(cell) for column, cell in (shared | row).items()})
+    return _BYTE_ORDER_MARK + stream.getvalue()
+
+
+def _source_cells(source: Source) -> Cells:
+    return {
+        "file": ", ".join(source.recordings),
+        "hypnogram": source.hypnogram,
+        "staging": source.staging,
+        "baseline": ", ".join(source.baseline),
+        "baseline_hypnogram": source.baseline_hypnogram,
+        "error": source.error,
+    }
+
+
+def _prediction_cells(prediction: Prediction) -> Cells:
+    cells: Cells = prediction.model_dump(include=set(COLUMNS) - {"model", "change"})
+    cells |= {
+        "probability": prediction.probabilities[prediction.label],
+        "model": prediction.model.name,
+        "version": prediction.model.version,
+        "validated": prediction.trust.validated,
+        "reasons": " ".join(prediction.trust.reasons),
+    }
+    if prediction.interval:
+        cells["low"], cells["high"] = prediction.interval
+    if change := prediction.change:
+        cells |= {
+            "change": change.value,
+            "baseline_level": change.baseline_level,
+            "baseline_value": change.baseline_value,
+            "change_validated": change.trust.validated,
+            "change_reasons": " ".join(change.trust.reasons),
+        }
+        if change.interval:
+            cells["change_low"], cells["change_high"] = change.interval
+    return cells
+
+
+def _as_text(cell: object) -> object:
+    if isinstance(cell, bool):
+        return "true" if cell else "false"
+    # A spreadsheet would run text that begins like a formula.
+    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{cell}"
+    return cell
