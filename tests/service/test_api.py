@@ -59,6 +59,24 @@ def test_the_service_the_command_and_python_agree(client, models_only, newcomer)
     )
 
 
+def test_dropped_files_are_paired_and_each_night_is_answered(client, night):
+    eeg, scoring = night["file"][1], "\n".join(SCORING)
+    dropped = {"A/night.edf": eeg, "A/night.txt": scoring, "B/night.edf": eeg, "C/night.edf": b""}
+    files = [("file", part) for part in dropped.items()]
+    answer = client.post("/predict", files=files, data={"csv": "true"}).raise_for_status()
+    sources = answer.json()["sources"]
+    assert [(x["recordings"], x["staging"], bool(x["error"])) for x in sources] == [
+        (["A/night.edf"], "scored", False),
+        (["B/night.edf"], "unknown", False),
+        (["C/night.edf"], None, True),
+    ]
+    assert "Give `stage`" in answer.json()["csv"] and "--stage" not in answer.text
+    assert client.post("/hypnogram", files=files[:2]).is_success
+    assert "one night" in client.post("/hypnogram", files=files[:3]).json()["error"]
+    overridden = client.post("/predict", files=[*files[:2], ("hypnogram", ("mine.txt", scoring))])
+    assert overridden.json()["sources"][0]["hypnogram"] == "mine.txt"
+
+
 def test_answers_keep_to_the_openapi_document(client, night):
     document = client.get("/openapi.json").json()
     scored = night | {"hypnogram": ("h.txt", "\n".join(SCORING))}

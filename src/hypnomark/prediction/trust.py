@@ -17,6 +17,9 @@ from hypnomark.recipe import Recipe, TableRecipe
 
 STAGE_UNKNOWN = "stage unknown"
 _VALIDATED = Trust(validated=True, tag="validated", reasons=())
+_LEVEL_ONLY = Doubt(
+    "The model's level is validated, but its value is not.", "validated for the level only"
+)
 _ASSUMPTIONS = {
     "No sampling rate is stated": "sampling rate assumed",
     "No channel names are stated": "channel order assumed",
@@ -83,8 +86,7 @@ def trust_in_level(
         text = "The model is validated only for change within a person, and not for the level."
         limits.append(Doubt(text, "validated for change only"))
     elif model.validated and model.value_validated is False:
-        text = "The model's level is validated, but its value is not."
-        limits.append(Doubt(text, "validated for the level only"))
+        limits.append(_LEVEL_ONLY)
     return _trust([*_why_not_validated(prediction, recipe), *doubts, *limits])
 
 
@@ -96,6 +98,8 @@ def trust_in_change(
     if prediction.model.validated and prediction.model.effect not in ("within", "both"):
         text = "The model was not shown to follow change within a person."
         limits.append(Doubt(text, "not validated for change"))
+    elif prediction.model.effect == "both" and prediction.model.value_validated is False:
+        limits.append(_LEVEL_ONLY)
     return _trust([*_why_not_validated(prediction, recipe), *doubts, *limits])
 
 
