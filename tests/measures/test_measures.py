@@ -11,7 +11,10 @@ from studies import Terminal
 from hypnomark.features import FeatureSettings
 from hypnomark.measures import MEASURES, Meter
 from hypnomark.measures.meter import FAMILIES
+from hypnomark.prediction.night_measures import measures_of
+from hypnomark.reading import read_recording
 from hypnomark.reading.epochs import Epoch
+from hypnomark.reading.scoring.align import in_stage
 from hypnomark.reading.stages import Hypnogram
 
 
@@ -66,6 +69,18 @@ def test_architecture_needs_a_whole_night():
     assert (found["sleep_latency_minutes"], found["rem_latency_minutes"]) == (10, 100)
     assert found["slow_wave_activity_decline"] == pytest.approx(10, abs=1.5)
     assert "N3_share" not in measured(signal[: 100 * 3000], stages[:100])
+
+
+def test_coupling_share_counts_sigma_bursts_and_is_named_so(tmp_path):
+    time = np.arange(10 * 3000) / 100
+    signal = sleeper(["W"] * 10, 5) + 80 * np.sin(1.6 * np.pi * time)
+    path = edf(tmp_path / "a.edf", [signal], ["C3"], sfreq=100)
+    found, _ = measures_of(in_stage(read_recording(path), "N2"))
+    assert found.channels["C3"]["spindle_density"] == 0
+    assert found.channels["C3"]["coupling_share"] > 0.5
+    title = found.titles["coupling_share"]
+    assert "sigma burst" in title and "spindle" not in title
+    assert found.titles.keys() == found.units.keys()
 
 
 def test_params_can_name_every_family():

@@ -59,7 +59,7 @@ def measure(
 
 
 def _print(found: "NightMeasures") -> None:
-    from hypnomark.measures import MEASURES, spectra
+    from hypnomark.measures import spectra
 
     rows = []
     for name in sorted(found.units, key=lambda name: name in spectra.MEASURES):
@@ -67,7 +67,7 @@ def _print(found: "NightMeasures") -> None:
         values = [own[name] for own in found.channels.values()]
         if any(x is not None for x in values):
             cells = ["-" if x is None else f"{float(f'{x:.3g}'):g}" for x in values]
-            rows.append([MEASURES[name].title + stage, found.units[name], *cells])
+            rows.append([found.titles[name] + stage, found.units[name], *cells])
     print_table(["measure", "unit", *found.channels], rows)
     counts = ", ".join(f"{stage} {count}" for stage, count in found.epochs.items())
     typer.echo(f"\nEpochs measured: {counts}.\n{found.notice}")

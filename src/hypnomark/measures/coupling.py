@@ -1,4 +1,7 @@
-"""How spindles ride on slow waves. A phase of 0° is the wave's crest, and ±180° its trough."""
+"""How sigma activity rides on slow waves, whether or not it is a detected spindle.
+
+A phase of 0° is the wave's crest, and ±180° its trough.
+"""
 
 from collections.abc import Sequence
 
@@ -11,7 +14,9 @@ from hypnomark.measures.stretches import MARGIN, Band, Complex, Stretch
 from hypnomark.measures.values import Measure, Values, mean_of_events, weighted
 
 MEASURES = {
-    "coupling_share": Measure("coupling share", "of slow waves", needs_gain=True),
+    "coupling_share": Measure(
+        "coupling share (slow waves with a sigma burst)", "of slow waves", needs_gain=True
+    ),
     "coupling_phase": Measure("coupling phase", "degrees", needs_gain=True, circular=True),
     "coupling_strength": Measure("coupling strength", "0 to 1", needs_gain=True),
 }
@@ -31,10 +36,10 @@ def scan(stretch: Stretch, waves: Waves) -> Complex:
 
 
 def measure(spindles: Sequence[Spindles], bursts: Sequence[Complex]) -> Values:
-    """Both are by channel.
+    """The share, phase and strength of coupling, from each channel's spindles and bursts.
 
-    A burst counts by its size alone. A slow wave takes so much of the power that hardly any
-    spindle on one would meet the other two criteria.
+    A burst counts if it reaches the channel's amplitude threshold for spindles, however briefly.
+    That threshold is relative, so a channel without any spindle has such bursts too.
     """
     counts = np.array([len(own) for own in bursts])
     sums = np.array([np.exp(1j * np.angle(own)).sum() for own in bursts])

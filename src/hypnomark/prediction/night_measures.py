@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Collection
 
 import numpy as np
+from pydantic import Field
 
 from hypnomark.errors import InputError
 from hypnomark.foundation.schema import Record
@@ -37,6 +38,8 @@ class NightMeasures(Record):
     known_gain: bool
     warnings: tuple[str, ...]
     notice: str = NOTICE
+    titles: dict[str, str] = Field(default_factory=dict)
+    """Measure -> what people call it."""
 
 
 def measures_of(
@@ -79,6 +82,7 @@ def measures_of(
             for row, lead in enumerate(contract.electrodes)
         },
         units={name: MEASURES[name].unit for name in values},
+        titles={name: MEASURES[name].title for name in values},
         statistics=sleep_statistics(scoring.stages) if scoring else None,
         epochs=kept,
         automatic=bool(scoring and scoring.automatic),
