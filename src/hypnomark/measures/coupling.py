@@ -39,7 +39,8 @@ def measure(spindles: Sequence[Spindles], bursts: Sequence[Complex]) -> Values:
     """The share, phase and strength of coupling, from each channel's spindles and bursts.
 
     A burst counts if it reaches the channel's amplitude threshold for spindles, however briefly.
-    That threshold is relative, so a channel without any spindle has such bursts too.
+    That threshold is relative, so a channel without any spindle has such bursts too. Detected
+    spindles cannot be counted instead: on a slow wave, sigma seldom holds enough of the power.
     """
     counts = np.array([len(own) for own in bursts])
     sums = np.array([np.exp(1j * np.angle(own)).sum() for own in bursts])
