@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from browsers import chromium
 from labs import feature_table, run_steps, write_table
+from layout import layout_faults
 from playwright.sync_api import expect
 from studies import new_study, serving
 
@@ -56,6 +57,10 @@ def table_of(people, effect, seed, visits=1):
     )
     target = Target("ill", None, ("0", "1"), None, person % 2, None)
     return Table(inputs.astype(np.float32), target, person)
+
+
+def test_the_report_is_all_in_view(study):
+    assert layout_faults(study.folder / "reports/study.html") == []
 
 
 def test_ids_and_giveaways_are_set_aside_and_a_person_is_one_person(study):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from formats import NAMES, edf
 from labs import odd_night, run_steps
+from layout import layout_faults
 from studies import new_study
 
 from hypnomark import Predictor
@@ -56,6 +57,10 @@ def study(tmp_path_factory):
         "report",
     ]
     return shell
+
+
+def test_the_report_is_all_in_view(study):
+    assert layout_faults(study.folder / "reports/study.html") == []
 
 
 def test_both_nights_of_a_person_share_a_fold_and_wake_is_cropped(study):

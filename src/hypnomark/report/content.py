@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from hypnomark.evidence import Detectable, Looks, Skipped, Standing
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.recipe import Recipe, TrainingLog
+from hypnomark.report.champions import OlderChampions
 from hypnomark.saliency import Saliency
 from hypnomark.validation.summary import ValidationSummary
 
@@ -42,6 +43,7 @@ class StudyReport:
     """People with a recording."""
     withdrawn: int = 0
     methods: str = ""
+    older_champions: OlderChampions = field(default_factory=OlderChampions)
 
     @property
     def flow(self) -> list[tuple[str, int | None, int | None, bool]]:

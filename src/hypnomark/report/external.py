@@ -27,9 +27,7 @@ class ExternalSection:
 
     @property
     def figure(self) -> str:
-        figure, (axes,) = plots.panels(1, height=3.4)
-        plots.agreement(axes, self.recipe, self.measured, self.predicted, self.person)
-        return plots.finished(figure)
+        return plots.agreement(self.recipe, self.measured, self.predicted, self.person)
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,8 @@ class NightPage:
             if name not in spectra.MEASURES and any(own[name] is not None for own in leads)
         ]
 
-    def timeline(self) -> str:
+    def timeline(self, inches: float = 10.5) -> str:
+        """Stages, spectrogram, faults and events on one time axis, in a figure of that width."""
         places = np.round((self.onsets - self.onsets[0]) / self.seconds).astype(int)
         unit, title = (3600, "hours") if self.onsets[-1] > 7200 else (60, "minutes")
         edges = (self.onsets[0] + self.seconds * np.arange(places[-1] + 2)) / unit
@@ -71,7 +72,7 @@ class NightPage:
             return every.T
 
         heights = [1.2, 2, 0.35 + 0.2 * len(self.blamed), 1.3]
-        figure = Figure(figsize=(10.5, sum(heights) + 1.9), layout="constrained")
+        figure = Figure(figsize=(inches, sum(heights) + 1.9), layout="constrained")
         stages, power, faults, events = figure.subplots(4, sharex=True, height_ratios=heights)
         depths = in_time([_DEPTH.index(x) if x in _DEPTH else np.nan for x in self.stages])
         stages.stairs(depths, edges, baseline=None, color="#1c2430")
@@ -108,12 +109,14 @@ class NightPage:
         faults.set(yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5))
         faults.tick_params(axis="y", labelsize=8)
         faults.set_title(
-            "Epochs set aside, and the electrodes at fault" + ": none" * (not self.lost), loc="left"
+            "Epochs set aside, and electrodes at fault" + ": none" * (not self.lost), loc="left"
         )
         self._events(events, edges * unit, unit)
         events.set(xlabel=f"{title} from the start of the recording", xlim=edges[[0, -1]])
         for axes in (stages, faults, events):
             axes.spines[["top", "right"]].set_visible(False)
+        for axes in (stages, power, faults, events):
+            axes.set_title(axes.get_title("left"), loc="left", fontsize=10)
         return plots.as_svg(figure)
 
     def _events(self, axes: Axes, edges: Floats, unit: int) -> None:
@@ -133,10 +136,14 @@ class NightPage:
             axes.stairs(rates, bins / unit, color=colour, label=f"{name} ({len(found.starts)})")
         axes.set_ylabel("per minute")
         axes.set_title(f"Spindles and slow waves at {site}, in N2 and N3", loc="left")
-        axes.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.92))
+        axes.legend(
+            frameon=False, ncols=2, loc="upper center", fontsize=9, columnspacing=1, handlelength=1
+        )
+        axes.set_ylim(0, 1.35 * axes.get_ylim()[1])  # Room for the legend.
 
-    def by_stage(self) -> str:
-        figure, (stages, sites) = plots.panels(2, height=4.2)
+    def spectrum_figures(self) -> dict[str, str]:
+        """Median spectra, by subject."""
+        (by_stage, stages), (by_site, sites) = plots.panel(height=3.8), plots.panel(height=3.8)
         kept = self.reasons == "" if "" in self.reasons else np.ones(len(self.reasons), bool)
         for stage in (*STAGES, UNSCORED):
             if (own := kept & (self.stages == stage)).any():
@@ -156,7 +163,10 @@ class NightPage:
             axes.set(title=title, xlabel="Hz", ylabel="median power, dB")
             if axes.get_legend_handles_labels()[0]:
                 axes.legend(frameon=False, fontsize=9)
-        return plots.finished(figure)
+        return {
+            "spectra by stage": plots.finished(by_stage),
+            "spectra by electrode": plots.finished(by_site),
+        }
 
 
 def render(page: NightPage) -> str:

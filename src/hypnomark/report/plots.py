@@ -63,12 +63,13 @@ def class_groups(probabilities: Floats, truth: Floats) -> tuple[list[float], lis
     )
 
 
-def panels(count: int, height: float = 2.9) -> tuple[Figure, Sequence[Axes]]:
-    figure = Figure(figsize=(max(3.5, 1.15 * height) * count, height), dpi=96)
-    figure.subplots_adjust(left=0.21 / count, right=0.99, bottom=0.5 / height, top=0.89, wspace=0.3)
-    for axes in figure.subplots(1, count, squeeze=False)[0]:
-        axes.set_prop_cycle(color=_OKABE_ITO)
-    return figure, figure.axes
+def panel(height: float = 2.9) -> tuple[Figure, Axes]:
+    """A figure for one plot. Each plot has its own, so that a narrow page can stack them."""
+    figure = Figure(figsize=(max(3.35, 1.15 * height), height), dpi=96)
+    figure.subplots_adjust(left=0.21, right=0.96, bottom=0.5 / height, top=0.89)
+    axes = figure.subplots()
+    axes.set_prop_cycle(color=_OKABE_ITO)
+    return figure, axes
 
 
 def finished(figure: Figure) -> str:
@@ -90,35 +91,31 @@ def as_svg(figure: Figure) -> str:
     return data_url(svg.getvalue(), "svg+xml")
 
 
-def model_figure(section: ModelSection) -> str:
-    figure, (first, *others) = panels(3 if section.log.curves else 1)
-    agreement(first, section.recipe, section.measured, section.predicted, section.person_of_visit)
-    if others:
-        _curves(section.log.curves, *others)
-    return finished(figure)
+def model_figures(section: ModelSection) -> dict[str, str]:
+    """A model's predictions and any training curves, by subject."""
+    held_out = section.measured, section.predicted, section.person_of_visit
+    return {"predictions": agreement(section.recipe, *held_out)} | curve_figures(section.log.curves)
 
 
-def curves_figure(curves: Mapping[str, Sequence[float]]) -> str:
-    figure, both = panels(2)
-    _curves(curves, *both)
-    return finished(figure)
-
-
-def _curves(curves: Mapping[str, Sequence[float]], loss: Axes, accuracy: Axes) -> None:
-    for axes, name in ((loss, "loss"), (accuracy, "accuracy")):
+def curve_figures(curves: Mapping[str, Sequence[float]]) -> dict[str, str]:
+    """Loss and accuracy by training pass, or nothing for a model without curves."""
+    figures = {}
+    for name in ("loss", "accuracy") if curves else ():
+        figure, axes = panel()
         passes = np.arange(1, len(curves[f"train_{name}"]) + 1)
         axes.plot(passes, curves[f"train_{name}"], "--", color=GREY, label="training people")
         axes.plot(passes, curves[f"held_out_{name}"], color=ORANGE, label="held-out people")
         axes.set(xlabel="pass", title=f"{name.capitalize()} per epoch")
         axes.locator_params(axis="x", integer=True, nbins=5)
-    accuracy.set_ylim(0, 1.03)
-    loss.set_ylim(bottom=0)
-    accuracy.legend(frameon=False, loc="lower right", fontsize=9)
+        axes.set_ylim(0, 1.03 if name == "accuracy" else None)
+        axes.legend(frameon=False, fontsize=9, loc="lower right" if name == "accuracy" else "best")
+        figures[name] = finished(figure)
+    return figures
 
 
-def agreement(
-    axes: Axes, readout: Readout, measured: Floats, predicted: Floats, people: Integers
-) -> None:
+def agreement(readout: Readout, measured: Floats, predicted: Floats, people: Integers) -> str:
+    """Predictions against measurements, in groups of people."""
+    figure, axes = panel()
     if readout.edges is None:
         truth = (measured == len(readout.classes) - 1).astype(float)
         points = class_groups(mean_by_group(predicted[:, -1], people), mean_by_group(truth, people))
@@ -132,8 +129,9 @@ def agreement(
             mean_by_group(measured, people), mean_by_group(predicted[:, -1], people), readout.scale
         )
         axes.errorbar(x, y, spread, fmt="o", color=BLUE, capsize=2)
-        axes.set_title("Predicted against measured, rounded means")
+        axes.set_title("Rounded means, groups of people")
         axes.set_xlabel(f"measured{f', {readout.unit}' if readout.unit else ''}", parse_math=False)
         axes.set_ylabel("predicted ± SD")
         ends = x[[0, -1]]
     axes.plot(ends, ends, ":", color=GREY)
+    return finished(figure)

@@ -1,7 +1,7 @@
 """A screening study's page."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.readout import coarsening
 from hypnomark.recipe import Feature, TableRecipe
 from hypnomark.report import plots, verdict
+from hypnomark.report.champions import OlderChampions
 from hypnomark.report.page import fill
 from hypnomark.validation.summary import TableSummary
 
@@ -52,18 +53,25 @@ class TargetSection:
         ]
 
     @property
-    def figure(self) -> str:
+    def figures(self) -> dict[str, str]:
+        """By subject."""
+        drawn = {
+            "predictions": plots.agreement(self.recipe, self.measured, self.predicted, self.person)
+        }
+        if not self.recipe.edges:
+            drawn["ROC"] = self._roc()
+        return drawn
+
+    def _roc(self) -> str:
         classes = list(self.recipe.level_names.values())
-        figure, (first, *others) = plots.panels(1 if self.recipe.edges else 2, height=3.6)
-        plots.agreement(first, self.recipe, self.measured, self.predicted, self.person)
-        for roc in others:
-            for level in range(len(classes) == 2, len(classes)):
-                curve = rounded_roc(self.measured == level, self.predicted[:, level], self.person)
-                roc.plot(*curve, label=f" {classes[level]}")
-            roc.plot([0, 1], [0, 1], ":", color=plots.GREY)
-            roc.set(title="ROC, rounded", xlabel="1 - specificity", ylabel="recall")
-            for text in roc.legend(frameon=False, loc="lower right").get_texts():
-                text.set_parse_math(False)
+        figure, roc = plots.panel()
+        for level in range(len(classes) == 2, len(classes)):
+            curve = rounded_roc(self.measured == level, self.predicted[:, level], self.person)
+            roc.plot(*curve, label=f" {classes[level]}")
+        roc.plot([0, 1], [0, 1], ":", color=plots.GREY)
+        roc.set(title="ROC, rounded", xlabel="1 - specificity", ylabel="recall")
+        for text in roc.legend(frameon=False, loc="lower right").get_texts():
+            text.set_parse_math(False)
         return plots.finished(figure)
 
 
@@ -79,6 +87,7 @@ class ScreeningReport:
     detectable: Detectable | None
     looks: Looks | None
     standing: Standing
+    older_champions: OlderChampions = field(default_factory=OlderChampions)
 
     @property
     def recipes(self) -> list[TableRecipe]:

@@ -1,10 +1,11 @@
 """A staging study's page: every stager beside the default one and the majority baseline."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hypnomark.evidence import ForecastScores, Standing
 from hypnomark.recipe import StagerRecipe
+from hypnomark.report.champions import OlderChampions
 from hypnomark.report.page import fill
 from hypnomark.report.plots import data_url
 from hypnomark.staging import files, packaged
@@ -24,6 +25,7 @@ class StagingReport:
     """For a night: who scored it -> stages."""
     forecast: Mapping[str, ForecastScores]
     standing: Standing
+    older_champions: OlderChampions = field(default_factory=OlderChampions)
 
 
 def headline(report: StagingReport) -> str:
@@ -35,8 +37,8 @@ def headline(report: StagingReport) -> str:
 
 
 def render(report: StagingReport) -> str:
-    def picture(stages: Sequence[str]) -> str:
-        return data_url(files.as_svg(stages).encode(), "svg+xml")
+    def picture(stages: Sequence[str], width: int = files.WIDTH) -> str:
+        return data_url(files.as_svg(stages, width).encode(), "svg+xml")
 
     return fill(
         "staging.html", report, headline=headline(report), picture=picture, credit=packaged.credit()

@@ -6,7 +6,8 @@ from itertools import groupby
 from hypnomark.reading.stages import AUTOMATIC_MARK, SCORING_SECONDS
 
 _ROWS = ("W", "REM", "N1", "N2", "N3")
-_WIDTH, _LEFT, _ROW = 900, 44, 26
+WIDTH = 900
+_LEFT, _ROW, _LABEL_WIDTH = 44, 26, 70
 
 
 def _runs(stages: Sequence[str]) -> Iterator[tuple[int, int, str]]:
@@ -40,15 +41,18 @@ def as_edf(stages: Sequence[str]) -> bytes:
     return Edf([], annotations=marks, recording=Recording(equipment_code=AUTOMATIC_MARK)).to_bytes()
 
 
-def as_svg(stages: Sequence[str]) -> str:
-    step, height = (_WIDTH - _LEFT - 12) / len(stages), _ROW * (len(_ROWS) + 1)
+def as_svg(stages: Sequence[str], width: int = WIDTH) -> str:
+    """The hypnogram as a picture. A smaller `width` shortens the time axis, and not the text."""
+    step, height = (width - _LEFT - 12) / len(stages), _ROW * (len(_ROWS) + 1)
     y = {stage: _ROW * (row + 0.5) for row, stage in enumerate(_ROWS)}
     parts = [
-        f'<path d="M{_LEFT} {y[stage]}H{_WIDTH - 12}" stroke="#dde2e8"/>'
+        f'<path d="M{_LEFT} {y[stage]}H{width - 12}" stroke="#dde2e8"/>'
         f'<text x="{_LEFT - 8}" y="{y[stage] + 4}" text-anchor="end">{stage}</text>'
         for stage in _ROWS
     ]
-    every = next((n for n in (1, 4, 20) if len(stages) <= 12 * n), 120 * (len(stages) // 1600 + 1))
+    labels = width // _LABEL_WIDTH
+    whole_hours = 120 * (len(stages) // (120 * (labels + 1)) + 1)
+    every = next((n for n in (1, 4, 20) if len(stages) <= labels * n), whole_hours)
     for k in range(0, len(stages) + 1, every):
         time = f"{k // 120} h" if every >= 120 else f"{k / 2:g} min"
         x = _LEFT + k * step
@@ -63,7 +67,7 @@ def as_svg(stages: Sequence[str]) -> str:
     parts.append(f'<path d="{line}" fill="none" stroke="#0072b2" stroke-width="1.3"/>')
     parts.append(f'<path d="{rem}" stroke="#d55e00" stroke-width="5"/>')
     return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH + 12} {height}" role="img" '
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width + 12} {height}" role="img" '
         f'font-family="sans-serif" font-size="12" fill="#5a6472"><title>Hypnogram</title>'
         f"{''.join(parts)}</svg>"
     )

@@ -9,6 +9,7 @@ from hypnomark.foundation.study import Study
 from hypnomark.params import Params
 from hypnomark.recipe import Recipe
 from hypnomark.report import ModelSection, StudyReport, render
+from hypnomark.report.champions import older_champions
 from hypnomark.report.methods import methods
 from hypnomark.report.verdict import headline
 from hypnomark.saliency import explain, gradient_function
@@ -35,6 +36,7 @@ def run(study: Study, params: Params) -> None:
             )
         )
     checked = (study.metrics / "validation.json").read_bytes()
+    receipt = Receipt.of(study)
     report = StudyReport(
         simulated=sweep.simulated,
         participants=sweep.participants,
@@ -48,7 +50,8 @@ def run(study: Study, params: Params) -> None:
         notes=sweep.notes,
         detectable=sweep.detectable,
         looks=sweep.looks,
-        standing=Receipt.of(study),
+        standing=receipt,
+        older_champions=older_champions(study, receipt.versions),
         ingested=len({entry.participant for entry in catalog.entries}),
         withdrawn=len(catalog.withdrawn),
     )

@@ -7,6 +7,7 @@ from hypnomark.foundation.study import Study
 from hypnomark.params import ScreeningParams
 from hypnomark.recipe import TableRecipe
 from hypnomark.report import screening
+from hypnomark.report.champions import older_champions
 from hypnomark.report.verdict import headline
 from hypnomark.training.records import MembersRecord
 from hypnomark.validation.summary import TableSummary
@@ -29,6 +30,7 @@ def run(study: Study, params: ScreeningParams) -> None:
             )
         )
     checked = (study.metrics / "validation.json").read_bytes()
+    receipt = Receipt.of(study)
     report = screening.ScreeningReport(
         simulated=sweep.simulated,
         participants=sweep.participants,
@@ -39,7 +41,8 @@ def run(study: Study, params: ScreeningParams) -> None:
         notes=sweep.notes,
         detectable=sweep.detectable,
         looks=sweep.looks,
-        standing=Receipt.of(study),
+        standing=receipt,
+        older_champions=older_champions(study, receipt.versions),
     )
     atomic.write(study.reports / "study.html", screening.render(report))
     say(f"{'Simulated data: ' * sweep.simulated}{headline(report.recipes)} See reports/study.html.")

@@ -11,6 +11,7 @@ from hypnomark.params import StagingParams
 from hypnomark.reading.stages import STAGES, UNKNOWN
 from hypnomark.recipe import StagerRecipe
 from hypnomark.report import staging
+from hypnomark.report.champions import older_champions
 from hypnomark.staging.staged import kappa
 from hypnomark.steps.staging.dataset import load_nights
 from hypnomark.training.records import MembersRecord
@@ -26,6 +27,7 @@ def run(study: Study, params: StagingParams) -> None:
     stored = {
         r.name: build.file(build.training, r.name).read_with_arrays(MembersRecord) for r in recipes
     }
+    receipt = Receipt.of(study)
     report = staging.StagingReport(
         simulated=sweep.simulated,
         nights=len(set(nights.night)),
@@ -44,7 +46,8 @@ def run(study: Study, params: StagingParams) -> None:
             params.report.hypnograms,
         ),
         forecast=sweep.forecast,
-        standing=Receipt.of(study),
+        standing=receipt,
+        older_champions=older_champions(study, receipt.versions),
     )
     atomic.write(study.reports / "study.html", staging.render(report))
     say(f"{'Simulated data: ' * sweep.simulated}{staging.headline(report)} See reports/study.html.")
