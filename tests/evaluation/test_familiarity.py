@@ -8,6 +8,7 @@ from hypnomark.reading import read_recording
 from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.reading.source import ReadOptions
+from hypnomark.readout.familiarity import Familiarity
 
 COLUMNS = tuple("Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T7 T8 P7 P8 Fz Cz Pz".split())  # noqa: SIM905
 
@@ -60,3 +61,34 @@ def test_on_real_eeg_it_tells_another_lab_and_shuffled_channels_from_new_people(
         shares.append([np.mean(check.unfamiliar(x)) for x in cells[1:]])
     same, other, shuffled = np.mean(shares, axis=0)
     assert same <= 0.1 and other >= 0.9 and shuffled >= 0.9
+
+
+def powers_of_two_groups(rng, people):
+    """Return lognormal columns, and who belongs to the third of people with larger values."""
+    is_larger = np.arange(people) % 3 == 0
+    loadings = np.random.default_rng(0).normal(0, 0.3, (4, 40))
+    logs = rng.normal(size=(people, 4)) @ loadings + rng.normal(0, 0.15, (people, 40))
+    return np.exp(logs + 0.8 * is_larger[:, None]), is_larger
+
+
+def test_a_group_with_larger_values_is_not_strange_to_a_table_that_holds_it():
+    rng, people = np.random.default_rng(1), np.arange(120)
+    (seen, _), (new, is_larger) = powers_of_two_groups(rng, 120), powers_of_two_groups(rng, 600)
+    plain, check = (
+        familiarity_of(seen, Sample({}, people, people), rng, logs=x) for x in (False, True)
+    )
+    assert np.mean(plain.unfamiliar(new[is_larger])) > 0.1
+    assert np.mean(check.unfamiliar(new[is_larger])) < 0.07
+    assert np.mean(check.unfamiliar(rng.permuted(new, axis=0))) > 0.9
+
+
+def test_columns_read_as_logs_are_stored_and_take_any_value():
+    rng, people = np.random.default_rng(1), np.arange(120)
+    seen, _ = powers_of_two_groups(rng, 120)
+    seen[:, 0], seen[:, 1], seen[:, 2], seen[0, 3] = people % 2, 5, np.nan, np.nan
+    check = familiarity_of(seen, Sample({}, people, people), rng, rounded=True, logs=True)
+    stored = Familiarity.from_arrays(check.arrays())
+    assert stored.logged[:4].tolist() == [False, False, False, True]
+    rows = np.array([seen[0], np.zeros(40), -seen[1]])
+    assert np.isfinite(stored.distances(rows)).all()
+    assert stored.unfamiliar(rows) == [False, True, True]

@@ -17,17 +17,22 @@ _MAD_TO_SD = 1.4826
 
 
 def familiarity_of(
-    cells: Floats, sample: Sample, rng: np.random.Generator, rounded: bool = False
+    cells: Floats,
+    sample: Sample,
+    rng: np.random.Generator,
+    rounded: bool = False,
+    logs: bool = False,
 ) -> Familiarity:
     """`cells` is (epochs, cells). One epoch strays further than a night, and has its own limit.
 
-    `rounded` is for a table of people, whose exact column means would give a row away.
+    `rounded` is for a table of people, whose exact column means would give a row away. `logs` is
+    for a table too, whose columns may be powers or ratios with long tails.
     """
     people, means = sample.person_of_visit, sample.by_visit(cells)
     epochs, fold = sample.epochs_by_visit(), rng.permutation(sample.n_people)[people] % _FOLDS
     distances: dict[int, list[float]] = {count: [] for count in epoch_counts(epochs)}
     for tested in (fold == k for k in np.unique(fold)):
-        others = Familiarity.fit(means[~tested], len(set(people[~tested])), rounded)
+        others = Familiarity.fit(means[~tested], len(set(people[~tested])), rounded, logs)
         for count, found in distances.items():
             drawn = [
                 cells[rng.permutation(epochs[visit])[:count]].mean(axis=0)
@@ -37,7 +42,8 @@ def familiarity_of(
             found += others.distances(np.array(drawn)).tolist()
     limits = []
     for count, found in distances.items():
-        logs = np.log(np.maximum(found, 1e-9))
-        spread = _MAD_TO_SD * np.median(np.abs(logs - np.median(logs)))
-        limits.append((count, np.exp(np.median(logs) + _DEVIATIONS * spread)))
-    return replace(Familiarity.fit(means, sample.n_people, rounded), limits=np.array(limits))
+        log_distances = np.log(np.maximum(found, 1e-9))
+        median = np.median(log_distances)
+        spread = _MAD_TO_SD * np.median(np.abs(log_distances - median))
+        limits.append((count, np.exp(median + _DEVIATIONS * spread)))
+    return replace(Familiarity.fit(means, sample.n_people, rounded, logs), limits=np.array(limits))

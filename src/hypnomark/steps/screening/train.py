@@ -161,7 +161,7 @@ def _gather(
         Sample({}, np.arange(len(table.person)), table.person),
         np.random.default_rng(0),
     )
-    familiarity = familiarity_of(table.inputs, everybody, rng, rounded=True)
+    familiarity = familiarity_of(table.inputs, everybody, rng, rounded=True, logs=True)
     arrays |= {f"inputs/{k}": x for k, x in Inputs(familiarity).arrays().items()}
     build.file(build.training, _file_of(build, name)).write(record, arrays)
 
