@@ -21,12 +21,15 @@ class Inputs:
     ranges: Mapping[str, Floats] = field(default_factory=dict)
     """All that format 1 has instead: each cell's `mean` and `spread`, and a `limit`."""
 
-    def out_of_range(self, images: Floats) -> bool:
-        """Format 1's check, which notices little: whether most epochs' cells are far from usual."""
+    def relative_range(self, images: Floats) -> float:
+        """Return the median epoch's distance from the usual cells, as a multiple of the limit.
+
+        This is the check of format 1. It looks at each cell alone, and so notices little.
+        """
         varies = self.ranges["spread"] > 0
         scores = (images - self.ranges["mean"])[:, varies] / self.ranges["spread"][varies]
         distances = np.sqrt(np.square(scores).sum(axis=1) / max(1, varies.sum()))
-        return 2 * int(np.count_nonzero(distances > self.ranges["limit"])) >= len(images)
+        return float(np.sort(distances)[len(distances) // 2] / self.ranges["limit"])
 
     def arrays(self) -> dict[str, np.ndarray]:
         own = self.familiarity.arrays() if self.familiarity else {}

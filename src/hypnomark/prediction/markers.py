@@ -6,9 +6,10 @@ from typing import Any
 
 from hypnomark.errors import InputError, NoModelError, Note
 from hypnomark.prediction.answers import Prediction
+from hypnomark.prediction.familiarity import judge
 from hypnomark.prediction.loading import Request, load_recordings
-from hypnomark.prediction.measuring import measure_recordings, names_of
-from hypnomark.prediction.model import Marker, Model, predict_alike
+from hypnomark.prediction.measuring import Measured, measure_recordings, names_of
+from hypnomark.prediction.model import Marker, Model, by_preparation, predict_alike
 from hypnomark.prediction.night import NightModel
 from hypnomark.prediction.selection import stages_for
 from hypnomark.prediction.stagers import Stager, with_stages
@@ -26,30 +27,44 @@ def answer_markers(
     saliency: bool,
     checkpoint: Callable[[], None],
     loaded: Callable[[Sequence[Recording]], None] = lambda _: None,
+    *,
+    served: Sequence[Marker] = (),
 ) -> list[Prediction]:
+    """Answer from `models` for one night, or for one person's epoch files.
+
+    The `served` models give no answer, but help to judge whether the recording is familiar.
+    """
+
     def staged(recording: Recording) -> Recording:
         read = (x.night.stages if x.night else [x.stage] for x in (m.recipe for m in models))
         by_stage = any(stage in (*STAGES, POOLED) for own in read for stage in own)
         return with_stages(recording, stager, checkpoint) if by_stage else recording
 
-    groups = defaultdict(list)
-    for model in models:
-        groups[model.preparation].append(model)
     answered: dict[str, Prediction] = {}
     refusals: list[InputError | NoModelError] = []
-    for group in groups.values():
+    measured: dict[str, Measured] = {}
+    judged: Sequence[Recording] = ()
+    for preparation, group in by_preparation(models).items():
         try:
             recordings = load_recordings(request, group[0].recipe, staged)
             loaded(recordings)
-            answered |= _answer(
+            predictions, measured[preparation] = _answer(
                 recordings, request.stage, group, models, warnings, saliency, checkpoint
             )
+            answered |= predictions
+            judged = judged or recordings
         except (InputError, NoModelError) as refusal:
             refusals.append(refusal)
             warnings.append(f"No answer from {listed(group)}. {refusal}")
     if not answered:
         raise refusals[0]
-    return [answered[model.name] for model in models if model.name in answered]
+    judgement = judge(judged, [*models, *served], measured, checkpoint)
+    warnings += judgement.warnings
+    return [
+        answered[model.name].model_copy(update={"unfamiliar": judgement.unfamiliar})
+        for model in models
+        if model.name in answered
+    ]
 
 
 def _answer(
@@ -60,7 +75,7 @@ def _answer(
     warnings: list[str],
     saliency: bool,
     checkpoint: Callable[[], None],
-) -> dict[str, Prediction]:
+) -> tuple[dict[str, Prediction], Measured]:
     """From models that share their preparation, so that each epoch is transformed once."""
     recipe = group[0].recipe
     counts = Counter(s for r in recordings for s in epoch_stages(r, recipe.contract.epoch_seconds))
@@ -111,7 +126,7 @@ def _answer(
         for model, prediction in zip(models, predict_alike(models, images, maps), strict=True):
             answered[model.name] = prediction
             warnings += _stage_warnings(model.recipe.stage, stages)
-    return answered
+    return answered, measured
 
 
 def _able(

@@ -1,6 +1,6 @@
 """From a request's recordings to matrices, under the same contract as in training."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -18,6 +18,10 @@ from hypnomark.recipe import Recipe
 from hypnomark.validation import admit, measure, worst_electrode
 
 _USUAL_LOSS = 0.2
+_SAMPLED_EPOCHS = 16
+
+Place = tuple[int, int]
+"""A recording's index in the request, and an epoch's index in that recording."""
 
 
 @dataclass(frozen=True)
@@ -34,16 +38,52 @@ class NightView:
 
 @dataclass
 class Measured:
+    wanted: frozenset[str]
+    """The stages that were read."""
+    matrices: tuple[str, ...]
     stages: list[str] = field(default_factory=list)
     """Of each epoch that kept the contract."""
+    places: list[Place] = field(default_factory=list)
     rows: list[dict[str, Floats]] = field(default_factory=list)
     summaries: dict[NightView, Summary] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
-    def of_stages(self, stages: Collection[str]) -> dict[str, Floats]:
-        """Empty if no epoch is in these stages."""
-        rows = [row for row, stage in zip(self.rows, self.stages, strict=True) if stage in stages]
+    def covers(
+        self, stages: Collection[str], matrices: Collection[str], views: Collection[NightView]
+    ) -> bool:
+        """Whether all of these were measured."""
+        return (
+            self.wanted.issuperset(stages)
+            and set(self.matrices).issuperset(matrices)
+            and set(self.summaries).issuperset(views)
+        )
+
+    def of_stages(
+        self, stages: Collection[str], only: Collection[Place] | None = None
+    ) -> dict[str, Floats]:
+        """Stack the matrices of the epochs in these stages. The result is empty if none is."""
+        rows = [
+            row
+            for row, stage, place in zip(self.rows, self.stages, self.places, strict=True)
+            if stage in stages and (only is None or place in only)
+        ]
         return {name: np.stack([row[name] for row in rows]) for name in rows[0]} if rows else {}
+
+
+def sample_epochs(
+    recordings: Sequence[Recording], seconds: float, stages: Collection[str]
+) -> set[Place]:
+    """Choose a few epochs of each of `stages`, evenly spread, and the same ones every time."""
+    by_stage = defaultdict(list)
+    for number, recording in enumerate(recordings):
+        for index, stage in enumerate(epoch_stages(recording, seconds)):
+            if stage in stages:
+                by_stage[stage].append((number, index))
+    return {
+        places[round(position)]
+        for places in by_stage.values()
+        for position in np.linspace(0, len(places) - 1, _SAMPLED_EPOCHS)
+    }
 
 
 def measure_recordings(
@@ -53,18 +93,27 @@ def measure_recordings(
     stages: Collection[str],
     views: Collection[NightView],
     checkpoint: Callable[[], None],
+    only: Collection[Place] | None = None,
 ) -> Measured:
-    """The epochs in `stages`. `checkpoint` is called before each, and may raise to end the work."""
+    """Measure the epochs in `stages`, or those of them that are in `only`.
+
+    `checkpoint` is called before each epoch, and may raise to end the work.
+    """
     contract, features = recipe.contract, recipe.features.covering(matrices)
-    measured, seconds = Measured(), contract.epoch_seconds
+    measured, seconds = Measured(frozenset(stages), matrices), contract.epoch_seconds
     failures: Counter[tuple[str, str]] = Counter()
     parts: dict[NightView, list[Summary]] = {view: [] for view in views}
-    for recording in recordings:
+    for number, recording in enumerate(recordings):
         nights = {view: Summariser(view.families) for view in views}
         measured.warnings += admit(recording, contract)
-        wanted = {k for k, s in enumerate(epoch_stages(recording, seconds)) if s in stages}
+        wanted = [
+            index
+            for index, stage in enumerate(epoch_stages(recording, seconds))
+            if stage in stages and (only is None or (number, index) in only)
+        ]
         projection = artefact_projection(recording, contract, recipe.cleaning) if wanted else None
-        for epoch in cut_epochs(recording, contract.electrodes, seconds, wanted):
+        epochs = cut_epochs(recording, contract.electrodes, seconds, set(wanted))
+        for index, epoch in zip(wanted, epochs, strict=True):
             checkpoint()
             if broken := contract.broken_rules(measure(epoch, len(recording.channels))):
                 rule, electrode = broken[0], worst_electrode(epoch, broken[0].fact)
@@ -72,6 +121,7 @@ def measure_recordings(
                 failures[rule.reason + (f" ({detail})" if detail else ""), rule.remedy] += 1
                 continue
             measured.stages.append(epoch.stage)
+            measured.places.append((number, index))
             settings = (contract, recipe.cleaning, features, projection)
             measured.rows.append(epoch_matrices(epoch, *settings, covariance=bool(views)))
             covariance = measured.rows[-1].pop(COVARIANCE, np.zeros(0))

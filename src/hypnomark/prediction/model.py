@@ -1,6 +1,7 @@
 """One version of a marker model, held in memory."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import repeat
@@ -25,6 +26,13 @@ class Marker(Loaded[Recipe]):
     """A stage's model, or a night's."""
 
     matrices: tuple[str, ...]
+    inputs: Inputs
+    learnt: bytes
+    """Equal for models that learnt the same about their input, from the same people."""
+
+    def load_inputs(self, path: Path) -> None:
+        self.inputs = Inputs.load(path)
+        self.learnt = hashlib.sha256(path.read_bytes()).digest()
 
     @cached_property
     def preparation(self) -> str:
@@ -34,6 +42,14 @@ class Marker(Loaded[Recipe]):
         return shared + recipe.features.model_dump_json(exclude={"sets", "measures"})
 
 
+def by_preparation(models: Sequence[Marker]) -> dict[str, list[Marker]]:
+    """Group the models that can share an epoch's reading, cleaning and transforms."""
+    groups = defaultdict(list)
+    for model in models:
+        groups[model.preparation].append(model)
+    return dict(groups)
+
+
 class Model(Marker):
     def __init__(self, recipe: Recipe, folder: Path, name: str, version: int, prefix: str = ""):
         """A night's networks have a `prefix` to their files' names."""
@@ -41,9 +57,7 @@ class Model(Marker):
         with self.loading():
             self.planes = recipe.features.planes(recipe.feature_set)
             self.matrices = recipe.features.matrices()
-            self.inputs = Inputs.load(folder / (prefix + INPUTS_FILE))
-            self.learnt = hashlib.sha256((folder / (prefix + INPUTS_FILE)).read_bytes()).digest()
-            """Equal for models that learnt the same about their input, from the same people."""
+            self.load_inputs(folder / (prefix + INPUTS_FILE))
             size = len(recipe.contract.electrodes)
             self.outputs = load_function((folder / (prefix + MODEL_FILE)).read_bytes())
             self._gradient_graph = (folder / (prefix + SALIENCY_FILE)).read_bytes()
@@ -68,13 +82,12 @@ class Model(Marker):
     def gradient(self, images: Floats) -> Gradient:
         return summed_gradient(self._gradient, images[:: -(-len(images) // _EXPLAINED_EPOCHS)])
 
-    def is_unfamiliar(self, images: Floats) -> bool:
+    def relative_distance(self, images: Floats) -> float:
+        """Return how far these epochs lie from the training people, as a multiple of the limit."""
         if self.inputs.familiarity is None:
-            return self.inputs.out_of_range(images)
-        cells = distinct_cells(
-            images.mean(axis=0, keepdims=True) if images[1:].size else images, self.planes
-        )
-        return self.inputs.familiarity.unfamiliar(cells, len(images))[0]
+            return self.inputs.relative_range(images)
+        cells = distinct_cells(images.mean(axis=0, keepdims=True), self.planes)
+        return float(self.inputs.familiarity.relative_distances(cells, len(images))[0])
 
 
 def predict_alike(
@@ -86,11 +99,7 @@ def predict_alike(
     """
     outputs = [model.outputs(images) for model in models]
     estimates = [model.recipe.answer(x) for model, x in zip(models, outputs, strict=True)]
-    checks = {model.learnt: model for model in models}
-    unfamiliar = {learnt: model.is_unfamiliar(images) for learnt, model in checks.items()}
     return [
-        model.prediction(
-            estimate, epochs=len(images), saliency=own, unfamiliar=unfamiliar[model.learnt]
-        )
+        model.prediction(estimate, epochs=len(images), saliency=own)
         for model, estimate, own in zip(models, estimates, maps or repeat(None), strict=False)
     ]

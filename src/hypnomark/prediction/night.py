@@ -10,7 +10,6 @@ from hypnomark.card import listed
 from hypnomark.errors import Doubt
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.onnx_runtime import load_function
-from hypnomark.inputs import Inputs
 from hypnomark.measures import MEASURES
 from hypnomark.night.columns import Nights, said_by
 from hypnomark.night.summary import Summary
@@ -31,12 +30,12 @@ class NightModel(Marker):
             recipe.features.measures, reading.known_gain, reading.stages == (UNSCORED,)
         )
         with self.loading():
-            self._networks = []
+            self.networks: list[Model] = []
             for prefix in (f"{stage}." for stage in reading.networks):
                 own = Recipe.model_validate_json((folder / (prefix + RECIPE_FILE)).read_bytes())
-                self._networks.append(Model(own, folder, name, version, prefix))
-            self.matrices = tuple(dict.fromkeys(x for own in self._networks for x in own.matrices))
-            self._inputs = Inputs.load(folder / INPUTS_FILE)
+                self.networks.append(Model(own, folder, name, version, prefix))
+            self.matrices = tuple(dict.fromkeys(x for own in self.networks for x in own.matrices))
+            self.load_inputs(folder / INPUTS_FILE)
             self._outputs = load_function((folder / MODEL_FILE).read_bytes())
             self._width = 1 if recipe.edges else len(recipe.classes)
             empty = self._cells(Summary({}, {}, {}, None))
@@ -64,24 +63,28 @@ class NightModel(Marker):
 
     def predict(self, measured: Measured, saliency: bool, warnings: list[str]) -> Prediction:
         summary, heard = measured.summaries[self.view], []
-        for network in self._networks:
+        for network in self.networks:
             own = self.reading.stages if network.recipe.stage == POOLED else [network.recipe.stage]
             stages = {stage for stage in set(measured.stages) if self.view.stage_of(stage) in own}
             if epochs := measured.of_stages(stages):
                 heard.append((network, network.images(epochs)))
         said = [self._said_by(*pair) for pair in heard] or [np.zeros(self._width)]
-        cells, familiarity = self._cells(summary), self._inputs.familiarity
+        cells = self._cells(summary)
         warnings += [Doubt(gap, "incomplete input", self.name) for gap in self._gaps(summary)]
         return self.prediction(
             self.recipe.answer(self._answer(cells, np.mean(said, axis=0))),
             epochs=self._counted(summary.epochs).total(),
             saliency=_saliency(heard) if saliency and heard else None,
-            unfamiliar=bool(familiarity and familiarity.unfamiliar(cells)[0]),
         )
+
+    def relative_distance(self, summary: Summary) -> float:
+        """Return how far a night lies from the training people's, as a multiple of the limit."""
+        assert self.inputs.familiarity  # Format 1, which lacks it, has no night's models.
+        return float(self.inputs.familiarity.relative_distances(self._cells(summary))[0])
 
     def _cells(self, summary: Summary) -> Floats:
         nights = Nights.of([summary], self.reading, self.recipe.contract.electrodes)
-        return nights.table(self._inputs.references)
+        return nights.table(self.inputs.references)
 
     def _answer(self, cells: Floats, said: Floats) -> Floats:
         return self._outputs(np.hstack([cells, said[None]]).astype(np.float32))
