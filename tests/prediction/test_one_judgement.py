@@ -114,6 +114,16 @@ def test_the_verdict_is_the_same_whichever_model_or_stage_is_asked(trained, tmp_
     assert set(verdicts) == {shuffled}
 
 
+def test_an_epoch_with_another_stages_spectrum_is_noticed(trained, tmp_path):
+    predictor = Predictor(trained)
+
+    def warnings(stage):
+        answer = predictor.predict(scored(tmp_path, asleep(stage)[:, :15000], ["N3"]))
+        return [warning for warning in answer.warnings if "spectrum of the N3 epochs" in warning]
+
+    assert warnings("N1") and not warnings("N3")
+
+
 @pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.name)
 def test_stored_models_notice_wake_given_as_sleep(archive, tmp_path):
     with tarfile.open(archive) as files:

@@ -11,11 +11,11 @@ from statistics import geometric_mean
 
 from hypnomark.card import listed
 from hypnomark.errors import InputError
-from hypnomark.prediction.measuring import Measured, measure_recordings, sample_epochs
+from hypnomark.prediction.measuring import Measured, Place, measure_recordings, sample_epochs
 from hypnomark.prediction.model import Marker, Model, by_preparation
 from hypnomark.prediction.night import NightModel
 from hypnomark.prediction.selection import stages_for
-from hypnomark.prediction.stated_stage import stages_that_look_awake
+from hypnomark.prediction.stated_stage import stages_that_look_awake, stages_with_odd_spectra
 from hypnomark.reading.epochs import epoch_stages
 from hypnomark.reading.recording import Recording
 from hypnomark.reading.stages import STAGES, UNKNOWN, UNSCORED
@@ -30,6 +30,8 @@ class Judgement:
     """From the training people, each as a multiple of its limit."""
     awake_stages: Sequence[str]
     """The stated sleep stages whose epochs look like wake."""
+    odd_stages: Sequence[str] = ()
+    """The stages whose spectra are far from the training people's."""
 
     @property
     def is_distant(self) -> bool:
@@ -44,7 +46,7 @@ class Judgement:
 
     @property
     def unfamiliar(self) -> bool:
-        return self.is_distant or bool(self.awake_stages)
+        return self.is_distant or bool(self.awake_stages) or bool(self.odd_stages)
 
     @property
     def warnings(self) -> list[str]:
@@ -53,6 +55,12 @@ class Judgement:
             warnings.append(
                 "This EEG is unlike what the models saw in training, so the evidence may not hold "
                 "for it. Check the channel order, reference, rate and stage."
+            )
+        if self.odd_stages:
+            warnings.append(
+                f"The spectrum of the {listed(self.odd_stages)} epochs is unlike that of such "
+                "epochs in training, so the evidence may not hold for it. Check the stage, the "
+                "rate and the recorder's filters."
             )
         if self.awake_stages:
             warnings.append(
@@ -74,11 +82,16 @@ def judge(
     `measured` holds what was computed for the answers, by `Marker.preparation`, and is not empty.
     """
     groups = by_preparation(served)
-    distances = []
+    distances: list[float] = []
+    odd_stages: list[str] = []
     for preparation, group in groups.items():
-        distances += _distances(recordings, group, measured.get(preparation), checkpoint)
+        found, places = _distances(recordings, group, measured.get(preparation), checkpoint)
+        distances += found
+        if nights := _nights(group):
+            odd_stages += stages_with_odd_spectra(recordings, nights, places, checkpoint)
     electrodes = groups[next(iter(measured))][0].recipe.contract.electrodes
-    return Judgement(distances, stages_that_look_awake(recordings, electrodes, checkpoint))
+    awake_stages = stages_that_look_awake(recordings, electrodes, checkpoint)
+    return Judgement(distances, awake_stages, list(dict.fromkeys(odd_stages)))
 
 
 def _distances(
@@ -86,8 +99,8 @@ def _distances(
     group: Sequence[Marker],
     measured: Measured | None,
     checkpoint: Callable[[], None],
-) -> list[float]:
-    """Return the distances by models that share their preparation, as multiples of the limits.
+) -> tuple[list[float], set[Place]]:
+    """Return the distances by models that share their preparation, and the sound sampled epochs.
 
     The stages' models read a fixed sample of epochs, whichever of them were asked to answer. A
     night's model needs every epoch, so it takes part if the sample or the answers cover them all.
@@ -98,8 +111,8 @@ def _distances(
     del counts[UNKNOWN]
     readers = _readers(group, set(counts))
     if not readers:
-        return []
-    nights = [x for x in group if isinstance(x, NightModel) and not x.shortfall(counts)]
+        return [], set()
+    nights = [night for night in _nights(group) if not night.shortfall(counts)]
     stages = set(counts) if nights else {stage for _, read in readers for stage in read}
     sample = sample_epochs(recordings, seconds, stages)
     views = {night.view for night in nights} if len(sample) == counts.total() else set()
@@ -112,7 +125,7 @@ def _distances(
                 recordings, recipe, matrices, stages, views, checkpoint, only=sample
             )
         except InputError:
-            return []  # These models cannot read the recording, so they know nothing about it.
+            return [], set()  # These models cannot read the recording, so they have no say.
         summaries |= measured.summaries
 
     distances, by_possible_stage = [], defaultdict(list)
@@ -126,11 +139,16 @@ def _distances(
     # Epochs of an unknown stage need only be like one of the stages.
     distances += min(by_possible_stage.values(), key=max, default=[])
 
-    for night in {night.learnt: night for night in nights}.values():
+    for night in nights:
         summary = summaries.get(night.view)
         if summary and not night.shortfall(summary.epochs):
             distances.append(night.relative_distance(summary))
-    return distances
+    return distances, sample.intersection(measured.places)
+
+
+def _nights(group: Sequence[Marker]) -> list[NightModel]:
+    """Return the nights' models. Those that learnt the same about their input count once."""
+    return list({x.learnt: x for x in group if isinstance(x, NightModel)}.values())
 
 
 def _readers(group: Sequence[Marker], found: set[str]) -> list[tuple[Model, frozenset[str]]]:

@@ -10,7 +10,7 @@ from hypnomark.card import listed
 from hypnomark.errors import Doubt
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.onnx_runtime import load_function
-from hypnomark.measures import MEASURES
+from hypnomark.measures import MEASURES, Values
 from hypnomark.night.columns import Nights, said_by
 from hypnomark.night.summary import Summary
 from hypnomark.prediction.answers import Prediction
@@ -81,6 +81,16 @@ class NightModel(Marker):
         """Return how far a night lies from the training people's, as a multiple of the limit."""
         assert self.inputs.familiarity  # Format 1, which lacks it, has no night's models.
         return float(self.inputs.familiarity.relative_distances(self._cells(summary))[0])
+
+    def spectral_deviation(self, spectra: Values) -> float | None:
+        """Return the median deviation of one stage's spectra from the training people's, in SDs.
+
+        Measures that depend on the gain are left out. None if the model holds none of the rest.
+        """
+        assert self.inputs.familiarity
+        scores = self.inputs.familiarity.scores(self._cells(Summary({}, {}, spectra, None)))[0]
+        known = scores[~np.isnan(scores)]
+        return float(np.median(np.abs(known))) if known.size else None
 
     def _cells(self, summary: Summary) -> Floats:
         nights = Nights.of([summary], self.reading, self.recipe.contract.electrodes)

@@ -1,10 +1,13 @@
-"""Whether EEG that a person gave as sleep looks like wake."""
+"""Whether EEG looks like the stage that it was given as."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from statistics import fmean
 
 import numpy as np
 
-from hypnomark.prediction.measuring import sample_epochs
+from hypnomark.measures import Meter
+from hypnomark.prediction.measuring import Place, sample_epochs
+from hypnomark.prediction.night import NightModel
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.reading.leads import ranked_leads
 from hypnomark.reading.recording import Recording
@@ -16,6 +19,37 @@ WAKE_LIMITS = {"N2": 0.35, "N3": 0.25, "REM": 0.45}
 
 N1 has no limit, because one lead does not tell it from wake.
 """
+SPECTRAL_LIMIT = 5.0
+"""In SDs between the training people. It is wide, as single epochs stray further than nights."""
+
+
+def stages_with_odd_spectra(
+    recordings: Sequence[Recording],
+    nights: Sequence[NightModel],
+    places: Collection[Place],
+    checkpoint: Callable[[], None],
+) -> list[str]:
+    """Return the stages whose spectra are far from those of that stage in the training people.
+
+    The `nights` share their preparation, and the epochs at `places` keep its contract. The stages
+    are averaged into one test, and the list is empty if they pass it.
+    """
+    contract = nights[0].recipe.contract
+    meters: dict[str, Meter] = {}
+    for number, recording in enumerate(recordings):
+        indices = {index for source, index in places if source == number}
+        for epoch in cut_epochs(recording, contract.electrodes, contract.epoch_seconds, indices):
+            checkpoint()
+            meters.setdefault(epoch.stage, Meter(["spectra"])).add(epoch)
+    deviations = {}
+    for stage, meter in meters.items():
+        spectra = meter.finish(None, known_gain=True).values
+        by_model = [night.spectral_deviation(spectra) for night in nights]
+        if known := [deviation for deviation in by_model if deviation is not None]:
+            deviations[stage] = fmean(known)
+    if not deviations or fmean(deviations.values()) <= SPECTRAL_LIMIT:
+        return []
+    return [stage for stage, deviation in deviations.items() if deviation > SPECTRAL_LIMIT]
 
 
 def stages_that_look_awake(

@@ -63,7 +63,7 @@ class Familiarity:
 
     def distances(self, cells: Floats) -> Floats:
         """(rows, cells) -> (rows,). A missing cell is filled in from the others."""
-        scores, count = self._scores(cells), max(1, np.count_nonzero(self.scale))
+        scores, count = self.scores(cells), max(1, np.count_nonzero(self.scale))
         kept = 1 - self.variances[-1] / self.variances[:-1]
         if not np.isfinite(scores).all():
             scores, missing = np.nan_to_num(scores), np.isnan(cells)
@@ -73,7 +73,7 @@ class Familiarity:
         squares = np.vecdot(scores, scores) - np.square(scores @ self.axes.T) @ kept
         return np.sqrt(np.maximum(squares, 0) / self.variances[-1] / count)
 
-    def _scores(self, cells: Floats) -> Floats:
+    def scores(self, cells: Floats) -> Floats:
         """Return each cell's deviation from the training mean, in standard deviations."""
         if self.logged is None:
             return (cells - self.mean) * self.scale
