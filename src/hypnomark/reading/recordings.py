@@ -68,7 +68,9 @@ def read_with_scoring_name(
             return own, None
     if beside:
         return attach(recording, beside), Path(beside.name).name
-    stage = stage_in_name(source.name) if recording.seconds < _LONGEST_STAGE_SECONDS else None
+    lost = recording.truncation.lost_seconds if recording.truncation else None
+    is_short = recording.seconds + (lost or 0) < _LONGEST_STAGE_SECONDS
+    stage = stage_in_name(source.name) if is_short else None
     return replace(recording, named_stage=stage, unpaired=partial(unpaired_beside, source)), None
 
 
