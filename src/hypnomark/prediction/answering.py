@@ -49,6 +49,8 @@ class Answering:
     """The models and options of one request. It has `markers` or `tables`, and never both."""
 
     markers: Sequence[Marker]
+    served: Sequence[Marker]
+    """All the marker models, asked or not. Each has a say in whether a recording is familiar."""
     tables: Sequence[TableModel]
     stager: Stager | None
     stage: str | None
@@ -116,7 +118,14 @@ class Answering:
         else:
             request = Request(group.files, hypnogram, self.stage, self.options)
             found.predictions = answer_markers(
-                request, self.markers, self.stager, found.warnings, saliency, self.checkpoint, keep
+                request,
+                self.markers,
+                self.stager,
+                found.warnings,
+                saliency,
+                self.checkpoint,
+                keep,
+                served=self.served,
             )
         found.warnings += trust.input_warnings(found.predictions, self.recipes)
         if len(group.files) > 1:

@@ -136,6 +136,7 @@ class Predictor:
             warnings.append(f"The chosen version of {name} cannot be loaded, so {instead}.")
         answering = Answering(
             markers=markers,
+            served=self.store.of_kind(Marker),
             tables=tables,
             stager=self.store.best_stager(),
             stage=sleep_stage,

@@ -192,11 +192,6 @@ def input_warnings(
 ) -> list[str]:
     """Return the warnings that hold for these models' answers to one input."""
     warnings = []
-    if unfamiliar := [p.model for p in predictions if p.unfamiliar and p.row is None]:
-        warnings.append(
-            f"This EEG is unlike what {listed(unfamiliar)} saw in training, so the evidence may "
-            "not hold for it. Check the channel order, reference, rate and stage."
-        )
     undetected = {}
     for p in predictions:
         limit = recipes[p.model.name].detection_limit
