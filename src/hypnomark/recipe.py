@@ -29,7 +29,7 @@ from hypnomark.foundation.schema import Record
 from hypnomark.readout.answer import Readout
 from hypnomark.validation import Contract
 
-FORMAT = 3
+FORMAT = 4
 RECIPE_FILE = "recipe.json"
 TRAINING_FILE = "training.json"
 MODEL_FILE = "model.onnx"
