@@ -1,132 +1,196 @@
-// The form, and the requests that it makes. The token lives in this page's memory alone.
+// The form, and what its controls do.
 
-import { byId, element } from "./dom.js";
+import { byId } from "./dom.js";
 import { hypnogramDownloads, predictionDownloads } from "./downloads.js";
+import { appendFiles, chosenFiles, droppedFiles, FILE_FIELDS, listFiles, setFiles, withoutFolders } from "./files.js";
+import { refreshModels, sampleStage } from "./models.js";
 import { predictionCards } from "./results.js";
+import { json, request, TokenNeeded, useToken } from "./service.js";
 import { hypnogramCards } from "./sleep.js";
+import { worded } from "./wording.js";
 
-const form = byId("ask"), files = byId("file");
-let token = "", busy = false;
+const REFRESH_MS = 5000;
+const READY = "Results appear here.";
+// These describe one recording, so they never carry over to the next.
+const RECORDING_OPTIONS = ["stage", "stage_times", "stage_codes", "sfreq", "channels", "unit", "channel"];
 
-async function request(path, body) {
-  const headers = token ? { authorization: `Bearer ${token}` } : {};
-  const response = await fetch(path, { method: body ? "POST" : "GET", body, headers }).catch(() => {
-    throw new Error("The service did not answer. Check that it runs, and that the file is not too large.");
-  });
-  if (response.ok) return response;
-  if (response.status === 401) {
-    byId("access").hidden = false;
-    byId("token").focus();
-    throw new Error(token ? "That token is wrong." : "Enter the token to begin.");
-  }
-  const problem = await response.json().catch(() => ({}));
-  throw new Error(problem.error ?? `The service answered ${response.status}. Try again shortly.`);
+const form = byId("ask");
+let running = null; // The AbortController of the work in progress.
+
+function setRunning(controller) {
+  running = controller;
+  for (const button of form.querySelectorAll(".actions button")) button.ariaDisabled = String(controller !== null);
 }
 
-const json = async (path, body) => (await request(path, body)).json();
-const servedModels = () => json(byId("alias").value ? `models?alias=${byId("alias").value}` : "models");
-
-async function attempt(doing, work) {
-  if (busy) return;
-  const setBusy = (on) => {
-    busy = on;
-    for (const button of form.querySelectorAll("button")) button.ariaDisabled = String(on);
-  };
-  setBusy(true);
+// Stops the work in progress and takes the result away, as neither would match the form any more.
+function clearResult(status) {
+  running?.abort();
+  setRunning(null);
   byId("error").hidden = true;
-  byId("status").textContent = doing;
+  byId("status").textContent = status;
   byId("results").replaceChildren();
   byId("downloads").replaceChildren();
-  try {
-    await work();
-  } catch (error) {
-    byId("status").textContent = "";
-    Object.assign(byId("error"), { hidden: false, textContent: error.message });
-    if (byId("access").hidden) byId("error").scrollIntoView({ block: "nearest" });
-  } finally {
-    setBusy(false);
+}
+
+function showError(error) {
+  byId("status").textContent = "";
+  byId("error").replaceChildren(...worded(error.message));
+  byId("error").hidden = false;
+  if (error instanceof TokenNeeded) {
+    byId("access").hidden = false;
+    byId("token").focus();
+    byId("access").append(byId("error"));
+  } else {
+    byId("results").before(byId("error"));
+    byId("error").scrollIntoView({ block: "nearest" });
   }
 }
 
-const listModels = () => attempt("Looking for models…", async () => {
-  const models = await servedModels();
-  const of = (kind) => models.filter((model) => model.kind === kind);
-  const targets = [...new Set(of("marker").map((model) => model.target))];
-  const tablesOnly = of("table").length > 0 && targets.length === 0;
-  byId("targets").replaceChildren(...targets.map((target) => element("label", {},
-    element("input", { type: "checkbox", name: "target", value: target, checked: "" }), ` ${target}`)));
-  byId("access").hidden = true;
-  byId("markers").hidden = byId("sample").hidden = targets.length === 0;
-  byId("staging").hidden = byId("stage-night").hidden = tablesOnly;
-  byId("prompt").textContent = tablesOnly ? "Drop a table of features" : "Drop an epoch or a night";
-  form.dataset.stage = of("marker").find((model) => model.stage === "N2")?.stage ??
-    of("marker").find((model) => /^(N\d|REM)$/.test(model.stage))?.stage ?? "N2";
-  byId("status").textContent = models.length ? `Models served: ${models.length}. Results appear here.` :
-    "No model is champion yet. You can stage a night, or choose the newest models under the options.";
+// Runs `work`, which gets an abort signal and may return a result: { name, cards, downloads }.
+async function attempt(doing, work) {
+  clearResult(doing);
+  const controller = new AbortController();
+  setRunning(controller);
+  try {
+    const result = await work(controller.signal);
+    if (controller.signal.aborted) return;
+    byId("access").hidden = true;
+    byId("status").textContent = result ? `Results for ${result.name}` : READY;
+    if (result) {
+      byId("results").replaceChildren(...result.cards);
+      byId("downloads").replaceChildren(...result.downloads);
+      byId("status").focus({ preventScroll: true });
+      const belowTheForm = byId("status").getBoundingClientRect().top > form.getBoundingClientRect().bottom;
+      byId("status").scrollIntoView({ block: belowTheForm ? "start" : "nearest" });
+    }
+  } catch (error) {
+    if (!controller.signal.aborted) showError(error);
+  } finally {
+    if (running === controller) setRunning(null);
+  }
+}
+
+const listModels = () => attempt("Looking for models…", async (signal) => {
+  await refreshModels(byId("alias").value, signal);
 });
 
-function fields(...leftOut) {
-  if (files.files.length === 0) throw new Error("Choose a file first.");
-  const given = [...new FormData(form)].filter(([name, value]) =>
-    !leftOut.includes(name) && (typeof value === "string" ? value : value.name));
+// Forgets all that belongs to the recording. Returns whether there was anything besides its files.
+function startClean() {
+  const others = FILE_FIELDS.filter((field) => field !== "file");
+  const hadMore = others.some((field) => chosenFiles(field).length > 0) || RECORDING_OPTIONS.some((id) => byId(id).value);
+  for (const field of others) setFiles(field, []);
+  for (const id of RECORDING_OPTIONS) byId(id).value = "";
+  return hadMore;
+}
+
+// Puts files in a field. When they take the place of a recording, what was chosen for that one goes too.
+function choose(field, files, { replacing = chosenFiles(field).length > 0 } = {}) {
+  let status = READY;
+  if (replacing && field === "file" && startClean()) {
+    status = "The other files and options of the last recording were cleared.";
+  }
+  if (replacing && field === "baseline") setFiles("baseline_hypnogram", []);
+  setFiles(field, files);
+  listFiles(remove);
+  clearResult(status);
+}
+
+function remove(field, item) {
+  const rest = chosenFiles(field).filter((other) => other !== item);
+  choose(field, rest, { replacing: rest.length === 0 });
+  byId("file").focus();
+}
+
+// The form's text fields of these names that are filled in, and the files of these fields.
+async function bodyOf(textFields, fileFields) {
+  if (chosenFiles("file").length === 0) throw new Error("Choose a file first.");
   const body = new FormData();
-  for (const [name, value] of given) body.append(name, value);
+  for (const name of textFields) {
+    if (byId(name).value) body.set(name, byId(name).value);
+  }
+  await appendFiles(body, fileFields);
   return body;
 }
 
-function show(name, cards, downloads) {
-  byId("status").textContent = `Results for ${name}`;
-  byId("results").replaceChildren(...cards);
-  byId("downloads").replaceChildren(...downloads);
-  byId("status").focus();
+async function estimate(body, signal, name) {
+  const alias = byId("alias").value;
+  await refreshModels(alias, signal);
+  const targets = new FormData(form).getAll("target");
+  if (!byId("markers").hidden && targets.length === 0) throw new Error("Choose at least one marker.");
+  for (const target of targets) body.append("target", target);
+  for (const extra of ["saliency", "sleep", "csv"]) body.set(extra, "true");
+  body.set("alias", alias);
+  const answer = await json("predict", { body, signal });
+  const [models, positions] = await Promise.all([refreshModels(alias, signal), json("page/electrodes.json", { signal })]);
+  const recordings = answer.sources.flatMap((source) => source.recordings);
+  return {
+    name: name ?? (recordings.length === 1 ? recordings[0] : `${recordings.length} ${answer.predictions[0].row ? "tables" : "recordings"}`),
+    cards: predictionCards(answer, models, positions),
+    downloads: predictionDownloads(answer),
+  };
 }
 
-const fileName = () => files.files[0].name + (files.files.length > 1 ? ` and ${files.files.length - 1} more` : "");
-
-function choose(list) {
-  files.files = list;
-  if (list.length) byId("chosen").textContent = fileName();
+async function estimateChosen(signal) {
+  return estimate(await bodyOf(RECORDING_OPTIONS.filter((name) => name !== "channel"), FILE_FIELDS), signal);
 }
 
-async function estimate(body, name) {
-  if (!byId("markers").hidden && !body.has("target")) throw new Error("Choose at least one marker.");
-  body.set("saliency", "true");
-  body.set("sleep", "true");
-  const answer = await json("predict", body);
-  const [models, positions] = await Promise.all([servedModels(), json("page/electrodes.json")]);
-  show(name, predictionCards(answer, models, positions), predictionDownloads(answer, name));
-}
-
-form.addEventListener("submit", (event) => {
-  event.preventDefault();
-  attempt("Estimating…", () => estimate(fields("channel"), fileName()));
-});
-byId("stage-night").addEventListener("click", () => attempt("Staging…", async () => {
-  const body = fields("target", "stage", "baseline", "baseline_hypnogram"), name = fileName(), answer = await json("hypnogram", body);
-  show(name, hypnogramCards(answer), hypnogramDownloads(answer));
-}));
-byId("sample").addEventListener("click", () => attempt("Simulating…", async () => {
-  const stage = /^(N|REM)/.test(byId("stage").value) ? byId("stage").value : form.dataset.stage;
+async function estimateSample(signal) {
+  const chosen = byId("stage").value;
+  const stage = /^(N|REM)/.test(chosen) ? chosen : sampleStage(await refreshModels(byId("alias").value, signal));
   const body = new FormData();
-  body.set("file", await (await request(`sample?stage=${stage}`)).blob(), "simulated.edf");
+  body.set("file", await (await request(`sample?stage=${stage}`, { signal })).blob(), "simulated.edf");
   body.set("stage", stage);
-  body.set("alias", byId("alias").value);
-  for (const target of new FormData(form).getAll("target")) body.append("target", target);
-  await estimate(body, `a simulated ${stage} epoch`);
-}));
+  return estimate(body, signal, `a simulated ${stage} epoch`);
+}
+
+async function stageNight(signal) {
+  const body = await bodyOf([...RECORDING_OPTIONS.filter((name) => name !== "stage"), "alias"], ["file", "hypnogram"]);
+  const answer = await json("hypnogram", { body, signal });
+  // This answer names no file. One night is staged at a time, and its signals are the largest file.
+  const { name } = body.getAll("file").reduce((largest, file) => (file.size > largest.size ? file : largest));
+  return { name, cards: hypnogramCards(answer), downloads: hypnogramDownloads(answer, name.split("/").at(-1)) };
+}
+
+const onPress = (doing, work) => (event) => {
+  event.preventDefault();
+  if (!running) attempt(doing, work);
+};
+const pressEstimate = onPress("Estimating…", estimateChosen), pressStage = onPress("Staging…", stageNight);
+
+form.addEventListener("submit", (event) => (form.dataset.purpose === "staging" ? pressStage : pressEstimate)(event));
+byId("stage-night").addEventListener("click", pressStage);
+byId("sample").addEventListener("click", onPress("Simulating…", estimateSample));
+byId("alias").addEventListener("change", listModels);
 byId("access").addEventListener("submit", (event) => {
   event.preventDefault();
-  token = byId("token").value.trim();
+  useToken(byId("token").value);
   listModels();
 });
-byId("alias").addEventListener("change", listModels);
-files.addEventListener("change", () => choose(files.files));
-for (const type of ["dragover", "dragleave", "drop"]) {
-  document.addEventListener(type, (event) => {
-    if (event.target.type === "file" && event.target !== files) return;
-    event.preventDefault();
-    byId("drop").classList.toggle("over", type === "dragover");
-    if (type === "drop" && event.dataTransfer.files.length) choose(event.dataTransfer.files);
+
+for (const field of FILE_FIELDS) {
+  byId(field).addEventListener("change", ({ target }) => {
+    if (target.files.length > 0) choose(field, withoutFolders(target.files));
+    target.value = ""; // The list shows the files, and the same one can be chosen again.
   });
 }
+
+// Files dropped on a field of their own go to that field. Anywhere else, they are the recording.
+for (const type of ["dragover", "dragleave", "drop"]) {
+  document.addEventListener(type, (event) => {
+    if (!event.dataTransfer.types.includes("Files")) return;
+    event.preventDefault();
+    const field = FILE_FIELDS.includes(event.target.id) ? event.target.id : "file";
+    byId("drop").classList.toggle("over", type === "dragover" && field === "file");
+    if (type !== "drop") return;
+    droppedFiles(event.dataTransfer).then((files) => choose(field, files), (error) => {
+      clearResult("");
+      showError(error);
+    });
+  });
+}
+
+setInterval(() => {
+  // A failure is not shown here. The next request meets it too, and reports it.
+  if (!document.hidden && !running && byId("access").hidden) refreshModels(byId("alias").value).catch(() => {});
+}, REFRESH_MS);
 listModels();

@@ -14,9 +14,11 @@ export function element(kind, attributes, ...children) {
 export const percent = (share) => `${Math.round(100 * share)}%`;
 export const amount = (value) => String(Number(value.toPrecision(Math.abs(value) < 1000 ? 3 : 5)));
 
-export const line = (kind, cells) => element("tr", {}, ...cells.map((text) => element(kind, {}, text)));
-export const table = (header, rows) => element("div.scroll", { tabindex: 0 },
-  element("table", {}, line("th", header), ...rows.map((row) => line("td", row))));
-export const warnings = (list) => list.length > 0 &&
-  element("ul.warnings", { "aria-label": "Warnings" }, ...list.map((text) => element("li", {}, text)));
+// With the kind "table.stacked", a phone shows each row as a block, with the titles beside the cells.
+export function table(header, rows, kind = "table") {
+  const titles = element("tr", {}, ...header.map((title) => element("th", {}, title)));
+  const line = (cells) => element("tr", {}, ...cells.map((cell, k) => element("td", { "data-title": header[k] }, cell)));
+  return element("div.scroll", { tabindex: 0 }, element(kind, {}, titles, ...rows.map(line)));
+}
+
 export const folded = (title, ...children) => element("details", {}, element("summary", {}, title), ...children);

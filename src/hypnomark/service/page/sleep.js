@@ -1,12 +1,35 @@
 // A night's stages and measures as a card.
 
-import { amount, element, folded, percent, table, warnings } from "./dom.js";
+import { amount, element, folded, percent, table } from "./dom.js";
+import { warningList, worded } from "./wording.js";
 
 const MEASURES = {
   spindle_density: "Spindles", spindle_amplitude: "Spindle amplitude", spindle_frequency: "Spindle frequency",
   slow_wave_density: "Slow waves", slow_wave_amplitude: "Slow-wave amplitude",
   coupling_share: "Coupled to a spindle", coupling_phase: "Coupling phase",
 };
+
+const PHONE = { media: "(max-width: 40rem)", width: 340, margin: 44, timeLabels: 5 };
+
+const asUrl = (svg) => `data:image/svg+xml,${encodeURIComponent(svg)}`;
+
+// The plot with a shorter time axis. Shrinking all of it to a phone would make its labels unreadable.
+function narrowed(plot) {
+  const svg = new DOMParser().parseFromString(plot, "image/svg+xml").documentElement;
+  const { width, height } = svg.viewBox.baseVal;
+  const scale = (PHONE.width - 1.5 * PHONE.margin) / (width - PHONE.margin), shift = PHONE.margin * (1 - scale);
+  svg.setAttribute("viewBox", `0 0 ${PHONE.width} ${height}`);
+  for (const path of svg.querySelectorAll("path")) {
+    path.setAttribute("transform", `translate(${shift}) scale(${scale} 1)`);
+    path.setAttribute("vector-effect", "non-scaling-stroke");
+  }
+  const times = svg.querySelectorAll("text[text-anchor=middle]"), every = Math.ceil(times.length / PHONE.timeLabels);
+  times.forEach((label, k) => {
+    if (k % every === 0) label.setAttribute("x", shift + scale * label.getAttribute("x"));
+    else label.remove();
+  });
+  return new XMLSerializer().serializeToString(svg);
+}
 
 function nightCard(plot, s, automatic, more, ...rest) {
   const minutes = (x) => (x === null ? "none" : `${x} min`);
@@ -20,10 +43,10 @@ function nightCard(plot, s, automatic, more, ...rest) {
     ...Object.entries(s.share_of_sleep).map(([stage, x]) => [stage, `${minutes(s.minutes[stage])}, ${percent(x)}`]),
     ...more,
   ];
-  const src = `data:image/svg+xml,${encodeURIComponent(plot)}`;
   return element("article.card.night", {},
-    element("h2", {}, "The night ", element("span.tag", {}, automatic ? "staged automatically" : "as scored")),
-    element("div.scroll", { tabindex: 0 }, element("img.plot", { src, alt: "The stages through the night" })),
+    element("h2", {}, "The night ", element("span.tag.plain", {}, automatic ? "staged automatically" : "as scored")),
+    element("picture", {}, element("source", { media: PHONE.media, srcset: asUrl(narrowed(plot)) }),
+      element("img.plot", { src: asUrl(plot), alt: "The stages through the night" })),
     element("dl", {}, ...facts.map(([name, x]) => element("div", {}, element("dt", {}, name), element("dd", {}, x)))),
     ...rest);
 }
@@ -38,7 +61,7 @@ export function sleepCard({ plot, measures: m }, saidBefore) {
   });
   return nightCard(plot, m.statistics, m.automatic, means,
     rows.length > 0 && folded("Spindles and slow waves by electrode", table(["In N2 and N3", ...Object.keys(m.channels)], rows)),
-    element("p.note", {}, ...m.warnings.filter((text) => !saidBefore.includes(text)).map((text) => `${text} `), "The JSON has every measure."));
+    element("p.note", {}, ...m.warnings.filter((text) => !saidBefore.includes(text)).flatMap((text) => worded(`${text} `)), "The JSON has every measure."));
 }
 
 export function hypnogramCards(answer) {
@@ -46,5 +69,5 @@ export function hypnogramCards(answer) {
   const card = nightCard(answer.plot, answer.statistics, true,
     [["Mean probability", percent(sure.reduce((sum, p) => sum + p) / sure.length)]],
     element("p.note", {}, `From ${answer.channel}, by ${answer.stager}. The JSON has each epoch's probabilities.`));
-  return [warnings(answer.warnings), card].filter(Boolean);
+  return [warningList(answer.warnings), card].filter(Boolean);
 }
