@@ -6,16 +6,19 @@ import re
 import edfio
 import numpy as np
 import pytest
+from browsers import chromium, download, out_of_view_on_a_phone
 from formats import NAMES, edf
 from labs import odd_night, run_steps
 from layout import layout_faults
-from studies import new_study
+from playwright.sync_api import expect
+from studies import new_study, serving
 
 from hypnomark import Predictor
 from hypnomark.evaluation.settings import StagingEvaluation
 from hypnomark.evaluation.stagers import assess, judge
 from hypnomark.execution.artifacts import Build
 from hypnomark.foundation.study import Study
+from hypnomark.reading import read_scoring
 from hypnomark.reading.stages import STAGES
 from hypnomark.registry import Registry, promote
 from hypnomark.steps.staging.dataset import load_nights
@@ -77,6 +80,20 @@ def test_a_stager_that_beats_the_default_replaces_it_where_it_can_read(study, tm
     assert found["stages"] == NIGHT and found["model"]["validated"]
     other = Predictor(study.folder).hypnogram(edf(path, [odd_night(NIGHT, 0)], ["C3"], sfreq=100))
     assert other.model is None and "default stager is used" in other.warnings[0]
+
+
+def test_the_page_offers_staging_alone_and_names_the_study_s_stager(study, tmp_path):
+    path = edf(tmp_path / "a.edf", [odd_night(NIGHT, k) for k in (90, 91)], LEADS, sfreq=100)
+    with serving(study) as client, chromium() as page:
+        page.goto(str(client.base_url))
+        expect(page.locator("#prompt")).to_have_text("Drop a night")
+        expect(page.locator(".actions button:visible")).to_have_text(["Stage the night"])
+        page.set_input_files("#file", path)
+        page.get_by_role("button", name="Stage the night").click()
+        expect(page.locator("article")).to_contain_text("by stager-")
+        assert list(read_scoring(download(page, "Download hypnogram").path()).stages) == NIGHT
+        assert out_of_view_on_a_phone(page, ".tag, .plot") == []
+        assert page.errors == []
 
 
 def test_the_gate_needs_a_gain_over_the_default_and_all_five_stages(study):
