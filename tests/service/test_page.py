@@ -131,6 +131,7 @@ def test_a_markers_one_card_leads_with_the_night_beside_its_sleep(page, nights):
     expect(marker.locator(".answer")).to_contain_text(answer_of(page)["predictions"][0]["level"])
     expect(marker.locator(".cohort")).to_be_visible()
     expect(page.locator("article.night")).to_contain_text("Spindles")
+    expect(page.locator("article.night table")).to_contain_text("slow waves with a sigma burst")
     expect(marker.locator("table")).to_be_hidden()
     page.get_by_text("By sleep stage").click()
     expect(marker.locator("table")).to_contain_text("N2")

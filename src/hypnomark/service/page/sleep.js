@@ -3,11 +3,10 @@
 import { amount, element, folded, percent, table } from "./dom.js";
 import { warningList, worded } from "./wording.js";
 
-const MEASURES = {
-  spindle_density: "Spindles", spindle_amplitude: "Spindle amplitude", spindle_frequency: "Spindle frequency",
-  slow_wave_density: "Slow waves", slow_wave_amplitude: "Slow-wave amplitude",
-  coupling_share: "Coupled to a spindle", coupling_phase: "Coupling phase",
-};
+// The measures that are shown by electrode, and those whose mean is among the night's facts.
+const BY_ELECTRODE = ["spindle_density", "spindle_amplitude", "spindle_frequency",
+  "slow_wave_density", "slow_wave_amplitude", "coupling_share", "coupling_phase"];
+const AVERAGED = { spindle_density: "Spindles", slow_wave_density: "Slow waves" };
 
 const PHONE = { media: "(max-width: 40rem)", width: 340, margin: 44, timeLabels: 5 };
 
@@ -53,11 +52,11 @@ function nightCard(plot, s, automatic, more, ...rest) {
 
 export function sleepCard({ plot, measures: m }, saidBefore) {
   const leads = Object.values(m.channels);
-  const rows = Object.entries(MEASURES).filter(([name]) => leads.some((own) => (own[name] ?? null) !== null))
-    .map(([name, title]) => [`${title}, ${m.units[name]}`, ...leads.map((own) => (own[name] === null ? "" : amount(own[name])))]);
-  const means = ["spindle_density", "slow_wave_density"].flatMap((name) => {
+  const rows = BY_ELECTRODE.filter((name) => leads.some((own) => (own[name] ?? null) !== null))
+    .map((name) => [`${m.titles[name]}, ${m.units[name]}`, ...leads.map((own) => (own[name] === null ? "" : amount(own[name])))]);
+  const means = Object.entries(AVERAGED).flatMap(([name, title]) => {
     const known = leads.map((own) => own[name] ?? null).filter((x) => x !== null);
-    return known.length ? [[MEASURES[name], `${(known.reduce((sum, x) => sum + x) / known.length).toFixed(1)} per min`]] : [];
+    return known.length ? [[title, `${(known.reduce((sum, x) => sum + x) / known.length).toFixed(1)} per min`]] : [];
   });
   return nightCard(plot, m.statistics, m.automatic, means,
     rows.length > 0 && folded("Spindles and slow waves by electrode", table(["In N2 and N3", ...Object.keys(m.channels)], rows)),
