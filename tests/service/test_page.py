@@ -299,7 +299,7 @@ def test_messages_name_the_page_s_controls(page, tmp_path):
 
     page.set_input_files("#file", edf(tmp_path / "few.edf", eeg[:2], ["C3", "C4"], sfreq=500))
     page.get_by_role("button", name="Estimate").click()
-    expect(page.get_by_role("alert")).to_contain_text("whoever runs the study")
+    expect(page.get_by_role("alert")).to_contain_text("Export the recording")
 
 
 @pytest.mark.parametrize(("typed", "opens"), [("“secret”", True), ("“sec”ret", False)])

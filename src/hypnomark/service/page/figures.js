@@ -50,6 +50,7 @@ export function saliency({ saliency: maps, label, level_names: names, stage, tar
   choice.selectedIndex = maps.findIndex((map) => map.output === (value === null ? label : "value"));
   choice.addEventListener("change", draw);
   draw();
-  const caption = element("figcaption", {}, stage === "night" ? "Its networks' saliency of " : "Saliency of ", choice, " 0 ", element("span.scale", {}), " 1");
+  const caption = element("figcaption", {}, stage === "night" ? "Its networks' saliency of " : "Saliency of ", choice,
+    " ", element("span.key", {}, "0 ", element("span.scale", {}), " 1"));
   return element("figure", {}, caption, pictures, pairs);
 }

@@ -1,16 +1,14 @@
-// The service's messages name fields, flags and commands. Here they name the page's own controls.
+// The service's messages name the fields of its API. Here they name the page's own controls.
 
 import { byId, element } from "./dom.js";
 
 const FIELDS = ["stage", "hypnogram", "baseline", "baseline_hypnogram", "stage_times", "stage_codes",
   "sfreq", "channels", "unit", "channel", "alias"];
-const STUDY_SETTING = /^(channels|contract|table|staging)\.\w+/;
-const WHO_SETS = " The study's settings are changed by whoever runs the study, not on this page.";
 
 // A link to a control, which unfolds the options if they hide it.
 function linkTo(id) {
   const control = byId(id);
-  const link = element("a", { href: `#${id}` }, `“${(control.labels[0] ?? control).textContent}”`);
+  const link = element("a", { href: `#${id}` }, `“${control.labels[0].textContent}”`);
   link.addEventListener("click", (event) => {
     event.preventDefault();
     control.closest("details")?.setAttribute("open", "");
@@ -21,25 +19,20 @@ function linkTo(id) {
 
 // What stands on the page for a `quoted` term. `before` is the text that leads up to it.
 function inPageTerms(term, before) {
-  const [name, value] = term.replace(/^--/, "").split(/[= ](.*)/), field = name.replaceAll("-", "_");
+  const [field, value] = term.split("=");
   const titlesAColumn = /(column|of them) $/.test(before);
   if (FIELDS.includes(field) && !titlesAColumn) {
     if (!value) return [linkTo(field)];
     const option = [...byId(field).options ?? []].find((one) => one.value === value);
     return [`“${option?.textContent ?? value}” under `, linkTo(field)];
   }
-  if (term === "hypnomark hypnogram FILE") return [linkTo("stage-night")];
-  if (STUDY_SETTING.test(term) || /^(hypnomark|dvc) /.test(term)) return [element("code", {}, term)];
   return [`“${term}”`];
 }
 
 // A message as text and nodes, to be the children of an element.
 export function worded(message) {
-  const pieces = message.replace(/(a study's |the study's )?params\.yaml/g, "the study's settings").split(/`([^`]+)`/);
-  const isTerm = (index) => index % 2 === 1;
-  const nodes = pieces.flatMap((piece, index) => (isTerm(index) ? inPageTerms(piece, pieces[index - 1]) : [piece]));
-  const namesSetting = pieces.some((piece, index) => isTerm(index) && STUDY_SETTING.test(piece));
-  return namesSetting ? [...nodes, WHO_SETS] : nodes;
+  const pieces = message.split(/`([^`]+)`/); // Every second piece is a term.
+  return pieces.flatMap((piece, index) => (index % 2 === 1 ? inPageTerms(piece, pieces[index - 1]) : [piece]));
 }
 
 const messageList = (kind, label, messages) => messages.length > 0 &&
