@@ -12,27 +12,27 @@ from typing import Any
 import numpy as np
 import torch
 
+from hypnomark.core.electrodes import ELECTRODES
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import UNKNOWN, Hypnogram
 from hypnomark.evaluation.gate import judge_sweep
 from hypnomark.evaluation.questions import Visits, questions_of
-from hypnomark.evidence import Evidence
-from hypnomark.execution.verdicts import Candidate, examined, judged
+from hypnomark.evaluation.sweep import Candidate, examined, judged
 from hypnomark.execution.workers import run_all
-from hypnomark.export.ensemble import Ensemble
 from hypnomark.features import COVARIANCE, stack
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.installation import template
-from hypnomark.night.summary import Summariser, Summary
+from hypnomark.models.evidence import Evidence
+from hypnomark.models.night.summary import Summariser, Summary
+from hypnomark.models.preparation import epoch_matrices
 from hypnomark.params import Params
-from hypnomark.preparation import epoch_matrices
 from hypnomark.reading import read_recording, read_results
-from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.reading.epochs import Epoch, cut_epochs
-from hypnomark.reading.recording import Recording
 from hypnomark.reading.results import Column, Value
 from hypnomark.reading.source import ReadOptions
-from hypnomark.reading.stages import UNKNOWN, Hypnogram
 from hypnomark.simulation import SFREQ, STAGES, Cohort
 from hypnomark.studies.yaml_merge import load
+from hypnomark.training.export.ensemble import Ensemble
 from hypnomark.training.night.job import run_night
 from hypnomark.training.night.plan import Network, plan_nights
 from hypnomark.training.plan import Dataset, plan_sweep

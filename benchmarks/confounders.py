@@ -23,10 +23,10 @@ from cohorts import (
 )
 from meter import cost_of, scratch_study
 
-from hypnomark.evidence import Evidence
-from hypnomark.execution.artifacts import Build, Trained
+from hypnomark.artifacts.build import Build, Trained
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.study import Study
+from hypnomark.models.evidence import Evidence
 from hypnomark.training.plan import Dataset
 
 DRAWS = 100

@@ -19,20 +19,20 @@ from meter import cost_of, scratch_study
 from standing import cells_of
 
 from hypnomark import Predictor
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import Hypnogram
 from hypnomark.evaluation.familiarity import familiarity_of
 from hypnomark.evaluation.sample import Sample
 from hypnomark.foundation.arrays import Floats
 from hypnomark.measures.spectra import scan
-from hypnomark.night.columns import Nights
+from hypnomark.models.night.columns import NightFeatures
+from hypnomark.models.readout.familiarity import Familiarity
 from hypnomark.prediction.familiarity import Judgement
 from hypnomark.prediction.stated_stage import SPECTRAL_LIMIT, WAKE_LIMITS, stages_that_look_awake
 from hypnomark.reading import read_recording
 from hypnomark.reading.epochs import cut_epochs, epoch_spans, epoch_stages
 from hypnomark.reading.leads import with_leads
-from hypnomark.reading.recording import Recording
 from hypnomark.reading.source import ReadOptions
-from hypnomark.reading.stages import Hypnogram
-from hypnomark.readout.familiarity import Familiarity
 from hypnomark.simulation import STAGES, Cohort, write_cohort
 from hypnomark.training.night.plan import _reading
 
@@ -182,7 +182,7 @@ def adhd_distances() -> Iterator[Sequence[float]]:
     data = real("adhd", params)
     data = of_visits(data, np.arange(len(data.summaries))[HALF])
     reading = _reading(data, params.contract, params.features, params.train)
-    nights = Nights.of(data.summaries, reading, params.contract.electrodes)
+    nights = NightFeatures.of(data.summaries, reading, params.contract.electrodes)
     for seen, unseen, rng in folds(len(data.summaries)):
         training = of_visits(data, seen)
         sample = Sample({}, training.visit_of_epoch, training.person_of_visit)

@@ -9,13 +9,13 @@ import yasa
 from cohorts import chosen_parts, print_table, public_data
 from threadpoolctl import threadpool_limits
 
+from hypnomark.core.recording import Channel, Recording, Span
+from hypnomark.core.stages import STAGES, Hypnogram
 from hypnomark.foundation.arrays import Floats
 from hypnomark.measures import Meter
 from hypnomark.measures.meter import Night
 from hypnomark.reading import read_recording
 from hypnomark.reading.epochs import cut_epochs
-from hypnomark.reading.recording import Channel, Recording, Span
-from hypnomark.reading.stages import STAGES, Hypnogram
 
 DERIVATIONS = ("F3", "F4", "C3", "C4", "O1", "O2")
 NREM = (2, 3)

@@ -22,8 +22,8 @@ from measures import in_memory, ours, real_night
 from scipy.fft import irfft, rfft, rfftfreq
 from scipy.signal import hilbert
 
-from hypnomark.evidence import Evidence
 from hypnomark.foundation.arrays import Floats
+from hypnomark.models.evidence import Evidence
 from hypnomark.training.plan import Dataset
 
 PEOPLE, SFREQ, CORRELATION = 30, 128, 0.85

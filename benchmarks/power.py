@@ -19,20 +19,20 @@ from cohorts import (
     with_results,
 )
 
+from hypnomark.evaluation.analyses import Corrections, TestedTarget
 from hypnomark.evaluation.gate import judge_sweep, target_p
-from hypnomark.evaluation.looks import Debt, Tried
 from hypnomark.evaluation.power import Trial, following
 from hypnomark.evaluation.questions import questions_of
 from hypnomark.evaluation.significance import q_values
-from hypnomark.execution.verdicts import Candidate, detectable, examined
-from hypnomark.export.ensemble import Ensemble
-from hypnomark.export.gradient import InputGradient
+from hypnomark.evaluation.sweep import Candidate, detectable, examined
 from hypnomark.foundation.arrays import Floats
+from hypnomark.models.readout.scale import level_of
+from hypnomark.models.saliency import explain
 from hypnomark.params import Params
-from hypnomark.readout.scale import level_of
-from hypnomark.saliency import explain
 from hypnomark.simulation import MARKERS, PLANTED, STAGES, Cohort
 from hypnomark.simulation.markers import draw_markers
+from hypnomark.training.export.ensemble import Ensemble
+from hypnomark.training.export.gradient import InputGradient
 from hypnomark.training.plan import Dataset
 from hypnomark.training.records import TrainedModel
 
@@ -249,7 +249,9 @@ def promise() -> None:
             rng = np.random.default_rng(2000 + seed)
             own = with_results(data, {"X": following(cells, size, rng)})
             (evidence,) = evidence_of(own, Params())
-            debt = Debt(dropped=[Tried(stages=(), data="", p_value=1)] * (len(MARKERS) - 1))
+            debt = Corrections(
+                dropped=[TestedTarget(stages=(), data="", p_value=1)] * (len(MARKERS) - 1)
+            )
             return judge_sweep({"X": [evidence]}, 0.05, debt)["X"][0].validated
 
         rows.append((people, promised, f"{sum(each(draw, range(40), 'Planting'))} of 40"))

@@ -3,7 +3,7 @@
 from cohorts import print_table, public_data
 from meter import cost_of, scratch_study
 
-from hypnomark.recipe import TableRecipe
+from hypnomark.models.recipe import TableRecipe
 
 
 def main() -> None:

@@ -155,7 +155,7 @@ def fixed() -> None:
 
 def fill_with_features(study: Path, count: int) -> None:
     """Each person gets one of ten nights' features, with noise of their own."""
-    from hypnomark.execution.artifacts import Build, FeatureIndex
+    from hypnomark.artifacts.build import Build, FeatureIndex
     from hypnomark.foundation.schema import Record
     from hypnomark.foundation.study import Study
     from hypnomark.vault import Intake

@@ -5,8 +5,8 @@ import pandas as pd
 from cohorts import chosen_parts, print_table, public_data
 from meter import Cost, cost_of, scratch_study
 
-from hypnomark.evidence import Evidence
-from hypnomark.recipe import TableRecipe
+from hypnomark.models.evidence import Evidence
+from hypnomark.models.recipe import TableRecipe
 
 
 def screen(table: pd.DataFrame, target: str) -> tuple[Evidence, Cost, Cost]:

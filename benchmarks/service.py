@@ -18,8 +18,8 @@ from cohorts import print_table
 from edfio import Edf, EdfSignal
 from meter import medians
 
+from hypnomark.core.electrodes import ELECTRODES
 from hypnomark.foundation.study import Study
-from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.service.sample import simulated_edf
 from hypnomark.simulation import SFREQ, STAGES, Cohort
 

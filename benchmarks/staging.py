@@ -10,9 +10,9 @@ import numpy as np
 from cohorts import print_table, public_data
 from meter import cost_of, medians, scratch_study
 
+from hypnomark.core.recording import Recording
+from hypnomark.models.recipe import StagerRecipe
 from hypnomark.reading import read_recording
-from hypnomark.reading.recording import Recording
-from hypnomark.recipe import StagerRecipe
 from hypnomark.staging import default
 from hypnomark.staging.staged import agreement, levels_of
 from hypnomark.studies.forecasting import forecast_from

@@ -20,8 +20,8 @@ from hypnomark.evaluation.sample import Sample
 from hypnomark.features import stack
 from hypnomark.features.images import distinct_cells
 from hypnomark.foundation.arrays import Floats
+from hypnomark.models.readout.familiarity import Familiarity
 from hypnomark.params import Params
-from hypnomark.readout.familiarity import Familiarity
 from hypnomark.simulation import Cohort
 from hypnomark.training.plan import Dataset
 

@@ -9,7 +9,7 @@ import numpy as np
 import openpyxl
 from scipy.io import savemat
 
-from hypnomark.reading.electrodes import ELECTRODES
+from hypnomark.core.electrodes import ELECTRODES
 
 SFREQ = 128
 EEG = 20 * (

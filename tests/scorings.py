@@ -7,8 +7,8 @@ from itertools import groupby
 
 import openpyxl
 
+from hypnomark.core.recording import Channel, Recording, Span
 from hypnomark.reading import kind_of, read_scoring
-from hypnomark.reading.recording import Channel, Recording, Span
 from hypnomark.reading.scoring.align import attach
 from hypnomark.reading.source import Upload
 

@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from hypnomark.core.electrodes import ELECTRODES
+from hypnomark.core.recording import Channel, Recording, Span
 from hypnomark.evaluation import baselines
 from hypnomark.evaluation.assessment import assess
 from hypnomark.evaluation.folds import make_splits, strata
 from hypnomark.evaluation.questions import Visits, questions_of
 from hypnomark.evaluation.sample import Sample
 from hypnomark.evaluation.settings import TargetSettings
-from hypnomark.execution.verdicts import Candidate, examined, judged
+from hypnomark.evaluation.sweep import Candidate, examined, judged
 from hypnomark.params import Params
-from hypnomark.reading.electrodes import ELECTRODES
-from hypnomark.reading.recording import Channel, Recording, Span
 from hypnomark.reading.results import Column
 from hypnomark.training.plan import Dataset, plan_sweep
 from hypnomark.training.sweep import run_job

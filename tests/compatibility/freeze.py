@@ -19,7 +19,7 @@ from labs import feature_table, odd_night, run_steps, write_table
 from stored import PUBLIC_KEY, answers, holdings
 from studies import new_study
 
-from hypnomark.reading.stages import STAGES
+from hypnomark.core.stages import STAGES
 
 KEPT = ("data", "registry", "dvc.yaml", "params.yaml")
 

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 from stored import PUBLIC_KEY, answers, holdings
 
-from hypnomark import params, recipe
+from hypnomark import params
+from hypnomark.models import recipe
 from hypnomark.registry import Registry, promote
 from hypnomark.steps import PIPELINES
 from hypnomark.vault import sealed, store

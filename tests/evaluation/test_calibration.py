@@ -9,8 +9,8 @@ from hypnomark.evaluation.calibration import conformal_radius, fit_temperature
 from hypnomark.evaluation.ridge import _PENALTIES, ridge
 from hypnomark.evaluation.sample import HeldOut, Sample
 from hypnomark.evaluation.targets import make_target
+from hypnomark.models.readout.scale import Scale, level_of
 from hypnomark.reading.results import Column
-from hypnomark.readout.scale import Scale, level_of
 
 
 def readout_of(cells, outputs, cuts=None, unit=None):

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hypnomark.evaluation import published
-from hypnomark.readout import coarsening
-from hypnomark.readout.scale import Scale
+from hypnomark.models.readout import coarsening
+from hypnomark.models.readout.scale import Scale
 from hypnomark.report.plots import class_groups, value_groups
 from hypnomark.report.screening import rounded_roc
 

@@ -9,14 +9,14 @@ from hypothesis import strategies as st
 from synthetic import by_ridge, visits_of
 
 from hypnomark.evaluation import frozen
+from hypnomark.evaluation.analyses import Correction
 from hypnomark.evaluation.gate import verdicts
-from hypnomark.evaluation.looks import Cost
 from hypnomark.evaluation.questions import questions_of
 from hypnomark.evaluation.settings import TargetSettings
 from hypnomark.evaluation.significance import paired_p, q_values
 from hypnomark.evaluation.targets import Unlearnable, check_learnable
-from hypnomark.evidence import Evidence
-from hypnomark.evidence import Test as Result
+from hypnomark.models.evidence import Evidence
+from hypnomark.models.evidence import Test as Result
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -84,7 +84,7 @@ def test_nothing_is_found_where_every_p_value_is_capped():
     st.lists(st.just(1) | p_values, max_size=2),
 )
 def test_a_verdict_holds_probabilities_and_no_correction_lowers_them(targets, tries, dropped):
-    costs = [Cost(association=tries, model=tries)] * len(targets)
+    costs = [Correction(association=tries, model=tries)] * len(targets)
     found = verdicts(targets, [True] * len(targets), 0.05, costs, dropped)
     assert [len(own) for own in found] == [len(models) for models in targets]
     for verdict in (verdict for own in found for verdict in own):

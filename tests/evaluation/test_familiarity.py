@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
+from hypnomark.core.electrodes import ELECTRODES
 from hypnomark.evaluation.familiarity import familiarity_of
 from hypnomark.evaluation.sample import Sample
 from hypnomark.features import coherence
+from hypnomark.models.readout.familiarity import Familiarity
 from hypnomark.reading import read_recording
-from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.reading.source import ReadOptions
-from hypnomark.readout.familiarity import Familiarity
 
 COLUMNS = tuple("Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T7 T8 P7 P8 Fz Cz Pz".split())  # noqa: SIM905
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from synthetic import by_ridge, visits_of
 
-from hypnomark import card
+from hypnomark.evaluation import card
 from hypnomark.evaluation.association import association_p
 from hypnomark.evaluation.contrasts import Between, Within
 from hypnomark.evaluation.covariates import Covariate
 from hypnomark.evaluation.gate import verdicts
 from hypnomark.evaluation.power import Trial
-from hypnomark.evidence import Test as Result
+from hypnomark.models.evidence import Test as Result
 
 
 def eeg(rng, rows, *causes):

@@ -2,22 +2,29 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hypnomark.evaluation.analyses import (
+    Analysis,
+    Correction,
+    TestedTarget,
+    corrections_for,
+    count,
+    with_analysis,
+)
 from hypnomark.evaluation.gate import target_p, verdicts
-from hypnomark.evaluation.looks import Cost, Look, Tried, count, debt_of, with_look
-from hypnomark.evidence import Test as Result
+from hypnomark.models.evidence import Test as Result
 
 STAGES = ("N1", "N2", "N3", "REM")
 
 
 def look(targets="A", features="f", models="m", people=30):
-    tried = {name: Tried(stages=("N2",), data="d", p_value=0.5) for name in targets}
-    return Look(features=features, models=features + models, people=people, targets=tried)
+    tried = {name: TestedTarget(stages=("N2",), data="d", p_value=0.5) for name in targets}
+    return Analysis(features=features, models=features + models, people=people, targets=tried)
 
 
 def history(*looks):
     taken = []
     for one in looks:
-        taken = with_look(taken, one)
+        taken = with_analysis(taken, one)
     return taken
 
 
@@ -30,9 +37,9 @@ def test_retraining_is_no_new_look_and_old_looks_lapse():
 def test_later_settings_pay_for_all_and_the_first_for_none():
     first, network, features = look(), look(models="x"), look(features="g")
     taken = history(first, network, features, look("AB"))
-    costs = [debt_of(one, taken).costs["A"] for one in (first, network, features)]
-    assert costs == [Cost(1, 1), Cost(1, 3), Cost(2, 3)]
-    assert not debt_of(first, taken).dropped
+    costs = [corrections_for(one, taken).costs["A"] for one in (first, network, features)]
+    assert costs == [Correction(1, 1), Correction(1, 3), Correction(2, 3)]
+    assert not corrections_for(first, taken).dropped
 
 
 @given(
@@ -63,11 +70,11 @@ def test_narrowing_a_sweep_lowers_no_q_value(seed, stages, targets):
             for t in sorted(targets)
         }
         tried = {
-            str(t): Tried(stages=sorted(stages), data="d", p_value=target_p(x[0]))
+            str(t): TestedTarget(stages=sorted(stages), data="d", p_value=target_p(x[0]))
             for t, x in tests.items()
         }
-        now = Look(features="f", models="m", people=30, targets=tried)
-        debt = debt_of(now, with_look(earlier, now))
+        now = Analysis(features="f", models="m", people=30, targets=tried)
+        debt = corrections_for(now, with_analysis(earlier, now))
         found = verdicts(
             list(tests.values()),
             [True] * len(tests),

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from ruamel.yaml import YAML
 
-from hypnomark.execution.fingerprint import fingerprint, used_files
+from hypnomark.foundation.fingerprint import fingerprint, used_files
 from hypnomark.foundation.installation import PACKAGE
 from hypnomark.foundation.study import Study
 from hypnomark.params import parse_params
@@ -66,7 +66,7 @@ def test_every_file_that_runs_in_a_stage_counts_for_it(copy_of_trained):
 def test_the_place_and_the_line_ends_make_no_difference(tmp_path):
     for path in Path(shutil.copytree(PACKAGE, tmp_path / "hypnomark")).rglob("*.py"):
         path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
-    code = "from hypnomark.execution.fingerprint import *\n"
+    code = "from hypnomark.foundation.fingerprint import *\n"
     code += "print(PACKAGE, fingerprint('hypnomark.steps.train', 0))"
     said = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
     assert said == [str(tmp_path / "hypnomark"), fingerprint("hypnomark.steps.train", 0)]

@@ -9,12 +9,12 @@ import torch
 from synthetic import dataset, plan
 
 from hypnomark.errors import HypnomarkError
-from hypnomark.export.ensemble import Ensemble
-from hypnomark.export.exporter import Exporter, differences, require_close
 from hypnomark.foundation.onnx_runtime import load_function
-from hypnomark.recipe import SALIENCY_FILE
-from hypnomark.saliency import explain, gradient_function
+from hypnomark.models.recipe import SALIENCY_FILE
+from hypnomark.models.saliency import explain, gradient_function
 from hypnomark.training.architectures import architecture_names
+from hypnomark.training.export.ensemble import Ensemble
+from hypnomark.training.export.exporter import Exporter, differences, require_close
 from hypnomark.training.network import Network
 from hypnomark.training.settings import NetworkSettings
 from hypnomark.training.sweep import run_job

@@ -5,11 +5,11 @@ import optuna
 import pytest
 
 from hypnomark.errors import HypnomarkError
-from hypnomark.export.exporter import Exporter
-from hypnomark.export.members import export_members
 from hypnomark.foundation.onnx_runtime import load_function
 from hypnomark.training.catalogue import models
 from hypnomark.training.estimators import estimator_names
+from hypnomark.training.export.exporter import Exporter
+from hypnomark.training.export.members import export_members
 from hypnomark.training.learning import Rows, learn, source_of
 from hypnomark.training.settings import RowNetworkSettings
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from synthetic import recording
 
+from hypnomark.core.electrodes import ELECTRODES
 from hypnomark.features import CleaningSettings, clean, coherence, ica
+from hypnomark.models.preparation import epoch_matrices
 from hypnomark.params import Params
-from hypnomark.preparation import epoch_matrices
 from hypnomark.reading import read_recording
-from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.validation import Contract, conform, measure, worst_electrode
 

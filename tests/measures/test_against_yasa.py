@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from hypnomark.core.stages import STAGES
 from hypnomark.measures import Meter
 from hypnomark.reading import read_recording
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.reading.leads import with_leads
-from hypnomark.reading.stages import STAGES
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

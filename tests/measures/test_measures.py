@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from labs import sleeper
 from studies import Terminal
 
+from hypnomark.core.stages import Hypnogram
 from hypnomark.features import FeatureSettings
 from hypnomark.measures import MEASURES, Meter
 from hypnomark.measures.meter import FAMILIES
@@ -15,7 +16,6 @@ from hypnomark.prediction.night_measures import measures_of
 from hypnomark.reading import read_recording
 from hypnomark.reading.epochs import Epoch
 from hypnomark.reading.scoring.align import in_stage
-from hypnomark.reading.stages import Hypnogram
 
 
 def measured(signal, stages, sfreq=100, skip=(), known_gain=True):

@@ -6,7 +6,7 @@ from formats import edf
 from labs import run_steps, sleeper
 
 from hypnomark import HypnomarkError, Predictor
-from hypnomark.execution.artifacts import Build, Sweep
+from hypnomark.artifacts.build import Build, Sweep
 from hypnomark.foundation.schema import Record
 from hypnomark.params import load_params
 from hypnomark.prediction.night import NightModel

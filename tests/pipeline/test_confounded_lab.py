@@ -9,10 +9,10 @@ from playwright.sync_api import expect
 from studies import Terminal, new_study, serving
 
 from hypnomark import Predictor
-from hypnomark.execution.artifacts import Build
+from hypnomark.artifacts.build import Build
+from hypnomark.artifacts.marker_data import load_cohort
 from hypnomark.foundation.study import Study
 from hypnomark.simulation import Cohort
-from hypnomark.steps.dataset import load_cohort
 from hypnomark.training.settings import TrainSettings
 
 NEW = Cohort(8, 2, 99, 1.3, age=True, visits=2, within_only=True)

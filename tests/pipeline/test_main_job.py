@@ -14,13 +14,13 @@ import pytest
 from studies import new_study
 
 from hypnomark import Predictor
-from hypnomark.evaluation.looks import Look
-from hypnomark.execution.artifacts import Build, FeatureIndex
-from hypnomark.execution.ledger import Ledger
+from hypnomark.artifacts.build import Build, FeatureIndex
+from hypnomark.core.electrodes import ELECTRODES
+from hypnomark.evaluation.analyses import Analysis
+from hypnomark.evaluation.history import AnalysisHistory
 from hypnomark.foundation.installation import PACKAGE
 from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
-from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.registry import Registry
 from hypnomark.simulation import Cohort
 from hypnomark.vault import key_path
@@ -224,8 +224,8 @@ def test_a_look_outlives_the_git_history_that_held_it(study):
     study.run("git", "checkout", "HEAD", "--", "metrics/looks.json")
     first = json.loads((study.folder / "metrics/looks.json").read_text())
     assert len(first["looks"]) == 1
-    ledger = Ledger(Study(study.folder), first["vault"])
-    assert len(ledger.add(Look(**first["looks"][0]))) == 2
+    ledger = AnalysisHistory(Study(study.folder), first["vault"])
+    assert len(ledger.add(Analysis(**first["looks"][0]))) == 2
 
 
 def test_one_new_recording_costs_one_recording_s_work(study, tmp_path):

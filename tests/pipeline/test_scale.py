@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from labs import run_steps
 
+from hypnomark.artifacts import marker_data as dataset
+from hypnomark.artifacts.build import Build, Checked
 from hypnomark.evaluation.ridge import decomposed
-from hypnomark.execution.artifacts import Build, Checked
 from hypnomark.foundation.study import Study
 from hypnomark.params import load_params
-from hypnomark.steps import dataset, validate
+from hypnomark.steps import validate
 from hypnomark.studies import depositing
 from hypnomark.studies.ingest import IngestRequest, ingest
 from hypnomark.studies.init import create_study

@@ -6,7 +6,7 @@ from labs import COHORT, run_steps
 
 import hypnomark
 from hypnomark.errors import InputError
-from hypnomark.readout import coarsening
+from hypnomark.models.readout import coarsening
 
 GLUCOSE = {f"Name{person.name}x": person.markers["GLU"] for person in COHORT.people[:-1]}
 

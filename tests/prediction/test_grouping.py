@@ -8,12 +8,12 @@ import pytest
 from formats import edf
 
 from hypnomark.errors import InputError
+from hypnomark.models.readout.answer import Calibration, Readout, level_in_words
 from hypnomark.prediction.grouping import group_files, one_group, pair_baselines
 from hypnomark.prediction.intake import sort_files
 from hypnomark.prediction.loading import GivenFile, read_given
 from hypnomark.reading.names import series_of
 from hypnomark.reading.source import ReadOptions, Upload
-from hypnomark.readout.answer import Calibration, Readout, level_in_words
 
 SCORING = "N2\nN3\nN3\n"
 

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from labs import COHORT
 
 from hypnomark import Predictor
+from hypnomark.core.stages import Hypnogram
 from hypnomark.prediction.familiarity import FAR_BEYOND, Judgement
 from hypnomark.prediction.loading import Request
 from hypnomark.prediction.markers import answer_markers
@@ -21,7 +22,6 @@ from hypnomark.prediction.stated_stage import stages_that_look_awake
 from hypnomark.reading import read_recording
 from hypnomark.reading.leads import with_leads
 from hypnomark.reading.source import ReadOptions
-from hypnomark.reading.stages import Hypnogram
 
 ARCHIVES = sorted(Path(__file__).parents[1].glob("compatibility/simulated-format-*.tar.xz"))
 

@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hypnomark.core.recording import Channel, Recording, Span
 from hypnomark.reading.ahead import reading_ahead
-from hypnomark.reading.recording import Channel, Recording, Span
 from hypnomark.vault.signals import blocks
 
 SPANS = (Span(0, 1000.5), Span(1001, 17), Span(2000.25, 700))

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
+from hypnomark.core.electrodes import assign_electrodes
 from hypnomark.errors import InputError
 from hypnomark.features import coherence
 from hypnomark.reading import from_mne, read_recording
-from hypnomark.reading.electrodes import assign_electrodes
 from hypnomark.reading.epochs import cut_epochs, epoch_spans
 from hypnomark.reading.source import ReadOptions, Upload
 from hypnomark.validation import Contract, admit

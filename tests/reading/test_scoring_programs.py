@@ -11,13 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scorings import CODES, LONG, SHORT, TIMED, UNTIMED, Night, lines, placed, recording
 
+from hypnomark.core.recording import Span
+from hypnomark.core.stages import STAGES
 from hypnomark.errors import InputError
 from hypnomark.reading import read_recording, read_scoring
-from hypnomark.reading.recording import Span
 from hypnomark.reading.scoring.align import attach
 from hypnomark.reading.scoring.words import stage_of_word
 from hypnomark.reading.source import ReadOptions, Upload
-from hypnomark.reading.stages import STAGES
 
 FORMS = TIMED | UNTIMED
 

@@ -6,10 +6,10 @@ import pytest
 from formats import EEG, NAMES, SFREQ, brainvision, edf
 from scipy.io import savemat
 
+from hypnomark.core.recording import Span
 from hypnomark.errors import InputError
 from hypnomark.reading import find_recordings, read_recording
 from hypnomark.reading.epochs import epoch_stages
-from hypnomark.reading.recording import Span
 from hypnomark.reading.source import Upload
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from studies import Terminal
 
-from hypnomark.evidence import FrozenScores
+from hypnomark.models.evidence import FrozenScores
 from hypnomark.prediction.model_store import load_model
 from hypnomark.registry import Registry
 from hypnomark.registry.cards import annotate

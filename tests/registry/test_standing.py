@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from studies import new_study, serving, wait_until
 
 from hypnomark import Predictor
-from hypnomark.readout import coarsening
+from hypnomark.models.readout import coarsening
 from hypnomark.registry import Registry
 from hypnomark.studies.retraining import standing
 

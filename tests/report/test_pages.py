@@ -11,9 +11,9 @@ from labs import run_steps, sleeper
 from layout import layout_faults
 from studies import Terminal
 
-from hypnomark.evidence import FrozenScores
 from hypnomark.foundation.study import Study
-from hypnomark.recipe import TRAINING_FILE, Recipe
+from hypnomark.models.evidence import FrozenScores
+from hypnomark.models.recipe import TRAINING_FILE, Recipe
 from hypnomark.registry import Registry, promote
 from hypnomark.report import external
 from hypnomark.report.champions import older_champions

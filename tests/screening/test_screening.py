@@ -10,12 +10,12 @@ from playwright.sync_api import expect
 from studies import new_study, serving
 
 from hypnomark import HypnomarkError, Predictor
+from hypnomark.artifacts.build import Build, CheckedTable
 from hypnomark.evaluation.assessment import assess
 from hypnomark.evaluation.questions import Question
 from hypnomark.evaluation.sample import Sample, Target
 from hypnomark.evaluation.settings import ScreeningEvaluation
-from hypnomark.execution.artifacts import Build, CheckedTable
-from hypnomark.execution.verdicts import Candidate, examined, judged
+from hypnomark.evaluation.sweep import Candidate, examined, judged
 from hypnomark.foundation.study import Study
 from hypnomark.training.screening.nested import plan_rounds, run_round
 from hypnomark.training.screening.pooling import pool

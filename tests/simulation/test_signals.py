@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
+from hypnomark.core.electrodes import ELECTRODES
 from hypnomark.features import BANDS, coherence
-from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.simulation import PLANTED, SFREQ, STAGES, Cohort
 
 PEOPLE = 30

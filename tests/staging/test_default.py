@@ -10,8 +10,8 @@ from labs import odd_night
 from studies import Terminal
 
 from hypnomark import HypnomarkError, Predictor
+from hypnomark.core.stages import STAGES
 from hypnomark.reading import read_recording, read_scoring
-from hypnomark.reading.stages import STAGES
 from hypnomark.staging import context, default, entropy, files, packaged
 from hypnomark.staging.night import read_night
 from hypnomark.staging.smoothing import smooth, transitions

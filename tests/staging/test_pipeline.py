@@ -14,14 +14,14 @@ from playwright.sync_api import expect
 from studies import new_study, serving
 
 from hypnomark import Predictor
+from hypnomark.artifacts.build import Build
+from hypnomark.artifacts.staging_data import load_nights
+from hypnomark.core.stages import STAGES
 from hypnomark.evaluation.settings import StagingEvaluation
 from hypnomark.evaluation.stagers import assess, judge
-from hypnomark.execution.artifacts import Build
 from hypnomark.foundation.study import Study
 from hypnomark.reading import read_scoring
-from hypnomark.reading.stages import STAGES
 from hypnomark.registry import Registry, promote
-from hypnomark.steps.staging.dataset import load_nights
 from hypnomark.vault import Vault
 
 NIGHT = ["W"] * 10 + [stage for stage in ("N1", "N2", "N3", "REM") for _ in range(5)] + ["W"] * 2

@@ -8,8 +8,8 @@ from distributed import Client
 from labs import run_steps
 from studies import SCRIPTS, free_port, kill, running, wait_until
 
+from hypnomark.artifacts.build import Build
 from hypnomark.errors import HypnomarkError
-from hypnomark.execution.artifacts import Build
 from hypnomark.execution.workers import run_all
 from hypnomark.foundation.study import Study
 

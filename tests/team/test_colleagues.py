@@ -11,7 +11,6 @@ from labs import run_steps
 from studies import Terminal
 
 from hypnomark.errors import HypnomarkError, InputError, VaultError
-from hypnomark.execution.workspace import require_current
 from hypnomark.foundation.study import Study
 from hypnomark.params import load_params
 from hypnomark.reading.results import Column
@@ -25,6 +24,7 @@ from hypnomark.studies.purge import purge
 from hypnomark.studies.withdrawal import withdraw
 from hypnomark.vault import Intake, LabelRow, Labels, Vault
 from hypnomark.vault.joining import joined_labels
+from hypnomark.versioning.workspace import require_current
 
 
 def add(shell, name, glucose=100):

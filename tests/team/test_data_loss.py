@@ -8,13 +8,13 @@ from studies import Terminal
 from teams import Clone, Team, contents, damage, listings, stored
 
 from hypnomark.errors import HypnomarkError
-from hypnomark.execution.objects import Store, md5_of
 from hypnomark.foundation.study import Study
 from hypnomark.studies.init import create_study
 from hypnomark.studies.purge import purge
 from hypnomark.studies.repair import repair
 from hypnomark.studies.withdrawal import withdraw
 from hypnomark.vault import key_path
+from hypnomark.versioning.objects import Store, md5_of
 
 PEOPLE = ("P1", "P2", "P3", "P4")
 CHANGES = (("withdraw", "P1"), ("rotate-key",), ("purge", "--yes"))

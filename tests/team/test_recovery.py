@@ -8,8 +8,8 @@ from labs import run_steps
 from studies import SCRIPTS, kill, new_study, running, wait_until
 
 from hypnomark import Predictor
+from hypnomark.artifacts.build import Build, FeatureIndex
 from hypnomark.errors import VaultError
-from hypnomark.execution.artifacts import Build, FeatureIndex
 from hypnomark.foundation.study import Study
 from hypnomark.registry import Registry
 from hypnomark.studies import encryption

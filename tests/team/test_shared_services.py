@@ -17,7 +17,7 @@ from studies import SCRIPTS, Terminal, free_port, new_study, running, serving, w
 
 from hypnomark.errors import RegistryError
 from hypnomark.foundation.study import Study
-from hypnomark.recipe import Roster
+from hypnomark.models.recipe import Roster
 from hypnomark.registry import Registry, promote
 from hypnomark.studies.purge import purge
 from hypnomark.studies.withdrawal import withdraw

@@ -8,13 +8,13 @@ from synthetic import dataset, plan, quick_params, visits_of, with_results
 from hypnomark.evaluation import frozen
 from hypnomark.evaluation.questions import questions_of
 from hypnomark.evaluation.settings import TargetSettings
-from hypnomark.export.ensemble import Ensemble
-from hypnomark.export.exporter import Exporter
-from hypnomark.export.members import export_members
-from hypnomark.night.columns import Nights
-from hypnomark.night.summary import Summary
-from hypnomark.readout.scale import Scale
-from hypnomark.recipe import NightReading
+from hypnomark.models.night.columns import NightFeatures
+from hypnomark.models.night.summary import Summary
+from hypnomark.models.readout.scale import Scale
+from hypnomark.models.recipe import NightReading
+from hypnomark.training.export.ensemble import Ensemble
+from hypnomark.training.export.exporter import Exporter
+from hypnomark.training.export.members import export_members
 from hypnomark.training.learning import Rows, learn_value
 from hypnomark.training.night.job import run_night
 from hypnomark.training.night.plan import Network, NightJob
@@ -62,7 +62,7 @@ def marker_and_night(people):
             job.problem.targets[0],
             everybody,
             everybody,
-            Nights.of(summaries, reading, ["C3"]),
+            NightFeatures.of(summaries, reading, ["C3"]),
             [Network(recipe, everybody, arrays["raw"], arrays["cells"])],
             quick_params(data, {}).features,
             0,

@@ -6,10 +6,10 @@ from synthetic import dataset, evidence, plan, with_results
 
 from hypnomark.errors import InputError
 from hypnomark.evaluation.folds import Split
-from hypnomark.export.ensemble import Ensemble
-from hypnomark.export.exporter import Exporter
 from hypnomark.features import stack
 from hypnomark.foundation.onnx_runtime import load_function
+from hypnomark.training.export.ensemble import Ensemble
+from hypnomark.training.export.exporter import Exporter
 from hypnomark.training.fitting import Candidate, fit
 from hypnomark.training.nested import _choose, cross_validate
 from hypnomark.training.settings import NetworkSettings

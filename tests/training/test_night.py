@@ -8,18 +8,18 @@ import pytest
 from hypnomark.evaluation.association import association_p
 from hypnomark.evaluation.contrasts import Between
 from hypnomark.evaluation.targets import make_target
-from hypnomark.night.columns import Column, Nights
-from hypnomark.night.summary import Summary
+from hypnomark.models.night.columns import NightColumn, NightFeatures
+from hypnomark.models.night.summary import Summary
+from hypnomark.models.recipe import NightReading
 from hypnomark.reading import results
-from hypnomark.recipe import NightReading
 from hypnomark.training.night.explanation import Tally
 from hypnomark.training.night.fitting import Training, fit
 
 PEOPLE = np.arange(40)
 COLUMNS = [
-    *(Column("spectra", f"relative {band} power") for band in ("theta", "sigma", "beta")),
-    *(Column("measures", f"spindle {name}") for name in ("density", "amplitude")),
-    Column("measures", "REM latency"),
+    *(NightColumn("spectra", f"relative {band} power") for band in ("theta", "sigma", "beta")),
+    *(NightColumn("measures", f"spindle {name}") for name in ("density", "amplitude")),
+    NightColumn("measures", "REM latency"),
 ]
 
 
@@ -31,7 +31,7 @@ def training(cause, kind="number"):
     cells = truth.tolist() if kind == "number" else np.where(truth > 50, "ill", "well").tolist()
     target = make_target(results.Column("GLU", None, kind), cells, PEOPLE)
     said = rng.normal(0, 0.3, (40, 1 if kind == "number" else 2))
-    columns = COLUMNS + [Column("networks", "networks", False)] * said.shape[1]
+    columns = COLUMNS + [NightColumn("networks", "networks", False)] * said.shape[1]
     parts, images = [x.part for x in columns], rng.normal(size=(40, 50))
     return Training(np.hstack([table, said]), parts, images, target, PEOPLE), columns
 
@@ -76,7 +76,7 @@ def test_a_phase_is_read_around_the_training_people_s_and_a_gap_stays_one():
         values = {"coupling_phase": np.array([[phase], [9.0]])}
         return Summary({"N2": 2}, {"N2": np.full((1, 1, 1), 6.0)}, values, known_gain)
 
-    nights = Nights.of([summary(170), summary(-170), summary(0, False)], reading, ["C3"])
+    nights = NightFeatures.of([summary(170), summary(-170), summary(0, False)], reading, ["C3"])
     table = nights.table(nights.references(np.array([1, 1, 0])))
     np.testing.assert_allclose(table, [[0, -10], [0, 10], [0, np.nan]], atol=1e-5)
 

@@ -9,7 +9,7 @@ from synthetic import dataset, plan, with_results
 from hypnomark.errors import InputError
 from hypnomark.evaluation.folds import deal
 from hypnomark.evaluation.targets import tertiles
-from hypnomark.readout.scale import level_of
+from hypnomark.models.readout.scale import level_of
 from hypnomark.training.loop import draw
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from synthetic import recording
 
+from hypnomark.core.electrodes import ELECTRODES
 from hypnomark.errors import InputError
-from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.validation import Contract, admit, conform, measure
 from hypnomark.validation.suite import check_tables

@@ -8,17 +8,17 @@ from formats import EEG, edf
 from labs import feature_table, write_table
 from synthetic import recording
 
+from hypnomark.core.stages import Hypnogram
 from hypnomark.errors import InputError
-from hypnomark.execution.workspace import changing
 from hypnomark.params import load_params
 from hypnomark.reading import identify, read_recording, read_results
 from hypnomark.reading.source import ReadOptions, Upload
-from hypnomark.reading.stages import Hypnogram
 from hypnomark.staging import files
 from hypnomark.studies.ingest import IngestRequest
 from hypnomark.studies.ingest_table import ingest
 from hypnomark.studies.init import create_study
 from hypnomark.vault import Intake, Labels, Matcher, Vault
+from hypnomark.versioning.workspace import changing
 
 
 @pytest.fixture

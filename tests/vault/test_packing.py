@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from hypnomark.core.recording import Step
 from hypnomark.reading import read_recording
-from hypnomark.reading.recording import Step
 from hypnomark.vault import Intake, Vault
 from hypnomark.vault.packing import pack, unpack
 

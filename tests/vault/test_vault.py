@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from synthetic import recording
 
+from hypnomark.core.recording import Span
+from hypnomark.core.stages import Hypnogram
 from hypnomark.errors import InputError, VaultError
 from hypnomark.foundation import atomic
 from hypnomark.reading.epochs import cut_epochs
-from hypnomark.reading.recording import Span
 from hypnomark.reading.results import Column, Results, Row
-from hypnomark.reading.stages import Hypnogram
 from hypnomark.vault import Intake, Vault, key_path, load_key
 
 

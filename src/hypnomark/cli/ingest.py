@@ -75,10 +75,10 @@ def ingest(
 
 
 def run(request: "IngestRequest") -> None:
-    from hypnomark.execution.links import link_installation
     from hypnomark.params import ScreeningParams, load_params
     from hypnomark.studies import ingest as work
     from hypnomark.studies import ingest_table as tables
+    from hypnomark.versioning.links import link_installation
 
     study = Study.find()
     link_installation(study)

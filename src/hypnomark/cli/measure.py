@@ -36,12 +36,12 @@ def measure(
     stage_times: StageTimes = None,
 ) -> None:
     """Measure a night's spindles, slow waves, spectra and architecture. It needs no study."""
+    from hypnomark.core.stages import parse_stage
     from hypnomark.prediction.night_measures import measures_of
     from hypnomark.prediction.stagers import with_stages
     from hypnomark.reading import read_recording
     from hypnomark.reading.folders import stage_of_folder
     from hypnomark.reading.scoring.align import in_stage
-    from hypnomark.reading.stages import parse_stage
 
     recording = read_recording(
         file, read_options(sfreq, channels, unit, stage_codes, stage_times)[1], hypnogram

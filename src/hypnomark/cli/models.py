@@ -24,7 +24,7 @@ Name = Annotated[str, typer.Argument(metavar="NAME", help="As `hypnomark models`
 
 def models(as_json: AsJson = False) -> None:
     """List each model's newest version, with its evidence."""
-    from hypnomark.card import frozen
+    from hypnomark.evaluation.card import frozen
     from hypnomark.registry import Registry
     from hypnomark.registry.connection import EMPTY
 

@@ -70,11 +70,11 @@ def step(name: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")
     """Run one stage of the pipeline. `dvc repro` calls this."""
     from importlib import import_module
 
-    from hypnomark.execution.links import finish_released_pipeline, link_installation
     from hypnomark.execution.lock import exclusive
     from hypnomark.execution.memory import importing
-    from hypnomark.execution.workspace import require_current
     from hypnomark.params import load_params
+    from hypnomark.versioning.links import finish_released_pipeline, link_installation
+    from hypnomark.versioning.workspace import require_current
 
     if name not in STEPS:
         raise InputError(f"`{name}` is not a stage. {suggest(name, STEPS)}")
@@ -98,11 +98,11 @@ def demo() -> None:
     """Fill this study with a simulated cohort, run the pipeline and make one prediction."""
     from hypnomark.cli import ingest
     from hypnomark.cli.predict import predict
-    from hypnomark.execution.versioning import dvc
     from hypnomark.params import load_params
     from hypnomark.simulation import SHEET, Cohort, write_cohort
     from hypnomark.studies.ingest import IngestRequest
     from hypnomark.vault import Vault
+    from hypnomark.versioning.commands import dvc
 
     study = Study.find()
     if load_params(study.params).pipeline != PIPELINES[0]:

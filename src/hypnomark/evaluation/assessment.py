@@ -19,11 +19,17 @@ from hypnomark.evaluation.sample import (
     equal_shares,
     mean_by_group,
 )
-from hypnomark.evidence import Evidence, LevelEvidence, LevelScores, ValueEvidence, ValueScores
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.readout import coarsening
-from hypnomark.readout.answer import Readout
-from hypnomark.readout.scale import level_of
+from hypnomark.models.evidence import (
+    Evidence,
+    LevelEvidence,
+    LevelScores,
+    ValueEvidence,
+    ValueScores,
+)
+from hypnomark.models.readout import coarsening
+from hypnomark.models.readout.answer import Readout
+from hypnomark.models.readout.scale import level_of
 
 
 @dataclass(frozen=True)

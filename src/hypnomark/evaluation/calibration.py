@@ -20,8 +20,8 @@ from hypnomark.evaluation.sample import (
     mean_by_group,
 )
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.readout import coarsening
-from hypnomark.readout.answer import COVERAGE, Calibration
+from hypnomark.models.readout import coarsening
+from hypnomark.models.readout.answer import COVERAGE, Calibration
 
 _DRAWS = 20
 _SLOPES = (0.1, 2.0)

@@ -13,8 +13,8 @@ from hypnomark.evaluation.covariates import Covariate
 from hypnomark.evaluation.folds import make_splits, strata
 from hypnomark.evaluation.questions import Question
 from hypnomark.evaluation.sample import equal_shares, mean_by_group, renumber
-from hypnomark.evidence import Change, Evidence, Test
 from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.models.evidence import Change, Evidence, Test
 from hypnomark.reading.sheets.names import role_of
 
 _CONTRASTS: dict[str, type[Contrast]] = {"between": Between, "within": Within}

@@ -7,7 +7,7 @@ import numpy as np
 from hypnomark.evaluation.calibration import epoch_counts
 from hypnomark.evaluation.sample import Sample
 from hypnomark.foundation.arrays import Floats
-from hypnomark.readout.familiarity import Familiarity
+from hypnomark.models.readout.familiarity import Familiarity
 
 _FOLDS = 10
 _DRAWS = 4

@@ -17,9 +17,9 @@ from hypnomark.evaluation.covariates import Covariate
 from hypnomark.evaluation.examination import contrasts_for
 from hypnomark.evaluation.questions import Question
 from hypnomark.evaluation.sample import equal_shares, renumber
-from hypnomark.evidence import FrozenScores
 from hypnomark.foundation.arrays import Booleans, Floats
-from hypnomark.readout import coarsening
+from hypnomark.models.evidence import FrozenScores
+from hypnomark.models.readout import coarsening
 
 _PERMUTATIONS = 9999
 

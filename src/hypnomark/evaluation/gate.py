@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from hypnomark.evaluation.looks import Cost, Debt
+from hypnomark.evaluation.analyses import Correction, Corrections
 from hypnomark.evaluation.significance import q_values
-from hypnomark.evidence import Evidence, Test
+from hypnomark.models.evidence import Evidence, Test
 
 Tests = Mapping[str, Test]
 """A model's, by contrast."""
@@ -28,7 +28,7 @@ def verdicts(
     targets: Sequence[Sequence[Tests]],
     is_number: Sequence[bool],
     max_q: float,
-    costs: Sequence[Cost] = (),
+    costs: Sequence[Correction] = (),
     dropped: Sequence[float] = (),
 ) -> list[list[Verdict]]:
     """For each target of one family, a verdict on each of its models.
@@ -37,7 +37,7 @@ def verdicts(
     are corrected among themselves, and last the model must have learnt the relation. A q-value is
     the least `max_q` at which all three hold.
     """
-    costs, found = costs or [Cost()] * len(targets), []
+    costs, found = costs or [Correction()] * len(targets), []
     overall = [
         min(1.0, max(cost.floor, cost.association * target_p(own[0])))
         for own, cost in zip(targets, costs, strict=True)
@@ -64,14 +64,14 @@ def _stage_q(tests: Sequence[Test]) -> list[float]:
 
 
 def judge_sweep(
-    sweep: Mapping[str, Sequence[Evidence]], max_q: float, debt: Debt | None = None
+    sweep: Mapping[str, Sequence[Evidence]], max_q: float, debt: Corrections | None = None
 ) -> dict[str, list[Evidence]]:
     """Target -> its models. Covariates that are targets are a family of their own."""
-    judged, debt = {}, debt or Debt()
+    judged, debt = {}, debt or Corrections()
     for family in (False, True):
         members = {k: own for k, own in sweep.items() if own[0].is_covariate == family}
         is_number = [own[0].value is not None for own in members.values()]
-        costs = [debt.costs.get(name, Cost()) for name in members]
+        costs = [debt.costs.get(name, Correction()) for name in members]
         dropped = [tried.p_value for tried in debt.dropped if tried.is_covariate == family]
         adjusted, plain = (
             verdicts(

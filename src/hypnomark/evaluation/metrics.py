@@ -5,8 +5,8 @@
 
 import numpy as np
 
-from hypnomark.evidence import LevelScores
 from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.models.evidence import LevelScores
 from hypnomark.staging.staged import kappa
 
 

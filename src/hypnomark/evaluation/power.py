@@ -15,8 +15,8 @@ from hypnomark.evaluation.folds import make_splits, strata
 from hypnomark.evaluation.gate import verdicts
 from hypnomark.evaluation.questions import Question
 from hypnomark.evaluation.targets import make_target
-from hypnomark.evidence import Detectable, Test
 from hypnomark.foundation.arrays import Floats
+from hypnomark.models.evidence import Detectable, Test
 from hypnomark.reading.results import Column
 
 DRAWS = 40

@@ -10,9 +10,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from hypnomark.evaluation import metrics
-from hypnomark.evidence import LevelScores
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.readout import coarsening
+from hypnomark.models.evidence import LevelScores
+from hypnomark.models.readout import coarsening
 
 Interval = tuple[float, float]
 

@@ -6,17 +6,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hypnomark.core.stages import POOLED
 from hypnomark.errors import InputError, suggest
 from hypnomark.evaluation.covariates import Covariate
 from hypnomark.evaluation.sample import Target, renumber
 from hypnomark.evaluation.settings import AUTO, TargetSettings
 from hypnomark.evaluation.targets import Unlearnable, check_learnable, make_target, target_as_learnt
-from hypnomark.evidence import Skipped
 from hypnomark.foundation.arrays import Integers
+from hypnomark.models.evidence import Skipped
+from hypnomark.models.readout.answer import Readout
 from hypnomark.reading.results import Column
 from hypnomark.reading.sheets.names import role_of
-from hypnomark.reading.stages import POOLED
-from hypnomark.readout.answer import Readout
 from hypnomark.vault import LabelRow, Labels
 
 _TABLE_PEOPLE_PER_CLASS = 5

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
-from hypnomark.readout.scale import Scale
+from hypnomark.models.readout.scale import Scale
 
 MISSING = -1
 

@@ -5,11 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
+from hypnomark.core.stages import STAGES
 from hypnomark.evaluation import metrics, significance
 from hypnomark.evaluation.settings import StagingEvaluation
-from hypnomark.evidence import Evidence, LevelEvidence
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.reading.stages import STAGES
+from hypnomark.models.evidence import Evidence, LevelEvidence
 from hypnomark.staging.staged import kappa
 
 

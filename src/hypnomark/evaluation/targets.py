@@ -11,10 +11,10 @@ import numpy as np
 from hypnomark.evaluation.contrasts import MIN_PEOPLE
 from hypnomark.evaluation.sample import MISSING, Target, equal_shares
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
+from hypnomark.models.readout import coarsening
+from hypnomark.models.readout.answer import Readout
+from hypnomark.models.readout.scale import level_of
 from hypnomark.reading.results import Column, Value
-from hypnomark.readout import coarsening
-from hypnomark.readout.answer import Readout
-from hypnomark.readout.scale import level_of
 
 LEVELS = ("low", "normal", "high")
 _DETECTED = ("detected", "not detected")

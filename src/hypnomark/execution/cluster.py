@@ -14,7 +14,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from hypnomark.errors import HypnomarkError, InputError, VaultError
-from hypnomark.execution.fingerprint import package_fingerprint
+from hypnomark.foundation.fingerprint import package_fingerprint
 from hypnomark.foundation.progress import say
 from hypnomark.vault.keys import load_key
 from hypnomark.vault.sealed import seal, unseal

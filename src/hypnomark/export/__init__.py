@@ -1,1 +1,5 @@
-"""Trained networks to ONNX. Apart from training, so that a change here retrains nothing."""
+"""Forwards to `hypnomark.training.export`. See `hypnomark.forwarders`."""
+
+from hypnomark.forwarders import forward
+
+__getattr__ = forward(__name__)

@@ -35,7 +35,7 @@ class CleaningSettings(Settings):
     @field_validator("reference", mode="before")
     @classmethod
     def _spell(cls, given: object) -> object:
-        from hypnomark.reading.electrodes import site
+        from hypnomark.core.electrodes import site
 
         if not given or given == "average":
             return given or None

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from hypnomark.core.stages import SCORING_SECONDS, UNKNOWN, Hypnogram
 from hypnomark.measures.spectra import Spectra
 from hypnomark.measures.stretches import NREM
 from hypnomark.measures.values import Measure, Values, weighted
-from hypnomark.reading.stages import SCORING_SECONDS, UNKNOWN, Hypnogram
 from hypnomark.staging.staged import WHOLE_NIGHT_HOURS
 from hypnomark.staging.statistics import sleep_statistics
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hypnomark.core.stages import Hypnogram
 from hypnomark.foundation.arrays import Floats
 from hypnomark.measures import architecture, coupling, slow_waves, spectra, spindles
 from hypnomark.measures.stretches import Complex, Stretch, Stretches
 from hypnomark.measures.values import Values
 from hypnomark.reading.epochs import Epoch
-from hypnomark.reading.stages import Hypnogram
 from hypnomark.staging.night import MEDIAN_SD
 
 FAMILIES = {

@@ -7,10 +7,10 @@ from functools import lru_cache
 import numpy as np
 from scipy.fft import rfft
 
+from hypnomark.core.stages import STAGES, UNSCORED
 from hypnomark.foundation.arrays import Floats
 from hypnomark.measures.values import Measure, Values, weighted
 from hypnomark.reading.epochs import Epoch
-from hypnomark.reading.stages import STAGES, UNSCORED
 
 BANDS = {
     "delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 12),

@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import NIGHT_SECONDS
 from hypnomark.errors import Doubt, InputError, NoModelError, Note
+from hypnomark.models.recipe import Recipe, TableRecipe
 from hypnomark.prediction import trust
 from hypnomark.prediction.answers import Answer, Prediction, Sleep, Source
 from hypnomark.prediction.change import change_between, matching_baselines, same_signal
@@ -18,10 +21,7 @@ from hypnomark.prediction.provenance import Provenance, describe, download_name,
 from hypnomark.prediction.stagers import Stager
 from hypnomark.prediction.tables import TableModel, answer_table
 from hypnomark.reading import limits
-from hypnomark.reading.recording import Recording
 from hypnomark.reading.source import ReadOptions, Upload, read_whole
-from hypnomark.reading.stages import NIGHT_SECONDS
-from hypnomark.recipe import Recipe, TableRecipe
 
 Refusal = InputError | NoModelError
 _MOST_REFUSALS_TOLD = 5

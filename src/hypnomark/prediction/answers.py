@@ -4,11 +4,11 @@ from typing import Literal
 
 from pydantic import ConfigDict, computed_field
 
-from hypnomark.evidence import Effect, Evidence, Outcome
 from hypnomark.foundation.schema import Record
+from hypnomark.models.evidence import Effect, Evidence, Outcome
+from hypnomark.models.recipe import NOTICE
+from hypnomark.models.saliency import Saliency
 from hypnomark.prediction.night_measures import NightMeasures
-from hypnomark.recipe import NOTICE
-from hypnomark.saliency import Saliency
 from hypnomark.staging import files
 from hypnomark.staging.statistics import SleepStatistics
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hypnomark.core.recording import Recording
 from hypnomark.errors import InputError
+from hypnomark.models.readout.answer import Readout
 from hypnomark.prediction.answers import Change, Prediction, Trust
 from hypnomark.reading import participant_key
-from hypnomark.reading.recording import Recording
-from hypnomark.readout.answer import Readout
 
 _COMPARED_SECONDS = 10.0
 

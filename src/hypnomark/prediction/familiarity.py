@@ -9,16 +9,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import geometric_mean
 
-from hypnomark.card import listed
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import STAGES, UNKNOWN, UNSCORED
 from hypnomark.errors import InputError
+from hypnomark.evaluation.card import listed
 from hypnomark.prediction.measuring import Measured, Place, measure_recordings, sample_epochs
 from hypnomark.prediction.model import Marker, Model, by_preparation
 from hypnomark.prediction.night import NightModel
 from hypnomark.prediction.selection import stages_for
 from hypnomark.prediction.stated_stage import stages_that_look_awake, stages_with_odd_spectra
 from hypnomark.reading.epochs import epoch_stages
-from hypnomark.reading.recording import Recording
-from hypnomark.reading.stages import STAGES, UNKNOWN, UNSCORED
 
 FAR_BEYOND = 1.5
 """A distance of this many times its limit is enough alone, whatever the other models find."""

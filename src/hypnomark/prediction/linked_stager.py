@@ -5,9 +5,9 @@ from pathlib import Path
 from hypnomark.errors import InputError
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
+from hypnomark.models.recipe import MODEL_FILE, RECIPE_FILE, TRAINING_FILE
 from hypnomark.prediction.model_store import ModelStore
 from hypnomark.prediction.stagers import Stager
-from hypnomark.recipe import MODEL_FILE, RECIPE_FILE, TRAINING_FILE
 from hypnomark.registry import CHAMPION, Registry
 
 

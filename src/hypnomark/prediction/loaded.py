@@ -7,12 +7,12 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from hypnomark import card
 from hypnomark.errors import RegistryError
+from hypnomark.evaluation import card
 from hypnomark.foundation.arrays import Floats
+from hypnomark.models.readout.answer import Estimate, level_in_words
+from hypnomark.models.recipe import AnyRecipe, Recipe, StagerRecipe
 from hypnomark.prediction.answers import ModelInfo, ModelUsed, Prediction
-from hypnomark.readout.answer import Estimate, level_in_words
-from hypnomark.recipe import AnyRecipe, Recipe, StagerRecipe
 
 R = TypeVar("R", bound=AnyRecipe)
 

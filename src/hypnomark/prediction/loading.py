@@ -6,15 +6,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import parse_stage
 from hypnomark.errors import InputError
+from hypnomark.models.recipe import Recipe
 from hypnomark.reading import from_mne, read_scoring
 from hypnomark.reading.folders import stage_of_folder
-from hypnomark.reading.recording import Recording
 from hypnomark.reading.recordings import read_with_scoring_name
 from hypnomark.reading.scoring.align import attach, in_stage
 from hypnomark.reading.source import ReadOptions, Source, Upload, place_of
-from hypnomark.reading.stages import parse_stage
-from hypnomark.recipe import Recipe
 from hypnomark.validation import admit
 
 

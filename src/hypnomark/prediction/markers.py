@@ -4,7 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import POOLED, STAGES, UNKNOWN, UNSCORED
 from hypnomark.errors import InputError, NoModelError, Note
+from hypnomark.models.saliency import describe
 from hypnomark.prediction.answers import Prediction
 from hypnomark.prediction.familiarity import judge
 from hypnomark.prediction.loading import Request, load_recordings
@@ -14,9 +17,6 @@ from hypnomark.prediction.night import NightModel
 from hypnomark.prediction.selection import stages_for
 from hypnomark.prediction.stagers import Stager, with_stages
 from hypnomark.reading.epochs import epoch_stages
-from hypnomark.reading.recording import Recording
-from hypnomark.reading.stages import POOLED, STAGES, UNKNOWN, UNSCORED
-from hypnomark.saliency import describe
 
 
 def answer_markers(

@@ -6,15 +6,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import UNSCORED
 from hypnomark.errors import Doubt, InputError, Note
 from hypnomark.features import COVARIANCE
 from hypnomark.foundation.arrays import Floats
-from hypnomark.night.summary import Summariser, Summary
-from hypnomark.preparation import artefact_projection, epoch_matrices
+from hypnomark.models.night.summary import Summariser, Summary
+from hypnomark.models.preparation import artefact_projection, epoch_matrices
+from hypnomark.models.recipe import Recipe
 from hypnomark.reading.epochs import cut_epochs, epoch_stages
-from hypnomark.reading.recording import Recording
-from hypnomark.reading.stages import UNSCORED
-from hypnomark.recipe import Recipe
 from hypnomark.validation import admit, measure, worst_electrode
 
 _USUAL_LOSS = 0.2

@@ -13,11 +13,11 @@ from hypnomark.features import stack
 from hypnomark.features.images import distinct_cells
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.onnx_runtime import Function, load_function
-from hypnomark.inputs import Inputs
+from hypnomark.models.inputs import Inputs
+from hypnomark.models.recipe import INPUTS_FILE, MODEL_FILE, SALIENCY_FILE, Recipe
+from hypnomark.models.saliency import Gradient, Saliency, summed_gradient
 from hypnomark.prediction.answers import Prediction
 from hypnomark.prediction.loaded import Loaded
-from hypnomark.recipe import INPUTS_FILE, MODEL_FILE, SALIENCY_FILE, Recipe
-from hypnomark.saliency import Gradient, Saliency, summed_gradient
 
 _EXPLAINED_EPOCHS = 32
 

@@ -6,14 +6,14 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
+from hypnomark.core.stages import NIGHT
 from hypnomark.errors import RegistryError
+from hypnomark.models.recipe import load_recipe
 from hypnomark.prediction.loaded import Loaded
 from hypnomark.prediction.model import Model
 from hypnomark.prediction.night import NightModel
 from hypnomark.prediction.stagers import Stager
 from hypnomark.prediction.tables import TableModel
-from hypnomark.reading.stages import NIGHT
-from hypnomark.recipe import load_recipe
 from hypnomark.registry import Version
 from hypnomark.registry.cards import current_recipe
 

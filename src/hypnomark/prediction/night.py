@@ -6,19 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from hypnomark.card import listed
+from hypnomark.core.stages import POOLED, STAGES, UNKNOWN, UNSCORED
 from hypnomark.errors import Doubt
+from hypnomark.evaluation.card import listed
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.onnx_runtime import load_function
 from hypnomark.measures import MEASURES, Values
-from hypnomark.night.columns import Nights, said_by
-from hypnomark.night.summary import Summary
+from hypnomark.models.night.columns import NightFeatures, network_columns
+from hypnomark.models.night.summary import Summary
+from hypnomark.models.recipe import INPUTS_FILE, MODEL_FILE, RECIPE_FILE, Recipe
+from hypnomark.models.saliency import Saliency, describe
 from hypnomark.prediction.answers import Prediction
 from hypnomark.prediction.measuring import Measured, NightView
 from hypnomark.prediction.model import Marker, Model
-from hypnomark.reading.stages import POOLED, STAGES, UNKNOWN, UNSCORED
-from hypnomark.recipe import INPUTS_FILE, MODEL_FILE, RECIPE_FILE, Recipe
-from hypnomark.saliency import Saliency, describe
 
 
 class NightModel(Marker):
@@ -93,7 +93,7 @@ class NightModel(Marker):
         return float(np.median(np.abs(known))) if known.size else None
 
     def _cells(self, summary: Summary) -> Floats:
-        nights = Nights.of([summary], self.reading, self.recipe.contract.electrodes)
+        nights = NightFeatures.of([summary], self.reading, self.recipe.contract.electrodes)
         return nights.table(self.inputs.references)
 
     def _answer(self, cells: Floats, said: Floats) -> Floats:
@@ -103,7 +103,7 @@ class NightModel(Marker):
         recipe, outputs = network.recipe, network.outputs(images).astype(float)
         if recipe.edges:
             outputs = recipe.scale.forward(outputs[:, -1:]) - recipe.calibration[-1].centre
-        return said_by(recipe, outputs.mean(axis=0, keepdims=True), self.recipe.scale)[0]
+        return network_columns(recipe, outputs.mean(axis=0, keepdims=True), self.recipe.scale)[0]
 
     def _gaps(self, summary: Summary) -> list[str]:
         reading, gaps = self.reading, []

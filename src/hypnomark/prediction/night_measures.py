@@ -6,16 +6,16 @@ from collections.abc import Callable, Collection
 import numpy as np
 from pydantic import Field
 
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import UNKNOWN
 from hypnomark.errors import InputError
 from hypnomark.foundation.schema import Record
 from hypnomark.measures import MEASURES, Meter, architecture
 from hypnomark.measures.meter import Night
 from hypnomark.measures.stretches import NREM
+from hypnomark.models.recipe import NOTICE
 from hypnomark.reading.epochs import cut_epochs, epoch_stages
 from hypnomark.reading.leads import with_leads
-from hypnomark.reading.recording import Recording
-from hypnomark.reading.stages import UNKNOWN
-from hypnomark.recipe import NOTICE
 from hypnomark.staging.night import MEDIAN_SD
 from hypnomark.staging.statistics import SleepStatistics, sleep_statistics
 from hypnomark.validation import Contract, measure

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import NIGHT, POOLED, UNSCORED, parse_stage
 from hypnomark.errors import InputError, UnitWarning
 from hypnomark.prediction.answering import Answering
 from hypnomark.prediction.answers import Answer, HypnogramAnswer, ModelInfo
@@ -20,9 +22,7 @@ from hypnomark.prediction.spreadsheet import as_csv
 from hypnomark.prediction.stagers import hypnogram_of
 from hypnomark.prediction.tables import TableModel
 from hypnomark.reading import kind_of, read_recording
-from hypnomark.reading.recording import Recording
 from hypnomark.reading.source import ReadOptions, Upload
-from hypnomark.reading.stages import NIGHT, POOLED, UNSCORED, parse_stage
 from hypnomark.registry import CHAMPION, Registry
 
 _OF_MODELS = (NIGHT, POOLED, UNSCORED)

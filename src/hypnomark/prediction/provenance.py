@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
+from hypnomark.core.recording import Recording
 from hypnomark.prediction.answers import Source, Staging
 from hypnomark.prediction.loading import GivenRecording
-from hypnomark.reading.recording import Recording
 
 _LONGEST_STEM = 60
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Collection, Sequence
 
+from hypnomark.core.stages import NIGHT, POOLED, STAGES, UNKNOWN, UNSCORED
 from hypnomark.errors import NoModelError, suggest
 from hypnomark.prediction.model import Marker
 from hypnomark.prediction.model_store import ModelStore
 from hypnomark.prediction.tables import TableModel
-from hypnomark.reading.stages import NIGHT, POOLED, STAGES, UNKNOWN, UNSCORED
 from hypnomark.registry import CHAMPION
 from hypnomark.registry.connection import EMPTY
 

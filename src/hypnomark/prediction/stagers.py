@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 from scipy.special import softmax
 
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import NIGHT_SECONDS, STAGES, UNKNOWN
 from hypnomark.errors import InputError, Note
 from hypnomark.foundation.onnx_runtime import load_function
+from hypnomark.models.recipe import MODEL_FILE, StagerRecipe
 from hypnomark.prediction.answers import HypnogramAnswer
 from hypnomark.prediction.loaded import Loaded
-from hypnomark.reading.recording import Recording
-from hypnomark.reading.stages import NIGHT_SECONDS, STAGES, UNKNOWN
-from hypnomark.recipe import MODEL_FILE, StagerRecipe
 from hypnomark.staging import default, packaged
 from hypnomark.staging.inputs import epoch_inputs
 from hypnomark.staging.night import SAMPLES, read_night

@@ -5,13 +5,13 @@ from statistics import fmean
 
 import numpy as np
 
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import SCORING_SECONDS, STAGES
 from hypnomark.measures import Meter
 from hypnomark.prediction.measuring import Place, sample_epochs
 from hypnomark.prediction.night import NightModel
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.reading.leads import ranked_leads
-from hypnomark.reading.recording import Recording
-from hypnomark.reading.stages import SCORING_SECONDS, STAGES
 from hypnomark.staging.wake import wake_probabilities
 
 WAKE_LIMITS = {"N2": 0.35, "N3": 0.25, "REM": 0.45}

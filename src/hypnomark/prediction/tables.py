@@ -8,14 +8,14 @@ import numpy as np
 
 from hypnomark.errors import InputError
 from hypnomark.foundation.onnx_runtime import load_function
-from hypnomark.inputs import Inputs
+from hypnomark.models.inputs import Inputs
+from hypnomark.models.recipe import INPUTS_FILE, MODEL_FILE, TableRecipe
+from hypnomark.models.tabular import encode
 from hypnomark.prediction.answers import Prediction
 from hypnomark.prediction.loaded import Loaded
 from hypnomark.reading import read_results
 from hypnomark.reading.results import Column, Results, Value
 from hypnomark.reading.source import Source, Upload
-from hypnomark.recipe import INPUTS_FILE, MODEL_FILE, TableRecipe
-from hypnomark.tabular import encode
 
 _BATCH = 512
 

@@ -7,13 +7,13 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
-from hypnomark import card
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import NIGHT, STAGES
 from hypnomark.errors import Doubt
+from hypnomark.evaluation import card
+from hypnomark.models.recipe import Recipe, TableRecipe
 from hypnomark.prediction.answers import Prediction, Trust
 from hypnomark.prediction.markers import listed
-from hypnomark.reading.recording import Recording
-from hypnomark.reading.stages import NIGHT, STAGES
-from hypnomark.recipe import Recipe, TableRecipe
 
 STAGE_UNKNOWN = "stage unknown"
 _VALIDATED = Trust(validated=True, tag="validated", reasons=())

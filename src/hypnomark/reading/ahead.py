@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from hypnomark.core.recording import Recording
 from hypnomark.foundation.arrays import Floats
-from hypnomark.reading.recording import Recording
 
 _SAMPLES = 50_000
 """Of each channel at a time. More would not stay in the processor's cache."""

@@ -5,9 +5,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import combinations
 
+from hypnomark.core.electrodes import ELECTRODES
+from hypnomark.core.recording import Recording
 from hypnomark.foundation.schema import Record
-from hypnomark.reading.electrodes import ELECTRODES
-from hypnomark.reading.recording import Recording
 
 _MOST_SETS = 20
 _MOST_RIVALS = 40

@@ -4,9 +4,9 @@ import math
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from hypnomark.core.recording import Recording, Span
+from hypnomark.core.stages import UNKNOWN, UNSCORED
 from hypnomark.foundation.arrays import Floats
-from hypnomark.reading.recording import Recording, Span
-from hypnomark.reading.stages import UNKNOWN, UNSCORED
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from hypnomark.core.stages import spelt_stage
 from hypnomark.errors import InputError
-from hypnomark.reading.stages import spelt_stage
 
 _STAGE_IN_NAME = re.compile(
     r"[ _.-]+(?:stage[ _-]?)?(N[123]|REM|W|wake)(?=$|[ _.-])", re.IGNORECASE

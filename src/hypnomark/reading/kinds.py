@@ -8,9 +8,9 @@ from hypnomark.reading import limits
 from hypnomark.reading.formats import brainvision, delimited, edf, fif, matlab, npy
 from hypnomark.reading.formats.edf_header import read_header
 from hypnomark.reading.scoring.document import Document
-from hypnomark.reading.scoring.exporters import exporter_of
-from hypnomark.reading.scoring.exporters.edf_signal import is_stage_label
 from hypnomark.reading.scoring.guesser import holds_stages
+from hypnomark.reading.scoring.vendors import exporter_of
+from hypnomark.reading.scoring.vendors.edf_signal import is_stage_label
 from hypnomark.reading.sheets.grid import is_workbook
 from hypnomark.reading.source import (
     HEAD_BYTES,

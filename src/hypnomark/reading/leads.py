@@ -3,8 +3,8 @@
 import re
 from dataclasses import replace
 
-from hypnomark.reading.electrodes import parse_label
-from hypnomark.reading.recording import Recording
+from hypnomark.core.electrodes import parse_label
+from hypnomark.core.recording import Recording
 
 BEST = "best"
 """Stands for whichever lead of a recording suits staging most."""

@@ -5,18 +5,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hypnomark.core.recording import Recording
 from hypnomark.errors import InputError
 from hypnomark.reading import limits
 from hypnomark.reading.folders import stage_in_name
 from hypnomark.reading.formats import bids, fif
 from hypnomark.reading.formats.contents import Contents, to_recording
 from hypnomark.reading.kinds import format_of, kind_of
-from hypnomark.reading.recording import Recording
 from hypnomark.reading.scoring.align import attach
 from hypnomark.reading.scoring.beside import scoring_beside, unpaired_beside
-from hypnomark.reading.scoring.exporters.edf_signal import from_signal
 from hypnomark.reading.scoring.files import read_scoring
 from hypnomark.reading.scoring.timeline import from_annotations
+from hypnomark.reading.scoring.vendors.edf_signal import from_signal
 from hypnomark.reading.scoring.words import code_table
 from hypnomark.reading.source import ReadOptions, Source, parsing, size_of
 

@@ -9,9 +9,9 @@ from functools import cached_property, lru_cache
 from pathlib import Path, PureWindowsPath
 from typing import Any, BinaryIO, Protocol
 
+from hypnomark.core.electrodes import ELECTRODES
 from hypnomark.errors import HypnomarkError, InputError
 from hypnomark.reading import limits
-from hypnomark.reading.electrodes import ELECTRODES
 
 
 class Spooled(Protocol):

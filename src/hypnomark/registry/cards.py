@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from hypnomark.card import model_card
 from hypnomark.errors import RegistryError
-from hypnomark.recipe import AnyRecipe, load_recipe
+from hypnomark.evaluation.card import model_card
+from hypnomark.models.recipe import AnyRecipe, load_recipe
 from hypnomark.registry.connection import Registry
 from hypnomark.registry.versions import REVOKED_TAG, Version
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from mlflow.entities import Run
 from pydantic import ValidationError
 
-from hypnomark.recipe import RECIPE_FILE, ROSTER_FILE, Roster
+from hypnomark.models.recipe import RECIPE_FILE, ROSTER_FILE, Roster
 from hypnomark.registry.connection import Registry
 from hypnomark.registry.erasure.database import (
     left_on_server,

@@ -12,10 +12,17 @@ from pathlib import Path
 from mlflow.entities import Metric, Param
 from mlflow.exceptions import MlflowException
 
-from hypnomark.card import model_card
 from hypnomark.errors import RegistryError
-from hypnomark.evidence import Evidence
-from hypnomark.recipe import MODEL_FILE, TRAINING_FILE, AnyRecipe, Roster, TrainingLog, load_recipe
+from hypnomark.evaluation.card import model_card
+from hypnomark.models.evidence import Evidence
+from hypnomark.models.recipe import (
+    MODEL_FILE,
+    TRAINING_FILE,
+    AnyRecipe,
+    Roster,
+    TrainingLog,
+    load_recipe,
+)
 from hypnomark.registry.aliases import RETIRED, challenge, doubt_about, retire
 from hypnomark.registry.cards import set_support
 from hypnomark.registry.connection import Registry

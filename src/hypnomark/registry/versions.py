@@ -4,9 +4,9 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from hypnomark.evidence import Effect, FrozenScores, Outcome
 from hypnomark.foundation.schema import Record
-from hypnomark.recipe import AnyRecipe
+from hypnomark.models.evidence import Effect, FrozenScores, Outcome
+from hypnomark.models.recipe import AnyRecipe
 
 CHAMPION = "champion"
 CHALLENGER = "challenger"

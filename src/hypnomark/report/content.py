@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from hypnomark.evidence import Detectable, Looks, Skipped, Standing
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.recipe import Recipe, TrainingLog
+from hypnomark.models.evidence import AnalysisCount, Detectable, RegistryStatus, Skipped
+from hypnomark.models.recipe import Recipe, TrainingLog
+from hypnomark.models.saliency import Saliency
 from hypnomark.report.champions import OlderChampions
-from hypnomark.saliency import Saliency
 from hypnomark.validation.summary import ValidationSummary
 
 
@@ -37,8 +37,8 @@ class StudyReport:
     skipped: Sequence[Skipped]
     notes: Sequence[str] = ()
     detectable: Detectable | None = None
-    looks: Looks | None = None
-    standing: Standing = field(default_factory=Standing)
+    looks: AnalysisCount | None = None
+    standing: RegistryStatus = field(default_factory=RegistryStatus)
     ingested: int | None = None
     """People with a recording."""
     withdrawn: int = 0

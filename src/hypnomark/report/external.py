@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from hypnomark.evaluation.significance import q_values
-from hypnomark.evidence import FrozenScores
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.recipe import Recipe, TableRecipe
+from hypnomark.models.evidence import FrozenScores
+from hypnomark.models.recipe import Recipe, TableRecipe
 from hypnomark.report import plots
 from hypnomark.report.page import fill
 

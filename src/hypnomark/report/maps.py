@@ -8,10 +8,10 @@ from matplotlib import colormaps
 from PIL import Image
 from scipy.interpolate import RBFInterpolator
 
+from hypnomark.core.scalp import POSITIONS
 from hypnomark.foundation.arrays import Floats
+from hypnomark.models.saliency import Saliency
 from hypnomark.report.plots import data_url
-from hypnomark.saliency import Saliency
-from hypnomark.scalp import POSITIONS
 
 _SCALP_PIXELS = 40
 

@@ -2,7 +2,7 @@
 
 from importlib.metadata import version
 
-from hypnomark.card import listed
+from hypnomark.evaluation.card import listed
 from hypnomark.params import Params
 from hypnomark.report.content import StudyReport
 from hypnomark.report.verdict import best_by_target

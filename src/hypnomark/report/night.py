@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hypnomark.core.stages import STAGES, UNSCORED
 from hypnomark.foundation.arrays import Booleans, Floats
 from hypnomark.measures import MEASURES, spectra
 from hypnomark.measures.meter import Night
 from hypnomark.prediction.night_measures import NightMeasures
-from hypnomark.reading.stages import STAGES, UNSCORED
 from hypnomark.report import plots
 from hypnomark.report.page import fill
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from hypnomark import card
-from hypnomark.recipe import NOTICE
+from hypnomark.evaluation import card
+from hypnomark.models.recipe import NOTICE
 from hypnomark.report import maps, plots, verdict
 from hypnomark.report.content import StudyReport
 

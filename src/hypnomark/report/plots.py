@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 
 from hypnomark.evaluation.sample import mean_by_group
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.readout import coarsening
-from hypnomark.readout.answer import Readout
-from hypnomark.readout.scale import Scale
+from hypnomark.models.readout import coarsening
+from hypnomark.models.readout.answer import Readout
+from hypnomark.models.readout.scale import Scale
 from hypnomark.report.content import ModelSection
 
 GROUP_PEOPLE = 3

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hypnomark.evaluation.sample import equal_shares
-from hypnomark.evidence import Detectable, Looks, Skipped, Standing
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
-from hypnomark.readout import coarsening
-from hypnomark.recipe import Feature, TableRecipe
+from hypnomark.models.evidence import AnalysisCount, Detectable, RegistryStatus, Skipped
+from hypnomark.models.readout import coarsening
+from hypnomark.models.recipe import Feature, TableRecipe
 from hypnomark.report import plots, verdict
 from hypnomark.report.champions import OlderChampions
 from hypnomark.report.page import fill
@@ -85,8 +85,8 @@ class ScreeningReport:
     skipped: Sequence[Skipped]
     notes: Sequence[str]
     detectable: Detectable | None
-    looks: Looks | None
-    standing: Standing
+    looks: AnalysisCount | None
+    standing: RegistryStatus
     older_champions: OlderChampions = field(default_factory=OlderChampions)
 
     @property

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from hypnomark.evidence import ForecastScores, Standing
-from hypnomark.recipe import StagerRecipe
+from hypnomark.models.evidence import ForecastScores, RegistryStatus
+from hypnomark.models.recipe import StagerRecipe
 from hypnomark.report.champions import OlderChampions
 from hypnomark.report.page import fill
 from hypnomark.report.plots import data_url
@@ -24,7 +24,7 @@ class StagingReport:
     examples: Sequence[Mapping[str, Sequence[str]]]
     """For a night: who scored it -> stages."""
     forecast: Mapping[str, ForecastScores]
-    standing: Standing
+    standing: RegistryStatus
     older_champions: OlderChampions = field(default_factory=OlderChampions)
 
 

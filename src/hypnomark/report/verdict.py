@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from hypnomark.card import listed
-from hypnomark.reading.stages import NIGHT
-from hypnomark.recipe import Recipe, TableRecipe
+from hypnomark.core.stages import NIGHT
+from hypnomark.evaluation.card import listed
+from hypnomark.models.recipe import Recipe, TableRecipe
 
 AnyModel = Recipe | TableRecipe
 _ORDER = ("adds", "found", "explained", "nothing")

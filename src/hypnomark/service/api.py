@@ -11,12 +11,12 @@ from pydantic import Field
 from starlette.exceptions import HTTPException
 
 import hypnomark
+from hypnomark.core.scalp import POSITIONS
 from hypnomark.errors import HypnomarkError, InputError
+from hypnomark.models.recipe import NOTICE
 from hypnomark.prediction import Answer, HypnogramAnswer, ModelInfo, Predictor
 from hypnomark.prediction.answers import Described
 from hypnomark.reading.source import ReadOptions
-from hypnomark.recipe import NOTICE
-from hypnomark.scalp import POSITIONS
 from hypnomark.service.dispatcher import Checkpoint, Dispatcher
 from hypnomark.service.limits import Refused
 from hypnomark.service.metrics import Metrics

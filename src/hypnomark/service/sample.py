@@ -4,7 +4,7 @@ from functools import cache
 
 from edfio import Edf, EdfSignal
 
-from hypnomark.reading.electrodes import ELECTRODES
+from hypnomark.core.electrodes import ELECTRODES
 from hypnomark.simulation import SFREQ, STAGES, Cohort
 
 _STRANGER = Cohort(participants=1, epochs=1, seed=314161)

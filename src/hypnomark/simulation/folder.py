@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from hypnomark.core.electrodes import ELECTRODES
 from hypnomark.errors import InputError
 from hypnomark.features import BANDS
 from hypnomark.foundation import atomic
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.progress import progress
-from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.simulation.cohort import Cohort
 from hypnomark.simulation.confounders import CONFOUNDED
 from hypnomark.simulation.effects import PLANTED

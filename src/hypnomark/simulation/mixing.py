@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hypnomark.core.electrodes import ELECTRODES
 from hypnomark.features import BANDS
 from hypnomark.foundation.arrays import Floats
-from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.simulation.scalp import POSITIONS
 
 # Set so that coherence has the level and spreads of real waking EEG: see docs/simulation.md.

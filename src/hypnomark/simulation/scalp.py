@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from hypnomark.core.electrodes import ELECTRODES
 from hypnomark.foundation.arrays import Floats
-from hypnomark.reading.electrodes import ELECTRODES
 
 _SITES = {
     "Fp1": (-0.31, 0.95), "Fp2": (0.31, 0.95),

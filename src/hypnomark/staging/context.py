@@ -9,8 +9,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import rfft, rfftfreq
 
+from hypnomark.core.stages import SCORING_SECONDS
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
-from hypnomark.reading.stages import SCORING_SECONDS
 from hypnomark.staging import entropy
 from hypnomark.staging.night import BAND, SAMPLES, SFREQ
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import STAGES
 from hypnomark.errors import InputError, suggest
 from hypnomark.foundation.arrays import Booleans, Floats
 from hypnomark.reading.leads import lead_name, ranked_leads, with_leads
-from hypnomark.reading.recording import Recording
-from hypnomark.reading.stages import STAGES
 from hypnomark.staging import context, packaged
 from hypnomark.staging.montage import eye_and_chin, with_mastoid_leads
 from hypnomark.staging.night import Night, read_night

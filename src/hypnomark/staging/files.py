@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
-from hypnomark.reading.stages import AUTOMATIC_MARK, SCORING_SECONDS
+from hypnomark.core.stages import AUTOMATIC_MARK, SCORING_SECONDS
 
 _ROWS = ("W", "REM", "N1", "N2", "N3")
 WIDTH = 900

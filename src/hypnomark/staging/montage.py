@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from hypnomark.core.electrodes import split_unit
+from hypnomark.core.recording import Channel, Recording
 from hypnomark.foundation.arrays import Floats
-from hypnomark.reading.electrodes import split_unit
-from hypnomark.reading.recording import Channel, Recording
 from hypnomark.staging.night import MIN_SFREQ
 
 _OPPOSITE = {"C4": ("M1", "A1", "TP9"), "C3": ("M2", "A2", "TP10")}

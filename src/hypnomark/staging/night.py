@@ -6,13 +6,13 @@ from itertools import groupby
 
 import numpy as np
 
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import SCORING_SECONDS
 from hypnomark.errors import InputError
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.foundation.resampling import resample
 from hypnomark.reading.ahead import reading_ahead
 from hypnomark.reading.epochs import epoch_spans
-from hypnomark.reading.recording import Recording
-from hypnomark.reading.stages import SCORING_SECONDS
 
 SFREQ = 100
 SAMPLES = int(SFREQ * SCORING_SECONDS)

@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 from scipy.special import softmax
 
+from hypnomark.core.stages import STAGES
 from hypnomark.errors import HypnomarkError
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.reading.stages import STAGES
 
 FILES: dict[tuple[str, ...], str] = {
     kinds: f"clf_{'+'.join(kinds)}_lgb_0.5.0.joblib"

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from hypnomark.core.stages import STAGES
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.reading.stages import STAGES
 
 
 def transitions(nights: Iterable[Integers]) -> Floats:

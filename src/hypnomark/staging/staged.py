@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import NIGHT_SECONDS, SCORING_SECONDS, STAGES, UNKNOWN, Hypnogram
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.reading.recording import Recording
-from hypnomark.reading.stages import NIGHT_SECONDS, SCORING_SECONDS, STAGES, UNKNOWN, Hypnogram
 from hypnomark.staging.night import Night
 
 WHOLE_NIGHT_HOURS = 4

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+from hypnomark.core.stages import SCORING_SECONDS, STAGES, UNKNOWN
 from hypnomark.foundation.schema import Record
-from hypnomark.reading.stages import SCORING_SECONDS, STAGES, UNKNOWN
 
 _MINUTES = SCORING_SECONDS / 60
 

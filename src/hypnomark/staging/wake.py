@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.fft import irfft, rfft, rfftfreq
 
+from hypnomark.core.stages import STAGES
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.resampling import resample
-from hypnomark.reading.stages import STAGES
 from hypnomark.staging import context, packaged
 from hypnomark.staging.night import BAND, MEDIAN_SD, SAMPLES, SFREQ
 

@@ -5,18 +5,13 @@ from itertools import chain
 
 import torch
 
-from hypnomark.execution.artifacts import Build, Sweep, Trained
+from hypnomark.artifacts.build import Build, Sweep, Trained
 from hypnomark.execution.cache import prune
-from hypnomark.export.ensemble import Ensemble
-from hypnomark.export.exporter import TOLERANCE, Exporter
-from hypnomark.export.members import export_members
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import progress, say
 from hypnomark.foundation.study import Study
-from hypnomark.inputs import Inputs
-from hypnomark.params import AnyParams, Params, StagingParams
-from hypnomark.prediction.linked_stager import borrowed_stager
-from hypnomark.recipe import (
+from hypnomark.models.inputs import Inputs
+from hypnomark.models.recipe import (
     INPUTS_FILE,
     MODEL_FILE,
     RECIPE_FILE,
@@ -25,6 +20,11 @@ from hypnomark.recipe import (
     TRAINING_FILE,
     Roster,
 )
+from hypnomark.params import AnyParams, Params, StagingParams
+from hypnomark.prediction.linked_stager import borrowed_stager
+from hypnomark.training.export.ensemble import Ensemble
+from hypnomark.training.export.exporter import TOLERANCE, Exporter
+from hypnomark.training.export.members import export_members
 from hypnomark.training.records import MarkerRecord, MembersRecord, ModelRecord
 
 Folders = Iterator[tuple[str, Mapping[str, bytes | str]]]

@@ -6,17 +6,17 @@ from functools import partial
 
 import numpy as np
 
+from hypnomark.artifacts.build import Build, Checked, FeatureFile, FeatureIndex
 from hypnomark.execution import memory
-from hypnomark.execution.artifacts import Build, Checked, FeatureFile, FeatureIndex
 from hypnomark.execution.cache import Stored, prune, resume
-from hypnomark.execution.fingerprint import fingerprint
 from hypnomark.features import COVARIANCE
+from hypnomark.foundation.fingerprint import fingerprint
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
-from hypnomark.night.summary import Summariser
+from hypnomark.models.night.summary import Summariser
+from hypnomark.models.preparation import artefact_projection, epoch_matrices
 from hypnomark.params import Params
-from hypnomark.preparation import artefact_projection, epoch_matrices
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.vault import Entry
 

@@ -1,15 +1,15 @@
 """Tell DVC which code each stage uses, and say what to do about missing data or a missing key."""
 
-from hypnomark.execution.fingerprint import fingerprint
-from hypnomark.execution.links import READY, mentions
-from hypnomark.execution.versioning import in_experiment
 from hypnomark.foundation import atomic
+from hypnomark.foundation.fingerprint import fingerprint
 from hypnomark.foundation.study import Study
 from hypnomark.params import AnyParams
 from hypnomark.registry import Registry
 from hypnomark.registry.embedded import relocate
 from hypnomark.steps import modules_of
 from hypnomark.vault import Vault
+from hypnomark.versioning.commands import in_experiment
+from hypnomark.versioning.links import READY, mentions
 
 
 def run(study: Study, params: AnyParams) -> None:

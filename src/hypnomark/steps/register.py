@@ -4,17 +4,17 @@ import json
 import os
 from dataclasses import replace
 
-from hypnomark.execution.artifacts import Receipt
-from hypnomark.execution.versioning import data_hash, git_commit, in_experiment
+from hypnomark.artifacts.build import Receipt
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import progress, say
 from hypnomark.foundation.study import Study
+from hypnomark.models.recipe import RECIPE_FILE
 from hypnomark.params import AnyParams, StagingParams
-from hypnomark.recipe import RECIPE_FILE
 from hypnomark.registry import Registry
 from hypnomark.registry.cards import annotate
 from hypnomark.registry.publishing import Provenance, record, register, retire_the_rest
 from hypnomark.registry.versions import CONFIRMATION_TAG
+from hypnomark.versioning.commands import data_hash, git_commit, in_experiment
 
 
 def run(study: Study, params: AnyParams) -> None:
@@ -42,9 +42,9 @@ def run(study: Study, params: AnyParams) -> None:
     newest = {model.name: model.version for model in registered}
     confirmed = {}
     if not isinstance(params, StagingParams) and any(number > 1 for number in newest.values()):
-        from hypnomark.execution.confirmation import confirm
+        from hypnomark.prediction.prospective import confirm
 
-        confirmed = confirm(study, params, registry, [*newest])
+        confirmed = confirm(study, params.targets, registry, [*newest])
     for version in registry.versions():
         if version.name in newest and (version.aliases or version.number == newest[version.name]):
             scores = confirmed.get(version.name)

@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 
-from hypnomark.execution.artifacts import Build, Receipt, Sweep
+from hypnomark.artifacts.build import Build, Receipt, Sweep
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
+from hypnomark.models.recipe import Recipe
+from hypnomark.models.saliency import explain, gradient_function
 from hypnomark.params import Params
-from hypnomark.recipe import Recipe
 from hypnomark.report import ModelSection, StudyReport, render
 from hypnomark.report.champions import older_champions
 from hypnomark.report.methods import methods
 from hypnomark.report.verdict import headline
-from hypnomark.saliency import explain, gradient_function
 from hypnomark.training.records import MarkerRecord
 from hypnomark.validation.summary import ValidationSummary
 

@@ -7,20 +7,20 @@ from functools import partial
 
 import numpy as np
 
+from hypnomark.artifacts.build import Build, StageCount, Sweep
+from hypnomark.artifacts.conclusion import conclude
+from hypnomark.artifacts.marker_data import load_cohort
+from hypnomark.artifacts.metric_files import write_metrics
+from hypnomark.core.stages import NIGHT, STAGES, UNSCORED
 from hypnomark.errors import InputError
 from hypnomark.evaluation.questions import questions_of
-from hypnomark.execution.artifacts import Build, StageCount, Sweep
+from hypnomark.evaluation.sweep import Candidate
 from hypnomark.execution.cache import Stored, prune, resume
-from hypnomark.execution.conclusion import conclude
-from hypnomark.execution.fingerprint import fingerprint
-from hypnomark.execution.metric_files import write_metrics
-from hypnomark.execution.verdicts import Candidate
 from hypnomark.execution.workers import run_all
+from hypnomark.foundation.fingerprint import fingerprint
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
 from hypnomark.params import Params
-from hypnomark.reading.stages import NIGHT, STAGES, UNSCORED
-from hypnomark.steps.dataset import load_cohort
 from hypnomark.training.night.job import run_night
 from hypnomark.training.night.plan import Network, NightJob, plan_nights
 from hypnomark.training.plan import Dataset, plan_sweep

@@ -8,19 +8,19 @@ from types import ModuleType
 
 import numpy as np
 
+from hypnomark.artifacts.build import QUALITY, Build, Checked, CheckedRecording
+from hypnomark.core.stages import UNKNOWN
 from hypnomark.errors import InputError
 from hypnomark.execution import memory
-from hypnomark.execution.artifacts import QUALITY, Build, Checked, CheckedRecording
 from hypnomark.execution.cache import Stored, prune, resume
-from hypnomark.execution.fingerprint import fingerprint
 from hypnomark.foundation import atomic
 from hypnomark.foundation.arrays import Booleans
+from hypnomark.foundation.fingerprint import fingerprint
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
 from hypnomark.params import RecordingParams
 from hypnomark.reading.epochs import cut_epochs
-from hypnomark.reading.stages import UNKNOWN
 from hypnomark.validation import Contract, Rule, measure, worst_electrode
 from hypnomark.validation.summary import ValidationSummary
 from hypnomark.vault import Entry, SealedFile, Vault

@@ -5,20 +5,20 @@ from pathlib import Path
 
 import numpy as np
 
+from hypnomark.core.stages import UNKNOWN
 from hypnomark.errors import InputError
 from hypnomark.execution.workers import run_all
-from hypnomark.execution.workspace import require_current
 from hypnomark.features import clean, extract
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.study import Study
+from hypnomark.models.preparation import artefact_projection
 from hypnomark.params import Params
-from hypnomark.preparation import artefact_projection
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.reading.results import Value
-from hypnomark.reading.stages import UNKNOWN
 from hypnomark.studies.plain_csv import check_place, write_csv
 from hypnomark.validation import conform, measure
 from hypnomark.vault import Entry, Matcher, Vault
+from hypnomark.versioning.workspace import require_current
 
 
 def export_table(study: Study, params: Params, path: Path) -> tuple[int, int]:

@@ -19,10 +19,10 @@ from hypnomark.errors import HypnomarkError, NoModelError, RegistryError
 from hypnomark.features import library
 from hypnomark.foundation import atomic
 from hypnomark.foundation.installation import LOCK, PACKAGE, template
+from hypnomark.models.recipe import INPUTS_FILE, MODEL_FILE, RECIPE_FILE, SALIENCY_FILE
 from hypnomark.prediction import Predictor
 from hypnomark.prediction.model import Marker
 from hypnomark.prediction.model_store import BUNDLE_INDEX
-from hypnomark.recipe import INPUTS_FILE, MODEL_FILE, RECIPE_FILE, SALIENCY_FILE
 from hypnomark.registry import CHAMPION, Registry
 from hypnomark.staging import packaged
 

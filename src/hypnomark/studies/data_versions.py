@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from hypnomark.execution.objects import Listing, Store, fetch
 from hypnomark.vault import Catalog, Labels, Vault
 from hypnomark.vault.store import CATALOG, HEADER, LABELS
+from hypnomark.versioning.objects import Listing, Store, fetch
 
 INDEX_FILES = (HEADER, LABELS, CATALOG)
 """All of a vault's files but its recordings."""

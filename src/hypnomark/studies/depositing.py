@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
+from hypnomark.core.recording import Recording
 from hypnomark.errors import InputError
 from hypnomark.execution import memory
 from hypnomark.execution.workers import run_all
@@ -15,7 +16,6 @@ from hypnomark.params import Params, RecordingParams, StagingParams
 from hypnomark.prediction.linked_stager import stager_of
 from hypnomark.prediction.stagers import Stager, with_stages
 from hypnomark.reading.leads import with_leads
-from hypnomark.reading.recording import Recording
 from hypnomark.reading.scoring.align import in_stage
 from hypnomark.reading.source import ReadOptions, Source, beside, names_beside, size_of
 from hypnomark.studies.inspection import too_short

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 from hypnomark.errors import InputError, VaultError
 from hypnomark.execution.cache import remove_caches
-from hypnomark.execution.integrity import require_whole
 from hypnomark.execution.lock import exclusive
-from hypnomark.execution.workspace import changing, require_current, write_index
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import progress
 from hypnomark.foundation.study import Study
 from hypnomark.vault import SealedFile, Vault
 from hypnomark.vault.keys import add_new_key
+from hypnomark.versioning.integrity import require_whole
+from hypnomark.versioning.workspace import changing, require_current, write_index
 
 
 @dataclass(frozen=True)

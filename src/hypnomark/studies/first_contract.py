@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from hypnomark.core.recording import Channel
 from hypnomark.errors import InputError
 from hypnomark.foundation.study import Study
 from hypnomark.params import Params, parse_params
 from hypnomark.reading.census import ladder
-from hypnomark.reading.recording import Channel
 from hypnomark.reading.source import ReadOptions
 from hypnomark.studies.sources import Found
 from hypnomark.studies.yaml_merge import load, with_values

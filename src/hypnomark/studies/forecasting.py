@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hypnomark.card import cropping
+from hypnomark.core.stages import STAGES
 from hypnomark.errors import InputError
-from hypnomark.evidence import ForecastScores
+from hypnomark.evaluation.card import cropping
 from hypnomark.foundation.schema import Record
+from hypnomark.models.evidence import ForecastScores
 from hypnomark.reading import identify, kind_of, read_scoring
-from hypnomark.reading.stages import STAGES
 from hypnomark.staging.staged import levels_of
 from hypnomark.training.staging import forecast
 from hypnomark.training.staging.nights import around_sleep

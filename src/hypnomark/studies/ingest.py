@@ -8,10 +8,9 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from hypnomark.core.stages import parse_stage
 from hypnomark.errors import InputError
 from hypnomark.evaluation.settings import AUTO
-from hypnomark.execution.integrity import require_no_strangers
-from hypnomark.execution.workspace import changing, require_current, save_index
 from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
 from hypnomark.params import Params, RecordingParams
@@ -19,12 +18,13 @@ from hypnomark.prediction.linked_stager import stager_of
 from hypnomark.reading import read_results
 from hypnomark.reading.results import Results
 from hypnomark.reading.source import ReadOptions, Source
-from hypnomark.reading.stages import parse_stage
 from hypnomark.studies.columns import column_named, described, stored_names, to_store
 from hypnomark.studies.depositing import Depositor, journal_of
 from hypnomark.studies.first_contract import Choice, choose, headers_of, undecided
 from hypnomark.studies.sources import BIDS_SHEET, Sources, find_sources
 from hypnomark.vault import Intake, Matcher, Vault
+from hypnomark.versioning.integrity import require_no_strangers
+from hypnomark.versioning.workspace import changing, require_current, save_index
 
 
 @dataclass(frozen=True)

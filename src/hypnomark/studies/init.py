@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 
 from hypnomark.errors import InputError, suggest
-from hypnomark.execution.links import link_installation
-from hypnomark.execution.versioning import git
 from hypnomark.foundation import atomic
 from hypnomark.foundation.installation import template
 from hypnomark.foundation.study import Study
 from hypnomark.steps import PIPELINES
 from hypnomark.studies.yaml_merge import with_values
+from hypnomark.versioning.commands import git
+from hypnomark.versioning.links import link_installation
 
 WORKFLOW = ".github/workflows/retrain.yml"
 _DEPLOYMENT = (

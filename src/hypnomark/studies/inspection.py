@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from hypnomark.core.electrodes import ELECTRODES, site
+from hypnomark.core.recording import Recording
 from hypnomark.errors import InputError
 from hypnomark.foundation.schema import Record
 from hypnomark.reading import kind_of, read_recording, read_results, read_scoring
 from hypnomark.reading.census import Census, take_census
-from hypnomark.reading.electrodes import ELECTRODES, site
 from hypnomark.reading.epochs import cut_epochs, epoch_spans
-from hypnomark.reading.recording import Recording
 from hypnomark.reading.results import Column, Value
 from hypnomark.reading.scoring.align import in_stage
 from hypnomark.reading.source import ReadOptions

@@ -3,12 +3,8 @@
 from collections.abc import Sequence
 
 from hypnomark.errors import InputError
-from hypnomark.execution.integrity import require_no_strangers
-from hypnomark.execution.ledger import Ledger
+from hypnomark.evaluation.history import AnalysisHistory
 from hypnomark.execution.lock import exclusive
-from hypnomark.execution.objects import Store, fetch, find_listing, repository, stores_of
-from hypnomark.execution.versioning import git, hash_in
-from hypnomark.execution.workspace import track_data
 from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
 from hypnomark.studies.data_versions import DataVersion, read_version
@@ -17,6 +13,10 @@ from hypnomark.studies.withdrawal import remove_derived
 from hypnomark.vault import Catalog, Labels, Vault, load_key
 from hypnomark.vault.joining import joined_catalog, joined_labels
 from hypnomark.vault.store import HEADER
+from hypnomark.versioning.commands import git, hash_in
+from hypnomark.versioning.integrity import require_no_strangers
+from hypnomark.versioning.objects import Store, fetch, find_listing, repository, stores_of
+from hypnomark.versioning.workspace import track_data
 
 _BASE, _OURS, _THEIRS = 1, 2, 3
 """Git's numbers for the sides of a conflict."""
@@ -96,7 +96,7 @@ def _missing(study: Study) -> InputError:
 
 def _resolve(study: Study, vault: Vault, names: Sequence[str]) -> None:
     """The next `dvc repro` writes the lock and the metrics anew, but both sides' looks count."""
-    ledger = Ledger(study, vault.id)
+    ledger = AnalysisHistory(study, vault.id)
     for name in names:
         sides = [text for side in (_OURS, _THEIRS) if (text := _shown(study, side, name))]
         if study.root / name == ledger.shared:

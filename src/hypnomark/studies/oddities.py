@@ -7,7 +7,7 @@ import numpy as np
 
 from hypnomark.foundation.arrays import Floats
 from hypnomark.measures import MEASURES
-from hypnomark.night.summary import Summary
+from hypnomark.models.night.summary import Summary
 
 _FEWEST, _DEVIATIONS = 8, 5
 _LEAST_SPREADS = {

@@ -13,14 +13,14 @@ from typing import Any
 
 from ruamel.yaml import YAML, YAMLError
 
-from hypnomark.execution.objects import Listing, Store, fetch, find_listing
-from hypnomark.execution.versioning import committed_texts, committed_versions, git
-from hypnomark.execution.workspace import tracked_versions
 from hypnomark.foundation.study import Study
-from hypnomark.recipe import ROSTER_FILE
+from hypnomark.models.recipe import ROSTER_FILE
 from hypnomark.vault import Vault
 from hypnomark.vault.sealed import is_sealed
 from hypnomark.vault.store import HEADER
+from hypnomark.versioning.commands import committed_texts, committed_versions, git
+from hypnomark.versioning.objects import Listing, Store, fetch, find_listing
+from hypnomark.versioning.workspace import tracked_versions
 
 _ALL_HISTORY = ("--all", "--reflog")
 _ENCRYPTED_OUTPUTS = ("validation", "features", "training")

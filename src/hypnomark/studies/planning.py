@@ -8,8 +8,8 @@ from hypnomark.errors import InputError
 from hypnomark.evaluation import power
 from hypnomark.evaluation.contrasts import MIN_PEOPLE
 from hypnomark.evaluation.covariates import Covariate
-from hypnomark.evidence import Detectable
-from hypnomark.execution.verdicts import detectable
+from hypnomark.evaluation.sweep import detectable
+from hypnomark.models.evidence import Detectable
 from hypnomark.simulation.mixing import null_coherence
 
 

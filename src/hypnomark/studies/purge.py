@@ -9,18 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from hypnomark.errors import HypnomarkError, InputError
-from hypnomark.execution.integrity import require_whole
 from hypnomark.execution.lock import exclusive
-from hypnomark.execution.objects import (
-    Listing,
-    Store,
-    listing_bytes,
-    repository,
-    stores_of,
-    version_of,
-)
-from hypnomark.execution.versioning import committed_versions, data_hash, git, version_at
-from hypnomark.execution.workspace import files_on_disk, require_current, track_data
 from hypnomark.foundation.progress import progress
 from hypnomark.foundation.study import Study
 from hypnomark.params import StagingParams, load_params
@@ -30,6 +19,17 @@ from hypnomark.studies.ownership import data_history
 from hypnomark.studies.purge_plan import KeptVersion, Plan, plan_purge
 from hypnomark.studies.withdrawal import remove_derived
 from hypnomark.vault import Vault
+from hypnomark.versioning.commands import committed_versions, data_hash, git, version_at
+from hypnomark.versioning.integrity import require_whole
+from hypnomark.versioning.objects import (
+    Listing,
+    Store,
+    listing_bytes,
+    repository,
+    stores_of,
+    version_of,
+)
+from hypnomark.versioning.workspace import files_on_disk, require_current, track_data
 
 _BRANCHES = ("refs/heads", "refs/remotes", "refs/stash")
 _TRANSFERS = 8

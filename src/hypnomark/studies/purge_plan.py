@@ -11,14 +11,14 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from hypnomark.errors import VaultError
-from hypnomark.execution.objects import Listing, Store, version_of
 from hypnomark.foundation.study import Study
-from hypnomark.recipe import ROSTER_FILE
+from hypnomark.models.recipe import ROSTER_FILE
 from hypnomark.studies.data_versions import INDEX_FILES, DataVersion, read_version
 from hypnomark.studies.ownership import contents, take_inventory
 from hypnomark.vault import Catalog, Labels, Vault
 from hypnomark.vault.duplicates import Sketches
 from hypnomark.vault.store import HEADER, recording_path
+from hypnomark.versioning.objects import Listing, Store, version_of
 
 
 @dataclass(frozen=True)

@@ -10,15 +10,15 @@ from functools import cache
 
 from hypnomark.errors import StaleDataError, VaultError, WrongKeyError
 from hypnomark.execution.lock import exclusive
-from hypnomark.execution.objects import Listing, Store, fetch, find_listing, repository, stores_of
-from hypnomark.execution.versioning import data_hash
-from hypnomark.execution.workspace import require_current, save_index, track_data
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import progress
 from hypnomark.foundation.study import Study
 from hypnomark.studies.data_versions import INDEX_FILES, read_version
 from hypnomark.vault import Catalog, SealedFile, Vault
 from hypnomark.vault.store import recording_path
+from hypnomark.versioning.commands import data_hash
+from hypnomark.versioning.objects import Listing, Store, fetch, find_listing, repository, stores_of
+from hypnomark.versioning.workspace import require_current, save_index, track_data
 
 
 @dataclass

@@ -13,10 +13,10 @@ import psutil
 
 from hypnomark.errors import HypnomarkError, InputError
 from hypnomark.execution.lock import exclusive
-from hypnomark.execution.versioning import dvc
 from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
 from hypnomark.studies.yaml_merge import load
+from hypnomark.versioning.commands import dvc
 
 _TIME_LIMIT = "HYPNOMARK_RETRAIN_MINUTES"
 _RESUMABLE = ("validation", "features", "training")

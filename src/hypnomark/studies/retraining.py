@@ -4,14 +4,14 @@ import csv
 import os
 from collections.abc import Mapping
 
-from hypnomark.card import frozen
 from hypnomark.errors import HypnomarkError, InputError
-from hypnomark.execution.links import link_installation
-from hypnomark.execution.versioning import dvc, git, has_remote
+from hypnomark.evaluation.card import frozen
 from hypnomark.foundation.study import Study
 from hypnomark.registry import CHAMPION, Registry, Version
 from hypnomark.studies import resuming
 from hypnomark.vault import load_key
+from hypnomark.versioning.commands import dvc, git, has_remote
+from hypnomark.versioning.links import link_installation
 
 _SCORES = ("balanced_accuracy", "auc", "q_value", "r2")
 

@@ -5,14 +5,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import parse_stage
 from hypnomark.errors import InputError
 from hypnomark.reading import identify, kind_of, participant_key, read_recording
 from hypnomark.reading.bucket import SCHEME, Bucket
 from hypnomark.reading.folders import Identity, compile_pattern
 from hypnomark.reading.manifest import MANIFEST_NAMES, Listed, read_manifest
-from hypnomark.reading.recording import Recording
 from hypnomark.reading.source import ReadOptions, Source, beside
-from hypnomark.reading.stages import parse_stage
 from hypnomark.reading.survey import Disk, Tree, survey
 from hypnomark.simulation import MANIFEST
 

@@ -8,21 +8,21 @@ from typing import Any
 
 import pandas as pd
 
+from hypnomark.artifacts.build import QUALITY, Build, Checked, Examined, FeatureIndex
+from hypnomark.core.stages import STAGES, UNSCORED
 from hypnomark.errors import InputError, suggest
-from hypnomark.execution.artifacts import QUALITY, Build, Checked, Examined, FeatureIndex
-from hypnomark.execution.workspace import require_current
 from hypnomark.foundation import study as layout
 from hypnomark.foundation.schema import Record
 from hypnomark.measures import MEASURES
-from hypnomark.night.summary import PREFIX, Summary
+from hypnomark.models.night.summary import PREFIX, Summary
+from hypnomark.models.recipe import Recipe, TableRecipe, load_recipe
 from hypnomark.params import Params, StagingParams, load_params
 from hypnomark.reading import read_results
-from hypnomark.reading.stages import STAGES, UNSCORED
-from hypnomark.recipe import Recipe, TableRecipe, load_recipe
 from hypnomark.registry import Registry
 from hypnomark.studies import plain_csv
 from hypnomark.studies.oddities import oddities
 from hypnomark.vault import Entry, Intake, SealedFile
+from hypnomark.versioning.workspace import require_current
 
 TABLES = ("recordings", "measures", "predictions", "models")
 Ids = str | os.PathLike[str] | Iterable[object] | None

@@ -13,7 +13,6 @@ from typing import Any
 from ruamel.yaml import YAMLError
 
 from hypnomark.errors import InputError
-from hypnomark.execution.links import link_installation
 from hypnomark.execution.lock import exclusive
 from hypnomark.foundation import atomic
 from hypnomark.foundation.schema import Settings
@@ -22,6 +21,7 @@ from hypnomark.params import AnyParams, load_params, parse_params
 from hypnomark.studies.init import WORKFLOW, study_files
 from hypnomark.studies.yaml_merge import Merge, load, with_values
 from hypnomark.validation.contract import AUTO
+from hypnomark.versioning.links import link_installation
 
 _RELEASED = Path(__file__).with_name("released")
 

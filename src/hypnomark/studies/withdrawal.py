@@ -3,13 +3,13 @@
 from contextlib import suppress
 from functools import partial
 
+from hypnomark.artifacts.build import Build, FeatureIndex
 from hypnomark.errors import InputError
-from hypnomark.execution.artifacts import Build, FeatureIndex
 from hypnomark.execution.cache import remove_caches
-from hypnomark.execution.workspace import changing, save_index
 from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
 from hypnomark.vault import Intake
+from hypnomark.versioning.workspace import changing, save_index
 
 _REPORTS = ("study.html", "data_docs", "external-*.html", f".*{atomic.PARTIAL_SUFFIX}")
 """What hypnomark writes into reports/. A lab may keep files of its own beside these."""

@@ -10,7 +10,7 @@ from hypnomark.evaluation.sample import Sample, Target, balance, mean_by_group
 from hypnomark.features import FeatureSettings, stack
 from hypnomark.features.images import fitted_matrices, learn_references
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
-from hypnomark.readout import coarsening
+from hypnomark.models.readout import coarsening
 from hypnomark.training.loop import train
 from hypnomark.training.network import Weights
 from hypnomark.training.objective import Head, Objective, TrainingSet

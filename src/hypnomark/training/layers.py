@@ -3,7 +3,7 @@
 from torch import Tensor, nn
 
 
-class Rows(nn.Module):
+class ElectrodeRows(nn.Module):
     """(batch, planes, rows, columns) -> (batch, rows, planes x columns)."""
 
     def forward(self, images: Tensor) -> Tensor:

@@ -13,7 +13,7 @@ import torch
 
 from hypnomark.evaluation.sample import balance
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
-from hypnomark.readout import coarsening
+from hypnomark.models.readout import coarsening
 from hypnomark.training.catalogue import module_of
 from hypnomark.training.estimator_layers import Layer, affine
 from hypnomark.training.loop import train

@@ -29,7 +29,7 @@ _STEP_PASSES, _STEP_FACTOR = 10, 0.5
 
 
 @dataclass(frozen=True)
-class Trained:
+class TrainedNetwork:
     weights: Weights
     outputs: Floats
     """(examples, outputs), for the examples that the set watches; NaN for the others."""
@@ -41,7 +41,7 @@ def train(
     objective: Objective,
     settings: NetworkSettings,
     rng: np.random.Generator,
-) -> Iterator[Trained]:
+) -> Iterator[TrainedNetwork]:
     """A network per training set. They are taken a stack at a time, to bound the memory."""
     waiting = iter(training_sets)
     for first in waiting:
@@ -116,7 +116,7 @@ class _Stack:
         self.network.eval()
         return torch.cat([self.forward(part) for part in rows.split(_PREDICTED, 1)], 1)
 
-    def fit(self, rng: np.random.Generator) -> list[Trained]:
+    def fit(self, rng: np.random.Generator) -> list[TrainedNetwork]:
         settings, training_sets = self.settings, self.training_sets
         optimizer = _optimizer(list(self.weights.values()), settings)
         # A pass is the training epochs once, but no more than 16 a person: with one label per
@@ -162,7 +162,7 @@ class _Stack:
             [draw(w, count, rng) if w.any() else np.zeros(count, int) for w in weights]
         )
 
-    def _results(self, history: Floats) -> list[Trained]:
+    def _results(self, history: Floats) -> list[TrainedNetwork]:
         wanted = [np.flatnonzero(training_set.watch) for training_set in self.training_sets]
         longest = max(1, *map(len, wanted))
         predicted = self.predict(self.rows([np.resize(w, longest) for w in wanted])).numpy()
@@ -180,7 +180,7 @@ class _Stack:
             state = chain(self.weights.items(), self.buffers.items())
             weights = {name: tensor[index].detach().numpy() for name, tensor in state}
             curves = {name: history[:, k, index].tolist() for k, name in enumerate(shown)}
-            results.append(Trained(weights, outputs, curves))
+            results.append(TrainedNetwork(weights, outputs, curves))
         return results
 
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hypnomark.core.stages import POOLED, STAGES, UNSCORED
 from hypnomark.evaluation.questions import Visits, model_stems
 from hypnomark.evaluation.sample import Rows, Sample, Target, renumber
 from hypnomark.evaluation.settings import EvaluationSettings
 from hypnomark.evaluation.targets import Unlearnable, check_learnable
-from hypnomark.evidence import Skipped
 from hypnomark.features import FeatureSettings
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.night.summary import Summary
-from hypnomark.reading.stages import POOLED, STAGES, UNSCORED
+from hypnomark.models.evidence import Skipped
+from hypnomark.models.night.summary import Summary
 from hypnomark.training.fitting import Problem
 from hypnomark.training.settings import TrainSettings
 from hypnomark.training.sweep import Job

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from hypnomark.foundation.schema import Record
-from hypnomark.readout.scale import Scale
-from hypnomark.recipe import AnyRecipe, Recipe, TrainingLog
+from hypnomark.models.readout.scale import Scale
+from hypnomark.models.recipe import AnyRecipe, Recipe, TrainingLog
 from hypnomark.training.settings import AnyNetworkSettings, NetworkSettings
 
 CLIP = 20.0

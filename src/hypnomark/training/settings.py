@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
+from hypnomark.core.stages import STAGES, UNSCORED, spelt_stage
 from hypnomark.errors import suggest
 from hypnomark.foundation.schema import Settings
-from hypnomark.reading.stages import STAGES, UNSCORED, spelt_stage
 from hypnomark.training.architectures import architecture_names
 
 

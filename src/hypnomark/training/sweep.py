@@ -11,8 +11,8 @@ from hypnomark.evaluation.familiarity import familiarity_of
 from hypnomark.evaluation.settings import EvaluationSettings
 from hypnomark.features.images import distinct_cells
 from hypnomark.foundation.arrays import Integers
-from hypnomark.inputs import Inputs
-from hypnomark.recipe import Recipe, TrainingLog
+from hypnomark.models.inputs import Inputs
+from hypnomark.models.recipe import Recipe, TrainingLog
 from hypnomark.training.assessment import assess_network
 from hypnomark.training.fitting import Candidate, Problem
 from hypnomark.training.nested import cross_validate

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from hypnomark.core.recording import Recording
 from hypnomark.errors import InputError, Note
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.resampling import resample
 from hypnomark.reading.epochs import Epoch
-from hypnomark.reading.recording import Recording
 from hypnomark.validation.contract import Contract
 
 

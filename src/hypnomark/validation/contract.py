@@ -7,10 +7,10 @@ from typing import Any
 
 from pydantic import Field, field_validator, model_validator
 
+from hypnomark.core.electrodes import ELECTRODES, site
+from hypnomark.core.recording import Recording
 from hypnomark.errors import suggest
 from hypnomark.foundation.schema import Settings
-from hypnomark.reading.electrodes import ELECTRODES, site
-from hypnomark.reading.recording import Recording
 
 AUTO = "auto"
 FROM_THE_FILES = ("electrodes", "sfreq")

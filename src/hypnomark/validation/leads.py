@@ -2,8 +2,8 @@
 
 from pydantic import Field, field_validator
 
+from hypnomark.core.recording import Recording
 from hypnomark.reading.leads import BEST, lead_name, with_best_lead, with_leads
-from hypnomark.reading.recording import Recording
 from hypnomark.validation.contract import Contract
 
 

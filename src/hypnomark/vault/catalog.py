@@ -2,10 +2,10 @@
 
 from collections.abc import Collection
 
+from hypnomark.core.recording import Channel, Span
+from hypnomark.core.stages import Hypnogram
 from hypnomark.foundation.schema import Record
-from hypnomark.reading.recording import Channel, Span
 from hypnomark.reading.results import Column, Value
-from hypnomark.reading.stages import Hypnogram
 
 
 class Entry(Record):

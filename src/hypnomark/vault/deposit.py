@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from hypnomark.core.recording import Recording
 from hypnomark.foundation.schema import Record
 from hypnomark.reading.ahead import reading_ahead
-from hypnomark.reading.recording import Recording
 from hypnomark.vault.catalog import Entry
 from hypnomark.vault.duplicates import signature_of
 from hypnomark.vault.signals import eeg_picks, encode

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hypnomark.reading.recording import Recording
+from hypnomark.core.recording import Recording
 from hypnomark.vault.signals import blocks, eeg_picks
 
 _PROBES = 96

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Literal
 
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import Hypnogram
 from hypnomark.errors import InputError
 from hypnomark.foundation import atomic
-from hypnomark.reading.recording import Recording
 from hypnomark.reading.results import Results, Row
-from hypnomark.reading.stages import Hypnogram
 from hypnomark.vault.catalog import Catalog, Entry, LabelRow, Labels
 from hypnomark.vault.deposit import Deposit, deposit, describe
 from hypnomark.vault.duplicates import Sketches

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from hypnomark.core.recording import Step
 from hypnomark.foundation.arrays import Floats
-from hypnomark.reading.recording import Step
 
 FLOAT = 4
 """The width of what cannot be packed."""

@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from hypnomark.core.electrodes import ELECTRODES
+from hypnomark.core.recording import Channel, Recording, Span, Step
 from hypnomark.foundation.arrays import Floats
-from hypnomark.reading.electrodes import ELECTRODES
-from hypnomark.reading.recording import Channel, Recording, Span, Step
 from hypnomark.vault.packing import FLOAT, pack, unpack
 from hypnomark.vault.sealed import SealedFile
 

@@ -16,10 +16,10 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from hypnomark.core.recording import Recording
 from hypnomark.errors import VaultError
 from hypnomark.foundation import atomic
 from hypnomark.foundation.schema import Record
-from hypnomark.reading.recording import Recording
 from hypnomark.vault.catalog import Catalog, Entry, Labels
 from hypnomark.vault.keys import Key, load_key
 from hypnomark.vault.sealed import SealedFile

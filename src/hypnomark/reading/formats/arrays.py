@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from hypnomark.core.electrodes import ELECTRODES
+from hypnomark.core.recording import SampleReader, Span
 from hypnomark.errors import InputError
 from hypnomark.foundation.arrays import Floats
 from hypnomark.reading import limits
-from hypnomark.reading.electrodes import ELECTRODES
 from hypnomark.reading.formats.contents import Contents
-from hypnomark.reading.recording import SampleReader, Span
 from hypnomark.reading.source import ReadOptions
 
 _SIGNAL_NAMES = ("current_epoch", "eeg", "data", "signal", "signals", "x")

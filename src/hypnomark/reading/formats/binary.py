@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hypnomark.core.recording import Truncation
 from hypnomark.foundation.arrays import Floats
 from hypnomark.reading import limits
 from hypnomark.reading.formats.arrays import pieces
 from hypnomark.reading.formats.contents import Contents
-from hypnomark.reading.recording import Truncation
 from hypnomark.reading.source import Source, read_at, size_of
 
 

@@ -10,9 +10,9 @@ from datetime import datetime
 
 import numpy as np
 
+from hypnomark.core.electrodes import parse_label
 from hypnomark.errors import InputError
 from hypnomark.reading import limits
-from hypnomark.reading.electrodes import parse_label
 from hypnomark.reading.formats.binary import Layout, from_binary
 from hypnomark.reading.formats.contents import Contents
 from hypnomark.reading.scoring.timeline import Event

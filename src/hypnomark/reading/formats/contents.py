@@ -7,11 +7,11 @@ from datetime import datetime
 
 import numpy as np
 
+from hypnomark.core.electrodes import assign_electrodes, parse_label, reference_named
+from hypnomark.core.recording import Channel, Recording, SampleReader, Span, Step, Truncation
 from hypnomark.errors import InputError, Note
 from hypnomark.foundation.arrays import Floats
 from hypnomark.reading import limits
-from hypnomark.reading.electrodes import assign_electrodes, parse_label, reference_named
-from hypnomark.reading.recording import Channel, Recording, SampleReader, Span, Step, Truncation
 from hypnomark.reading.scoring.timeline import Event
 from hypnomark.reading.source import ReadOptions, parsing
 from hypnomark.reading.units import unit_factors

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hypnomark.core.electrodes import parse_label, split_unit
 from hypnomark.errors import InputError
 from hypnomark.foundation.arrays import Floats
 from hypnomark.reading import limits
-from hypnomark.reading.electrodes import parse_label, split_unit
 from hypnomark.reading.formats.arrays import from_matrix
 from hypnomark.reading.formats.contents import Contents
 from hypnomark.reading.sheets.cells import is_missing

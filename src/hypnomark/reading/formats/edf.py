@@ -7,12 +7,12 @@ from datetime import timedelta
 
 import numpy as np
 
+from hypnomark.core.recording import Span
 from hypnomark.errors import InputError, Note
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.reading import limits
 from hypnomark.reading.formats.contents import Contents
 from hypnomark.reading.formats.edf_header import Header, Signal, read_header
-from hypnomark.reading.recording import Span
 from hypnomark.reading.scoring.timeline import Event
 from hypnomark.reading.source import ReadOptions, Source, open_source, read_at
 

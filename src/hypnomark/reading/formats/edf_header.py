@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass
 from datetime import datetime
 
+from hypnomark.core.recording import Truncation
 from hypnomark.errors import InputError
 from hypnomark.reading import limits
-from hypnomark.reading.recording import Truncation
 from hypnomark.reading.source import Source, read_at, size_of
 
 _BLOCK = 256

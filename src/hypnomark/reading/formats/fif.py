@@ -11,12 +11,12 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from hypnomark.core.recording import Truncation
 from hypnomark.errors import InputError
 from hypnomark.foundation.arrays import Floats
 from hypnomark.reading import limits
 from hypnomark.reading.formats.arrays import from_trials, pieces
 from hypnomark.reading.formats.contents import Contents
-from hypnomark.reading.recording import Truncation
 from hypnomark.reading.scoring.timeline import Event
 from hypnomark.reading.source import ReadOptions, Source, beside, open_source, size_of
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import NIGHT_SECONDS, SCORING_SECONDS, UNKNOWN, Hypnogram
 from hypnomark.errors import InputError
-from hypnomark.reading.recording import Recording
 from hypnomark.reading.scoring.clock import DAY
 from hypnomark.reading.scoring.timeline import EPOCH_LENGTHS, Scoring, from_lines
-from hypnomark.reading.stages import NIGHT_SECONDS, SCORING_SECONDS, UNKNOWN, Hypnogram
 
 _TOLERATED_SHARE, _NEAR_SHARE = 0.2, 0.02
 _NEAR_SECONDS, _ANOTHER_CLOCK_SECONDS = 60.0, 600.0

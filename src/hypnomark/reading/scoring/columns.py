@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
+from hypnomark.core.stages import STAGES
 from hypnomark.errors import InputError
 from hypnomark.reading.scoring import clock
 from hypnomark.reading.scoring.table import Table
 from hypnomark.reading.scoring.words import code_of, stage_of_word
-from hypnomark.reading.stages import STAGES
 
 PERSON = re.compile(r"^(participant|subject|patient|proband|(record|study)[ _]?id|id$)")
 _STAGE = re.compile(

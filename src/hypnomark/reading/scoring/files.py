@@ -6,16 +6,16 @@ from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
+from hypnomark.core.stages import AUTOMATIC_MARK, SCORING_SECONDS, UNKNOWN
 from hypnomark.errors import InputError
 from hypnomark.reading import limits
 from hypnomark.reading.scoring import guesser
 from hypnomark.reading.scoring.clock import DAY
 from hypnomark.reading.scoring.document import CLOCK, ELAPSED, Document
-from hypnomark.reading.scoring.exporters import exporter_of
 from hypnomark.reading.scoring.timeline import Scoring
+from hypnomark.reading.scoring.vendors import exporter_of
 from hypnomark.reading.scoring.words import stage_of_word
 from hypnomark.reading.source import Source, beside, parsing, read_at, read_whole
-from hypnomark.reading.stages import AUTOMATIC_MARK, SCORING_SECONDS, UNKNOWN
 
 
 def read_scoring(source: Source, codes: str | None = None, times: str | None = None) -> Scoring:

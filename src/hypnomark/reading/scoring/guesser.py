@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import accumulate, pairwise
 
+from hypnomark.core.stages import SCORING_SECONDS, STAGES, UNKNOWN
 from hypnomark.errors import InputError
 from hypnomark.reading.scoring import clock
 from hypnomark.reading.scoring.columns import (
@@ -33,7 +34,6 @@ from hypnomark.reading.scoring.words import (
     numbered,
     stage_of_word,
 )
-from hypnomark.reading.stages import SCORING_SECONDS, STAGES, UNKNOWN
 
 _STEP = re.compile(
     r"(?:per|every) (?=s\b|sec)|"

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import groupby, pairwise
 
+from hypnomark.core.stages import NIGHT_SECONDS, SCORING_SECONDS, STAGES, UNKNOWN
 from hypnomark.errors import InputError
 from hypnomark.reading import limits
 from hypnomark.reading.scoring.words import (
@@ -19,7 +20,6 @@ from hypnomark.reading.scoring.words import (
     numbered,
     stage_of_word,
 )
-from hypnomark.reading.stages import NIGHT_SECONDS, SCORING_SECONDS, STAGES, UNKNOWN
 
 EPOCH_LENGTHS = (30.0, 20.0)
 _STEP = int(SCORING_SECONDS)

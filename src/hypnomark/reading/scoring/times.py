@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import Any
 
+from hypnomark.core.stages import SCORING_SECONDS, STAGES
 from hypnomark.errors import InputError
 from hypnomark.reading.scoring import clock
 from hypnomark.reading.scoring.clock import DAY, HOUR
@@ -14,7 +15,6 @@ from hypnomark.reading.scoring.columns import codes_in
 from hypnomark.reading.scoring.document import CLOCK, ELAPSED, Document
 from hypnomark.reading.scoring.timeline import EPOCH_LENGTHS, Event, NoStages, Scoring, from_events
 from hypnomark.reading.scoring.words import ask_for_codes, meaning_of
-from hypnomark.reading.stages import SCORING_SECONDS, STAGES
 
 _STEPS = (1, 2, 4, 5, 10, 15, 20, 30, 60)
 _COLUMNS = ("seconds", "epochs", "clock", "durations")

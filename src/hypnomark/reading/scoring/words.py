@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
+from hypnomark.core.stages import STAGES, UNKNOWN
 from hypnomark.errors import InputError, suggest
-from hypnomark.reading.stages import STAGES, UNKNOWN
 
 CODE_TABLES = {
     "aasm": "0=W,1=N1,2=N2,3=N3,4=REM",

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from hypnomark.errors import InputError
 from hypnomark.reading.results import Column, Results, Row, Value
-from hypnomark.reading.sheets import exporters, names
+from hypnomark.reading.sheets import names, vendors
 from hypnomark.reading.sheets.cells import (
     Place,
     decimal_marks,
@@ -88,7 +88,7 @@ def _name_as_known(targets: list[Target], known: list[str]) -> None:
 def _worksheet(source: Source, matches: Matches | None) -> tuple[Grid, Header, list[str]]:
     """The first that has participants and results, and is no codebook."""
     found, problems = [], []
-    for grid in (exporters.plain(grid, matches) for grid in read_grids(source)):
+    for grid in (vendors.plain(grid, matches) for grid in read_grids(source)):
         try:
             found.append((grid, find_header(grid)))
         except InputError as problem:

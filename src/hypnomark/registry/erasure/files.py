@@ -6,7 +6,7 @@ from pathlib import Path
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
-from hypnomark.recipe import ROSTER_FILE
+from hypnomark.models.recipe import ROSTER_FILE
 from hypnomark.registry.connection import Registry
 
 _MODEL = "model"

@@ -1,11 +1,11 @@
 """Write a screening study's report."""
 
-from hypnomark.execution.artifacts import Build, Receipt, ScreeningSweep
+from hypnomark.artifacts.build import Build, Receipt, ScreeningSweep
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
+from hypnomark.models.recipe import TableRecipe
 from hypnomark.params import ScreeningParams
-from hypnomark.recipe import TableRecipe
 from hypnomark.report import screening
 from hypnomark.report.champions import older_champions
 from hypnomark.report.verdict import headline

@@ -7,24 +7,24 @@ from functools import partial
 
 import numpy as np
 
+from hypnomark.artifacts.build import Build, CheckedTable, ScreeningSweep, Searched
+from hypnomark.artifacts.conclusion import conclude
+from hypnomark.artifacts.metric_files import write_metrics
+from hypnomark.core.stages import POOLED
 from hypnomark.evaluation.assessment import assess
 from hypnomark.evaluation.baselines import standardised
 from hypnomark.evaluation.contrasts import centred
 from hypnomark.evaluation.familiarity import familiarity_of
 from hypnomark.evaluation.questions import Question, Visits, model_stems, table_questions
 from hypnomark.evaluation.sample import HeldOut, Sample, renumber
-from hypnomark.execution.artifacts import Build, CheckedTable, ScreeningSweep, Searched
+from hypnomark.evaluation.sweep import Candidate
 from hypnomark.execution.cache import Stored, prune, resume
-from hypnomark.execution.conclusion import conclude
-from hypnomark.execution.fingerprint import fingerprint
-from hypnomark.execution.metric_files import write_metrics
-from hypnomark.execution.verdicts import Candidate
 from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.fingerprint import fingerprint
 from hypnomark.foundation.study import Study
-from hypnomark.inputs import Inputs
+from hypnomark.models.inputs import Inputs
+from hypnomark.models.recipe import TableRecipe, TrainingLog
 from hypnomark.params import ScreeningParams
-from hypnomark.reading.stages import POOLED
-from hypnomark.recipe import TableRecipe, TrainingLog
 from hypnomark.training.nested import mean_curves
 from hypnomark.training.records import MembersRecord
 from hypnomark.training.screening.nested import TUNED, Round, RoundRecord, plan_rounds, run_round

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hypnomark.artifacts.build import Build, CheckedTable
 from hypnomark.errors import InputError, suggest
 from hypnomark.evaluation.questions import Questions, Visits, table_questions
 from hypnomark.evaluation.sample import renumber
-from hypnomark.execution.artifacts import Build, CheckedTable
-from hypnomark.execution.visits import with_results
+from hypnomark.evaluation.visits import with_results
 from hypnomark.foundation import atomic
 from hypnomark.foundation.arrays import Integers
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
+from hypnomark.models.recipe import Feature
+from hypnomark.models.tabular import encode
 from hypnomark.params import ScreeningParams
 from hypnomark.reading.results import Column
-from hypnomark.recipe import Feature
-from hypnomark.tabular import encode
 from hypnomark.validation.summary import TableSummary
 from hypnomark.validation.table import column_facts, column_rules, row_rules
 from hypnomark.vault import Labels

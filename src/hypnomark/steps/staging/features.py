@@ -4,14 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from hypnomark.execution.artifacts import Build
+from hypnomark.artifacts.build import Build
+from hypnomark.core.stages import SCORING_SECONDS
 from hypnomark.execution.cache import Stored
-from hypnomark.execution.fingerprint import fingerprint
+from hypnomark.foundation.fingerprint import fingerprint
 from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
 from hypnomark.params import StagingParams
 from hypnomark.reading.epochs import epoch_spans
-from hypnomark.reading.stages import SCORING_SECONDS
 from hypnomark.staging import default
 from hypnomark.staging.inputs import INPUTS, epoch_inputs
 from hypnomark.staging.night import read_night

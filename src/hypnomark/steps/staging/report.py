@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from hypnomark.artifacts.build import Build, Receipt, StagingSweep
+from hypnomark.artifacts.staging_data import load_nights
+from hypnomark.core.stages import STAGES, UNKNOWN
 from hypnomark.evaluation import metrics
-from hypnomark.execution.artifacts import Build, Receipt, StagingSweep
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
+from hypnomark.models.recipe import StagerRecipe
 from hypnomark.params import StagingParams
-from hypnomark.reading.stages import STAGES, UNKNOWN
-from hypnomark.recipe import StagerRecipe
 from hypnomark.report import staging
 from hypnomark.report.champions import older_champions
 from hypnomark.staging.staged import kappa
-from hypnomark.steps.staging.dataset import load_nights
 from hypnomark.training.records import MembersRecord
 from hypnomark.training.staging.nights import Nights
 from hypnomark.validation.summary import ValidationSummary

@@ -4,19 +4,19 @@ from functools import partial
 
 import numpy as np
 
+from hypnomark.artifacts.build import Build, FeatureIndex, StagingSweep, SweepModel
+from hypnomark.artifacts.metric_files import write_metrics
+from hypnomark.artifacts.staging_data import load_nights
+from hypnomark.core.stages import POOLED, STAGES
 from hypnomark.errors import InputError
 from hypnomark.evaluation.stagers import assess, judge
-from hypnomark.execution.artifacts import Build, FeatureIndex, StagingSweep, SweepModel
 from hypnomark.execution.cache import Stored, prune, resume
-from hypnomark.execution.fingerprint import fingerprint
-from hypnomark.execution.metric_files import write_metrics
+from hypnomark.foundation.fingerprint import fingerprint
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
+from hypnomark.models.recipe import StagerRecipe, TrainingLog
 from hypnomark.params import StagingParams
-from hypnomark.reading.stages import POOLED, STAGES
-from hypnomark.recipe import StagerRecipe, TrainingLog
-from hypnomark.steps.staging.dataset import load_nights
 from hypnomark.training.nested import mean_curves
 from hypnomark.training.records import Member, MembersRecord
 from hypnomark.training.staging import forecast

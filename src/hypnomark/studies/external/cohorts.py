@@ -6,26 +6,26 @@ from itertools import islice
 
 import numpy as np
 
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import parse_stage
 from hypnomark.errors import InputError
 from hypnomark.evaluation.questions import Visits
 from hypnomark.evaluation.sample import renumber
-from hypnomark.execution.frozen import answer_visit
-from hypnomark.execution.visits import recorded_visits, with_results
+from hypnomark.evaluation.visits import recorded_visits, with_results
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.progress import progress
+from hypnomark.models.tabular import encode
 from hypnomark.params import Params
 from hypnomark.prediction import Prediction
+from hypnomark.prediction.cohorts import answer_visit
 from hypnomark.prediction.model import Marker
 from hypnomark.prediction.stagers import Stager
 from hypnomark.prediction.tables import TableModel
-from hypnomark.reading.recording import Recording
 from hypnomark.reading.results import Results
 from hypnomark.reading.scoring.align import in_stage
-from hypnomark.reading.stages import parse_stage
 from hypnomark.studies.external.namesakes import COMPARED, are_other_people, typical_features
 from hypnomark.studies.ingest import IngestRequest
 from hypnomark.studies.sources import Found, Sources
-from hypnomark.tabular import encode
 from hypnomark.validation import admit
 from hypnomark.vault import Entry, Intake, LabelRow, Labels, Vault
 from hypnomark.vault.merging import merged

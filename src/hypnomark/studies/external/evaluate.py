@@ -6,19 +6,18 @@ from pathlib import Path
 
 from hypnomark.errors import InputError
 from hypnomark.evaluation.settings import AUTO, TargetSettings
-from hypnomark.evidence import FrozenScores
-from hypnomark.execution.frozen import scored
-from hypnomark.execution.workspace import require_current
 from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
+from hypnomark.models.evidence import FrozenScores
+from hypnomark.models.recipe import Roster
 from hypnomark.params import Params, StagingParams, load_params
 from hypnomark.prediction import Predictor
+from hypnomark.prediction.cohorts import scored
 from hypnomark.prediction.model import Marker
 from hypnomark.prediction.selection import models_for
 from hypnomark.prediction.tables import TableModel
 from hypnomark.reading import read_results
 from hypnomark.reading.results import Results
-from hypnomark.recipe import Roster
 from hypnomark.registry import Registry, Version
 from hypnomark.registry.cards import annotate
 from hypnomark.registry.versions import EXTERNAL_TAG
@@ -29,6 +28,7 @@ from hypnomark.studies.ingest import IngestRequest
 from hypnomark.studies.ingest_table import read_beside, require_matchable
 from hypnomark.studies.sources import find_sources, table_source
 from hypnomark.vault import Intake, Vault
+from hypnomark.versioning.workspace import require_current
 
 
 class Evaluated(FrozenScores):

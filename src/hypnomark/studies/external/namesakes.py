@@ -9,11 +9,11 @@ from itertools import islice
 
 import numpy as np
 
+from hypnomark.core.recording import Recording
 from hypnomark.foundation.arrays import Floats
+from hypnomark.models.preparation import epoch_matrices
 from hypnomark.params import Params
-from hypnomark.preparation import epoch_matrices
 from hypnomark.reading.epochs import cut_epochs
-from hypnomark.reading.recording import Recording
 from hypnomark.validation import measure
 
 COMPARED = 40

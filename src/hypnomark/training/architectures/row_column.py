@@ -7,14 +7,14 @@ Both convolutions are written as the matrix products they equal, which train wel
 
 from torch import nn
 
-from hypnomark.training.layers import Rows
+from hypnomark.training.layers import ElectrodeRows
 from hypnomark.training.settings import NetworkSettings
 
 
 def body(shape: tuple[int, ...], settings: NetworkSettings) -> nn.Sequential:
     planes, rows, columns = shape
     return nn.Sequential(
-        Rows(),
+        ElectrodeRows(),
         nn.Linear(planes * columns, 16),
         nn.ReLU(),
         nn.Flatten(),

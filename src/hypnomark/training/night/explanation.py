@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from hypnomark.evaluation.sample import Target, renumber
-from hypnomark.evidence import Carrier, Explanation
 from hypnomark.foundation.arrays import Booleans, Floats
-from hypnomark.night.columns import Column
+from hypnomark.models.evidence import Explanation, FeatureContribution
+from hypnomark.models.night.columns import NightColumn
 from hypnomark.training.night.fitting import Linear
 
 _LEADING, _MOST_NAMED, _LEAST_SHARE = 3, 5, 0.05
@@ -20,7 +20,7 @@ _KIN = ("spindle", "slow-wave", "coupling")
 class Tally:
     """An answer is a sum over columns, and so is its covariance with the truth."""
 
-    def __init__(self, columns: Sequence[Column], target: Target, weights: Floats):
+    def __init__(self, columns: Sequence[NightColumn], target: Target, weights: Floats):
         self._columns, self._weights = columns, weights
         self._topic = renumber(np.array([_topic_of(column.title) for column in columns]))
         self._names = target.classes if target.values is None else ("lower", "higher")
@@ -51,7 +51,7 @@ class Tally:
             ),
         )
 
-    def _carrier(self, topic: int, share: float) -> Carrier:
+    def _carrier(self, topic: int, share: float) -> FeatureContribution:
         """Named after the measure that by itself follows the target most closely.
 
         Near ties are luck, and go to the plainer measure: density before amplitude before power.
@@ -67,7 +67,7 @@ class Tally:
         titles = np.array([self._columns[k].title for k in own.tolist()])
         parts = {str(x): self._held_out[own[titles == x]].sum() for x in dict.fromkeys(titles)}
         least = _LEAST_SHARE / share * sum(parts.values())
-        return Carrier(
+        return FeatureContribution(
             measure=lead.title,
             beside=tuple(x for x, part in parts.items() if part >= least and x != lead.title),
             share=round(share, 2),

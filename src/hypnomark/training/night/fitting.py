@@ -12,8 +12,8 @@ from hypnomark.evaluation.relevance import relevance
 from hypnomark.evaluation.ridge import ridge
 from hypnomark.evaluation.sample import Target, balance, equal_shares, mean_by_group, renumber
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
-from hypnomark.readout import coarsening
-from hypnomark.readout.scale import Scale
+from hypnomark.models.readout import coarsening
+from hypnomark.models.readout.scale import Scale
 
 CLIP = 3.0
 """Standard deviations. One odd night must neither tilt a fit nor get a wild answer."""

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from hypnomark.core.stages import NIGHT
 from hypnomark.evaluation.assessment import assess
 from hypnomark.evaluation.familiarity import familiarity_of
 from hypnomark.evaluation.folds import repeated_splits, strata
 from hypnomark.evaluation.sample import HeldOut, Sample, equal_shares
 from hypnomark.foundation.arrays import Floats
-from hypnomark.inputs import Inputs
-from hypnomark.night.columns import PARTS, Column, said_by
-from hypnomark.reading.stages import NIGHT
-from hypnomark.recipe import Recipe, TrainingLog
+from hypnomark.models.inputs import Inputs
+from hypnomark.models.night.columns import PARTS, NightColumn, network_columns
+from hypnomark.models.recipe import Recipe, TrainingLog
 from hypnomark.training.estimator_layers import affine
 from hypnomark.training.night.explanation import Tally
 from hypnomark.training.night.fitting import CLIP, Training, fit
@@ -27,7 +27,7 @@ def run_night(job: NightJob) -> TrainedModel:
     rng = np.random.default_rng([job.seed, zlib.crc32(job.name.encode())])
     target, nights, first = job.target, job.nights, job.networks[0].recipe
     sample, (said, images) = Sample({}, np.arange(len(job.people)), job.people), _of_networks(job)
-    heard = Column("networks", f"the networks' {first.feature_set}", has_direction=False)
+    heard = NightColumn("networks", f"the networks' {first.feature_set}", has_direction=False)
     columns = nights.columns + [heard] * said.shape[1]
     references = nights.references(sample.visit_weights)
     cells = nights.table(references)
@@ -88,7 +88,7 @@ def _of_networks(job: NightJob) -> tuple[Floats, Floats]:
     said, images = (np.zeros((len(counts), x.shape[1])) for x in (first.raw, first.cells))
     for network in job.networks:
         rows, own = np.isin(job.visits, network.visits), np.isin(network.visits, job.visits)
-        said[rows] += said_by(network.recipe, network.raw[own], job.target.scale)
+        said[rows] += network_columns(network.recipe, network.raw[own], job.target.scale)
         images[rows] += network.cells[own] - network.cells.mean(axis=0)
         counts[rows] += 1
     return said / np.maximum(counts, 1), images / np.maximum(counts, 1)

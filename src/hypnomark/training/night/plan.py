@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hypnomark.core.stages import NIGHT, STAGES, UNSCORED
 from hypnomark.evaluation.contrasts import MIN_PEOPLE
 from hypnomark.evaluation.questions import model_stems
 from hypnomark.evaluation.sample import Target, renumber
@@ -13,9 +14,8 @@ from hypnomark.evaluation.settings import EvaluationSettings
 from hypnomark.features import FeatureSettings
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.measures import MEASURES, spectra
-from hypnomark.night.columns import Nights
-from hypnomark.reading.stages import NIGHT, STAGES, UNSCORED
-from hypnomark.recipe import NightReading, Recipe
+from hypnomark.models.night.columns import NightFeatures
+from hypnomark.models.recipe import NightReading, Recipe
 from hypnomark.training.plan import Dataset
 from hypnomark.training.settings import TrainSettings
 from hypnomark.validation import Contract
@@ -41,7 +41,7 @@ class NightJob:
     people: Integers
     visits: Integers
     """Their places among the study's."""
-    nights: Nights
+    nights: NightFeatures
     networks: Sequence[Network]
     features: FeatureSettings
     seed: int
@@ -60,7 +60,7 @@ def plan_nights(
     """For each target that has a network."""
     if not train.night or not (reading := _reading(data, contract, features, train)).stages:
         return []
-    nights, jobs = Nights.of(data.summaries, reading, contract.electrodes), []
+    nights, jobs = NightFeatures.of(data.summaries, reading, contract.electrodes), []
     stems = model_stems([target.name for target in targets])
     for target in targets:
         visits = np.flatnonzero(target.known & nights.epochs.any(axis=1))

@@ -4,7 +4,7 @@ import numpy as np
 
 from hypnomark.evaluation.ridge import ridge
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.readout import coarsening
+from hypnomark.models.readout import coarsening
 from hypnomark.training.estimator_layers import Estimator, affine
 
 

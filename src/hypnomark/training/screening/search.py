@@ -13,7 +13,7 @@ from hypnomark.evaluation.calibration import fit_temperature
 from hypnomark.evaluation.folds import Split, deal, strata
 from hypnomark.evaluation.sample import Target, balance, equal_shares
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.readout.scale import Scale
+from hypnomark.models.readout.scale import Scale
 from hypnomark.training.learning import Learnt, Rows, learn, learn_value, source_of
 from hypnomark.training.screening.settings import ScreeningTrain
 

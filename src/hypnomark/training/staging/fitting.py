@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
+from hypnomark.core.stages import STAGES
 from hypnomark.evaluation.folds import deal
 from hypnomark.evaluation.sample import equal_shares
 from hypnomark.foundation.arrays import Booleans, Floats
-from hypnomark.reading.stages import STAGES
 from hypnomark.staging.smoothing import smooth, transitions
 from hypnomark.training.catalogue import module_of
 from hypnomark.training.learning import Learnt, Rows, learn, source_of

@@ -5,10 +5,10 @@ from itertools import compress
 
 import numpy as np
 
+from hypnomark.core.stages import STAGES
 from hypnomark.evaluation.folds import deal
-from hypnomark.evidence import ForecastScores
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.reading.stages import STAGES
+from hypnomark.models.evidence import ForecastScores
 from hypnomark.staging.smoothing import transitions
 
 _LAGS, _WINDOWS = 6, (10, 40, 180)

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from hypnomark.core.recording import Recording
+from hypnomark.core.stages import UNKNOWN
 from hypnomark.errors import InputError
 from hypnomark.evaluation import metrics
 from hypnomark.foundation.arrays import Booleans, Floats
 from hypnomark.foundation.schema import Record
 from hypnomark.reading.leads import with_leads
-from hypnomark.reading.recording import Recording
-from hypnomark.reading.stages import UNKNOWN
 from hypnomark.staging import entropy
 from hypnomark.staging.default import candidates
 from hypnomark.staging.inputs import band_passed

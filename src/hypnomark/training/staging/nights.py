@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from hypnomark.core.stages import SCORING_SECONDS
 from hypnomark.evaluation.folds import deal
 from hypnomark.evaluation.sample import equal_shares
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
-from hypnomark.reading.stages import SCORING_SECONDS
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The files that one stage of the pipeline hands to the next."""

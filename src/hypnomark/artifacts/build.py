@@ -1,0 +1,138 @@
+"""What the stages hand to each other under build/, all of it encrypted but the exported models."""
+
+from pathlib import Path
+
+from hypnomark.features import CleaningSettings
+from hypnomark.foundation.schema import Record
+from hypnomark.foundation.study import Study
+from hypnomark.models.evidence import (
+    AnalysisCount,
+    Detectable,
+    Evidence,
+    ForecastScores,
+    RegistryStatus,
+    Skipped,
+)
+from hypnomark.models.recipe import Feature
+from hypnomark.vault import Labels, SealedFile, Vault
+
+QUALITY = "quality.enc"
+"""Among the caches: the newest `Checked`, also of a validation that failed."""
+
+
+class CheckedRecording(Record):
+    id: str
+    participant: str
+    visit: str | None
+    stages: tuple[str, ...]
+    """Of each epoch, and empty for one that is not kept."""
+    set_aside: dict[str, int]
+    """Reason -> epochs."""
+    bad_electrodes: dict[str, int]
+
+
+class Checked(Record):
+    simulated: bool
+    recordings: tuple[CheckedRecording, ...]
+
+
+class CheckedTable(Record):
+    """Beside it: `inputs` and `person`, a row each."""
+
+    results: Labels
+    """A row for each of the table's."""
+    inputs: tuple[Feature, ...]
+
+
+class FeatureFile(Record):
+    name: str
+    recording: str = ""
+    participant: str
+    visit: str | None
+    stages: tuple[str, ...]
+
+
+class FeatureIndex(Record):
+    simulated: bool
+    files: tuple[FeatureFile, ...]
+
+
+class StageCount(Record):
+    people: int
+    epochs: int
+
+
+class SweepModel(Record):
+    file: str
+    evidence: Evidence
+    """With q-values, unlike that in the model's own file."""
+    people: tuple[str, ...] = ()
+    """Whom it was trained on, by `Vault.roster_name`."""
+    visits: tuple[int, ...] = ()
+    """For each of its held-out answers, a place in the sweep's `visits`."""
+
+
+class Trained(Record):
+    simulated: bool
+    models: dict[str, SweepModel]
+
+
+class StagingSweep(Trained):
+    forecast: dict[str, ForecastScores]
+
+
+class Examined(Trained):
+    """A sweep that went through the gate for targets."""
+
+    participants: int
+    max_q: float
+    skipped: tuple[Skipped, ...]
+    notes: tuple[str, ...] = ()
+    detectable: Detectable | None = None
+    looks: AnalysisCount | None = None
+    visits: tuple[tuple[str, str | None], ...] = ()
+    """The pseudonyms of each one's participant and visit."""
+
+
+class Searched(Record):
+    wins: dict[str, int]
+    """Model -> the folds in which it was chosen."""
+    trials: int
+    curves: dict[str, dict[str, tuple[float, ...]]]
+
+
+class ScreeningSweep(Examined):
+    searches: dict[str, Searched]
+
+
+class Sweep(Examined):
+    without_labels: int
+    without_eeg: int
+    stages: dict[str, StageCount]
+    cleaning: CleaningSettings
+
+
+class Receipt(RegistryStatus):
+    """What the register stage left. It is in the clear, and the report reads it."""
+
+    versions: dict[str, int] = {}
+    on_server: bool = False
+
+    @classmethod
+    def of(cls, study: Study) -> "Receipt":
+        path = study.receipt
+        return cls.model_validate_json(path.read_bytes()) if path.exists() else cls()
+
+
+class Build:
+    """The files under build/."""
+
+    def __init__(self, study: Study):
+        self.vault = Vault.open(study.data)
+        self.validation = study.build / "validation"
+        self.features = study.build / "features"
+        self.training = study.build / "training"
+        self.models = study.build / "models"
+
+    def file(self, folder: Path, name: str = "index") -> SealedFile:
+        return self.vault.sealed(folder / f"{name}.enc", durable=False)

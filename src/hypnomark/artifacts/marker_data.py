@@ -1,0 +1,83 @@
+"""Join the stored features with the labels."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hypnomark.artifacts.build import Build, FeatureFile, FeatureIndex
+from hypnomark.errors import InputError
+from hypnomark.evaluation.visits import recorded_visits
+from hypnomark.foundation.arrays import Integers
+from hypnomark.foundation.schema import Record
+from hypnomark.models.night.summary import PREFIX, Summary
+from hypnomark.training.plan import Dataset
+from hypnomark.training.settings import TrainSettings
+from hypnomark.vault import Matcher
+
+_FEWEST = 8
+
+
+@dataclass(frozen=True)
+class Cohort:
+    data: Dataset
+    without_labels: int
+    without_eeg: int
+
+
+def load_cohort(build: Build, train: TrainSettings) -> Cohort:
+    index, labels = build.file(build.features).read(FeatureIndex), build.vault.labels()
+    files = {file.recording: file for file in index.files}
+    entries = [entry for entry in build.vault.catalog().entries if entry.id in files]
+    visits, recordings = recorded_visits(labels, entries)
+    if not recordings:
+        raise InputError(
+            f"{build.vault.folder}: no recording belongs to a participant with results. Add the "
+            "sheet with `hypnomark ingest PATH --labels SHEET`, which lists who is unmatched."
+        )
+    visit_of = {entry.id: visit for visit, own in enumerate(recordings) for entry in own}
+    used = [file for file in index.files if file.recording in visit_of]
+    picks = _sampled([[files[entry.id] for entry in own] for own in recordings], train)
+    size, start, matrices = sum(map(len, picks.values())), 0, dict[str, np.ndarray]()
+    summaries: list[list[Summary]] = [[] for _ in recordings]
+    for file in used:
+        arrays, rows = (
+            build.file(build.features, file.name).read_with_arrays(Record)[1],
+            picks[file.name],
+        )
+        summaries[visit_of[file.recording]].append(Summary.from_arrays(arrays))
+        for name in (name for name in arrays if not name.startswith(PREFIX)):
+            if name not in matrices:
+                matrices[name] = np.empty((size, *arrays[name].shape[1:]), arrays[name].dtype)
+            matrices[name][start : start + len(rows)] = arrays[name][rows]
+        start += len(rows)
+    data = Dataset(
+        matrices=matrices,
+        stage_of_epoch=np.array([file.stages[k] for file in used for k in picks[file.name]]),
+        visit_of_epoch=np.array([visit_of[x.recording] for x in used for _ in picks[x.name]]),
+        visits=visits,
+        summaries=[Summary.of_visit(own) for own in summaries],
+    )
+    recorded, matched = ({x.participant for x in own} for own in (entries, visits.rows))
+    return Cohort(data, len(recorded - matched), len(Matcher(labels, ()).people - recorded))
+
+
+def _sampled(visits: Sequence[Sequence[FeatureFile]], train: TrainSettings) -> dict[str, Integers]:
+    """File -> its epochs that are read. Every visit has the same share of a stage that is full."""
+    counts = [Counter(stage for file in files for stage in file.stages) for files in visits]
+    totals, most = sum(counts, Counter[str]()), train.max_epochs_per_stage
+    shares = {
+        stage: max(_FEWEST, most // sum(stage in own for own in counts))
+        for stage, total in totals.items()
+        if most and total > most
+    }
+    rng, picks = np.random.default_rng(train.seed), dict[str, Integers]()
+    for files in visits:
+        stages = np.concatenate([file.stages for file in files])
+        kept = np.ones(len(stages), bool)
+        for stage, share in shares.items():
+            kept[rng.permutation(np.flatnonzero(stages == stage))[share:]] = False
+        parts = np.split(kept, np.cumsum([len(file.stages) for file in files])[:-1])
+        picks |= {file.name: np.flatnonzero(own) for file, own in zip(files, parts, strict=True)}
+    return picks

@@ -1,0 +1,1 @@
+"""Sleep stages, electrodes and recordings: the types that every other package speaks in."""

@@ -1,0 +1,108 @@
+"""A recording as every reader returns it: the header now, the samples on demand."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
+
+from hypnomark.core.stages import Hypnogram
+from hypnomark.foundation.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Channel:
+    label: str
+    """As the file spells it. Never stored, since a header may hold anything."""
+    sfreq: float
+    electrode: str | None = None
+    """The 10-20 site in our spelling, or None for ECG, a bipolar pair and the like."""
+    reference: str | None = None
+
+
+@dataclass(frozen=True)
+class Span:
+    """A stretch without a gap, in seconds from the start of the recording."""
+
+    onset: float
+    seconds: float
+
+    def position(self, time: float, sfreq: float) -> int:
+        """Of the sample at `time`, among this span's."""
+        return round((time - self.onset) * sfreq)
+
+
+@dataclass(frozen=True)
+class Truncation:
+    """What is known of a file that ends, or may end, before its recording did."""
+
+    lost_seconds: float | None = None
+    """None if the header does not give the recording's length."""
+    certain: bool = True
+    """False if the file may well be whole, like an EDF whose record count is -1."""
+
+
+class Step(NamedTuple):
+    """How a file's whole numbers become microvolts."""
+
+    gain: float = 1.0
+    offset: float = 0.0
+    factor: float = 1.0
+    """From the file's unit."""
+
+
+SampleReader = Callable[[Sequence[int], float, float], list[Floats]]
+"""(channel indices, start, stop) -> float32 microvolts, one array per index.
+
+Times are seconds from the start of the recording and lie within one span. A channel gives its
+samples `round((start - span.onset) * sfreq)` up to `round((stop - span.onset) * sfreq)` of that
+span, so that consecutive reads neither skip nor repeat one.
+"""
+
+
+@dataclass(frozen=True)
+class Recording:
+    name: str
+    """What messages call it. Never stored."""
+    channels: tuple[Channel, ...]
+    spans: tuple[Span, ...]
+    read: SampleReader
+    hypnogram: Hypnogram | None = None
+    """Scoring on this recording's clock."""
+    start: datetime | None = None
+    """For aligning a hypnogram. Never stored."""
+    notes: tuple[str, ...] = ()
+    """What was assumed, dropped or repaired while reading, as sentences without the name."""
+    known_gain: bool = True
+    """Whether the samples are true microvolts, and not a guess from their size."""
+    bad: tuple[Span, ...] = ()
+    """Stretches that the lab marked. An epoch that touches one has no stage."""
+    removed: tuple[tuple[float, float], ...] = ()
+    """Where stretches were cut out, and how many seconds each was."""
+    named_stage: str | None = None
+    unpaired: Callable[[], Sequence[str]] = tuple
+    """The scorings beside it that are no recording's. One of them may be its own."""
+    steps: Mapping[str, Step] = field(default_factory=dict)
+    """By label. It only lets the vault store the samples as small as they came."""
+    truncation: Truncation | None = None
+
+    @property
+    def seconds(self) -> float:
+        """Seconds of signal, gaps not counted."""
+        return sum(span.seconds for span in self.spans)
+
+    @property
+    def end(self) -> float:
+        """Seconds from the start to the last sample, gaps counted."""
+        return self.spans[-1].onset + self.spans[-1].seconds
+
+    @property
+    def references(self) -> list[str]:
+        """Of its electrodes. A1 and M1 are the same ear, give or take a centimetre."""
+        stated = (c.reference for c in self.channels if c.electrode and c.reference)
+        return sorted({re.sub("^A(?=[12])", "M", reference) for reference in stated})
+
+    @property
+    def electrodes(self) -> dict[str, int]:
+        """Electrode -> index in `channels`."""
+        return {c.electrode: index for index, c in enumerate(self.channels) if c.electrode}

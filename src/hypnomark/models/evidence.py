@@ -1,0 +1,232 @@
+"""What is known about a model: its scores on people it has not seen, and what luck would give."""
+
+from typing import Literal
+
+from hypnomark.foundation.schema import Record
+
+
+class LevelScores(Record):
+    balanced_accuracy: float
+    accuracy: float
+    auc: float
+    """One class against the rest, averaged over classes."""
+    brier: float | None = None
+    """The squared error of the probabilities, summed over classes."""
+    kappa: float
+    macro_f1: float
+    accuracy_by_class: tuple[float, ...]
+    """Recall."""
+    precision_by_class: tuple[float, ...]
+    specificity_by_class: tuple[float, ...]
+    f1_by_class: tuple[float, ...]
+    confusion: tuple[tuple[float, ...], ...]
+    """Measured class by predicted class, in people. A target's classes have their rounded sizes."""
+
+
+class ValueScores(Record):
+    r2: float
+    """On the scale that the model learnt: of the logs, for a skewed marker."""
+    spearman: float
+    mae: float
+    rmse: float
+
+
+class Significance(Record):
+    intervals: dict[str, tuple[float, float]]
+    """Score -> 95% bootstrap interval over people."""
+    p_value: float = 1.0
+    q_value: float = 1.0
+    """The p-value corrected for the whole sweep."""
+    validated: bool = False
+
+
+class LevelEvidence(Significance):
+    chance: float
+    per_person: LevelScores
+    per_epoch: LevelScores
+    baselines: dict[str, LevelScores] = {}
+
+
+class ValueEvidence(Significance):
+    per_person: ValueScores
+    per_epoch: ValueScores
+    baselines: dict[str, ValueScores] = {}
+
+
+class Test(Record):
+    """One comparison, between people or within them. The defaults say that none was possible."""
+
+    people: int
+    target_p: float = 1.0
+    """Whether the EEG of any stage is related to the target."""
+    stage_p: float = 1.0
+    """Whether this model's stage is."""
+    model_p: float = 1.0
+    """Whether this model's held-out answers follow the target."""
+    correlation: float = 0.0
+    """Of those answers with the target, once the covariates are taken out of both."""
+    r2: float = 0.0
+    """Of people's means, or of the changes around them."""
+    whole_night: bool = False
+    """Such a model reads all that `target_p` tests, so no stage was picked for it."""
+
+
+class Change(Record):
+    """How well change within a person is followed."""
+
+    people: int
+    r2: float
+    order_r2: float
+    """What the visit's order alone reaches, with no EEG."""
+    p_beyond_order: float
+    """Whether the EEG adds to the order. It is reported, and decides nothing."""
+
+
+class FeatureContribution(Record):
+    """A measure that a night's answer rests on."""
+
+    measure: str
+    beside: tuple[str, ...] = ()
+    """Measures of the same events, whose part is counted in `share`."""
+    share: float
+    """Of the covariance between held-out answers and the truth."""
+    more_means: str | None
+    """`higher`, `lower` or a class. None for a pattern, which has no one direction."""
+    stability: float
+    """The share of folds in which it was among the first three, in that direction."""
+
+
+class Explanation(Record):
+    carriers: tuple[FeatureContribution, ...]
+    """The largest first. Empty if the held-out answers do not follow the truth."""
+    examined: tuple[str, ...]
+
+
+Effect = Literal["between", "within", "both"]
+Outcome = Literal["adds", "found", "explained", "nothing", "revoked"]
+
+
+class Evidence(Record):
+    participants: int
+    epochs: int
+    protocol: str
+    """How people were held out, in words."""
+    level: LevelEvidence
+    value: ValueEvidence | None = None
+    validated: bool = False
+    """Whether the model passed the champion gate."""
+    simulated: bool = False
+    covariates: tuple[str, ...] = ()
+    """What the gate allowed for."""
+    age_ruled_out: bool = False
+    is_covariate: bool = False
+    tests: dict[str, Test] = {}
+    """By contrast, with the covariates taken out. Empty in a model of format 1."""
+    unadjusted: dict[str, Test] = {}
+    p_unadjusted: float | None = None
+    q_unadjusted: float | None = None
+    explained: bool = False
+    """Whether it would have passed but for the covariates."""
+    effect: Effect | None = None
+    """Where it passed: between people, within them, or both."""
+    change: Change | None = None
+    explanation: Explanation | None = None
+    """Of a night's model."""
+    question: str = ""
+    """A keyed digest of the people, data and what was asked. Scores compare only within one."""
+    revoked: str = ""
+    """Why the study no longer supports it. The registry says this, and no model's file does."""
+
+    def withdrawn(self, reason: str) -> "Evidence":
+        failed = {"validated": False}
+        parts = {"level": self.level, "value": self.value}
+        update = {name: part and part.model_copy(update=failed) for name, part in parts.items()}
+        return self.model_copy(update=update | failed | {"revoked": reason, "effect": None})
+
+    @property
+    def correlations(self) -> tuple[float | None, float | None]:
+        """Of held-out answers with the truth, as tested: with covariates, and without."""
+        contrast = "within" if self.effect == "within" or "between" not in self.tests else "between"
+        adjusted, plain = self.tests.get(contrast), self.unadjusted.get(contrast)
+        return adjusted.correlation if adjusted else None, plain.correlation if plain else None
+
+    @property
+    def outcome(self) -> Outcome:
+        if self.revoked:
+            return "revoked"
+        if self.validated:
+            return "adds" if self.covariates else "found"
+        return "explained" if self.explained else "nothing"
+
+
+class FrozenScores(Record):
+    """Of models that were fixed before they met these people. None where a score has no sense."""
+
+    participants: int
+    auc: float | None = None
+    spearman: float | None = None
+    r2: float | None = None
+    """In the unit, whatever scale the model learnt."""
+    change_r2: float | None = None
+    """Of each visit less that person's mean, if the value changes in six people or more."""
+    mae: float | None = None
+    bias: float | None = None
+    """The mean of estimate less measurement."""
+    calibration_slope: float | None = None
+    """Of measurement on estimate, or of being in a class on its probability. 1 is right."""
+    brier: float | None = None
+    brier_of_prevalence: float | None = None
+    coverage: float | None = None
+    """Of the 90% intervals."""
+    unfamiliar: float = 0.0
+    """The share of people whose input was unlike training's."""
+    p_value: float | None = None
+    """Whether the answers follow the truth, beyond the covariates."""
+    p_unadjusted: float | None = None
+    covariates: tuple[str, ...] = ()
+    added_correlation: float | None = None
+    """Of answer and truth between people, once the covariates are taken out of both."""
+    intervals: dict[str, tuple[float, float]] = {}
+    """Score -> 95% interval over people: by bootstrap, and Wilson's for coverage."""
+
+
+class AnalysisCount(Record):
+    """What the study has tried on these people, this sweep included."""
+
+    sweeps: int = 1
+    targets: int
+    feature_settings: int = 1
+    model_settings: int = 1
+
+
+class RegistryStatus(Record):
+    """What the registry knows beyond one sweep, by model."""
+
+    revoked: dict[str, str] = {}
+    """Why its last validated version is no longer supported."""
+    confirmation: dict[str, FrozenScores] = {}
+    experiment: bool = False
+
+
+class Detectable(Record):
+    """The correlation that one of the `targets` must have with one of the `features`."""
+
+    people: int
+    targets: int
+    features: int
+    half: float | None
+    """For it to be found in half of all cohorts. None where no correlation is enough."""
+    four_in_five: float | None
+
+
+class ForecastScores(Record):
+    accuracy: float
+    log_loss: float
+
+
+class Skipped(Record):
+    """A model that could not be trained."""
+
+    target: str
+    stage: str
+    reason: str

@@ -1,0 +1,24 @@
+"""Philips Alice and Sleepware: an RML file, with a mark at each change of stage."""
+
+from dataclasses import replace
+
+from hypnomark.core.stages import UNKNOWN
+from hypnomark.reading.scoring.document import Document
+from hypnomark.reading.scoring.timeline import Event, Scoring, from_events
+from hypnomark.reading.scoring.words import stage_of_word
+
+
+def recognises(document: Document) -> bool:
+    return document.xml.tag.endswith("PatientStudy")
+
+
+def read(document: Document) -> Scoring:
+    root = document.xml
+    own = root.findall(".//{*}UserStaging//{*}Stage")
+    if all(stage_of_word(mark.attrib["Type"]) == UNKNOWN for mark in own):
+        own = []
+    marks = own or root.findall(".//{*}MachineStaging//{*}Stage")
+    events = [Event(float(mark.attrib["Start"]), 0, mark.attrib["Type"]) for mark in marks]
+    if lengths := [float(x.text or 0) for x in root.findall(".//{*}Session/{*}Duration")]:
+        events.append(Event(sum(lengths), 0, "Recording stopped"))
+    return replace(from_events(document.name, events, None, document.meaning), automatic=not own)

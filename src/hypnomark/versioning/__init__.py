@@ -1,0 +1,1 @@
+"""Keep a study's data in step with git and DVC."""
