@@ -14,22 +14,13 @@ from hypnomark.evaluation import card
 from hypnomark.models.recipe import Recipe, TableRecipe
 from hypnomark.prediction.answers import Prediction, Trust
 from hypnomark.prediction.markers import listed
+from hypnomark.reading.assumptions import AssumedLayout
 
 STAGE_UNKNOWN = "stage unknown"
 _VALIDATED = Trust(validated=True, tag="validated", reasons=())
 _LEVEL_ONLY = Doubt(
     "The model's level is validated, but its value is not.", "validated for the level only"
 )
-_ASSUMPTIONS = {
-    "No sampling rate is stated": "sampling rate assumed",
-    "No channel names are stated": "channel order assumed",
-}
-"""How a reader's warning begins -> its tag.
-
-A guessed unit is not among them: connectivity does not depend on the gain, and a night's model
-that needs it raises a `Doubt` of its own.
-"""
-_CONTRADICTIONS = {"The hypnogram disagrees with the signal": "hypnogram in doubt"}
 
 
 def doubts_about_input(
@@ -49,17 +40,13 @@ def doubts_about_input(
         what = "The EEG" if prediction.row is None else "The row"
         text = f"{what} is unlike the training data, so the evidence may not hold for it."
         doubts.append(Doubt(text, "unlike the training data"))
-    doubtful = _CONTRADICTIONS
-    if isinstance(recipe, Recipe) and not _cut_to_epochs(recordings, recipe):
-        doubtful = _CONTRADICTIONS | _ASSUMPTIONS
+    # A guessed unit is no `Doubt`. Connectivity does not depend on the gain, and a night's model
+    # that needs the gain raises a doubt itself.
+    layout_is_certain = not isinstance(recipe, Recipe) or _cut_to_epochs(recordings, recipe)
     for warning in warnings:
-        if not isinstance(warning, Doubt):
-            doubts += [
-                Doubt(warning, tag)
-                for beginning, tag in doubtful.items()
-                if warning.startswith(beginning)
-            ]
-        elif warning.model in (None, prediction.model.name):
+        if isinstance(warning, AssumedLayout) and layout_is_certain:
+            continue
+        if isinstance(warning, Doubt) and warning.model in (None, prediction.model.name):
             doubts.append(warning)
     return doubts
 

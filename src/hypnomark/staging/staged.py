@@ -7,6 +7,7 @@ import numpy as np
 
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import NIGHT_SECONDS, SCORING_SECONDS, STAGES, UNKNOWN, Hypnogram
+from hypnomark.errors import Doubt
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.staging.night import Night
 
@@ -91,12 +92,12 @@ def offset_warnings(given: Hypnogram, staged: Staged) -> list[str]:
     best = max((k for k in fits if not np.isnan(fits[k])), key=fits.__getitem__)
     start = f"The hypnogram disagrees with the signal (kappa {fits[0]:.2f} with automatic stages)."
     if fits[best] > max(0.4, fits[0] + 0.05):
-        return [
+        text = (
             f"{start} It may have an offset: {abs(best) * SCORING_SECONDS / 60:g} minutes "
             f"{'later' if best > 0 else 'earlier'}, kappa is {fits[best]:.2f}. Check its start."
-        ]
-    if fits[0] < 0.3:
-        return [
-            f"{start} Check for an offset, for wrong --stage-codes, and that it is this night's."
-        ]
-    return []
+        )
+    elif fits[0] < 0.3:
+        text = f"{start} Check for an offset, for wrong --stage-codes, and that it is this night's."
+    else:
+        return []
+    return [Doubt(text, "hypnogram in doubt")]

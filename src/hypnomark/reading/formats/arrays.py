@@ -12,6 +12,7 @@ from hypnomark.core.recording import SampleReader, Span
 from hypnomark.errors import InputError
 from hypnomark.foundation.arrays import Floats
 from hypnomark.reading import limits
+from hypnomark.reading.assumptions import AssumedLayout
 from hypnomark.reading.formats.contents import Contents
 from hypnomark.reading.source import ReadOptions
 
@@ -67,7 +68,8 @@ def from_matrix(
             f"{name}: it holds {matrix.dtype} values of the shape {matrix.shape}. "
             "Save real numbers as channels by samples."
         )
-    notes, shape = [], list(matrix.shape)
+    notes: list[str] = []
+    shape = list(matrix.shape)
     samples = int(np.argmax(shape))
     given = labels or options.channels
     layouts = [given] if given else [options.default_channels, ELECTRODES]
@@ -79,10 +81,11 @@ def from_matrix(
     if fitting:
         channels, labels = fitting[0]
         if not given:
-            notes.append(
+            text = (
                 f"No channel names are stated, so the order {' '.join(labels)} is assumed. "
                 "If that is wrong, give --channels."
             )
+            notes.append(AssumedLayout(text, "channel order assumed"))
     elif given:
         raise InputError(
             f"{name}: {len(given)} channels are named, but the matrix is "
@@ -94,10 +97,11 @@ def from_matrix(
         labels = [f"row {row + 1}" for row in range(shape[channels])]
         notes.append(f"Its {len(labels)} channels have no names. List them in --channels.")
     if not (sfreq or options.sfreq):
-        notes.append(
+        text = (
             f"No sampling rate is stated, so {options.default_sfreq:g} Hz is assumed. "
             "If that is wrong, give --sfreq."
         )
+        notes.append(AssumedLayout(text, "sampling rate assumed"))
     if len(shape) == 2:
         trials = [matrix if channels == 0 else matrix.T]
     else:
