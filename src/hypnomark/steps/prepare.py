@@ -24,8 +24,6 @@ def run(study: Study, params: AnyParams) -> None:
     for name, module in modules_of(params.pipeline).items():
         if module != __name__:
             mode = where * (name == "register")
-            atomic.write(
-                study.local / "fingerprints" / name, f"{fingerprint(module, params)}{mode}\n"
-            )
+            atomic.write(study.local / "fingerprints" / name, f"{fingerprint(module)}{mode}\n")
     if mentions(study, READY):
         atomic.write(study.local / READY, "The links beside this file are in place.\n")

@@ -129,7 +129,7 @@ def _measure_all(
 ) -> list[SealedFile]:
     """Reads, and so authenticates, every recording whose file changed since it was last read."""
     folder, tasks = study.caches / "facts", {}
-    setting = params.contract.model_dump_json() + fingerprint(__name__, params)
+    setting = params.contract.model_dump_json() + fingerprint(__name__)
     for entry in entries:
         path = vault.signal_file(entry.id).path
         stamp = f"{path.stat().st_size} {path.stat().st_mtime_ns}" if path.exists() else ""

@@ -22,7 +22,7 @@ from hypnomark.training.staging.nights import around_sleep
 
 def run(study: Study, params: StagingParams) -> None:
     build = Build(study)
-    setting = repr((params.contract.electrodes, params.nights)) + fingerprint(__name__, params)
+    setting = repr((params.contract.electrodes, params.nights)) + fingerprint(__name__)
     compute_all(build, partial(_compute, build, params), setting)
 
 
