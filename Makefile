@@ -1,11 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 # Each command that the tests start would otherwise compile what it imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test pytest test-slow lint lock
+.PHONY: demo test quick pytest test-slow lint lock
 
 demo: .venv/.installed
 	$(BIN)/hypnomark demo
@@ -14,7 +15,11 @@ test: .venv/.installed-dev
 	$(MAKE) --jobs 2 lint pytest
 
 pytest: .venv/.installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(PYTEST)
+
+# The tests that need no pipeline run, server or browser. tests/quick.py has the rule.
+quick: .venv/.installed-dev
+	$(PYTEST) --quick
 
 # Follows the tutorial, installs into new environments, and emulates ARM.
 # It needs the network and qemu-user-static.

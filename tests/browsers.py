@@ -3,6 +3,7 @@
 from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
+from quick import skip_if_quick
 from studies import needs
 
 _QUIET = "gpu quic background-networking component-update sync"
@@ -11,6 +12,7 @@ _QUIET = "gpu quic background-networking component-update sync"
 @contextmanager
 def chromium(**options):
     """A page that notes its `requests` and `errors`."""
+    skip_if_quick("a browser")
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         flags = ["--no-first-run", *(f"--disable-{name}" for name in _QUIET.split())]

@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+import quick
 from filelock import FileLock
 from hypothesis import HealthCheck, settings
 from labs import trained_study
@@ -24,8 +25,21 @@ settings.load_profile("seeded")
 LONGEST = ("pipeline", "compatibility", "team", "screening", "staging", "registry", "service")
 
 
-def pytest_collection_modifyitems(items):
-    """The long folders go first, so that no worker ends alone on one."""
+def pytest_addoption(parser):
+    parser.addoption(
+        "--quick", action="store_true", help="leave out what needs a pipeline, server or browser"
+    )
+
+
+def pytest_configure(config):
+    quick.enabled = config.getoption("quick")
+
+
+def pytest_collection_modifyitems(config, items):
+    if quick.enabled:
+        config.hook.pytest_deselected(items=[item for item in items if quick.is_long(item)])
+        items[:] = [item for item in items if not quick.is_long(item)]
+    # The long folders go first, so that no worker ends alone on one.
     items.sort(key=lambda item: (*LONGEST, item.path.parent.name).index(item.path.parent.name))
     gc.freeze()  # Walking the libraries' objects again and again slows every test.
     gc.set_threshold(50_000)

@@ -1,78 +1,56 @@
-"""Run `hypnomark` and `dvc` in processes that are forked from one which has imported them.
+"""Run `hypnomark` and `dvc` in processes that are forked from one which has done their imports.
 
 Each command still has a process, a folder and an environment of its own, and can be killed. It
-only skips the seconds that the imports take.
+only skips the seconds that the imports take. `launchers` returns a folder of stand-ins for the two
+programs, which hand their command to `fork_server.py`.
 """
 
-import multiprocessing
+import atexit
 import os
+import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
+from functools import cache
 from pathlib import Path
 
-KILLED = 137
-_PRELOADED = [
-    "hypnomark.cli",
-    "hypnomark.studies.encryption",
-    "hypnomark.studies.ingest",
-    "hypnomark.studies.merge",
-    "hypnomark.studies.purge",
-    "dvc.cli.parser",
-    "dvc.repo.add",
-    "dvc.repo.checkout",
-    "dvc.repo.fetch",
-    "dvc.repo.index",
-    "dvc.repo.push",
-    "dvc.output",
-    "scmrepo.git.backend.dulwich",
-    "scmrepo.git.backend.pygit2",
-    "pygit2",
-]
+import fork_client
+import fork_server
+from fork_server import KILL_AT, KILLED, PROGRAMS
+
+__all__ = ["KILLED", "KILL_AT", "can_run", "launchers"]
 
 
-def run(program, *arguments, cwd, env=None, kill_at=None):
-    """`kill_at` ends the process, with no clean-up, just before that many changes to files."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(_PRELOADED)
-    command = [program, *map(str, arguments)]
-    with tempfile.TemporaryDirectory() as scratch:
-        outputs = [Path(scratch, name) for name in ("stdout", "stderr")]
-        settings = (command, cwd, os.environ | (env or {}), outputs, kill_at)
-        process = context.Process(target=_main, args=settings)
-        process.start()
-        process.join(600)
-        process.kill()
-        stdout, stderr = (path.read_text("utf-8") for path in outputs)
-    done = subprocess.CompletedProcess(command, process.exitcode, stdout, stderr)
-    done.output = stdout + stderr
-    return done
+def can_run(program, env):
+    """Return whether a forked process can stand in for this program with these extra variables."""
+    read_at_start = any(name.startswith("PYTHON") for name in env)
+    return program in PROGRAMS and hasattr(os, "fork") and not read_at_start
 
 
-def _main(command, cwd, env, outputs, kill_at):
-    for descriptor, path in enumerate(outputs, 1):
-        os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), descriptor)
-    os.chdir(cwd)
-    os.environ.clear()
-    os.environ.update(env)
-    sys.argv = command
-    if kill_at is not None:
-        _die_at_change(kill_at)
-    if command[0] == "dvc":
-        from dvc.cli import main
-
-        sys.exit(main(command[1:]))
-    from hypnomark.cli import main
-
-    main()
-
-
-def _die_at_change(count):
-    def watch(event, _):
-        nonlocal count
-        if event in ("os.rename", "os.remove", "os.link"):
-            count -= 1
-            if count <= 0:
-                os._exit(KILLED)
-
-    sys.addaudithook(watch)
+@cache
+def launchers():
+    """Start the fork server, and return the folder with its `hypnomark` and `dvc`."""
+    folder = Path(tempfile.mkdtemp(prefix="forked-"))  # A socket's path must be short.
+    for program in PROGRAMS:
+        command = [sys.executable, "-IS", fork_client.__file__, str(folder / "socket"), program]
+        (folder / program).write_text(f'#!/bin/sh\nexec {shlex.join(command)} "$@"\n')
+        (folder / program).chmod(0o755)
+    # The first test's key, registry and cloud must not outlast it in some library's globals.
+    env = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(("HYPNOMARK_", "MLFLOW_", "AWS_"))
+    }
+    server = subprocess.Popen(
+        [sys.executable, "-P", fork_server.__file__, folder],
+        cwd=folder,
+        env=env,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+    )
+    atexit.register(shutil.rmtree, folder)
+    atexit.register(server.communicate)  # This closes its input, at which it ends.
+    assert server.stdout.readline() == b"ready\n", server.communicate()[0]
+    return folder

@@ -4,6 +4,7 @@ from importlib import import_module
 
 import numpy as np
 from formats import edf
+from quick import skip_if_quick
 from studies import Terminal
 
 from hypnomark.foundation.study import Study
@@ -18,6 +19,7 @@ SCORING = ("N2", "N2", "N2", "N3", "N3", "N3")
 
 
 def run_steps(folder, *names):
+    skip_if_quick("a pipeline run")
     study = Study(folder)
     params = load_params(study.params)
     for name in names:

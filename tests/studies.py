@@ -13,32 +13,53 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import forked
 import httpx
 import psutil
 import pytest
+from quick import skip_if_quick
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
+_PIPELINE_COMMANDS = [("dvc", "repro"), ("hypnomark", "retrain"), ("hypnomark", "step")]
 
 
 @dataclass
 class Terminal:
-    """A shell in a study. The scripts' folder is not on its PATH, as when no venv is active."""
+    """A shell in a study. The scripts' folder is not on its PATH, as when no venv is active.
+
+    `hypnomark` and `dvc`, and the stages that DVC starts, run in forked processes (see forked.py).
+    They start afresh with `fork=False`, with other `scripts`, or with a PYTHON variable in `env`.
+    """
 
     folder: Path
     scripts: Path = SCRIPTS
     env: dict = field(default_factory=dict)
+    fork: bool = True
 
-    def run(self, program, *arguments, ok=True, tracebacks=False, **env):
+    def attempt(self, program, *arguments, **env):
+        """Run a command, and return how it ended without judging that."""
         who = {f"GIT_{r}_{k}": "test" for r in ("AUTHOR", "COMMITTER") for k in ("NAME", "EMAIL")}
+        env = who | self.env | env
+        if self.fork and self.scripts == SCRIPTS and forked.can_run(program, env):
+            program = forked.launchers() / program
+            env["PATH"] = os.pathsep.join([str(program.parent), (os.environ | env)["PATH"]])
+        elif program != "git":
+            program = self.scripts / program
         done = subprocess.run(
-            [self.scripts / program if program != "git" else program, *map(str, arguments)],
+            [program, *map(str, arguments)],
             cwd=self.folder,
-            env=os.environ | who | self.env | env,
+            env=os.environ | env,
             capture_output=True,
             encoding="utf-8",
             timeout=600,
         )
         done.output = done.stdout + done.stderr
+        return done
+
+    def run(self, program, *arguments, ok=True, tracebacks=False, **env):
+        if (program, *arguments[:1]) in _PIPELINE_COMMANDS:
+            skip_if_quick("a pipeline run")
+        done = self.attempt(program, *arguments, **env)
         assert (done.returncode == 0) == ok, done.output
         assert tracebacks or "Traceback" not in done.output, done.output
         return done
@@ -86,6 +107,7 @@ def wait_until(condition, seconds=120, pause=0.1):
 @contextmanager
 def running(*command, log, cwd=None, **env):
     """A process in a group of its own, which ends with the block."""
+    skip_if_quick("a server")
     with log.open("ab") as output:
         process = subprocess.Popen(
             list(map(str, command)),

@@ -6,8 +6,8 @@ import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import forked
 import numpy as np
+from forked import KILL_AT
 from formats import edf
 from studies import Terminal
 
@@ -26,7 +26,9 @@ class Clone:
     folder: Path
 
     def attempt(self, program, *arguments, kill_at=None):
-        done = forked.run(program, *arguments, cwd=self.folder, kill_at=kill_at)
+        """`kill_at` ends the process, with no clean-up, just before that many changes to files."""
+        env = {} if kill_at is None else {KILL_AT: str(kill_at)}
+        done = Terminal(self.folder).attempt(program, *arguments, **env)
         assert "Traceback" not in done.output and "unexpected error" not in done.output, done.output
         return done
 

@@ -63,14 +63,7 @@ def lab(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def study(lab, tmp_path_factory):
-    """It runs a copy of the package, so that a test can edit the code."""
-    home = tmp_path_factory.mktemp("study")
-    shutil.copytree(PACKAGE, home / "src" / "hypnomark")
-    for name in ("dvc.yaml", "params.yaml"):
-        shutil.copy(PACKAGE.parents[1] / name, home)
-    for name in (".github", "serving"):
-        shutil.copytree(PACKAGE.parents[1] / name, home / name)
-    terminal = new_study(home / "study", env={"PYTHONPATH": str(home / "src")})
+    terminal = new_study(tmp_path_factory.mktemp("study") / "study")
     terminal.without_data = terminal.run("dvc", "repro", ok=False).output
     terminal.ingested = terminal.run("hypnomark", "ingest", lab, "--labels", lab / "results.csv")
     assert terminal.repro() == ALL_STAGES
@@ -146,18 +139,26 @@ def test_nothing_personal_is_stored_in_the_clear(study, lab):
 
 @contextmanager
 def edited(study, module, old, new):
-    path = study.folder.parent / "src/hypnomark" / module
+    """Within the block, the study's commands run a copy of the package with this change."""
+    home = study.folder.parent
+    shutil.copytree(PACKAGE, home / "src/hypnomark", dirs_exist_ok=True)
+    for name in ("dvc.yaml", "params.yaml"):
+        shutil.copy(PACKAGE.parents[1] / name, home)
+    for name in (".github", "serving"):
+        shutil.copytree(PACKAGE.parents[1] / name, home / name, dirs_exist_ok=True)
+    path = home / "src/hypnomark" / module
     code = path.read_text()
     assert old in code
     path.write_text(code.replace(old, new, 1))
+    study.env["PYTHONPATH"] = str(home / "src")
     try:
         yield
     finally:
-        path.write_text(code)
+        del study.env["PYTHONPATH"]
 
 
 def test_a_change_of_code_outdates_its_own_stage(study):
-    with edited(study, "execution/metric_files.py", '"mean_{score}"', '"average_{score}"'):
+    with edited(study, "artifacts/metric_files.py", '"mean_{score}"', '"average_{score}"'):
         assert study.stale() == {"train"}
     assert study.stale() == set()
 
