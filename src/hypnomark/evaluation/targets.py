@@ -21,6 +21,8 @@ _DETECTED = ("detected", "not detected")
 _IN_RANGE = ("within range", "above range")
 MIN_PEOPLE_PER_CLASS = 2
 _MAX_CLASSES = 12
+_NEARLY_A_THIRD = 0.07
+"""How far a level's share of the people may be from a third."""
 _TERTILES_APART, _QUARTILES_APART = 0.861, 1.349
 """In a normal distribution, in standard deviations."""
 
@@ -109,25 +111,33 @@ def _category(column: Column, cells: Sequence[Value], person_of_visit: Integers)
 
 
 def tertiles(values: Floats, weights: Floats) -> tuple[float, float]:
-    """Round numbers that cut the people most nearly into thirds.
+    """Return round numbers that cut the people into thirds, as nearly as their ties allow.
 
-    The grid follows the spread of the middle of the cohort, so that a long tail cannot merge them.
+    An exact edge would lie halfway between two people's results. So the edges lie on a grid of
+    about their standard error, or on the next finer one at which the levels are still thirds. The
+    grid follows the spread of the middle of the cohort, so that a long tail cannot merge them.
     """
     exact, people = _exact_tertiles(values, weights), coarsening.people_in(weights)
     quartiles = np.quantile(values, [0.25, 0.75], weights=weights, method="inverted_cdf")
     sd = max((exact[1] - exact[0]) / _TERTILES_APART, float(np.ptp(quartiles)) / _QUARTILES_APART)
-    step = coarsening.round_step(sd / math.sqrt(people))
-    # Where both lie within one step, the outer pair still differs.
-    lows, highs = (
-        [coarsening.to_step(edge, step, way) for way in (round, math.floor, math.ceil)]
-        for edge in exact
-    )
 
     def unevenness(edges: tuple[float, float]) -> tuple[int, float]:
-        sizes = np.bincount(level_of(values, edges), weights, len(LEVELS))
-        return int(np.sum(sizes == 0)), round(float(sizes.std()), 9)
+        shares = np.bincount(level_of(values, edges), weights, len(LEVELS)) / weights.sum()
+        return int(np.sum(shares == 0)), round(float(np.abs(shares - 1 / 3).max()), 9)
 
-    return min(((low, high) for low, high in product(lows, highs) if low < high), key=unevenness)
+    even_enough = max(unevenness(exact), (0, _NEARLY_A_THIRD))
+    least_step = sd / math.sqrt(people)
+    while True:
+        step = coarsening.round_step(least_step)
+        # Where both lie within one step, the outer pair still differs.
+        lows, highs = (
+            [coarsening.to_step(edge, step, way) for way in (round, math.floor, math.ceil)]
+            for edge in exact
+        )
+        edges = min(((a, b) for a, b in product(lows, highs) if a < b), key=unevenness)
+        if unevenness(edges) <= even_enough or step < 1e-6 * sd:
+            return edges
+        least_step /= 2
 
 
 def _exact_tertiles(values: Floats, weights: Floats) -> tuple[float, float]:
