@@ -13,7 +13,7 @@ from hypnomark.core.recording import Channel, Recording, Span
 from hypnomark.core.stages import STAGES, Hypnogram
 from hypnomark.foundation.arrays import Floats
 from hypnomark.measures import Meter
-from hypnomark.measures.meter import Night
+from hypnomark.measures.meter import MeasuredNight
 from hypnomark.reading import read_recording
 from hypnomark.reading.epochs import cut_epochs
 
@@ -39,7 +39,7 @@ def in_memory(signals: Floats, sfreq: int, stages: tuple[str, ...]) -> Recording
     return Recording("night", channels, (Span(0, 30 * len(stages)),), read, Hypnogram(stages))
 
 
-def ours(recording: Recording) -> Night:
+def ours(recording: Recording) -> MeasuredNight:
     meter = Meter()
     for epoch in cut_epochs(recording, list(recording.electrodes), 30):
         if epoch.stage != "?":

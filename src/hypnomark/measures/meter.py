@@ -24,7 +24,7 @@ MEASURES = {name: measure for own in FAMILIES.values() for name, measure in own.
 
 
 @dataclass(frozen=True)
-class Night:
+class MeasuredNight:
     values: Values
     spindles: list[spindles.Spindles]
     """By channel, like `slow_waves`."""
@@ -60,10 +60,10 @@ class Meter:
                 self._waves.append(slow_waves.scan(stretch))
                 self._bursts.append(coupling.scan(stretch, self._waves[-1]))
 
-    def finish(self, hypnogram: Hypnogram | None, *, known_gain: bool) -> Night:
+    def finish(self, hypnogram: Hypnogram | None, *, known_gain: bool) -> MeasuredNight:
         """Without a known gain, the night is brought to the size that the stager assumes."""
         if not self._epochs:
-            return Night({}, [], [], 1.0)
+            return MeasuredNight({}, [], [], 1.0)
         self._scan(self._stretches.finish())
         powers = spectra.Spectra.of(self._epochs)
         gain = 1.0 if known_gain else MEDIAN_SD / float(np.median(np.median(powers.sizes, axis=0)))
@@ -80,4 +80,4 @@ class Meter:
             | architecture.measure(hypnogram, powers)
         )
         wanted = [name for family in self._families for name in FAMILIES[family] if name in values]
-        return Night({name: values[name] for name in wanted}, fast, slow, gain)
+        return MeasuredNight({name: values[name] for name in wanted}, fast, slow, gain)

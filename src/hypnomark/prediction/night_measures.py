@@ -11,7 +11,7 @@ from hypnomark.core.stages import UNKNOWN
 from hypnomark.errors import InputError
 from hypnomark.foundation.schema import Record
 from hypnomark.measures import MEASURES, Meter, architecture
-from hypnomark.measures.meter import Night
+from hypnomark.measures.meter import MeasuredNight
 from hypnomark.measures.stretches import NREM
 from hypnomark.models.recipe import NOTICE
 from hypnomark.reading.epochs import cut_epochs, epoch_stages
@@ -44,7 +44,7 @@ class NightMeasures(Record):
 
 def measures_of(
     recording: Recording, checkpoint: Callable[[], None] = lambda: None
-) -> tuple[NightMeasures, Night]:
+) -> tuple[NightMeasures, MeasuredNight]:
     """With the events behind them."""
     recording, warnings = with_leads(recording), list(recording.notes)
     scored = [k for k, stage in enumerate(epoch_stages(recording, 30)) if stage != UNKNOWN]

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from hypnomark.core.stages import STAGES, UNSCORED
 from hypnomark.foundation.arrays import Booleans, Floats
 from hypnomark.measures import MEASURES, spectra
-from hypnomark.measures.meter import Night
+from hypnomark.measures.meter import MeasuredNight
 from hypnomark.prediction.night_measures import NightMeasures
 from hypnomark.report import plots
 from hypnomark.report.page import fill
@@ -38,7 +38,7 @@ class NightPage:
     """(epochs, electrodes, `HERTZ`)."""
     automatic: bool
     measures: NightMeasures | None
-    events: Night | None
+    events: MeasuredNight | None
     notes: Sequence[str]
     simulated: bool
 
