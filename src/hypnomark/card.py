@@ -1,4 +1,4 @@
-"""Forwards to `hypnomark.evaluation.card`. See `hypnomark.forwarders`."""
+"""Forwards to `hypnomark.evaluation.wording`. See `hypnomark.forwarders`."""
 
 from hypnomark.forwarders import forward
 

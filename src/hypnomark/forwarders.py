@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import Any
 
 MOVED = {
-    "hypnomark.card": "hypnomark.evaluation.card",
+    "hypnomark.card": "hypnomark.evaluation.wording",
     "hypnomark.evidence": "hypnomark.models.evidence",
     "hypnomark.inputs": "hypnomark.models.inputs",
     "hypnomark.preparation": "hypnomark.models.preparation",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from synthetic import by_ridge, visits_of
 
-from hypnomark.evaluation import card
+from hypnomark.evaluation import wording
 from hypnomark.evaluation.association import association_p
 from hypnomark.evaluation.contrasts import Between, Within
 from hypnomark.evaluation.covariates import Covariate
@@ -93,11 +93,11 @@ def test_the_three_outcomes_are_told_apart():
     found = by_ridge(cells, visits, covariates="auto")
     assert [e.outcome for e in found.values()] == ["found", "adds", "explained", "nothing"]
     assert found["Aged"].p_unadjusted < 0.01 < found["Aged"].level.p_value
-    assert card.finding(found["Real"]) == "The EEG adds to the covariates (Age)."
-    assert card.finding(found["Aged"]).startswith("Explained by the covariates (Age)")
-    assert "not ruled out" not in card.finding(found["Age"])
+    assert wording.finding(found["Real"]) == "The EEG adds to the covariates (Age)."
+    assert wording.finding(found["Aged"]).startswith("Explained by the covariates (Age)")
+    assert "not ruled out" not in wording.finding(found["Age"])
     unaware = by_ridge(cells, visits)["Aged"]
-    assert unaware.validated and "Age was not ruled out" in card.finding(unaware)
+    assert unaware.validated and "Age was not ruled out" in wording.finding(unaware)
 
 
 def test_people_with_no_age_do_not_bring_the_confounding_back():

@@ -52,7 +52,7 @@ def evaluate(
     id_column: IdColumn = None,
 ) -> None:
     """Score the models on another cohort, without storing it or training."""
-    from hypnomark.evaluation.card import FROZEN_TITLES
+    from hypnomark.evaluation.wording import FROZEN_TITLES
     from hypnomark.studies.external.evaluate import evaluate
     from hypnomark.studies.ingest import IngestRequest
 

@@ -12,19 +12,12 @@ from hypnomark.cli.options import AsJson, print_json, print_table, tell
 if TYPE_CHECKING:
     from hypnomark.registry import Version
 
-_FINDINGS = {
-    "adds": "adds to the covariates",
-    "found": "better than luck",
-    "explained": "explained by the covariates",
-    "nothing": "nothing found",
-    "revoked": "no longer supported",
-}
 Name = Annotated[str, typer.Argument(metavar="NAME", help="As `hypnomark models` lists it.")]
 
 
 def models(as_json: AsJson = False) -> None:
     """List each model's newest version, with its evidence."""
-    from hypnomark.evaluation.card import frozen
+    from hypnomark.evaluation import wording
     from hypnomark.registry import Registry
     from hypnomark.registry.connection import EMPTY
 
@@ -43,7 +36,7 @@ def models(as_json: AsJson = False) -> None:
                 str(m.participants),
                 *("-" if score is None else f"{score:.2f}" for score in (m.r2, m.auc)),
                 *(f"{p:.4f}" for p in (m.p_value, m.q_value)),
-                _FINDINGS[m.outcome] + ", within people" * (m.effect == "within"),
+                wording.outcome_label(m.outcome, m.effect),
                 f"version {m.champion}" if m.champion else "-",
             ]
             for m in listed
@@ -52,12 +45,13 @@ def models(as_json: AsJson = False) -> None:
         if covariates := dict.fromkeys(name for model in listed for name in model.covariates):
             typer.echo(f"Covariates: {', '.join(covariates)}. p and q allow for them.")
         if any(m.kind != "stager" and m.outcome == "found" for m in listed):
-            typer.echo("Where a finding is only `better than luck`, age was not ruled out.")
+            typer.echo(wording.FOUND_WITHOUT_AGE)
         for model in listed:
             if model.revoked:
-                typer.echo(f"{model.name} is no longer validated. {model.revoked}")
+                typer.echo(wording.no_longer_validated(model.name, model.revoked))
             if model.confirmation:
-                typer.echo(f"{model.name}, on people added later: {frozen(model.confirmation)}")
+                scores = wording.frozen(model.confirmation)
+                typer.echo(f"{model.name}, on people added later: {scores}")
         if any(model.simulated for model in listed):
             tell("Trained on simulated data.")
 

@@ -6,6 +6,8 @@ from hypnomark.foundation.schema import Record
 
 
 class LevelScores(Record):
+    """Classification scores: how well a class, or a number's level, is predicted."""
+
     balanced_accuracy: float
     accuracy: float
     auc: float
@@ -24,6 +26,8 @@ class LevelScores(Record):
 
 
 class ValueScores(Record):
+    """Regression scores: how well a number is predicted."""
+
     r2: float
     """On the scale that the model learnt: of the logs, for a skewed marker."""
     spearman: float
@@ -32,6 +36,8 @@ class ValueScores(Record):
 
 
 class Significance(Record):
+    """The uncertainty of a model's scores, and the result of its permutation test."""
+
     intervals: dict[str, tuple[float, float]]
     """Score -> 95% bootstrap interval over people."""
     p_value: float = 1.0
@@ -41,6 +47,8 @@ class Significance(Record):
 
 
 class LevelEvidence(Significance):
+    """A model's classification scores on held-out people, beside its baselines' scores."""
+
     chance: float
     per_person: LevelScores
     per_epoch: LevelScores
@@ -48,6 +56,8 @@ class LevelEvidence(Significance):
 
 
 class ValueEvidence(Significance):
+    """A model's regression scores on held-out people, beside its baselines' scores."""
+
     per_person: ValueScores
     per_epoch: ValueScores
     baselines: dict[str, ValueScores] = {}
@@ -64,9 +74,9 @@ class Test(Record):
     model_p: float = 1.0
     """Whether this model's held-out answers follow the target."""
     correlation: float = 0.0
-    """Of those answers with the target, once the covariates are taken out of both."""
+    """The correlation of those answers with the target, once both are adjusted for covariates."""
     r2: float = 0.0
-    """Of people's means, or of the changes around them."""
+    """The R² of people's means, or of the changes around them."""
     whole_night: bool = False
     """Such a model reads all that `target_p` tests, so no stage was picked for it."""
 
@@ -89,7 +99,7 @@ class FeatureContribution(Record):
     beside: tuple[str, ...] = ()
     """Measures of the same events, whose part is counted in `share`."""
     share: float
-    """Of the covariance between held-out answers and the truth."""
+    """Its share of the covariance between held-out answers and the truth."""
     more_means: str | None
     """`higher`, `lower` or a class. None for a pattern, which has no one direction."""
     stability: float
@@ -97,6 +107,8 @@ class FeatureContribution(Record):
 
 
 class Explanation(Record):
+    """The measures that a night's model rests on, and all those that it examined."""
+
     carriers: tuple[FeatureContribution, ...]
     """The largest first. Empty if the held-out answers do not follow the truth."""
     examined: tuple[str, ...]
@@ -107,6 +119,8 @@ Outcome = Literal["adds", "found", "explained", "nothing", "revoked"]
 
 
 class Evidence(Record):
+    """All that cross-validation and the tests showed about one model."""
+
     participants: int
     epochs: int
     protocol: str
@@ -131,24 +145,36 @@ class Evidence(Record):
     """Where it passed: between people, within them, or both."""
     change: Change | None = None
     explanation: Explanation | None = None
-    """Of a night's model."""
+    """The measures behind the answer. Only a night's model has them."""
     question: str = ""
     """A keyed digest of the people, data and what was asked. Scores compare only within one."""
     revoked: str = ""
     """Why the study no longer supports it. The registry says this, and no model's file does."""
 
     def withdrawn(self, reason: str) -> "Evidence":
+        """Return a copy in which nothing is validated, for a model whose support was revoked."""
         failed = {"validated": False}
-        parts = {"level": self.level, "value": self.value}
-        update = {name: part and part.model_copy(update=failed) for name, part in parts.items()}
-        return self.model_copy(update=update | failed | {"revoked": reason, "effect": None})
+        level = self.level.model_copy(update=failed)
+        value = self.value.model_copy(update=failed) if self.value else None
+        return self.model_copy(
+            update=failed | {"level": level, "value": value, "revoked": reason, "effect": None}
+        )
+
+    @property
+    def main_score(self) -> float:
+        """The held-out R² of a number, or the held-out AUC of a category."""
+        return self.value.per_person.r2 if self.value else self.level.per_person.auc
 
     @property
     def correlations(self) -> tuple[float | None, float | None]:
-        """Of held-out answers with the truth, as tested: with covariates, and without."""
+        """The tested correlation of predictions and truth, with and without the covariates."""
         contrast = "within" if self.effect == "within" or "between" not in self.tests else "between"
-        adjusted, plain = self.tests.get(contrast), self.unadjusted.get(contrast)
-        return adjusted.correlation if adjusted else None, plain.correlation if plain else None
+        adjusted = self.tests.get(contrast)
+        unadjusted = self.unadjusted.get(contrast)
+        return (
+            adjusted.correlation if adjusted else None,
+            unadjusted.correlation if unadjusted else None,
+        )
 
     @property
     def outcome(self) -> Outcome:
@@ -160,7 +186,7 @@ class Evidence(Record):
 
 
 class FrozenScores(Record):
-    """Of models that were fixed before they met these people. None where a score has no sense."""
+    """Scores on people who came after a model was trained. One that does not apply is None."""
 
     participants: int
     auc: float | None = None
@@ -168,16 +194,16 @@ class FrozenScores(Record):
     r2: float | None = None
     """In the unit, whatever scale the model learnt."""
     change_r2: float | None = None
-    """Of each visit less that person's mean, if the value changes in six people or more."""
+    """The R² of visits less their person's mean, if the value changes in six people or more."""
     mae: float | None = None
     bias: float | None = None
     """The mean of estimate less measurement."""
     calibration_slope: float | None = None
-    """Of measurement on estimate, or of being in a class on its probability. 1 is right."""
+    """The slope of measurement on estimate, or of class on probability. 1 is ideal."""
     brier: float | None = None
     brier_of_prevalence: float | None = None
     coverage: float | None = None
-    """Of the 90% intervals."""
+    """The share of the 90% intervals that hold the measured value."""
     unfamiliar: float = 0.0
     """The share of people whose input was unlike training's."""
     p_value: float | None = None
@@ -185,7 +211,7 @@ class FrozenScores(Record):
     p_unadjusted: float | None = None
     covariates: tuple[str, ...] = ()
     added_correlation: float | None = None
-    """Of answer and truth between people, once the covariates are taken out of both."""
+    """The correlation of answer and truth between people, with both adjusted for covariates."""
     intervals: dict[str, tuple[float, float]] = {}
     """Score -> 95% interval over people: by bootstrap, and Wilson's for coverage."""
 
@@ -215,11 +241,13 @@ class Detectable(Record):
     targets: int
     features: int
     half: float | None
-    """For it to be found in half of all cohorts. None where no correlation is enough."""
+    """The correlation that is found in half of all cohorts, or None if none is enough."""
     four_in_five: float | None
 
 
 class ForecastScores(Record):
+    """How well one method forecasts the next sleep stage."""
+
     accuracy: float
     log_loss: float
 

@@ -45,12 +45,17 @@ class Specification(Record):
 
     format: int = FORMAT
     name: str
-    """In the registry: `GLU-N2`."""
+    """The model's name in the registry, such as `GLU-N2`."""
     target: str
     stage: str
     """A sleep stage, `unscored`, `all` or `night`."""
     classes: tuple[str, ...]
     architecture: str
+
+    @property
+    def network_feature_set(self) -> str | None:
+        """The feature set that one stage's network reads, or None for any other model."""
+        return None
 
     def recipe(self, evidence: Evidence, rename: Mapping[str, str]) -> "AnyRecipe":
         """Return the model's whole recipe. `rename` maps the study's channel labels."""
@@ -64,6 +69,7 @@ class BaseRecipe(Specification):
 
     @classmethod
     def load(cls, folder: Path) -> Self:
+        """Read the recipe in a model's folder, and refuse a model of another kind."""
         recipe = load_recipe(folder)
         if not isinstance(recipe, cls):
             raise RegistryError(f"{folder}: this is a {recipe.kind} model. Choose another.")
@@ -75,12 +81,12 @@ class NightReading(Record):
 
     stages: tuple[str, ...]
     bands: tuple[str, ...]
-    """Of the covariance."""
+    """The frequency bands in which it reads the covariance between electrodes."""
     measures: tuple[str, ...]
     known_gain: bool
     """Whether most training nights were in true microvolts. Otherwise each is scaled alike."""
     networks: tuple[str, ...] = ()
-    """Their stages."""
+    """The stages whose networks it includes."""
     least_stages: int = 1
     least_epochs: int = 1
     never_missing: tuple[str, ...] = ()
@@ -97,8 +103,14 @@ class MarkerSpecification(Specification, Readout):
     feature_set: str
     night: NightReading | None = None
 
+    @property
+    def network_feature_set(self) -> str | None:
+        return None if self.night else self.feature_set
+
 
 class Recipe(BaseRecipe, MarkerSpecification):
+    """The recipe of a model that estimates a target from recordings."""
+
     rename: dict[str, str] = {}
 
 
@@ -110,12 +122,19 @@ class StagerSpecification(Specification):
     input: str
     """A key of `staging.inputs.INPUTS`."""
     transitions: tuple[tuple[float, ...], ...] | None
-    """To smooth with."""
+    """The probabilities of one stage following another, for smoothing. None turns that off."""
     wake_minutes: float | None
     """How much wake around the sleep its evidence includes; None for all."""
 
+    @property
+    def level_names(self) -> dict[str, str]:
+        """The name that people read for each class, which for a sleep stage is the class itself."""
+        return {stage: stage for stage in self.classes}
+
 
 class StagerRecipe(BaseRecipe, StagerSpecification):
+    """The recipe of a model that stages sleep."""
+
     rename: dict[str, str] = {}
 
     @property
@@ -141,6 +160,8 @@ class TableSpecification(Specification, Readout):
 
 
 class TableRecipe(BaseRecipe, TableSpecification):
+    """The recipe of a screening model, which estimates a target from a table's row."""
+
     @model_validator(mode="before")
     @classmethod
     def _from_format_1(cls, stored: Any) -> Any:
@@ -157,12 +178,13 @@ _ANY_RECIPE: TypeAdapter[AnyRecipe] = TypeAdapter(Annotated[AnyRecipe, Field(dis
 
 
 def load_recipe(folder: Path) -> AnyRecipe:
+    """Read the recipe in a model's folder, whatever the kind of model."""
     path = folder / RECIPE_FILE
     try:
         text = path.read_bytes()
-        if (found := _Versioned.model_validate_json(text).format) > FORMAT:
+        if (version := _FormatHeader.model_validate_json(text).format) > FORMAT:
             raise RegistryError(
-                f"{path}: model format {found} is newer than {FORMAT}. Upgrade hypnomark."
+                f"{path}: model format {version} is newer than {FORMAT}. Upgrade hypnomark."
             )
         return _ANY_RECIPE.validate_json(text)
     except (OSError, ValidationError) as error:
@@ -181,7 +203,7 @@ class TrainingLog(Record):
 
 
 class Roster(Record):
-    """Tells the study that trained a model whom it has not seen, and tells anybody else nothing."""
+    """The people that a model was trained on, in a form that only their own study can read."""
 
     vault: str
     people: tuple[str, ...]
@@ -189,10 +211,12 @@ class Roster(Record):
 
     @classmethod
     def load(cls, folder: Path) -> "Roster | None":
-        """None for a model of format 1, and for a stager."""
+        """Read a model's roster. A stager and a model of format 1 have none."""
         path = folder / ROSTER_FILE
         return cls.model_validate_json(path.read_bytes()) if path.exists() else None
 
 
-class _Versioned(Record):
+class _FormatHeader(Record):
+    """The one field of a recipe that every format has."""
+
     format: int

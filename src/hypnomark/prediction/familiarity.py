@@ -12,7 +12,7 @@ from statistics import geometric_mean
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import STAGES, UNKNOWN, UNSCORED
 from hypnomark.errors import InputError
-from hypnomark.evaluation.card import listed
+from hypnomark.evaluation.wording import listed
 from hypnomark.prediction.measuring import Measured, Place, measure_recordings, sample_epochs
 from hypnomark.prediction.model import Marker, Model, by_preparation
 from hypnomark.prediction.night import NightModel

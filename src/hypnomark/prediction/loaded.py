@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from hypnomark.errors import RegistryError
-from hypnomark.evaluation import card
+from hypnomark.evaluation import wording
 from hypnomark.foundation.arrays import Floats
 from hypnomark.models.readout.answer import Estimate, level_in_words
 from hypnomark.models.recipe import AnyRecipe, Recipe, StagerRecipe
@@ -49,12 +49,12 @@ class Loaded(Generic[R]):
             outcome=evidence.outcome,
             covariates=evidence.covariates,
             effect=evidence.effect or ("between" if evidence.validated else None),
-            finding="" if isinstance(self.recipe, StagerRecipe) else card.finding(evidence),
+            finding="" if isinstance(self.recipe, StagerRecipe) else wording.finding(evidence),
         )
 
     @cached_property
     def level_names(self) -> dict[str, str]:
-        return card.level_names(self.recipe)
+        return wording.level_names(self.recipe)
 
     def prediction(self, estimate: Estimate, **fields: Any) -> Prediction:
         return Prediction(
@@ -74,7 +74,7 @@ class Loaded(Generic[R]):
     @cached_property
     def info(self) -> ModelInfo:
         recipe = self.recipe
-        cautions = card.cautions(recipe) if recipe.evidence.validated else []
+        cautions = wording.cautions(recipe) if recipe.evidence.validated else []
         return ModelInfo(
             **self.used.model_dump(),
             **recipe.model_dump(
@@ -82,6 +82,6 @@ class Loaded(Generic[R]):
             ),
             level_names=self.level_names,
             electrodes=recipe.contract.electrodes if isinstance(recipe, Recipe) else (),
-            summary=" ".join([card.verdict(recipe), *cautions, *card.explained(recipe)]),
+            summary=" ".join([wording.verdict(recipe), *cautions, *wording.explained(recipe)]),
             evidence=recipe.evidence,
         )

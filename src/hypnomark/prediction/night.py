@@ -8,7 +8,7 @@ import numpy as np
 
 from hypnomark.core.stages import POOLED, STAGES, UNKNOWN, UNSCORED
 from hypnomark.errors import Doubt
-from hypnomark.evaluation.card import listed
+from hypnomark.evaluation.wording import listed
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.onnx_runtime import load_function
 from hypnomark.measures import MEASURES, Values

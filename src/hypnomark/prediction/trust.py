@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import NIGHT, STAGES
 from hypnomark.errors import Doubt
-from hypnomark.evaluation import card
+from hypnomark.evaluation import wording
 from hypnomark.models.recipe import Recipe, TableRecipe
 from hypnomark.prediction.answers import Prediction, Trust
 from hypnomark.prediction.markers import listed
@@ -95,9 +95,8 @@ def _why_not_validated(prediction: Prediction, recipe: Recipe | TableRecipe) -> 
     if model.validated:
         return []
     if model.outcome == "explained":
-        text = (
-            f"What the EEG tells is explained by the covariates ({card.listed(model.covariates)})."
-        )
+        covariates = wording.listed(model.covariates)
+        text = f"What the EEG tells is explained by the covariates ({covariates})."
         return [Doubt(text, "explained by the covariates")]
     if model.outcome == "revoked":
         text = f"The model is no longer validated. {recipe.evidence.revoked}"
@@ -166,7 +165,7 @@ def _cautions(prediction: Prediction, recipe: Recipe | TableRecipe) -> Iterator[
     if change and model.validated and not change.validated:
         yield "Not shown to follow change within a person, so do not rely on the change: {}."
     if model.outcome == "explained":
-        covariates = card.listed(model.covariates)
+        covariates = wording.listed(model.covariates)
         yield f"Explained by the covariates ({covariates}): {{}}. Do not rely on it."
     if model.outcome == "revoked":
         yield f"No longer validated: {{}}. {recipe.evidence.revoked} Do not rely on it."

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from hypnomark.errors import RegistryError
-from hypnomark.evaluation.card import model_card
+from hypnomark.evaluation.wording import model_card
 from hypnomark.models.recipe import AnyRecipe, load_recipe
 from hypnomark.registry.connection import Registry
 from hypnomark.registry.versions import REVOKED_TAG, Version

@@ -13,7 +13,7 @@ from mlflow.entities import Metric, Param
 from mlflow.exceptions import MlflowException
 
 from hypnomark.errors import RegistryError
-from hypnomark.evaluation.card import model_card
+from hypnomark.evaluation.wording import model_card
 from hypnomark.models.evidence import Evidence
 from hypnomark.models.recipe import (
     MODEL_FILE,

@@ -2,10 +2,9 @@
 
 from importlib.metadata import version
 
-from hypnomark.evaluation.card import listed
+from hypnomark.evaluation.wording import best_by_target, listed
 from hypnomark.params import Params
 from hypnomark.report.content import StudyReport
-from hypnomark.report.verdict import best_by_target
 
 _LIBRARIES = {
     "hypnomark": "hypnomark",

@@ -4,13 +4,24 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from hypnomark.evaluation import card
+from hypnomark.evaluation import wording
 from hypnomark.models.recipe import NOTICE
-from hypnomark.report import maps, plots, verdict
+from hypnomark.report import maps, plots
 from hypnomark.report.content import StudyReport
+
+_FILTERS = {
+    # Adding zero turns -0.0 into 0.0.
+    "score": lambda score: f"{round(score, 2) + 0.0:.2f}",
+    "amount": lambda amount: f"{float(f'{amount:.3g}'):g}",
+    "count_of": lambda count: f"{round(count, 2):g}",
+    "chance": lambda p_value: "< 0.001" if p_value < 0.001 else f"{p_value:.3f}",
+    # A score's position on a bar that is 100 wide, with a margin of 3 at each end.
+    "bounded": lambda score: round(3 + 94 * min(max(score, 0), 1)),
+}
 
 
 def fill(template: str, report: Any, **names: Any) -> str:
+    """Render one of the `templates` as HTML. It sees `report` and the other `names`."""
     environment = Environment(
         loader=PackageLoader("hypnomark.report"),
         autoescape=True,
@@ -18,15 +29,12 @@ def fill(template: str, report: Any, **names: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["score"] = lambda x: f"{round(x, 2) + 0.0:.2f}"
-    environment.filters["amount"] = lambda x: f"{float(f'{x:.3g}'):g}"
-    environment.filters["count_of"] = lambda x: f"{round(x, 2):g}"
-    environment.filters["chance"] = lambda p: "< 0.001" if p < 0.001 else f"{p:.3f}"
-    environment.filters["bounded"] = lambda x: round(3 + 94 * min(max(x, 0), 1))
-    environment.globals.update(card=card, maps=maps, plots=plots, verdict=verdict, notice=NOTICE)
+    environment.filters.update(_FILTERS)
+    environment.globals.update(wording=wording, maps=maps, plots=plots, notice=NOTICE)
     return environment.get_template(template).render(report=report, **names)
 
 
 def render(report: StudyReport) -> str:
+    """Return a biomarker study's report as one HTML page."""
     recipes = report.recipes
-    return fill("study.html", report, headline=verdict.headline(recipes), recipes=recipes)
+    return fill("study.html", report, headline=wording.headline(recipes), recipes=recipes)

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hypnomark.evaluation.sample import equal_shares
+from hypnomark.evaluation.wording import headline
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.models.evidence import AnalysisCount, Detectable, RegistryStatus, Skipped
 from hypnomark.models.readout import coarsening
 from hypnomark.models.recipe import Feature, TableRecipe
-from hypnomark.report import plots, verdict
+from hypnomark.report import plots
 from hypnomark.report.champions import OlderChampions
 from hypnomark.report.page import fill
 from hypnomark.validation.summary import TableSummary
@@ -96,4 +97,4 @@ class ScreeningReport:
 
 def render(report: ScreeningReport) -> str:
     recipes = report.recipes
-    return fill("screening.html", report, headline=verdict.headline(recipes), recipes=recipes)
+    return fill("screening.html", report, headline=headline(recipes), recipes=recipes)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from hypnomark.evaluation.wording import staging_headline
 from hypnomark.models.evidence import ForecastScores, RegistryStatus
 from hypnomark.models.recipe import StagerRecipe
 from hypnomark.report.champions import OlderChampions
@@ -14,6 +15,8 @@ from hypnomark.validation.summary import ValidationSummary
 
 @dataclass(frozen=True)
 class StagingReport:
+    """All that a staging study's report shows."""
+
     simulated: bool
     nights: int
     epochs_by_stage: Mapping[str, int]
@@ -29,14 +32,13 @@ class StagingReport:
 
 
 def headline(report: StagingReport) -> str:
-    if winner := next((recipe for recipe in report.recipes if recipe.evidence.validated), None):
-        return f"{winner.name} beats the default stager on people it had not seen, and replaces it."
-    if unseen := report.recipes[0].unseen:
-        return f"These recordings have no {', '.join(unseen)}, so the default stager stays."
-    return "No stager is shown to beat the default one, so the default stays."
+    """Return the sentence at the top of a staging study's report."""
+    return staging_headline(report.recipes)
 
 
 def render(report: StagingReport) -> str:
+    """Return a staging study's report as one HTML page."""
+
     def picture(stages: Sequence[str], width: int = files.WIDTH) -> str:
         return data_url(files.as_svg(stages, width).encode(), "svg+xml")
 

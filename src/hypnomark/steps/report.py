@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from hypnomark.artifacts.build import Build, Receipt, Sweep
+from hypnomark.evaluation.wording import headline
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
@@ -12,7 +13,6 @@ from hypnomark.params import Params
 from hypnomark.report import ModelSection, StudyReport, render
 from hypnomark.report.champions import older_champions
 from hypnomark.report.methods import methods
-from hypnomark.report.verdict import headline
 from hypnomark.training.records import MarkerRecord
 from hypnomark.validation.summary import ValidationSummary
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hypnomark.core.stages import STAGES
 from hypnomark.errors import InputError
-from hypnomark.evaluation.card import cropping
+from hypnomark.evaluation.wording import cropping
 from hypnomark.foundation.schema import Record
 from hypnomark.models.evidence import ForecastScores
 from hypnomark.reading import identify, kind_of, read_scoring

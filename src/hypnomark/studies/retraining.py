@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 
 from hypnomark.errors import HypnomarkError, InputError
-from hypnomark.evaluation.card import frozen
+from hypnomark.evaluation.wording import frozen
 from hypnomark.foundation.study import Study
 from hypnomark.registry import CHAMPION, Registry, Version
 from hypnomark.studies import resuming

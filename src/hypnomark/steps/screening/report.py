@@ -1,6 +1,7 @@
 """Write a screening study's report."""
 
 from hypnomark.artifacts.build import Build, Receipt, ScreeningSweep
+from hypnomark.evaluation.wording import headline
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
@@ -8,7 +9,6 @@ from hypnomark.models.recipe import TableRecipe
 from hypnomark.params import ScreeningParams
 from hypnomark.report import screening
 from hypnomark.report.champions import older_champions
-from hypnomark.report.verdict import headline
 from hypnomark.training.records import MembersRecord
 from hypnomark.validation.summary import TableSummary
 

@@ -1,0 +1,59 @@
+"""The words for a verdict, shared by the reports, the registry, the commands and the service.
+
+- `findings`: one model's finding, score and cautions, in sentences.
+- `card`: one model's card in Markdown, for the registry.
+- `headlines`: a whole study's outcome.
+- `phrases`: lists and p-values as they are written in a sentence.
+
+Nothing here decides anything. It only words the evidence that a recipe holds.
+"""
+
+from hypnomark.evaluation.wording.card import level_names, model_card
+from hypnomark.evaluation.wording.findings import (
+    AGE_NOT_RULED_OUT,
+    FOUND_WITHOUT_AGE,
+    FROZEN_TITLES,
+    cautions,
+    cropping,
+    direction,
+    explained,
+    finding,
+    frozen,
+    no_longer_validated,
+    outcome_label,
+    score,
+    verdict,
+)
+from hypnomark.evaluation.wording.headlines import (
+    best_by_target,
+    headline,
+    nothing_found,
+    staging_headline,
+    study_summary,
+)
+from hypnomark.evaluation.wording.phrases import counted, listed
+
+__all__ = [
+    "AGE_NOT_RULED_OUT",
+    "FOUND_WITHOUT_AGE",
+    "FROZEN_TITLES",
+    "best_by_target",
+    "cautions",
+    "counted",
+    "cropping",
+    "direction",
+    "explained",
+    "finding",
+    "frozen",
+    "headline",
+    "level_names",
+    "listed",
+    "model_card",
+    "no_longer_validated",
+    "nothing_found",
+    "outcome_label",
+    "score",
+    "staging_headline",
+    "study_summary",
+    "verdict",
+]

@@ -1,0 +1,111 @@
+"""A model's card in Markdown, as the registry shows it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from hypnomark.evaluation.wording.findings import cautions, explained, frozen, verdict
+from hypnomark.evaluation.wording.phrases import listed, significance
+from hypnomark.models.evidence import FrozenScores, ValueEvidence
+from hypnomark.models.readout.answer import COVERAGE, Readout
+from hypnomark.models.recipe import NOTICE, AnyRecipe
+
+
+@dataclass(frozen=True)
+class _KindDescription:
+    """The parts of a card that depend on the kind of model."""
+
+    input: str
+    samples: str
+    """What the evaluation counts: epochs or rows."""
+    readout: Readout | None
+    """None for a stager, which has neither cut points nor a value."""
+
+
+def _describe_kind(recipe: AnyRecipe) -> _KindDescription:
+    if recipe.kind == "stager":
+        leads = " ".join(recipe.leads)
+        return _KindDescription(f"{recipe.input} of the leads {leads}", "epochs", None)
+    if recipe.kind == "table":
+        columns = {feature.column for feature in recipe.inputs}
+        return _KindDescription(f"a row of {len(columns)} named columns", "rows", recipe)
+    if recipe.night:
+        epochs = f"a night's {listed(recipe.night.stages)} epochs"
+    else:
+        epochs = (
+            f"`{recipe.feature_set}` images of {recipe.contract.epoch_seconds:g} s epochs in stage "
+            f"{recipe.stage}"
+        )
+    electrodes = " ".join(recipe.contract.electrodes)
+    return _KindDescription(f"{epochs}, from {electrodes}", "epochs", recipe)
+
+
+def level_names(recipe: AnyRecipe) -> dict[str, str]:
+    """Return the name that people read for each of a model's classes."""
+    return recipe.level_names
+
+
+def model_card(
+    recipe: AnyRecipe,
+    confirmation: FrozenScores | None = None,
+    external: Mapping[str, FrozenScores] = {},
+) -> str:
+    """Return a model's card. Its first line stands alone in MLflow's list of versions.
+
+    `confirmation` scores the people who were added later, and `external` other cohorts by name.
+    """
+    evidence = recipe.evidence
+    kind = _describe_kind(recipe)
+    level = evidence.level
+    baselines = ", ".join(f"{name} {scores.auc:.2f}" for name, scores in level.baselines.items())
+    lines = [
+        f"**Estimates** {recipe.target}: {_classes(recipe, kind.readout)}.",
+        f"**Input**: {kind.input}. **Model**: `{recipe.architecture}`.",
+        f"**Evaluation**: {evidence.epochs} {kind.samples} in {evidence.protocol}.",
+        f"**AUC** {level.per_person.auc:.2f} per person. Baselines: {baselines}.",
+    ]
+    if evidence.value and kind.readout:
+        lines.append(f"**Value**: {_value_scores(evidence.value, kind.readout)}")
+    lines += [f"**Measures**: {sentence}" for sentence in explained(recipe)]
+    if evidence.covariates and evidence.p_unadjusted is not None:
+        lines.append(
+            f"**Covariates**: given {listed(evidence.covariates)}, "
+            f"{significance('p', level.p_value)}. Without them, "
+            f"{significance('p', evidence.p_unadjusted)}."
+        )
+    if confirmation:
+        lines.append(
+            f"**Prospective**, on people added after a champion was trained. {frozen(confirmation)}"
+        )
+    lines += [f"**External, {name}**. {frozen(scores)}" for name, scores in external.items()]
+    limits = [] if external else ["Tested in one cohort alone."]
+    if evidence.validated:
+        limits += cautions(recipe)
+    lines.append(f"**Limits**: {' '.join([*limits, NOTICE])}")
+    return f"{verdict(recipe)}\n\n" + "\n".join(f"- {line}" for line in lines)
+
+
+def _classes(recipe: AnyRecipe, readout: Readout | None) -> str:
+    """List a model's classes, with the cut points between them if the target is a number."""
+    names = ", ".join(recipe.level_names.values())
+    if readout is None or not readout.edges:
+        return names
+    edges = listed([f"{edge:.4g}" for edge in readout.edges])
+    return f"{names}, divided at {edges} {readout.unit or ''}".rstrip()
+
+
+def _value_scores(value: ValueEvidence, readout: Readout) -> str:
+    """Word the scores of a numeric estimate, and the width of its interval if it has one."""
+    unit = f" {readout.unit or ''}".rstrip()
+    baselines = ", ".join(f"{name} {scores.r2:.2f}" for name, scores in value.baselines.items())
+    scores = value.per_person
+    text = (
+        f"R² {scores.r2:.2f} (baselines: {baselines}), Spearman {scores.spearman:.2f}, "
+        f"MAE {scores.mae:.3g}{unit}."
+    )
+    radius = readout.calibration[-1].radius
+    if not radius:
+        return text
+    if readout.scale.log:
+        return f"{text} {COVERAGE:.0%} interval within a factor of {math.exp(radius):.2f}."
+    return f"{text} {COVERAGE:.0%} interval ± {radius:.3g}{unit}."

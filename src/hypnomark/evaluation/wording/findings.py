@@ -1,0 +1,200 @@
+"""One model's finding, score and cautions, in sentences."""
+
+import math
+
+from hypnomark.evaluation.wording.phrases import listed, significance
+from hypnomark.models.evidence import Effect, Evidence, FeatureContribution, FrozenScores, Outcome
+from hypnomark.models.recipe import AnyRecipe, Recipe, StagerRecipe, TableRecipe
+
+AGE_NOT_RULED_OUT = "Age was not ruled out, and can drive both EEG and blood."
+FOUND_WITHOUT_AGE = "Where a finding is only `better than luck`, age was not ruled out."
+
+FROZEN_TITLES = {
+    "r2": ("R²", ".2f"),
+    "change_r2": ("R² of change", ".2f"),
+    "spearman": ("Spearman", ".2f"),
+    "auc": ("AUC", ".2f"),
+    "mae": ("MAE", ".3g"),
+    "bias": ("bias", ".3g"),
+    "calibration_slope": ("calibration slope", ".2f"),
+    "brier": ("Brier", ".2f"),
+    "coverage": ("interval coverage", ".0%"),
+}
+"""The title and the number format of each score in `FrozenScores`."""
+_SHOWN_ONLY_IN_TABLES = ("spearman", "calibration_slope", "brier")
+
+_OUTCOME_LABELS = {
+    "adds": "adds to the covariates",
+    "found": "better than luck",
+    "explained": "explained by the covariates",
+    "nothing": "nothing found",
+    "revoked": "no longer supported",
+}
+_BASELINE_CAUTIONS = {
+    "covariates": "The covariates alone estimate it as well as this model does.",
+    "linear": "A linear model does as well.",
+}
+
+
+def outcome_label(outcome: Outcome, effect: Effect | None) -> str:
+    """Return the outcome in a few words, for a table's cell or a tag."""
+    label = _OUTCOME_LABELS[outcome]
+    return f"{label}, within people" if effect == "within" else label
+
+
+def no_longer_validated(name: str, reason: str) -> str:
+    """Say that the named model's validation was revoked, and why."""
+    return f"{name} is no longer validated. {reason}"
+
+
+def finding(evidence: Evidence) -> str:
+    """Say what the outcome is, for which comparison it holds, and whether age was ruled out."""
+    covariates = listed(evidence.covariates)
+    outcomes = {
+        "adds": f"The EEG adds to the covariates ({covariates}).",
+        "found": "The EEG follows it better than luck.",
+        "explained": f"Explained by the covariates ({covariates}): the EEG follows it, but is not "
+        "shown to add to them.",
+        "nothing": "Nothing found.",
+        "revoked": evidence.revoked,
+    }
+    sentences = [outcomes[evidence.outcome]]
+    if evidence.effect == "within":
+        sentences.append("That holds for change within a person, and not for a person's level.")
+    elif evidence.change and evidence.effect == "both":
+        sentences.append("That holds between people, and for change within a person.")
+    elif evidence.change and evidence.effect == "between":
+        sentences.append("That holds between people, but is not shown for change within a person.")
+    if evidence.validated and not evidence.age_ruled_out:
+        sentences.append(AGE_NOT_RULED_OUT)
+    return " ".join(sentences)
+
+
+def score(recipe: Recipe | TableRecipe) -> str:
+    """Return a clause with the main score: R² for a number, and AUC for a category."""
+    evidence = recipe.evidence
+    if evidence.change and evidence.effect == "within":
+        return f"its R² for change within a person was {evidence.change.r2:.2f}"
+    if evidence.value and evidence.tests:
+        title = "R² of the logs" if recipe.scale.log else "R²"
+        value = evidence.value.per_person.r2
+        low, high = evidence.value.intervals["r2"]
+        chance = 0.0
+    else:
+        title = "AUC"
+        value = evidence.level.per_person.auc
+        low, high = evidence.level.intervals["auc"]
+        chance = 0.5
+    return (
+        f"its {title} was {value:.2f} (95% interval {low:.2f} to {high:.2f}), where guessing "
+        f"gives {chance:g}"
+    )
+
+
+def verdict(recipe: AnyRecipe) -> str:
+    """Say whether a model of any kind is validated, and on what evidence."""
+    evidence = recipe.evidence
+    if evidence.revoked:
+        return f"No longer validated. {evidence.revoked} Do not rely on it."
+    people = "simulated people" if evidence.simulated else "people"
+    tested_on = f"Tested on {evidence.participants} {people} who were held out of its training"
+    q_value = significance("q", evidence.level.q_value)
+    if recipe.kind == "stager":
+        return _stager_verdict(recipe, tested_on, q_value)
+    result = f"{finding(evidence)} {tested_on}, {score(recipe)} ({q_value})."
+    if evidence.validated:
+        return f"Validated. {result}"
+    return f"Not validated. {result} Do not rely on it."
+
+
+def _stager_verdict(recipe: StagerRecipe, tested_on: str, q_value: str) -> str:
+    level = recipe.evidence.level
+    result = (
+        f"{tested_on}, its kappa was {level.per_person.kappa:.2f} and the default stager's "
+        f"{level.baselines['default'].kappa:.2f} ({cropping(recipe.wake_minutes)})."
+    )
+    if recipe.evidence.validated:
+        return f"Validated. {result} Luck is unlikely to explain the gain ({q_value})."
+    if recipe.unseen:
+        return f"Not validated. {result} It never saw {', '.join(recipe.unseen)}."
+    return f"Not validated. {result} That does not show it to be better ({q_value})."
+
+
+def cropping(wake_minutes: float | None) -> str:
+    """Say how much wake around the sleep a stager's scores include."""
+    if wake_minutes is None:
+        return "wake not cropped"
+    return f"wake cropped to {wake_minutes:g} min around sleep"
+
+
+def cautions(recipe: AnyRecipe) -> list[str]:
+    """Return what a reader should know before quoting a validated model."""
+    evidence = recipe.evidence
+    if evidence.value:
+        baselines = {name: scores.r2 for name, scores in evidence.value.baselines.items()}
+    else:
+        baselines = {name: scores.auc for name, scores in evidence.level.baselines.items()}
+    sentences = [
+        caution
+        for name, caution in _BASELINE_CAUTIONS.items()
+        if baselines.get(name, -math.inf) >= evidence.main_score
+    ]
+    if evidence.value and not evidence.value.validated:
+        sentences.append("The level is validated, but the value is not.")
+    change = evidence.change
+    if change and evidence.effect in ("within", "both"):
+        adds = "adds to it" if change.p_beyond_order <= 0.05 else "is not shown to add to it"
+        p_value = significance("p", change.p_beyond_order)
+        sentences.append(
+            f"The visit's order alone explains change with an R² of {change.order_r2:.2f}, against "
+            f"{change.r2:.2f} for the EEG, which {adds} ({p_value})."
+        )
+    return sentences
+
+
+def direction(target: str, carrier: FeatureContribution) -> str:
+    """Say which way the target goes when a measure rises."""
+    if carrier.more_means is None:
+        return "a pattern"
+    if carrier.more_means in ("higher", "lower"):
+        return f"more goes with {carrier.more_means} {target}"
+    return f"more goes with {carrier.more_means}"
+
+
+def explained(recipe: AnyRecipe, subject: str = "It") -> list[str]:
+    """Say which measures a night's answer rests on or, if nothing was found, which were examined.
+
+    Returns one sentence, or none if there is nothing to say. `subject` names the answer.
+    """
+    explanation = recipe.evidence.explanation
+    if explanation is None:
+        return []
+    if recipe.evidence.outcome == "nothing":
+        return [f"Examined: {listed(explanation.examined)}."]
+    if not explanation.carriers:
+        return []
+    measures = [
+        f"{part.measure} ({direction(recipe.target, part)}; {part.share:.0%} of the answer, and "
+        f"among the first three in {part.stability:.0%} of folds)"
+        for part in explanation.carriers[:3]
+    ]
+    return [f"{subject} rests on {listed(measures)}."]
+
+
+def frozen(scores: FrozenScores) -> str:
+    """Return one line on how an already trained model scored on later or external people."""
+    if scores.p_value is None:
+        return f"{scores.participants} so far, which is too few to score."
+    figures = []
+    for name, (title, form) in FROZEN_TITLES.items():
+        if name in scores.intervals and name not in _SHOWN_ONLY_IN_TABLES:
+            low, high = scores.intervals[name]
+            value = getattr(scores, name)
+            figures.append(f"{title} {value:{form}} ({low:{form}} to {high:{form}})")
+    test = significance("p", scores.p_value)
+    if scores.covariates:
+        test += f" given {listed(scores.covariates)}"
+    line = f"{scores.participants} people: {', '.join(figures)}; {test}."
+    if scores.unfamiliar > 0:
+        line += f" {scores.unfamiliar:.0%} were unlike the training people."
+    return line

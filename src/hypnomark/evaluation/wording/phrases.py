@@ -1,0 +1,20 @@
+"""Lists, counts and p-values as they are written in a sentence."""
+
+from collections.abc import Sequence
+
+
+def listed(names: Sequence[str]) -> str:
+    """Join names as in "a, b and c"."""
+    if len(names) < 2:
+        return "".join(names)
+    return f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 model" or "2 models"."""
+    return f"{count} {noun}s" if count > 1 else f"{count} {noun}"
+
+
+def significance(symbol: str, value: float) -> str:
+    """Return a p-value or q-value as in "p = 0.012" or "q < 0.001"."""
+    return f"{symbol} < 0.001" if value < 0.001 else f"{symbol} = {value:.3f}"
