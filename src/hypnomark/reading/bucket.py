@@ -11,7 +11,7 @@ SCHEME = "s3://"
 
 
 class Bucket:
-    """A `Tree`, and the `Store` of its files."""
+    """A `Tree`, and the `RemoteStore` of its files."""
 
     def __init__(self, url: str):
         from s3fs import S3FileSystem

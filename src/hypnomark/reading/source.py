@@ -59,7 +59,7 @@ class Upload:
         return f"{self.folder}/{self.name}" if self.folder else self.name
 
 
-class Store(Protocol):
+class RemoteStore(Protocol):
     """Files that are not on this disk."""
 
     def size(self, path: Path) -> int: ...
@@ -73,7 +73,7 @@ class Remote:
     """Its head is fetched when that is enough, and else all of it, into memory."""
 
     path: Path
-    store: Store
+    store: RemoteStore
 
     def __str__(self) -> str:
         return self.store.spelt(self.path)

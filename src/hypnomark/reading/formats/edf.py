@@ -12,7 +12,7 @@ from hypnomark.errors import InputError, Note
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.reading import limits
 from hypnomark.reading.formats.contents import Contents
-from hypnomark.reading.formats.edf_header import Header, Signal, read_header
+from hypnomark.reading.formats.edf_header import EdfHeader, Signal, read_header
 from hypnomark.reading.scoring.timeline import Event
 from hypnomark.reading.source import ReadOptions, Source, open_source, read_at
 
@@ -73,7 +73,7 @@ def read(source: Source, options: ReadOptions) -> Contents:
     )
 
 
-def read_annotations(source: Source, header: Header) -> tuple[list[float | None], list[Event]]:
+def read_annotations(source: Source, header: EdfHeader) -> tuple[list[float | None], list[Event]]:
     """When each record starts, and the events, in seconds from the header's start."""
     signals = [signal for signal in header.signals if signal.is_annotations]
     onsets: list[float | None] = []
@@ -103,7 +103,7 @@ def read_annotations(source: Source, header: Header) -> tuple[list[float | None]
 
 
 def _spans(
-    source: Source, header: Header, onsets: Sequence[float | None]
+    source: Source, header: EdfHeader, onsets: Sequence[float | None]
 ) -> tuple[list[int], list[Span]]:
     """The first record of each stretch without a gap, and the stretches."""
     step, firsts, starts = header.record_seconds, [0], [0.0]
@@ -124,7 +124,12 @@ def _spans(
 
 
 def _samples(
-    source: Source, header: Header, signals: Sequence[Signal], base: int, begin: float, end: float
+    source: Source,
+    header: EdfHeader,
+    signals: Sequence[Signal],
+    base: int,
+    begin: float,
+    end: float,
 ) -> list[Floats]:
     """From `begin` to `end`, counted in records after record `base`."""
     width, first = header.sample_bytes, int(begin)

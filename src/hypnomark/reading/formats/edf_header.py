@@ -33,7 +33,7 @@ class Signal:
 
 
 @dataclass(frozen=True)
-class Header:
+class EdfHeader:
     signals: tuple[Signal, ...]
     sample_bytes: int
     record_bytes: int
@@ -49,7 +49,7 @@ class Header:
         return _BLOCK * (len(self.signals) + 1) + record * self.record_bytes
 
 
-def read_header(source: Source) -> Header:
+def read_header(source: Source) -> EdfHeader:
     fixed = bytes(read_at(source, 0, _BLOCK))
     count = int(_number(fixed[252:256]))
     limits.check(str(source), "its number of channels", count, limits.MAX_CHANNELS)
@@ -92,7 +92,7 @@ def read_header(source: Source) -> Header:
     elif rest:
         notes.append(f"{rest} bytes after the last whole record are left out.")
     gaps = fixed[193:197] == b"DF+D"
-    return Header(
+    return EdfHeader(
         tuple(signals),
         sample_bytes,
         position,

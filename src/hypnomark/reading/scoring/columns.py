@@ -7,7 +7,7 @@ from itertools import pairwise
 from hypnomark.core.stages import STAGES
 from hypnomark.errors import InputError
 from hypnomark.reading.scoring import clock
-from hypnomark.reading.scoring.table import Table
+from hypnomark.reading.scoring.table import ScoringTable
 from hypnomark.reading.scoring.words import code_of, stage_of_word
 
 PERSON = re.compile(r"^(participant|subject|patient|proband|(record|study)[ _]?id|id$)")
@@ -45,7 +45,7 @@ class Columns:
         return self.onset is not None or self.clock is not None
 
 
-def titled_stages(table: Table) -> list[int]:
+def titled_stages(table: ScoringTable) -> list[int]:
     return [k for k, title in enumerate(table.header) if _STAGE.search(title)]
 
 
@@ -53,12 +53,12 @@ def by_a_model(title: str) -> bool:
     return bool(_BY_A_MODEL.search(title))
 
 
-def lists_events(table: Table, stages: int) -> bool:
+def lists_events(table: ScoringTable, stages: int) -> bool:
     """Whether its rows are apnoeas or the like, each with the stage that it fell in."""
     return table.find(_EVENT) not in (None, stages)
 
 
-def is_summary(table: Table, stages: int) -> bool:
+def is_summary(table: ScoringTable, stages: int) -> bool:
     """A row for each stage, with its minutes or its code."""
     named = [cell for cell in table.column(stages) if stage_of_word(cell) in STAGES]
     once = 3 < len(named) == len(set(named)) and table.find(_TOTALS) is not None
@@ -71,7 +71,7 @@ def codes_in(cells: list[str]) -> set[str]:
     return set(codes) if len(codes) >= 0.8 * len(cells) else set()
 
 
-def stage_column(table: Table, name: str | None = None) -> int | None:
+def stage_column(table: ScoringTable, name: str | None = None) -> int | None:
     """An expert's column before a model's, and words before numbers. With `name`, doubt refuses."""
 
     def words(index: int) -> int:
@@ -109,13 +109,13 @@ def stage_column(table: Table, name: str | None = None) -> int | None:
     return max(small, key=lambda k: len(codes[k]), default=fallback)
 
 
-def columns_of(table: Table, stages: int) -> Columns:
+def columns_of(table: ScoringTable, stages: int) -> Columns:
     """Judged on the rows that hold a stage."""
     cells = table.column(stages)
     rows = [
         row for row, cell in zip(table.rows, cells, strict=True) if stage_of_word(cell) in STAGES
     ]
-    own, found = Table(table.header, rows or table.rows, [], ""), Columns()
+    own, found = ScoringTable(table.header, rows or table.rows, [], ""), Columns()
     untitled = len(table.header) < table.width
     counters = list[int]()
     for k in (k for k in range(table.width) if k != stages):
@@ -157,7 +157,7 @@ def columns_of(table: Table, stages: int) -> Columns:
 
 def _by_values(
     found: Columns,
-    table: Table,
+    table: ScoringTable,
     k: int,
     stages: int,
     rising_only: bool = False,
@@ -195,7 +195,7 @@ def _by_values(
         found.duration = _first(found.duration, k)
 
 
-def _is_epochs(table: Table, numbers: int | None, times: int | None) -> bool:
+def _is_epochs(table: ScoringTable, numbers: int | None, times: int | None) -> bool:
     """Whether these numbers rise by one for each epoch on the clock."""
     a, b = _numbers(table, numbers), _numbers(table, times)
     return bool(a and b and a[1:] and (b[1] - b[0]) % clock.DAY / (a[1] - a[0] or 1) in (20, 30))
@@ -205,16 +205,16 @@ def _first(earlier: int | None, later: int) -> int:
     return later if earlier is None else earlier
 
 
-def _numbers(table: Table, index: int | None) -> list[float] | None:
+def _numbers(table: ScoringTable, index: int | None) -> list[float] | None:
     values = [] if index is None else [clock.seconds_of(cell) for cell in table.column(index)]
     return None if None in values else [x or 0.0 for x in values]
 
 
-def _is_mostly_times(table: Table, index: int) -> bool:
+def _is_mostly_times(table: ScoringTable, index: int) -> bool:
     return 2 * sum(clock.seconds_of(x) is not None for x in table.column(index)) > len(table.rows)
 
 
-def _is_date(table: Table, index: int) -> bool:
+def _is_date(table: ScoringTable, index: int) -> bool:
     """05.03.24 looks like a time, but hardly changes."""
     cells = set(table.column(index))
     timed = any(":" in cell.removesuffix(" 00:00:00") for cell in cells)

@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element
 from hypnomark.errors import InputError
 from hypnomark.reading import limits
 from hypnomark.reading.formats import edf
-from hypnomark.reading.formats.edf_header import Header, read_header
-from hypnomark.reading.scoring.table import Table, table_of_rows, table_of_text
+from hypnomark.reading.formats.edf_header import EdfHeader, read_header
+from hypnomark.reading.scoring.table import ScoringTable, table_of_rows, table_of_text
 from hypnomark.reading.scoring.words import code_table
 from hypnomark.reading.sheets.grid import is_workbook, read_grids, text_of
 from hypnomark.reading.source import Source, read_at, read_whole
@@ -35,7 +35,7 @@ class Document:
                 )
 
     @cached_property
-    def edf(self) -> Header | None:
+    def edf(self) -> EdfHeader | None:
         return read_header(self.source) if edf.matches(self.head) else None
 
     @cached_property
@@ -68,7 +68,7 @@ class Document:
             ) from None
 
     @cached_property
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[ScoringTable]:
         """One for each worksheet, and none for XML or EDF."""
         if is_workbook(self.head):
             # A night may be written across, so columns are counted once the table is upright.

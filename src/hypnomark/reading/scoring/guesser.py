@@ -20,7 +20,7 @@ from hypnomark.reading.scoring.columns import (
     titled_stages,
 )
 from hypnomark.reading.scoring.document import Document
-from hypnomark.reading.scoring.table import MISSING, Table
+from hypnomark.reading.scoring.table import MISSING, ScoringTable
 from hypnomark.reading.scoring.timeline import EPOCH_LENGTHS, NoStages, Scoring, from_lines
 from hypnomark.reading.scoring.times import Times, filled, timed_scoring
 from hypnomark.reading.scoring.words import (
@@ -57,7 +57,7 @@ _UNITS = (
 )
 
 
-def holds_stages(table: Table) -> bool:
+def holds_stages(table: ScoringTable) -> bool:
     """Whether this is a hypnogram, and not a results sheet."""
     if (index := stage_column(table)) is None or is_summary(table, index):
         return False
@@ -99,7 +99,7 @@ def read(document: Document, levels: Mapping[str, str]) -> Scoring:
     return found[0]
 
 
-def _read(document: Document, table: Table, levels: Mapping[str, str]) -> Scoring:
+def _read(document: Document, table: ScoringTable, levels: Mapping[str, str]) -> Scoring:
     name = document.name
     if not table.rows or (index := stage_column(table, name)) is None or is_summary(table, index):
         raise NoStages(name)
@@ -138,14 +138,14 @@ def _read(document: Document, table: Table, levels: Mapping[str, str]) -> Scorin
     return replace(scoring, automatic=by_a_model(title)).noting(*notes)
 
 
-def read_column(document: Document, table: Table, index: int) -> Scoring:
+def read_column(document: Document, table: ScoringTable, index: int) -> Scoring:
     """A stage in each row, and no times."""
     words = _words(document.name, table, index, document.meaning, Columns())
     return from_lines(document.name, words, document.step)
 
 
 def _words(
-    name: str, table: Table, index: int, meaning: Mapping[str, str], columns: Columns
+    name: str, table: ScoringTable, index: int, meaning: Mapping[str, str], columns: Columns
 ) -> list[str]:
     """Stages, and any other event as it is written."""
     cells, words = bare_numbers(table.column(index)), []
@@ -170,7 +170,7 @@ def _words(
     return words
 
 
-def _timed(document: Document, table: Table, words: list[str], columns: Columns) -> Scoring:
+def _timed(document: Document, table: ScoringTable, words: list[str], columns: Columns) -> Scoring:
     name = document.name
 
     def values(column: int | None, optional: bool = False) -> list[float]:
@@ -225,7 +225,7 @@ def _timed(document: Document, table: Table, words: list[str], columns: Columns)
     return scoring if scoring.start else _from_header(scoring, table.preamble)
 
 
-def _from_lines(name: str, table: Table, words: list[str], step: float | None) -> Scoring:
+def _from_lines(name: str, table: ScoringTable, words: list[str], step: float | None) -> Scoring:
     """An empty line in a column of stages may be an epoch without one."""
     scoring, at = from_lines(name, words, step), dict(zip(table.line_numbers, words, strict=True))
     spaced = [at.get(line, UNKNOWN) for line in range(min(at), max(at) + 1)]

@@ -22,7 +22,7 @@ _Numbered = list[tuple[int, list[str]]]
 
 
 @dataclass(frozen=True)
-class Table:
+class ScoringTable:
     header: list[str]
     """In lower case."""
     rows: list[list[str]]
@@ -43,7 +43,7 @@ class Table:
         return max(map(len, self.rows), default=0)
 
 
-def table_of_text(name: str, text: str, delimiter: str | None = None) -> Table:
+def table_of_text(name: str, text: str, delimiter: str | None = None) -> ScoringTable:
     comments, text = re.findall(_COMMENT, text), re.sub(_COMMENT, "", text)
     lines = text.rstrip().split("\n")  # A long preamble must not outvote the rows.
     delimiter = delimiter or delimiter_of("\n".join(lines[:1] + lines[len(lines) // 2 :]))
@@ -57,7 +57,7 @@ def table_of_text(name: str, text: str, delimiter: str | None = None) -> Table:
 
 def table_of_rows(
     name: str, rows: Sequence[list[str]], comments: Sequence[str] = (), delimiter: str = ","
-) -> Table:
+) -> ScoringTable:
     numbered = [(n, row) for n, row in enumerate(rows, 1) if any(row)]
     for _, row in numbered:
         while not row[-1]:
@@ -99,7 +99,9 @@ def table_of_rows(
         if len(names) == len(values) and _has_number(values[:1]) and not _has_number(names):
             said += map(" ".join, zip(names, values, strict=True))
     preamble = "\n".join([*comments, *said])
-    return _plain_times(Table(header, [row for _, row in data], [n for n, _ in data], preamble))
+    return _plain_times(
+        ScoringTable(header, [row for _, row in data], [n for n, _ in data], preamble)
+    )
 
 
 def _upright(rows: _Numbered) -> _Numbered:
@@ -155,7 +157,7 @@ def _without_footer(rows: _Numbered) -> _Numbered:
     return rows[:end] if parted and not any(_has_number(x[:1]) for _, x in rows[end:]) else rows
 
 
-def _plain_times(table: Table) -> Table:
+def _plain_times(table: ScoringTable) -> ScoringTable:
     """With times of day for a computer's counts, and two columns for `from-to`."""
     header, columns = list(table.header), dict[int, list[str]]()
     for k in (k for k, title in enumerate(table.header) if _TITLE.search(title)):

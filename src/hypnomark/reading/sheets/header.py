@@ -23,7 +23,7 @@ class Heading:
 
 
 @dataclass(frozen=True)
-class Header:
+class SheetHeader:
     row: int
     first_data_row: int
     participant: int | None
@@ -38,7 +38,7 @@ class Header:
         return next((h.column for h in self.headings if pattern.fullmatch(h.name)), None)
 
 
-def find_header(grid: Grid) -> Header:
+def find_header(grid: Grid) -> SheetHeader:
     top = [[narrow(text_of(cell)) for cell in row] for row in grid.rows[:_SEARCHED_ROWS]]
     main, participant = _main_row(grid, top)
     key = participant if participant is not None else next(k for k, t in enumerate(top[main]) if t)
@@ -64,7 +64,7 @@ def find_header(grid: Grid) -> Header:
         if name:
             visit = "" if visit == marker else visit
             headings.append(Heading(column, name, own_unit or names.unit_of(unit), visit or None))
-    return Header(main, last + 1, participant, tuple(headings))
+    return SheetHeader(main, last + 1, participant, tuple(headings))
 
 
 def _main_row(grid: Grid, top: Sequence[Sequence[str]]) -> tuple[int, int | None]:

@@ -7,17 +7,17 @@ from hypnomark.errors import InputError, suggest
 from hypnomark.reading.sheets import names
 from hypnomark.reading.sheets.cells import looks_numeric
 from hypnomark.reading.sheets.grid import Cell, Grid, text_of
-from hypnomark.reading.sheets.header import Header
+from hypnomark.reading.sheets.header import SheetHeader
 from hypnomark.reading.text import narrow
 
-Who = tuple[str, str | None]
+PersonVisit = tuple[str, str | None]
 Matches = Callable[[Collection[str]], tuple[int, int]]
 """Ids -> how many of the recorded people they name, and how many in the very same spelling."""
 _APART = "Save each table as a file of its own."
 
 
 def key_column(
-    grid: Grid, header: Header, row_by_row: bool, asked: str | None, matches: Matches | None
+    grid: Grid, header: SheetHeader, row_by_row: bool, asked: str | None, matches: Matches | None
 ) -> int | None:
     """Of several that could be it, the one that fits the recordings. A doubt is never guessed."""
     titles = {k: header.title(grid, k) for k in range(len(grid.rows[0]))}
@@ -97,7 +97,7 @@ def _names_people(ids: list[str], others: list[str]) -> bool:
     return 2 * len(set(ids) - {""}) > len(set(others))
 
 
-def _titled_or_first(grid: Grid, header: Header, row_by_row: bool) -> int | None:
+def _titled_or_first(grid: Grid, header: SheetHeader, row_by_row: bool) -> int | None:
     """Without a title, the first column, if it can be nothing but names or running numbers.
 
     Running numbers name nobody in a table of features, where each new table starts them again.
@@ -119,12 +119,12 @@ def _titled_or_first(grid: Grid, header: Header, row_by_row: bool) -> int | None
 
 def people_of(
     grid: Grid,
-    header: Header,
+    header: SheetHeader,
     key: int | None,
     row_by_row: bool,
     matches: Matches | None,
     notes: list[str],
-) -> dict[int, Who]:
+) -> dict[int, PersonVisit]:
     """Row -> participant and visit, for the rows that hold data."""
     visit = header.find(names.VISIT)
     if key is None and not row_by_row:
@@ -138,7 +138,7 @@ def people_of(
     )
     title = None if key is None else header.title(grid, key)
     twins = [h.column for h in header.headings if h.name == title]
-    people: dict[int, Who] = {}
+    people: dict[int, PersonVisit] = {}
     spellings: dict[str, str] = {}
     ids = [] if key is None else _ids([row[key] for row in grid.rows], matches)
     for index in range(header.first_data_row, len(grid.rows)):

@@ -16,17 +16,17 @@ from hypnomark.reading.sheets.cells import (
     parse_column,
 )
 from hypnomark.reading.sheets.grid import Cell, Grid, read_grids, text_of
-from hypnomark.reading.sheets.header import Header, find_header
+from hypnomark.reading.sheets.header import SheetHeader, find_header
 from hypnomark.reading.sheets.outliers import far_from_the_rest
-from hypnomark.reading.sheets.people import Matches, Who, key_column, people_of
-from hypnomark.reading.sheets.targets import Target, targets_of
+from hypnomark.reading.sheets.people import Matches, PersonVisit, key_column, people_of
+from hypnomark.reading.sheets.targets import MarkerCells, targets_of
 from hypnomark.reading.source import Source
 
 _FREE_TEXT_CLASSES = 5
 _CODEBOOK = re.compile(
     r"code ?(book|buch)|dictionary|read ?me|legend|meaning|descri|definition|field label"
 )
-Found = dict[Who, dict[str, tuple[Value, Place, str | None]]]
+Found = dict[PersonVisit, dict[str, tuple[Value, Place, str | None]]]
 """Each visit's cells by column: the value, its place, and on which side of a limit it lies."""
 
 
@@ -74,7 +74,7 @@ def read_results(
     return Results(str(source), tuple(columns), tuple(rows), tuple(notes), id_column=title)
 
 
-def _name_as_known(targets: list[Target], known: list[str]) -> None:
+def _name_as_known(targets: list[MarkerCells], known: list[str]) -> None:
     """Release 0.1.0 knew fewer units, so its studies and models hold `eGFR (mL/min/1.73m2)`."""
     parts = {name: names.split_header(name) for name in known}
     spellings = {(x.casefold(), names.unit_key(unit)): name for name, (x, unit) in parts.items()}
@@ -85,7 +85,7 @@ def _name_as_known(targets: list[Target], known: list[str]) -> None:
         target.name = target.name if name.casefold() in taken else name
 
 
-def _worksheet(source: Source, matches: Matches | None) -> tuple[Grid, Header, list[str]]:
+def _worksheet(source: Source, matches: Matches | None) -> tuple[Grid, SheetHeader, list[str]]:
     """The first that has participants and results, and is no codebook."""
     found, problems = [], []
     for grid in (vendors.plain(grid, matches) for grid in read_grids(source)):
@@ -96,7 +96,7 @@ def _worksheet(source: Source, matches: Matches | None) -> tuple[Grid, Header, l
     if not found:
         raise problems[0] if problems else InputError(f"{source}: it is empty. Check the file.")
 
-    def doubts(pair: tuple[Grid, Header]) -> tuple[bool, ...]:
+    def doubts(pair: tuple[Grid, SheetHeader]) -> tuple[bool, ...]:
         grid, header = pair
         words = [grid.name.rpartition(", sheet")[2], *map(text_of, grid.rows[0])]
         rows = grid.rows[header.first_data_row :]
@@ -135,7 +135,7 @@ def _far_values(grid: Grid, columns: list[Column], found: Found) -> list[str]:
 
 
 def _cells(
-    name: str, grid: Grid, targets: list[Target], wanted: set[str], notes: list[str]
+    name: str, grid: Grid, targets: list[MarkerCells], wanted: set[str], notes: list[str]
 ) -> tuple[list[Column], Found]:
     marks = decimal_marks(grid.rows[r][c] for target in targets for r, c in target.places)
     columns, dropped = [], []
@@ -188,7 +188,7 @@ def _cells(
     return columns, found
 
 
-def _are_ids(target: Target, cells: list[Cell]) -> bool:
+def _are_ids(target: MarkerCells, cells: list[Cell]) -> bool:
     """Running numbers, or seven digits and more, as of a telephone. A platelet count has six."""
     texts = [text_of(cell) for cell in cells]
     if names.COUNTER.fullmatch(target.name) and texts == [str(k + 1) for k in range(len(texts))]:
@@ -196,9 +196,11 @@ def _are_ids(target: Target, cells: list[Cell]) -> bool:
     return not target.unit and len(texts) > 2 and all(x.isdecimal() and len(x) > 6 for x in texts)
 
 
-def _dates(grid: Grid, targets: list[Target], kept: list[Column]) -> dict[Who, dict[str, str]]:
+def _dates(
+    grid: Grid, targets: list[MarkerCells], kept: list[Column]
+) -> dict[PersonVisit, dict[str, str]]:
     """Of the columns that were left out. Birthdays make no batch."""
-    days: dict[Who, dict[str, str]] = {}
+    days: dict[PersonVisit, dict[str, str]] = {}
     for target in targets:
         if names.is_about_birth(target.name) or any(c.name == target.name for c in kept):
             continue
@@ -211,10 +213,10 @@ def _dates(grid: Grid, targets: list[Target], kept: list[Column]) -> dict[Who, d
 
 
 def _rows(
-    people: list[Who],
+    people: list[PersonVisit],
     found: Found,
     columns: list[Column],
-    dates: dict[Who, dict[str, str]],
+    dates: dict[PersonVisit, dict[str, str]],
 ) -> list[Row]:
     """What has no visit, such as age beside several visits' markers, holds for each of them."""
     order = {person: k for k, person in enumerate(dict.fromkeys(who[0] for who in people))}

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from hypnomark.reading.sheets import names
 from hypnomark.reading.sheets.cells import Place, is_date, is_missing, looks_numeric
 from hypnomark.reading.sheets.grid import Grid, text_of
-from hypnomark.reading.sheets.header import Header, Heading
-from hypnomark.reading.sheets.people import Who
+from hypnomark.reading.sheets.header import Heading, SheetHeader
+from hypnomark.reading.sheets.people import PersonVisit
 from hypnomark.reading.text import narrow
 
 _SIGNS = {"<": "<", "<=": "<", "\u2264": "<", ">": ">", ">=": ">", "\u2265": ">"}
@@ -20,7 +20,7 @@ _VOID = re.compile(r"cancel|reject|in.error|deleted|invalid|storn|annul", re.IGN
 
 
 @dataclass
-class Target:
+class MarkerCells:
     """Every cell of one marker, and whose each is."""
 
     name: str
@@ -28,19 +28,19 @@ class Target:
     stated_at: Place
     """Where its unit stands."""
     places: list[Place] = field(default_factory=list)
-    owners: list[Who] = field(default_factory=list)
+    owners: list[PersonVisit] = field(default_factory=list)
     beyond: dict[Place, str] = field(default_factory=dict)
     """Where a column of its own holds `<` or `>`."""
 
 
 def targets_of(
     grid: Grid,
-    header: Header,
+    header: SheetHeader,
     key: int | None,
-    people: Mapping[int, Who],
+    people: Mapping[int, PersonVisit],
     wanted: Collection[str],
     notes: list[str],
-) -> list[Target]:
+) -> list[MarkerCells]:
     """In wide form, a column that is `wanted` holds results whatever its title, as `Abnormal`."""
     asked = {h.column for h in header.headings if h.name.casefold() in wanted} - {key}
     apart = {key, header.find(names.VISIT)} - asked
@@ -59,15 +59,15 @@ def targets_of(
         sides = {value.column: h.column for value in values for h in signs[:1]}
     else:
         units, sides = _owners(unit_columns, results), _owners(signs, results)
-    targets: dict[tuple[str, str], Target] = {}
+    targets: dict[tuple[str, str], MarkerCells] = {}
 
-    def add(name: str, unit: str | None, place: Place, who: Who, stated_at: Place) -> None:
+    def add(name: str, unit: str | None, place: Place, who: PersonVisit, stated_at: Place) -> None:
         row, column = grid.rows[place[0]], place[1]
         if column in units and not is_missing(row[column]):
             stated_at, stated = (place[0], units[column]), text_of(row[units[column]])
             unit = unit if is_missing(stated) else names.unit_of(stated) or stated
         spelt = (name.casefold(), names.unit_key(unit))
-        own = targets.setdefault(spelt, Target(name, unit, stated_at))
+        own = targets.setdefault(spelt, MarkerCells(name, unit, stated_at))
         own.places.append(place)
         own.owners.append(who)
         if column in sides and (side := _SIGNS.get(narrow(text_of(row[sides[column]])))):
@@ -90,14 +90,14 @@ def targets_of(
         notes.append(f"Read only where {values[0].name} is empty: {', '.join(spare)}.")
     if about:
         notes.append(f"Left out, as they describe results: {', '.join(h.name for h in about)}.")
-    by_name: dict[str, list[Target]] = {}
+    by_name: dict[str, list[MarkerCells]] = {}
     for (name, _), target in targets.items():
         by_name.setdefault(name, []).append(target)
     return [target for own in by_name.values() for target in _by_unit(grid, own)]
 
 
 def _long_form(
-    grid: Grid, headings: list[Heading], people: Mapping[int, Who]
+    grid: Grid, headings: list[Heading], people: Mapping[int, PersonVisit]
 ) -> tuple[int | None, list[Heading]]:
     """The column that names each row's test, and those that hold its result."""
     values = [h for h in headings if names.VALUE.fullmatch(h.name)] or [
@@ -110,7 +110,7 @@ def _long_form(
     return (markers[0], values) if values else (None, [])
 
 
-def _holds_tests(grid: Grid, heading: Heading, people: Mapping[int, Who]) -> bool:
+def _holds_tests(grid: Grid, heading: Heading, people: Mapping[int, PersonVisit]) -> bool:
     """Under any title, the words that tell a visit's rows apart, and that people share."""
     cells = [text_of(grid.rows[row][heading.column]) for row in people]
     others = (looks_numeric, is_date, names.unit_of, names.A_VISIT.fullmatch)
@@ -124,10 +124,10 @@ def _holds_tests(grid: Grid, heading: Heading, people: Mapping[int, Who]) -> boo
 
 def _tests(
     grid: Grid,
-    header: Header,
+    header: SheetHeader,
     marker: int,
     values: list[Heading],
-    people: Mapping[int, Who],
+    people: Mapping[int, PersonVisit],
     notes: list[str],
 ) -> dict[int, tuple[str, str | None]]:
     """Row -> its test's name and unit. Glucose in a person's serum and urine is two tests."""
@@ -153,7 +153,9 @@ def _tests(
     return tests
 
 
-def _holds_units(grid: Grid, heading: Heading, people: Mapping[int, Who], long_form: bool) -> bool:
+def _holds_units(
+    grid: Grid, heading: Heading, people: Mapping[int, PersonVisit], long_form: bool
+) -> bool:
     """In wide form, `Unit` may be a ward."""
     cells = (text_of(grid.rows[row][heading.column]) for row in people)
     return bool(names.UNIT.fullmatch(heading.name)) and (
@@ -161,7 +163,7 @@ def _holds_units(grid: Grid, heading: Heading, people: Mapping[int, Who], long_f
     )
 
 
-def _holds_signs(grid: Grid, heading: Heading, people: Mapping[int, Who]) -> bool:
+def _holds_signs(grid: Grid, heading: Heading, people: Mapping[int, PersonVisit]) -> bool:
     return any(narrow(text_of(grid.rows[row][heading.column])) in _SIGNS for row in people)
 
 
@@ -184,21 +186,23 @@ def _owners(columns: list[Heading], results: list[Heading]) -> dict[int, int]:
     return found
 
 
-def _is_about(grid: Grid, heading: Heading, people: Mapping[int, Who], long_form: bool) -> bool:
+def _is_about(
+    grid: Grid, heading: Heading, people: Mapping[int, PersonVisit], long_form: bool
+) -> bool:
     """A flag or a range. In long form, also any column that varies within a visit."""
     if names.ABOUT_A_RESULT.fullmatch(heading.name):
         numbers = set(filter(looks_numeric, (grid.rows[row][heading.column] for row in people)))
         return long_form or len(numbers) <= max(_FEW_LIMITS, len(people) / 2)
     if names.COMPARATOR.fullmatch(heading.name) and _holds_signs(grid, heading, people):
         return True
-    cells: dict[Who, set[object]] = {}
+    cells: dict[PersonVisit, set[object]] = {}
     for row, who in people.items() if long_form else ():
         cells.setdefault(who, set()).add(grid.rows[row][heading.column])
     varies = any(len(own - {""}) > 1 for own in cells.values())
     return varies or (long_form and bool(names.ABOUT_A_TEST.fullmatch(heading.name)))
 
 
-def _by_unit(grid: Grid, parts: list[Target]) -> Iterator[Target]:
+def _by_unit(grid: Grid, parts: list[MarkerCells]) -> Iterator[MarkerCells]:
     """Two units are two targets where people have both, as in a blood count. Else it is a slip."""
     stated = [part for part in parts if part.unit] or parts
     for bare in (part for part in parts if part not in stated):
