@@ -14,14 +14,14 @@ from hypnomark.reading.scoring.timeline import EPOCH_LENGTHS, Scoring, from_line
 _TOLERATED_SHARE, _NEAR_SHARE = 0.2, 0.02
 _NEAR_SECONDS, _ANOTHER_CLOCK_SECONDS = 60.0, 600.0
 _PARTS = (10.0, 5.0)
-"""Of an epoch, which some programs write a line for."""
+"""The seconds of the parts of an epoch for which some programs write a line."""
 _FROM_THE_START = "If it begins with the recording, give --stage-times elapsed."
 Shifts = Sequence[tuple[float, float]]
 """From each time of the recording on, the scoring's clock is so many more seconds ahead."""
 
 
 def attach(recording: Recording, scoring: Scoring) -> Recording:
-    """The recording with a stage for each 30 s, `?` where the scoring has none.
+    """Return the recording with a stage for each 30 s, and `?` where the scoring has none.
 
     If the file is cut short, the scoring is held against the length that the header gives. Failing
     that, it may be a scoring of what is left.
@@ -45,14 +45,15 @@ def attach(recording: Recording, scoring: Scoring) -> Recording:
 
 
 def _attached(recording: Recording, scoring: Scoring, as_scored: Recording) -> Recording:
-    """`as_scored` is the recording as long as the scorer is taken to have seen it."""
+    """Attach the scoring, given `as_scored`: the recording at the length the scorer saw."""
     scoring = _likelier(as_scored, scoring)
     shifts = _shifts(as_scored, scoring)
     length = as_scored.end + sum(seconds for _, seconds in shifts)
     onset, notes = _onset(as_scored, scoring, length)
     stages = scoring.stages
     if scoring.open_ended:
-        stages += stages[-1:] * math.ceil((length - onset) / SCORING_SECONDS - len(stages))
+        missing_epochs = math.ceil((length - onset) / SCORING_SECONDS - len(stages))
+        stages += stages[-1:] * missing_epochs
     _check(as_scored, replace(scoring, stages=stages), onset, length)
     held = recording.end + sum(seconds for at, seconds in shifts if at <= recording.end + 1e-3)
     notes += _coverage_notes(replace(scoring, stages=stages), onset, held)
@@ -76,33 +77,41 @@ def _near(a: float, b: float) -> bool:
 
 
 def _likelier(recording: Recording, scoring: Scoring) -> Scoring:
-    """Of two readings, the second if it ends with the recording, or alone ends within it."""
+    """Return the reading of the file that fits the recording better.
 
-    def beyond(own: Scoring) -> float:
-        onset = _onset(recording, own, recording.end)[0]
-        over = onset + len(own.stages) * SCORING_SECONDS - recording.end
-        return max(0, over) if own.open_ended else over
+    The alternative wins if it ends with the recording, or if it alone ends within it.
+    """
+
+    def overrun(reading: Scoring) -> float:
+        onset, _ = _onset(recording, reading, recording.end)
+        seconds = onset + len(reading.stages) * SCORING_SECONDS - recording.end
+        return max(0, seconds) if reading.open_ended else seconds
 
     first = _with_epoch_length(recording, scoring)
     if scoring.otherwise is None or recording.removed:
         return first
     second = replace(_with_epoch_length(recording, scoring.otherwise), automatic=scoring.automatic)
-    a, b = beyond(first), beyond(second)
-    return second if abs(b) < abs(a) and (abs(b) < SCORING_SECONDS or b < 0 < a) else first
+    first_overrun, second_overrun = overrun(first), overrun(second)
+    fits = abs(second_overrun) < SCORING_SECONDS or second_overrun < 0 < first_overrun
+    return second if fits and abs(second_overrun) < abs(first_overrun) else first
 
 
 def _with_epoch_length(recording: Recording, scoring: Scoring) -> Scoring:
-    """Lines are 30 s each, unless they add up to a whole recording at another length."""
+    """Return the scoring at 30 s a line, or at a length whose lines add up to the recording."""
     if not scoring.lines:
         return scoring
-    count, whole = len(scoring.lines), recording.end + sum(s for _, s in recording.removed)
+    count = len(scoring.lines)
+    whole = recording.end + sum(seconds for _, seconds in recording.removed)
     lengths = (recording.end, recording.seconds, whole)
 
     def adds_up(step: float) -> bool:
         return any(_near(count * step, length) for length in lengths)
 
     changes = [k for k in range(1, count) if scoring.lines[k] != scoring.lines[k - 1]]
-    parts = [x for x in _PARTS if changes and not any(k * x % SCORING_SECONDS for k in changes)]
+    # A line can be a part of an epoch only if the stage always changes on an epoch's border.
+    parts = [
+        part for part in _PARTS if changes and all(k * part % SCORING_SECONDS == 0 for k in changes)
+    ]
     step = next(filter(adds_up, (*EPOCH_LENGTHS, *parts)), None)
     if recording.truncation and step != SCORING_SECONDS:
         if len(scoring.stages) < count:  # The lines themselves show that each is a second.
@@ -114,14 +123,16 @@ def _with_epoch_length(recording: Recording, scoring: Scoring) -> Scoring:
         return _at_30_seconds(recording, scoring, rivals)
     if scoring.onset is not None and step != EPOCH_LENGTHS[1]:
         return scoring
-    step = step or min((SCORING_SECONDS, 1.0), key=lambda x: abs(math.log(count * x / whole)))
-    read = from_lines(scoring.name, scoring.lines, step)
-    kept = tuple(note for note in scoring.notes if not note.startswith("Read as one stage"))
-    return replace(scoring, stages=read.stages, notes=kept + read.notes)
+    step = step or min(
+        (SCORING_SECONDS, 1.0), key=lambda guess: abs(math.log(count * guess / whole))
+    )
+    reread = from_lines(scoring.name, scoring.lines, step)
+    other_notes = tuple(note for note in scoring.notes if not note.startswith("Read as one stage"))
+    return replace(scoring, stages=reread.stages, notes=other_notes + reread.notes)
 
 
 def _at_30_seconds(recording: Recording, scoring: Scoring, rivals: Sequence[float]) -> Scoring:
-    """The scoring of a cut recording, refused if its lines may as well last one of `rivals`."""
+    """Return a cut recording's scoring, or refuse it if a line may last one of `rivals`."""
     is_cut = "is" if recording.truncation and recording.truncation.certain else "may be"
     if rivals:
         raise InputError(
@@ -136,7 +147,10 @@ def _at_30_seconds(recording: Recording, scoring: Scoring, rivals: Sequence[floa
 
 
 def _shifts(recording: Recording, scoring: Scoring) -> Shifts:
-    """A scoring may be of the night before stretches were cut out, or may leave out its gaps."""
+    """Return the points at which the scoring's clock parts from the recording's.
+
+    A scoring may be of the night before stretches were cut out, or may leave out its gaps.
+    """
     end = (scoring.onset or 0) + len(scoring.stages) * SCORING_SECONDS
     if removed := sum(seconds for _, seconds in recording.removed):
         if scoring.start or abs(end - recording.end - removed) < abs(end - recording.end):
@@ -159,62 +173,72 @@ def _shifts(recording: Recording, scoring: Scoring) -> Shifts:
 
 
 def _onset(recording: Recording, scoring: Scoring, length: float) -> tuple[float, list[str]]:
-    """Seconds into the recording. Of two ways to read the times, one must fit and the other not."""
+    """Return the seconds into the recording at which the scoring begins, and notes.
+
+    If its times can be both the time of day and elapsed time, one must fit and the other not.
+    """
     onset = scoring.onset or 0.0
     if scoring.start is None:
-        # Times of day that the user called elapsed can only be so from the first.
-        return onset - (scoring.elapsed or 0) * (onset >= length), []
+        if onset >= length:  # Times of day that the user called elapsed count from the first one.
+            onset -= scoring.elapsed or 0
+        return onset, []
     first, last = scoring.extent
 
     def outside(at: float) -> float:
         return max(0, -at - first, at + last - length)
 
-    rival = None if scoring.elapsed is None else onset + scoring.elapsed
+    as_elapsed = None if scoring.elapsed is None else onset + scoring.elapsed
     if recording.start is None:
-        if rival is not None and outside(rival) <= _NEAR_SECONDS:
-            return rival, []
-        return onset, [
-            "The recording has no start time, so the hypnogram is taken to start with it."
-        ]
+        if as_elapsed is not None and outside(as_elapsed) <= _NEAR_SECONDS:
+            return as_elapsed, []
+        note = "The recording has no start time, so the hypnogram is taken to start with it."
+        return onset, [note]
+
     # By the time of day, since de-identification moves or blanks the date.
     lead = max(DAY / 4, min(DAY - length, DAY / 2))
-    late = ((scoring.start - recording.start).total_seconds() + lead) % DAY - lead
+    delay = ((scoring.start - recording.start).total_seconds() + lead) % DAY - lead
     notes = []
     if scoring.twelve_hours:
-        halves = (late, late + DAY / 2, late - DAY / 2)
-        late = min(halves, key=lambda x: outside(onset + x) > length / 2)
-        notes += ["The hypnogram's times are read as on a twelve-hour clock."] * (late != halves[0])
+        delays = (delay, delay + DAY / 2, delay - DAY / 2)
+        delay = min(delays, key=lambda seconds: outside(onset + seconds) > length / 2)
+        if delay != delays[0]:
+            notes.append("The hypnogram's times are read as on a twelve-hour clock.")
     if scoring.rounding:  # Epochs are counted from the recording's start.
-        late = (
-            0
-            if -scoring.rounding < late <= 0
-            else math.ceil(late / SCORING_SECONDS) * SCORING_SECONDS
-        )
-    onset += late
-    if rival is None or abs(rival - onset) < SCORING_SECONDS:
+        if -scoring.rounding < delay <= 0:
+            delay = 0
+        else:
+            delay = math.ceil(delay / SCORING_SECONDS) * SCORING_SECONDS
+    onset += delay
+    if as_elapsed is None or abs(as_elapsed - onset) < SCORING_SECONDS:
         return onset, notes
-    best, other = sorted((onset, rival), key=outside)
-    if outside(other) <= _NEAR_SECONDS:
+
+    best, other = sorted((onset, as_elapsed), key=outside)
+    chosen = None
+    if outside(other) <= _NEAR_SECONDS:  # Both fit, so take the one that ends with the recording.
         ending = [at for at in (best, other) if abs(at + last - length) <= SCORING_SECONDS]
-        chosen = ending[0] if len(ending) == 1 else None
-    else:
-        chosen = best if outside(best) <= max(_NEAR_SECONDS, outside(other) / 4) else None
+        if len(ending) == 1:
+            chosen = ending[0]
+    elif outside(best) <= max(_NEAR_SECONDS, outside(other) / 4):
+        chosen = best
     if chosen is None and outside(best) < (last - first) / 2:
         raise InputError(
             f"{scoring.name}: by the time of day it begins at minute {(onset + first) / 60:.0f} "
-            f"of {recording.name}, and as elapsed time at minute {(rival + first) / 60:.0f}. Say "
-            "which is meant, with --stage-times clock or --stage-times elapsed."
+            f"of {recording.name}, and as elapsed time at minute {(as_elapsed + first) / 60:.0f}. "
+            "Say which is meant, with --stage-times clock or --stage-times elapsed."
         )
-    if chosen == rival:
-        return rival, ["The hypnogram's times count from the recording's start, as only that fits."]
+    if chosen == as_elapsed:
+        note = "The hypnogram's times count from the recording's start, as only that fits."
+        return as_elapsed, [note]
     return onset, notes
 
 
 def _check(recording: Recording, scoring: Scoring, onset: float, length: float) -> None:
     """Refuse a scoring that does not fit the recording."""
     begin, end = (onset + seconds for seconds in scoring.extent)
-    written, inside = len(scoring.stages) * SCORING_SECONDS, min(end, length) - max(begin, 0)
-    slack, remedy = max(_NEAR_SECONDS, _TOLERATED_SHARE * length), _FROM_THE_START
+    written = len(scoring.stages) * SCORING_SECONDS
+    inside = min(end, length) - max(begin, 0)
+    slack = max(_NEAR_SECONDS, _TOLERATED_SHARE * length)
+    remedy = _FROM_THE_START
     # A scoring may outlast a file that lost an unknown part of its recording.
     may_outlast = recording.truncation is not None and recording.truncation.lost_seconds is None
     if scoring.start and recording.start:
@@ -259,14 +283,14 @@ def _coverage_notes(scoring: Scoring, onset: float, length: float) -> list[str]:
 
 
 def in_stage(recording: Recording, stage: str | None) -> Recording:
-    """All in one stage, or in the one in its name, unless it has a scoring of its own."""
+    """Return the recording all in `stage`, or in the stage in its name, unless it is scored."""
     if recording.hypnogram or not (stage or recording.named_stage):
         return recording
-    notes, long = recording.notes, recording.seconds >= NIGHT_SECONDS
+    notes = recording.notes
     if not stage:
         stage = str(recording.named_stage)
         notes += (f"All of it is taken as {stage}, as its name says. If not, give --stage.",)
-    elif long:
+    elif recording.seconds >= NIGHT_SECONDS:
         notes += (
             f"All of it is taken as {stage}. To have a whole night staged, leave the stage out.",
         )

@@ -25,11 +25,15 @@ def _recordings_among(names: tuple[str, ...]) -> list[str]:
 
 @lru_cache(maxsize=8)
 def pairing_of(names: tuple[str, ...]) -> Pairing:
+    """Return the pairing of a folder that holds files of these names."""
     return Pairing(names, _recordings_among(names))
 
 
 def scoring_beside(source: Source, options: ReadOptions) -> Scoring | None:
-    """A file that is named as the scoring and cannot be read is an error, unless another can."""
+    """Return the scoring that lies beside a recording and is named for it, if any.
+
+    A file that is named as the scoring and cannot be read is an error, unless another can.
+    """
     scorings, problems = [], []
     for name in pairing_of(names_beside(source)).candidates(source.name):
         if (file := beside(source, name)) is None or not is_scoring(file):
@@ -47,8 +51,12 @@ def scoring_beside(source: Source, options: ReadOptions) -> Scoring | None:
 
 
 def is_scoring(source: Source) -> bool:
-    """An events file may hold a task's triggers and no stages, and `X.txt` our own export."""
-    named, suffix = named_as_scoring(source.name), Path(source.name).suffix.casefold()
+    """Return whether a file is a scoring, by its name or else by its content.
+
+    An events file may hold a task's triggers and no stages, and `X.txt` may be our export.
+    """
+    named = named_as_scoring(source.name)
+    suffix = Path(source.name).suffix.casefold()
     if suffix not in SUFFIXES:
         return named and suffix in ("", ".mat", ".npy", ".npz", ".dat", ".json", ".ods", ".xlsm")
     try:
@@ -64,16 +72,16 @@ def is_scoring(source: Source) -> bool:
 
 
 def unpaired_beside(source: Source) -> tuple[str, ...]:
+    """Return the names of the scorings in a recording's folder that are named for no recording."""
     names = names_beside(source)
-    pairing, recordings = pairing_of(names), _recordings_among(names)
-    taken = {name for own in (*recordings, source.name) for name in pairing.candidates(own)}
-    others = sorted(
-        set(names) - taken - {*recordings, source.name}, key=lambda x: (not named_as_scoring(x), x)
-    )
+    pairing = pairing_of(names)
+    recordings = {*_recordings_among(names), source.name}
+    paired = {name for recording in recordings for name in pairing.candidates(recording)}
     likely = [
-        x
-        for x in others
-        if x[0] != "." and (named_as_scoring(x) or x.casefold().endswith(SUFFIXES))
+        name
+        for name in set(names) - paired - recordings
+        if name[0] != "." and (named_as_scoring(name) or name.casefold().endswith(SUFFIXES))
     ]
+    likely.sort(key=lambda name: (not named_as_scoring(name), name))
     files = (beside(source, name) for name in likely[:_MOST_OPENED])
     return tuple(file.name for file in files if file is not None and is_scoring(file))

@@ -19,17 +19,19 @@ _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+(?=[-T ]+\d)")
 _NO_REAL_YEAR = re.compile(r"\b(1899|1900|1904|1970|1985)\b")
 
 
-def _found(cell: str) -> re.Match[str] | None:
+def _match_time(cell: str) -> re.Match[str] | None:
     return _TIME.search(cell) or _DOTTED.search(cell)
 
 
 def seconds_of(cell: str) -> float | None:
-    """A number of seconds, or a time of day as seconds after midnight."""
-    if found := _found(cell):
-        hour = int(found[1])
-        if found[4]:
-            hour = hour % 12 + 12 * (found[4].casefold() == "p")
-        return HOUR * hour + 60 * int(found[2]) + float((found[3] or "0").replace(",", "."))
+    """Return a cell's number of seconds, or its time of day as seconds after midnight."""
+    if match := _match_time(cell):
+        hour = int(match[1])
+        if match[4]:
+            hour %= 12
+            if match[4].casefold() == "p":
+                hour += 12
+        return HOUR * hour + 60 * int(match[2]) + float((match[3] or "0").replace(",", "."))
     try:
         number = float(cell.removesuffix("s").replace(",", "."))
     except ValueError:
@@ -38,30 +40,38 @@ def seconds_of(cell: str) -> float | None:
 
 
 def is_clock(cell: str) -> bool:
-    return bool(_found(cell))
+    """Return whether a cell holds a time such as 22:30 or 22.30.00."""
+    return bool(_match_time(cell))
 
 
 def has_seconds(cell: str) -> bool:
-    return bool((found := _found(cell)) and found[3])
+    return bool((match := _match_time(cell)) and match[3])
 
 
 def is_time_of_day(cell: str) -> bool | None:
-    """What the cell itself shows, if anything. MNE counts from 1970 when it knows no date."""
+    """Return True for a time of day, False for elapsed time, and None if the cell does not show."""
     if date := _DATE.search(cell):
-        year = _NO_REAL_YEAR.search(date[0])
-        return not year or (False if year[0] == "1970" else None)
-    found = _found(cell)
-    return True if found and found[4] else False if found and int(found[1]) > 24 else None
+        placeholder = _NO_REAL_YEAR.search(date[0])
+        if not placeholder:
+            return True
+        return False if placeholder[0] == "1970" else None  # MNE counts from 1970 without a date.
+    if match := _match_time(cell):
+        if match[4]:  # AM or PM
+            return True
+        if int(match[1]) > 24:
+            return False
+    return None
 
 
 def from_numbers(cells: Sequence[str]) -> list[str] | None:
-    """Unix time, or the days in which a spreadsheet counts, as hours, minutes and seconds."""
+    """Return Unix times or a spreadsheet's days as hh:mm:ss, or None for other cells."""
     values = [None if is_clock(cell) else seconds_of(cell) for cell in cells]
-    known = [x for x in values if x is not None]
+    known = [value for value in values if value is not None]
     if len(known) < max(3, len(cells) / 2):
         return None
-    low, high, steps = min(known), max(known), Counter(b - a for a, b in pairwise(known))
-    by_epoch = any(abs(steps.most_common(1)[0][0] * DAY - x) < 1 for x in (30, 20))
+    low, high = min(known), max(known)
+    usual_step = Counter(b - a for a, b in pairwise(known)).most_common(1)[0][0]
+    by_epoch = any(abs(usual_step * DAY - epoch) < 1 for epoch in (30, 20))
     if by_epoch or (_SERIAL_DAYS < low < high < low + 2):
         unit = float(DAY)
     elif low > _UNIX_SECONDS:
@@ -69,18 +79,21 @@ def from_numbers(cells: Sequence[str]) -> list[str] | None:
     else:
         return None
     return [
-        cell if x is None else f"{at(round(x * unit)):%H:%M:%S}"
-        for cell, x in zip(cells, values, strict=True)
+        cell if value is None else f"{at(round(value * unit)):%H:%M:%S}"
+        for cell, value in zip(cells, values, strict=True)
     ]
 
 
 def at(seconds: float) -> datetime:
-    """Dates are not read: 01/02 is ambiguous, and de-identified files shift them."""
+    """Return a time of day on a placeholder date.
+
+    Dates are not read: 01/02 is ambiguous, and de-identified files shift them.
+    """
     return _UNDATED + timedelta(seconds=seconds % DAY)
 
 
 def unroll(times: Sequence[float], period: float = DAY) -> list[float]:
-    """Times of day -> seconds after the first, across midnights."""
+    """Return times of day as seconds after the first, across midnights."""
     onsets = [0.0]
     for before, time in pairwise(times):
         onsets.append(onsets[-1] + (time - before + period / 4) % period - period / 4)
@@ -88,16 +101,18 @@ def unroll(times: Sequence[float], period: float = DAY) -> list[float]:
 
 
 def on_twelve_hours(cells: Sequence[str]) -> bool:
-    """Whether these could be from a clock that runs from 1 to 12, and shows no AM or PM."""
-    return all(not x[4] and 1 <= int(x[1]) <= 12 for x in map(_found, cells) if x)
+    """Return whether these could be from a clock that runs from 1 to 12, with no AM or PM."""
+    return all(
+        not match[4] and 1 <= int(match[1]) <= 12 for match in map(_match_time, cells) if match
+    )
 
 
 def earliest(times: Sequence[float]) -> float:
-    """Of times of day in any order, the one that follows their longest pause."""
+    """Return the night's first of unordered times of day: the one after their longest pause."""
     ordered = sorted(time % DAY for time in times)
-    return max(pairwise([ordered[-1] - DAY, *ordered]), key=lambda x: x[1] - x[0])[1]
+    return max(pairwise([ordered[-1] - DAY, *ordered]), key=lambda pair: pair[1] - pair[0])[1]
 
 
 def crosses_a_change(time: float, seconds: float) -> bool:
-    """Whether this stretch reaches a full hour at which clocks are put forward or back."""
+    """Return whether a stretch reaches a full hour at which clocks are put forward or back."""
     return any((hour * HOUR - time) % DAY <= seconds + 1 for hour in range(5))

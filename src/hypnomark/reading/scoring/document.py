@@ -18,12 +18,18 @@ CLOCK, ELAPSED = "clock", "elapsed"
 
 
 class Document:
+    """A file that may be a scoring, with what the user says of its codes and times."""
+
     def __init__(self, source: Source, codes: str | None = None, times: str | None = None):
-        """`codes` and `times` are `--stage-codes` and `--stage-times`."""
-        self.source, self.name, self.meaning = source, str(source), code_table(codes)
+        """Read the file's head. `codes` and `times` are `--stage-codes` and `--stage-times`."""
+        self.source = source
+        self.name = str(source)
+        self.meaning = code_table(codes)
         self.head = bytes(read_at(source, 0, 256))
-        self.trust, self.step = None, None
-        for word in times.replace(" ", "").casefold().split(",") if times else ():
+        self.trust: str | None = None  # CLOCK or ELAPSED, if the user chose one.
+        self.step: float | None = None  # The seconds of a line, if the user gave them.
+        words = times.replace(" ", "").casefold().split(",") if times else []
+        for word in words:
             if word in (CLOCK, ELAPSED):
                 self.trust = word
             elif word.removesuffix("s").isdecimal() and 0 < int(word.removesuffix("s")) <= 300:
@@ -36,11 +42,12 @@ class Document:
 
     @cached_property
     def edf(self) -> EdfHeader | None:
+        """The file's EDF header, or None if it is no EDF."""
         return read_header(self.source) if edf.matches(self.head) else None
 
     @cached_property
     def text(self) -> str:
-        """Empty for an EDF or a workbook."""
+        """The file's text, which is empty for an EDF or a workbook."""
         if edf.matches(self.head) or is_workbook(self.head):
             return ""
         text, _ = decode(read_whole(self.source, limits.MAX_HYPNOGRAM_BYTES), self.name)
@@ -50,7 +57,7 @@ class Document:
 
     @cached_property
     def xml(self) -> Element:
-        """An empty element for any other file."""
+        """The root of the file's XML, or an empty element if it is no XML."""
         from defusedxml import DefusedXmlException, ElementTree
 
         if not self.text.lstrip().startswith("<"):
@@ -69,7 +76,7 @@ class Document:
 
     @cached_property
     def tables(self) -> list[ScoringTable]:
-        """One for each worksheet, and none for XML or EDF."""
+        """The file's tables: one for a text or for each worksheet, and none for XML or EDF."""
         if is_workbook(self.head):
             # A night may be written across, so columns are counted once the table is upright.
             either_way = replace(limits.SCORING, columns=limits.SCORING.rows)

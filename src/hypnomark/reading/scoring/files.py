@@ -19,13 +19,16 @@ from hypnomark.reading.source import Source, beside, parsing, read_at, read_whol
 
 
 def read_scoring(source: Source, codes: str | None = None, times: str | None = None) -> Scoring:
-    """By its exporter's own reader, and only without one by guessing."""
+    """Read a hypnogram with its vendor's reader, or else by guessing its layout.
+
+    `codes` and `times` are the values of `--stage-codes` and `--stage-times`.
+    """
     document = Document(source, codes, times)
     with parsing(source, "hypnogram"):
-        exporter = exporter_of(document)
-        scoring: Scoring = (
-            exporter.read(document) if exporter else guesser.read(document, _sidecar_levels(source))
-        )
+        if exporter := exporter_of(document):
+            scoring: Scoring = exporter.read(document)
+        else:
+            scoring = guesser.read(document, _sidecar_levels(source))
     if document.trust == ELAPSED:
         onset = (scoring.onset or 0) + (scoring.elapsed or 0)
         scoring = replace(scoring, onset=onset, start=None, rounding=0, otherwise=None)
@@ -35,16 +38,18 @@ def read_scoring(source: Source, codes: str | None = None, times: str | None = N
 
 
 def as_automatic(scoring: Scoring, source: Source) -> Scoring:
+    """Return the scoring marked as a model's, with a note that says so."""
     note = f"{Path(source.name).name} holds automatic stages, and not a person's scoring."
     return replace(scoring, automatic=True).noting(note)
 
 
 def is_our_export(source: Source) -> bool:
+    """Return whether a file holds automatic stages that hypnomark wrote."""
     return AUTOMATIC_MARK.encode() in bytes(read_at(source, 0, 256))
 
 
 def _sidecar_levels(source: Source) -> dict[str, str]:
-    """BIDS explains a column's codes in a JSON file of the same name."""
+    """Return the meaning of the codes, which BIDS gives in a JSON file of the same name."""
     if (sidecar := beside(source, f"{Path(source.name).stem}.json")) is None:
         return {}
     with parsing(sidecar, "JSON"):
@@ -59,19 +64,27 @@ def _sidecar_levels(source: Source) -> dict[str, str]:
 
 
 def agreed(recording: str, scorings: Sequence[Scoring]) -> Scoring:
-    """The NSRR ships each scoring in two forms. Two that differ need a person's choice."""
+    """Return the most exactly timed of a recording's scorings, or refuse them if they differ.
+
+    The NSRR ships each scoring in two forms. A person's scoring goes before a model's.
+    """
     scorings = [scoring for scoring in scorings if not scoring.automatic] or scorings
     if any(_differ(a, b) for a, b in combinations(scorings, 2)):
         raise InputError(
             f"{recording}: {' and '.join(s.name for s in scorings)} score it differently. "
             "Keep one beside it, or choose with --hypnogram or a manifest."
         )
-    return min(scorings, key=lambda x: (x.onset is None and x.start is None, x.open_ended))
+
+    def vagueness(scoring: Scoring) -> tuple[bool, bool]:
+        return scoring.onset is None and scoring.start is None, scoring.open_ended
+
+    return min(scorings, key=vagueness)
 
 
 def _differ(a: Scoring, b: Scoring) -> bool:
-    """In their stages or, if both go by the same clock, in when the first was."""
-    first, second = ("".join(stage[-1] for stage in x.stages).strip(UNKNOWN) for x in (a, b))
+    """Return whether two scorings differ in their stages or, on one clock, in their start."""
+    first = "".join(stage[-1] for stage in a.stages).strip(UNKNOWN)
+    second = "".join(stage[-1] for stage in b.stages).strip(UNKNOWN)
     if a.open_ended or b.open_ended:
         first, second = first.rstrip(first[-1:]), second.rstrip(second[-1:])
     if first != second or (a.start is None) != (b.start is None):

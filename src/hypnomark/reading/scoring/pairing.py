@@ -36,6 +36,7 @@ Key = tuple[str, ...]
 
 
 def named_as_scoring(name: str) -> bool:
+    """Return whether a file's suffix or a word in its name says that it is a scoring."""
     return name.casefold().endswith(_OF_SCORINGS) or bool(_MARKED.search(_stem(name)))
 
 
@@ -45,7 +46,7 @@ def _stem(name: str) -> str:
 
 @lru_cache(maxsize=50_000)
 def key_of(name: str) -> Key:
-    """The words of a name that tell whose night it is."""
+    """Return the words of a file's name that tell whose night it is."""
     if night := _SLEEP_EDF.fullmatch(_stem(name)):
         return (night[1],)
     words = re.findall(r"[^\W_]+", _JOINED_FILLER.sub(" ", _MARKED.sub(" ", _stem(name))))
@@ -54,11 +55,12 @@ def key_of(name: str) -> Key:
 
 
 def named_as_automatic(name: str, recording: str) -> bool:
+    """Return whether a scoring's name adds a word such as `auto` to its recording's."""
     return any(map(_BY_A_MODEL.fullmatch, set(key_of(name)) - set(key_of(recording))))
 
 
 class Pairing:
-    """Of the files in one folder."""
+    """An index of one folder's possible scorings, by the recording that each is named for."""
 
     def __init__(self, names: Sequence[str], recordings: Sequence[str]):
         self._recordings = {key_of(name) for name in recordings}
@@ -69,21 +71,25 @@ class Pairing:
                     self._by_key[key].append(name)
 
     def _starts(self, key: Key) -> list[Key]:
-        """Itself and, down to the first that is a recording's, its beginnings."""
+        """Return a key and its ever shorter beginnings, down to the first that is a recording's."""
         keys = [key]
         while keys[-1] not in self._recordings and keys[-1][1:]:
             keys.append(keys[-1][:-1])
         return keys
 
     def candidates(self, recording: str) -> list[str]:
-        """What follows the recording's name may be a scorer's, but not another night's."""
-        key, found = key_of(recording), []
+        """Return the names of the files that may be this recording's scoring.
+
+        What follows the recording's name may be a scorer's, but not another night's.
+        """
+        key = key_of(recording)
+        names = []
         for name in self._by_key.get(key, ()):
             rest = key_of(name)[len(key) :]
             # ISRUC numbers its two scorers: 7.rec has 7_1.txt and 7_2.txt.
             scorer = recording.endswith(".rec") and rest in (("1",), ("2",))
             if name != recording and (scorer or not any(map(_ANOTHER_NIGHT.fullmatch, rest))):
-                found.append(name)
+                names.append(name)
         if key and self._recordings <= {key}:  # Alone in its folder, it may have `hypnogram.txt`.
-            found += self._by_key.get((), ())
-        return found
+            names += self._by_key.get((), ())
+        return names

@@ -13,18 +13,23 @@ from hypnomark.reading.text import delimiter_of, split_rows
 _COMMENT = (
     r"(?m)^ *(?:#(?!N/A|[A-Z][A-Z/0]+[!?](?! ))|%|//|\*(?! *$)|-?\d *= *[^\W\d]|\w+ *= *-?\d *$).*"
 )
-"""Or a line of a legend. A spreadsheet's error, such as `#REF!`, is none."""
+"""A comment or a line of a legend. A spreadsheet's error, such as `#REF!`, is neither."""
 MISSING = ("", "n/a", "na", "nan", "-", "--", "*", "#n/a")
 _TITLE = re.compile(r"onset|start|time|stage|epoch|duration|zeit|stadium|heure|stade|hora|tijd")
 _RANGE = re.compile(r"([\d:.,]+) ?[-\u2013] ?([\d:.,]+)")
-_FEW_ROWS, _MANY_CELLS, _MOST_ABOVE = 4, 20, 500
+_FEW_ROWS = 4
+_MANY_CELLS = 20
+_MOST_ABOVE = 500
 _Numbered = list[tuple[int, list[str]]]
+"""Rows, each with its line number."""
 
 
 @dataclass(frozen=True)
 class ScoringTable:
+    """The rows of a hypnogram, with their titles and the text that stands above them."""
+
     header: list[str]
-    """In lower case."""
+    """The columns' titles, in lower case."""
     rows: list[list[str]]
     line_numbers: list[int]
     preamble: str
@@ -36,6 +41,7 @@ class ScoringTable:
         return self.header[index] if index < len(self.header) else ""
 
     def find(self, pattern: str | re.Pattern[str]) -> int | None:
+        """Return the first column whose title matches, if any."""
         return next((k for k, name in enumerate(self.header) if re.search(pattern, name)), None)
 
     @property
@@ -44,7 +50,9 @@ class ScoringTable:
 
 
 def table_of_text(name: str, text: str, delimiter: str | None = None) -> ScoringTable:
-    comments, text = re.findall(_COMMENT, text), re.sub(_COMMENT, "", text)
+    """Return the table in a text, split at its delimiter or else at spaces."""
+    comments = re.findall(_COMMENT, text)
+    text = re.sub(_COMMENT, "", text)
     lines = text.rstrip().split("\n")  # A long preamble must not outvote the rows.
     delimiter = delimiter or delimiter_of("\n".join(lines[:1] + lines[len(lines) // 2 :]))
     rows = split_rows(text, name, delimiter)
@@ -58,7 +66,31 @@ def table_of_text(name: str, text: str, delimiter: str | None = None) -> Scoring
 def table_of_rows(
     name: str, rows: Sequence[list[str]], comments: Sequence[str] = (), delimiter: str = ","
 ) -> ScoringTable:
-    numbered = [(n, row) for n, row in enumerate(rows, 1) if any(row)]
+    """Return the table in these rows, parted into preamble, header and data."""
+    numbered = _upright(_tidied(name, rows))
+    first = _first_data_row(numbered)
+    above = [row for _, row in numbered[:first]]
+    header = _header(above, comments, delimiter)
+    data = _without_footer(numbered[first:])
+    if len(data) == 1 and not header:
+        line, cells = data[0]
+        if len(cells) > 5:  # All the stages on one line.
+            data = [(line, [cell]) for cell in cells]
+    data = [(line, row) for line, row in data if [cell.casefold() for cell in row] != header]
+    width = max((len(row) for _, row in data), default=0)
+    limits.SCORING.check_shape(name, len(data), width)
+    table = ScoringTable(
+        header=header,
+        rows=[row for _, row in data],
+        line_numbers=[line for line, _ in data],
+        preamble=_preamble(above, comments),
+    )
+    return _plain_times(table)
+
+
+def _tidied(name: str, rows: Sequence[list[str]]) -> _Numbered:
+    """Return the rows that hold anything, less empty ends, with AM and PM joined to the time."""
+    numbered = [(line, row) for line, row in enumerate(rows, 1) if any(row)]
     for _, row in numbered:
         while not row[-1]:
             row.pop()
@@ -69,75 +101,85 @@ def table_of_rows(
     index = [int(row[0]) for _, row in numbered[1:5] if row[0].isdecimal()]
     if index and numbered[0][1] == ["", "0"] and index == [index[0] + k for k in range(4)]:
         del numbered[0]  # The titles that pandas gives a series.
-    numbered = _upright(numbered)
+    return numbered
+
+
+def _first_data_row(numbered: _Numbered) -> int:
+    """Return the index of the first row of data, or the number of rows if there is none."""
+    rows = [row for _, row in numbered]
     top = _below_titles(numbered)
-    first = next((k for k in range(top, len(numbered)) if _is_data(numbered[k][1])), len(numbered))
-    while 1 < first < len(numbered) and _is_repeated(
-        *(x for _, x in numbered[first - 2 : first + 1])
-    ):
+    first = next((k for k in range(top, len(rows)) if _is_data(rows[k])), len(rows))
+    while 1 < first < len(rows) and _is_repeated(rows[first - 2], rows[first - 1], rows[first]):
         first -= 2
-        while first and numbered[first - 1][1] == numbered[first][1]:
+        while first and rows[first - 1] == rows[first]:
             first -= 1
-    while 0 < first < len(numbered) and _is_spoilt_data(numbered[first - 1][1], numbered[first][1]):
+    while 0 < first < len(rows) and _is_spoilt_data(rows[first - 1], rows[first]):
         first -= 1
-    above, data = [row for _, row in numbered[:first]], _without_footer(numbered[first:])
+    return first
+
+
+def _header(above: list[list[str]], comments: Sequence[str], delimiter: str) -> list[str]:
+    """Return the titles in the last row above the data, or else in the last comment."""
+    # A row of units in square brackets may stand below the titles.
     titles = [row for row in above if not all(re.fullmatch(r"\[.*\]|", cell) for cell in row)]
     header = [cell.casefold() for cell in titles[-1]] if titles else []
-    if any(clock.seconds_of(cell) is not None for cell in header[1:]) or _is_statement(header):
-        header = []
-    if comments and not header:  # MNE and NumPy write the header as a comment.
+    if header and not _has_number(header[1:]) and not _is_statement(header):
+        return header
+    if comments:  # MNE and NumPy write the header as a comment.
         cells = [cell.strip(" #%*/").casefold() for cell in comments[-1].split(delimiter)]
-        is_header = len(cells) > 1 and any(map(_TITLE.match, cells)) and not _is_statement(cells)
-        header = cells if is_header else []
-    if len(data) == 1 and len(data[0][1]) > 5 and not header:  # All the stages on one line.
-        data = [(data[0][0], [cell]) for cell in data[0][1]]
-    data = [(n, row) for n, row in data if [cell.casefold() for cell in row] != header]
-    width = max((len(row) for _, row in data), default=0)
-    limits.SCORING.check_shape(name, len(data), width)
-    said = [" ".join(row) for row in above]
+        if len(cells) > 1 and any(map(_TITLE.match, cells)) and not _is_statement(cells):
+            return cells
+    return []
+
+
+def _preamble(above: list[list[str]], comments: Sequence[str]) -> str:
+    """Return the comments and the rows above the data as one text."""
+    lines = [*comments, *(" ".join(row) for row in above)]
     for names, values in pairwise(above):  # Facts may stand below their titles.
         if len(names) == len(values) and _has_number(values[:1]) and not _has_number(names):
-            said += map(" ".join, zip(names, values, strict=True))
-    preamble = "\n".join([*comments, *said])
-    return _plain_times(
-        ScoringTable(header, [row for _, row in data], [n for n, _ in data], preamble)
-    )
+            lines += map(" ".join, zip(names, values, strict=True))
+    return "\n".join(lines)
 
 
 def _upright(rows: _Numbered) -> _Numbered:
-    """A night may be written across, with a column for each epoch."""
+    """Return the rows, transposed if the night is written with a column for each epoch."""
     across = any(
         sum(map(bool, map(stage_of_word, row))) > _MANY_CELLS for _, row in rows[:_FEW_ROWS]
     )
     if not across or not 1 < len(rows) <= _FEW_ROWS or len({len(row) for _, row in rows}) > 1:
         return rows
-    return list(enumerate(map(list, zip(*(row for _, row in rows), strict=True)), 1))
+    columns = zip(*(row for _, row in rows), strict=True)
+    return [(number, list(column)) for number, column in enumerate(columns, 1)]
 
 
 def _below_titles(rows: _Numbered) -> int:
-    """Where the rows begin, if titles head most of them. Other lines may look like stages too."""
+    """Return the index of the row below the titles, or 0 if no titles head most of the stages.
+
+    Lines above the titles may look like stages too.
+    """
     head = [row for _, row in rows[:_MOST_ABOVE]]
+
+    def stage_shapes(part: list[list[str]]) -> list[list[bool]]:
+        return [_shape(row) for row in part if any(map(stage_of_word, row))]
+
     for k, row in reversed(list(enumerate(head))):
-        if (
-            not row[1:]
-            or head.index(row) < k
-            or _has_number(row)
-            or not any(map(_has_number, head[k + 1 : k + 3]))
-        ):
+        if len(row) < 2 or head.index(row) < k or _has_number(row):
             continue
-        if any(_TITLE.search(x.casefold()) and not stage_of_word(x) for x in row):
-            above, below = (
-                [_shape(own) for own in part if any(map(stage_of_word, own))]
-                for part in (head[:k], head[k + 1 :])
-            )
-            if not below and any(re.search("(?i)stag|stad", x) for x in row):  # They are numbers.
-                below = list(map(_shape, head[k + 1 :]))
-            if len(above) < len(below) and below[0] not in above:  # Else it is amid the rows.
-                return k + 1
+        if not any(map(_has_number, head[k + 1 : k + 3])):
+            continue
+        if not any(_TITLE.search(cell.casefold()) and not stage_of_word(cell) for cell in row):
+            continue
+        above = stage_shapes(head[:k])
+        below = stage_shapes(head[k + 1 :])
+        if not below and any(re.search("(?i)stag|stad", cell) for cell in row):  # They are numbers.
+            below = list(map(_shape, head[k + 1 :]))
+        if len(above) < len(below) and below[0] not in above:  # Else it is amid the rows.
+            return k + 1
     return 0
 
 
 def _shape(row: Sequence[str]) -> list[bool]:
+    """Return which of a row's cells are numbers or times."""
     return [clock.seconds_of(cell) is not None for cell in row]
 
 
@@ -146,40 +188,48 @@ def _has_number(row: Sequence[str]) -> bool:
 
 
 def _is_repeated(first: Sequence[str], second: Sequence[str], below: Sequence[str]) -> bool:
-    """No title is written twice, so these are epochs under an unknown word."""
+    """Return whether two lines are epochs under an unknown word. No title is written twice."""
     return first == second and len(first) == len(below) == 1
 
 
 def _without_footer(rows: _Numbered) -> _Numbered:
-    """After an empty line, totals begin with a word where every row began with a number."""
+    """Return the rows without the totals that may follow an empty line.
+
+    Totals begin with a word, where every row of data began with a number.
+    """
     end = next((k for k, (_, row) in enumerate(rows) if not _has_number(row[:1])), 0)
     parted = end > len(rows) / 2 and rows[end][0] > rows[end - 1][0] + 1
-    return rows[:end] if parted and not any(_has_number(x[:1]) for _, x in rows[end:]) else rows
+    if parted and not any(_has_number(row[:1]) for _, row in rows[end:]):
+        return rows[:end]
+    return rows
 
 
 def _plain_times(table: ScoringTable) -> ScoringTable:
-    """With times of day for a computer's counts, and two columns for `from-to`."""
-    header, columns = list(table.header), dict[int, list[str]]()
-    for k in (k for k, title in enumerate(table.header) if _TITLE.search(title)):
-        cells = table.column(k)
-        if (
-            4 * sum(bool(_RANGE.fullmatch(x)) for x in cells) > len(cells)
-            and len(header) >= table.width
-        ):
-            ends = [re.split(" ?[-\u2013] ?", cell) for cell in cells]
-            columns[k], columns[len(header)] = [x[0] for x in ends], [x[-1] for x in ends]
-            header[k] = header[k].removesuffix("s")
-            header.append(f"end {header[k]}")
+    """Return the table with Unix or spreadsheet times as hh:mm:ss, and `from-to` as two columns."""
+    header = list(table.header)
+    rewritten: dict[int, list[str]] = {}
+    for index, title in enumerate(table.header):
+        if not _TITLE.search(title):
+            continue
+        cells = table.column(index)
+        ranges = sum(bool(_RANGE.fullmatch(cell)) for cell in cells)
+        if 4 * ranges > len(cells) and len(header) >= table.width:
+            bounds = [re.split(" ?[-\u2013] ?", cell) for cell in cells]
+            rewritten[index] = [pair[0] for pair in bounds]
+            rewritten[len(header)] = [pair[-1] for pair in bounds]
+            header[index] = title.removesuffix("s")
+            header.append(f"end {header[index]}")
         elif times := clock.from_numbers(cells):
-            columns[k] = times
-    if not columns:
+            rewritten[index] = times
+    if not rewritten:
         return table
-    every = (columns.get(k) or table.column(k) for k in range(max(len(header), table.width)))
-    return replace(table, header=header, rows=list(map(list, zip(*every, strict=True))))
+    width = max(len(header), table.width)
+    columns = [rewritten.get(index) or table.column(index) for index in range(width)]
+    return replace(table, header=header, rows=[list(row) for row in zip(*columns, strict=True)])
 
 
 def _is_statement(row: Sequence[str]) -> bool:
-    """`Start time: 22:30:00`, unlike the title `Time [hh:mm:ss]`."""
+    """Return whether a row is like `Start time: 22:30:00`, and no title like `Time [hh:mm:ss]`."""
     return bool(row and re.match(r"[^\d(\[]*[:=]", row[0]) and "hh:" not in row[0].casefold())
 
 
@@ -187,14 +237,16 @@ def _fields(line: str) -> list[str]:
     """Split at spaces, but not inside `Sleep stage 2` or a line of words alone."""
     if counted := re.fullmatch(r"(?i)(?:epoch )?(\d+)(?::| -) (\D.*)", line):
         return list(counted.groups())
-    two = re.fullmatch(r"(?!stage|stade|n?rem|[ns] )\S+ \d+|\d+ \S+", line, re.IGNORECASE)
-    if (stage_of_word(line) and not (two and stage_of_word(line.split()[0]))) or _is_statement(
-        [line]
-    ):
+    word_and_number = re.fullmatch(
+        r"(?!stage|stade|n?rem|[ns] )\S+ \d+|\d+ \S+", line, re.IGNORECASE
+    )
+    is_one_stage = stage_of_word(line) and not (word_and_number and stage_of_word(line.split()[0]))
+    if is_one_stage or _is_statement([line]):
         return [line]
     fields = re.findall(r"(?:sleep )?stage (?:[0-5wr?]|n\d|rem)\b|\S+(?: [ap]m\b)?", line, re.I)
     for k in range(len(fields) - 2, -1, -1):  # `Stadium 2`
-        word, pair = fields[k], " ".join(fields[k : k + 2])
+        word = fields[k]
+        pair = " ".join(fields[k : k + 2])
         if word.isalpha() and not stage_of_word(word) and stage_of_word(pair):
             fields[k : k + 2] = [pair]
     return fields
@@ -208,7 +260,10 @@ def _is_data(row: Sequence[str]) -> bool:
 
 
 def _is_spoilt_data(row: Sequence[str], below: Sequence[str]) -> bool:
-    """Such as `n/a 0`. To pass it over as a header would move the whole night."""
-    flags = bool(row[1:]) and all(len(code_of(x) or "") == 1 for x in (*row[1:], *below))
+    """Return whether a row above the data is damaged data, such as `n/a 0`, and no header.
+
+    To pass it over as a header would move the whole night.
+    """
+    flags = bool(row[1:]) and all(len(code_of(cell) or "") == 1 for cell in (*row[1:], *below))
     missing = row[0].casefold() in MISSING[1:]
     return len(row) == len(below) and not _is_statement(row) and (flags or missing)

@@ -23,7 +23,9 @@ from hypnomark.reading.scoring.words import (
 
 EPOCH_LENGTHS = (30.0, 20.0)
 _STEP = int(SCORING_SECONDS)
-_INSTANT, _JITTER = 0.1, 1.0
+_INSTANT = 0.1
+"""An event of at most these seconds is a mark without a duration."""
+_JITTER = 1.0
 _MOST_UNREAD = 0.1
 _STOPPED = re.compile(r"(record|acqui|analys|study).*(stop|end)|(stop|end).*(record|acqui|analys)")
 
@@ -37,6 +39,8 @@ class NoStages(InputError):
 
 @dataclass(frozen=True)
 class Event:
+    """An annotation or a stage, with its onset and its duration in seconds."""
+
     onset: float
     seconds: float
     text: str
@@ -44,13 +48,15 @@ class Event:
 
 @dataclass(frozen=True)
 class Scoring:
+    """The stages of a file, one per 30 s, before they are aligned with a recording."""
+
     name: str
     stages: tuple[str, ...]
     onset: float | None = None
     """Seconds from `start`, or from the recording's start, to the first stage. None if unstated."""
     start: datetime | None = None
     lines: tuple[str, ...] = ()
-    """Of a file without times, since the recording's length shows best what a line stands for."""
+    """Each line's stage, if the file has no times. The recording shows how long a line lasts."""
     notes: tuple[str, ...] = ()
     automatic: bool = False
     elapsed: float | None = None
@@ -75,22 +81,29 @@ class Scoring:
         return scored[0] * SCORING_SECONDS, (scored[-1] + 1) * SCORING_SECONDS
 
     def noting(self, *notes: str) -> "Scoring":
-        otherwise = self.otherwise and self.otherwise.noting(*notes)
+        """Return the scoring with these notes added, to its alternative reading too."""
+        otherwise = self.otherwise.noting(*notes) if self.otherwise else None
         return replace(self, notes=(*self.notes, *notes), otherwise=otherwise)
 
 
 def from_lines(name: str, lines: Sequence[str], step: float | None = None) -> Scoring:
-    """A stage per 30 s or per second. Whole epochs written per second change only every 30."""
-    changes = [k for k in range(1, len(lines)) if lines[k] != lines[k - 1]]
+    """Return the scoring of a file with a stage in each line, which lasts `step` seconds.
+
+    Without `step`, a line is 30 s. It is one second if the stage changes only every 30 lines, or
+    if the night would otherwise last over three days.
+    """
     stated = step is not None
     if step is None:
-        by_second = changes and not any(k % _STEP for k in changes)
+        changes = [k for k in range(1, len(lines)) if lines[k] != lines[k - 1]]
+        by_second = bool(changes) and all(k % _STEP == 0 for k in changes)
         step = 1.0 if by_second or len(lines) * SCORING_SECONDS > 3 * 86400 else SCORING_SECONDS
-    events, done = [], 0
+    events = []
+    position = 0
     for stage, run in groupby(lines):
-        events.append(Event(done * step, (count := len(list(run))) * step, stage))
-        done += count
-    notes = (f"Read as one stage per {step:g} s.",) * (step != SCORING_SECONDS)
+        count = len(list(run))
+        events.append(Event(position * step, count * step, stage))
+        position += count
+    notes = () if step == SCORING_SECONDS else (f"Read as one stage per {step:g} s.",)
     return Scoring(
         name, _by_epoch(name, events, 0), lines=() if stated else tuple(lines), notes=notes
     )
@@ -99,7 +112,7 @@ def from_lines(name: str, lines: Sequence[str], step: float | None = None) -> Sc
 def from_annotations(
     name: str, events: Sequence[Event], meaning: Mapping[str, str] = {}
 ) -> Scoring | None:
-    """The stages among a recording's annotations, if there are any."""
+    """Return the scoring among a recording's annotations, or None if they hold no stages."""
     events = _decoded(name, events, meaning)
     meaning = {word: stage for word, stage in meaning.items() if not word.lstrip("-").isdecimal()}
     scored = [event for event in events if meaning_of(event.text, meaning) in STAGES]
@@ -114,20 +127,23 @@ def from_annotations(
 
 
 def _decoded(name: str, events: Sequence[Event], meaning: Mapping[str, str]) -> Sequence[Event]:
-    """Numbers are a task's triggers, unless they last whole epochs and leave no gaps."""
-    lasting = [e for e in events if e.seconds > _JITTER and _on(e.seconds, SCORING_SECONDS)]
-    own = sorted(
+    """Return the events with numbered stages spelt out.
+
+    Numbers are a task's triggers, unless they last whole epochs and leave no gaps.
+    """
+    lasting = [e for e in events if e.seconds > _JITTER and _on_grid(e.seconds, SCORING_SECONDS)]
+    candidates = sorted(
         (e for e in lasting if re.fullmatch(r"\d", e.text) or stage_of_word(e.text)),
         key=lambda event: event.onset,
     )
-    codes = {e.text for e in own if e.text.isdecimal()}
-    joined = sum(abs(a.onset + a.seconds - b.onset) <= _JITTER for a, b in pairwise(own))
-    if not codes or joined < max(4, 0.9 * (len(own) - 1)):
+    codes = {e.text for e in candidates if e.text.isdecimal()}
+    joined = sum(abs(a.onset + a.seconds - b.onset) <= _JITTER for a, b in pairwise(candidates))
+    if not codes or joined < max(4, 0.9 * (len(candidates) - 1)):
         return events
-    table = numbered(meaning) or among_words([e.text for e in own])
-    if not table and sum(e.seconds for e in own) >= NIGHT_SECONDS:
+    table = numbered(meaning) or among_words([e.text for e in candidates])
+    if not table and sum(e.seconds for e in candidates) >= NIGHT_SECONDS:
         raise ask_for_codes(name, codes)
-    staged = set(own)
+    staged = set(candidates)
     return [replace(e, text=table.get(e.text, e.text)) if e in staged else e for e in events]
 
 
@@ -137,29 +153,39 @@ def from_events(
     start: datetime | None = None,
     meaning: Mapping[str, str] = {},
 ) -> Scoring:
-    """Each 30 s takes the stage that covers over half of it. Other events are left out."""
+    """Return a scoring in which each 30 s takes the stage that covers over half of it.
+
+    Events that are no stages are left out.
+    """
     events = sorted(events, key=lambda event: event.onset)
-    read = [replace(e, text=meaning_of(e.text, meaning) or "") for e in events]
-    if not (scored := [event for event in read if event.text in STAGES]):
+    translated = [replace(e, text=meaning_of(e.text, meaning) or "") for e in events]
+    if not (scored := [event for event in translated if event.text in STAGES]):
         raise NoStages(name)
-    step, taken = _grid_of(scored), {round(event.onset) for event in scored}
-    marks = 2 * sum(not event.seconds > _INSTANT for event in scored) > len(scored)
+    step = _grid_of(scored)
+    taken = {round(event.onset) for event in scored}
+    mostly_marks = 2 * sum(not event.seconds > _INSTANT for event in scored) > len(scored)
 
     def stands_for_epochs(event: Event) -> bool:
-        """Short movements and artefacts are marked on top of a stage, and at any moment."""
-        if not step or round(event.onset) in taken or not _on(event.onset - scored[0].onset, step):
-            return False
-        return _on(event.seconds, step) and (marks or event.seconds > _JITTER)
-
-    staged, strange = list[Event](), dict[int, str]()
-    for event, own in zip(events, read, strict=True):
-        if not own.text and stands_for_epochs(event) and not is_other_event(event.text):
-            strange[len(staged)] = event.text
-            staged.append(replace(own, text=UNKNOWN))
-        elif own.text in STAGES or (
-            own.text == UNKNOWN and (own.seconds >= SCORING_SECONDS / 2 or stands_for_epochs(own))
+        # Short movements and artefacts are marked on top of a stage, and at any moment.
+        if (
+            not step
+            or round(event.onset) in taken
+            or not _on_grid(event.onset - scored[0].onset, step)
         ):
-            staged.append(own)
+            return False
+        return _on_grid(event.seconds, step) and (mostly_marks or event.seconds > _JITTER)
+
+    staged: list[Event] = []
+    unknown_words: dict[int, str] = {}  # By position in `staged`.
+    for written, event in zip(events, translated, strict=True):
+        if event.text in STAGES:
+            staged.append(event)
+        elif event.text == UNKNOWN:
+            if event.seconds >= SCORING_SECONDS / 2 or stands_for_epochs(event):
+                staged.append(event)
+        elif not event.text and stands_for_epochs(event) and not is_other_event(written.text):
+            unknown_words[len(staged)] = written.text
+            staged.append(replace(event, text=UNKNOWN))
     staged, open_ended = _with_lengths(staged, scored, step, events)
     # The grid passes through the first stage, and begins as near to time zero as it can.
     origin = scored[0].onset % SCORING_SECONDS if scored[0].onset >= 0 else scored[0].onset
@@ -171,28 +197,38 @@ def from_events(
             f"{name}: its {len(scored)} stages cover almost no whole epoch, so its times or "
             "durations cannot be seconds. Title their columns `onset` and `duration`, in seconds."
         )
-    notes = _unread(name, [replace(staged[k], text=x) for k, x in strange.items()], stages, origin)
+    unread = [replace(staged[position], text=word) for position, word in unknown_words.items()]
     return Scoring(
-        name, stages, origin, start, (), notes, open_ended=open_ended, in_epochs=bool(step)
+        name,
+        stages,
+        onset=origin,
+        start=start,
+        notes=_unread(name, unread, stages, origin),
+        open_ended=open_ended,
+        in_epochs=bool(step),
     )
 
 
-def _on(seconds: float, step: float) -> bool:
+def _on_grid(seconds: float, step: float) -> bool:
     return abs((seconds + step / 2) % step - step / 2) <= _JITTER / 2
 
 
 def _grid_of(scored: Sequence[Event]) -> float | None:
-    """The epoch length at which nearly every stage follows the one before it."""
+    """Return the epoch length at which nearly every stage follows the one before it, if any."""
     gaps = [b.onset - a.onset for a, b in pairwise(scored)]
-    return next(
-        (x for x in EPOCH_LENGTHS if sum(_on(g, x) for g in gaps) >= 0.75 * len(gaps)), None
-    )
+    for length in EPOCH_LENGTHS:
+        if sum(_on_grid(gap, length) for gap in gaps) >= 0.75 * len(gaps):
+            return length
+    return None
 
 
 def _with_lengths(
     staged: Sequence[Event], scored: Sequence[Event], step: float | None, events: Sequence[Event]
 ) -> tuple[list[Event], bool]:
-    """A mark lasts one epoch if each has one, else until the next. And whether the end is open."""
+    """Return the events with a duration each, and whether the last one's end is unknown.
+
+    A mark without a duration lasts one epoch if each epoch has a mark, and else until the next.
+    """
     pairs = list(pairwise(scored))
     repeats = sum(
         a.text == b.text and abs(b.onset - a.onset - (step or 0)) <= _JITTER for a, b in pairs
@@ -202,19 +238,24 @@ def _with_lengths(
     stops = [
         e.onset for e in events if e.onset > staged[-1].onset and _STOPPED.search(e.text.lower())
     ]
-    ends, lasting = [*(event.onset for event in staged[1:]), stops[0] if stops else last], []
+    ends = [event.onset for event in staged[1:]]
+    ends.append(stops[0] if stops else last)
+    lasting = []
     for event, end in zip(staged, ends, strict=True):
         if not event.seconds > _INSTANT:
             event = replace(event, seconds=min(end - event.onset, each_epoch or math.inf))
         lasting.append(event)
-    return lasting, not (each_epoch or stops or staged[-1].seconds > _INSTANT or len(pairs) < 2)
+    end_is_known = each_epoch or stops or staged[-1].seconds > _INSTANT
+    return lasting, not end_is_known and len(pairs) >= 2
 
 
 def _by_epoch(name: str, events: Sequence[Event], origin: float) -> tuple[str, ...]:
+    """Return the stage of each 30 s from `origin` on."""
     cover: dict[int, Counter[str]] = {}
     total = 0.0
     for event in events:
-        end, total = event.onset + event.seconds, total + event.seconds
+        end = event.onset + event.seconds
+        total += event.seconds
         hours = max(abs(end - origin), abs(event.onset - origin), total / 4) / 3600
         limits.check(name, "its duration", hours, limits.MAX_SECONDS / 3600, "hours")
         first, last = (event.onset - origin) / _STEP, (end - origin) / _STEP
@@ -226,24 +267,26 @@ def _by_epoch(name: str, events: Sequence[Event], origin: float) -> tuple[str, .
 
 
 def _winner(thousandths: Counter[str]) -> str:
-    """Two scorings that disagree on the same 30 s leave it unknown."""
-    over_half = [s for s, share in thousandths.items() if share > 500 and s in STAGES]
+    """Return the stage that covers over half an epoch, or `UNKNOWN` if none does or two do."""
+    over_half = [stage for stage, share in thousandths.items() if share > 500 and stage in STAGES]
     return over_half[0] if len(over_half) == 1 else UNKNOWN
 
 
 def _unread(
     name: str, strange: Sequence[Event], stages: Sequence[str], origin: float
 ) -> tuple[str, ...]:
-    """Of unknown words that stand where a stage should."""
+    """Return a note on unknown words that stand where a stage should, or refuse many."""
     lost = Counter[str]()
     for event in strange:
         first = max(0, round((event.onset - origin) / _STEP))
         lost[event.text] += stages[first : first + round(event.seconds / _STEP)].count(UNKNOWN)
-    if not (lost := +lost):
+    lost = Counter({word: epochs for word, epochs in lost.items() if epochs})
+    if not lost:
         return ()
     word = lost.most_common(1)[0][0]
+    listed = ", ".join(f"`{text}`" for text in list(lost)[:5])
     cause = (
-        f"{lost.total()} epochs are marked {', '.join(f'`{x}`' for x in list(lost)[:5])}, which is "
+        f"{lost.total()} epochs are marked {listed}, which is "
         f"no known sleep stage. Give its meaning, as in --stage-codes '{word}=N3', or `{SKIP}` for "
         "another kind of event."
     )

@@ -50,47 +50,58 @@ _EVENTS = re.compile(
     r"\bend|calib|imped|montage|boundary|^bad|segment|video|gain|filter|analys|comment|note"
 )
 _LIGHT_SLEEP = ("light", "lichte")
-"""N1 or N2, and not the lights."""
+"""Words for light sleep (N1 or N2), which must not pass for an event of the lights."""
 
 
 def _plain(text: str) -> str:
     letters = unicodedata.normalize("NFKD", text.casefold().replace("\u0131", "i"))
-    return "".join(x for x in letters if x.isalnum() or x == "?")
+    return "".join(letter for letter in letters if letter.isalnum() or letter == "?")
 
 
 @lru_cache(maxsize=512)
 def stage_of_word(text: str) -> str | None:
-    """`Sleep stage 3/4`, `Sleep_stage_N2`, `Stage 2 sleep|2`, `Éveil`. A bare number is no word."""
+    """Return the stage that a word names, or None. A bare number is no word.
+
+    Examples are `Sleep stage 3/4`, `Sleep_stage_N2`, `Stage 2 sleep|2` and `Éveil`.
+    """
     text = re.split(r"\||@@", text)[0]  # EDF+ names a channel after @@.
-    word = _NAMED.sub("", plain := _plain(text))
-    if stage := _STAGE_OF.get(word) or (_NUMBERED.get(word) if word != plain else None):
+    plain = _plain(text)
+    word = _NAMED.sub("", plain)
+    stage = _STAGE_OF.get(word)
+    if stage is None and word != plain:  # A number counts after a word such as `stage`.
+        stage = _NUMBERED.get(word)
+    if stage:
         return None if plain == "no" else stage
     if twice := re.fullmatch(r"(.+?) *(?:\((.+)\)|[-:=] (.+))", text):  # `N3 (SWS)`, `0 - Wake`
-        said = {stage_of_word(x) for x in twice.groups() if x and not re.fullmatch(r"\d", x)}
-        if len(said) == 1:
-            return said.pop()
+        parts = [part for part in twice.groups() if part and not re.fullmatch(r"\d", part)]
+        stages = set(map(stage_of_word, parts))
+        if len(stages) == 1:
+            return stages.pop()
     kind, _, rest = text.partition("/")  # MNE writes `Comment/N2`.
     return stage_of_word(rest) if rest and not stage_of_word(kind) else None
 
 
 def meaning_of(text: str, meaning: Mapping[str, str]) -> str | None:
-    """A stage, `SKIP`, or None for a word that is not known."""
+    """Return a word's stage, `SKIP`, or None if unknown. `meaning` goes before usual words."""
     if not meaning:
         return stage_of_word(text)
     plain = _plain(text)
     bare = _NAMED.sub("", plain)
-    own = meaning.get(code_of(text) or plain) or (None if code_of(bare) else meaning.get(bare))
-    return own or stage_of_word(text)
+    stated = meaning.get(code_of(text) or plain)
+    if not stated and not code_of(bare):
+        stated = meaning.get(bare)
+    return stated or stage_of_word(text)
 
 
 def is_other_event(text: str) -> bool:
+    """Return whether a text is empty or names a known event that is no stage, as an apnoea."""
     plain = unicodedata.normalize("NFKD", text.casefold()).encode("ascii", "ignore").decode()
     sleep = _NAMED.sub("", _plain(text)) in _LIGHT_SLEEP or re.search("light ?sleep", plain)
     return not text or bool(_EVENTS.search(plain) and not sleep)
 
 
 def code_of(text: str) -> str | None:
-    """A whole number however it was written: `2`, `2.0`, `2.000e+00`."""
+    """Return a whole number in one spelling, as `2` for `2.0` or `2.000e+00`, or else None."""
     try:
         number = float(text.replace(",", "."))
     except ValueError:
@@ -99,23 +110,26 @@ def code_of(text: str) -> str | None:
 
 
 def legend(text: str) -> dict[str, str]:
-    """The codes that a comment such as `0: Wake, 1: N1` defines."""
+    """Return the codes that a comment such as `0: Wake, 1: N1` defines."""
     pairs = re.findall(r"(-?\d+) *[:=] *([^,;=:\n]+?)(?= *(?:[,;\n]|$|-?\d+ *[:=]))", text)
-    pairs += [(n, word) for word, n in re.findall(r"([A-Za-z]\w*) *[:=] *(-?\d+)", text)]
-    return {str(int(n)): stage for n, word in pairs if (stage := stage_of_word(word))}
+    pairs += [(code, word) for word, code in re.findall(r"([A-Za-z]\w*) *[:=] *(-?\d+)", text)]
+    return {str(int(code)): stage for code, word in pairs if (stage := stage_of_word(word))}
 
 
 def code_table(spelt: str | None) -> dict[str, str]:
-    """A named table, or one spelt out as `0=W,1=N1,Deep=N3`, or both."""
+    """Return the meanings in `--stage-codes`: a named table, `0=W,1=N1,Deep=N3`, or both."""
     table: dict[str, str] = {}
-    for entry in re.split(r" *[,;] *|(?<=[^\W\d]) +(?=-?\d+ *=)", spelt.strip()) if spelt else ():
+    if not spelt:
+        return table
+    for entry in re.split(r" *[,;] *|(?<=[^\W\d]) +(?=-?\d+ *=)", spelt.strip()):
         if named := CODE_TABLES.get(entry.casefold()):
             table |= dict.fromkeys(_NO_STAGE_CODES, UNKNOWN) | legend(named)
             continue
-        word, _, said = (part.strip() for part in entry.replace(":", "=").rpartition("="))
-        if code_of(said):  # W=0
-            word, said = said, word
-        if word and (stage := SKIP if said.casefold() == SKIP else stage_of_word(said)):
+        word, _, meaning = (part.strip() for part in entry.replace(":", "=").rpartition("="))
+        if code_of(meaning):  # W=0
+            word, meaning = meaning, word
+        stage = SKIP if meaning.casefold() == SKIP else stage_of_word(meaning)
+        if word and stage:
             table[code_of(word) or _plain(word)] = stage
         elif entry:
             raise InputError(
@@ -126,26 +140,34 @@ def code_table(spelt: str | None) -> dict[str, str]:
 
 
 def among_words(cells: Sequence[str]) -> dict[str, str]:
-    """Between W and R, the numbers 1 to 4 are R&K's, in Arabic or Roman figures."""
+    """Return R&K's stages for 1 to 4 and I to IV, if other cells name stages in words."""
     worded = any(stage_of_word(cell) in STAGES for cell in cells)
-    return {x: _NUMBERED[x] for x in (*"1234", "i", "ii", "iii", "iv")} if worded else {}
+    return (
+        {figure: _NUMBERED[figure] for figure in (*"1234", "i", "ii", "iii", "iv")}
+        if worded
+        else {}
+    )
 
 
 def bare_numbers(cells: Sequence[str]) -> list[str]:
-    """In `Stage 0` to `Stage 4`, with nothing else for REM, 4 may be REM."""
+    """Return the cells, with `Stage 0` to `Stage 4` as bare codes if nothing else is REM.
+
+    In such a file 4 may be REM, so the user must say what the numbers mean.
+    """
     bare = [_NAMED.sub("", _plain(cell)) for cell in cells]
-    staged = {x for x, cell in zip(bare, cells, strict=True) if stage_of_word(cell) in STAGES}
+    staged = {word for word, cell in zip(bare, cells, strict=True) if stage_of_word(cell) in STAGES}
     if not {"0", "4"} <= staged <= set("01234"):
         return list(cells)
-    return [x if x in staged else cell for x, cell in zip(bare, cells, strict=True)]
+    return [word if word in staged else cell for word, cell in zip(bare, cells, strict=True)]
 
 
 def numbered(meaning: Mapping[str, str]) -> dict[str, str]:
+    """Return the part of a code table that explains numbers."""
     return {code: stage for code, stage in meaning.items() if code_of(code)}
 
 
 def decoded(name: str, cells: Sequence[str], meaning: Mapping[str, str]) -> list[str]:
-    """Of a source that holds nothing but numbered stages."""
+    """Return the stages of cells that hold nothing but codes, or refuse an unknown code."""
     codes = {code_of(cell) or cell for cell in cells}
     if not numbered(meaning):
         raise ask_for_codes(name, {code for code in codes if code_of(code)})
@@ -158,6 +180,7 @@ def decoded(name: str, cells: Sequence[str], meaning: Mapping[str, str]) -> list
 
 
 def ask_for_codes(name: str, codes: set[str]) -> InputError:
+    """Return the error that asks the user what a file's numbered stages mean."""
     tables = "".join(f"\n  {table}: {spelt}" for table, spelt in CODE_TABLES.items())
     return InputError(
         f"{name}: its stages are the numbers {', '.join(sorted(codes, key=int)[:12])}, which labs "

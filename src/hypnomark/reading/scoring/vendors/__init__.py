@@ -12,6 +12,7 @@ from hypnomark.reading.scoring.document import Document
 
 
 def exporter_of(document: Document) -> ModuleType | None:
+    """Return the module of the first program that recognises the file, if any."""
     names = sorted(module.name for module in iter_modules(__path__))
     modules = (import_module(f"hypnomark.reading.scoring.vendors.{name}") for name in names)
     return next((module for module in modules if module.recognises(document)), None)

@@ -14,11 +14,13 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document) -> Scoring:
     root = document.xml
-    own = root.findall(".//{*}UserStaging//{*}Stage")
-    if all(stage_of_word(mark.attrib["Type"]) == UNKNOWN for mark in own):
-        own = []
-    marks = own or root.findall(".//{*}MachineStaging//{*}Stage")
+    manual = root.findall(".//{*}UserStaging//{*}Stage")
+    if all(stage_of_word(mark.attrib["Type"]) == UNKNOWN for mark in manual):
+        manual = []
+    marks = manual or root.findall(".//{*}MachineStaging//{*}Stage")
     events = [Event(float(mark.attrib["Start"]), 0, mark.attrib["Type"]) for mark in marks]
-    if lengths := [float(x.text or 0) for x in root.findall(".//{*}Session/{*}Duration")]:
+    if lengths := [
+        float(duration.text or 0) for duration in root.findall(".//{*}Session/{*}Duration")
+    ]:
         events.append(Event(sum(lengths), 0, "Recording stopped"))
-    return replace(from_events(document.name, events, None, document.meaning), automatic=not own)
+    return replace(from_events(document.name, events, None, document.meaning), automatic=not manual)

@@ -8,7 +8,7 @@ from hypnomark.reading.scoring.timeline import Scoring, from_events
 
 def recognises(document: Document) -> bool:
     return document.edf is not None and all(
-        x.is_annotations or not x.samples for x in document.edf.signals
+        signal.is_annotations or not signal.samples for signal in document.edf.signals
     )
 
 

@@ -17,29 +17,30 @@ from hypnomark.reading.source import ReadOptions
 
 
 def recognises(document: Document) -> bool:
-    return document.edf is not None and any(is_stage_label(x.label) for x in document.edf.signals)
+    return document.edf is not None and any(
+        is_stage_label(signal.label) for signal in document.edf.signals
+    )
 
 
 def read(document: Document) -> Scoring:
-    found = from_signal(document.name, edf.read(document.source, ReadOptions()), document.meaning)
-    if found is None:
+    scoring = from_signal(document.name, edf.read(document.source, ReadOptions()), document.meaning)
+    if scoring is None:
         raise NoStages(document.name)
-    return replace(found, start=document.edf.start if document.edf else None)
+    return replace(scoring, start=document.edf.start if document.edf else None)
 
 
 def is_stage_label(label: str) -> bool:
+    """Return whether a signal's label says that it holds stages."""
     return bool(re.fullmatch(r"hypno(gram)?|(sleep[ _]?)?stag(es?|ing)", label.strip().casefold()))
 
 
 def from_signal(name: str, contents: Contents, meaning: Mapping[str, str]) -> Scoring | None:
-    """None unless such a signal is there, and varies."""
+    """Return the scoring in a signal of stages, or None unless there is one that varies."""
     picks = [k for k, label in enumerate(contents.labels) if is_stage_label(label)][:1]
     runs: list[tuple[float, float, str]] = []
     for pick, span in product(picks, contents.spans):
-        (codes,), sfreq = (
-            contents.read(picks, span.onset, span.onset + span.seconds),
-            contents.sfreqs[pick],
-        )
+        (codes,) = contents.read(picks, span.onset, span.onset + span.seconds)
+        sfreq = contents.sfreqs[pick]
         codes = np.rint(codes).astype(int)
         changes = np.flatnonzero(np.diff(codes)) + 1
         limits.SCORING.check_rows(name, len(runs) + len(changes), "changes of stage")

@@ -17,47 +17,71 @@ def recognises(document: Document) -> bool:
 
 
 def read(document: Document) -> Scoring:
-    rows = [row for row in _rows(document.text) if row[0] != "class" and len(row) > 2]
-    if {"class", "start", "stop"} <= set((table := document.tables[0]).header):
+    events = _events(document)
+    # Each row may write its time in another way, and other events need not follow the stages'.
+    notations = {
+        _notation(start)
+        for word, start, _ in events
+        if meaning_of(word, document.meaning) in STAGES
+    }
+    events = [(word, start, stop) for word, start, stop in events if _notation(start) in notations]
+    words = [word for word, _, _ in events]
+    starts = [start for _, start, _ in events]
+    stops = [stop for _, _, stop in events]
+    if starts and starts[0].startswith("e:"):
+        return timed_scoring(document, words, _epoch_times(starts, stops))
+    lengths = list(map(_length, starts, stops))
+    if starts and clock.is_clock(starts[0]):
+        times = Times(clock=starts, durations=lengths, time_of_day=not starts[0].startswith("0+"))
+    else:
+        times = Times(seconds=list(map(float, starts)), durations=lengths)
+    return timed_scoring(document, words, times)
+
+
+def _events(document: Document) -> list[tuple[str, str, str]]:
+    """Return each row's word, start and stop."""
+    table = document.tables[0]
+    if {"class", "start", "stop"} <= set(table.header):
         titles = ("class", "instance" if "instance" in table.header else "class", "start", "stop")
         columns = (table.column(table.header.index(title)) for title in titles)
         rows = [list(row) for row in zip(*columns, strict=True)]
-    starts, stops = ([row[3 + k] if len(row) > 4 else row[k - 2] for row in rows] for k in (0, 1))
-    words = [row[1] if row[0].casefold() in ("sleepstage", "stage") else row[0] for row in rows]
-    # Each row may write its time in another way, and other events need not follow the stages'.
-    rows = [list(row) for row in zip(words, starts, stops, strict=True)]
-    ways = {_way(start) for word, start, _ in rows if meaning_of(word, document.meaning) in STAGES}
-    words, starts, stops = ([row[k] for row in rows if _way(row[1]) in ways] for k in range(3))
-    if starts and starts[0].startswith("e:"):  # e:NUMBER, or e:NUMBER:SECONDS
-        step = float([*starts[0].split(":"), "30"][2])
-        stops = [b if ":" in b else a for a, b in zip(starts, stops, strict=True)]
-        first, last = ([float(x.split(":")[1]) for x in own] for own in (starts, stops))
-        lengths = [(b - a + 1) * step for a, b in zip(first, last, strict=True)]
-        return timed_scoring(
-            document, words, Times([(n - 1) * step for n in first], durations=lengths)
-        )
-    lengths = list(map(_length, starts, stops))
-    if not (starts and clock.is_clock(starts[0])):
-        return timed_scoring(document, words, Times(list(map(float, starts)), durations=lengths))
-    of_day = not starts[0].startswith("0+")
-    return timed_scoring(
-        document, words, Times(clock=starts, durations=lengths, time_of_day=of_day)
-    )
+    else:
+        rows = [row for row in _rows(document.text) if row[0] != "class" and len(row) > 2]
+    events = []
+    for row in rows:
+        word = row[1] if row[0].casefold() in ("sleepstage", "stage") else row[0]
+        start, stop = row[3:5] if len(row) > 4 else row[-2:]
+        events.append((word, start, stop))
+    return events
 
 
-def _way(time: str) -> tuple[bool, ...]:
+def _epoch_times(starts: list[str], stops: list[str]) -> Times:
+    """Return the times of rows that are written as `e:NUMBER` or `e:NUMBER:SECONDS`."""
+    parts = starts[0].split(":")
+    step = float(parts[2]) if len(parts) > 2 else 30.0
+    onsets, lengths = [], []
+    for start, stop in zip(starts, stops, strict=True):
+        first = float(start.split(":")[1])
+        last = float(stop.split(":")[1]) if ":" in stop else first
+        onsets.append((first - 1) * step)
+        lengths.append((last - first + 1) * step)
+    return Times(seconds=onsets, durations=lengths)
+
+
+def _notation(time: str) -> tuple[bool, ...]:
     return time.startswith("e:"), time.startswith("0+"), clock.is_clock(time)
 
 
 def _rows(text: str) -> list[list[str]]:
     lines = [line for line in text.split("\n") if line.strip() and not line.startswith(("#", "<"))]
     return [
-        [x.strip() for x in line.split("\t")] if "\t" in line else line.split() for line in lines
+        [cell.strip() for cell in line.split("\t")] if "\t" in line else line.split()
+        for line in lines
     ]
 
 
 def _length(start: str, stop: str) -> float:
-    """`+30` is a duration, and `...` lasts until the next."""
+    """Return a row's duration. `+30` states it, and `...` gives 0, for "until the next"."""
     if stop.startswith("+"):
         return float(stop)
     begin, end = clock.seconds_of(start), clock.seconds_of(stop)

@@ -17,9 +17,10 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document) -> Scoring:
     (table,) = document.tables
-    seconds, lengths = ([clock.seconds_of(cell) for cell in table.column(k)] for k in (2, 3))
+    seconds = [clock.seconds_of(cell) for cell in table.column(2)]
+    lengths = [clock.seconds_of(cell) or 0 for cell in table.column(3)]
     if None in seconds:
         line = table.line_numbers[seconds.index(None)]
         raise InputError(f"{document.name}: line {line} has no onset. Export the file again.")
-    times = Times([x or 0 for x in seconds], durations=[x or 0 for x in lengths])
+    times = Times([onset or 0 for onset in seconds], durations=lengths)
     return timed_scoring(document, table.column(4), times)

@@ -13,11 +13,12 @@ def recognises(document: Document) -> bool:
 
 
 def read(document: Document) -> Scoring:
-    cells = [(x.text or "").strip() for x in document.xml.findall(_EPOCHS)]
-    table, own = code_table("rk"), numbered(document.meaning)
+    cells = [(epoch.text or "").strip() for epoch in document.xml.findall(_EPOCHS)]
+    table = code_table("rk")
+    stated = numbered(document.meaning)
     # A table that lacks one of its stages was given for other files.
-    if own and own.keys() >= {cell for cell in cells if table.get(cell) in STAGES}:
-        table = own
-    lines = [table.get(x) or meaning_of(x, document.meaning) or UNKNOWN for x in cells]
+    if stated and stated.keys() >= {cell for cell in cells if table.get(cell) in STAGES}:
+        table = stated
+    lines = [table.get(cell) or meaning_of(cell, document.meaning) or UNKNOWN for cell in cells]
     step = float(document.xml.findtext(".//{*}EpochLength") or SCORING_SECONDS)
     return from_lines(document.name, lines, step)

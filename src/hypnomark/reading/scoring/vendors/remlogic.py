@@ -36,7 +36,7 @@ def _of_xml(document: Document) -> list[tuple[str, str, float]]:
     rows = []
     for event in document.xml.findall(".//{*}Event"):
         word, start, stop = (
-            event.findtext(f"{{*}}{x}") or "" for x in ("Type", "StartTime", "StopTime")
+            event.findtext(f"{{*}}{tag}") or "" for tag in ("Type", "StartTime", "StopTime")
         )
         length = (clock.seconds_of(stop or start) or 0) - (clock.seconds_of(start) or 0)
         rows.append((word.strip(), start, length % clock.DAY))
@@ -46,8 +46,10 @@ def _of_xml(document: Document) -> list[tuple[str, str, float]]:
 def _of_text(document: Document) -> list[tuple[str, str, float]]:
     header = _HEADER.search(document.text)
     table = table_of_text(document.name, document.text[header.start() if header else 0 :], "\t")
-    events, starts, lengths = (
-        [""] * len(table.rows) if (k := table.find(title)) is None else table.column(k)
-        for title in ("^event", "^time", "^duration")
-    )
-    return list(zip(events, starts, (clock.seconds_of(x) or 0 for x in lengths), strict=True))
+
+    def column(title: str) -> list[str]:
+        index = table.find(title)
+        return [""] * len(table.rows) if index is None else table.column(index)
+
+    lengths = [clock.seconds_of(cell) or 0 for cell in column("^duration")]
+    return list(zip(column("^event"), column("^time"), lengths, strict=True))

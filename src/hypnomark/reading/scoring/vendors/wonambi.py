@@ -17,7 +17,8 @@ def read(document: Document) -> Scoring:
     for rater in document.xml.findall("rater"):
         events = []
         for epoch in rater.findall("stages/epoch"):
-            start, end = (float(epoch.findtext(f"epoch_{x}") or "nan") for x in ("start", "end"))
+            start = float(epoch.findtext("epoch_start") or "nan")
+            end = float(epoch.findtext("epoch_end") or "nan")
             poor = epoch.findtext("quality") == "Poor"
             events.append(
                 Event(start, end - start, UNKNOWN if poor else epoch.findtext("stage") or "")
