@@ -69,6 +69,8 @@ _DATE = re.compile(
 
 @dataclass(frozen=True)
 class Parsed:
+    """One column's values as numbers or classes, with the unit that its cells state."""
+
     values: list[Value]
     numeric: bool
     unit: str | None = None
@@ -78,6 +80,7 @@ class Parsed:
 
 
 def is_missing(cell: Cell) -> bool:
+    """Return whether a cell is empty, or says that there is no value, as `n/a` does."""
     return bool(_MISSING.fullmatch(narrow(cell))) if isinstance(cell, str) else math.isnan(cell)
 
 
@@ -85,42 +88,60 @@ def is_date(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(_DATE.fullmatch(cell))
 
 
-def _match(cell: Cell) -> re.Match[str] | None:
+def _match_number(cell: Cell) -> re.Match[str] | None:
+    """Return the parts of a number in a text: its bound, sign, digits, unit and flag."""
     if not isinstance(cell, str) or is_date(cell) or _GRADE.fullmatch(cell):
         return None
     text = narrow(cell)
     for sign, words in _WORDED.items():
-        text = words.sub(sign, text).removesuffix(")") if words.match(text) else text
-    found = _NUMBER.fullmatch(text)
-    return found if found and (not found["unit"] or unit_of(found["unit"])) else None
+        if words.match(text):
+            text = words.sub(sign, text).removesuffix(")")
+    match = _NUMBER.fullmatch(text)
+    return match if match and (not match["unit"] or unit_of(match["unit"])) else None
 
 
-def _side(cell: Cell) -> str | None:
-    """Of a limit that is named, and not given."""
+def _side_of_limit(cell: Cell) -> str | None:
+    """Return `<` or `>` for a cell that names a limit without a number, as `<LOD` does."""
     text = narrow(text_of(cell))
-    return "<" if _BELOW.fullmatch(text) else ">" if _ABOVE.fullmatch(text) else None
+    if _BELOW.fullmatch(text):
+        return "<"
+    return ">" if _ABOVE.fullmatch(text) else None
 
 
 def looks_numeric(cell: Cell) -> bool:
-    return not isinstance(cell, str) or bool(_PLAIN.fullmatch(cell) or _match(cell))
+    """Return whether a cell is a number, with or without a bound, a unit or a flag."""
+    return not isinstance(cell, str) or bool(_PLAIN.fullmatch(cell) or _match_number(cell))
 
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
-    """Those that some cell can only mean as a decimal mark."""
-    marks = set[str]()
+    """Return the marks, point or comma, that some cell can only mean as a decimal mark."""
+    marks: set[str] = set()
     for cell in cells:
         if isinstance(cell, str) and _PLAIN.fullmatch(cell):
-            marks.update("." * ("." in cell))
-        elif (found := _match(cell)) and not _EITHER_WAY.fullmatch(found["digits"]):
-            used = re.findall("[.,]", found["digits"])
-            marks |= {used[-1]} if used and used.count(used[-1]) == 1 else set()
+            if "." in cell:
+                marks.add(".")
+            continue
+        match = _match_number(cell)
+        if not match or _EITHER_WAY.fullmatch(match["digits"]):
+            continue
+        if mark := _decimal_mark(match["digits"]):
+            marks.add(mark)
     return marks
+
+
+def _decimal_mark(digits: str) -> str | None:
+    """Return a number's last mark, unless it repeats as a thousands separator does."""
+    marks = re.findall("[.,]", digits)
+    return marks[-1] if marks and marks.count(marks[-1]) == 1 else None
 
 
 def parse_column(
     grid: Grid, places: Sequence[Place], sheet_marks: set[str], unit: str | None
 ) -> Parsed:
-    """`unit` is the title's."""
+    """Return the cells at `places` as numbers or as classes.
+
+    `sheet_marks` are the decimal marks of the whole sheet, and `unit` is that in the title.
+    """
     cells = [grid.rows[row][column] for row, column in places]
     present = [cell for cell in cells if not is_missing(cell)]
     if set(present) == {"+"}:  # A dash is then a negative result, and not a missing one.
@@ -134,48 +155,69 @@ def parse_column(
     sound = {key: text for key, text in spellings.items() if not _SPOILT.fullmatch(key)}
     classes = sound if len(sound) > 1 else spellings  # `clear` and `haemolysed` are two classes.
     texts = [text_of(cell).casefold() for cell in cells]
-    lost = [at for at, x in zip(places, texts, strict=True) if x in spellings and x not in classes]
+    spoilt = spellings.keys() - classes.keys()
+    lost = [place for place, text in zip(places, texts, strict=True) if text in spoilt]
     notes = [f"A remark or a code counts as missing: {grid.cells(lost)}."] if lost else []
     return Parsed(list(map(classes.get, texts)), False, notes=tuple(notes))
 
 
 def _are_numbers(cells: Sequence[Cell], unit: str | None) -> bool:
-    """Numbers must never become classes. Where they are mixed with words, a cell is refused."""
-    numbers, others = list[Cell](), list[str]()
+    """Return whether a column holds numbers, and not classes.
+
+    Numbers must never become classes. Where they are mixed with words, a cell is later refused.
+    """
+    numbers: list[Cell] = []
+    texts: list[str] = []
     for cell in cells:
-        numbers.append(cell) if looks_numeric(cell) else others.append(text_of(cell))
-    words = [x for x in others if not (_side(x) or _REMARK.search(x))]
-    if 2 * len(numbers) >= len(numbers) + len(words) and (numbers or not others):
+        if looks_numeric(cell):
+            numbers.append(cell)
+        else:
+            texts.append(text_of(cell))
+    words = [text for text in texts if not (_side_of_limit(text) or _REMARK.search(text))]
+    if len(numbers) >= len(words) and (numbers or not texts):
         return True
-    measured = set(filter(_MEASURED.match, map(narrow, map(text_of, cells))))
-    limits_alone = not words and any(x[0] in "<>" for x in others)
+    decimals = {text for cell in cells if _MEASURED.match(text := narrow(text_of(cell)))}
+    limits_alone = not words and any(text[0] in "<>" for text in texts)
     # Beside a word or two, any number counts that is no grade. Among many words it may be a label.
-    lone = len(set(words)) < 3 and any(
-        re.fullmatch(r"[<>]? ?([1-9]\d+|\d+[.,]\d+)", text_of(x)) for x in numbers
+    lone_number = len(set(words)) < 3 and any(
+        re.fullmatch(r"[<>]? ?([1-9]\d+|\d+[.,]\d+)", text_of(number)) for number in numbers
     )
-    return limits_alone or lone or len(measured) > 1 or bool(unit and numbers)
+    return limits_alone or lone_number or len(decimals) > 1 or bool(unit and numbers)
 
 
 def _numbers(grid: Grid, places: Sequence[Place], marks: set[str]) -> Parsed:
-    values, beyond, unit = dict[Place, float](), dict[Place, str](), None
-    remarks, flagged, unstated, undecided = (list[Place]() for _ in range(4))
+    """Return the cells as numbers, with notes on limits, remarks, codes and flags."""
+    values: dict[Place, float] = {}
+    beyond: dict[Place, str] = {}
+    unit = None
+    remarks: list[Place] = []
+    flagged: list[Place] = []
+    unstated: list[Place] = []
+    undecided: list[Place] = []
     for place in places:
-        if is_missing(cell := grid.rows[place[0]][place[1]]):
-            undecided += [place] * (text_of(cell).casefold() in ("nd", "n.d.", "n.d", "n/d"))
+        cell = grid.rows[place[0]][place[1]]
+        if is_missing(cell):
+            if text_of(cell).casefold() in ("nd", "n.d.", "n.d", "n/d"):
+                undecided.append(place)
             continue
         if not isinstance(cell, str) or _PLAIN.fullmatch(cell):
             values[place] = float(cell)
-        elif (found := _match(cell)) and math.isfinite(
-            number := _number(grid, place, found, marks)
-        ):
-            own = unit_of(found["unit"])
-            if own and unit_key(own) != unit_key(unit := unit or own):
-                raise grid.refuse(*place, f"is in {own}, and cells above it in {unit}. Convert it.")
+            continue
+        match = _match_number(cell)
+        number = _number(grid, place, match, marks) if match else math.nan
+        if match and math.isfinite(number):
+            cell_unit = unit_of(match["unit"])
+            unit = unit or cell_unit
+            if cell_unit and unit_key(cell_unit) != unit_key(unit):
+                raise grid.refuse(
+                    *place, f"is in {cell_unit}, and cells above it in {unit}. Convert it."
+                )
             values[place] = number
-            flagged += [place] * bool(found["flag"] or found["before"])
-            if found["bound"]:
-                beyond[place] = "<" if found["bound"][0] in "<\u2264" else ">"
-        elif side := _side(cell):
+            if match["flag"] or match["before"]:
+                flagged.append(place)
+            if match["bound"]:
+                beyond[place] = "<" if match["bound"][0] in "<\u2264" else ">"
+        elif side := _side_of_limit(cell):
             beyond[place] = side
             unstated.append(place)
         elif _REMARK.search(cell):
@@ -185,11 +227,11 @@ def _numbers(grid: Grid, places: Sequence[Place], marks: set[str]) -> Parsed:
                 *place, f"holds `{cell}` among numbers. Write a number, or n/a for a missing one."
             )
     coded = missing_codes(values)
-    values = {place: x for place, x in values.items() if place not in coded}
+    values = {place: value for place, value in values.items() if place not in coded}
     if values:
         ends = {"<": min(values.values()), ">": max(values.values())}
         values |= {place: ends[beyond[place]] for place in unstated}
-    said = {
+    places_by_note = {
         "Values beyond a limit of the assay: {}.": list(beyond),
         "No limit is stated in {}, so the column's most extreme number stands for it.": unstated,
         "A remark in place of a number counts as missing: {}.": remarks,
@@ -198,26 +240,29 @@ def _numbers(grid: Grid, places: Sequence[Place], marks: set[str]) -> Parsed:
         "decimal, as in 999.01.": coded,
         "Flags such as H and L are dropped from {}.": flagged,
     }
-    notes = tuple(note.format(grid.cells(own)) for note, own in said.items() if own)
+    notes = tuple(note.format(grid.cells(noted)) for note, noted in places_by_note.items() if noted)
     beyond = {place: side for place, side in beyond.items() if place in values}
     return Parsed([values.get(place) for place in places], True, unit, notes, beyond)
 
 
-def _number(grid: Grid, place: Place, found: re.Match[str], marks: set[str]) -> float:
-    digits = re.sub("[ '\u2019]", "", found["digits"])
-    used = re.findall("[.,]", digits)
-    decimal = used[-1] if used and used.count(used[-1]) == 1 else None
-    if _EITHER_WAY.fullmatch(found["digits"]) and not found["power"]:
+def _number(grid: Grid, place: Place, match: re.Match[str], marks: set[str]) -> float:
+    """Return a matched number's value, or NaN if its marks make no sense.
+
+    A number such as 1,234 is read by the column's decimal `marks`, or refused if they leave doubt.
+    """
+    digits = re.sub("[ '\u2019]", "", match["digits"])
+    decimal = _decimal_mark(digits)
+    if _EITHER_WAY.fullmatch(match["digits"]) and not match["power"]:
         if len(marks) == 1:
             decimal = decimal if decimal in marks else None
         elif marks or decimal == "," or grid.delimiter == ";":
             raise grid.refuse(
                 *place,
-                f"holds `{found[0]}`, which is {digits.replace(',', '.')} or "
+                f"holds `{match[0]}`, which is {digits.replace(',', '.')} or "
                 f"{re.sub('[.,]', '', digits)}. Write it with a fourth decimal, or with no mark.",
             )
     whole, _, fraction = digits.rpartition(decimal) if decimal else (digits, "", "")
     if not re.fullmatch(r"\d*|\d{1,3}([.,]\d{3})+", whole):
         return math.nan
-    sign = "-" if found["sign"] in ("-", "\u2212") else ""
-    return float(f"{sign}{re.sub('[.,]', '', whole)}.{fraction}0{found['power'] or ''}")
+    sign = "-" if match["sign"] in ("-", "\u2212") else ""
+    return float(f"{sign}{re.sub('[.,]', '', whole)}.{fraction}0{match['power'] or ''}")

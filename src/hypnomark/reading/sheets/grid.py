@@ -21,30 +21,35 @@ _CHUNK_BYTES = 1 << 20
 
 @dataclass(frozen=True)
 class Grid:
+    """The cells of one worksheet or CSV file."""
+
     name: str
     rows: list[list[Cell]]
-    """All of one length. Merged cells repeat their value."""
+    """The rows, all of one length. Merged cells repeat their value."""
     delimiter: str | None = None
     notes: tuple[str, ...] = ()
     transposed: bool = False
     """Whether `rows` are the file's columns."""
 
     def cell(self, row: int, column: int) -> str:
-        """Its name in the file."""
+        """Return a cell's name in the file, such as B3."""
         return _cell_name(column, row) if self.transposed else _cell_name(row, column)
 
     def cells(self, places: Sequence[tuple[int, int]]) -> str:
-        more = f" and {len(places) - 8} more" * (len(places) > 8)
-        return ", ".join(self.cell(*place) for place in places[:8]) + more
+        """Return the names of these cells for a message: eight, and a count of the rest."""
+        listed = ", ".join(self.cell(*place) for place in places[:8])
+        return f"{listed} and {len(places) - 8} more" if len(places) > 8 else listed
 
     def refuse(self, row: int, column: int, cause: str) -> InputError:
+        """Return an error that names the file and the cell, followed by `cause`."""
         return InputError(f"{self.name}: cell {self.cell(row, column)} {cause}")
 
 
 def _cell_name(row: int, column: int) -> str:
     letters = ""
     while column >= 0:
-        letters, column = chr(ord("A") + column % 26) + letters, column // 26 - 1
+        letters = chr(ord("A") + column % 26) + letters
+        column = column // 26 - 1
     return f"{letters}{row + 1}"
 
 
@@ -57,13 +62,15 @@ def is_workbook(head: bytes) -> bool:
 
 
 def read_grids(source: Source, limit: limits.TableLimit | None = None) -> list[Grid]:
-    """One for each worksheet that holds anything. `limit` is by default that of a sheet."""
+    """Return a grid for each worksheet that holds anything. `limit` defaults to a sheet's."""
     if limit is None:
         limit = source.table_limit if isinstance(source, Upload) else limits.SHEET
-    name, content = str(source), read_whole(source, limits.MAX_SHEET_BYTES)
+    name = str(source)
+    content = read_whole(source, limits.MAX_SHEET_BYTES)
     if is_workbook(content):
         read_sheets = _xlsx if content.startswith(_XLSX) else _xls
-        sheets, cells = [], 0
+        sheets = []
+        cells = 0
         with parsing(source, "Excel"):
             for title, rows in read_sheets(name, content, limit):
                 cells += sum(map(len, rows))
@@ -84,6 +91,7 @@ def read_grids(source: Source, limit: limits.TableLimit | None = None) -> list[G
 def _rectangle(
     name: str, rows: Iterable[Iterable[Cell]], limit: limits.TableLimit
 ) -> list[list[Cell]]:
+    """Return the rows at one length, without the empty rows and columns at the end."""
     kept: list[list[Cell]] = []
     width = seen = 0
     for row in rows:
@@ -102,7 +110,7 @@ def _rectangle(
 
 
 def _cell(value: Any, number_format: str | None) -> Cell:
-    """What the workbook shows: 007 for a 7 in the format 000, and 45% for 0.45."""
+    """Return what the workbook shows: 007 for a 7 in the format 000, and 45% for 0.45."""
     if isinstance(value, bool | date | time | timedelta):
         return str(value)
     if not isinstance(value, int | float):
@@ -113,7 +121,7 @@ def _cell(value: Any, number_format: str | None) -> Cell:
 
 
 def _merge(rows: list[list[Cell]], top: int, bottom: int, left: int, right: int) -> None:
-    """Bounds as in slices."""
+    """Copy a merged range's first cell into all of it. The bounds are as in slices."""
     if top < len(rows) and left < len(rows[top]):
         for row in rows[top:bottom]:
             row[left:right] = [rows[top][left]] * len(row[left:right])
@@ -157,11 +165,11 @@ def _xlsx(
         rows = _rectangle(name, shown, limit)
         with sheet._get_source() as stream:
             xml = stream.read()
-        if found := re.search(
+        if formula := re.search(
             rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>|</c>)', xml
         ):
             raise InputError(
-                f"{name}: cell {found[1].decode()} is a formula without a stored result. "
+                f"{name}: cell {formula[1].decode()} is a formula without a stored result. "
                 "Open the workbook in a spreadsheet program, and save it."
             )
         for merged in re.findall(rb'mergeCell ref="(\w+:\w+)"', xml):

@@ -16,6 +16,8 @@ _SEARCHED_ROWS = 40
 
 @dataclass(frozen=True)
 class Heading:
+    """What the header says of one column: its marker, and perhaps a unit and a visit."""
+
     column: int
     name: str
     unit: str | None
@@ -24,10 +26,12 @@ class Heading:
 
 @dataclass(frozen=True)
 class SheetHeader:
+    """Where a sheet's header lies, and what it says of each column."""
+
     row: int
     first_data_row: int
     participant: int | None
-    """The column, if one is titled so."""
+    """The participants' column, if one is titled so."""
     headings: tuple[Heading, ...]
     """The other columns that have a title."""
 
@@ -35,59 +39,73 @@ class SheetHeader:
         return narrow(text_of(grid.rows[self.row][column]))
 
     def find(self, pattern: names.Title) -> int | None:
-        return next((h.column for h in self.headings if pattern.fullmatch(h.name)), None)
+        """Return the first column whose name fits the pattern, if any."""
+        return next(
+            (heading.column for heading in self.headings if pattern.fullmatch(heading.name)), None
+        )
 
 
 def find_header(grid: Grid) -> SheetHeader:
+    """Return the header of a sheet, or refuse a sheet that has none."""
     top = [[narrow(text_of(cell)) for cell in row] for row in grid.rows[:_SEARCHED_ROWS]]
     main, participant = _main_row(grid, top)
-    key = participant if participant is not None else next(k for k, t in enumerate(top[main]) if t)
-    last = main
-    while participant is not None and last + 1 < len(top) and last < main + 2:
-        below = top[last + 1]
-        titled = below[key] in ("", top[main][key]) or names.UNIT.fullmatch(below[key])
-        if not titled or below == top[main] or not any(below):
-            break
-        if any(looks_numeric(cell) for cell in below) and len(set(below) - {""}) > 1:
-            break
-        last += 1
+    if participant is None:
+        key = next(column for column, title in enumerate(top[main]) if title)
+        last = main
+    else:
+        key = participant
+        last = _last_header_row(top, main, key)
     first = main
-    while first > max(0, main - 2) and set(top[first - 1][key + 1 :]) - {"", top[first - 1][key]}:
+    while first > max(0, main - 2) and _has_titles_after(top[first - 1], key):
         first -= 1
-    columns = [k for k in range(len(top[main])) if k != participant]
-    filled = [k for k in columns if any(top[r][k] for r in range(first, last + 1))]
-    rows = [[top[r][k] for k in filled] for r in range(first, last + 1)]
-    markers, units, visits = _roles(rows, main - first)
+    rows = top[first : last + 1]
+    titled = [k for k in range(len(top[main])) if k != participant and any(row[k] for row in rows)]
+    markers, units, visits = _roles([[row[k] for k in titled] for row in rows], main - first)
     headings = []
-    for column, marker, unit, visit in zip(filled, markers, units, visits, strict=True):
-        name, own_unit = names.split_header(marker)
+    for column, marker, unit, visit in zip(titled, markers, units, visits, strict=True):
+        name, unit_in_title = names.split_header(marker)
         if name:
             visit = "" if visit == marker else visit
-            headings.append(Heading(column, name, own_unit or names.unit_of(unit), visit or None))
+            headings.append(
+                Heading(column, name, unit_in_title or names.unit_of(unit), visit or None)
+            )
     return SheetHeader(main, last + 1, participant, tuple(headings))
 
 
+def _has_titles_after(row: Sequence[str], key: int) -> bool:
+    """Return whether a row has text beyond the column `key`, other than a merged cell's."""
+    return bool(set(row[key + 1 :]) - {"", row[key]})
+
+
+def _last_header_row(top: Sequence[Sequence[str]], main: int, key: int) -> int:
+    """Return the header's last row. Up to two rows that name no participant may follow `main`."""
+    last = main
+    for below in top[main + 1 : main + 3]:
+        names_nobody = below[key] in ("", top[main][key]) or names.UNIT.fullmatch(below[key])
+        if not names_nobody or below == top[main] or not any(below):
+            break
+        if any(map(looks_numeric, below)) and len(set(below) - {""}) > 1:
+            break
+        last += 1
+    return last
+
+
 def _main_row(grid: Grid, top: Sequence[Sequence[str]]) -> tuple[int, int | None]:
+    """Return the row of titles, and the participants' column if one is titled so."""
     widths = [len([cell for cell in row if cell]) if len(set(row)) > 1 else 0 for row in top]
     for index, row in enumerate(top):
         titled = [k for k, cell in enumerate(row) if names.PARTICIPANT.fullmatch(cell)]
-        # `Study ID, 42` above the table is no header.
-        if len(titled) == 1 and row[titled[0]].casefold().startswith("study"):
-            later = (x[titled[0]] for x in top[index:] if not any(map(looks_numeric, x)))
-            if any(x != row[titled[0]] and names.PARTICIPANT.fullmatch(x) for x in later):
-                continue
-        if (
-            titled
-            and widths[index] > 1
-            and not all(looks_numeric(c) for c in row[titled[0] + 1 :] if c)
-        ) or (titled and widths[index] == max(widths) > 1):
+        if not titled or widths[index] <= 1:
+            continue
+        if len(titled) == 1 and _names_the_study(top[index:], titled[0]):
+            continue
+        has_words = not all(looks_numeric(cell) for cell in row[titled[0] + 1 :] if cell)
+        if has_words or widths[index] == max(widths):
             return index, max(titled, key=lambda k: (len(row[k]) > 4, -k))
     for index, row in enumerate(top):
         if widths[index] > max(1, max(widths) / 2):
-            if (
-                sum(looks_numeric(cell) or is_missing(cell) for cell in row if cell)
-                < widths[index] / 2
-            ):
+            results = sum(looks_numeric(cell) or is_missing(cell) for cell in row if cell)
+            if results < widths[index] / 2:
                 return index, None
             break
     raise InputError(
@@ -96,54 +114,79 @@ def _main_row(grid: Grid, top: Sequence[Sequence[str]]) -> tuple[int, int | None
     )
 
 
-def _carried(before: str, cell: str) -> str:
-    return cell or before
+def _names_the_study(rows: Sequence[Sequence[str]], column: int) -> bool:
+    """Return whether the first row is like `Study ID, 42`, with the real header further down."""
+    title = rows[0][column]
+    if not title.casefold().startswith("study"):
+        return False
+    later = (row[column] for row in rows if not any(map(looks_numeric, row)))
+    return any(cell != title and names.PARTICIPANT.fullmatch(cell) for cell in later)
+
+
+def _spread(row: list[str]) -> list[str]:
+    """Return the row with gaps filled from the left, as a CSV keeps a merged cell's text once."""
+    return list(accumulate(row, lambda before, cell: cell or before))
+
+
+def _holds_units(row: list[str]) -> bool:
+    return sum(bool(names.unit_of(cell)) for cell in row) >= max(1, sum(map(bool, row)) / 2)
+
+
+def _holds_visits(row: list[str]) -> bool:
+    cells = [cell for cell in row if cell]
+    return sum(bool(names.A_VISIT.fullmatch(cell)) for cell in cells) > len(cells) / 2
+
+
+def _holds_ranges(row: list[str]) -> bool:
+    return any(re.fullmatch(r"[(\[]?[\d.,]+ ?[-\u2013] ?\d+[.,]\d+[)\]]?", cell) for cell in row)
 
 
 def _roles(rows: list[list[str]], main: int) -> tuple[list[str], list[str], list[str]]:
-    """Which header row holds the markers, which the units and which the visits."""
+    """Return each column's marker, unit and visit, from the header's rows."""
     empty = [""] * len(rows[0])
+    units = next(filter(_holds_units, rows), empty) if len(rows) > 1 else empty
+    worded = [
+        row for row in rows if row is not units and (row is rows[main] or not _holds_ranges(row))
+    ]
+    if len(worded) < 2:
+        return worded[0] if worded else rows[main], units, empty
 
-    def is_units(row: list[str]) -> bool:
-        return sum(bool(names.unit_of(cell)) for cell in row) >= max(1, sum(map(bool, row)) / 2)
-
-    def is_visits(row: list[str]) -> bool:
-        cells = [cell for cell in row if cell]
-        return sum(bool(names.A_VISIT.fullmatch(cell)) for cell in cells) > len(cells) / 2
-
-    def is_ranges(row: list[str]) -> bool:
-        return any(re.fullmatch(r"[(\[]?[\d.,]+ ?[-\u2013] ?\d+[.,]\d+[)\]]?", x) for x in row)
-
-    def spread(row: list[str]) -> list[str]:
-        """A CSV keeps a merged cell's text in its first column alone."""
-        return list(accumulate(row, _carried))
-
-    units = next((row for row in rows if len(rows) > 1 and is_units(row)), empty)
-    worded = [row for row in rows if row is not units and (row is rows[main] or not is_ranges(row))]
-    worded = worded[-2:] or [rows[main]]
-    if len(worded) == 1:
-        return worded[0], units, empty
-    upper, lower = worded
-    named = [cell for cell in lower if cell]
-    if is_visits(upper) and not is_visits(lower):
-        return lower, units, spread(upper)
-    if not is_visits(lower) and len(set(named)) == len(named) and lower is rows[main]:
+    upper, lower = worded[-2:]
+    lower_titles = [cell for cell in lower if cell]
+    may_be_markers = not _holds_visits(lower) and len(set(lower_titles)) == len(lower_titles)
+    columns = list(zip(upper, _spread(upper), lower, strict=True))
+    if _holds_visits(upper) and not _holds_visits(lower):
+        return lower, units, _spread(upper)
+    if may_be_markers and lower is rows[main]:
         return lower, units, empty  # Above it is a title, or groups such as `Lipids`.
-    if (
-        sum(bool(names.VALUE.fullmatch(cell)) for cell in named) > 1
-    ):  # Result, Unit, Flag under each
-        pairs = zip(spread(upper), upper, lower, strict=True)
-        parts = [a if names.VALUE.fullmatch(b) else f"{a} {b}" if b and b != a else own
-                 for a, own, b in pairs]  # fmt: skip
-        return parts, units, empty
-    if not is_visits(lower) and len(set(named)) == len(named) > 1:
-        over = [a for a, b in zip(spread(upper), lower, strict=True) if b and a != b]
-        if len(set(over)) == len(over):
-            return [a or b for a, b in zip(upper, lower, strict=True)], units, empty  # Descriptions
-        if any(map(names.is_marker, named)) and not any(map(names.is_marker, over)):
-            return [b or a for a, b in zip(upper, lower, strict=True)], units, empty  # Groups
-    # A column that is titled in one row alone, such as Age, holds for every visit.
-    over = [a if own or not b or lower.count(b) > 1 or is_visits([b]) else ""
-            for own, a, b in zip(upper, spread(upper), lower, strict=True)]  # fmt: skip
-    markers = [a or b for a, b in zip(over, lower, strict=True)]
-    return markers, spread(units) if units is not empty and "" in upper else units, lower
+
+    if sum(bool(names.VALUE.fullmatch(cell)) for cell in lower_titles) > 1:
+        # Each marker heads several columns, such as Result, Unit and Flag.
+        markers = []
+        for above, heading, below in columns:
+            if names.VALUE.fullmatch(below):
+                markers.append(heading)
+            elif below and below != heading:
+                markers.append(f"{heading} {below}")
+            else:
+                markers.append(above)
+        return markers, units, empty
+
+    if may_be_markers and len(lower_titles) > 1:
+        headings = [heading for _, heading, below in columns if below and heading != below]
+        if len(set(headings)) == len(headings):  # The lower row describes the markers.
+            return [above or below for above, _, below in columns], units, empty
+        if any(map(names.is_marker, lower_titles)) and not any(map(names.is_marker, headings)):
+            # The upper row groups the markers.
+            return [below or above for above, _, below in columns], units, empty
+
+    # Markers stand above visits. A column titled in one row alone, as Age, holds for every visit.
+    markers = []
+    for above, heading, below in columns:
+        stands_alone = (
+            below and not above and lower.count(below) == 1 and not _holds_visits([below])
+        )
+        markers.append(below if stands_alone else heading or below)
+    if units is not empty and "" in upper:
+        units = _spread(units)
+    return markers, units, lower

@@ -131,19 +131,19 @@ def _words(title: str) -> str:
 
 
 def role_of(title: str, unit: str | None = None) -> str | None:
-    """age, sex, site, device or batch, if that is all that the title says."""
+    """Return age, sex, site, device or batch, if that is all that the title says."""
     role = next((role for role, names in _ROLES.items() if names.fullmatch(_words(title))), None)
     # AGE in U/L is advanced glycation end-products.
     return role if not unit or (role == "age" and unit.casefold().startswith("year")) else None
 
 
 def is_id_title(title: str) -> bool:
-    """Whether such a column could name the participants."""
+    """Return whether a column of this title could name the participants."""
     return bool(PARTICIPANT.fullmatch(title) or _SOME_ID.search(_words(title)))
 
 
 def is_marker(title: str) -> bool:
-    """Whether this is surely no participant's id."""
+    """Return whether a title is that of a known marker or covariate, and so surely no id."""
     name, unit = split_header(title)
     return bool(unit or name.casefold() in _SPELLINGS or _COMMON.fullmatch(name) or role_of(name))
 
@@ -157,36 +157,40 @@ def is_about_birth(title: str) -> bool:
 
 
 def identifies(title: str) -> bool:
-    """Whether a column of this title may identify a person, as `Surname` or `YearOfBirth`."""
+    """Return whether a column of this title may identify a person, as `Surname` does."""
     return bool(_IDENTIFYING.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", title)))
 
 
 def unit_of(text: str) -> str | None:
-    """The unit that this text is, with or without brackets."""
+    """Return the unit that a text is, with or without brackets, or None if it is no unit."""
     bare = narrow(text).strip("()[] ")
     return _SPELLINGS.get(bare.casefold(), bare) if _A_UNIT.fullmatch(bare) else None
 
 
 def unit_key(unit: str | None) -> str:
-    """One spelling per unit: `IU/L` is `U/L`, and `x10*9/L` is `10^9/L`."""
+    """Return one spelling for each unit: `IU/L` is `U/L`, and `x10*9/L` is `10^9/L`."""
     key = re.sub("\u03bc|mc(?=[gl])", "u", (unit or "").casefold().replace(" ", ""))
     key = re.sub(r"^[x\xd7*]?10[*e^]?(?=\d)", "10", unicodedata.normalize("NFKC", key))
     return re.sub("(i[ue]|ui)/", "u/", key)
 
 
 def split_header(text: str) -> tuple[str, str | None]:
-    """`GLU mg/dL`, `GLU (mg/dL)` and `GLU, mg/dL` -> `GLU`, `mg/dL`."""
-    name, unit = (text := narrow(text)), None
-    found = re.fullmatch(r"(.+?)[ ,_]*[(\[]([^()\[\]]+)[)\]]|(.+?)[ ,_]+([^ _]+)", text)
-    if found and (unit := unit_of(found[2] or found[4])):
-        if found[4] and unit.casefold() in _ALSO_WORDS:
+    """Return the name and the unit in a title such as `GLU mg/dL` or `GLU (mg/dL)`."""
+    name = text = narrow(text)
+    match = re.fullmatch(r"(.+?)[ ,_]*[(\[]([^()\[\]]+)[)\]]|(.+?)[ ,_]+([^ _]+)", text)
+    unit = unit_of(match[2] or match[4]) if match else None
+    if match and unit:
+        in_brackets = match[4] is None
+        if not in_brackets and unit.casefold() in _ALSO_WORDS:
             return text, None
-        name = found[1] or found[3]
+        name = match[1] or match[3]
     return _SPELLINGS.get(name.casefold(), name), unit
 
 
 def participant_key(name: str) -> str:
-    """One spelling per person: `sub-007`, `007` and the `7` that a spreadsheet makes of it."""
+    """Return one spelling for each person, so that `sub-007`, `007` and `7` are equal."""
     composed = unicodedata.normalize("NFC", name)
     key = " ".join(composed.split()).casefold().removeprefix("sub-")
-    return key.lstrip("0") or "0" if key.isdecimal() else key
+    if key.isdecimal():
+        return key.lstrip("0") or "0"
+    return key

@@ -11,31 +11,48 @@ _CODES = frozenset(
     + [float("9" * count + end) for count in (2, 3, 4) for end in ("7", "8", ".9", ".99")]
 )
 _NEGATIVE_CODES = (-1, -7, -8, -9, -97, -98)
-_FAR, _SPREADS, _FEWEST = 4, 6, 4
+_FAR = 4
+"""The factor by which a value must exceed the others to be far from them."""
+_SPREADS = 6
+"""A gap of so many median absolute deviations is wide."""
+_FEWEST = 4
 
 
 def missing_codes(values: Mapping[K, float]) -> list[K]:
-    """Such as -99 where nothing else is negative, and 999 where nothing else comes near it."""
-    suspects = {x for x in values.values() if abs(x) in _CODES or x in _NEGATIVE_CODES}
-    if not suspects or not (others := [x for x in values.values() if x not in suspects]):
+    """Return the keys of values that stand for "missing".
+
+    Examples are -99 where nothing else is negative, and 999 where nothing else comes near it.
+    """
+    suspects = {
+        value for value in values.values() if abs(value) in _CODES or value in _NEGATIVE_CODES
+    }
+    if not suspects:
         return []
-    lowest, reach = min(others), max(map(abs, others))
+    others = [value for value in values.values() if value not in suspects]
+    if not others:
+        return []
+    lowest = min(others)
+    largest = max(map(abs, others))
 
-    def is_code(x: float) -> bool:
-        if x == -1:
-            return lowest >= 2 or (lowest > 0 and 2 * sum(y % 1 > 0 for y in others) > len(others))
-        return (x < 0 <= lowest) or (abs(x) > 9 and abs(x) > _FAR * reach and others[1:] != [])
+    def is_code(value: float) -> bool:
+        if value == -1:
+            mostly_fractions = 2 * sum(other % 1 > 0 for other in others) > len(others)
+            return lowest >= 2 or (lowest > 0 and mostly_fractions)
+        if value < 0 <= lowest:
+            return True
+        return len(others) > 1 and abs(value) > max(9, _FAR * largest)
 
-    return [key for key, x in values.items() if x in suspects and is_code(x)]
+    codes = set(filter(is_code, suspects))
+    return [key for key, value in values.items() if value in codes]
 
 
 def far_from_the_rest(values: Mapping[K, float]) -> list[K]:
-    """Beyond a wide gap from the middle, as from a slipped decimal point, a unit or a code."""
-    ordered = sorted(x for x in values.values() if x)
+    """Return the keys of values beyond a wide gap, as from a slipped decimal point or a unit."""
+    ordered = sorted(value for value in values.values() if value)
     if len(set(ordered)) < _FEWEST:
         return []
-    middle = ordered[len(ordered) // 2]
-    spread = sorted(abs(x - middle) for x in ordered)[len(ordered) // 2]
+    median = ordered[len(ordered) // 2]
+    spread = sorted(abs(value - median) for value in ordered)[len(ordered) // 2]
     floor, ceiling = -math.inf, math.inf
     for low, high in pairwise(ordered):
         wide = high - low > _SPREADS * spread
@@ -46,6 +63,13 @@ def far_from_the_rest(values: Mapping[K, float]) -> list[K]:
             gap = high - low > 3 * _SPREADS * spread
             gap |= wide and low == ordered[0] and high > _SPREADS * spread
         if gap:
-            floor, ceiling = (high, ceiling) if high <= middle else (floor, min(low, ceiling))
+            if high <= median:
+                floor = high
+            else:
+                ceiling = min(low, ceiling)
     odd_zero = ordered[0] > _SPREADS * spread > 0 and 4 * len(ordered) > 3 * len(values)
-    return [key for key, x in values.items() if (not floor <= x <= ceiling if x else odd_zero)]
+
+    def is_far(value: float) -> bool:
+        return odd_zero if value == 0 else not floor <= value <= ceiling
+
+    return [key for key, value in values.items() if is_far(value)]

@@ -11,6 +11,7 @@ from hypnomark.reading.sheets.header import SheetHeader
 from hypnomark.reading.text import narrow
 
 PersonVisit = tuple[str, str | None]
+"""A participant, and the visit if the sheet names one."""
 Matches = Callable[[Collection[str]], tuple[int, int]]
 """Ids -> how many of the recorded people they name, and how many in the very same spelling."""
 _APART = "Save each table as a file of its own."
@@ -19,57 +20,43 @@ _APART = "Save each table as a file of its own."
 def key_column(
     grid: Grid, header: SheetHeader, row_by_row: bool, asked: str | None, matches: Matches | None
 ) -> int | None:
-    """Of several that could be it, the one that fits the recordings. A doubt is never guessed."""
-    titles = {k: header.title(grid, k) for k in range(len(grid.rows[0]))}
+    """Return the column that names the participants, if there is one. `asked` is `--id-column`.
+
+    Of several that could be it, this is the one that fits the recordings. A doubt is refused.
+    """
+    titles = [header.title(grid, column) for column in range(len(grid.rows[0]))]
     if asked:
-        if found := [k for k, title in titles.items() if title.casefold() == asked.casefold()]:
-            return found[0]
+        for column, title in enumerate(titles):
+            if title.casefold() == asked.casefold():
+                return column
         if not row_by_row:
-            remedy = suggest(asked, filter(None, titles.values()))
+            remedy = suggest(asked, filter(None, titles))
             raise InputError(f"{grid.name}: --id-column `{asked}` is not there. {remedy[:600]}")
     first = _titled_or_first(grid, header, row_by_row)
     if row_by_row or first is None:
         return first
-    rows = [row for row in grid.rows[header.first_data_row :] if row[first] != ""]
-    rows = [row for row in rows if row != grid.rows[header.row]]
-    # Under any title, words may be what the recordings are called. Numbers would fit by chance.
-    ids = {
-        k: _ids([row[k] for row in rows], matches)
-        for k, title in titles.items()
-        if k == first
-        or names.is_id_title(title)
-        or (matches and not any(looks_numeric(row[k]) for row in rows))
-    }
-    ids = {k: own for k, own in ids.items() if k == first or titles[k] != titles[first]}
-    keys = {k: list(map(names.participant_key, own)) for k, own in ids.items()}
-    rivals = [
-        k
-        for k in ids
-        if k == first or (keys[k] != keys[first] and _names_people(keys[k], keys[first]))
-    ]
-    if rivals[1:]:  # A trial's own name is on every row.
-        named = {k for k in rivals if titles[k].casefold().startswith("study")}
-        rivals = [k for k in rivals if k not in named or len(set(keys[k])) > 1] or rivals
-    counts = {k: matches(set(ids[k]) - {""}) if matches else (0, 0) for k in rivals}
-    most = max(count for count, _ in counts.values())
+
+    ids = _candidate_ids(grid, header, titles, first, matches)
+    recorded: dict[int, int] = {}
+    same_spelling: dict[int, int] = {}
+    for column, cells in ids.items():
+        recorded[column], same_spelling[column] = matches(set(cells) - {""}) if matches else (0, 0)
+    most = max(recorded.values())
     if most:  # A column that misses a person or two is still a rival.
-        rivals = [k for k in rivals if counts[k][0] >= 0.8 * most]
+        rivals = [k for k in ids if recorded[k] >= 0.8 * most]
     else:
-        titled = [k for k in rivals if names.PARTICIPANT.fullmatch(titles[k])]
-        rivals = (
-            titled or [k for k in rivals if k == first or names.is_id_title(titles[k])] or [first]
-        )
-    # REDCap numbers its records as they were entered, and the study's own number is elsewhere.
-    own = [
-        k
-        for k in rivals
-        if not (titles[k].casefold().startswith("record") or names.COUNTER.fullmatch(titles[k]))
-    ]
-    if len(own) == 1 and all(
-        counts[own[0]][1] > counts[k][1] or not most for k in rivals if k != own[0]
-    ):
-        return own[0]
-    if rivals[1:]:
+        plainly_titled = [k for k in ids if names.PARTICIPANT.fullmatch(titles[k])]
+        possibly_titled = [k for k in ids if k == first or names.is_id_title(titles[k])]
+        rivals = plainly_titled or possibly_titled or [first]
+
+    # REDCap numbers its records as they were entered, and the study's number is elsewhere.
+    assigned = [column for column in rivals if not _is_counter_title(titles[column])]
+    if len(assigned) == 1:
+        (column,) = assigned
+        counters = [k for k in rivals if k != column]
+        if not most or all(same_spelling[column] > same_spelling[k] for k in counters):
+            return column
+    if len(rivals) > 1:
         listed = " and ".join(f"`{titles[k]}`" for k in rivals)
         raise InputError(
             f"{grid.name}: {listed} could each name the participants, and the wrong one would give "
@@ -79,42 +66,78 @@ def key_column(
     return rivals[0]
 
 
-def _ids(cells: list[Cell], matches: Matches | None) -> list[str]:
-    """Full width, and the `.0` of a column that has gaps, go only if more recordings fit so.
+def _is_counter_title(title: str) -> bool:
+    return title.casefold().startswith("record") or bool(names.COUNTER.fullmatch(title))
 
-    Another spelling is another pseudonym, and a study may hold this one.
+
+def _candidate_ids(
+    grid: Grid, header: SheetHeader, titles: list[str], first: int, matches: Matches | None
+) -> dict[int, list[str]]:
+    """Return the ids in the column `first`, and in each other that could name the participants."""
+    rows = [row for row in grid.rows[header.first_data_row :] if row[first] != ""]
+    rows = [row for row in rows if row != grid.rows[header.row]]
+    ids = {}
+    for column, title in enumerate(titles):
+        if column != first and title == titles[first]:
+            continue
+        cells = [row[column] for row in rows]
+        titled = column == first or names.is_id_title(title)
+        # Under any title, words may be what the recordings are called. Numbers would fit by chance.
+        if titled or (matches and not any(map(looks_numeric, cells))):
+            ids[column] = _ids(cells, matches)
+    keys = {column: list(map(names.participant_key, cells)) for column, cells in ids.items()}
+    rivals = [
+        k
+        for k in ids
+        if k == first or (keys[k] != keys[first] and _names_people(keys[k], keys[first]))
+    ]
+    # A trial's name is on every row.
+    trials = {
+        k for k in rivals if titles[k].casefold().startswith("study") and len(set(keys[k])) <= 1
+    }
+    rivals = [k for k in rivals if k not in trials] or rivals
+    return {column: ids[column] for column in rivals}
+
+
+def _ids(cells: list[Cell], matches: Matches | None) -> list[str]:
+    """Return a column's ids, without full-width letters and `.0` if more recordings fit so.
+
+    Otherwise they stay as written: another spelling is another pseudonym, and a study may hold this
+    one.
     """
     spelt = [text_of(cell).removeprefix("'") for cell in cells]
     plain = [re.sub(r"^(\d+)\.0$", r"\1", narrow(name)) for name in spelt]
-    better = (
-        matches and plain != spelt and matches({*plain} - {""})[0] > matches({*spelt} - {""})[0]
-    )
-    return plain if better else spelt
+    if matches and plain != spelt and matches({*plain} - {""})[0] > matches({*spelt} - {""})[0]:
+        return plain
+    return spelt
 
 
 def _names_people(ids: list[str], others: list[str]) -> bool:
-    """Unlike a site's or a marker's code, which many people share."""
+    """Return whether the ids vary about as much as `others`, as a site's code would not."""
     return 2 * len(set(ids) - {""}) > len(set(others))
 
 
 def _titled_or_first(grid: Grid, header: SheetHeader, row_by_row: bool) -> int | None:
-    """Without a title, the first column, if it can be nothing but names or running numbers.
+    """Return the column titled as the participants', or the first if it can hold nothing else.
 
-    Running numbers name nobody in a table of features, where each new table starts them again.
+    An untitled column must hold names or running numbers. Running numbers name nobody in a table of
+    features, where each new table starts them again.
     """
     if header.participant is not None:
         return header.participant
-    rows = [row for row in grid.rows[header.first_data_row :] if any(c != "" for c in row)]
+    rows = [row for row in grid.rows[header.first_data_row :] if any(cell != "" for cell in row)]
     first = next((k for k in range(len(grid.rows[0])) if any(row[k] != "" for row in rows)), 0)
     cells = [text_of(row[first]) for row in rows]
-    whole = all((cell.isdecimal() and not row_by_row) or not looks_numeric(cell) for cell in cells)
-    measured = any(h.column == first and h.unit for h in header.headings)
+    like_ids = all(
+        (cell.isdecimal() and not row_by_row) or not looks_numeric(cell) for cell in cells
+    )
+    measured = any(heading.column == first and heading.unit for heading in header.headings)
     # A person has one row, or a few for each visit and test.
     titled = (header.find(names.VISIT), header.find(names.MARKER))
     within = [] if row_by_row or first in titled else [k for k in titled if k is not None]
-    told = len({(row[first], *(row[k] for k in within)) for row in rows})
-    apart = 2 * told > len(rows) if within else len(set(cells)) == len(cells)
-    return first if whole and not measured and apart else None
+    distinct_rows = len({(row[first], *(row[k] for k in within)) for row in rows})
+    tells_rows_apart = 2 * distinct_rows > len(rows) if within else len(set(cells)) == len(cells)
+    return first if like_ids and not measured and tells_rows_apart else None
 
 
 def people_of(
@@ -125,40 +148,38 @@ def people_of(
     matches: Matches | None,
     notes: list[str],
 ) -> dict[int, PersonVisit]:
-    """Row -> participant and visit, for the rows that hold data."""
-    visit = header.find(names.VISIT)
+    """Return the participant and visit of each row that holds data, and add to `notes`."""
     if key is None and not row_by_row:
         raise grid.refuse(
             header.row, 0, "begins a header without participants. Title their column `Participant`."
         )
+    title = None if key is None else header.title(grid, key)
     if key is not None and not names.is_id_title(header.title(grid, key)):
         notes.append(f"The column under {grid.cell(header.row, key)} is taken as the participant.")
-    last_titled = max(
-        [key or 0, header.participant or 0, *(heading.column for heading in header.headings)]
-    )
-    title = None if key is None else header.title(grid, key)
-    twins = [h.column for h in header.headings if h.name == title]
+    visit_column = header.find(names.VISIT)
+    titled = {key or 0, header.participant or 0, *(heading.column for heading in header.headings)}
+    last_titled = max(titled)
+    same_title = [heading.column for heading in header.headings if heading.name == title]
     people: dict[int, PersonVisit] = {}
     spellings: dict[str, str] = {}
     ids = [] if key is None else _ids([row[key] for row in grid.rows], matches)
     for index in range(header.first_data_row, len(grid.rows)):
         row = grid.rows[index]
         name = f"row {index + 1}" if key is None else ids[index]
-        cells = [cell for k, cell in enumerate(row) if k != key and cell not in ("", name)]
-        footnote = not cells and (key is None or not name or " " in name or name[0] in "#*")
-        if footnote or " = " in name or row == grid.rows[header.row]:
+        if _is_footnote(row, key, name) or row == grid.rows[header.row]:
             continue
-        apart = people and index - 1 not in people
-        if names.SUMMARY.fullmatch(name) or (apart and names.ALSO_A_NAME.fullmatch(name)):
+        after_a_gap = bool(people) and index - 1 not in people
+        if names.SUMMARY.fullmatch(name) or (after_a_gap and names.ALSO_A_NAME.fullmatch(name)):
             notes.append(f"Row {index + 1} ({name}) is a summary or a control, and is left out.")
             continue
-        if key is not None and name and name == header.title(grid, key):
-            raise grid.refuse(index, key, f"begins a second table, with other titles. {_APART}")
         if not name:
             raise grid.refuse(index, key or 0, "is empty beside results. Name the participant.")
-        if other := [k for k in twins if row[k] not in ("", row[key or 0])]:
-            raise grid.refuse(index, other[0], f"names another person than {name}. {_APART}")
-        stray = [k for k, cell in enumerate(row) if k > last_titled and cell != ""]
+        if key is not None and name == title:
+            raise grid.refuse(index, key, f"begins a second table, with other titles. {_APART}")
+        for column in same_title:
+            if row[column] not in ("", row[key or 0]):
+                raise grid.refuse(index, column, f"names another person than {name}. {_APART}")
+        stray = [column for column in range(last_titled + 1, len(row)) if row[column] != ""]
         if stray and looks_numeric(row[stray[0]]):
             raise grid.refuse(
                 index,
@@ -166,18 +187,32 @@ def people_of(
                 "holds a number under no title. Title its column, or check the row for a stray "
                 "separator such as a decimal comma.",
             )
-        first = spellings.setdefault(names.participant_key(name), name)
-        if name.isdecimal() and first.isdecimal() and name != first:
+        first_spelling = spellings.setdefault(names.participant_key(name), name)
+        if name.isdecimal() and first_spelling.isdecimal() and name != first_spelling:
             raise grid.refuse(
-                index, key or 0, f"holds `{name}`, and another `{first}`. Spell one person one "
-                "way, and give two people names that differ in more than zeros."
-            )  # fmt: skip
-        when = text_of(row[visit]) or None if visit is not None else None
-        people[index] = (first, f"row {index + 1}" if row_by_row else when)
+                index,
+                key or 0,
+                f"holds `{name}`, and another `{first_spelling}`. Spell one person one way, and "
+                "give two people names that differ in more than zeros.",
+            )
+        visit = None
+        if row_by_row:
+            visit = f"row {index + 1}"
+        elif visit_column is not None:
+            visit = text_of(row[visit_column]) or None
+        people[index] = (first_spelling, visit)
     if not people:
         raise InputError(f"{grid.name}: it has a header but no results. Check the file.")
-    titled = {key, header.participant, *(heading.column for heading in header.headings)}
     untitled = [k for k in range((key or 0) + 1, last_titled) if k not in titled]
     if lost := [(r, k) for k in untitled for r in people if looks_numeric(grid.rows[r][k])]:
         notes.append(f"Left out, as they stand under no title: {grid.cells(lost)}.")
     return people
+
+
+def _is_footnote(row: list[Cell], key: int | None, name: str) -> bool:
+    """Return whether a row is empty, or holds only a remark where the participant would be."""
+    if " = " in name:
+        return True
+    if any(cell not in ("", name) for column, cell in enumerate(row) if column != key):
+        return False
+    return key is None or not name or " " in name or name[0] in "#*"

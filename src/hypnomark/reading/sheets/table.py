@@ -8,6 +8,7 @@ from hypnomark.errors import InputError
 from hypnomark.reading.results import Column, Results, Row, Value
 from hypnomark.reading.sheets import names, vendors
 from hypnomark.reading.sheets.cells import (
+    Parsed,
     Place,
     decimal_marks,
     is_date,
@@ -26,7 +27,7 @@ _FREE_TEXT_CLASSES = 5
 _CODEBOOK = re.compile(
     r"code ?(book|buch)|dictionary|read ?me|legend|meaning|descri|definition|field label"
 )
-Found = dict[PersonVisit, dict[str, tuple[Value, Place, str | None]]]
+_Readings = dict[PersonVisit, dict[str, tuple[Value, Place, str | None]]]
 """Each visit's cells by column: the value, its place, and on which side of a limit it lies."""
 
 
@@ -39,15 +40,21 @@ def read_results(
     matches: Matches | None = None,
     known: Collection[str] = (),
 ) -> Results:
-    """With `row_by_row`, as for a table of features, a person may have several rows or no name.
+    """Read a sheet of results as a row for each participant and visit.
 
-    The columns `features` are wanted, so none of them is taken for an id. A column keeps the name
-    that it has among those or among the `known`, even if that holds its unit.
+    With `row_by_row`, as for a table of features, a person may have several rows or no name. The
+    columns `features` are wanted, so none of them is taken for an id. A column keeps the name that
+    it has among those or among the `known`, even if that holds its unit.
+
+    `id_column` is the title of the participants' column. Without it, `matches` chooses among the
+    possible columns by counting the recorded people that each names.
     """
     grid, header, notes = _worksheet(source, None if row_by_row else matches)
     wanted = {name.casefold() for name in features}
     key = key_column(grid, header, row_by_row, id_column, matches)
-    if any(h.column == key and h.name.casefold() in wanted for h in header.headings):
+    if any(
+        heading.column == key and heading.name.casefold() in wanted for heading in header.headings
+    ):
         key = None
     people = people_of(grid, header, key, row_by_row, matches, notes)
     targets = targets_of(grid, header, key, people, {*wanted, *map(str.casefold, known)}, notes)
@@ -55,79 +62,110 @@ def read_results(
     columns, cells = _cells(str(source), grid, targets, wanted, notes)
     rows = _rows(list(people.values()), cells, columns, _dates(grid, targets, columns))
     if row_by_row:
-        numbers = {who: index - header.first_data_row + 1 for index, who in people.items()}
-        at = header.find(names.VISIT)
-        stated = {} if at is None else {who: text_of(grid.rows[k][at]) for k, who in people.items()}
-        rows = [
-            replace(
-                row,
-                named=key is not None,
-                number=numbers.get(who := (row.participant, row.visit), 0),
-                stated_visit=stated.get(who) or None,
-            )
-            for row in rows
-        ]
-        rows.sort(key=lambda row: row.number)
+        rows = _in_file_order(grid, header, people, rows, named=key is not None)
     else:
         notes += _far_values(grid, columns, cells)
-    title = None if key is None else header.title(grid, key) or grid.cell(header.row, key)
+    title = None
+    if key is not None:
+        title = header.title(grid, key) or grid.cell(header.row, key)
     return Results(str(source), tuple(columns), tuple(rows), tuple(notes), id_column=title)
 
 
+def _in_file_order(
+    grid: Grid, header: SheetHeader, people: dict[int, PersonVisit], rows: list[Row], named: bool
+) -> list[Row]:
+    """Return the rows in the file's order, each with its number and the visit that it states."""
+    indices = {who: index for index, who in people.items()}
+    visit_column = header.find(names.VISIT)
+    numbered = []
+    for row in rows:
+        index = indices.get((row.participant, row.visit))
+        number = 0 if index is None else index - header.first_data_row + 1
+        visit = None
+        if index is not None and visit_column is not None:
+            visit = text_of(grid.rows[index][visit_column]) or None
+        numbered.append(replace(row, named=named, number=number, stated_visit=visit))
+    return sorted(numbered, key=lambda row: row.number)
+
+
 def _name_as_known(targets: list[MarkerCells], known: list[str]) -> None:
-    """Release 0.1.0 knew fewer units, so its studies and models hold `eGFR (mL/min/1.73m2)`."""
-    parts = {name: names.split_header(name) for name in known}
-    spellings = {(x.casefold(), names.unit_key(unit)): name for name, (x, unit) in parts.items()}
+    """Rename each marker that a study or a model knows under a name that includes its unit.
+
+    Release 0.1.0 knew fewer units, so its studies and models hold `eGFR (mL/min/1.73m2)`.
+    """
+    spellings = {}
+    for known_name in dict.fromkeys(known):
+        bare_name, unit = names.split_header(known_name)
+        spellings[bare_name.casefold(), names.unit_key(unit)] = known_name
     taken = {target.name.casefold() for target in targets}
     for target in targets:
-        keys = ((target.name.casefold(), unit) for unit in (names.unit_key(target.unit), ""))
-        name = next(filter(None, map(spellings.get, keys)), target.name)
-        target.name = target.name if name.casefold() in taken else name
+        folded = target.name.casefold()
+        name = spellings.get((folded, names.unit_key(target.unit))) or spellings.get((folded, ""))
+        if name and name.casefold() not in taken:
+            target.name = name
 
 
 def _worksheet(source: Source, matches: Matches | None) -> tuple[Grid, SheetHeader, list[str]]:
-    """The first that has participants and results, and is no codebook."""
-    found, problems = [], []
-    for grid in (vendors.plain(grid, matches) for grid in read_grids(source)):
+    """Return the first worksheet with participants and results that is no codebook."""
+    sheets, problems = [], []
+    for written in read_grids(source):
+        grid = vendors.plain(written, matches)
         try:
-            found.append((grid, find_header(grid)))
+            sheets.append((grid, find_header(grid)))
         except InputError as problem:
             problems.append(problem)
-    if not found:
+    if not sheets:
         raise problems[0] if problems else InputError(f"{source}: it is empty. Check the file.")
 
-    def doubts(pair: tuple[Grid, SheetHeader]) -> tuple[bool, ...]:
-        grid, header = pair
-        words = [grid.name.rpartition(", sheet")[2], *map(text_of, grid.rows[0])]
-        rows = grid.rows[header.first_data_row :]
-        measured = any(
-            2 * sum(looks_numeric(row[h.column]) for row in rows)
-            > sum(not is_missing(row[h.column]) for row in rows)
-            for h in header.headings
-            if not names.role_of(h.name, h.unit)
+    def rank(sheet: tuple[Grid, SheetHeader]) -> tuple[int, tuple[bool, ...]]:
+        doubts = _doubts(*sheet, sheets)
+        return sum(doubts), doubts
+
+    grid, header = min(sheets, key=rank) if len(sheets) > 1 else sheets[0]
+    notes = list(grid.notes)
+    if len(sheets) + len(problems) > 1:
+        others = [other.name.rpartition(", sheet ")[2] for other, _ in sheets if other is not grid]
+        passed_over = f", and not {', '.join(others)}" if others else ""
+        notes.append(
+            f"Only {grid.name} is read{passed_over}. If another holds results too, save it as a "
+            "file of its own."
         )
-        explains = bool(_CODEBOOK.search(" ".join(words).casefold()))
-        # In any language, a codebook's rows are another tab's titles.
-        titles = {h.name.casefold() for g, own in found if g is not grid for h in own.headings}
-        lists = any(text_of(row[0]).casefold() in titles for row in rows)
-        return lists, header.participant is None, not measured, explains
+    return grid, header, notes
 
-    grid, header = (
-        min(found, key=lambda pair: (sum(own := doubts(pair)), own)) if found[1:] else found[0]
+
+def _doubts(
+    grid: Grid, header: SheetHeader, sheets: list[tuple[Grid, SheetHeader]]
+) -> tuple[bool, ...]:
+    """Return the signs that a worksheet is not the one with the results, the weightiest first."""
+    rows = grid.rows[header.first_data_row :]
+
+    def is_mostly_numbers(column: int) -> bool:
+        cells = [row[column] for row in rows]
+        return 2 * sum(map(looks_numeric, cells)) > sum(not is_missing(cell) for cell in cells)
+
+    # In any language, a codebook's rows are another tab's titles.
+    other_titles: set[str] = set()
+    for other, other_header in sheets:
+        if other is not grid:
+            other_titles.update(heading.name.casefold() for heading in other_header.headings)
+    lists_titles = any(text_of(row[0]).casefold() in other_titles for row in rows)
+    has_measurements = any(
+        is_mostly_numbers(heading.column)
+        for heading in header.headings
+        if not names.role_of(heading.name, heading.unit)
     )
-    others = ", ".join(x.name.rpartition(", sheet ")[2] for x, _ in found if x is not grid)
-    note = (
-        f"Only {grid.name} is read{f', and not {others}' * bool(others)}. If another holds "
-        "results too, save it as a file of its own."
-    )
-    return grid, header, [*grid.notes, *[note] * (len(found) + len(problems) > 1)]
+    words = [grid.name.rpartition(", sheet")[2], *map(text_of, grid.rows[0])]
+    named_as_codebook = bool(_CODEBOOK.search(" ".join(words).casefold()))
+    return lists_titles, header.participant is None, not has_measurements, named_as_codebook
 
 
-def _far_values(grid: Grid, columns: list[Column], found: Found) -> list[str]:
+def _far_values(grid: Grid, columns: list[Column], readings: _Readings) -> list[str]:
+    """Return a note for each column with values that lie far from the rest."""
     notes = []
     for name in (column.name for column in columns):
-        cells = (own[name] for own in found.values() if name in own)
-        if far := far_from_the_rest({at: x for x, at, _ in cells if isinstance(x, float)}):
+        cells = (visit[name] for visit in readings.values() if name in visit)
+        numbers = {place: value for value, place, _ in cells if isinstance(value, float)}
+        if far := far_from_the_rest(numbers):
             notes.append(
                 f"{name} in {grid.cells(far)} is far from the others. Check it and its unit."
             )
@@ -136,21 +174,19 @@ def _far_values(grid: Grid, columns: list[Column], found: Found) -> list[str]:
 
 def _cells(
     name: str, grid: Grid, targets: list[MarkerCells], wanted: set[str], notes: list[str]
-) -> tuple[list[Column], Found]:
+) -> tuple[list[Column], _Readings]:
+    """Return the columns and their values, without unwanted ones that may identify a person."""
     marks = decimal_marks(grid.rows[r][c] for target in targets for r, c in target.places)
     columns, dropped = [], []
-    found: Found = {}
+    readings: _Readings = {}
     for target in targets:
         present = [cell for r, c in target.places if not is_missing(cell := grid.rows[r][c])]
-        dates = 2 * sum(map(is_date, present)) > len(present)
-        if target.unit or (names.is_marker(target.name) and not names.role_of(target.name)):
-            dates &= not any(map(looks_numeric, present))  # A spreadsheet makes 5 Jan of 5.1.
         optional = target.name.casefold() not in wanted
-        role, people = names.role_of(target.name, target.unit), len({w[0] for w in target.owners})
+        people = len({person for person, _ in target.owners})
+        role = names.role_of(target.name, target.unit)
         if role not in ("age", "sex") and len(set(present)) > 0.8 * people:
-            role = None  # People share a `Site ID`, but each has a `Hospital number` of their own.
-        named = names.is_date_title(target.name) or (not role and names.identifies(target.name))
-        if optional and (named or dates or (not role and _are_ids(target, present))):
+            role = None  # People share a `Site ID`, but each has a different `Hospital number`.
+        if optional and _may_identify(target, present, role):
             dropped.append(target.name)
             continue
         parsed = parse_column(grid, target.places, marks, target.unit)
@@ -158,48 +194,70 @@ def _cells(
         if optional and not role and classes >= _FREE_TEXT_CLASSES and classes > people / 2:
             dropped.append(target.name)
             continue
-        if (
-            target.unit
-            and parsed.unit
-            and names.unit_key(parsed.unit) != names.unit_key(target.unit)
-        ):
-            raise grid.refuse(
-                *target.places[0], f"begins values in {parsed.unit}, under a title in "
-                f"{target.unit}. Mend one of them."
-            )  # fmt: skip
         unit = target.unit or parsed.unit
+        if parsed.unit and names.unit_key(parsed.unit) != names.unit_key(unit):
+            raise grid.refuse(
+                *target.places[0],
+                f"begins values in {parsed.unit}, under a title in {unit}. Mend one of them.",
+            )
         columns.append(Column(target.name, unit, "number" if parsed.numeric else "category"))
         notes += parsed.notes
-        for who, value, place in zip(target.owners, parsed.values, target.places, strict=True):
-            earlier, where, _ = found.setdefault(who, {}).get(target.name, (None, place, None))
-            if None not in (value, earlier) and value != earlier:
-                raise grid.refuse(
-                    *place, f"and cell {grid.cell(*where)} give {who[0]} two values of "
-                    f"{target.name}. Remove one, or tell them apart in a `Visit` column. "
-                    "If each row is one test, title its name `Test` and its value `Result`."
-                )  # fmt: skip
-            if earlier is None:
-                side = parsed.beyond.get(place) or target.beyond.get(place)
-                found[who][target.name] = (value, place, side if isinstance(value, float) else None)
+        _enter(readings, grid, target, parsed)
     if dropped:
         notes.append(f"Left out, as they may identify a person: {', '.join(dropped)}.")
     if not columns:
         raise InputError(f"{name}: it has no column of results. Add one, such as `GLU mg/dL`.")
-    return columns, found
+    return columns, readings
+
+
+def _may_identify(target: MarkerCells, cells: list[Cell], role: str | None) -> bool:
+    """Return whether a column holds dates, names or ids, by its title or by its filled cells."""
+    if names.is_date_title(target.name):
+        return True
+    if not role and (names.identifies(target.name) or _are_ids(target, cells)):
+        return True
+    is_marker = target.unit or (names.is_marker(target.name) and not names.role_of(target.name))
+    if is_marker and any(map(looks_numeric, cells)):
+        return False  # Its dates are slips: a spreadsheet makes 5 Jan of 5.1.
+    return 2 * sum(map(is_date, cells)) > len(cells)
+
+
+def _enter(readings: _Readings, grid: Grid, target: MarkerCells, parsed: Parsed) -> None:
+    """Add a marker's values to `readings`, and refuse two different ones for one visit."""
+    for who, value, place in zip(target.owners, parsed.values, target.places, strict=True):
+        visit = readings.setdefault(who, {})
+        earlier, earlier_place, _ = visit.get(target.name, (None, place, None))
+        if earlier is None:
+            side = parsed.beyond.get(place) or target.beyond.get(place)
+            visit[target.name] = (value, place, side if isinstance(value, float) else None)
+        elif value is not None and value != earlier:
+            raise grid.refuse(
+                *place,
+                f"and cell {grid.cell(*earlier_place)} give {who[0]} two values of "
+                f"{target.name}. Remove one, or tell them apart in a `Visit` column. "
+                "If each row is one test, title its name `Test` and its value `Result`.",
+            )
 
 
 def _are_ids(target: MarkerCells, cells: list[Cell]) -> bool:
-    """Running numbers, or seven digits and more, as of a telephone. A platelet count has six."""
+    """Return whether the cells are running numbers, or long ones such as telephone numbers.
+
+    Long means seven digits or more, since a platelet count has six.
+    """
     texts = [text_of(cell) for cell in cells]
     if names.COUNTER.fullmatch(target.name) and texts == [str(k + 1) for k in range(len(texts))]:
         return True
-    return not target.unit and len(texts) > 2 and all(x.isdecimal() and len(x) > 6 for x in texts)
+    return (
+        not target.unit
+        and len(texts) > 2
+        and all(text.isdecimal() and len(text) > 6 for text in texts)
+    )
 
 
 def _dates(
     grid: Grid, targets: list[MarkerCells], kept: list[Column]
 ) -> dict[PersonVisit, dict[str, str]]:
-    """Of the columns that were left out. Birthdays make no batch."""
+    """Return each visit's days in the columns that were left out, except for birthdays."""
     days: dict[PersonVisit, dict[str, str]] = {}
     for target in targets:
         if names.is_about_birth(target.name) or any(c.name == target.name for c in kept):
@@ -214,28 +272,34 @@ def _dates(
 
 def _rows(
     people: list[PersonVisit],
-    found: Found,
+    readings: _Readings,
     columns: list[Column],
     dates: dict[PersonVisit, dict[str, str]],
 ) -> list[Row]:
-    """What has no visit, such as age beside several visits' markers, holds for each of them."""
-    order = {person: k for k, person in enumerate(dict.fromkeys(who[0] for who in people))}
-    visited = {person for person, visit in found if visit is not None}
+    """Return a row for each visit. What has no visit, such as age, holds for each of a person's."""
+    order = {person: k for k, person in enumerate(dict.fromkeys(person for person, _ in people))}
+    with_visits = {person for person, visit in readings if visit is not None}
     rows = []
-    for person, visit in sorted(found, key=lambda who: order[who[0]]):
-        if visit is not None or person not in visited:
-            general = {k: x for k, x in found.get((person, None), {}).items() if x[0] is not None}
-            own = found[person, visit]
-            cells = own | general | {k: x for k, x in own.items() if x[0] is not None}
-            values = {c.name: cells[c.name][0] if c.name in cells else None for c in columns}
-            rows.append(
-                Row(
-                    person,
-                    visit,
-                    values,
-                    absent=frozenset(values.keys() - cells.keys()),
-                    beyond={name: side for name, (*_, side) in cells.items() if side},
-                    dates=dates.get((person, None), {}) | dates.get((person, visit), {}),
-                )
+    for person, visit in sorted(readings, key=lambda who: order[who[0]]):
+        if visit is None and person in with_visits:
+            continue
+        cells = dict(readings[person, visit])
+        if visit is not None:
+            for name, general in readings.get((person, None), {}).items():
+                if general[0] is not None and (name not in cells or cells[name][0] is None):
+                    cells[name] = general
+        values = {
+            column.name: cells[column.name][0] if column.name in cells else None
+            for column in columns
+        }
+        rows.append(
+            Row(
+                person,
+                visit,
+                values,
+                absent=frozenset(values.keys() - cells.keys()),
+                beyond={name: side for name, (_, _, side) in cells.items() if side},
+                dates=dates.get((person, None), {}) | dates.get((person, visit), {}),
             )
+        )
     return rows

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from hypnomark.reading.sheets import names
@@ -15,22 +15,40 @@ from hypnomark.reading.text import narrow
 _SIGNS = {"<": "<", "<=": "<", "\u2264": "<", ">": ">", ">=": ">", "\u2265": ">"}
 _OF_A_RANGE = re.compile(r"(?<![a-z])(ref|range|norm)", re.IGNORECASE)
 _FEW_LIMITS = 4
-"""People share a reference range. A `Range` or `Norm` of each one's own is a measurement."""
+"""People share a reference range. A `Range` or `Norm` that differs for each is a measurement."""
 _VOID = re.compile(r"cancel|reject|in.error|deleted|invalid|storn|annul", re.IGNORECASE)
 
 
 @dataclass
 class MarkerCells:
-    """Every cell of one marker, and whose each is."""
+    """The cells of one marker in a sheet, and the person and visit of each."""
 
     name: str
     unit: str | None
     stated_at: Place
-    """Where its unit stands."""
+    """The cell that gives its unit."""
     places: list[Place] = field(default_factory=list)
     owners: list[PersonVisit] = field(default_factory=list)
     beyond: dict[Place, str] = field(default_factory=dict)
-    """Where a column of its own holds `<` or `>`."""
+    """The results for which a separate column holds `<` or `>`."""
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """What each column of a sheet is for."""
+
+    wide: list[Heading]
+    """The columns that each hold one marker."""
+    test_column: int | None
+    """In long form, the column that names each row's test."""
+    values: list[Heading]
+    """In long form, the columns that hold that test's result."""
+    descriptions: list[Heading]
+    """Flags, ranges and the like, which are left out."""
+    units: dict[int, int]
+    """A column of results -> the column of their units."""
+    signs: dict[int, int]
+    """A column of results -> the column that holds `<` or `>` for them."""
 
 
 def targets_of(
@@ -41,77 +59,132 @@ def targets_of(
     wanted: Collection[str],
     notes: list[str],
 ) -> list[MarkerCells]:
-    """In wide form, a column that is `wanted` holds results whatever its title, as `Abnormal`."""
-    asked = {h.column for h in header.headings if h.name.casefold() in wanted} - {key}
-    apart = {key, header.find(names.VISIT)} - asked
-    headings = [h for h in header.headings if h.column not in apart]
-    marker, values = _long_form(grid, [h for h in headings if h.column not in asked], people)
-    rest = [h for h in headings if h.column != marker and h not in values]
-    others = [h for h in rest if values or h.column not in asked]
-    unit_columns = [h for h in others if _holds_units(grid, h, people, bool(values))]
-    about = [
-        h for h in others if h not in unit_columns and _is_about(grid, h, people, bool(values))
-    ]
-    results = [h for h in rest if h not in unit_columns and h not in about]
-    signs = [h for h in about if not _OF_A_RANGE.search(h.name) and _holds_signs(grid, h, people)]
-    if values:
-        units = {value.column: h.column for value in values for h in unit_columns[:1]}
-        sides = {value.column: h.column for value in values for h in signs[:1]}
-    else:
-        units, sides = _owners(unit_columns, results), _owners(signs, results)
+    """Return each marker's cells, and add to `notes` what was left out.
+
+    `key` is the participants' column, and `people` says whose each row is. In wide form, a column
+    that is `wanted` holds results whatever its title, even `Abnormal`.
+    """
+    layout = _layout(grid, header, key, people, wanted)
     targets: dict[tuple[str, str], MarkerCells] = {}
 
     def add(name: str, unit: str | None, place: Place, who: PersonVisit, stated_at: Place) -> None:
-        row, column = grid.rows[place[0]], place[1]
-        if column in units and not is_missing(row[column]):
-            stated_at, stated = (place[0], units[column]), text_of(row[units[column]])
-            unit = unit if is_missing(stated) else names.unit_of(stated) or stated
-        spelt = (name.casefold(), names.unit_key(unit))
-        own = targets.setdefault(spelt, MarkerCells(name, unit, stated_at))
-        own.places.append(place)
-        own.owners.append(who)
-        if column in sides and (side := _SIGNS.get(narrow(text_of(row[sides[column]])))):
-            own.beyond[place] = side
+        row, column = place
+        cells = grid.rows[row]
+        if column in layout.units and not is_missing(cells[column]):
+            stated_at = (row, layout.units[column])
+            stated = text_of(cells[layout.units[column]])
+            if not is_missing(stated):
+                unit = names.unit_of(stated) or stated
+        spelling = (name.casefold(), names.unit_key(unit))
+        target = targets.setdefault(spelling, MarkerCells(name, unit, stated_at))
+        target.places.append(place)
+        target.owners.append(who)
+        if column in layout.signs:
+            sign = narrow(text_of(cells[layout.signs[column]]))
+            if sign in _SIGNS:
+                target.beyond[place] = _SIGNS[sign]
 
-    for heading in results:
+    for heading in layout.wide:
+        title_place = (header.row, heading.column)
         for row, (person, visit) in people.items():
-            who, title = (person, heading.visit or visit), (header.row, heading.column)
-            add(heading.name, heading.unit, (row, heading.column), who, title)
-    if marker is not None:
-        for row, (name, unit) in _tests(grid, header, marker, values, people, notes).items():
+            who = (person, heading.visit or visit)
+            add(heading.name, heading.unit, (row, heading.column), who, title_place)
+    if layout.test_column is not None:
+        tests = _tests(grid, header, layout.test_column, layout.values, people, notes)
+        for row, (name, unit) in tests.items():
             person, visit = people[row]
-            # A result that is no number may stand in a second column, as `<0.5` does.
-            filled = [h for h in values if h.visit or grid.rows[row][h.column] != ""] or values
-            for h in filled if filled[0].visit else filled[:1]:
+            for heading in _result_columns(grid, row, layout.values):
+                who = (person, heading.visit or visit)
                 add(
-                    name, unit or h.unit, (row, h.column), (person, h.visit or visit), (row, marker)
+                    name,
+                    unit or heading.unit,
+                    (row, heading.column),
+                    who,
+                    (row, layout.test_column),
                 )
-    if spare := [header.title(grid, h.column) for h in values[1:] if not h.visit]:
-        notes.append(f"Read only where {values[0].name} is empty: {', '.join(spare)}.")
-    if about:
-        notes.append(f"Left out, as they describe results: {', '.join(h.name for h in about)}.")
+
+    if spare := [
+        header.title(grid, value.column) for value in layout.values[1:] if not value.visit
+    ]:
+        notes.append(f"Read only where {layout.values[0].name} is empty: {', '.join(spare)}.")
+    if layout.descriptions:
+        listed = ", ".join(heading.name for heading in layout.descriptions)
+        notes.append(f"Left out, as they describe results: {listed}.")
     by_name: dict[str, list[MarkerCells]] = {}
     for (name, _), target in targets.items():
         by_name.setdefault(name, []).append(target)
-    return [target for own in by_name.values() for target in _by_unit(grid, own)]
+    return [target for parts in by_name.values() for target in _by_unit(grid, parts)]
+
+
+def _layout(
+    grid: Grid,
+    header: SheetHeader,
+    key: int | None,
+    people: Mapping[int, PersonVisit],
+    wanted: Collection[str],
+) -> _Layout:
+    """Sort the columns into results, their units, their signs and other descriptions of them."""
+    asked = {heading.column for heading in header.headings if heading.name.casefold() in wanted}
+    asked -= {key}
+    identifying = {key, header.find(names.VISIT)} - asked
+    headings = [heading for heading in header.headings if heading.column not in identifying]
+    unasked = [heading for heading in headings if heading.column not in asked]
+    test_column, values = _long_form(grid, unasked, people)
+    long_form = bool(values)
+
+    wide, unit_columns, descriptions = [], [], []
+    for heading in headings:
+        if heading.column == test_column or heading in values:
+            continue
+        if heading.column in asked and not long_form:
+            wide.append(heading)
+        elif _holds_units(grid, heading, people, long_form):
+            unit_columns.append(heading)
+        elif _describes_results(grid, heading, people, long_form):
+            descriptions.append(heading)
+        else:
+            wide.append(heading)
+    sign_columns = [
+        heading
+        for heading in descriptions
+        if not _OF_A_RANGE.search(heading.name) and _holds_signs(grid, heading, people)
+    ]
+    if long_form:
+        units = {value.column: unit_columns[0].column for value in values} if unit_columns else {}
+        signs = {value.column: sign_columns[0].column for value in values} if sign_columns else {}
+    else:
+        units = _served_columns(unit_columns, wide)
+        signs = _served_columns(sign_columns, wide)
+    return _Layout(wide, test_column, values, descriptions, units, signs)
+
+
+def _result_columns(grid: Grid, row: int, values: list[Heading]) -> list[Heading]:
+    """Return where a row in long form has its results: under each visit, or in one column."""
+    # A result that is no number may stand in a second column, as `<0.5` does.
+    filled = [value for value in values if value.visit or grid.rows[row][value.column] != ""]
+    filled = filled or values
+    return filled if filled[0].visit else filled[:1]
 
 
 def _long_form(
     grid: Grid, headings: list[Heading], people: Mapping[int, PersonVisit]
 ) -> tuple[int | None, list[Heading]]:
-    """The column that names each row's test, and those that hold its result."""
-    values = [h for h in headings if names.VALUE.fullmatch(h.name)] or [
-        replace(h, visit=h.name) for h in headings if names.A_VISIT.fullmatch(h.name)
-    ]
-    markers = [h.column for h in headings if names.MARKER.fullmatch(h.name)]
-    if values and not markers and len(set(people.values())) < len(people):
-        markers = [h.column for h in headings if _holds_tests(grid, h, people)]
-    values = [h for h in values if markers and h.column != markers[0]]
-    return (markers[0], values) if values else (None, [])
+    """Return the column that names each row's test and those of its result, or (None, [])."""
+    values = [heading for heading in headings if names.VALUE.fullmatch(heading.name)]
+    if not values:
+        visits = [heading for heading in headings if names.A_VISIT.fullmatch(heading.name)]
+        values = [replace(heading, visit=heading.name) for heading in visits]
+    tests = [heading.column for heading in headings if names.MARKER.fullmatch(heading.name)]
+    if values and not tests and len(set(people.values())) < len(people):
+        tests = [heading.column for heading in headings if _holds_tests(grid, heading, people)]
+    if not tests:
+        return None, []
+    values = [heading for heading in values if heading.column != tests[0]]
+    return (tests[0], values) if values else (None, [])
 
 
 def _holds_tests(grid: Grid, heading: Heading, people: Mapping[int, PersonVisit]) -> bool:
-    """Under any title, the words that tell a visit's rows apart, and that people share."""
+    """Return whether a column's words tell a visit's rows apart, and recur for other people."""
     cells = [text_of(grid.rows[row][heading.column]) for row in people]
     others = (looks_numeric, is_date, names.unit_of, names.A_VISIT.fullmatch)
     return (
@@ -130,12 +203,16 @@ def _tests(
     people: Mapping[int, PersonVisit],
     notes: list[str],
 ) -> dict[int, tuple[str, str | None]]:
-    """Row -> its test's name and unit. Glucose in a person's serum and urine is two tests."""
-    status, specimen = header.find(names.STATUS), header.find(names.SPECIMEN)
-    tests, void = dict[int, tuple[str, str | None]](), list[Place]()
+    """Return each row's test and its unit. Glucose in a person's serum and urine is two tests."""
+    status = header.find(names.STATUS)
+    specimen = header.find(names.SPECIMEN)
+    tests: dict[int, tuple[str, str | None]] = {}
+    void: list[Place] = []
     for row in people:
         cells = grid.rows[row]
-        filled = [(row, h.column) for h in values if looks_numeric(cells[h.column])]
+        filled = [
+            (row, heading.column) for heading in values if looks_numeric(cells[heading.column])
+        ]
         if filled and status is not None and _VOID.search(text_of(cells[status])):
             void += filled
         elif cells[marker] != "":
@@ -147,16 +224,18 @@ def _tests(
     if specimen is not None:
         kinds = {row: text_of(grid.rows[row][specimen]) for row in tests}
         seen = {(tests[row][0], people[row], kind) for row, kind in kinds.items() if kind}
-        twice = {name for (name, _), n in Counter(x[:2] for x in seen).items() if n > 1}
+        specimens = Counter((name, who) for name, who, _ in seen)
+        in_several = {name for (name, _), count in specimens.items() if count > 1}
         for row, (name, unit) in tests.items():
-            tests[row] = (f"{name} ({kinds[row]})" if name in twice and kinds[row] else name, unit)
+            if name in in_several and kinds[row]:
+                tests[row] = (f"{name} ({kinds[row]})", unit)
     return tests
 
 
 def _holds_units(
     grid: Grid, heading: Heading, people: Mapping[int, PersonVisit], long_form: bool
 ) -> bool:
-    """In wide form, `Unit` may be a ward."""
+    """Return whether a column holds units. In wide form, `Unit` may be a hospital's ward."""
     cells = (text_of(grid.rows[row][heading.column]) for row in people)
     return bool(names.UNIT.fullmatch(heading.name)) and (
         long_form or any(map(names.unit_of, cells))
@@ -167,62 +246,76 @@ def _holds_signs(grid: Grid, heading: Heading, people: Mapping[int, PersonVisit]
     return any(narrow(text_of(grid.rows[row][heading.column])) in _SIGNS for row in people)
 
 
-def _owners(columns: list[Heading], results: list[Heading]) -> dict[int, int]:
-    """A column of results -> that of its units or signs: the one that names it, or a neighbour."""
-    found: dict[int, int] = {}
-    for own in columns:
-        free = [h for h in results if h.column not in found]
-        stem = own.name.casefold()
+def _served_columns(columns: list[Heading], results: list[Heading]) -> dict[int, int]:
+    """Return, by column of results, which of these columns of units or signs belongs to it.
+
+    Such a column belongs to the result that its title names, or else to a neighbour.
+    """
+    served: dict[int, int] = {}
+    for extra in columns:
+        free = [result for result in results if result.column not in served]
+        title = extra.name.casefold()
         named = [
-            h for h in free if re.fullmatch(rf"{re.escape(h.name.casefold())}[ _.-]+[a-z]+", stem)
+            result
+            for result in free
+            if re.fullmatch(rf"{re.escape(result.name.casefold())}[ _.-]+[a-z]+", title)
         ]
-        before = [h for h in results if h.column < own.column][-1:]
-        after = [h for h in results if h.column > own.column][:1]
-        near = after + before if names.COMPARATOR.fullmatch(own.name) else before + after
-        near.sort(key=lambda h: bool(names.role_of(h.name)))
-        named.sort(key=lambda h: (-len(h.name), h.visit != own.visit))
-        for owner in [*named, *(h for h in near if h in free)][:1]:
-            found[owner.column] = own.column
-    return found
+        named.sort(key=lambda result: (-len(result.name), result.visit != extra.visit))
+        before = [result for result in results if result.column < extra.column][-1:]
+        after = [result for result in results if result.column > extra.column][:1]
+        neighbours = after + before if names.COMPARATOR.fullmatch(extra.name) else before + after
+        neighbours.sort(key=lambda result: bool(names.role_of(result.name)))
+        candidates = named + [result for result in neighbours if result in free]
+        if candidates:
+            served[candidates[0].column] = extra.column
+    return served
 
 
-def _is_about(
+def _describes_results(
     grid: Grid, heading: Heading, people: Mapping[int, PersonVisit], long_form: bool
 ) -> bool:
-    """A flag or a range. In long form, also any column that varies within a visit."""
+    """Return whether a column is a flag or a range, or in long form varies within a visit."""
     if names.ABOUT_A_RESULT.fullmatch(heading.name):
         numbers = set(filter(looks_numeric, (grid.rows[row][heading.column] for row in people)))
         return long_form or len(numbers) <= max(_FEW_LIMITS, len(people) / 2)
     if names.COMPARATOR.fullmatch(heading.name) and _holds_signs(grid, heading, people):
         return True
-    cells: dict[PersonVisit, set[object]] = {}
-    for row, who in people.items() if long_form else ():
-        cells.setdefault(who, set()).add(grid.rows[row][heading.column])
-    varies = any(len(own - {""}) > 1 for own in cells.values())
-    return varies or (long_form and bool(names.ABOUT_A_TEST.fullmatch(heading.name)))
+    if not long_form:
+        return False
+    by_visit: dict[PersonVisit, set[object]] = {}
+    for row, who in people.items():
+        by_visit.setdefault(who, set()).add(grid.rows[row][heading.column])
+    varies = any(len(cells - {""}) > 1 for cells in by_visit.values())
+    return varies or bool(names.ABOUT_A_TEST.fullmatch(heading.name))
 
 
-def _by_unit(grid: Grid, parts: list[MarkerCells]) -> Iterator[MarkerCells]:
-    """Two units are two targets where people have both, as in a blood count. Else it is a slip."""
+def _by_unit(grid: Grid, parts: list[MarkerCells]) -> list[MarkerCells]:
+    """Return one marker for each unit under one name. Cells without a unit join the first.
+
+    Two units are two markers where people have both, as in a blood count. Otherwise one of the
+    units is a slip, and is refused.
+    """
     stated = [part for part in parts if part.unit] or parts
-    for bare in (part for part in parts if part not in stated):
-        stated[0].places += bare.places
-        stated[0].owners += bare.owners
-        stated[0].beyond |= bare.beyond
-    having = [
-        {
-            who
-            for who, (r, c) in zip(x.owners, x.places, strict=True)
-            if not is_missing(grid.rows[r][c])
-        }
-        for x in stated
-    ]
-    for part, own in zip(stated, having, strict=True):
-        if 2 * len(own & having[0]) < min(len(own), len(having[0])):
+    first = stated[0]
+    for part in parts:
+        if part not in stated:
+            first.places += part.places
+            first.owners += part.owners
+            first.beyond |= part.beyond
+    if len(stated) == 1:
+        return stated
+    with_first = _people_with_a_value(grid, first)
+    for part in stated[1:]:
+        with_part = _people_with_a_value(grid, part)
+        if 2 * len(with_part & with_first) < min(len(with_part), len(with_first)):
             raise grid.refuse(
-                *part.stated_at, f"gives {part.name} in {part.unit}, and cell "
-                f"{grid.cell(*stated[0].stated_at)} in {stated[0].unit}. Convert one of them."
-            )  # fmt: skip
-    for part in stated:
-        part.name += f" ({part.unit})" * (len(stated) > 1)
-        yield part
+                *part.stated_at,
+                f"gives {part.name} in {part.unit}, and cell {grid.cell(*first.stated_at)} in "
+                f"{first.unit}. Convert one of them.",
+            )
+    return [replace(part, name=f"{part.name} ({part.unit})") for part in stated]
+
+
+def _people_with_a_value(grid: Grid, target: MarkerCells) -> set[PersonVisit]:
+    cells = zip(target.owners, target.places, strict=True)
+    return {who for who, (row, column) in cells if not is_missing(grid.rows[row][column])}

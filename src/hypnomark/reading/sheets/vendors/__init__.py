@@ -9,6 +9,7 @@ from hypnomark.reading.sheets.vendors import markers_in_rows, redcap
 
 
 def plain(grid: Grid, matches: Matches | None = None) -> Grid:
+    """Return the grid as a plain sheet, converted if it is of a known kind."""
     if redcap.recognises(grid):
         return redcap.plain(grid)
     return markers_in_rows.plain(grid) if markers_in_rows.recognises(grid, matches) else grid

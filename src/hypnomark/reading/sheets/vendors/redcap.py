@@ -7,19 +7,23 @@ from hypnomark.reading.sheets import names
 from hypnomark.reading.sheets.cells import is_date, looks_numeric
 from hypnomark.reading.sheets.grid import Cell, Grid, text_of
 
-_EVENT, _INSTANCE = (
-    ("redcap_event_name", "event name"),
-    ("redcap_repeat_instance", "repeat instance"),
+_EVENT = ("redcap_event_name", "event name")
+_INSTANCE = ("redcap_repeat_instance", "repeat instance")
+_BOOKKEEPING = re.compile(
+    r"redcap_.*|.*_(complete|timestamp)|complete\?|repeat instrument|survey .*"
 )
-_OWN = re.compile(r"redcap_.*|.*_(complete|timestamp)|complete\?|repeat instrument|survey .*")
 _SITE = ("redcap_data_access_group", "data access group")
 _ENROLMENT = re.compile("enrol|screening|consent|demograph|registration", re.IGNORECASE)
 
 
 def _top(grid: Grid) -> int | None:
+    """Return the row that holds REDCap's titles, if any."""
     for index, row in enumerate(grid.rows[:10]):
         titles = [text_of(cell).casefold() for cell in row]
-        if any(x in _EVENT or re.fullmatch(r"redcap_.*|.*_complete|complete\?", x) for x in titles):
+        if any(
+            title in _EVENT or re.fullmatch(r"redcap_.*|.*_complete|complete\?", title)
+            for title in titles
+        ):
             return index
     return None
 
@@ -29,39 +33,48 @@ def recognises(grid: Grid) -> bool:
 
 
 def plain(grid: Grid) -> Grid:
+    """Return the export with a `Visit` column, and with its bookkeeping columns emptied."""
     top = _top(grid) or 0
     head, *rows = (list(row) for row in grid.rows[top:])
     titles = [text_of(cell).casefold() for cell in head]
     when = [k for k, title in enumerate(titles) if title in (*_EVENT, *_INSTANCE)]
-    own = [k for k, x in enumerate(titles) if k in when or (_OWN.fullmatch(x) and x not in _SITE)]
-    ids = [k for k, title in enumerate(titles) if k and names.is_id_title(title)]
-    asked = [k for k, x in enumerate(titles) if k and k not in (*own, *ids) and x not in _SITE]
-    visits = _visits(titles, rows, when, asked)
-    events = _events(titles, rows, visits, asked)
+    sites = [k for k, title in enumerate(titles) if title in _SITE]
+    bookkeeping = [
+        k
+        for k, title in enumerate(titles)
+        if k in when or (_BOOKKEEPING.fullmatch(title) and k not in sites)
+    ]
+    ids = [k for k in range(1, len(titles)) if names.is_id_title(titles[k])]
+    fields = [k for k in range(1, len(titles)) if k not in (*bookkeeping, *ids, *sites)]
+    visits = _visits(titles, rows, when, fields)
+    events = _events(titles, rows, visits, fields)
+
     # A date or a comment says nothing of what an event is, and nor do initials in every event.
-    asked = [k for k in asked if not _is_aside(text_of(head[k]), [row[k] for row in rows])]
-    once = [k for k in asked if len(events[k]) == 1]
-    shared = [k for k in asked if len(events[k]) > 1]
-    visited = {visit for k in shared for visit in events[k]}
-    measured = {
-        visit
-        for k in shared
-        if events[k] != set(visits) - {""} or any(looks_numeric(row[k]) for row in rows)
-        for visit in events[k]
-        if not _ENROLMENT.search(visit)
-    }
-    general = [k for k in once if not events[k] & measured or _is_personal(text_of(head[k]))]
-    for k in (*ids, *(k for k in general if events[k] & visited)):
-        known = {row[0]: row[k] for row in rows if row[k] != ""}
-        for row in rows:
-            row[k] = known.get(row[0], "") if row[k] == "" else row[k]
-    for row, visit in zip(
-        [head, *rows], ["Visit", *(x * (x in visited) for x in visits)], strict=True
-    ):
-        for k in own:
-            row[k] = visit if k in when[:1] else ""
-    for k, title in enumerate(titles):
-        head[k] = "site" if title in _SITE and "site" not in titles else head[k]
+    fields = [k for k in fields if not _is_aside(text_of(head[k]), [row[k] for row in rows])]
+    repeated = [k for k in fields if len(events[k]) > 1]
+    true_visits = {visit for k in repeated for visit in events[k]}
+    measuring_visits: set[str] = set()
+    for k in repeated:
+        if events[k] != set(visits) - {""} or any(looks_numeric(row[k]) for row in rows):
+            measuring_visits.update(visit for visit in events[k] if not _ENROLMENT.search(visit))
+    asked_once = [k for k in fields if len(events[k]) == 1]
+    general = [
+        k for k in asked_once if not events[k] & measuring_visits or _is_personal(text_of(head[k]))
+    ]
+    for k in ids + [k for k in general if events[k] & true_visits]:
+        _copy_to_every_visit(rows, k)
+
+    for row in (head, *rows):
+        for k in bookkeeping:
+            row[k] = ""
+    if when:
+        head[when[0]] = "Visit"
+        for row, visit in zip(rows, visits, strict=True):
+            if visit in true_visits:
+                row[when[0]] = visit
+    if "site" not in titles:
+        for k in sites:
+            head[k] = "site"
     notes = ["Read as a REDCap export."]
     if general and len(set(visits)) > 1:
         listed = ", ".join(text_of(head[k]) for k in general)
@@ -71,10 +84,18 @@ def plain(grid: Grid) -> Grid:
     return replace(grid, rows=[*grid.rows[:top], head, *rows], notes=(*grid.notes, *notes))
 
 
+def _copy_to_every_visit(rows: list[list[Cell]], column: int) -> None:
+    """Fill a column's empty cells with the same record's value from another row."""
+    by_record = {row[0]: row[column] for row in rows if row[column] != ""}
+    for row in rows:
+        if row[column] == "":
+            row[column] = by_record.get(row[0], "")
+
+
 def _is_aside(title: str, cells: list[Cell]) -> bool:
-    dated = names.is_date_title(title) or 2 * sum(map(is_date, cells)) > len(cells) - cells.count(
-        ""
-    )
+    """Return whether a field is a date, a comment, a name or the like."""
+    filled = len(cells) - cells.count("")
+    dated = names.is_date_title(title) or 2 * sum(map(is_date, cells)) > filled
     return dated or (names.identifies(title) and not _is_personal(title))
 
 
@@ -83,34 +104,41 @@ def _is_personal(title: str) -> bool:
 
 
 def _visits(
-    titles: list[str], rows: list[list[Cell]], when: list[int], asked: list[int]
+    titles: list[str], rows: list[list[Cell]], when: list[int], fields: list[int]
 ) -> list[str]:
-    """Each row's event, and its instance if the same thing is anywhere answered twice."""
+    """Return each row's event, with its instance if some field is answered twice in one event."""
     events = [k for k in when if titles[k] in _EVENT]
-    tests = [k for k in asked if names.MARKER.fullmatch(titles[k])]
-    answers = [
-        (k, *(row[j] for j in (0, *events, *tests))) for row in rows for k in asked if row[k] != ""
-    ]
-    used = events if len(set(answers)) == len(answers) else when
-    parts = ((re.sub(r"_arm_\d+$| \(Arm \d+.*", "", text_of(row[k])) for k in used) for row in rows)
-    return [" ".join(filter(None, own)) for own in parts]
+    tests = [k for k in fields if names.MARKER.fullmatch(titles[k])]
+    answers = []
+    for row in rows:
+        occasion = tuple(row[k] for k in (0, *events, *tests))
+        answers += [(k, occasion) for k in fields if row[k] != ""]
+    naming = events if len(set(answers)) == len(answers) else when
+    visits = []
+    for row in rows:
+        parts = [re.sub(r"_arm_\d+$| \(Arm \d+.*", "", text_of(row[k])) for k in naming]
+        visits.append(" ".join(filter(None, parts)))
+    return visits
 
 
 def _events(
-    titles: list[str], rows: list[list[Cell]], visits: list[str], asked: list[int]
+    titles: list[str], rows: list[list[Cell]], visits: list[str], fields: list[int]
 ) -> dict[int, set[str]]:
-    """Column -> the visits that ask it. Elsewhere, its unticked boxes are emptied."""
-    events = {}
-    for k in asked:
-        field, *box = re.split(r"___|\(choice=", titles[k])
-        boxes = (
-            [j for j in asked if titles[j].startswith((f"{field}___", f"{field}(choice="))]
-            if box
-            else [k]
-        )
-        blank = ("", "0", "Unchecked") if box else ("",)
-        pairs = list(zip(visits, rows, strict=True))
-        events[k] = {v for v, row in pairs if any(text_of(row[j]) not in blank for j in boxes)}
-        for visit, row in pairs:
-            row[k] = row[k] if visit in events[k] or not events[k] else ""
+    """Return the visits that ask each field, and empty its unticked boxes in the other visits."""
+    events: dict[int, set[str]] = {}
+    visit_rows = list(zip(visits, rows, strict=True))
+    for column in fields:
+        field, *choice = re.split(r"___|\(choice=", titles[column])
+        if choice:  # A field of checkboxes has a column for each choice.
+            boxes = [k for k in fields if titles[k].startswith((f"{field}___", f"{field}(choice="))]
+            blank = {"", "0", "Unchecked"}
+        else:
+            boxes = [column]
+            blank = {""}
+        events[column] = {
+            visit for visit, row in visit_rows if any(text_of(row[k]) not in blank for k in boxes)
+        }
+        for visit, row in visit_rows:
+            if events[column] and visit not in events[column]:
+                row[column] = ""
     return events
