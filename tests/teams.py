@@ -1,7 +1,9 @@
 """Two clones of one small simulated study, with a git origin and a DVC remote that others use."""
 
+import copy
 import hashlib
 import json
+import os
 import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -91,8 +93,8 @@ class Team:
         self.foreign = _put_foreign_files(self.remote)
         self.first = Clone(create_study(home / "first").root)
         Terminal(home).run("git", "init", "--bare", "--initial-branch=main", "origin")
-        self.first.git("remote", "add", "origin", home / "origin")
-        self.first.run("dvc", "remote", "add", "--default", "storage", self.remote)
+        self.first.git("remote", "add", "origin", "../origin")
+        self.first.run("dvc", "remote", "add", "--default", "storage", "../remote")
         for person in people:
             self.first.ingest(person)
         self.first.publish()
@@ -101,8 +103,20 @@ class Team:
     def clone(self, name):
         Terminal(self.home).run("git", "clone", "origin", name)
         clone = Clone(self.home / name)
+        clone.git("remote", "set-url", "origin", "../origin")
         clone.run("dvc", "pull", "data.dvc")
         return clone
+
+    def copy_to(self, home):
+        """Return a team in the same state. It is independent, as the clones use relative paths."""
+        _copy_with_hard_links(self.home, home)
+        team = copy.copy(self)
+        team.home, team.remote = home, home / "remote"
+        team.first, team.second = Clone(home / "first"), Clone(home / "second")
+        team.foreign = {
+            home / path.relative_to(self.home): content for path, content in self.foreign.items()
+        }
+        return team
 
     def foreign_files_are_untouched(self):
         return all(x.is_file() and x.read_bytes() == content for x, content in self.foreign.items())
@@ -136,6 +150,20 @@ def listings(store):
 def opens(file, path):
     """Whether `path` is a whole copy of a vault's file."""
     return path.is_file() and replace(file, path=path).is_whole()
+
+
+def _copy_with_hard_links(source, target):
+    """Copy a folder so that files which share their content, as with DVC's cache, still do."""
+    first_copies = {}
+
+    def copy_file(original, path):
+        inode = Path(original).stat().st_ino
+        if inode in first_copies:
+            os.link(first_copies[inode], path)
+        else:
+            first_copies[inode] = shutil.copy2(original, path)
+
+    shutil.copytree(source, target, symlinks=True, copy_function=copy_file, dirs_exist_ok=True)
 
 
 def _put_foreign_files(remote):

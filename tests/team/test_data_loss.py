@@ -20,10 +20,15 @@ PEOPLE = ("P1", "P2", "P3", "P4")
 CHANGES = (("withdraw", "P1"), ("rotate-key",), ("purge", "--yes"))
 
 
+@pytest.fixture(scope="module")
+def original_team(tmp_path_factory):
+    return Team(tmp_path_factory.mktemp("team"))
+
+
 @pytest.fixture
-def team(tmp_path, monkeypatch):
+def team(original_team, tmp_path, monkeypatch):
     monkeypatch.setenv("HYPNOMARK_KEY_FILE", str(shutil.copy(key_path(), tmp_path / "key")))
-    return Team(tmp_path)
+    return original_team.copy_to(tmp_path)
 
 
 def test_a_purge_deletes_what_it_counted_and_nothing_of_other_projects(team):
