@@ -17,7 +17,7 @@ def main(address, *command):
         connection.sendall(marshal.dumps(request))
         exit_code = connection.makefile("rb").read()
     if not exit_code:
-        raise RuntimeError(f"The process of {command} crashed.")
+        raise RuntimeError(f"The fork server ended during {command}.")
     sys.exit(int(exit_code))
 
 

@@ -15,9 +15,12 @@ import sys
 import sysconfig
 import threading
 import traceback
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
+
+from shortcuts import short_power_simulation
 
 PROGRAMS = ("hypnomark", "dvc")
 KILL_AT = "HYPNOMARK_TEST_KILL_AT"
@@ -25,6 +28,24 @@ KILL_AT = "HYPNOMARK_TEST_KILL_AT"
 KILLED = 137
 # BentoML reads its settings from the environment when it is imported.
 _NEVER_PRELOADED = ("bentoml", "_bentoml", "hypnomark.service")
+
+
+@dataclass
+class _RunningCommand:
+    pid: int
+    connection: socket.socket
+    pipe: int
+    """The process holds the other end, so this one becomes readable when the process ends."""
+
+    def fileno(self):
+        return self.pipe
+
+    def report_exit(self):
+        """Send the exit code once the process is gone, as DVC takes a zombie's lock for held."""
+        code = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+        os.close(self.pipe)
+        with self.connection, suppress(BrokenPipeError):
+            self.connection.sendall(str(code).encode())
 
 
 def serve(folder):
@@ -36,17 +57,27 @@ def serve(folder):
     print("ready", flush=True)
     initial_env = dict(os.environ)
     import_module("hypnomark")  # It switches the libraries' telemetry off.
+    running = []
     with (folder / "imports").open("w+") as imports:
-        while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
-            _preload(imports.read().split())
-            set_by_imports = dict(os.environ.items() - initial_env.items())
-            with listener.accept()[0] as connection:
-                if os.fork() == 0:
+        while True:
+            ready = select.select([sys.stdin, listener, *running], [], [])[0]
+            if sys.stdin in ready:
+                return
+            for command in [command for command in running if command in ready]:
+                command.report_exit()
+                running.remove(command)
+            if listener in ready:
+                _preload(imports.read().split())
+                set_by_imports = dict(os.environ.items() - initial_env.items())
+                connection = listener.accept()[0]
+                watched_end, held_end = os.pipe()
+                if (pid := os.fork()) == 0:
                     listener.close()
+                    for command in running:
+                        command.connection.close()
                     _run_command(connection, folder, set_by_imports)
-            with suppress(ChildProcessError):
-                while os.waitpid(-1, os.WNOHANG)[0]:
-                    pass
+                os.close(held_end)
+                running.append(_RunningCommand(pid, connection, watched_end))
 
 
 def _preload(modules):
@@ -60,11 +91,6 @@ def _preload(modules):
 
 def _run_command(connection, folder, set_by_imports):
     """Take over the client's streams, folder and environment, and run its command. Never return."""
-
-    def exit_with(code):
-        connection.sendall(str(code).encode())
-        os._exit(0)
-
     try:
         for target, descriptor in enumerate(socket.recv_fds(connection, 1, 3)[1]):
             os.dup2(descriptor, target)
@@ -77,10 +103,11 @@ def _run_command(connection, folder, set_by_imports):
         os.environ.update(set_by_imports | env)
         sys.argv = [str(Path(sysconfig.get_path("scripts"), program)), *arguments]
         if kill_at := os.environ.pop(KILL_AT, None):
-            _at_change_to_files(int(kill_at), lambda: exit_with(KILLED))
+            _die_at_change(int(kill_at))
         preloaded = set(sys.modules)
         gc.enable()
-        code = _exit_code_of(program)
+        with short_power_simulation() if arguments == ["step", "train"] else nullcontext():
+            code = _exit_code_of(program)
         with (folder / "imports").open("a") as imports:
             imports.write("".join(f"{name}\n" for name in [*sys.modules] if name not in preloaded))
         # What Python does at its exit, but for the slow freeing of every object.
@@ -88,7 +115,7 @@ def _run_command(connection, folder, set_by_imports):
         atexit._run_exitfuncs()
         sys.stdout.flush()
         sys.stderr.flush()
-        exit_with(code)
+        os._exit(code)
     except BaseException:
         traceback.print_exc()
     finally:
@@ -110,13 +137,13 @@ def _end_with_client(connection):
     os._exit(1)
 
 
-def _at_change_to_files(count, action):
+def _die_at_change(count):
     def watch(event, _):
         nonlocal count
         if event in ("os.rename", "os.remove", "os.link"):
             count -= 1
             if count <= 0:
-                action()
+                os._exit(KILLED)
 
     sys.addaudithook(watch)
 

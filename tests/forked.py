@@ -43,7 +43,7 @@ def launchers():
         if not name.startswith(("HYPNOMARK_", "MLFLOW_", "AWS_"))
     }
     server = subprocess.Popen(
-        [sys.executable, "-P", fork_server.__file__, folder],
+        [sys.executable, fork_server.__file__, folder],
         cwd=folder,
         env=env,
         stdin=subprocess.PIPE,

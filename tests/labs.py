@@ -1,10 +1,12 @@
 """Simulated labs' folders, and studies made from them without DVC's overhead."""
 
+from contextlib import nullcontext
 from importlib import import_module
 
 import numpy as np
 from formats import edf
 from quick import skip_if_quick
+from shortcuts import short_power_simulation
 from studies import Terminal
 
 from hypnomark.foundation.study import Study
@@ -18,12 +20,13 @@ COHORT = Cohort(participants=21, epochs=3, seed=8, effect_size=1.3)
 SCORING = ("N2", "N2", "N2", "N3", "N3", "N3")
 
 
-def run_steps(folder, *names):
+def run_steps(folder, *names, full_power_simulation=False):
     skip_if_quick("a pipeline run")
     study = Study(folder)
     params = load_params(study.params)
-    for name in names:
-        import_module(modules_of(params.pipeline)[name]).run(study, params)
+    with nullcontext() if full_power_simulation else short_power_simulation():
+        for name in names:
+            import_module(modules_of(params.pipeline)[name]).run(study, params)
 
 
 def write_marker_lab(folder):

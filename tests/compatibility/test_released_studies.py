@@ -44,9 +44,9 @@ def assert_stored_model_answers_as_before(study, pipeline):
 
 @pytest.mark.parametrize("pipeline", PIPELINES)
 def test_plain_dvc_repro_runs_and_the_stored_model_answers_as_before(pipeline, tmp_path):
-    """Each pipeline's one run in which every stage starts a new Python."""
     study = unpack("simulated-format-1.tar.xz", pipeline, tmp_path)
-    study.fork = False
+    # One run of each pipeline starts a new Python for every stage. test_portable.py has the third.
+    study.fork = pipeline == "biomarkers"
     (study.folder / ".hypnomark").mkdir()
     (study.folder / ".hypnomark/code").symlink_to(PACKAGE)
     (study.folder / ".hypnomark/bin").symlink_to(study.scripts)

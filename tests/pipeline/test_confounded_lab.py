@@ -30,7 +30,8 @@ def study(tmp_path_factory):
     shell.ingested = shell.run(
         "hypnomark", "ingest", lab / "N2", "--labels", lab / "results.xlsx", *targets
     )
-    run_steps(shell.folder, "validate", "features", "train", "export", "register", "report")
+    steps = ("validate", "features", "train", "export", "register", "report")
+    run_steps(shell.folder, *steps, full_power_simulation=True)
     return shell
 
 
@@ -140,6 +141,7 @@ def test_a_difference_of_reference_or_rate_is_noticed(tmp_path):
     assert sizes == {"EEG reference": [2, 2], "sampling rate": [1, 3]}
 
 
+@pytest.mark.long
 def test_plan_needs_no_study(tmp_path):
     small, large = Terminal(tmp_path).json("plan", "--people", 8, 30, "--targets", 2)
     assert small["four_in_five"] is None and 0.5 < large["half"] <= large["four_in_five"] < 0.95

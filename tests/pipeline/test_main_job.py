@@ -132,9 +132,10 @@ def test_nothing_personal_is_stored_in_the_clear(study, lab):
     files = [path for path in study.folder.rglob("*") if path.is_file()]
     assert any(".dvc/cache" in str(path) for path in files)
     assert any(path.suffix == ".db" for path in files)
-    haystacks = {path: str(path).encode() + path.read_bytes() for path in files}
-    haystacks["git"] = study.run("git", "log", "--patch").stdout.encode()
-    assert [(name, s) for name, data in haystacks.items() for s in secrets if s in data] == []
+    places = {path.read_bytes(): path for path in files}  # DVC's cache repeats most of them.
+    places |= {str(path).encode(): path for path in files}
+    places[study.run("git", "log", "--patch").stdout.encode()] = "git"
+    assert [(place, s) for data, place in places.items() for s in set(secrets) if s in data] == []
 
 
 @contextmanager
