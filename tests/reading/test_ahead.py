@@ -17,7 +17,9 @@ def counting(rates):
     def read(picks, start, stop):
         (span,) = [x for x in SPANS if x.onset <= start <= stop <= x.onset + x.seconds + 1e-6]
         ends = [[span.position(t, rates[k]) for t in (start, stop)] for k in picks]
-        return [np.arange(*own) + span.onset + k / 8 for k, own in zip(picks, ends, strict=True)]
+        return [
+            np.arange(*bounds) + span.onset + k / 8 for k, bounds in zip(picks, ends, strict=True)
+        ]
 
     return Recording("a", tuple(Channel("C3", rate) for rate in rates), SPANS, read)
 

@@ -186,8 +186,8 @@ def test_the_summary_says_a_reason_once_with_its_remedy_and_names_ids_and_refere
         lines("record_id,subject_id,GLU", (f"{k},00{7 - k},5.{k}" for k in range(1, 7))),
     )
     asked = ["ingest", lab, "--labels", lab / "results.csv"]
-    said = shell.run("hypnomark", *asked, ok=False).stderr
-    assert said.count("which labs use differently") == 1 and "Refused 6 files" in said
-    assert f"To mend it: hypnomark {' '.join(map(str, asked))} --stage-codes TABLE" in said
-    said = shell.run("hypnomark", *asked, "--stage-codes", "aasm").output
-    assert "from the column `subject_id`" in said and "001.edf: Its reference is AVG" in said
+    output = shell.run("hypnomark", *asked, ok=False).stderr
+    assert output.count("which labs use differently") == 1 and "Refused 6 files" in output
+    assert f"To mend it: hypnomark {' '.join(map(str, asked))} --stage-codes TABLE" in output
+    output = shell.run("hypnomark", *asked, "--stage-codes", "aasm").output
+    assert "from the column `subject_id`" in output and "001.edf: Its reference is AVG" in output

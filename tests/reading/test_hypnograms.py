@@ -18,8 +18,8 @@ RK = {"W": "W", "N1": "1", "N2": "2", "N3": "4", "REM": "R"}
 CODES = {"W": 0, "N1": 1, "N2": 2, "N3": 3, "REM": 5}
 RUNS = [
     (30 * run[0][0], 30 * len(run), stage)
-    for stage, own in groupby(enumerate(NIGHT), lambda x: x[1])
-    for run in [list(own)]
+    for stage, epochs in groupby(enumerate(NIGHT), lambda x: x[1])
+    for run in [list(epochs)]
 ]
 NSRR_EVENT = (
     "<ScoredEvent><EventType>Stages|Stages</EventType><EventConcept>{}</EventConcept>"

@@ -17,7 +17,10 @@ def test_each_with_stated_values_is_read_right(real_data):
         codes = options[1] if options else None
         facts = inspect(path.with_name(name), Contract(), ReadOptions(stage_codes=codes))
         if "values" in right:
-            found = {p: {k: facts.values[p][k] for k in own} for p, own in right["values"].items()}
+            found = {
+                p: {k: facts.values[p][k] for k in markers}
+                for p, markers in right["values"].items()
+            }
         else:
             found = list(facts.stages if "stages" in right else facts.channels)
         assert found == right.get("values", right.get("stages", right.get("electrodes"))), path

@@ -101,7 +101,7 @@ def test_of_two_id_columns_the_one_that_fits_the_recordings_is_used_or_it_asks()
 def test_an_odd_cell_is_named(cell, value, side, note):
     results = read(rows("ID,GLU", "{p},{x}").replace("6.3", cell))
     assert (results.rows[1].values["GLU"], results.rows[1].beyond.get("GLU")) == (value, side)
-    assert any(note in said and "B3" in said for said in results.notes), results.notes
+    assert any(note in text and "B3" in text for text in results.notes), results.notes
 
 
 def test_a_large_or_negative_result_among_its_like_is_kept():

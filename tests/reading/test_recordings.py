@@ -82,8 +82,10 @@ def test_a_cut_or_corrupted_file_raises_only_our_own_error(files, name, data):
 def test_assumptions_about_a_bare_matrix_are_reported(files):
     notes = " ".join(read_recording(files / "rows.mat").notes)
     assert "500 Hz is assumed" in notes and "Fp1 Fp2 F3" in notes
-    told = read_recording(files / "rows.mat", ReadOptions(SFREQ, tuple(NAMES[::-1]), unit="uV"))
-    assert told.notes == () and told.channels[0].electrode == "O2"
+    described = read_recording(
+        files / "rows.mat", ReadOptions(SFREQ, tuple(NAMES[::-1]), unit="uV")
+    )
+    assert described.notes == () and described.channels[0].electrode == "O2"
 
 
 def test_an_impossible_date_is_read_and_the_patient_is_not(tmp_path):

@@ -130,8 +130,8 @@ def test_a_model_s_column_is_automatic():
 
 
 def test_the_scoring_is_found_among_worksheets():
-    def stages(*own):
-        return read_scoring(Upload("a.xlsx", sheets(*own)), "rk").stages
+    def stages(*worksheets):
+        return read_scoring(Upload("a.xlsx", sheets(*worksheets)), "rk").stages
 
     legend = [["Code", "Stage"], *([code, stage] for stage, code in CODES.items())]
     night = [["Epoch", "Stage"], *([k, CODES[stage]] for k, stage in enumerate(SHORT))]
@@ -174,9 +174,9 @@ def test_each_way_to_write_time_is_read(times):
 @pytest.mark.parametrize("change", [1, -1])
 @pytest.mark.parametrize("rows", ["epochs", "runs"])
 def test_a_change_of_clock_between_a_start_and_its_end(change, rows):
-    own = getattr(Night((*LONG, "W"), late=14, change=change), rows)
+    entries = getattr(Night((*LONG, "W"), late=14, change=change), rows)
     text = lines(
-        "Start,End,Stage", (f"{a.time:%X},{b.time:%X},{a.stage}" for a, b in pairwise(own))
+        "Start,End,Stage", (f"{a.time:%X},{b.time:%X},{a.stage}" for a, b in pairwise(entries))
     )
     assert is_the_late_night(text)
 
@@ -192,8 +192,8 @@ def test_a_clock_that_is_an_hour_off_is_not_followed_unasked(hours):
 
 @pytest.mark.parametrize("rows", ["epochs", "runs"])
 def test_times_that_end_with_the_recording_are_ends(rows):
-    own = getattr(Night(SHORT), rows)
-    text = table("Stage,Time", lambda r: f"{r.stage},{r.onset + r.seconds}", own)
+    entries = getattr(Night(SHORT), rows)
+    text = table("Stage,Time", lambda r: f"{r.stage},{r.onset + r.seconds}", entries)
     assert placed(text, recording(30)) == SHORT
 
 

@@ -1,7 +1,6 @@
 """The 10-20 sites, and the ways that files spell them."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -37,32 +36,34 @@ class Derivation:
 
 
 def site(name: str) -> str | None:
-    """Our spelling of a bare electrode name, such as T3 for `t7`."""
+    """Return our spelling of a bare electrode name, such as T3 for `t7`, or None if unknown."""
     return _SPELLINGS.get(name.strip().casefold())
 
 
 def split_unit(label: str) -> tuple[str, str]:
-    """`Fp1 (uV)` -> `Fp1`, `uV`."""
-    found = _BRACKETED_UNIT.search(label)
-    return (label[: found.start()], found[1]) if found else (label, "")
+    """Return a label and the unit in its brackets, as `Fp1` and `uV` for `Fp1 (uV)`."""
+    match = _BRACKETED_UNIT.search(label)
+    return (label[: match.start()], match[1]) if match else (label, "")
 
 
 @lru_cache(maxsize=512)
 def parse_label(label: str) -> Derivation | None:
+    """Return the site and the reference in an EEG label, or None for any other label."""
     text = split_unit(label)[0].casefold().strip(" .'\"\0").replace("\N{EN DASH}", "-")
-    found = _LABEL.fullmatch(re.sub(r"(?<=[am][12])[+/](?=[am][12])", "", text))
-    if not found:
+    match = _LABEL.fullmatch(re.sub(r"(?<=[am][12])[+/](?=[am][12])", "", text))
+    if not match:
         return None
-    reference = found["reference"]
-    return Derivation(_spell(found["site"]), _spell(reference) if reference else None)
+    reference = match["reference"]
+    return Derivation(_spell(match["site"]), _spell(reference) if reference else None)
 
 
 def reference_named(text: str | None) -> str | None:
-    """As a header's field spells it. Other words may be anything, and are not kept."""
-    found = (
-        parse_label(f"Cz-{re.sub('(?i)^aver?(ef|age.*)', 'avg', text.strip())}") if text else None
-    )
-    return found.reference if found else None
+    """Return the reference that a header's field names, or None for any other words."""
+    if not text:
+        return None
+    reference = re.sub("(?i)^aver?(ef|age.*)", "avg", text.strip())
+    derivation = parse_label(f"Cz-{reference}")
+    return derivation.reference if derivation else None
 
 
 def _spell(name: str) -> str:
@@ -72,36 +73,53 @@ def _spell(name: str) -> str:
 def assign_electrodes(
     labels: Sequence[str], rename: Mapping[str, str]
 ) -> tuple[list[Derivation | None], list[str]]:
-    """The electrode of each label, if it is one, and notes on those that only look like one."""
-    parsed, notes = [parse_label(label) for label in labels], []
-    if grid := _grid_letters(labels) & {d.site[0] for d in parsed if d}:
-        parsed = [None if d and d.site[0] in grid else d for d in parsed]
+    """Return each label's electrode or None, and notes on labels that only look like electrodes.
+
+    `rename` maps labels to electrodes, and goes before what the labels say.
+    """
+    notes = []
+    parsed = {k: derivation for k, label in enumerate(labels) if (derivation := parse_label(label))}
+    if grid := _grid_letters(labels) & {derivation.site[0] for derivation in parsed.values()}:
+        parsed = {
+            k: derivation for k, derivation in parsed.items() if derivation.site[0] not in grid
+        }
         notes.append("Labels such as C3 are positions of a numbered grid here, not 10-20 sites.")
-    against = Counter(d.reference for d in parsed if d and d.bipolar)
-    if len(against) == 1 and against.total() >= _COMMON_REFERENCE:
-        notes.append(f"{next(iter(against))} is taken as the common reference.")
-    elif against:
-        pairs = [label for label, d in zip(labels, parsed, strict=True) if d and d.bipolar]
-        parsed = [None if d and d.bipolar else d for d in parsed]
-        notes.append(f"Bipolar pairs are not electrodes: {', '.join(pairs[:6])}.")
+
+    bipolar = [k for k, derivation in parsed.items() if derivation.bipolar]
+    references = {parsed[k].reference for k in bipolar}
+    if len(references) == 1 and len(bipolar) >= _COMMON_REFERENCE:
+        notes.append(f"{references.pop()} is taken as the common reference.")
+    elif bipolar:
+        for k in bipolar:
+            del parsed[k]
+        listed = ", ".join(labels[k] for k in bipolar[:6])
+        notes.append(f"Bipolar pairs are not electrodes: {listed}.")
 
     mapping = {label.strip().casefold(): name for label, name in rename.items()}
-    chosen = [mapping.get(label.strip().casefold()) for label in labels]
-    parsed = [
-        Derivation(name, None) if name else d if d and d.site not in chosen else None
-        for name, d in zip(chosen, parsed, strict=True)
-    ]
-    counts = Counter(d.site for d in parsed if d and d.site in ELECTRODES)
-    for name in (name for name, count in counts.items() if count > 1):
-        rivals = [f"`{x}`" for x, d in zip(labels, parsed, strict=True) if d and d.site == name]
-        notes.append(
-            f"{' and '.join(rivals)} are each {name}, so none is used. Choose one under "
-            "`channels.rename`, or export the file with distinct labels."
-        )
-    return [d if d and counts[d.site] == 1 else None for d in parsed], notes
+    renamed = [mapping.get(label.strip().casefold()) for label in labels]
+    claims: dict[str, dict[int, Derivation]] = {}
+    for k, name in enumerate(renamed):
+        if name:
+            claims.setdefault(name, {})[k] = Derivation(name, None)
+        elif k in parsed and parsed[k].site not in renamed:
+            claims.setdefault(parsed[k].site, {})[k] = parsed[k]
+
+    assigned: dict[int, Derivation] = {}
+    for electrode, channels in claims.items():
+        if electrode not in ELECTRODES:
+            continue
+        if len(channels) == 1:
+            assigned |= channels
+        else:
+            rivals = " and ".join(f"`{labels[k]}`" for k in channels)
+            notes.append(
+                f"{rivals} are each {electrode}, so none is used. Choose one under "
+                "`channels.rename`, or export the file with distinct labels."
+            )
+    return [assigned.get(k) for k in range(len(labels))], notes
 
 
 def _grid_letters(labels: Sequence[str]) -> set[str]:
-    """High-density caps number their holders A1 to A32, B1 to B32, and so on."""
+    """Return the letters that number a high-density cap's holders, as C does in C1 to C32."""
     names = {label.strip().upper().removeprefix("EEG ") for label in labels}
     return {letter for letter in "CFOPT" if {f"{letter}11", f"{letter}13"} <= names}

@@ -12,8 +12,10 @@ from hypnomark.foundation.arrays import Floats
 
 @dataclass(frozen=True)
 class Channel:
+    """One signal of a recording, and the electrode that it was recognised as."""
+
     label: str
-    """As the file spells it. Never stored, since a header may hold anything."""
+    """The label as the file spells it. Never stored, since a header may hold anything."""
     sfreq: float
     electrode: str | None = None
     """The 10-20 site in our spelling, or None for ECG, a bipolar pair and the like."""
@@ -28,7 +30,7 @@ class Span:
     seconds: float
 
     def position(self, time: float, sfreq: float) -> int:
-        """Of the sample at `time`, among this span's."""
+        """Return the index, within this span, of the sample at `time`."""
         return round((time - self.onset) * sfreq)
 
 
@@ -48,7 +50,7 @@ class Step(NamedTuple):
     gain: float = 1.0
     offset: float = 0.0
     factor: float = 1.0
-    """From the file's unit."""
+    """Microvolts per unit of the file."""
 
 
 SampleReader = Callable[[Sequence[int], float, float], list[Floats]]
@@ -62,6 +64,8 @@ span, so that consecutive reads neither skip nor repeat one.
 
 @dataclass(frozen=True)
 class Recording:
+    """A recording's channels, timing and scoring, with a function that reads its samples."""
+
     name: str
     """What messages call it. Never stored."""
     channels: tuple[Channel, ...]
@@ -70,7 +74,7 @@ class Recording:
     hypnogram: Hypnogram | None = None
     """Scoring on this recording's clock."""
     start: datetime | None = None
-    """For aligning a hypnogram. Never stored."""
+    """When it began, for aligning a hypnogram. Never stored."""
     notes: tuple[str, ...] = ()
     """What was assumed, dropped or repaired while reading, as sentences without the name."""
     known_gain: bool = True
@@ -80,10 +84,11 @@ class Recording:
     removed: tuple[tuple[float, float], ...] = ()
     """Where stretches were cut out, and how many seconds each was."""
     named_stage: str | None = None
+    """The stage in its file's name, if it is short and has no scoring."""
     unpaired: Callable[[], Sequence[str]] = tuple
-    """The scorings beside it that are no recording's. One of them may be its own."""
+    """Lists the scorings beside it that are named for no recording. One may belong to it."""
     steps: Mapping[str, Step] = field(default_factory=dict)
-    """By label. It only lets the vault store the samples as small as they came."""
+    """Each channel's scaling, by label. It lets the vault store samples as small as they came."""
     truncation: Truncation | None = None
 
     @property
@@ -98,11 +103,11 @@ class Recording:
 
     @property
     def references(self) -> list[str]:
-        """Of its electrodes. A1 and M1 are the same ear, give or take a centimetre."""
+        """The references of its electrodes, sorted. A1 and A2 count as the nearby M1 and M2."""
         stated = (c.reference for c in self.channels if c.electrode and c.reference)
         return sorted({re.sub("^A(?=[12])", "M", reference) for reference in stated})
 
     @property
     def electrodes(self) -> dict[str, int]:
-        """Electrode -> index in `channels`."""
+        """The index in `channels` of each electrode."""
         return {c.electrode: index for index, c in enumerate(self.channels) if c.electrode}

@@ -14,4 +14,4 @@ POSITIONS = {
     name: (radius * math.sin(math.radians(angle)), -radius * math.cos(math.radians(angle)))
     for name, (angle, radius) in _POLAR.items()
 }
-"""x to the right and y down, on a head of radius 1."""
+"""Each electrode's place, with x to the right and y down, on a head of radius 1."""

@@ -15,7 +15,7 @@ POOLED = "all"
 NIGHT = "night"
 """The stage of the model that gives one answer from the whole recording."""
 AUTOMATIC_MARK = "automatic_stages_by_hypnomark"
-"""At the top of an export, so that it never passes for a person's scoring."""
+"""The word at the top of an export, so that it never passes for a person's scoring."""
 SCORING_SECONDS = 30.0
 NIGHT_SECONDS = 3600
 """From this length on, an unscored recording is staged without being asked."""
@@ -24,12 +24,12 @@ _SPELLINGS = {stage.casefold(): stage for stage in STAGES} | {"wake": "W", "r": 
 
 
 def spelt_stage(text: str) -> str | None:
-    """The stage that a folder's name or an option spells, if any."""
+    """Return the stage that a folder's name or an option spells, if any."""
     return _SPELLINGS.get(text.strip().casefold())
 
 
 def parse_stage(text: str) -> str:
-    """The stage that a user asked for."""
+    """Return the stage that a user asked for, or refuse a word that is none."""
     if stage := spelt_stage(text):
         return stage
     raise InputError(f"`{text}` is not a sleep stage. {suggest(text, STAGES)}")
@@ -37,6 +37,8 @@ def parse_stage(text: str) -> str:
 
 @dataclass(frozen=True)
 class Hypnogram:
+    """A stage for each 30 s, on the recording's clock."""
+
     stages: tuple[str, ...]
     """One of `STAGES` or `UNKNOWN` per 30 s."""
     onset: float = 0.0
@@ -46,10 +48,11 @@ class Hypnogram:
 
     @classmethod
     def constant(cls, stage: str, seconds: float) -> "Hypnogram":
+        """Return a hypnogram that has one stage for all these seconds."""
         return cls((stage,) * max(1, math.ceil(seconds / SCORING_SECONDS)))
 
     def stage_of(self, onset: float, seconds: float) -> str:
-        """The one stage that covers this stretch, or else `UNKNOWN`."""
+        """Return the one stage that covers this stretch, or else `UNKNOWN`."""
         slack = 1e-3
         first = math.floor((onset - self.onset + slack) / SCORING_SECONDS)
         last = math.floor((onset - self.onset + seconds - slack) / SCORING_SECONDS)

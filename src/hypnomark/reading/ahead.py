@@ -7,18 +7,19 @@ from hypnomark.core.recording import Recording
 from hypnomark.foundation.arrays import Floats
 
 _SAMPLES = 50_000
-"""Of each channel at a time. More would not stay in the processor's cache."""
+"""How many samples of each channel are read at a time. More would overflow the CPU's cache."""
 _SLACK = 1e-6
 
 
 def reading_ahead(recording: Recording) -> Recording:
-    """The same samples. What it gives must not be changed in place."""
+    """Return the recording with a reader that buffers. Its arrays must not be changed."""
     return replace(recording, read=_Ahead(recording))
 
 
 class _Ahead:
     def __init__(self, recording: Recording):
-        self._recording, self._span = recording, recording.spans[0]
+        self._recording = recording
+        self._span = recording.spans[0]
         self._held: dict[int, Floats] = {}
         self._start = self._stop = 0.0
 
@@ -34,11 +35,12 @@ class _Ahead:
         return signals
 
     def _fill(self, picks: Sequence[int], start: float, stop: float) -> None:
-        """A whole number of reads like this one, or the rest of its span."""
+        """Buffer a whole number of reads like this one, or the rest of its span."""
         spans, channels = self._recording.spans, self._recording.channels
-        span = next(x for x in reversed(spans) if x.onset <= start + _SLACK)
+        span = next(span for span in reversed(spans) if span.onset <= start + _SLACK)
         size = max((channels[pick].sfreq for pick in picks), default=1) * (stop - start)
         reach = start + (stop - start) * (_SAMPLES // max(size, 1))
         stop = max(stop, min(reach, span.onset + span.seconds))
         self._held = dict(zip(picks, self._recording.read(picks, start, stop), strict=True))
-        self._span, self._start, self._stop = span, start, stop
+        self._span = span
+        self._start, self._stop = start, stop

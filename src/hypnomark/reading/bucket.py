@@ -11,7 +11,7 @@ SCHEME = "s3://"
 
 
 class Bucket:
-    """A `Tree`, and the `RemoteStore` of its files."""
+    """The files under an S3 address. It is both a `Tree` and the `RemoteStore` of its files."""
 
     def __init__(self, url: str):
         from s3fs import S3FileSystem
@@ -19,11 +19,14 @@ class Bucket:
         self._files = S3FileSystem(skip_instance_cache=True)
         self.root = Path(url.removeprefix(SCHEME))
         with self._reaching(self.root):
-            found = self._files.find(self.root.as_posix(), detail=True)
-        self._sizes = {Path(key): x["size"] for key, x in found.items() if not key.endswith("/")}
+            listing = self._files.find(self.root.as_posix(), detail=True)
+        self._sizes = {
+            Path(key): entry["size"] for key, entry in listing.items() if not key.endswith("/")
+        }
         if not self._sizes:
             raise InputError(f"{url}: nothing is there. Check the bucket, the path and AWS_*.")
-        self.is_file, self._names = self.root in self._sizes, dict[Path, tuple[str, ...]]()
+        self.is_file = self.root in self._sizes
+        self._names: dict[Path, tuple[str, ...]] = {}
 
     @contextmanager
     def _reaching(self, path: Path) -> Iterator[None]:

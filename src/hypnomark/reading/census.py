@@ -14,10 +14,12 @@ _MOST_RIVALS = 40
 
 
 class ChannelSet(Record):
+    """A set of channels, and how many recordings have it."""
+
     channels: tuple[str, ...]
     recordings: int
     share_kept: float
-    """Of all recordings, those that have at least these channels."""
+    """The share of all recordings that have at least these channels."""
 
 
 class Equivalence(Record):
@@ -30,6 +32,8 @@ class Equivalence(Record):
 
 
 class Census(Record):
+    """The channels, electrodes and rates in many recordings, and the sets that they share."""
+
     kind: str = "census"
     recordings: int
     channels: dict[str, int]
@@ -48,7 +52,10 @@ class Census(Record):
 def take_census(
     recordings: Iterable[Recording], wanted: Sequence[str], problems: Sequence[str] = ()
 ) -> Census:
-    """`wanted` holds electrodes or labels. `problems` may grow while `recordings` is read."""
+    """Count the channels, electrodes and rates of these recordings.
+
+    `wanted` holds electrodes or labels. `problems` may grow while `recordings` is read.
+    """
     label_sets: Counter[frozenset[str]] = Counter()
     electrode_sets: Counter[frozenset[str]] = Counter()
     rates: Counter[float] = Counter()
@@ -60,8 +67,10 @@ def take_census(
         electrode_sets[frozenset(recording.electrodes)] += 1
         rates.update({channel.sfreq for channel in recording.channels})
         known_as |= {c.label: c.electrode for c in recording.channels if c.electrode}
-        kept += set(wanted) <= labels | recording.electrodes.keys()
-    total, by_electrode = label_sets.total(), _counts(electrode_sets)
+        if set(wanted) <= labels | recording.electrodes.keys():
+            kept += 1
+    total = label_sets.total()
+    by_electrode = _counts(electrode_sets)
     return Census(
         recordings=total,
         channels=dict(sorted(_counts(label_sets).items(), key=lambda item: (-item[1], item[0]))),
@@ -69,9 +78,11 @@ def take_census(
         rates={f"{rate:g}": count for rate, count in rates.most_common()},
         channel_sets=tuple(
             ChannelSet(
-                channels=tuple(sorted(own)), recordings=n, share_kept=_kept(own, label_sets) / total
+                channels=tuple(sorted(members)),
+                recordings=recorded,
+                share_kept=_kept(members, label_sets) / total,
             )
-            for own, n in label_sets.most_common(_MOST_SETS)
+            for members, recorded in label_sets.most_common(_MOST_SETS)
         ),
         electrode_sets=tuple(ladder(electrode_sets)),
         equivalences=tuple(_equivalences(label_sets, known_as)),
@@ -88,29 +99,42 @@ def _counts(sets: Counter[frozenset[str]]) -> Counter[str]:
 
 
 def _kept(needed: frozenset[str], sets: Counter[frozenset[str]]) -> int:
+    """Return how many recordings have all the `needed` channels."""
     return sum(count for members, count in sets.items() if needed <= members)
 
 
 def ladder(sets: Counter[frozenset[str]]) -> Iterable[ChannelSet]:
-    """Drop the rarest electrode again and again, and keep the steps that gain a recording."""
-    order, before = [name for name, _ in sorted(_counts(sets).items(), key=lambda x: -x[1])], 0
-    for size in range(len(order), 0, -1):
-        if (kept := _kept(frozenset(order[:size]), sets)) > before:
-            names, before = tuple(name for name in ELECTRODES if name in order[:size]), kept
+    """Yield ever smaller sets of electrodes, each of which more recordings have than the last.
+
+    The rarest electrode is dropped at each step.
+    """
+    commonest_first = [name for name, _ in _counts(sets).most_common()]
+    most_kept = 0
+    for size in range(len(commonest_first), 0, -1):
+        chosen = frozenset(commonest_first[:size])
+        kept = _kept(chosen, sets)
+        if kept > most_kept:
+            most_kept = kept
+            names = tuple(name for name in ELECTRODES if name in chosen)
             yield ChannelSet(channels=names, recordings=kept, share_kept=kept / sets.total())
 
 
 def _equivalences(sets: Counter[frozenset[str]], known_as: dict[str, str]) -> list[Equivalence]:
-    rivals, homes = defaultdict(list), defaultdict(set)
+    """Return the pairs of labels that may be one channel, the best supported first."""
+    rivals, sets_with = defaultdict(list), defaultdict(set)
     for members, count in sets.most_common():
         for label in members:
             rivals[members - {label}].append((label, count))
-            homes[label].add(members)
+            sets_with[label].add(members)
     support: Counter[tuple[str, str]] = Counter()
-    for rest, own in rivals.items():
-        for (a, n), (b, m) in combinations(sorted(own[:_MOST_RIVALS]), 2):
+    for shared, alternatives in rivals.items():
+        for (a, n), (b, m) in combinations(sorted(alternatives[:_MOST_RIVALS]), 2):
             distinct = a in known_as and b in known_as and known_as[a] != known_as[b]
-            if (rest or _stem(a) == _stem(b)) and not distinct and homes[a].isdisjoint(homes[b]):
+            if (
+                (shared or _stem(a) == _stem(b))
+                and not distinct
+                and sets_with[a].isdisjoint(sets_with[b])
+            ):
                 support[a, b] += n + m
     return [
         Equivalence(labels=(a, b), recordings=n, electrode=known_as.get(a) or known_as.get(b))

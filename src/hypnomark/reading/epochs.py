@@ -11,6 +11,8 @@ from hypnomark.foundation.arrays import Floats
 
 @dataclass(frozen=True)
 class Epoch:
+    """One stretch of a recording, with its stage and the samples of each electrode."""
+
     onset: float
     seconds: float
     stage: str
@@ -20,9 +22,10 @@ class Epoch:
 
 
 def epoch_spans(recording: Recording, seconds: float, grid: float | None = None) -> list[Span]:
-    """Whole epochs on a grid through `grid`, or else on the hypnogram's. None spans a gap.
+    """Return the whole epochs on a grid through the time `grid`, or on the hypnogram's grid.
 
-    A recording without a whole epoch gives its spans as they are, for the contract to refuse.
+    No epoch spans a gap. A recording without a whole epoch gives its spans as they are, for the
+    contract to refuse.
     """
     slack = 1e-6
     epochs = []
@@ -36,14 +39,18 @@ def epoch_spans(recording: Recording, seconds: float, grid: float | None = None)
 
 
 def epoch_stages(recording: Recording, seconds: float) -> list[str]:
+    """Return the stage of each of `epoch_spans`, without reading any samples."""
     return [_stage(recording, span) for span in epoch_spans(recording, seconds)]
 
 
 def _stage(recording: Recording, span: Span) -> str:
-    scoring, end = recording.hypnogram, span.onset + span.seconds - 1e-3
-    if any(x.onset < end and span.onset + 1e-3 < x.onset + x.seconds for x in recording.bad):
+    begin = span.onset + 1e-3
+    end = span.onset + span.seconds - 1e-3
+    if any(bad.onset < end and begin < bad.onset + bad.seconds for bad in recording.bad):
         return UNKNOWN
-    return scoring.stage_of(span.onset, span.seconds) if scoring else UNSCORED
+    if recording.hypnogram is None:
+        return UNSCORED
+    return recording.hypnogram.stage_of(span.onset, span.seconds)
 
 
 def cut_epochs(
@@ -52,9 +59,9 @@ def cut_epochs(
     seconds: float,
     only: Container[int] | None = None,
 ) -> Iterator[Epoch]:
-    """Read the wanted electrodes alone, at their own rates. `only` holds indices of epochs."""
-    found = recording.electrodes
-    picks = {electrode: found[electrode] for electrode in electrodes if electrode in found}
+    """Yield each epoch of the wanted electrodes, at their rates. `only` selects by index."""
+    available = recording.electrodes
+    picks = {electrode: available[electrode] for electrode in electrodes if electrode in available}
     sfreqs = {electrode: recording.channels[index].sfreq for electrode, index in picks.items()}
     for index, span in enumerate(epoch_spans(recording, seconds)):
         if only is not None and index not in only:

@@ -21,16 +21,18 @@ _VISIT_AT_END = re.compile(r"[ _-]+(?:visit|night|session)[ _-]?\d+$", re.IGNORE
 
 @dataclass(frozen=True)
 class Identity:
+    """The participant, visit and stage that a recording's path gives."""
+
     participant: str
     visit: str | None = None
     stage: str | None = None
 
 
 def stage_in_name(name: str) -> str | None:
-    """As in `S01_N2.edf`. In `study_N1_0026.mat`, N is a participant."""
+    """Return the stage in a name like `S01_N2.edf`. In `study_N1_0026.mat`, N is a person."""
     stem = Path(name).stem
-    found = {spelt_stage(word) for word in _STAGE_IN_NAME.findall(stem)}
-    return found.pop() if len(found) == 1 and not _STUDY_LAYOUT.fullmatch(stem) else None
+    stages = {spelt_stage(word) for word in _STAGE_IN_NAME.findall(stem)}
+    return stages.pop() if len(stages) == 1 and not _STUDY_LAYOUT.fullmatch(stem) else None
 
 
 def without_stage(name: str) -> str:
@@ -40,23 +42,30 @@ def without_stage(name: str) -> str:
 
 
 def sleep_edf_participant(stem: str) -> str | None:
+    """Return the participant in a name from Sleep-EDF, as SC400 in `SC4001E0-PSG`."""
     night = _SLEEP_EDF.fullmatch(stem)
     return night[1] if night else None
 
 
 def stage_of_folder(path: Path) -> str | None:
+    """Return the stage that a file's folder is named after, if any."""
     return spelt_stage(path.absolute().parent.name)
 
 
 def identify(path: Path, *, pattern: str | None, known: Callable[[str], bool]) -> Identity:
-    """`known` says whether the results sheet lists a participant."""
+    """Return whose a recording is, and of which visit and stage, by its path.
+
+    `pattern` is `--participant-pattern`, and `known` says whether the results sheet lists a
+    participant.
+    """
     path = Path(unicodedata.normalize("NFC", str(path)))  # macOS splits accents from their letters.
     entities = dict(_BIDS.findall(path.stem))
     spelt_visit = _VISIT.search(path.stem)
     visit = entities.get("ses") or (spelt_visit[1] if spelt_visit else None)
     if pattern is not None:
         groups = _search(pattern, path)
-        participant, visit = groups[1], groups.groupdict().get("visit") or visit
+        participant = groups[1]
+        visit = groups.groupdict().get("visit") or visit
     elif "sub" in entities:
         participant = _bids_participant(path.stem, f"sub-{entities['sub']}", known)
     elif night := _SLEEP_EDF.fullmatch(path.stem):
@@ -67,6 +76,7 @@ def identify(path: Path, *, pattern: str | None, known: Callable[[str], bool]) -
 
 
 def compile_pattern(pattern: str) -> re.Pattern[str]:
+    """Compile `--participant-pattern`, or refuse one that is invalid or has no group."""
     try:
         compiled = re.compile(unicodedata.normalize("NFC", pattern))
     except re.error as error:
@@ -80,17 +90,17 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
 
 
 def _search(pattern: str, path: Path) -> re.Match[str]:
-    found = compile_pattern(pattern).search(path.name)
-    if not found or not found[1]:
+    match = compile_pattern(pattern).search(path.name)
+    if not match or not match[1]:
         raise InputError(
             f"{path}: --participant-pattern `{pattern}` finds no participant in this name. "
             "Change the pattern, or move the file away."
         )
-    return found
+    return match
 
 
 def _bids_participant(stem: str, label: str, known: Callable[[str], bool]) -> str:
-    """The label, or a longer id of the sheet that BIDS does not allow, such as `sub-P-01`."""
+    """Return the label, or the sheet's longer id that BIDS does not allow, as `sub-P-01`."""
     entity = stem[stem.index(label) :].partition("_")[0]
     starts = (entity[: word.end()] for word in re.finditer(r"\w+", entity))
     longer = [start for start in starts if len(start) > len(label) and known(start)]
@@ -98,33 +108,46 @@ def _bids_participant(stem: str, label: str, known: Callable[[str], bool]) -> st
 
 
 def _named(path: Path, known: Callable[[str], bool]) -> str:
-    """The sheet's participant that the name spells in whole words, or else the name itself."""
-    stem, layout = path.stem, _STUDY_LAYOUT.fullmatch(path.stem)
-    words = list(re.finditer(r"[^\W_]+", stem))[:12]
-    runs = [(a.start(), b.end()) for k, a in enumerate(words) for b in words[k:]]
-    listed = [(start, end) for start, end in runs if known(stem[start:end])]
+    """Return the sheet's participant that the name spells in whole words, or else the name."""
+    stem = path.stem
+    listed = _listed_spans(stem, known)
     # A number that is not first is more often a night or an epoch than a person.
-    sure = [(a, b) for a, b in listed if not a or not stem[a:b].isdecimal()]
-    widest = [r for r in sure if not any(o != r and o[0] <= r[0] and r[1] <= o[1] for o in sure)]
+    sure = [(start, end) for start, end in listed if start == 0 or not stem[start:end].isdecimal()]
+    widest = [span for span in sure if not any(_lies_within(span, other) for other in sure)]
     candidates = list(dict.fromkeys(stem[start:end] for start, end in widest))
-    if layout and not candidates and (known(layout[1]) or stage_of_folder(path)):
-        return layout[1]
-    folders = [folder.name for folder in path.absolute().parents[:2] if known(folder.name)]
-    numbers = [
-        stem[a:b]
-        for a, b in listed
-        if re.search(r"(?i)(subject|participant|patient|id).$", stem[:a])
-    ]
-    numbers += [
-        n
-        for n in re.findall(r"(?i)^(?:subject|participant|patient|sub|[sp])(\d+)", stem)
-        if known(n)
-    ]
-    candidates = candidates or numbers[:1] or folders[:1]
     if len(candidates) > 1:
         raise InputError(
             f"{path}: its name fits the participants {' and '.join(candidates)}. "
             "Say which part counts with --participant-pattern."
         )
-    bare = without_stage(path.name)
-    return candidates[0] if candidates else _VISIT_AT_END.sub("", bare) or stem
+    if candidates:
+        return candidates[0]
+
+    layout = _STUDY_LAYOUT.fullmatch(stem)
+    if layout and (known(layout[1]) or stage_of_folder(path)):
+        return layout[1]
+    for start, end in listed:
+        if re.search(r"(?i)(subject|participant|patient|id).$", stem[:start]):
+            return stem[start:end]
+    numbered = re.match(r"(?i)(?:subject|participant|patient|sub|[sp])(\d+)", stem)
+    if numbered and known(numbered[1]):
+        return numbered[1]
+    for folder in path.absolute().parents[:2]:
+        if known(folder.name):
+            return folder.name
+    return _VISIT_AT_END.sub("", without_stage(path.name)) or stem
+
+
+def _listed_spans(stem: str, known: Callable[[str], bool]) -> list[tuple[int, int]]:
+    """Return the start and end of each run of whole words that is a participant in the sheet."""
+    words = list(re.finditer(r"[^\W_]+", stem))[:12]
+    spans = []
+    for index, first in enumerate(words):
+        for last in words[index:]:
+            if known(stem[first.start() : last.end()]):
+                spans.append((first.start(), last.end()))
+    return spans
+
+
+def _lies_within(span: tuple[int, int], other: tuple[int, int]) -> bool:
+    return span != other and other[0] <= span[0] and span[1] <= other[1]

@@ -32,16 +32,25 @@ _COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28
 
 
 def format_of(source: Source) -> ModuleType:
+    """Return the module that reads this file, judged by its first bytes."""
     head = bytes(read_at(source, 0, 516))
     return next((module for module in _FORMATS if module.matches(head)), delimited)
 
 
 def kind_of(source: Source) -> Kind:
-    module, suffix = format_of(source), suffix_of(source)
+    """Return whether a file is a recording, a hypnogram or a table, judged by its content."""
+    module = format_of(source)
+    suffix = suffix_of(source)
     if module is edf:
         with parsing(source, edf.NAME):
-            signals = [x for x in read_header(source).signals if x.samples and not x.is_annotations]
-        return "hypnogram" if all(is_stage_label(x.label) for x in signals) else "recording"
+            signals = [
+                signal
+                for signal in read_header(source).signals
+                if signal.samples and not signal.is_annotations
+            ]
+        return (
+            "hypnogram" if all(is_stage_label(signal.label) for signal in signals) else "recording"
+        )
     if module is not delimited:
         return "recording"
     head = bytes(read_at(source, 0, HEAD_BYTES))

@@ -14,7 +14,7 @@ _PREFERRED = ("C4", "C3", "Cz", "Fpz", "F4", "F3", "Fz", "EEG")
 
 
 def lead_name(label: str) -> str | None:
-    """`C3` for `EEG C3-M2`, `Fpz-Cz` for a bipolar pair, and None for anything else."""
+    """Return `C3` for `EEG C3-M2`, `Fpz-Cz` for a bipolar pair, and None for no EEG label."""
     if derivation := parse_label(label):
         return (
             f"{derivation.site}-{derivation.reference}" if derivation.bipolar else derivation.site
@@ -23,22 +23,29 @@ def lead_name(label: str) -> str | None:
 
 
 def with_leads(recording: Recording) -> Recording:
-    """Every EEG channel gets its lead's name as `electrode`. Nothing else of a label is kept."""
-    taken, channels = set(recording.electrodes), []
+    """Return the recording with each EEG channel's lead name as its `electrode`."""
+    taken = set(recording.electrodes)
+    channels = []
     lone = len(recording.channels) == 1
     for channel in recording.channels:
-        name, label = channel.electrode, channel.label.casefold()
+        name = channel.electrode
+        label = channel.label.casefold()
         is_eeg = "eeg" in label or parse_label(label) or (lone and label.startswith("row "))
         if name is None and is_eeg:
-            spare = (f"EEG{k if k > 1 else ''}" for k in range(1, len(recording.channels) + 2))
-            name = next(n for n in (lead_name(label), *spare) if n and n not in taken)
+            spare = (
+                f"EEG{number if number > 1 else ''}"
+                for number in range(1, len(recording.channels) + 2)
+            )
+            name = next(
+                option for option in (lead_name(label), *spare) if option and option not in taken
+            )
             taken.add(name)
         channels.append(replace(channel, electrode=name))
     return replace(recording, channels=tuple(channels))
 
 
 def ranked_leads(recording: Recording) -> list[str]:
-    """Of a recording `with_leads`, the most suitable first."""
+    """Return the leads of a recording from `with_leads`, the most suitable for staging first."""
 
     def rank(name: str) -> int:
         site = "EEG" if _UNNAMED.fullmatch(name) else name.partition("-")[0]
@@ -48,8 +55,10 @@ def ranked_leads(recording: Recording) -> list[str]:
 
 
 def with_best_lead(recording: Recording) -> Recording:
+    """Return the recording with its most suitable lead renamed to `BEST`."""
     best = ranked_leads(recording)[:1]
     channels = (
-        replace(c, electrode=BEST) if c.electrode in best else c for c in recording.channels
+        replace(channel, electrode=BEST) if channel.electrode in best else channel
+        for channel in recording.channels
     )
     return replace(recording, channels=tuple(channels))

@@ -7,17 +7,17 @@ from hypnomark.errors import InputError
 
 MAX_FILE_BYTES = 32 << 30
 MAX_LOADED_BYTES = 4 << 30
-"""For formats that cannot be streamed, after decompression."""
+"""The limit for formats that cannot be streamed, after decompression."""
 MAX_TEXT_RECORDING_BYTES = 1 << 30
 MAX_SHEET_BYTES = 256 << 20
-"""For results sheets, after decompression."""
+"""The limit for results sheets, after decompression."""
 MAX_HYPNOGRAM_BYTES = 32 << 20
 MAX_CELLS = 10_000_000
 MAX_CHANNELS = 1024
 MAX_SFREQ = 100_000
 MAX_SECONDS = 7 * 24 * 3600
 MAX_ANNOTATED_RECORDS = 10_000_000
-"""Of an EDF+. A week in records of a tenth of a second has six million."""
+"""The limit for an EDF+. A week in records of a tenth of a second has six million."""
 
 _MAX_RATIO = 100
 _ANY_RATIO_BYTES = 32 << 20
@@ -38,15 +38,15 @@ class TableLimit:
     remedy: str
 
     def check_rows(self, name: str, count: int, noun: str = "rows") -> None:
-        """`noun` is what this file has for rows, such as lines or annotations."""
+        """Refuse too many rows. `noun` is what this file has for them, such as lines."""
         self._check(name, count, self.rows, noun)
 
     def check_cells(self, name: str, count: int, noun: str = "cells") -> None:
-        """`noun` is what this file has for cells, such as words or XML attributes."""
+        """Refuse too many cells. `noun` is what this file has for them, such as words."""
         self._check(name, count, self.cells, noun)
 
     def check_shape(self, name: str, rows: int, columns: int) -> None:
-        """Short rows count as if they were filled up to the longest."""
+        """Refuse too large a table. Short rows count as if filled up to the longest."""
         self.check_rows(name, rows)
         self._check(name, columns, self.columns, "columns")
         self.check_cells(name, rows * columns, "cells, counting empty ones")
@@ -87,8 +87,10 @@ SERVED_TABLE = TableLimit(
 
 
 def check(name: str, what: str, amount: float, limit: float, unit: str = "") -> None:
+    """Refuse an amount that is over its limit, or is NaN."""
     if not amount <= limit:
-        scale, unit = (1 << 20, " MB") if unit == "bytes" else (1, f" {unit}".rstrip())
+        scale = 1 << 20 if unit == "bytes" else 1
+        unit = " MB" if unit == "bytes" else f" {unit}".rstrip()
         raise InputError(
             f"{name}: {what} is {amount / scale:,.0f}{unit}, over the limit of "
             f"{limit / scale:,.0f}{unit}. If that is true, export less; if not, the file is "
@@ -97,11 +99,11 @@ def check(name: str, what: str, amount: float, limit: float, unit: str = "") -> 
 
 
 def check_unpacked(name: str, unpacked: int, packed: int, limit: int = MAX_LOADED_BYTES) -> None:
-    """Real data never shrinks a hundredfold, so a small file may not claim much memory."""
+    """Refuse a file that unpacks to too much. Real data never shrinks a hundredfold."""
     allowed = min(limit, max(_ANY_RATIO_BYTES, _MAX_RATIO * packed))
     check(name, "its decompressed size", unpacked, allowed, "bytes")
 
 
 def check_archive(name: str, archive: zipfile.ZipFile, packed: int, limit: int) -> None:
-    """`zipfile` reads no more than the sizes that the archive states."""
+    """Refuse an archive that states too large sizes. `zipfile` reads no more than those."""
     check_unpacked(name, sum(member.file_size for member in archive.infolist()), packed, limit)

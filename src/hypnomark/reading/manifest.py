@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from difflib import get_close_matches
-from itertools import dropwhile
 from pathlib import Path
 
 from hypnomark.errors import InputError, suggest
@@ -15,6 +14,8 @@ _COLUMNS = ("recording", "hypnogram", "participant", "visit", "stage")
 
 @dataclass(frozen=True)
 class Listed:
+    """One row of a manifest: a recording, and whatever is stated about it."""
+
     recording: Path
     hypnogram: Path | None = None
     participant: str | None = None
@@ -23,32 +24,45 @@ class Listed:
 
 
 def read_manifest(path: Source, folder: Path) -> list[Listed]:
+    """Return the recordings that a manifest lists, with their paths under `folder`."""
     grids = read_grids(path)
-    rows = [(k, list(map(text_of, row))) for k, row in enumerate(grids[0].rows)] if grids else []
-    rows = [(index, row) for index, row in rows if any(row)]
-    rows = list(dropwhile(lambda own: "recording" not in map(str.casefold, own[1]), rows))
-    titles = [title.casefold() for title in rows[0][1]] if rows else []
-    if "recording" not in titles:
+    rows = [list(map(text_of, row)) for row in grids[0].rows] if grids else []
+    top = next((k for k, row in enumerate(rows) if "recording" in map(str.casefold, row)), None)
+    if top is None:
         raise InputError(
             f"{path}: it has no column `recording`. Title them: {', '.join(_COLUMNS)}."
         )
+    grid = grids[0]
+    titles = [title.casefold() for title in rows[top]]
     for column, title in enumerate(titles):
         if title not in _COLUMNS and get_close_matches(title, _COLUMNS):
-            raise grids[0].refuse(rows[0][0], column, f"is unknown. {suggest(title, _COLUMNS)}")
+            raise grid.refuse(top, column, f"is unknown. {suggest(title, _COLUMNS)}")
     listed = []
-    for index, row in rows[1:]:
-        cells = {title: cell for title, cell in zip(titles, row, strict=True) if cell}
-        recording, hypnogram = (
-            _inside(folder, grids[0], index, titles.index(title)) if title in cells else None
-            for title in _COLUMNS[:2]
+    for index in range(top + 1, len(rows)):
+        if not any(rows[index]):
+            continue
+        cells = {title: cell for title, cell in zip(titles, rows[index], strict=True) if cell}
+        files = {
+            title: _inside(folder, grid, index, titles.index(title))
+            for title in ("recording", "hypnogram")
+            if title in cells
+        }
+        if "recording" not in files:
+            raise grid.refuse(index, titles.index("recording"), "is empty. Name the file.")
+        listed.append(
+            Listed(
+                recording=files["recording"],
+                hypnogram=files.get("hypnogram"),
+                participant=cells.get("participant"),
+                visit=cells.get("visit"),
+                stage=cells.get("stage"),
+            )
         )
-        if recording is None:
-            raise grids[0].refuse(index, titles.index("recording"), "is empty. Name the file.")
-        listed.append(Listed(recording, hypnogram, *(cells.get(title) for title in _COLUMNS[2:])))
     return listed
 
 
 def _inside(folder: Path, grid: Grid, row: int, column: int) -> Path:
+    """Return the path that a cell names, and refuse one that leaves the folder."""
     named = Path(text_of(grid.rows[row][column]).replace("\\", "/"))
     if named.is_absolute() or ".." in named.parts:
         raise grid.refuse(

@@ -45,8 +45,8 @@ def stated_participant(path: Path) -> str | None:
     if participant := sleep_edf_participant(path.stem):
         return participant.casefold()
     for name in map(_plain, (path.stem, _folder_of(path).name)):
-        if found := _BIDS_ID.search(name) or _NUMBERED_ID.search(name):
-            words = _telling_words(found[1]) or found[1]
+        if match := _BIDS_ID.search(name) or _NUMBERED_ID.search(name):
+            words = _telling_words(match[1]) or match[1]
             return words.lstrip("0") or "0"
     return None
 

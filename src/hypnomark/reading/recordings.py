@@ -21,7 +21,7 @@ from hypnomark.reading.scoring.words import code_table
 from hypnomark.reading.source import ReadOptions, Source, parsing, size_of
 
 _LONGEST_STAGE_SECONDS = 4 * 3600
-"""Beyond it, the N2 in a name is the second night."""
+"""In the name of a longer recording, N2 means the second night and not a stage."""
 _DEFAULTS = ReadOptions()
 
 
@@ -32,9 +32,10 @@ def read_recording(
     *,
     scored: bool = True,
 ) -> Recording:
-    """Stages come from `hypnogram`, else from a file named for this one, else from annotations.
+    """Open a recording of any known format, with its hypnogram if it has one.
 
-    With `scored` off none are looked for, as when the user states the stage.
+    Stages come from `hypnogram`, else from a file named for this one, else from annotations. With
+    `scored` off none are looked for, as when the user states the stage.
     """
     return read_with_scoring_name(source, options, hypnogram, scored=scored)[0]
 
@@ -63,9 +64,9 @@ def read_with_scoring_name(
         return attach(recording, scoring), hypnogram.name
     beside = scoring_beside(source, options)
     if beside is None or beside.automatic:
-        own = _with_annotations(recording, contents, options)
-        if own.hypnogram:
-            return own, None
+        annotated = _with_annotations(recording, contents, options)
+        if annotated.hypnogram:
+            return annotated, None
     if beside:
         return attach(recording, beside), Path(beside.name).name
     lost = recording.truncation.lost_seconds if recording.truncation else None
@@ -75,7 +76,7 @@ def read_with_scoring_name(
 
 
 def from_mne(signals: Any, options: ReadOptions = _DEFAULTS) -> Recording:
-    """An MNE `Raw` or `Epochs`."""
+    """Return the recording in an MNE `Raw` or `Epochs`, with any stages in its annotations."""
     name = type(signals).__name__
     if not hasattr(signals, "ch_names") or not hasattr(signals, "get_data"):
         raise InputError(f"A recording is a path, or an MNE Raw or Epochs, but a {name} was given.")
@@ -84,11 +85,13 @@ def from_mne(signals: Any, options: ReadOptions = _DEFAULTS) -> Recording:
 
 
 def _with_annotations(recording: Recording, contents: Contents, options: ReadOptions) -> Recording:
-    name, meaning = recording.name, code_table(options.stage_codes)
+    name = recording.name
+    meaning = code_table(options.stage_codes)
     with parsing(name, "recording"):
         scoring = from_annotations(name, contents.annotations, meaning)
-        scoring = scoring or from_signal(name, contents, meaning)
+        if scoring is None:
+            scoring = from_signal(name, contents, meaning)
     if scoring is None:
         return recording
-    # Its own events were moved when stretches were cut out.
+    # The recording's events were already moved when stretches were cut out.
     return replace(attach(replace(recording, removed=()), scoring), removed=recording.removed)

@@ -9,14 +9,18 @@ Value = float | str | None
 
 @dataclass(frozen=True)
 class Column:
+    """A marker or a covariate in a results sheet."""
+
     name: str
-    """Without its unit: `GLU`."""
+    """The title without its unit, such as `GLU`."""
     unit: str | None
     kind: Literal["number", "category"]
 
 
 @dataclass(frozen=True)
 class Row:
+    """The values of one participant at one visit."""
+
     participant: str
     visit: str | None
     """None when the sheet names no visit."""
@@ -27,7 +31,7 @@ class Row:
     absent: frozenset[str] = frozenset()
     """Columns for which the sheet has no cell at all, not even an empty one."""
     number: int = 0
-    """Of a table that is read row by row, counted from 1 below the header."""
+    """Its place in a table that is read row by row, counted from 1 below the header."""
     stated_visit: str | None = None
     """In such a table, what its `Visit` column says."""
     beyond: Mapping[str, str] = field(default_factory=dict)
@@ -38,6 +42,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Results:
+    """A results sheet, with notes on what was assumed or left out in reading it."""
+
     name: str
     columns: tuple[Column, ...]
     rows: tuple[Row, ...]

@@ -23,7 +23,8 @@ class Spooled(Protocol):
 
 class _SpoolReader(io.RawIOBase):
     def __init__(self, content: Spooled):
-        self._content, self._at = content, 0
+        self._content = content
+        self._at = 0
 
     def readable(self) -> bool:
         return True
@@ -32,14 +33,15 @@ class _SpoolReader(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._at = offset + (0, self._at, len(self._content))[whence]
+        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._at, io.SEEK_END: len(self._content)}
+        self._at = origins[whence] + offset
         return self._at
 
     def readinto(self, buffer: Any) -> int:
-        found = self._content.read(self._at, len(buffer))
-        buffer[: len(found)] = found
-        self._at += len(found)
-        return len(found)
+        chunk = self._content.read(self._at, len(buffer))
+        buffer[: len(chunk)] = chunk
+        self._at += len(chunk)
+        return len(chunk)
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class RemoteStore(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Remote:
-    """Its head is fetched when that is enough, and else all of it, into memory."""
+    """A file in a `RemoteStore`. Only its head is fetched, until more of it is needed."""
 
     path: Path
     store: RemoteStore
@@ -103,6 +105,8 @@ HEAD_BYTES = 200_000
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """What the user and the study's contract say about how to read a recording."""
+
     sfreq: float | None = None
     """`--sfreq`: the rate of a file that states none."""
     channels: tuple[str, ...] | None = None
@@ -125,6 +129,7 @@ class ReadOptions:
 
 
 def open_source(source: Source) -> BinaryIO:
+    """Open a file, an upload or a remote file for reading bytes."""
     if not isinstance(source, Path):
         if isinstance(source.content, bytes | bytearray | memoryview):
             return io.BytesIO(source.content)
@@ -138,6 +143,7 @@ def open_source(source: Source) -> BinaryIO:
 
 
 def size_of(source: Source) -> int:
+    """Return a file's size in bytes."""
     if isinstance(source, Remote):
         return source.store.size(source.path)
     with open_source(source) as stream:
@@ -145,6 +151,7 @@ def size_of(source: Source) -> int:
 
 
 def read_at(source: Source, offset: int, size: int) -> bytes | memoryview:
+    """Return up to `size` bytes from `offset` on."""
     if isinstance(source, Remote) and offset + size <= HEAD_BYTES:
         return source.head[offset : offset + size]
     if not isinstance(source, Path):
@@ -157,6 +164,7 @@ def read_at(source: Source, offset: int, size: int) -> bytes | memoryview:
 
 
 def read_whole(source: Source, limit: int) -> bytes:
+    """Return all the bytes of a file, or refuse one of more than `limit` bytes."""
     limits.check(str(source), "its size", size_of(source), limit, "bytes")
     with open_source(source) as stream:
         return stream.read()
@@ -170,10 +178,12 @@ def place_of(source: Path | Upload) -> Path:
 
 
 def suffix_of(source: Source) -> str:
+    """Return a file's suffix in lower case."""
     return Path(source.name).suffix.lower()
 
 
 def names_beside(source: Source) -> tuple[str, ...]:
+    """Return the names of the files in the same folder, or in the same upload."""
     if isinstance(source, Upload):
         return tuple(upload.name for upload in source.companions)
     if isinstance(source, Remote):
@@ -186,16 +196,16 @@ def names_beside(source: Source) -> tuple[str, ...]:
 
 @lru_cache(maxsize=4)
 def _listing(folder: Path, changed: int) -> tuple[str, ...]:
-    """`changed` keeps a long-running process from using an old list."""
+    """Return a folder's file names. `changed` is in the cache's key, so none is outdated."""
     with os.scandir(folder) as entries:
         return tuple(sorted(entry.name for entry in entries if not entry.is_dir()))
 
 
 def beside(source: Source, name: str) -> Source | None:
-    """The file of this name in the same folder, in any letter case."""
+    """Return the file of this name in the same folder, in any letter case, if there is one."""
     names = names_beside(source)
     if name not in names:
-        name = next((own for own in names if own.casefold() == name.casefold()), "")
+        name = next((other for other in names if other.casefold() == name.casefold()), "")
     if not name:
         return None
     if isinstance(source, Upload):
@@ -206,14 +216,16 @@ def beside(source: Source, name: str) -> Source | None:
 
 
 def companion(source: Source, named: str, suffix: str) -> Source:
-    """The file that a header names, or else the one named like the header, as after renaming both.
+    """Return the file that a header names, or else the one that is named like the header.
 
-    Only the last part of the name counts, so nothing outside the header's folder is opened.
+    The latter is found after both were renamed. Only the last part of the name counts, so nothing
+    outside the header's folder is opened.
     """
-    stated, stem = PureWindowsPath(named).name, Path(source.name).stem
+    stated = PureWindowsPath(named).name
+    stem = Path(source.name).stem
     for name in (stated, stem + Path(stated).suffix, stem + suffix):
-        if (found := beside(source, name)) is not None:
-            return found
+        if (file := beside(source, name)) is not None:
+            return file
     raise InputError(
         f"{source}: its samples are in {stated or stem + suffix}, which is not beside it. "
         "Keep both files in one folder, or upload them together."
@@ -222,7 +234,10 @@ def companion(source: Source, named: str, suffix: str) -> Source:
 
 @contextmanager
 def parsing(source: Source | str, kind: str) -> Iterator[None]:
-    """Parsers fail on damaged files in every way, and their messages may quote the header."""
+    """Turn any failure of a parser into an `InputError` that calls the file damaged.
+
+    Parsers fail on damaged files in every way, and their messages may quote the header.
+    """
     try:
         yield
     except HypnomarkError:

@@ -27,6 +27,8 @@ _ABOUT_THE_DATA = re.compile(
 
 
 class Tree(Protocol):
+    """A folder or a single file, on this disk or in a bucket."""
+
     root: Path
     is_file: bool
 
@@ -35,25 +37,31 @@ class Tree(Protocol):
 
 
 class Disk:
+    """A `Tree` on this disk."""
+
     def __init__(self, root: Path):
         if not root.exists():
             raise InputError(f"{root}: no such file or folder. Check the path.")
-        self.root, self.is_file = root, not root.is_dir()
+        self.root = root
+        self.is_file = not root.is_dir()
 
     def paths(self) -> list[Path]:
+        """Return every file, sorted. Links are followed once, and hidden folders skipped."""
+
         def refuse(error: OSError) -> None:
             raise Unreachable(f"{error.filename}: {error.strerror}. Check the folder's rights.")
 
-        found, seen = [], set()
+        files = []
+        visited = set()
         for folder, subfolders, names in os.walk(self.root, onerror=refuse, followlinks=True):
             here = Path(folder)
-            if here.resolve() in seen:
+            if here.resolve() in visited:
                 subfolders.clear()
                 continue
-            seen.add(here.resolve())
+            visited.add(here.resolve())
             subfolders[:] = [name for name in subfolders if not name.startswith(".")]
-            found += [here / name for name in names]
-        return sorted(found)
+            files += [here / name for name in names]
+        return sorted(files)
 
     def source(self, path: Path) -> Source:
         return path
@@ -61,6 +69,8 @@ class Disk:
 
 @dataclass
 class Survey:
+    """The files under a folder, sorted into recordings, scorings and those not read."""
+
     recordings: list[Path] = field(default_factory=list)
     """All that is named or built as one, so that a damaged one is reported too."""
     scorings: dict[Path, Path] = field(default_factory=dict)
@@ -71,13 +81,17 @@ class Survey:
 
 
 def find_recordings(path: Path) -> list[Path]:
+    """Return the recordings under a folder, or the path itself if it is no folder."""
     return survey(Disk(path)).recordings if path.is_dir() else [path]
 
 
 def survey(tree: Tree, spoken_for: Collection[Path] = ()) -> Survey:
-    """The files `spoken_for`, as by a manifest, are left out."""
-    found, folders, scorings = Survey(), defaultdict[Path, list[str]](list), list[Path]()
-    paths, why = tree.paths(), defaultdict[str, list[Path]](list)
+    """Sort every file of a tree by what it is, except those `spoken_for`, as by a manifest."""
+    result = Survey()
+    folders: dict[Path, list[str]] = defaultdict(list)
+    scorings: list[Path] = []
+    by_reason: dict[str, list[Path]] = defaultdict(list)
+    paths = tree.paths()
     datasets = {path.parent for path in paths if path.name == "dataset_description.json"}
     for path in paths:
         folders[path.parent].append(path.name)
@@ -85,33 +99,40 @@ def survey(tree: Tree, spoken_for: Collection[Path] = ()) -> Survey:
         parts = path.relative_to(tree.root).parts
         if path in spoken_for or any(part.startswith((".", "~$")) for part in parts):
             continue
-        if extras := [x for x in path.parents if x.name in _BIDS_EXTRAS and x.parent in datasets]:
-            why[f"Not read, as BIDS keeps no raw data under {extras[-1].name}/."].append(path)
+        extras = [
+            folder
+            for folder in path.parents
+            if folder.name in _BIDS_EXTRAS and folder.parent in datasets
+        ]
+        if extras:
+            by_reason[f"Not read, as BIDS keeps no raw data under {extras[-1].name}/."].append(path)
         elif path.name.casefold().endswith(_PACKED):
-            why["Not read, as it is compressed. Unpack it first."].append(path)
+            by_reason["Not read, as it is compressed. Unpack it first."].append(path)
         elif is_part(path.name, folders[path.parent]):
             continue
         elif _is_recording(source := tree.source(path)):
-            found.recordings.append(path)
+            result.recordings.append(path)
         elif is_scoring(source):
             scorings.append(path)
         elif path.name.casefold() not in MANIFEST_NAMES:
-            why[UNKNOWN_FORMAT].append(path)
-    _pair(found, scorings, folders, spoken_for)
-    why[_UNPAIRED] = found.unpaired
-    found.passed_over = {reason: own for reason, own in why.items() if own}
-    return found
+            by_reason[UNKNOWN_FORMAT].append(path)
+    _pair(result, scorings, folders, spoken_for)
+    by_reason[_UNPAIRED] = result.unpaired
+    result.passed_over = {reason: files for reason, files in by_reason.items() if files}
+    return result
 
 
 def is_part(name: str, names: Collection[str]) -> bool:
-    """Whether this file is read with another, or only describes the data."""
-    stem, suffix = Path(name).stem.casefold(), Path(name).suffix.casefold()
+    """Return whether a file is read with another among `names`, or only describes the data."""
+    stem = Path(name).stem.casefold()
+    suffix = Path(name).suffix.casefold()
     if suffix == ".fif":
-        later = re.search(r"-\d+$", stem) and re.sub(r"-\d+(?=\.\w+$)", "", name) in names
-        return bool(later or re.search(r"_split-(?!0*1_)\d+_", stem))
-    headers = (".set", ".vhdr") if suffix == ".dat" else (HEADERS.get(suffix),)
-    if suffix in (".dat", *HEADERS):
-        return any(other.casefold().endswith(x) for x in headers if x for other in names)
+        continues = re.search(r"-\d+$", stem) and re.sub(r"-\d+(?=\.\w+$)", "", name) in names
+        return bool(continues or re.search(r"_split-(?!0*1_)\d+_", stem))
+    if suffix == ".dat":
+        return any(other.casefold().endswith((".set", ".vhdr")) for other in names)
+    if suffix in HEADERS:
+        return any(other.casefold().endswith(HEADERS[suffix]) for other in names)
     return bool(_ABOUT_THE_DATA.fullmatch(name.casefold()))
 
 
@@ -130,25 +151,35 @@ def _is_recording(source: Source) -> bool:
 
 
 def _pair(
-    found: Survey,
+    result: Survey,
     scorings: Sequence[Path],
     folders: dict[Path, list[str]],
     listed: Collection[Path],
 ) -> None:
-    """Beside a recording, by its reader's own rule. Elsewhere, if its name fits one recording."""
-    paired, alone = set[Path](), defaultdict(list)
-    known, pairings = set(scorings), {x: pairing_of(tuple(names)) for x, names in folders.items()}
-    for path in (*found.recordings, *listed):
+    """Enter in `result` the scorings that lie apart from their recording, and the unpaired ones.
+
+    A scoring beside its recording is left to the reader. One elsewhere is paired if its name fits
+    exactly one recording that has none.
+    """
+    known = set(scorings)
+    pairings = {folder: pairing_of(tuple(names)) for folder, names in folders.items()}
+    paired: set[Path] = set()
+    unscored = defaultdict(list)
+    for path in (*result.recordings, *listed):
         names = pairings[path.parent].candidates(path.name) if path.parent in pairings else []
-        paired |= (near := {path.with_name(name) for name in names} & known)
-        if not near and key_of(path.name):
-            alone[key_of(path.name)].append(path)
+        beside = {path.with_name(name) for name in names} & known
+        paired |= beside
+        if not beside and key_of(path.name):
+            unscored[key_of(path.name)].append(path)
     strays = defaultdict(list)
-    for path in (path for path in scorings if path not in paired):
-        strays[key_of(path.name)].append(path)
-    for key, own in strays.items():
-        same_night = not own[1:] or all(re.search("nsrr|profusion", path.name) for path in own)
-        if len(alone.get(key, ())) == 1 and same_night:
-            found.scorings[alone[key][0]] = own[0]
+    for path in scorings:
+        if path not in paired:
+            strays[key_of(path.name)].append(path)
+    for key, files in strays.items():
+        same_night = len(files) == 1 or all(
+            re.search("nsrr|profusion", path.name) for path in files
+        )
+        if len(unscored.get(key, ())) == 1 and same_night:
+            result.scorings[unscored[key][0]] = files[0]
         else:
-            found.unpaired += own
+            result.unpaired += files

@@ -19,7 +19,10 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 
 
 def decode(content: bytes, name: str, *, partial: bool = False) -> tuple[str, list[str]]:
-    """Text with Unix line ends, and a note if the encoding had to be guessed."""
+    """Return the text with Unix line ends, and a note if the encoding had to be guessed.
+
+    `partial` says that `content` is a file's beginning, and may end within a character.
+    """
     notes = []
     encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), "utf-8")
     head = content[:400]
@@ -46,7 +49,10 @@ def decode(content: bytes, name: str, *, partial: bool = False) -> tuple[str, li
 
 
 def _with_unix_line_ends(text: str) -> str:
-    """A run of carriage returns ends one line. `re.sub` would make an object of every line."""
+    """Return the text with Unix line ends. A run of carriage returns ends one line.
+
+    `re.sub` is avoided, as it would make an object of every line.
+    """
     while "\r\r" in text:
         text = text.replace("\r\r", "\r")
     return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -64,16 +70,15 @@ def _legacy_encoding(content: bytes) -> str:
 
 
 def narrow(text: str) -> str:
-    """Full-width digits, letters and brackets, and units in one sign, as their plain forms."""
-    return (
-        text
-        if text.isascii()
-        else _WIDE.sub(lambda x: unicodedata.normalize("NFKC", x[0]), text).replace("\u2215", "/")
-    )
+    """Return the text with full-width characters, and units in one sign, in their plain forms."""
+    if text.isascii():
+        return text
+    plain = _WIDE.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
+    return plain.replace("\u2215", "/")
 
 
 def tidy(cell: str) -> str:
-    """Without stray and invisible spaces, and with one spelling of each accented letter."""
+    """Return a cell without stray or invisible spaces, and with its accents composed."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell)
     return " ".join(cell.translate(_INVISIBLE).split())
@@ -86,8 +91,7 @@ def without_empty_end(text: str) -> str:
 
 
 def delimiter_of(text: str) -> str:
-    """The first separator that most lines have equally often. Commas come last: they may be
-    decimal."""
+    """Return the first separator that most lines have. Commas come last, as they may be decimal."""
     if declared := re.match(r'"?sep=(.)', text):
         return declared[1]
     unquoted = re.sub(r'"[^"]*"', "", text[:200_000])
@@ -103,7 +107,7 @@ def delimiter_of(text: str) -> str:
 def split_rows(
     text: str, name: str, delimiter: str, limit: limits.TableLimit = limits.SCORING
 ) -> list[list[str]]:
-    """A row per line of the file, so that messages can name it."""
+    """Return the cells of each line. Empty lines are kept, so that messages can name a line."""
     limit.check_lines(name, text)
     limit.check_cells(name, text.count(delimiter) + text.count("\n"))
     text = re.sub(r'^"?sep=."?.*|(?m:^```\w*\r?$)', "", text)  # Excel's hint, Markdown's fences

@@ -19,7 +19,7 @@ _PLAUSIBLE = (0.2, 5000.0)
 
 @lru_cache(maxsize=32)
 def parse_unit(text: str) -> float | None:
-    """Microvolts per unit, or None if this is no voltage."""
+    """Return the microvolts in one such unit, or None if the text is no voltage."""
     word = _MICRO.sub("u", re.sub("^[Mm](?:icro|ICRO)", "u", text.strip())).casefold()
     word = re.sub(r"volts?$", "v", word).replace("milli", "m").replace("nano", "n")
     return {unit.casefold(): factor for unit, factor in _MICROVOLTS.items()}.get(word)
@@ -28,18 +28,26 @@ def parse_unit(text: str) -> float | None:
 def unit_factors(
     stated: Sequence[str], sample: dict[int, Floats], override: str | None
 ) -> tuple[list[float], list[str]]:
-    """A factor per channel, and doubts about them. `sample` holds values of each EEG channel."""
+    """Return each channel's factor to microvolts, and warnings about the unit.
+
+    `stated` holds the file's units, `sample` some values of each EEG channel, and `override` is
+    `--unit`.
+    """
     if override is not None:
         if (factor := parse_unit(override)) is None:
             raise InputError(f"--unit: `{override}` is unknown. Choose from: V, mV, uV, nV.")
         return [factor] * len(stated), []
-    factors, notes = [parse_unit(text) for text in stated], []
+    factors = [parse_unit(text) for text in stated]
+    notes = []
     spreads = {index: _spread(values) for index, values in sample.items()}
     spreads = {index: spread for index, spread in spreads.items() if spread > 0}
     guess = "uV"
     if unknown := [spread for index, spread in spreads.items() if factors[index] is None]:
         typical = median(unknown)
-        guess = "V" if typical < 1e-3 else "mV" if typical < 0.5 else "uV"
+        if typical < 1e-3:
+            guess = "V"
+        elif typical < 0.5:
+            guess = "mV"
         notes.append(
             f"No known unit is stated; the amplitude suggests {guess}. If not, give --unit."
         )
@@ -54,7 +62,7 @@ def unit_factors(
 
 
 def _spread(values: Floats) -> float:
-    """Like the standard deviation, but unmoved by a few artefacts."""
+    """Return an estimate of the standard deviation that a few artefacts do not move."""
     finite = np.sort(values[:: max(1, values.size // 200)])
     if finite.size and not math.isfinite(float(finite[-1]) - float(finite[0])):
         finite = finite[np.isfinite(finite)]

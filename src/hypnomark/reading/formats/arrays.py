@@ -27,7 +27,7 @@ Fetch = Callable[[int, Sequence[int], int, int], Sequence[Floats]]
 def pieces(
     lengths: Sequence[int], sfreq: float, fetch: Fetch, onsets: Sequence[float] | None = None
 ) -> tuple[list[Span], SampleReader]:
-    """Spans and a reader for stretches at one rate, such as trials. No epoch joins two."""
+    """Return spans and a reader for stretches at one rate, such as trials."""
     if not sfreq > 0:
         raise ValueError("the sampling rate is not positive")
     starts = list(onsets or (np.cumsum([0, *lengths[:-1]]) / sfreq).tolist())
@@ -43,7 +43,7 @@ def pieces(
 def from_trials(
     trials: Sequence[Any], labels: Sequence[str], sfreq: float, unit: str = ""
 ) -> Contents:
-    """Each trial is (channels, samples)."""
+    """Return the contents of trials that each have the shape (channels, samples)."""
     if any(trial.ndim != 2 or len(trial) != len(labels) for trial in trials):
         raise ValueError("the samples do not match the labels")
 
@@ -62,7 +62,10 @@ def from_matrix(
     labels: Sequence[str] | None = None,
     sfreq: float | None = None,
 ) -> Contents:
-    """Channels by samples either way round, or a batch of such epochs with any order of axes."""
+    """Return the contents of a matrix of channels and samples, or of a batch of such epochs.
+
+    The axes may be in any order. The longest is taken for the samples.
+    """
     if not is_matrix(matrix):
         raise InputError(
             f"{name}: it holds {matrix.dtype} values of the shape {matrix.shape}. "
@@ -111,14 +114,17 @@ def from_matrix(
 
 
 def is_matrix(value: Any) -> bool:
+    """Return whether a value is an array of real numbers with two or three axes."""
     return getattr(value, "ndim", 0) in (2, 3) and value.dtype.kind in "fiu" and value.size > 1
 
 
 def from_variables(name: str, variables: Mapping[str, Any], options: ReadOptions) -> Contents:
-    """The one matrix among named variables, with the rate and labels that lie beside it."""
+    """Return the contents of the one matrix among the variables, with its rate and labels."""
     keys = {key.casefold(): key for key in variables}
     matrices = {key: value for key in variables if is_matrix(value := variables[key])}
-    matrices = {key: m for key, m in matrices.items() if min(m.shape[-2:]) > 1} or matrices
+    matrices = {
+        key: matrix for key, matrix in matrices.items() if min(matrix.shape[-2:]) > 1
+    } or matrices
     usual = [keys[key] for key in _SIGNAL_NAMES if keys.get(key) in matrices]
     if not usual and len(matrices) != 1:
         raise InputError(
@@ -137,7 +143,7 @@ def from_variables(name: str, variables: Mapping[str, Any], options: ReadOptions
 
 
 def texts(value: Any) -> list[str]:
-    """The strings of a cell array, a character matrix or a string array; none for numbers."""
+    """Return the strings of a cell array, character matrix or string array, or else []."""
     items = [value] if isinstance(value, str) else value
     if not isinstance(items, list):
         items = items.ravel().tolist() if getattr(items, "dtype", np.dtype(int)).kind == "U" else []

@@ -13,13 +13,15 @@ from hypnomark.reading.text import decode, delimiter_of, split_rows
 
 
 def completed(contents: Contents, source: Source) -> Contents:
+    """Return the contents with what the BIDS files beside the recording add, if there are any."""
     if not (named := re.fullmatch(r"(.+?)(?:_split-\d+)?_(i?eeg|psg)\.\w+", source.name)):
         return contents
-    channels, events = (
-        _rows(beside(source, f"{named[1]}_{x}.tsv")) for x in ("channels", "events")
-    )
+    channels = _rows(beside(source, f"{named[1]}_channels.tsv"))
+    events = _rows(beside(source, f"{named[1]}_events.tsv"))
     bad = {row.get("name") for row in channels if row.get("status", "").casefold() == "bad"}
-    dropped = {k: "channels.tsv marks it as bad" for k, x in enumerate(contents.labels) if x in bad}
+    dropped = {
+        k: "channels.tsv marks it as bad" for k, label in enumerate(contents.labels) if label in bad
+    }
     marks = [
         Event(seconds_of(row.get("onset", "")) or 0, seconds_of(row.get("duration", "")) or 0, text)
         for row in events

@@ -15,18 +15,20 @@ from hypnomark.reading.source import Source, read_at, size_of
 
 @dataclass(frozen=True)
 class Layout:
+    """How the samples lie in a binary file, as its header file describes them."""
+
     dtype: str
     labels: Sequence[str]
     sfreq: float
     samples: int | None = None
-    """Per channel, if the header says."""
+    """The number of samples in each channel, if the header gives it."""
     gains: Sequence[float] | None = None
     by_channel: bool = False
     """Whether one whole channel follows another, instead of one instant another."""
     cuts: Sequence[int] = ()
     """Samples that follow a gap."""
     onsets: Sequence[float] | None = None
-    """Of the first sample and of each cut, if the length of the gaps is known."""
+    """The times of the first sample and of each cut, if the length of the gaps is known."""
     offset: int = 0
     trailer: int = 0
     """Bytes before the samples, and after them."""
@@ -35,11 +37,14 @@ class Layout:
 
 
 def from_binary(source: Source, layout: Layout) -> Contents:
-    width, count = np.dtype(layout.dtype).itemsize, len(layout.labels)
+    """Return the contents of a file of bare samples, with a note if it is cut short."""
+    width = np.dtype(layout.dtype).itemsize
+    count = len(layout.labels)
     size = size_of(source) - layout.offset - layout.trailer
     limits.check(str(source), "its size", size, limits.MAX_FILE_BYTES, "bytes")
     total, rest = divmod(size, width * count)
-    notes, truncation = [], None
+    notes = []
+    truncation = None
     if rest or (layout.samples or 0) > total:
         if layout.by_channel:
             raise ValueError("the later channels are cut off")
@@ -56,20 +61,29 @@ def from_binary(source: Source, layout: Layout) -> Contents:
         notes.append(f"{source.name} may be cut short, as markers lie beyond its end.")
     edges = [0, *(cut for cut in layout.cuts if 0 < cut < total), total]
 
-    def values(position: int, n: int) -> Floats:
-        data = read_at(source, layout.offset + position * width, n * width)
+    def values(position: int, length: int) -> Floats:
+        data = read_at(source, layout.offset + position * width, length * width)
         return np.frombuffer(data, layout.dtype)
 
     def fetch(piece: int, picks: Sequence[int], first: int, end: int) -> list[Floats]:
-        start, n = edges[piece] + first, max(end - first, 0)
+        start = edges[piece] + first
+        length = max(end - first, 0)
         if layout.by_channel:
-            rows = [values(pick * total + start, n) for pick in picks]
+            rows = [values(pick * total + start, length) for pick in picks]
         else:
-            rows = list(values(start * count, n * count).reshape(n, count).T[list(picks)])
+            rows = list(values(start * count, length * count).reshape(length, count).T[list(picks)])
         gains = layout.gains
-        return [x * gains[pick] if gains else x for pick, x in zip(picks, rows, strict=True)]
+        return [row * gains[pick] if gains else row for pick, row in zip(picks, rows, strict=True)]
 
     spans, read = pieces(np.diff(edges).tolist(), layout.sfreq, fetch, layout.onsets)
     steps = {index: (gain, 0.0) for index, gain in enumerate(layout.gains or ())}
-    parts = (layout.labels, [layout.sfreq] * count, [""] * count, spans, read)
-    return Contents(*parts, notes=notes, steps=steps, truncation=truncation)
+    return Contents(
+        labels=layout.labels,
+        sfreqs=[layout.sfreq] * count,
+        units=[""] * count,
+        spans=spans,
+        read=read,
+        notes=notes,
+        steps=steps,
+        truncation=truncation,
+    )

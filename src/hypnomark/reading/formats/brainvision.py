@@ -32,13 +32,17 @@ def read(source: Source, options: ReadOptions) -> Contents:
     common, binary = sections["common infos"], sections.get("binary infos", {})
     if common.get("datatype", "TIMEDOMAIN").upper() != "TIMEDOMAIN":
         raise InputError(f"{source}: it holds spectra. Export the signal itself.")
-    count, sfreq = int(common["numberofchannels"]), 1e6 / float(common["samplinginterval"])
+    count = int(common["numberofchannels"])
+    sfreq = 1e6 / float(common["samplinginterval"])
     limits.check(str(source), "its number of channels", count, limits.MAX_CHANNELS)
     # Name, reference, resolution, unit.
     channels = [f"{sections['channel infos'][f'ch{k + 1}']},,,".split(",") for k in range(count)]
     markers = _markers(source, common.get("markerfile", ""))
-    segments = {_sample(m): _date(m[5]) for m in markers if m[0] == "New Segment"}
-    cuts, start = sorted(segments.keys() - {0}), segments.get(0)
+    segments = {
+        _sample(marker): _date(marker[5]) for marker in markers if marker[0] == "New Segment"
+    }
+    cuts = sorted(segments.keys() - {0})
+    start = segments.get(0)
     onsets = [0.0]
     for before, cut in zip([0, *cuts], cuts, strict=False):
         date = segments[cut]
@@ -76,40 +80,47 @@ def read(source: Source, options: ReadOptions) -> Contents:
         start=start,
         annotations=[
             Event(
-                time_of(_sample(m)),
-                int(m[3] or 0) / sfreq,
-                m[0] if m[0] == "Bad Interval" else m[1],
+                time_of(_sample(marker)),
+                int(marker[3] or 0) / sfreq,
+                marker[0] if marker[0] == "Bad Interval" else marker[1],
             )
-            for m in markers
-            if m[0] not in ("Stimulus", "Response")
+            for marker in markers
+            if marker[0] not in ("Stimulus", "Response")
         ],
     )
 
 
 def _sample(marker: list[str]) -> int:
-    """Positions count from 1, but some writers put the first at 0."""
+    """Return a marker's sample from 0. Positions count from 1, but some writers start at 0."""
     return max(0, int(marker[2]) - 1)
 
 
 def _labels(channels: list[list[str]]) -> tuple[list[str], str | None]:
-    """And the reference that all share. Where they differ, each joins its label, as in Fp1-F3."""
+    """Return the channels' labels, and the reference if they all share one.
+
+    Where the references differ, each joins its label, as in Fp1-F3.
+    """
     labels = [channel[0].replace(r"\1", ",") for channel in channels]
-    bare = [k for k, x in enumerate(labels) if (own := parse_label(x)) and not own.reference]
+    derivations = enumerate(map(parse_label, labels))
+    bare = [k for k, derivation in derivations if derivation and not derivation.reference]
     references = {k: channels[k][1].strip() for k in bare if channels[k][1].strip()}
     if len(set(references.values())) < 2 and len(references) in (0, len(bare)):
         return labels, next(iter(references.values()), None)
     for k, reference in references.items():
-        labels[k] += f"-{reference}" * bool(parse_label(f"{labels[k]}-{reference}"))
+        joined = f"{labels[k]}-{reference}"
+        if parse_label(joined):
+            labels[k] = joined
     return labels, None
 
 
 def _from_text(
     source: Source, about: dict[str, str], layout: Layout, options: ReadOptions
 ) -> Upload:
-    """The same samples as binary."""
+    """Return a text file's samples as a binary file of 32-bit floats."""
     limit = min(limits.MAX_TEXT_RECORDING_BYTES, options.max_loaded_bytes)
     lines = decode(read_whole(source, limit), str(source))[0].split("\n")
-    skipped, mark = int(about.get("skipcolumns", 0)), about.get("decimalsymbol", ".")
+    skipped = int(about.get("skipcolumns", 0))
+    mark = about.get("decimalsymbol", ".")
     rows = [
         line.replace(mark, ".").split()[skipped:]
         for line in lines[int(about.get("skiplines", 0)) :]
@@ -121,6 +132,7 @@ def _from_text(
 
 
 def _sections(source: Source) -> dict[str, dict[str, str]]:
+    """Return the keys and values of each [section], with the names in lower case."""
     # Recorders copy raw trigger bytes into the markers.
     content = read_whole(source, limits.MAX_HYPNOGRAM_BYTES).translate(None, bytes(range(9)))
     text, _ = decode(content, str(source))
@@ -135,7 +147,10 @@ def _sections(source: Source) -> dict[str, dict[str, str]]:
 
 
 def _markers(source: Source, named: str) -> list[list[str]]:
-    """Type, description, position, length, channel, date. The marker file is optional."""
+    """Return each marker's type, description, position, length, channel and date.
+
+    The marker file is optional.
+    """
     try:
         file = companion(source, named, ".vmrk")
     except InputError:

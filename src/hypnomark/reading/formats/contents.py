@@ -22,19 +22,21 @@ _BAD = re.compile(r"bad(?![a-z])(?!.boundary)|(eeg[ _-]?)?art[ie]fa[ck]t$", re.I
 
 @dataclass(frozen=True)
 class Contents:
+    """A file's channels and events as it states them, before labels and units are read."""
+
     labels: Sequence[str]
     sfreqs: Sequence[float]
     units: Sequence[str]
     spans: Sequence[Span]
     read: SampleReader
-    """In the file's own units and any numeric type."""
+    """Gives samples in the file's units and any numeric type."""
     start: datetime | None = None
     annotations: Sequence[Event] = ()
     dropped: Mapping[int, str] = field(default_factory=dict)
     """Channel index -> why it cannot be read."""
     notes: Sequence[str] = ()
     reference: str | None = None
-    """Of the channels whose labels name none."""
+    """The reference of the channels whose labels name none."""
     removed: Sequence[tuple[float, float]] = ()
     steps: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     """Channel index -> the gain and offset with which `read` scales the file's numbers."""
@@ -42,24 +44,30 @@ class Contents:
 
 
 def to_recording(name: str, contents: Contents, options: ReadOptions) -> Recording:
+    """Return the recording, with its labels read as electrodes and its samples in microvolts."""
     _check(name, contents)
     kept = [index for index in range(len(contents.labels)) if index not in contents.dropped]
     labels = [contents.labels[index] for index in kept]
     derivations, label_notes = assign_electrodes(labels, options.rename)
     notes = [*contents.notes, *label_notes]
     notes += [f"{contents.labels[i]} is dropped: {why}." for i, why in contents.dropped.items()]
-    common = reference_named(contents.reference)
+    common_reference = reference_named(contents.reference)
     bad = [
-        Span(e.onset, e.seconds) for e in contents.annotations if e.seconds and _BAD.match(e.text)
+        Span(event.onset, event.seconds)
+        for event in contents.annotations
+        if event.seconds and _BAD.match(event.text)
     ]
     if bad:
         notes.append(Note("It marks bad stretches, and the epochs that touch one are not used."))
-    channels = tuple(
-        Channel(
-            label, float(contents.sfreqs[index]), *((d.site, d.reference or common) if d else ())
-        )
-        for index, label, d in zip(kept, labels, derivations, strict=True)
-    )
+    channels = []
+    for index, label, derivation in zip(kept, labels, derivations, strict=True):
+        sfreq = float(contents.sfreqs[index])
+        if derivation:
+            channels.append(
+                Channel(label, sfreq, derivation.site, derivation.reference or common_reference)
+            )
+        else:
+            channels.append(Channel(label, sfreq))
     if options.sfreq and options.sfreq not in contents.sfreqs:
         notes.append("The file states its rate, so --sfreq is not used.")
     if options.channels and list(options.channels) != list(contents.labels):
@@ -78,15 +86,19 @@ def to_recording(name: str, contents: Contents, options: ReadOptions) -> Recordi
         with parsing(name, "recording"), np.errstate(all="ignore"):
             signals = zip(indices, contents.read(indices, start, stop), strict=True)
             return [
-                np.ascontiguousarray(x if factors[i] == 1 else x * factors[i], np.float32)
-                for i, x in signals
+                np.ascontiguousarray(signal if factors[i] == 1 else signal * factors[i], np.float32)
+                for i, signal in signals
             ]
 
-    spans, said = tuple(contents.spans), (*notes, *unit_notes)
-    parts = (name, channels, spans, read, None, contents.start, said, not unit_notes)
     steps = {contents.labels[i]: Step(*contents.steps.get(i, (1, 0)), factors[i]) for i in kept}
     return Recording(
-        *parts,
+        name=name,
+        channels=tuple(channels),
+        spans=tuple(contents.spans),
+        read=read,
+        start=contents.start,
+        notes=(*notes, *unit_notes),
+        known_gain=not unit_notes,
         bad=tuple(bad),
         removed=tuple(contents.removed),
         steps=steps,
@@ -105,7 +117,7 @@ def _check(name: str, contents: Contents) -> None:
 
 
 def _sample(contents: Contents, picks: Sequence[int]) -> dict[int, Floats]:
-    """From the middle, since a recording's ends are often flat or wild."""
+    """Return a few seconds of each channel from the middle, as the ends are often flat or wild."""
     span = max(contents.spans, key=lambda span: span.seconds)
     start = span.onset + max(0.0, (span.seconds - _SAMPLE_SECONDS) / 2)
     stop = min(start + _SAMPLE_SECONDS, span.onset + span.seconds)

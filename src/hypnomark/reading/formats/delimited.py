@@ -34,6 +34,8 @@ _MOST_PEOPLE = 1000
 
 @dataclass(frozen=True)
 class _Shape:
+    """How a text lays out its samples: the separator, the titles and where the numbers begin."""
+
     delimiter: str | None
     skipped: int
     """Lines above the samples."""
@@ -43,25 +45,28 @@ class _Shape:
 
 
 def holds_samples(text: str) -> bool:
-    """Whether the start of this text is a recording's, and not a sheet's or a hypnogram's."""
+    """Return whether a text begins as a recording does, and not as a sheet or a hypnogram."""
     shape = _shape(text)
     if shape is None:
         return False
     names = [name.casefold() for name in shape.header]
     if names and MARKER.fullmatch(names[0]):
         return False
-    if marks := [k for k, x in enumerate(names) if _NOT_SAMPLES.search(x) or is_id_title(x)]:
+    if id_columns := [
+        k for k, title in enumerate(names) if _NOT_SAMPLES.search(title) or is_id_title(title)
+    ]:
         # Beside many rows of samples, such a column repeats itself.
         lines = text.split("\n", shape.skipped + _WIDE)[shape.skipped : -1]
         rows = [dict(enumerate(_cells(line, shape.delimiter))) for line in lines]
-        steady = len({tuple(row.get(k) for k in marks) for row in rows}) == 1
+        steady = len({tuple(row.get(k) for k in id_columns) for row in rows}) == 1
         return steady and len(rows) == _WIDE and sum(map(_is_channel, names)) > 1
     if names:
         channels = [split_unit(name)[0] for name in names if _is_channel(name)]
         if all(map(_ALSO_MARKERS.fullmatch, channels)) and not any(map(_TIME.fullmatch, names)):
             return bool(channels) and text.count("\n") > _MOST_PEOPLE
         return bool(channels)
-    first, *more = (_cells(x, shape.delimiter) for x in text.split("\n")[shape.skipped :][:500])
+    lines = text.split("\n")[shape.skipped :][:500]
+    first, *more = (_cells(line, shape.delimiter) for line in lines)
     codes = [re.fullmatch(r"-?\d(\.0+)?(e\+0+)?", cell) for row in more for cell in row]
     if len(first) < 4 and sum(map(bool, codes)) > 0.9 * len(codes):
         return False
@@ -80,6 +85,7 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 
 
 def _shape(text: str) -> _Shape | None:
+    """Return the layout of the samples, or None if the first 40 lines hold no row of them."""
     head = text[:200_000]
     delimiter: str | None = delimiter_of(head)
     if str(delimiter) not in (head.split("\n", 40)[-1] if head.count("\n") > 80 else head):
@@ -94,7 +100,9 @@ def _shape(text: str) -> _Shape | None:
         below = [cell for title, cell in zip(header, cells, strict=False) if _is_channel(title)]
         if below and len(cells) <= len(header) and not any(map(_NUMBER.fullmatch, header)):
             filled = [cell for cell in below if not is_missing(cell)]
-            if filled and all(_NUMBER.fullmatch(x.replace("\N{MINUS SIGN}", "-")) for x in filled):
+            if filled and all(
+                _NUMBER.fullmatch(value.replace("\N{MINUS SIGN}", "-")) for value in filled
+            ):
                 return _Shape(delimiter, index, header, False, units)
             if not any(map(_is_channel, cells)):
                 units = cells or units
@@ -133,47 +141,43 @@ def read(source: Source, options: ReadOptions) -> Contents:
 
 
 def _titled(name: str, body: str, shape: _Shape, options: ReadOptions) -> Contents:
-    """A column of remarks or events is left out."""
-    titles, first = (
-        [x.casefold() for x in shape.header],
-        _cells(body.split("\n", 1)[0], shape.delimiter),
-    )
-    clocks = {k: found for k, title in enumerate(titles) if (found := _TIME.fullmatch(title))}
-    numeric = {k for k, cell in enumerate(first) if _NUMBER.fullmatch(cell)}
+    """Return the samples under a row of titles. A column of remarks or events is left out."""
+    titles = [title.casefold() for title in shape.header]
+    first_row = dict(enumerate(_cells(body.split("\n", 1)[0], shape.delimiter)))
+    clocks = {k: match for k, title in enumerate(titles) if (match := _TIME.fullmatch(title))}
+    numeric = {k for k, cell in first_row.items() if _NUMBER.fullmatch(cell)}
     kept = [
         k
-        for k, x in enumerate(titles)
-        if _is_channel(x) or (k in numeric and k not in clocks and x not in _COUNTERS)
+        for k, title in enumerate(titles)
+        if _is_channel(title) or (k in numeric and k not in clocks and title not in _COUNTERS)
     ]
-    times = [k for k in clocks if ":" not in dict(enumerate(first)).get(k, "")][:1]
-    matrix = _numbers(name, body, shape, kept + times)
+    time_column = next((k for k in clocks if ":" not in first_row.get(k, "")), None)
+    matrix = _numbers(name, body, shape, kept if time_column is None else [*kept, time_column])
     if len(matrix) <= len(kept):
         raise InputError(f"{name}: it holds {len(matrix)} samples. Give a longer recording.")
-    stated = dict(enumerate(unit.strip("()[]") for unit in shape.units))
+    unit_row = dict(enumerate(unit.strip("()[]") for unit in shape.units))
     sfreq = None
-    for k in times:
-        sfreq = _rate(
-            name,
-            matrix[:, -1],
-            clocks[k][1] or {"s": "s", "ms": "ms"}.get(stated.get(k, "")),
-            options,
-        )
+    if time_column is not None:
+        time_unit = clocks[time_column][1]
+        if not time_unit and unit_row.get(time_column) in ("s", "ms"):
+            time_unit = unit_row[time_column]
+        sfreq = _rate(name, matrix[:, -1], time_unit, options)
     labels, units = zip(*(split_unit(shape.header[k]) for k in kept), strict=True)
     contents = from_matrix(name, matrix[:, : len(kept)], options, labels, sfreq)
     unread = [
-        f"Its column `{x}` is not read. Give a hypnogram or --stage."
-        for x in titles
-        if "stage" in x
+        f"Its column `{title}` is not read. Give a hypnogram or --stage."
+        for title in titles
+        if "stage" in title
     ]
     return replace(
         contents,
         notes=[*contents.notes, *unread],
-        units=[u or stated.get(k, "") for u, k in zip(units, kept, strict=True)],
+        units=[unit or unit_row.get(k, "") for unit, k in zip(units, kept, strict=True)],
     )
 
 
 def _numbers(name: str, body: str, shape: _Shape, columns: list[int] | None = None) -> Floats:
-    """An empty cell is NaN, and the contract then sets its epoch aside."""
+    """Return the text as a matrix. An empty cell is NaN, so the contract sets its epoch aside."""
     with suppress(ValueError):
         return np.loadtxt(io.StringIO(body), delimiter=shape.delimiter, ndmin=2, usecols=columns)
     rows: list[Floats] = []
@@ -197,7 +201,10 @@ def _numbers(name: str, body: str, shape: _Shape, columns: list[int] | None = No
 
 
 def _rate(name: str, times: Floats, unit: str | None, options: ReadOptions) -> float | None:
-    """From the time column. Written times are rounded, so the rate is taken over all of it."""
+    """Return the sampling rate that a time column gives, or None if its unit is in doubt.
+
+    Written times are rounded, so the rate is taken over the whole column.
+    """
     steps = np.diff(times)
     step = float(steps.mean()) if steps.size else 0.0
     if not step > 0 or steps.min() < 0 or steps.max() > 2.5 * step:

@@ -39,29 +39,31 @@ def read(source: Source, options: ReadOptions) -> Contents:
     hours = header.records * header.record_seconds / 3600
     limits.check(str(source), "its duration", hours, limits.MAX_SECONDS / 3600, "hours")
     onsets, events = ([], []) if options.headers_only else read_annotations(source, header)
-    firsts, spans = _spans(source, header, onsets if header.discontinuous else [])
-    starts, zero = [span.onset for span in spans], (onsets[0] or 0.0) if onsets else 0.0
+    first_records, spans = _spans(source, header, onsets if header.discontinuous else [])
+    starts = [span.onset for span in spans]
+    first_onset = onsets[0] if onsets and onsets[0] else 0.0
 
     def read_samples(picks: Sequence[int], start: float, stop: float) -> list[Floats]:
         piece = bisect_right(starts, start + 1e-6) - 1
         begin, end = ((time - starts[piece]) / header.record_seconds for time in (start, stop))
         return _samples(
-            source, header, [signals[pick] for pick in picks], firsts[piece], begin, end
+            source, header, [signals[pick] for pick in picks], first_records[piece], begin, end
         )
 
     notes = list(header.notes)
     if len(spans) > 1:
-        notes.append(
-            Note(f"It has {len(spans) - 1} gap{'s' * (len(spans) > 2)}. No epoch spans one.")
-        )
+        gaps = "1 gap" if len(spans) == 2 else f"{len(spans) - 1} gaps"
+        notes.append(Note(f"It has {gaps}. No epoch spans one."))
     return Contents(
         labels=[signal.label for signal in signals],
         sfreqs=[round(signal.samples / header.record_seconds, 9) for signal in signals],
         units=[signal.unit for signal in signals],
         spans=spans,
         read=read_samples,
-        start=header.start + timedelta(seconds=zero) if header.start else None,
-        annotations=[Event(e.onset - zero, e.seconds, e.text) for e in events],
+        start=header.start + timedelta(seconds=first_onset) if header.start else None,
+        annotations=[
+            Event(event.onset - first_onset, event.seconds, event.text) for event in events
+        ],
         dropped={
             index: "its minimum equals its maximum, or is no number"
             for index, signal in enumerate(signals)
@@ -74,16 +76,17 @@ def read(source: Source, options: ReadOptions) -> Contents:
 
 
 def read_annotations(source: Source, header: EdfHeader) -> tuple[list[float | None], list[Event]]:
-    """When each record starts, and the events, in seconds from the header's start."""
+    """Return when each record starts, and the events, in seconds from the header's start."""
     signals = [signal for signal in header.signals if signal.is_annotations]
     onsets: list[float | None] = []
     events = []
-    name, annotations = str(source), 0
+    name = str(source)
+    annotations = 0
     blocks = header.records * len(signals)
     limits.check(name, "its number of annotated records", blocks, limits.MAX_ANNOTATED_RECORDS)
     with open_source(source) as stream:
         for record in range(header.records if signals else 0):
-            found = []
+            timed_texts = []
             for signal in signals:
                 stream.seek(header.offset_of(record) + signal.position)
                 block = stream.read(signal.samples * header.sample_bytes)
@@ -91,11 +94,11 @@ def read_annotations(source: Source, header: EdfHeader) -> tuple[list[float | No
                 # record only says when the record starts.
                 annotations += block.count(b"\x14") // 2
                 limits.SCORING.check_rows(name, annotations - record - 1, "annotations")
-                found += _TIMED_TEXTS.findall(block)
-            onsets.append(float(found[0][0]) if found else None)
+                timed_texts += _TIMED_TEXTS.findall(block)
+            onsets.append(float(timed_texts[0][0]) if timed_texts else None)
             events += [
                 Event(float(onset), float(seconds or 0), text.decode(errors="replace"))
-                for onset, seconds, texts in found
+                for onset, seconds, texts in timed_texts
                 for text in texts.split(b"\x14")
                 if text
             ]
@@ -105,8 +108,10 @@ def read_annotations(source: Source, header: EdfHeader) -> tuple[list[float | No
 def _spans(
     source: Source, header: EdfHeader, onsets: Sequence[float | None]
 ) -> tuple[list[int], list[Span]]:
-    """The first record of each stretch without a gap, and the stretches."""
-    step, firsts, starts = header.record_seconds, [0], [0.0]
+    """Return the first record of each stretch without a gap, and the stretches."""
+    step = header.record_seconds
+    firsts = [0]
+    starts = [0.0]
     for record, onset in enumerate(onsets):
         if onset is not None and onsets[0] is not None:
             gap = onset - onsets[0] - starts[-1] - (record - firsts[-1]) * step
@@ -131,8 +136,9 @@ def _samples(
     begin: float,
     end: float,
 ) -> list[Floats]:
-    """From `begin` to `end`, counted in records after record `base`."""
-    width, first = header.sample_bytes, int(begin)
+    """Return the signals from `begin` to `end`, which count records after record `base`."""
+    width = header.sample_bytes
+    first = int(begin)
     count = min(int(np.ceil(end)), header.records - base) - first
     start = header.offset_of(base + first)
     block = None
@@ -162,6 +168,7 @@ def _samples(
 
 
 def _integers(raw: Integers, width: int) -> Integers:
+    """Return bytes as little-endian integers of 2 bytes (EDF) or 3 bytes (BDF)."""
     if width == 2:
         return np.ascontiguousarray(raw).view("<i2")
     padded = np.zeros((raw.size // 3, 4), np.uint8)

@@ -17,13 +17,15 @@ _ANONYMISED = datetime(1985, 1, 1)
 
 @dataclass(frozen=True)
 class Signal:
+    """One channel of an EDF file, and where its samples lie in each record."""
+
     label: str
     unit: str
     gain: float
     """Zero when the header's ranges do not give one."""
     offset: float
     samples: int
-    """In one record."""
+    """The number of its samples in one record."""
     position: int
     """Bytes from the start of a record."""
 
@@ -34,6 +36,8 @@ class Signal:
 
 @dataclass(frozen=True)
 class EdfHeader:
+    """The layout of an EDF or BDF file, checked against the file's size."""
+
     signals: tuple[Signal, ...]
     sample_bytes: int
     record_bytes: int
@@ -46,33 +50,22 @@ class EdfHeader:
     truncation: Truncation | None = None
 
     def offset_of(self, record: int) -> int:
+        """Return the byte at which a record begins."""
         return _BLOCK * (len(self.signals) + 1) + record * self.record_bytes
 
 
 def read_header(source: Source) -> EdfHeader:
+    """Return the header, with a note if the file does not have the length that it states."""
     fixed = bytes(read_at(source, 0, _BLOCK))
-    count = int(_number(fixed[252:256]))
-    limits.check(str(source), "its number of channels", count, limits.MAX_CHANNELS)
-    block = bytes(read_at(source, _BLOCK, _BLOCK * max(count, 0)))
-    if count < 1 or len(block) < _BLOCK * count:
-        raise ValueError("the header is cut short")
-    columns, at = [], 0
-    for width in _FIELD_BYTES:
-        columns.append([block[at + k * width : at + (k + 1) * width] for k in range(count)])
-        at += count * width
-    sample_bytes, position, signals = 3 if fixed[0] == 0xFF else 2, 0, []
-    for label, _, unit, *ranges, _, samples in zip(*columns, strict=True):
-        gain, offset = _calibration(*map(_number, ranges))
-        signal = Signal(_text(label), _text(unit), gain, offset, int(_number(samples)), position)
-        if signal.samples < 0:
-            raise ValueError("a negative number of samples")
-        signals.append(signal)
-        position += sample_bytes * signal.samples
-
-    records, rest = divmod(size_of(source) - _BLOCK * (count + 1), position)
-    stated, seconds, notes = _number(fixed[236:244]), _number(fixed[244:252]), []
+    sample_bytes = 3 if fixed[0] == 0xFF else 2
+    signals = _signals(source, int(_number(fixed[252:256])), sample_bytes)
+    record_bytes = sample_bytes * sum(signal.samples for signal in signals)
+    records, rest = divmod(size_of(source) - _BLOCK * (len(signals) + 1), record_bytes)
     if records < 1:
         raise InputError(f"{source}: the file ends before its first whole record. Copy it again.")
+    stated = _number(fixed[236:244])
+    seconds = _number(fixed[244:252])
+    notes = []
     truncation = None
     if not stated > 0:  # A recorder writes -1 or 0 here, and the count only when it stops.
         truncation = Truncation(certain=rest > 0)
@@ -91,18 +84,40 @@ def read_header(source: Source) -> EdfHeader:
         notes.append(f"The header counts {stated:.0f} records, but all {records} found are read.")
     elif rest:
         notes.append(f"{rest} bytes after the last whole record are left out.")
-    gaps = fixed[193:197] == b"DF+D"
     return EdfHeader(
-        tuple(signals),
-        sample_bytes,
-        position,
-        seconds,
-        records,
-        gaps,
-        _start(fixed),
-        tuple(notes),
-        truncation,
+        signals=tuple(signals),
+        sample_bytes=sample_bytes,
+        record_bytes=record_bytes,
+        record_seconds=seconds,
+        records=records,
+        discontinuous=fixed[193:197] == b"DF+D",
+        start=_start(fixed),
+        notes=tuple(notes),
+        truncation=truncation,
     )
+
+
+def _signals(source: Source, count: int, sample_bytes: int) -> list[Signal]:
+    """Return the signals. The header gives one field for all of them, and then the next field."""
+    limits.check(str(source), "its number of channels", count, limits.MAX_CHANNELS)
+    block = bytes(read_at(source, _BLOCK, _BLOCK * max(count, 0)))
+    if count < 1 or len(block) < _BLOCK * count:
+        raise ValueError("the header is cut short")
+    fields = []
+    at = 0
+    for width in _FIELD_BYTES:
+        fields.append([block[at + k * width : at + (k + 1) * width] for k in range(count)])
+        at += count * width
+    signals = []
+    position = 0
+    for label, _, unit, *ranges, _, samples in zip(*fields, strict=True):
+        gain, offset = _calibration(*map(_number, ranges))
+        signal = Signal(_text(label), _text(unit), gain, offset, int(_number(samples)), position)
+        if signal.samples < 0:
+            raise ValueError("a negative number of samples")
+        signals.append(signal)
+        position += sample_bytes * signal.samples
+    return signals
 
 
 def _text(field: bytes) -> str:
@@ -124,7 +139,7 @@ def _calibration(
 
 
 def _start(fixed: bytes) -> datetime | None:
-    """With an impossible date the time of day still aligns a hypnogram."""
+    """Return the start, if stated. An impossible date is replaced, as the time alone is useful."""
     date, time = (list(map(int, re.findall(rb"\d+", fixed[at : at + 8]))) for at in (168, 176))
     try:
         day, month, year = date

@@ -56,19 +56,26 @@ def read(source: Source, options: ReadOptions) -> Contents:
 
 @dataclass(frozen=True)
 class _Part:
+    """One file of a FIF recording, which may be split over several."""
+
     source: Source
     holds_epochs: bool
     following: Source | None
     link: int
-    """Where the tag lies that says so."""
+    """The offset of the tag's value that says that another file follows, or 0."""
     finished: bool
     """Whether every block that it opens is closed."""
 
     @classmethod
     def of(cls, source: Source) -> "_Part":
-        """MNE trusts each tag's size, and opens any file that one names."""
-        size, at, holds_epochs, link, named = size_of(source), 0, False, 0, None
-        ignored, open_blocks = False, 0
+        """Walk a file's tags and check them. MNE trusts their sizes, and opens any file named."""
+        size = size_of(source)
+        at = 0
+        holds_epochs = False
+        link = 0
+        named = None
+        ignored = False  # Whether the tags being read refer to an earlier file.
+        open_blocks = 0
         with open_source(source) as stream:
             while at < size:
                 stream.seek(at)
@@ -83,24 +90,29 @@ class _Part:
                         limits.check(
                             str(source), "its number of channels", number, limits.MAX_CHANNELS
                         )
-                    backwards = kind == _ROLE and number != _NEXT_FILE
-                    link = at + 16 if kind == _ROLE and not backwards else link
-                    ignored = backwards or (ignored and kind != _BLOCK_START)
+                    elif kind == _BLOCK_START:
+                        ignored = False
+                    elif number == _NEXT_FILE:
+                        link = at + 16
+                    else:
+                        ignored = True
                 if kind == _FILE_NAME and not ignored:
                     named = stream.read(length).decode("latin-1")
-                at = size if following < 0 else following or at + 16 + length
+                if following < 0:
+                    break
+                at = following or at + 16 + length
         if named is None:
             return cls(source, holds_epochs, None, 0, open_blocks <= 0)
-        found = beside(source, named) if named == PureWindowsPath(named).name and link else None
-        if found is None:
+        next_file = beside(source, named) if named == PureWindowsPath(named).name and link else None
+        if next_file is None:
             raise InputError(
                 f"{source}: it continues in {PureWindowsPath(named).name}, which is not beside it. "
                 "Keep all parts under their first names, or save it in one piece."
             )
-        return cls(source, holds_epochs, found, link, open_blocks <= 0)
+        return cls(source, holds_epochs, next_file, link, open_blocks <= 0)
 
     def alone(self) -> BinaryIO:
-        """Without its link, which MNE would follow on this disk."""
+        """Return a copy in memory without the link, which MNE would follow on this disk."""
         with open_source(self.source) as stream:
             copy = io.BytesIO(stream.read())
         if self.link:
@@ -111,8 +123,12 @@ class _Part:
 
 
 def from_object(signals: Any, joins: Sequence[int] = ()) -> Contents:
-    """`joins` are the samples at which a split file goes on without a gap."""
-    labels, sfreq = signals.ch_names, float(signals.info["sfreq"])
+    """Return the contents of an MNE `Raw` or `Epochs`.
+
+    `joins` are the samples at which a split file goes on without a gap.
+    """
+    labels = signals.ch_names
+    sfreq = float(signals.info["sfreq"])
     bad = {labels.index(label): "MNE marks it as bad" for label in signals.info["bads"]}
     if hasattr(signals, "events"):
         trials = list(signals.get_data(picks="all", verbose="error"))
@@ -133,6 +149,7 @@ def from_object(signals: Any, joins: Sequence[int] = ()) -> Contents:
         return list(signals.get_data(list(picks), start, stop, verbose="error")) if picks else []
 
     spans, read = pieces([b - a for a, b in pairwise(edges)], sfreq, fetch)
-    date, count = signals.info["meas_date"], len(labels)
+    date = signals.info["meas_date"]
+    count = len(labels)
     start = date.replace(tzinfo=None) + timedelta(seconds=signals.first_time) if date else None
     return Contents(labels, [sfreq] * count, ["V"] * count, spans, read, start, events, bad)

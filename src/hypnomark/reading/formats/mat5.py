@@ -26,8 +26,10 @@ _MAX_DEPTH = 4
 
 
 def variables(name: str, content: bytes, limit: int) -> dict[str, Any]:
+    """Return a file's variables by name. They may unpack to at most `limit` bytes."""
     order = {b"IM": "<", b"MI": ">"}[content[126:128]]
-    found, unpacked = {}, 0
+    by_name = {}
+    unpacked = 0
     for kind, data in _elements(memoryview(content)[128:], order):
         if kind == _COMPRESSED:
             size = 8 + struct.unpack(f"{order}II", zlib.decompressobj().decompress(data, 8))[1]
@@ -38,11 +40,12 @@ def variables(name: str, content: bytes, limit: int) -> dict[str, Any]:
         if kind == _MATRIX:
             key, value = _matrix(data, order, 0)
             if key:
-                found[key] = value
-    return found
+                by_name[key] = value
+    return by_name
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    """Yield the type and the bytes of each data element."""
     at = 0
     while at + 8 <= len(data):
         kind, size = struct.unpack_from(f"{order}II", data, at)
@@ -57,6 +60,7 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
 
 
 def _matrix(data: memoryview, order: str, depth: int) -> tuple[str, Any]:
+    """Return a variable's name and value. The value is None for a kind that is not read."""
     parts = _elements(data, order)
 
     def numbers() -> np.ndarray:
@@ -69,11 +73,13 @@ def _matrix(data: memoryview, order: str, depth: int) -> tuple[str, Any]:
     kind = flags & 0xFF
     if depth > _MAX_DEPTH or flags & _COMPLEX or kind not in (_CELL, _STRUCT, _CHAR, *_NUMERIC):
         return "", None
-    shape, name = numbers().tolist(), bytes(next(parts)[1]).decode("latin-1")
+    shape = numbers().tolist()
+    name = bytes(next(parts)[1]).decode("latin-1")
     if kind == _CELL:
         return name, [_matrix(raw, order, depth + 1)[1] for _, raw in parts]
     if kind == _STRUCT:
-        width, packed = int(numbers()[0]), bytes(next(parts)[1]).decode("latin-1")
+        width = int(numbers()[0])
+        packed = bytes(next(parts)[1]).decode("latin-1")
         fields = [packed[at : at + width].split("\0")[0] for at in range(0, len(packed), width)]
         values = [_matrix(raw, order, depth + 1)[1] for _, raw in parts]
         if math.prod(shape) == 1:
@@ -86,6 +92,6 @@ def _matrix(data: memoryview, order: str, depth: int) -> tuple[str, Any]:
 
 
 def characters(codes: np.ndarray) -> str | list[str]:
-    """A character matrix: one string per row."""
+    """Return a character matrix as a string for each row, or as one string if it has one row."""
     rows = ["".join(map(chr, row)) for row in codes.reshape(len(codes), -1).tolist()]
     return rows[0] if len(rows) == 1 else rows

@@ -16,14 +16,18 @@ _MAX_DEPTH = 4
 
 
 def variables(source: Source, limit: int) -> Mapping[str, Any]:
+    """Return a file's variables by name. They may unpack to at most `limit` bytes."""
     file = h5py.File(source if isinstance(source, Path) else open_source(source), "r")
     return _Struct(_Loader(source, file, limit), file, 0)
 
 
 class _Loader:
     def __init__(self, source: Source, file: h5py.File, limit: int):
-        self._name, self._packed = str(source), size_of(source)
-        self._file, self._limit, self._unpacked = file, limit, 0
+        self._name = str(source)
+        self._file = file
+        self._limit = limit
+        self._packed = size_of(source)
+        self._unpacked = 0
 
     def refuse_link(self) -> InputError:
         return InputError(
@@ -50,7 +54,9 @@ class _Loader:
 
 class _Struct(Mapping[str, Any]):
     def __init__(self, loader: _Loader, group: h5py.Group, depth: int):
-        self._loader, self._group, self._depth = loader, group, depth
+        self._loader = loader
+        self._group = group
+        self._depth = depth
         self._keys = [key for key in group if not key.startswith("#")]
         self._read: dict[str, Any] = {}
 

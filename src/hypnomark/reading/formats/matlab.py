@@ -29,24 +29,24 @@ def matches(head: bytes) -> bool:
 
 def read(source: Source, options: ReadOptions) -> Contents:
     head = bytes(read_at(source, 0, 516))
-    found: Mapping[str, Any]
+    variables: Mapping[str, Any]
     if _HDF5 in (head[:4], head[512:]):
         from hypnomark.reading.formats import mat73
 
-        found = mat73.variables(source, options.max_loaded_bytes)
+        variables = mat73.variables(source, options.max_loaded_bytes)
     else:
         content = read_whole(source, options.max_loaded_bytes)
-        found = mat5.variables(str(source), content, options.max_loaded_bytes)
-    if "nbchan" in found and "srate" in found:
-        return _eeglab(source, found, options)
-    structs = [value for value in found.values() if isinstance(value, Mapping)]
-    for struct in (found, *structs):
+        variables = mat5.variables(str(source), content, options.max_loaded_bytes)
+    if "nbchan" in variables and "srate" in variables:
+        return _eeglab(source, variables, options)
+    structs = [value for value in variables.values() if isinstance(value, Mapping)]
+    for struct in (variables, *structs):
         if "nbchan" in struct and "srate" in struct:
             return _eeglab(source, struct, options)
         if "trial" in struct and "label" in struct:
             return _fieldtrip(struct)
-    wrapped = len(structs) == 1 and not any(map(is_matrix, found.values()))
-    return from_variables(str(source), structs[0] if wrapped else found, options)
+    wrapped = len(structs) == 1 and not any(map(is_matrix, variables.values()))
+    return from_variables(str(source), structs[0] if wrapped else variables, options)
 
 
 def _scalar(value: Any) -> float:
@@ -58,7 +58,8 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _fieldtrip(data: Mapping[str, Any]) -> Contents:
-    trials, labels = data["trial"], texts(data["label"])
+    trials = data["trial"]
+    labels = texts(data["label"])
     if not isinstance(trials, list):
         trials = list(trials) if trials.ndim == 3 else [trials]
     if "fsample" in data:
@@ -68,7 +69,9 @@ def _fieldtrip(data: Mapping[str, Any]) -> Contents:
 
 
 def _eeglab(source: Source, eeg: Mapping[str, Any], options: ReadOptions) -> Contents:
-    sfreq, data, places = _scalar(eeg["srate"]), eeg["data"], eeg.get("chanlocs")
+    sfreq = _scalar(eeg["srate"])
+    data = eeg["data"]
+    places = eeg.get("chanlocs")
     labels = texts(places["labels"]) if isinstance(places, Mapping) else []
     if not labels and not isinstance(data, str):
         return from_matrix(str(source), data, options, sfreq=sfreq)
@@ -101,7 +104,7 @@ def _eeglab(source: Source, eeg: Mapping[str, Any], options: ReadOptions) -> Con
 
 
 def _is_boundary(kind: Any) -> bool:
-    """Where events are numbered, it is -99."""
+    """Return whether an event's type marks a cut: `boundary`, or -99 among numbered events."""
     if isinstance(kind, str):
         return kind.strip().casefold() in ("boundary", "-99")
     return kind is not None and np.size(kind) == 1 and _scalar(kind) == -99

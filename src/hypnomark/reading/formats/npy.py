@@ -22,7 +22,8 @@ def matches(head: bytes) -> bool:
 
 
 def read(source: Source, options: ReadOptions) -> Contents:
-    name, limit = str(source), options.max_loaded_bytes
+    name = str(source)
+    limit = options.max_loaded_bytes
     if read_at(source, 0, len(_MAGIC)) == _MAGIC:
         array = _array(name, read_whole(source, limit))
         return from_matrix(name, array[None] if array.ndim == 1 else array, options)
@@ -37,7 +38,7 @@ def read(source: Source, options: ReadOptions) -> Contents:
 
 
 def _array(name: str, content: bytes) -> np.ndarray:
-    """A view of the bytes that are there, where `np.load` would allocate what the header claims."""
+    """Return a view of the bytes that are there. `np.load` would allocate what the header says."""
     stream = io.BytesIO(content)
     first = npy_format.read_magic(stream) == (1, 0)
     read_header = npy_format.read_array_header_1_0 if first else npy_format.read_array_header_2_0

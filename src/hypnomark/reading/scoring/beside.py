@@ -1,4 +1,4 @@
-"""The scorings in a recording's folder: its own, and those that are nobody's."""
+"""The scorings in a recording's folder: those named for it, and those named for none."""
 
 from functools import lru_cache
 from pathlib import Path

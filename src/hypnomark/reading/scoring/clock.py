@@ -45,6 +45,7 @@ def is_clock(cell: str) -> bool:
 
 
 def has_seconds(cell: str) -> bool:
+    """Return whether a cell holds a time with seconds, and not hours and minutes alone."""
     return bool((match := _match_time(cell)) and match[3])
 
 

@@ -54,10 +54,12 @@ def _cell_name(row: int, column: int) -> str:
 
 
 def text_of(cell: Cell) -> str:
+    """Return a cell as text. A whole number has no decimals."""
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def is_workbook(head: bytes) -> bool:
+    """Return whether these first bytes are those of an xlsx or xls file."""
     return head.startswith((_XLSX, _XLS))
 
 

@@ -153,6 +153,7 @@ def is_date_title(title: str) -> bool:
 
 
 def is_about_birth(title: str) -> bool:
+    """Return whether a title speaks of birth, as `DOB` or `Geburtsdatum` does."""
     return bool(re.search(r"birth|born|\bdob\b|geb|naiss|nac|nasc", _words(title)))
 
 

@@ -1,4 +1,4 @@
-"""Embla RemLogic, as text or XML. Other events repeat the stage, so only its own rows count."""
+"""Embla RemLogic, as text or XML. Other events repeat the stage, so only stage rows count."""
 
 import re
 
