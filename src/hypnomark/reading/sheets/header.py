@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 
 from hypnomark.errors import InputError
 from hypnomark.reading.sheets import names
@@ -125,7 +124,11 @@ def _names_the_study(rows: Sequence[Sequence[str]], column: int) -> bool:
 
 def _spread(row: list[str]) -> list[str]:
     """Return the row with gaps filled from the left, as a CSV keeps a merged cell's text once."""
-    return list(accumulate(row, lambda before, cell: cell or before))
+    filled = list(row)
+    for column in range(1, len(filled)):
+        if not filled[column]:
+            filled[column] = filled[column - 1]
+    return filled
 
 
 def _holds_units(row: list[str]) -> bool:
