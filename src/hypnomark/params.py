@@ -27,12 +27,16 @@ FORMAT = 1
 
 
 class ChannelSettings(Settings):
+    """The `channels` section, which maps the files' labels to electrodes."""
+
     rename: dict[str, str] = {}
 
     @field_validator("rename", mode="before")
     @classmethod
     def _labels_are_text(cls, rename: object) -> object:
-        return {str(k): v for k, v in rename.items()} if isinstance(rename, dict) else rename or {}
+        if isinstance(rename, dict):
+            return {str(label): electrode for label, electrode in rename.items()}
+        return rename or {}
 
     @field_validator("rename")
     @classmethod
@@ -41,39 +45,58 @@ class ChannelSettings(Settings):
 
 
 class AutomaticStaging(Settings):
+    """The `staging` section: whether unscored nights are staged, and by which study's stager."""
+
     automatic: bool = True
     study: Path | None = None
 
 
 class StagingReportSettings(Settings):
+    """The `report` section of a staging study."""
+
     hypnograms: int = Field(1, ge=0, le=20)
 
 
 class RegistrySettings(Settings):
+    """The `registry` section."""
+
     prefix: str | None = Field(None, pattern=r"^[\w-]{1,40}$")
 
 
-class _Versioned(Settings):
+class _CommonParams(Settings):
+    """The parameters that every pipeline has."""
+
     format: int = FORMAT
     registry: RegistrySettings = RegistrySettings()
 
     @field_validator("format")
     @classmethod
-    def _readable(cls, found: int) -> int:
-        if found > FORMAT:
-            raise ValueError(f"{found} is newer than this release's {FORMAT}. Upgrade hypnomark.")
-        return found
+    def _readable(cls, stated: int) -> int:
+        if stated > FORMAT:
+            raise ValueError(f"{stated} is newer than this release's {FORMAT}. Upgrade hypnomark.")
+        return stated
+
+    @property
+    def trains_stager(self) -> bool:
+        """Whether the study's models stage sleep, and so learn from manual scorings."""
+        return False
 
 
-class RecordingParams(_Versioned):
-    """What the studies of recordings share."""
+class RecordingParams(_CommonParams):
+    """The parameters that marker studies and staging studies share."""
 
     channels: ChannelSettings = ChannelSettings()
     contract: Contract = Contract()
     validation: ValidateSettings = ValidateSettings()
 
     @property
+    def automatic_staging(self) -> AutomaticStaging:
+        """How recordings without a scoring are staged. Only a marker study stages them."""
+        return AutomaticStaging(automatic=False)
+
+    @property
     def read_options(self) -> ReadOptions:
+        """The options with which this study's recordings are read."""
         return ReadOptions(
             rename=self.channels.rename,
             default_sfreq=self.contract.sfreq,
@@ -82,6 +105,8 @@ class RecordingParams(_Versioned):
 
 
 class StagingParams(RecordingParams):
+    """The parameters of a study that trains a sleep stager."""
+
     pipeline: Literal["staging"] = "staging"
     contract: LeadContract = LeadContract()
     nights: NightSettings = NightSettings()
@@ -89,8 +114,14 @@ class StagingParams(RecordingParams):
     evaluation: StagingEvaluation = StagingEvaluation()
     report: StagingReportSettings = StagingReportSettings()
 
+    @property
+    def trains_stager(self) -> bool:
+        return True
 
-class ScreeningParams(_Versioned):
+
+class ScreeningParams(_CommonParams):
+    """The parameters of a study that learns from a table of features."""
+
     pipeline: Literal["screening"] = "screening"
     table: TableSettings = TableSettings()
     targets: TargetSettings = TargetSettings()
@@ -100,6 +131,8 @@ class ScreeningParams(_Versioned):
 
 
 class Params(RecordingParams):
+    """The parameters of a marker study, which learns blood markers from recordings."""
+
     pipeline: Literal["biomarkers"] = "biomarkers"
     staging: AutomaticStaging = AutomaticStaging()
     cleaning: CleaningSettings = CleaningSettings()
@@ -107,6 +140,10 @@ class Params(RecordingParams):
     targets: TargetSettings = TargetSettings()
     train: TrainSettings = TrainSettings()
     evaluation: EvaluationSettings = EvaluationSettings()
+
+    @property
+    def automatic_staging(self) -> AutomaticStaging:
+        return self.staging
 
     @model_validator(mode="after")
     def _sections_agree(self) -> "Params":
@@ -129,7 +166,7 @@ class Params(RecordingParams):
 
     @model_validator(mode="after")
     def _one_electrode_has_no_pairs(self) -> "Params":
-        if self.contract.electrodes[1:] or self.features.sets != FeatureSettings().sets:
+        if len(self.contract.electrodes) > 1 or self.features.sets != FeatureSettings().sets:
             return self
         features = self.features.model_copy(update={"sets": {"band_power": ("tangent",)}})
         return self.model_copy(update={"features": features})
@@ -144,6 +181,7 @@ _SCHEMAS: dict[str, type[AnyParams]] = {
 
 
 def load_params(path: Path) -> AnyParams:
+    """Read and validate a params.yaml."""
     try:
         return parse_params(path.read_bytes(), str(path))
     except OSError as error:
@@ -151,12 +189,13 @@ def load_params(path: Path) -> AnyParams:
 
 
 def parse_params(content: bytes | str, name: str) -> AnyParams:
+    """Validate the content of a params.yaml. Errors call the file `name`."""
     try:
         # The YAML 1.2 parser that DVC uses, so that both read the same values.
         given = YAML(typ="safe", pure=True).load(content)
-        pipeline = (
-            str(given.get("pipeline", "biomarkers")) if isinstance(given, dict) else "biomarkers"
-        )
+        pipeline = "biomarkers"
+        if isinstance(given, dict):
+            pipeline = str(given.get("pipeline", pipeline))
         if pipeline not in _SCHEMAS:
             raise InputError(
                 f"{name}: unknown pipeline `{pipeline}`. {suggest(pipeline, _SCHEMAS)}"
@@ -167,9 +206,10 @@ def parse_params(content: bytes | str, name: str) -> AnyParams:
     except ValidationError as error:
         lines = []
         for problem in error.errors():
-            place = ".".join(map(str, problem["loc"]))
+            key = ".".join(map(str, problem["loc"]))
+            place = f"under `{key}`: " if key else ""
             cause = problem["msg"].removeprefix("Value error, ")
             if problem["type"] != "value_error":
                 cause += f", but is {problem['input']!r}."
-            lines.append(f"{name}: {f'under `{place}`: ' if place else ''}{cause}")
+            lines.append(f"{name}: {place}{cause}")
         raise InputError("\n".join(lines)) from None

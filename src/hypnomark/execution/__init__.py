@@ -1,1 +1,1 @@
-"""How stages run: workers, the cluster, the cache, the lock, and the files that they hand on."""
+"""How stages run: workers, the cluster, the cache, the lock and memory."""

@@ -32,6 +32,7 @@ def prune(folder: Path, keep: Iterable[Path]) -> None:
 
 
 def remove_caches(study: Study) -> None:
+    """Delete the study's local caches of work on single recordings."""
     for path in (study.caches, study.local / "facts.enc"):  # The second is release 0.1.0's.
         atomic.remove(path)
 
@@ -42,11 +43,13 @@ def resume(
     label: str,
     meanwhile: Callable[[], object] = tuple,
 ) -> int:
-    """Store each task's result in its file, unless that is whole. Returns how many were done."""
+    """Run the tasks whose file is missing or damaged, store their results, and count them."""
     todo = [(file, task) for file, task in tasks.items() if not file.is_whole()]
     run_all(partial(_store, work), todo, label, meanwhile)
     return len(todo)
 
 
-def _store(work: Callable[[T], Stored], pair: tuple[SealedFile, T]) -> None:
-    pair[0].write(*work(pair[1]))
+def _store(work: Callable[[T], Stored], job: tuple[SealedFile, T]) -> None:
+    file, task = job
+    record, arrays = work(task)
+    file.write(record, arrays)

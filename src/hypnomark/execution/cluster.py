@@ -23,11 +23,12 @@ _WAIT_SECONDS = 1800
 
 
 def on_cluster(address: str, work: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
-    """Results in the order of the tasks. Dask repeats the task of a worker that dies."""
+    """Yield the results in the order of the tasks. Dask repeats the task of a worker that dies."""
     import cloudpickle
     from distributed import Client, KilledWorker
 
-    key, code = load_key(), package_fingerprint()
+    key = load_key()
+    code = package_fingerprint()
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError):
@@ -43,7 +44,7 @@ def on_cluster(address: str, work: Callable[[Any], Any], tasks: Sequence[Any]) -
             try:
                 sealed = futures[0].result(timeout=1)
             except TimeoutError:
-                if futures[0].status == "error":  # The task's own.
+                if futures[0].status == "error":  # The task itself raised the TimeoutError.
                     raise
                 _await_workers(client, address)
                 continue
@@ -64,11 +65,12 @@ def _await_workers(client: Any, address: str) -> None:
     text = os.environ.get("HYPNOMARK_WORKER_WAIT") or str(_WAIT_SECONDS)
     if not text.isdecimal():
         raise InputError(f"HYPNOMARK_WORKER_WAIT must be whole seconds, but is `{text}`.")
-    deadline, said = time.monotonic() + int(text), False
+    deadline = time.monotonic() + int(text)
+    announced = False
     while not (threads := _threads(client, address)):
-        if not said:
+        if not announced:
             say(f"{address}: it has no workers. Waiting up to {text} s for one.")
-            said = True
+            announced = True
         if time.monotonic() > deadline:
             raise HypnomarkError(
                 f"{address}: no worker came in {text} s (HYPNOMARK_WORKER_WAIT). Finished work is "

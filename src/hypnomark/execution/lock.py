@@ -11,7 +11,10 @@ from hypnomark.foundation.study import Study
 
 @contextmanager
 def exclusive(study: Study) -> Iterator[None]:
-    """The system frees the lock when its holder dies, so a killed run leaves none behind."""
+    """Hold the study's lock during the block.
+
+    The system frees the lock when its holder dies, so a killed run leaves none behind.
+    """
     study.local.mkdir(exist_ok=True)
     lock = FileLock(study.local / "lock")
     try:

@@ -1,4 +1,4 @@
-"""Keep an epoch's few megabytes at hand, and give the rest back. Only glibc needs telling."""
+"""Tune glibc's allocator and the garbage collector for work on one epoch after another."""
 
 import ctypes
 import gc
@@ -11,7 +11,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def keep_buffers() -> None:
-    """Or each epoch's would go back to the system, and be faulted in for the next."""
+    """Make glibc reuse an epoch's buffers, instead of returning them to the system each time."""
     if mallopt := getattr(_LIBC, "mallopt", None):
         mallopt(_M_MMAP_THRESHOLD, 16 << 20)
         mallopt(_M_TRIM_THRESHOLD, 48 << 20)
@@ -19,7 +19,7 @@ def keep_buffers() -> None:
 
 
 def settle() -> None:
-    """For the service, once its models are loaded."""
+    """Prepare the service's memory for requests, once its models are loaded."""
     keep_buffers()
     release()
     gc.freeze()
@@ -27,7 +27,7 @@ def settle() -> None:
 
 
 def release() -> None:
-    """Now and then, for what a night or a burst of requests left."""
+    """Return to the system the memory that a night or a burst of requests has freed."""
     gc.collect()
     if trim := getattr(_LIBC, "malloc_trim", None):
         trim(0)
@@ -35,7 +35,10 @@ def release() -> None:
 
 @contextmanager
 def importing() -> Iterator[None]:
-    """A large library makes no garbage, and looking for some takes a quarter of its import."""
+    """Pause garbage collection while the block imports a large library.
+
+    An import makes no garbage, and looking for some takes a quarter of its time.
+    """
     gc.disable()
     try:
         yield

@@ -15,6 +15,7 @@ R = TypeVar("R")
 
 
 def worker_count() -> int:
+    """Return the number of workers: HYPNOMARK_WORKERS, or else the number of cores."""
     text = os.environ.get("HYPNOMARK_WORKERS") or str(cpu_count())
     if not text.isdecimal() or int(text) < 1:
         raise InputError(f"HYPNOMARK_WORKERS must be a whole number from 1 up, but is `{text}`.")
@@ -24,9 +25,10 @@ def worker_count() -> int:
 def run_all(
     work: Callable[[T], R], tasks: Sequence[T], label: str, meanwhile: Callable[[], object] = tuple
 ) -> list[R]:
-    """Results in the order of the tasks. Each runs on one thread, so workers cannot change it.
+    """Call `work` on each task in parallel, and return the results in the order of the tasks.
 
-    This process may call `meanwhile` while its workers are busy.
+    Each task runs on one thread, so the number of workers cannot change its result. This process
+    may call `meanwhile` while its workers are busy.
     """
     if (address := os.environ.get("HYPNOMARK_SCHEDULER")) and tasks:
         from hypnomark.execution.cluster import on_cluster

@@ -12,7 +12,7 @@ PARTIAL_SUFFIX = ".partial"
 
 @contextmanager
 def replacing(path: Path, mode: int = 0o666, *, durable: bool = True) -> Iterator[BinaryIO]:
-    """A stream that takes the place of `path` once the block ends without an error."""
+    """Yield a stream whose content replaces `path` once the block ends without an error."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{secrets.token_hex(8)}{PARTIAL_SUFFIX}")
     try:
@@ -60,13 +60,13 @@ def remove(path: Path) -> None:
 
 
 def _unprotect(path: Path) -> None:
-    """What DVC links to its cache is read-only, and Windows will not replace or delete that."""
+    """Make a file writable on Windows, which will not replace or delete DVC's read-only links."""
     if os.name == "nt" and path.exists():
         path.chmod(0o666)
 
 
 def remove_partials(folder: Path) -> None:
-    """What killed writers left. Call it only while holding the study's lock."""
+    """Delete the partial files of killed writers. Call it only while holding the study's lock."""
     for partial in folder.rglob(f"*{PARTIAL_SUFFIX}"):
         partial.unlink()
 

@@ -7,7 +7,7 @@ LOCK = "requirements.lock"
 
 
 def template(name: str) -> str:
-    """From the wheel, or from the checkout's root in an editable install."""
+    """Return a template's text, from the wheel or else from the root of the checkout."""
     packaged = PACKAGE / "templates" / name
     return (packaged if packaged.exists() else PACKAGE.parents[1] / name).read_text("utf-8")
 

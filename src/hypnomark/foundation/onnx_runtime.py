@@ -8,6 +8,7 @@ Function = Callable[[Floats], Floats]
 
 
 def load_function(graph: bytes, *, optimised: bool = True) -> Function:
+    """Return a function that runs the graph on one thread."""
     import onnxruntime
 
     options = onnxruntime.SessionOptions()

@@ -10,10 +10,11 @@ T = TypeVar("T")
 
 
 def say(message: str) -> None:
+    """Print a message on standard error without breaking a progress bar."""
     tqdm.write(message, file=sys.stderr)
 
 
 def progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
-    """A live bar on a terminal, and a line now and then in a log."""
+    """Yield the items, with a live bar on a terminal or an occasional line in a log."""
     pause = 0.2 if sys.stderr.isatty() else 10
     yield from tqdm(items, label, total, mininterval=pause, disable=not total, unit="")

@@ -3,6 +3,7 @@
 SciPy's takes ten times as long, and a second to import.
 """
 
+import math
 from fractions import Fraction
 from functools import lru_cache
 
@@ -17,24 +18,30 @@ _ROWS = 512
 
 
 def resample(signal: Floats, sfreq: float, new_sfreq: float, *, lobes: int, beta: float) -> Floats:
-    """The filter reaches `lobes` periods of the lower rate to each side."""
+    """Return the signal at `new_sfreq`.
+
+    The filter reaches `lobes` periods of the lower rate to each side. `beta` shapes its window.
+    """
     ratio = Fraction(new_sfreq / sfreq).limit_denominator(1000)
     if ratio == 1:
         return signal
     weights, step, margin = _weights(ratio.numerator, ratio.denominator, lobes, beta)
-    size = -(-signal.size * ratio.numerator // ratio.denominator)
+    size = math.ceil(signal.size * ratio)
+    n_rows = math.ceil(size / weights.shape[1])
     padded = np.pad(signal, (margin, margin + step), "reflect")
-    rows = sliding_window_view(padded, len(weights))[::step][: -(-size // weights.shape[1])]
+    rows = sliding_window_view(padded, len(weights))[::step][:n_rows]
     parts = (np.ascontiguousarray(rows[k : k + _ROWS]) for k in range(0, len(rows), _ROWS))
     return np.concatenate([part @ weights for part in parts]).ravel()[:size]
 
 
 @lru_cache(maxsize=8)
 def _weights(up: int, down: int, lobes: int, beta: float) -> tuple[Floats, int, int]:
-    """(samples in, samples out) for a row, how far it advances, and its margin on each side."""
-    half, periods = lobes * max(up, down), -(-_LEAST_STEP // down)
+    """Return a row's (samples in, samples out) matrix, its step, and its margin on each side."""
+    half = lobes * max(up, down)
+    periods = math.ceil(_LEAST_STEP / down)
     taps = np.sinc(np.arange(-half, half + 1) / max(up, down)) * np.kaiser(2 * half + 1, beta)
-    step, margin = periods * down, -(-half // up)
+    step = periods * down
+    margin = math.ceil(half / up)
     lags = np.arange(periods * up) * down - np.arange(-margin, step + margin)[:, None] * up
     weights = np.pad(taps * up / taps.sum(), 1).take(lags + half + 1, mode="clip")
     return weights.astype(np.float32), step, margin

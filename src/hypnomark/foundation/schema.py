@@ -8,13 +8,13 @@ from hypnomark.errors import suggest
 
 
 class Record(BaseModel):
-    """Written by hypnomark. Unknown fields are ignored, so adding one breaks no reader."""
+    """A record that hypnomark writes. Unknown fields are ignored, so adding one breaks no reader."""
 
     model_config = ConfigDict(frozen=True, protected_namespaces=())
 
 
 class Settings(Record):
-    """Written by a person. An unknown key is a slip, and is refused with a suggestion."""
+    """Settings that a person writes. An unknown key is refused with a suggestion."""
 
     model_config = ConfigDict(allow_inf_nan=False)
 
@@ -23,7 +23,9 @@ class Settings(Record):
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         if given is None:  # a section whose keys are all commented out
             return {}
-        for key in given if isinstance(given, dict) else ():
+        if not isinstance(given, dict):
+            return given
+        for key in given:
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key `{key}`. {suggest(str(key), cls.model_fields)}")
         return given

@@ -8,13 +8,13 @@ from hypnomark.errors import InputError
 
 @dataclass(frozen=True)
 class Study:
-    """A folder with `dvc.yaml` and `params.yaml`."""
+    """The paths within a study, which is a folder with `dvc.yaml` and `params.yaml`."""
 
     root: Path
 
     @classmethod
     def around(cls, start: str | Path = ".") -> "Study | None":
-        """The study that `start` lies in, if any."""
+        """Return the study that contains `start`, or None."""
         folder = Path(start).resolve()
         for candidate in (folder, *folder.parents):
             if (candidate / "dvc.yaml").is_file() and (candidate / "params.yaml").is_file():
@@ -23,6 +23,7 @@ class Study:
 
     @classmethod
     def find(cls, start: str | Path = ".") -> "Study":
+        """Return the study that contains `start`, or raise an `InputError`."""
         if study := cls.around(start):
             return study
         raise InputError(
@@ -45,22 +46,22 @@ class Study:
 
     @property
     def data(self) -> Path:
-        """The vault."""
+        """The vault's folder."""
         return self.root / "data"
 
     @property
     def pointer(self) -> Path:
-        """Names the vault's version, for git."""
+        """The file through which git records the vault's version."""
         return self.root / "data.dvc"
 
     @property
     def build(self) -> Path:
-        """What one stage hands to the next."""
+        """The folder of the files that one stage hands to the next."""
         return self.root / "build"
 
     @property
     def reports(self) -> Path:
-        """What people read."""
+        """The folder of the pages that people read."""
         return self.root / "reports"
 
     @property
@@ -70,7 +71,7 @@ class Study:
 
     @property
     def receipt(self) -> Path:
-        """In the registry's folder, so that deleting the registry makes its stage run again."""
+        """The register stage's output. Deleting the registry deletes it, so the stage reruns."""
         return self.registry / "receipt.json"
 
     @property
@@ -80,7 +81,7 @@ class Study:
 
     @property
     def local(self) -> Path:
-        """What holds on this machine alone: fingerprints of the code, a lock and caches."""
+        """The folder for this machine alone: fingerprints of the code, a lock and caches."""
         return self.root / ".hypnomark"
 
     @property

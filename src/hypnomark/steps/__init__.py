@@ -5,13 +5,20 @@
 
 STEPS = ("prepare", "validate", "features", "train", "export", "register", "report")
 PIPELINES = ("biomarkers", "staging", "screening")
-_OWN = {"staging": ("features", "train", "report"), "screening": ("validate", "train", "report")}
+_SPECIFIC_STAGES = {
+    "staging": ("features", "train", "report"),
+    "screening": ("validate", "train", "report"),
+}
 
 
 def modules_of(pipeline: str) -> dict[str, str]:
-    """Stage -> the module that runs it."""
-    return {
-        name: ".".join([__name__, *[pipeline] * (name in _OWN.get(pipeline, ())), name])
-        for name in STEPS
-        if (pipeline, name) != ("screening", "features")
-    }
+    """Return a pipeline's stages in order, each with the name of the module that runs it."""
+    modules = {}
+    for stage in STEPS:
+        if pipeline == "screening" and stage == "features":  # Its table holds the features.
+            continue
+        if stage in _SPECIFIC_STAGES.get(pipeline, ()):
+            modules[stage] = f"{__name__}.{pipeline}.{stage}"
+        else:
+            modules[stage] = f"{__name__}.{stage}"
+    return modules

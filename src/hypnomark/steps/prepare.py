@@ -13,17 +13,29 @@ from hypnomark.versioning.links import READY, mentions
 
 
 def run(study: Study, params: AnyParams) -> None:
+    """Check that the vault opens, and write each stage's fingerprint."""
     Vault.open(study.data).catalog()  # DVC would report no more than a missing file.
     registry = Registry(study)
     if registry.folder and registry.exists:
         with registry.reaching():
             relocate(registry.folder)
-    # So that another registry gets the models, and adopting an experiment registers its own.
-    where = "" if registry.folder else f" to {registry} {registry.prefix}"
-    where += " in an experiment" * in_experiment()
-    for name, module in modules_of(params.pipeline).items():
-        if module != __name__:
-            mode = where * (name == "register")
-            atomic.write(study.local / "fingerprints" / name, f"{fingerprint(module)}{mode}\n")
+    for stage, module in modules_of(params.pipeline).items():
+        if module == __name__:
+            continue
+        content = fingerprint(module)
+        if stage == "register":
+            content += _destination(registry)
+        atomic.write(study.local / "fingerprints" / stage, f"{content}\n")
     if mentions(study, READY):
         atomic.write(study.local / READY, "The links beside this file are in place.\n")
+
+
+def _destination(registry: Registry) -> str:
+    """Describe where the models go, so that the register stage reruns when that changes.
+
+    Another registry then gets the models, and an adopted experiment's models are registered.
+    """
+    destination = "" if registry.folder else f" to {registry} {registry.prefix}"
+    if in_experiment():
+        destination += " in an experiment"
+    return destination

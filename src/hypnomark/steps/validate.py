@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from types import ModuleType
@@ -29,7 +30,7 @@ BATCH_EPOCHS = 100_000
 
 
 class _Measured(Record):
-    """Beside it: each fact, with a value for each epoch."""
+    """What was measured in one recording. Its arrays hold each fact's value for each epoch."""
 
     stages: tuple[str, ...]
     resampled: bool
@@ -37,88 +38,139 @@ class _Measured(Record):
     """The electrode at fault, for each failing epoch that has one."""
 
 
+@dataclass
+class _Totals:
+    """The counts of epochs over all recordings."""
+
+    epochs: int = 0
+    kept: int = 0
+    not_scored: int = 0
+    automatic: int = 0
+    resampled: int = 0
+    scored_but_failed: int = 0
+    """Only these count against the limit: nobody scores the hour before the electrodes are on."""
+    failures: Counter[Rule] = field(default_factory=Counter)
+    bad_electrodes: Counter[str] = field(default_factory=Counter)
+
+    def reasons(self) -> str:
+        """Return an indented line for each broken rule, and one for the electrodes at fault."""
+        text = "".join(
+            f"\n  {count}: {rule.reason}. {rule.remedy}" for rule, count in self.failures.items()
+        )
+        if self.bad_electrodes:
+            names = ", ".join(f"{name} ({n})" for name, n in self.bad_electrodes.most_common())
+            text += f"\n  Electrodes at fault: {names}."
+        return text
+
+
 def run(study: Study, params: RecordingParams) -> None:
-    build, contract, docs = Build(study), params.contract, study.reports / "data_docs"
-    if not (catalog := build.vault.catalog()).entries:
+    """Write which epochs are kept, or fail if too many break the contract."""
+    build = Build(study)
+    contract = params.contract
+    docs = study.reports / "data_docs"
+    catalog = build.vault.catalog()
+    if not catalog.entries:
         raise InputError(f"{study.data}: no recordings yet. Add some with `hypnomark ingest PATH`.")
     files = _measure_all(study, build.vault, catalog.entries, params)
-    recordings, failures, blamed, counts = [], Counter[Rule](), Counter[str](), Counter[str]()
-    for entry, (one, broken) in zip(catalog.entries, _judged(files, contract, docs), strict=True):
-        passed, scored = ~broken.any(axis=1), np.array(one.stages) != UNKNOWN
-        kept, faults = (
-            passed & scored,
-            Counter(contract.rules[k] for k in broken[~passed].argmax(1)),
-        )
-        failures.update(faults)
-        blamed.update(one.blamed)
-        counts.update(
-            epochs=len(kept),
-            kept=int(kept.sum()),
-            not_scored=int((passed & ~scored).sum()),
-            automatic=int(kept.sum()) * bool(entry.hypnogram and entry.hypnogram.automatic),
-            resampled=int(passed.sum()) * one.resampled,
-            # Nobody scores the flat hour before the electrodes are on, and it is no fault.
-            lost=int((~passed & scored).sum()),
-        )
-        recordings.append(
-            CheckedRecording(
-                id=entry.id,
-                participant=entry.participant,
-                visit=entry.visit,
-                stages=tuple(x if own else "" for x, own in zip(one.stages, kept, strict=True)),
-                set_aside={rule.reason: count for rule, count in faults.items()},
-                bad_electrodes=Counter(one.blamed),
-            )
-        )
-    lost = counts.pop("lost")
-    summary = ValidationSummary(
-        recordings=len(recordings),
-        **counts,
-        set_aside={rule.reason: count for rule, count in failures.items()},
-        bad_electrodes=dict(blamed.most_common()),
-    )
-    reasons = "".join(f"\n  {n}: {rule.reason}. {rule.remedy}" for rule, n in failures.items())
-    if blamed:
-        names = ", ".join(f"{name} ({n})" for name, n in blamed.most_common())
-        reasons += f"\n  Electrodes at fault: {names}."
+    totals = _Totals()
+    recordings = []
+    verdicts = _check_in_batches(files, contract, docs)
+    for entry, (measured, broken) in zip(catalog.entries, verdicts, strict=True):
+        recordings.append(_sort_epochs(entry, measured, broken, contract, totals))
     checked = Checked(simulated=catalog.simulated, recordings=tuple(recordings))
     build.vault.sealed(study.caches / QUALITY, durable=False).write(checked)
+
     limit = params.validation.max_failed_share
-    if lost > limit * (lost + summary.kept) or not summary.kept:
+    failed = totals.failures.total()
+    scored = totals.scored_but_failed + totals.kept
+    if totals.scored_but_failed > limit * scored or not totals.kept:
         raise InputError(
-            f"{study.data}: {failures.total()} of {summary.epochs} epochs break the contract and "
-            f"{summary.kept} are usable. `validation.max_failed_share` in params.yaml allows "
-            f"{limit:.0%} to fail.{reasons}\nSee {docs / 'index.html'}, and `hypnomark quality`."
+            f"{study.data}: {failed} of {totals.epochs} epochs break the contract and "
+            f"{totals.kept} are usable. `validation.max_failed_share` in params.yaml allows "
+            f"{limit:.0%} to fail.{totals.reasons()}\n"
+            f"See {docs / 'index.html'}, and `hypnomark quality`."
         )
-    say(f"{summary.kept} of {summary.epochs} epochs kept, {failures.total()} set aside.{reasons}")
-    if summary.resampled:
-        say(f"{summary.resampled} epochs are resampled to {contract.sfreq:g} Hz.")
+    say(f"{totals.kept} of {totals.epochs} epochs kept, {failed} set aside.{totals.reasons()}")
+    if totals.resampled:
+        say(f"{totals.resampled} epochs are resampled to {contract.sfreq:g} Hz.")
+    summary = ValidationSummary(
+        recordings=len(recordings),
+        epochs=totals.epochs,
+        kept=totals.kept,
+        not_scored=totals.not_scored,
+        resampled=totals.resampled,
+        automatic=totals.automatic,
+        set_aside={rule.reason: count for rule, count in totals.failures.items()},
+        bad_electrodes=dict(totals.bad_electrodes.most_common()),
+    )
     build.file(build.validation).write(checked)
     atomic.write(study.metrics / "validation.json", summary.model_dump_json(indent=2) + "\n")
 
 
-def _judged(
+def _sort_epochs(
+    entry: Entry, measured: _Measured, broken: Booleans, contract: Contract, totals: _Totals
+) -> CheckedRecording:
+    """Return which of a recording's epochs are kept, and add its counts to `totals`."""
+    passed = ~broken.any(axis=1)
+    scored = np.array(measured.stages) != UNKNOWN
+    kept = passed & scored
+    first_broken = broken[~passed].argmax(axis=1)
+    failures = Counter(contract.rules[index] for index in first_broken)
+
+    totals.epochs += len(kept)
+    totals.kept += int(kept.sum())
+    totals.not_scored += int((passed & ~scored).sum())
+    totals.scored_but_failed += int((~passed & scored).sum())
+    if entry.hypnogram and entry.hypnogram.automatic:
+        totals.automatic += int(kept.sum())
+    if measured.resampled:
+        totals.resampled += int(passed.sum())
+    totals.failures.update(failures)
+    totals.bad_electrodes.update(measured.blamed)
+
+    stages = zip(measured.stages, kept, strict=True)
+    return CheckedRecording(
+        id=entry.id,
+        participant=entry.participant,
+        visit=entry.visit,
+        stages=tuple(stage if is_kept else "" for stage, is_kept in stages),
+        set_aside={rule.reason: count for rule, count in failures.items()},
+        bad_electrodes=Counter(measured.blamed),
+    )
+
+
+def _check_in_batches(
     files: Sequence[SealedFile], contract: Contract, docs: Path
 ) -> Iterator[tuple[_Measured, Booleans]]:
-    """With (epochs, rules): which are broken. Great Expectations sees a batch at a time."""
+    """Yield each recording with an (epochs, rules) array of the rules that are broken.
+
+    Great Expectations checks about `BATCH_EPOCHS` epochs at a time, which bounds its memory.
+    """
     with _suite().checking(docs) as check:
-        batch, size, number = [], 0, 0
-        for place, file in enumerate(files, 1):
-            batch.append(file.read_with_arrays(_Measured))
-            size += len(batch[-1][0].stages)
-            if size >= BATCH_EPOCHS or place == len(files):
-                facts = {k: np.concatenate([own[k] for _, own in batch]) for k in batch[0][1]}
-                number += 1
-                broken = check(
-                    f"epochs-{number}" if number > 1 else "epochs", facts, contract.rules
-                )
-                ends = np.cumsum([len(one.stages) for one, _ in batch])[:-1]
-                yield from zip((one for one, _ in batch), np.split(broken, ends), strict=True)
-                batch, size = [], 0
+        batch: list[_Measured] = []
+        columns: dict[str, list[np.ndarray]] = {}
+        n_epochs = n_batches = 0
+        for position, file in enumerate(files, 1):
+            measured, facts = file.read_with_arrays(_Measured)
+            batch.append(measured)
+            for fact, values in facts.items():
+                columns.setdefault(fact, []).append(values)
+            n_epochs += len(measured.stages)
+            if n_epochs < BATCH_EPOCHS and position < len(files):
+                continue
+            n_batches += 1
+            name = f"epochs-{n_batches}" if n_batches > 1 else "epochs"
+            table = {fact: np.concatenate(parts) for fact, parts in columns.items()}
+            broken = check(name, table, contract.rules)
+            ends = np.cumsum([len(recording.stages) for recording in batch])[:-1]
+            yield from zip(batch, np.split(broken, ends), strict=True)
+            batch = []
+            columns = {}
+            n_epochs = 0
 
 
 def _suite() -> ModuleType:
-    """It takes seconds to import, and workers have no use for it."""
+    """Import Great Expectations late: it takes seconds, and workers have no use for it."""
     with memory.importing():
         from hypnomark.validation import suite
     return suite
@@ -127,8 +179,12 @@ def _suite() -> ModuleType:
 def _measure_all(
     study: Study, vault: Vault, entries: tuple[Entry, ...], params: RecordingParams
 ) -> list[SealedFile]:
-    """Reads, and so authenticates, every recording whose file changed since it was last read."""
-    folder, tasks = study.caches / "facts", {}
+    """Return each recording's file of facts, measuring those that changed since the last run.
+
+    Reading a recording also authenticates it.
+    """
+    folder = study.caches / "facts"
+    tasks = {}
     setting = params.contract.model_dump_json() + fingerprint(__name__)
     for entry in entries:
         path = vault.signal_file(entry.id).path
@@ -148,7 +204,9 @@ def _measure(vault: Vault, contract: Contract, entry: Entry) -> Stored:
         stages.append(epoch.stage)
         rows.append(measure(epoch, entry.source_channels))
         broken = contract.broken_rules(rows[-1])
-        if electrode := broken and worst_electrode(epoch, broken[0].fact):
+        if not broken:
+            continue
+        if electrode := worst_electrode(epoch, broken[0].fact):
             blamed.append(electrode)
     signals.finish()
     resampled = not rows[0]["lowest_sfreq"] == rows[0]["highest_sfreq"] == contract.sfreq

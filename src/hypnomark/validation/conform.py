@@ -11,9 +11,9 @@ from hypnomark.validation.contract import Contract
 
 
 def admit(recording: Recording, contract: Contract) -> list[str]:
-    """Refuse a recording that no epoch could be taken from; else say what will be converted."""
-    found = recording.electrodes
-    if missing := [name for name in contract.electrodes if name not in found]:
+    """Return notes on what will be converted, or refuse a recording that can give no epoch."""
+    present = recording.electrodes
+    if missing := [name for name in contract.electrodes if name not in present]:
         labels = [channel.label for channel in recording.channels]
         wanted = len(contract.electrodes)
         raise InputError(
@@ -24,26 +24,27 @@ def admit(recording: Recording, contract: Contract) -> list[str]:
             + "Map them under `channels.rename` in params.yaml, or train on fewer "
             "`contract.electrodes`."
         )
-    rates = sorted({recording.channels[found[name]].sfreq for name in contract.electrodes})
+    rates = sorted({recording.channels[present[name]].sfreq for name in contract.electrodes})
     extra = len(recording.channels) - len(contract.electrodes)
     header = {"lowest_sfreq": rates[0], "highest_sfreq": rates[-1], "extra_channels": extra}
-    spelt = " and ".join(f"{rate:g}" for rate in rates)
+    listed_rates = " and ".join(f"{rate:g}" for rate in rates)
     for rule in contract.rules:
         if rule.fact in header and not rule.holds(header[rule.fact]):
             raise InputError(
                 f"{recording.name}: {rule.reason} ({len(recording.channels)} channels, "
-                f"EEG at {spelt} Hz). {rule.remedy}"
+                f"EEG at {listed_rates} Hz). {rule.remedy}"
             )
     notes: list[str] = []
     if rates != [contract.sfreq]:
-        notes.append(Note(f"Resampled from {spelt} Hz to {contract.sfreq:g} Hz."))
+        notes.append(Note(f"Resampled from {listed_rates} Hz to {contract.sfreq:g} Hz."))
     if extra:
-        notes.append(Note(f"{extra} extra channel{'s' * (extra > 1)} dropped."))
+        noun = "channels" if extra > 1 else "channel"
+        notes.append(Note(f"{extra} extra {noun} dropped."))
     return notes
 
 
 def conform(epoch: Epoch, contract: Contract) -> Floats:
-    """An epoch that keeps the contract as (electrodes, samples), in the contract's order and rate.
+    """Return a valid epoch as (electrodes, samples), in the contract's order and at its rate.
 
     Each epoch is resampled alone, so that it comes out the same alone as inside its night.
     """

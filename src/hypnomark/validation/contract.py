@@ -34,20 +34,22 @@ class Rule:
     remedy: str
 
     def holds(self, value: float) -> bool:
-        """False for NaN: a fact that could not be measured does not pass."""
+        """Return whether the value lies in the range. NaN, which was not measurable, does not."""
         low = -float("inf") if self.low is None else self.low
         high = float("inf") if self.high is None else self.high
         return low <= value <= high
 
 
 def known_site(name: str) -> str:
-    """For validators: our spelling of an electrode that a person typed."""
+    """Return the standard spelling of an electrode, or raise a `ValueError` for pydantic."""
     if (electrode := site(name)) is None:
         raise ValueError(f"`{name}` is not a 10-20 electrode. {suggest(name, ELECTRODES)}")
     return electrode
 
 
 class Contract(Settings):
+    """The `contract` section: the electrodes, rate, length and quality that an epoch must have."""
+
     electrodes: tuple[str, ...] = Field(ELECTRODES, min_length=1)
     sfreq: float = Field(500.0, gt=0)
     min_sfreq: float = Field(100.0, gt=0)
@@ -64,7 +66,8 @@ class Contract(Settings):
     def _default_until_chosen(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        return {k: x for k, x in given.items() if not (k in FROM_THE_FILES and x == AUTO)}
+        undecided = {key for key in FROM_THE_FILES if given.get(key) == AUTO}
+        return {key: value for key, value in given.items() if key not in undecided}
 
     @field_validator("electrodes")
     @classmethod
@@ -81,7 +84,7 @@ class Contract(Settings):
         return self
 
     def view(self, recording: Recording) -> Recording:
-        """The recording with its channels under the names that `electrodes` uses."""
+        """Return the recording with its channels under the names that `electrodes` uses."""
         return recording
 
     @property
@@ -93,7 +96,8 @@ class Contract(Settings):
         return _rules_of(self)
 
     def _make_rules(self) -> tuple[Rule, ...]:
-        count, seconds = len(self.electrodes), self.epoch_seconds
+        count = len(self.electrodes)
+        seconds = self.epoch_seconds
         lowest = self.sfreq if self.strict else self.min_sfreq
         rules = [
             Rule(
@@ -135,6 +139,7 @@ class Contract(Settings):
         return tuple(rules)
 
     def broken_rules(self, facts: Mapping[str, float]) -> list[Rule]:
+        """Return the rules that an epoch with these facts breaks, in the order of `rules`."""
         return [rule for rule in self.rules if not rule.holds(facts[rule.fact])]
 
 
@@ -142,4 +147,6 @@ _rules_of = lru_cache(maxsize=16)(Contract._make_rules)
 
 
 class ValidateSettings(Settings):
+    """The `validation` section: the share of epochs or rows that may fail."""
+
     max_failed_share: float = Field(0.2, ge=0, le=1)

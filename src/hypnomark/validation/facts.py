@@ -13,11 +13,13 @@ _BLOCK_SECONDS = 0.25
 _CHANNEL_FACTS = (
     "non_finite", "flat_seconds", "clipped_share", "channel_ratio", "peak_ratio", "microvolts",
 )  # fmt: skip
+_NON_FINITE, _FLAT, _CLIPPED, _USUAL, _PEAK, _RANGE = range(len(_CHANNEL_FACTS))
+"""The rows of an array of facts, in the order of `_CHANNEL_FACTS`."""
 _MAX_RATIO = 1e6
 
 
 def measure(epoch: Epoch, n_channels: int) -> dict[str, float]:
-    """One row of the table of facts. `n_channels` counts every channel of the source file."""
+    """Return an epoch's facts by name. `n_channels` counts every channel of the source file."""
     rates = list(epoch.sfreqs.values()) or [0.0]
     worst = _by_channel(epoch).max(axis=1, initial=0).tolist()
     return {
@@ -31,7 +33,7 @@ def measure(epoch: Epoch, n_channels: int) -> dict[str, float]:
 
 
 def worst_electrode(epoch: Epoch, fact: str) -> str | None:
-    """The electrode to blame for a fact, unless most share the fault."""
+    """Return the electrode that is worst on a fact, or None if most share the fault."""
     if fact not in _CHANNEL_FACTS or not epoch.signals:
         return None
     values = _by_channel(epoch)[_CHANNEL_FACTS.index(fact)]
@@ -40,53 +42,74 @@ def worst_electrode(epoch: Epoch, fact: str) -> str | None:
 
 
 def faulty_electrodes(epoch: Epoch, broken: Sequence[Rule]) -> list[bool]:
-    """For each electrode, whether it breaks one of these rules."""
+    """Return, for each electrode, whether it breaks one of these rules."""
     facts = dict(zip(_CHANNEL_FACTS, _by_channel(epoch), strict=True))
-    own = [rule for rule in broken if rule.fact in facts]
-    return [any(not x.holds(facts[x.fact][k]) for x in own) for k in range(len(epoch.signals))]
+    channel_rules = [rule for rule in broken if rule.fact in facts]
+    return [
+        not all(rule.holds(facts[rule.fact][channel]) for rule in channel_rules)
+        for channel in range(len(epoch.signals))
+    ]
 
 
 def _by_channel(epoch: Epoch) -> Floats:
-    """(facts, channels). Sizes are ranges within a quarter second, which drift hardly moves."""
+    """Return (facts, channels), with amplitudes as ratios to the median channel's usual one."""
     if not epoch.signals:
         return np.zeros((len(_CHANNEL_FACTS), 0))
-    signals, rates = list(epoch.signals.values()), [epoch.sfreqs[name] for name in epoch.signals]
-    if len({(x.size, sfreq) for x, sfreq in zip(signals, rates, strict=True)}) == 1:
-        rows = _of_channels(np.array(signals), rates[0])
+    signals = list(epoch.signals.values())
+    rates = [epoch.sfreqs[name] for name in epoch.signals]
+    if len(set(rates)) == 1 and len({signal.size for signal in signals}) == 1:
+        facts = _of_channels(np.array(signals), rates[0])
     else:
-        rows = np.hstack([_of_channels(x[None], f) for x, f in zip(signals, rates, strict=True)])
-    if rows[0].any() or not (typical := statistics.median(rows[3].tolist())):
-        rows[3:5] = 0
-        return rows
-    relative = (rows[3] / typical).clip(1 / _MAX_RATIO, _MAX_RATIO)
-    rows[3], rows[4] = np.maximum(relative, 1 / relative), rows[4] / typical
-    return rows
+        pairs = zip(signals, rates, strict=True)
+        facts = np.hstack([_of_channels(signal[None], sfreq) for signal, sfreq in pairs])
+    typical = statistics.median(facts[_USUAL].tolist())
+    if facts[_NON_FINITE].any() or not typical:
+        facts[[_USUAL, _PEAK]] = 0
+        return facts
+    relative = (facts[_USUAL] / typical).clip(1 / _MAX_RATIO, _MAX_RATIO)
+    facts[_USUAL] = np.maximum(relative, 1 / relative)
+    facts[_PEAK] /= typical
+    return facts
 
 
 def _of_channels(signals: Floats, sfreq: float) -> Floats:
-    """Samples not finite, seconds flat, share clipped, usual and largest size, and the range."""
-    facts, samples = np.zeros((len(_CHANNEL_FACTS), len(signals))), signals.shape[1]
-    if not samples:
+    """Return (facts, channels) for signals of one rate, with amplitudes in microvolts.
+
+    An amplitude is the range within a quarter of a second, which drift hardly changes.
+    """
+    facts = np.zeros((len(_CHANNEL_FACTS), len(signals)))
+    n_samples = signals.shape[1]
+    if not n_samples:
         return facts
-    size = max(2, round(_BLOCK_SECONDS * sfreq))
-    starts = np.arange(0, max(1, samples - size + 1), size)
+    block_size = max(2, round(_BLOCK_SECONDS * sfreq))
+    starts = np.arange(0, max(1, n_samples - block_size + 1), block_size)
     highs, lows = np.maximum.reduceat(signals, starts, 1), np.minimum.reduceat(signals, starts, 1)
     high, low = highs.max(axis=1), lows.min(axis=1)
-    if not (finite := np.isfinite(high) & np.isfinite(low)).all():
-        facts[0] = np.count_nonzero(~np.isfinite(signals), axis=1)
+    finite = np.isfinite(high) & np.isfinite(low)
+    if not finite.all():
+        facts[_NON_FINITE] = np.count_nonzero(~np.isfinite(signals), axis=1)
         facts[:, finite] = _of_channels(signals[finite], sfreq)
         return facts
     ranges = np.subtract(highs, lows, dtype=np.float64)
-    for row in np.flatnonzero(~ranges.all(axis=1)):
-        edges = np.flatnonzero(np.diff(ranges[row] == 0, prepend=False, append=False))
-        facts[1, row] = (edges[1::2] - edges[::2]).max() * size / sfreq
-    for row in np.flatnonzero(high > low):
-        signal = signals[row]
-        if np.count_nonzero(at_rail := (signal == high[row]) | (signal == low[row])) > 3:
-            # Three equal samples running: the crest of a wave touches the rail, but does not stay.
-            stays = at_rail[2:] & (signal[2:] == signal[1:-1]) & (signal[2:] == signal[:-2])
-            starts_run = stays & ~np.concatenate([[False], stays[:-1]])
-            facts[2, row] = (np.count_nonzero(stays) + 2 * np.count_nonzero(starts_run)) / samples
+    for channel in np.flatnonzero(~ranges.all(axis=1)):
+        edges = np.flatnonzero(np.diff(ranges[channel] == 0, prepend=False, append=False))
+        longest_flat_run = (edges[1::2] - edges[::2]).max()
+        facts[_FLAT, channel] = longest_flat_run * block_size / sfreq
+    for channel in np.flatnonzero(high > low):
+        clipped = _count_clipped(signals[channel], low[channel], high[channel])
+        facts[_CLIPPED, channel] = clipped / n_samples
     ranges.sort(axis=1)
-    facts[3:] = ranges[:, len(starts) // 2], ranges[:, -1], np.subtract(high, low, dtype=float)
+    facts[_USUAL] = ranges[:, len(starts) // 2]
+    facts[_PEAK] = ranges[:, -1]
+    facts[_RANGE] = np.subtract(high, low, dtype=float)
     return facts
+
+
+def _count_clipped(signal: Floats, low: float, high: float) -> int:
+    """Count the samples in runs of three or more at an extreme. A wave's crest only touches it."""
+    at_extreme = (signal == high) | (signal == low)
+    if np.count_nonzero(at_extreme) <= 3:
+        return 0
+    stays = at_extreme[2:] & (signal[2:] == signal[1:-1]) & (signal[2:] == signal[:-2])
+    starts_run = stays & ~np.concatenate([[False], stays[:-1]])
+    return int(np.count_nonzero(stays) + 2 * np.count_nonzero(starts_run))

@@ -8,7 +8,10 @@ from hypnomark.validation.contract import Contract
 
 
 class LeadContract(Contract):
-    """A stager must cope with movement, so by default no epoch is set aside for its size."""
+    """The contract of a staging study.
+
+    A stager must cope with movement, so by default no epoch is set aside for its amplitude.
+    """
 
     electrodes: tuple[str, ...] = Field((BEST,), min_length=1)
     sfreq: float = Field(100.0, ge=100, le=100)
@@ -22,12 +25,14 @@ class LeadContract(Contract):
     @field_validator("electrodes")
     @classmethod
     def _spell_electrodes(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if names == (BEST,):
+            return names
         leads = tuple(lead_name(name) or "" for name in names)
-        if names != (BEST,) and (not all(leads) or len(set(leads)) < len(leads)):
+        if not all(leads) or len(set(leads)) < len(leads):
             raise ValueError(
                 f"write [{BEST}], or distinct leads as in [C3, C4] or [Fpz-Cz, Pz-Oz]."
             )
-        return names if names == (BEST,) else leads
+        return leads
 
     def view(self, recording: Recording) -> Recording:
         recording = with_leads(recording)

@@ -27,6 +27,7 @@ _HEAD = """<head>
 
 
 def make_offline(docs: Path) -> None:
+    """Remove the remote scripts, styles and images from each page, and add a local style."""
     for page in docs.rglob("*.html"):
         text = _FETCHES.sub("", page.read_text("utf-8"))
         page.write_text(text.replace("<head>", _HEAD, 1), "utf-8")

@@ -29,7 +29,10 @@ Check = Callable[[str, Rows | Mapping[str, Floats], Sequence[Rule]], Booleans]
 
 @contextmanager
 def checking(docs: Path) -> Iterator[Check]:
-    """Data Docs are written when the block ends. Tables must hold nothing about a person."""
+    """Yield a function that checks a table, and write Data Docs when the block ends.
+
+    Data Docs are not encrypted, so the tables must hold nothing about a person.
+    """
     context = gx.get_context(
         project_config=DataContextConfig(
             store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
@@ -57,7 +60,7 @@ def checking(docs: Path) -> Iterator[Check]:
 def check_tables(
     tables: Mapping[str, tuple[Rows, Sequence[Rule]]], docs: Path
 ) -> dict[str, list[list[Rule]]]:
-    """The rules that each row of each table breaks."""
+    """Return, for each table, the rules that each of its rows breaks."""
     with checking(docs) as check:
         return {
             name: [list(compress(rules, row)) for row in check(name, rows, rules)]
@@ -80,12 +83,14 @@ def _check(
     outcome = definition.run(
         batch_parameters={"dataframe": table}, result_format={"result_format": "COMPLETE"}
     )
-    broken, facts = np.zeros(table.shape, bool), list(table.columns)
+    broken = np.zeros(table.shape, bool)
+    facts = list(table.columns)
     for result in outcome.results:
         fact = result.expectation_config.kwargs.get("column") if result.expectation_config else None
         if fact and not result.success:
             # An expectation that could not run gives no list, and then no row has passed it.
-            broken[result.result.get("unexpected_index_list", slice(None)), facts.index(fact)] = 1
+            failing_rows = result.result.get("unexpected_index_list", slice(None))
+            broken[failing_rows, facts.index(fact)] = True
     return broken
 
 

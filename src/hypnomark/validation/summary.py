@@ -4,6 +4,8 @@ from hypnomark.foundation.schema import Record
 
 
 class ValidationSummary(Record):
+    """The counts of epochs that validation kept and set aside."""
+
     recordings: int
     epochs: int
     kept: int
@@ -19,6 +21,8 @@ class ValidationSummary(Record):
 
 
 class TableSummary(Record):
+    """The rows and columns of a feature table that validation kept and set aside."""
+
     rows: int
     without_results: int = 0
     """Further rows, whose people the results sheet does not list."""

@@ -19,6 +19,7 @@ _KEEP = "If it is a real feature, list it under `table.keep`."
 
 
 def column_rules(max_missing_share: float) -> tuple[Rule, ...]:
+    """Return the rules that a column must keep to be a feature."""
     return (
         Rule("identifies", 0, 0, "looks like an id or a row number", _KEEP),
         Rule("gives_away", 0, 0.99, "gives the target away", _KEEP),
@@ -31,6 +32,7 @@ def column_rules(max_missing_share: float) -> tuple[Rule, ...]:
 
 
 def row_rules(max_missing_share: float) -> tuple[Rule, ...]:
+    """Return the rules that a row must keep to be trained on."""
     return (
         Rule("has_target", 1, 1, "has no target, or a class that nobody shares", "Fill it in."),
         Rule("missing_features", 0, max_missing_share, "is mostly missing", "Fill it in."),
@@ -40,39 +42,44 @@ def row_rules(max_missing_share: float) -> tuple[Rule, ...]:
 def column_facts(
     column: Column, cells: Sequence[Value], targets: Sequence[tuple[Integers, Floats | None]]
 ) -> dict[str, float]:
-    """A target is each row's class, or -1, and for a number also its value."""
+    """Return the facts about a column that `column_rules` test.
+
+    Each target is a pair: every row's class (-1 if unknown), and every row's value or None.
+    """
     known = np.array([cell is not None for cell in cells])
     present = np.array([cell for cell in cells if cell is not None])
     distinct, codes = np.unique(present, return_inverse=True)
-    hints = [0.0]
+    is_number = column.kind == "number"
+    leakage = [0.0]
     for levels, values in targets:
         if values is not None:
-            hints += [_agreement(present, values[known])] if column.kind == "number" else []
+            if is_number:
+                leakage.append(_agreement(present, values[known]))
             continue
-        hints.append(_purity(known.astype(int), levels))
+        leakage.append(_purity(known.astype(int), levels))
         if len(distinct) <= MOST_CLASSES:
-            hints.append(_purity(codes, levels[known]))
-        if column.kind == "number":
-            hints.append(_separation(present, levels[known]))
-    counts = column.kind == "number" and _counts_rows(present)
+            leakage.append(_purity(codes, levels[known]))
+        if is_number:
+            leakage.append(_separation(present, levels[known]))
+    numbers_the_rows = is_number and _counts_rows(present)
     return {
-        "identifies": bool(counts or _COUNTER.fullmatch(column.name.casefold())),
-        "gives_away": max(hints),
-        "text_classes": len(distinct) * (column.kind == "category"),
+        "identifies": bool(numbers_the_rows or _COUNTER.fullmatch(column.name.casefold())),
+        "gives_away": max(leakage),
+        "text_classes": len(distinct) if column.kind == "category" else 0,
         "missing_share": 1 - known.mean(),
         "distinct": len(distinct),
     }
 
 
 def _counts_rows(values: Floats) -> bool:
-    """Whole numbers without a repeat, in order or nearly without a gap."""
+    """Return whether the values are distinct whole numbers, in order or nearly without a gap."""
     if len(values) < _FEWEST_TO_JUDGE or (values % 1).any() or len(set(values)) < len(values):
         return False
     return bool(np.ptp(values) < 2 * len(values) or len(set(np.sign(np.diff(values)))) == 1)
 
 
 def _purity(codes: Integers, levels: Integers) -> float:
-    """The balanced accuracy of looking the class up from the code."""
+    """Return the balanced accuracy of looking the class up from the code."""
     codes, levels = codes[levels >= 0], levels[levels >= 0]
     if len(levels) < _FEWEST_TO_JUDGE or len(set(levels)) < 2:
         return 0.0
@@ -82,7 +89,7 @@ def _purity(codes: Integers, levels: Integers) -> float:
 
 
 def _separation(values: Floats, levels: Integers) -> float:
-    """The AUC of the column alone, either way round, between the two classes it parts least."""
+    """Return the column's AUC, in either direction, for the two classes that it separates least."""
     groups = sorted((values[levels == k] for k in set(levels) - {-1}), key=np.mean)
     if len(values) < _FEWEST_TO_JUDGE or len(groups) < 2:
         return 0.0
@@ -94,8 +101,9 @@ def _separation(values: Floats, levels: Integers) -> float:
 
 
 def _agreement(cells: Floats, values: Floats) -> float:
-    """The size of the rank correlation, which also finds the target in another unit."""
+    """Return the absolute rank correlation, which also finds the target in another unit."""
     both = np.stack([cells, values])[:, ~np.isnan(values)]
     if both.shape[1] < _FEWEST_TO_JUDGE or not np.ptp(both, axis=1).all():
         return 0.0
-    return abs(float(np.corrcoef([np.searchsorted(np.sort(x), x) for x in both])[0, 1]))
+    ranks = [np.searchsorted(np.sort(series), series) for series in both]
+    return abs(float(np.corrcoef(ranks)[0, 1]))

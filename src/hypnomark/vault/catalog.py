@@ -9,12 +9,14 @@ from hypnomark.reading.results import Column, Value
 
 
 class Entry(Record):
+    """The catalog's description of one stored recording."""
+
     id: str
     """The file's name under recordings/: a keyed digest of samples, electrodes and rates."""
     fingerprint: str
-    """Of the samples alone. It finds duplicates, and orders people the same under any key."""
+    """A digest of the samples alone. It finds duplicates, and gives an order that no key alters."""
     sketch: str
-    """Finds the same signal under another gain or in another format."""
+    """A summary that finds the same signal under another gain or in another format."""
     participant: str
     visit: str | None
     channels: tuple[Channel, ...]
@@ -29,8 +31,10 @@ class Entry(Record):
 
 
 class Catalog(Record):
+    """The list of a vault's recordings, and of the people who withdrew."""
+
     secret: str
-    """Keys the pseudonyms and file names. Apart from the key, so that a new key keeps them."""
+    """The key of the pseudonyms and file names. It outlasts a change of the encryption key."""
     simulated: bool = False
     entries: tuple[Entry, ...] = ()
     withdrawn: tuple[str, ...] = ()
@@ -38,6 +42,8 @@ class Catalog(Record):
 
 
 class LabelRow(Record):
+    """One person's results at one visit."""
+
     participant: str
     visit: str | None
     values: dict[str, Value]
@@ -46,10 +52,12 @@ class LabelRow(Record):
 
 
 class Labels(Record):
+    """A study's stored results sheet, or its table of features."""
+
     columns: tuple[Column, ...] = ()
     rows: tuple[LabelRow, ...] = ()
     target: str | None = None
-    """Of a feature table, whose other columns are the features."""
+    """The target of a feature table, whose other columns are the features."""
     more_targets: tuple[str, ...] = ()
     covariates_only: tuple[str, ...] = ()
     sheet: "Labels | None" = None
@@ -57,7 +65,7 @@ class Labels(Record):
 
     @property
     def targets(self) -> tuple[str, ...]:
-        """Among a feature table's own columns."""
+        """The columns of a feature table that are targets."""
         return (self.target, *self.more_targets) if self.target else ()
 
     def renamed(self, old: str, new: str) -> "Labels":
@@ -66,22 +74,23 @@ class Labels(Record):
         Where both hold a value for one visit, that of `new` stays.
         """
         rows = {(row.participant, row.visit): row for row in self.rows if row.participant != old}
-        for row in (row for row in self.rows if row.participant == old):
+        for row in self.rows:
+            if row.participant != old:
+                continue
             values, beyond = dict(row.values), dict(row.beyond)
             if other := rows.get((new, row.visit)):
-                filled = {name: x for name, x in other.values.items() if x is not None}
+                filled = {name: value for name, value in other.values.items() if value is not None}
                 values = other.values | values | filled
-                beyond = {
-                    name: x for name, x in beyond.items() if name not in filled
-                } | other.beyond
+                beyond = {name: side for name, side in beyond.items() if name not in filled}
+                beyond |= other.beyond
             rows[new, row.visit] = LabelRow(
                 participant=new, visit=row.visit, values=values, beyond=beyond
             )
-        sheet = self.sheet and self.sheet.renamed(old, new)
+        sheet = self.sheet.renamed(old, new) if self.sheet else None
         return self.model_copy(update={"rows": tuple(rows.values()), "sheet": sheet})
 
     def without(self, people: Collection[str]) -> "Labels":
+        """Return the results without the rows of these pseudonyms."""
         rows = tuple(row for row in self.rows if row.participant not in people)
-        return self.model_copy(
-            update={"rows": rows, "sheet": self.sheet and self.sheet.without(people)}
-        )
+        sheet = self.sheet.without(people) if self.sheet else None
+        return self.model_copy(update={"rows": rows, "sheet": sheet})

@@ -12,17 +12,22 @@ from hypnomark.vault.store import Vault
 
 
 class Deposit(Record):
+    """A recording whose samples are in the vault, and which the catalog does not list yet."""
+
     entry: Entry
-    """Of nobody yet."""
+    """Its participant and visit are still empty."""
     was_whole: bool
+    """Whether the vault held these samples already."""
     notes: tuple[str, ...]
     references: tuple[str, ...]
 
 
 def deposit(vault: Vault, recording: Recording, *, dry_run: bool) -> Deposit:
+    """Encrypt a recording's samples into the vault, unless they are there already."""
     recording = reading_ahead(recording)
     entry = describe(vault, recording)
-    whole = (file := vault.signal_file(entry.id)).is_whole()
+    file = vault.signal_file(entry.id)
+    whole = file.is_whole()
     if not whole and not dry_run:
         vault.raise_format()
         file.write_chunks(encode(recording))
@@ -31,7 +36,9 @@ def deposit(vault: Vault, recording: Recording, *, dry_run: bool) -> Deposit:
 
 
 def describe(vault: Vault, recording: Recording) -> Entry:
-    signature, references = signature_of(recording), recording.references
+    """Return a recording's entry for the catalog, without participant and visit."""
+    signature = signature_of(recording)
+    references = recording.references
     picked = [recording.channels[index] for index in eeg_picks(recording)]
     channels = tuple(replace(c, label=str(c.electrode), reference=None) for c in picked)
     return Entry(

@@ -15,8 +15,10 @@ _ALIKE = 0.998
 
 @dataclass(frozen=True)
 class Signature:
+    """What identifies a recording's samples, exactly and approximately."""
+
     digests: tuple[str, ...]
-    """Of each stored channel's samples."""
+    """The digest of each stored channel's samples."""
     sketch: str
     """The number of samples, the slope at evenly spaced ones, and the live channels' digests."""
 
@@ -26,37 +28,52 @@ class Signature:
 
 
 def signature_of(recording: Recording) -> Signature:
+    """Compute a recording's signature in one pass over its samples."""
     picks = eeg_picks(recording)
     sizes = [
         sum(round(span.seconds * recording.channels[pick].sfreq) for span in recording.spans)
         for pick in picks
     ]
-    firsts = [np.linspace(0, max(0, size - 2), _PROBES).astype(int) for size in sizes]
-    wanted = [np.stack([first, first + 1]) for first in firsts]
-    ordered = [sorted(own.ravel().tolist()) for own in wanted]
-    hashes, seen = [hashlib.sha256() for _ in picks], [0] * len(picks)
-    probed = np.zeros((len(picks), 2, _PROBES))
+    probes = [_ChannelProbe(size) for size in sizes]
     for _, start, stop in blocks(recording.spans):
-        for k, signal in enumerate(recording.read(picks, start, stop)):
-            hashes[k].update(np.ascontiguousarray(signal, "<f4").data)
-            if bisect_left(ordered[k], seen[k]) < bisect_left(ordered[k], seen[k] + signal.size):
-                at = wanted[k] - seen[k]
-                here = (at >= 0) & (at < signal.size)
-                probed[k][here] = signal[at[here]]
-            seen[k] += signal.size
-    # Sizes, since the channels of an average reference sum to zero.
-    slopes = np.abs(np.diff(np.nan_to_num(probed, posinf=0, neginf=0), axis=1))[:, 0]
+        for probe, signal in zip(probes, recording.read(picks, start, stop), strict=True):
+            probe.add(signal)
+    pairs = np.reshape([probe.pairs for probe in probes], (len(picks), 2, _PROBES))
+    # Absolute slopes, since the channels of an average reference sum to zero.
+    slopes = np.abs(np.diff(np.nan_to_num(pairs, posinf=0, neginf=0), axis=1))[:, 0]
     centred = slopes.sum(axis=0) - np.median(slopes.sum(axis=0))
     # Clipped, so that one artefact cannot make two recordings look alike.
     scaled = np.clip(centred / (3 * np.median(np.abs(centred)) or np.inf), -1, 1)
-    digests = tuple(h.hexdigest() for h in hashes)
-    live = [digest[:12] for digest, own in zip(digests, slopes, strict=True) if own.any()]
+    digests = tuple(probe.hash.hexdigest() for probe in probes)
+    live = [digest[:12] for digest, slope in zip(digests, slopes, strict=True) if slope.any()]
     shape = (127 * scaled).round().astype(np.int8).tobytes().hex()
     return Signature(digests, f"{sum(sizes)}:{shape}:{','.join(live)}")
 
 
+class _ChannelProbe:
+    """Hashes a channel block by block, and keeps evenly spaced pairs of adjacent samples."""
+
+    def __init__(self, n_samples: int):
+        firsts = np.linspace(0, max(0, n_samples - 2), _PROBES).astype(int)
+        self._positions = np.stack([firsts, firsts + 1])
+        self._sorted_positions = sorted(self._positions.ravel().tolist())
+        self._n_read = 0
+        self.hash = hashlib.sha256()
+        self.pairs = np.zeros((2, _PROBES))
+
+    def add(self, block: np.ndarray) -> None:
+        self.hash.update(np.ascontiguousarray(block, "<f4").data)
+        start, stop = self._n_read, self._n_read + block.size
+        # Most blocks hold no probe, and bisection finds that out fastest.
+        if bisect_left(self._sorted_positions, start) < bisect_left(self._sorted_positions, stop):
+            offsets = self._positions - start
+            inside = (offsets >= 0) & (offsets < block.size)
+            self.pairs[inside] = block[offsets[inside]]
+        self._n_read = stop
+
+
 class Sketches:
-    """Finds a recording that is nearly the same, or the same with more or fewer channels."""
+    """An index that finds near copies of a recording, and copies with more or fewer channels."""
 
     def __init__(self) -> None:
         self._by_size: dict[str, dict[str, np.ndarray]] = {}
@@ -69,14 +86,21 @@ class Sketches:
             self._by_channel.setdefault(channel, {})[fingerprint] = channels
 
     def twins(self, sketch: str) -> list[str]:
+        """Return the fingerprints of the indexed recordings that are copies of this one."""
         size, direction, channels = _parse(sketch)
-        sharing = [pair for c in sorted(channels) for pair in self._by_channel.get(c, {}).items()]
-        found = [name for name, own in sharing if own <= channels or channels <= own]
-        known = self._by_size.get(size, {})
-        return found + [name for name, other in known.items() if direction @ other > _ALIKE]
+        twins = []
+        for channel in sorted(channels):
+            for fingerprint, other_channels in self._by_channel.get(channel, {}).items():
+                if other_channels <= channels or channels <= other_channels:
+                    twins.append(fingerprint)
+        for fingerprint, other_direction in self._by_size.get(size, {}).items():
+            if direction @ other_direction > _ALIKE:
+                twins.append(fingerprint)
+        return twins
 
 
 def _parse(sketch: str) -> tuple[str, np.ndarray, set[str]]:
+    """Return a sketch's number of samples, its slopes as a unit vector, and its channels."""
     size, digits, channels = sketch.split(":")
     shape = np.frombuffer(bytes.fromhex(digits), np.int8).astype(np.float32)
     return size, shape / (np.linalg.norm(shape) or 1), set(channels.split(",")) - {""}

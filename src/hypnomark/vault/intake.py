@@ -21,11 +21,16 @@ Outcome = Literal["added", "updated", "unchanged"]
 
 
 class Intake:
-    """Samples are written as they come, and count once `commit` has written the catalog."""
+    """A pending change to a vault's recordings and results.
+
+    Samples are written as they come, and count once `commit` has written the catalog.
+    """
 
     def __init__(self, vault: Vault, *, dry_run: bool = False):
-        self.vault, self._dry_run = vault, dry_run
-        self.catalog, self.labels = vault.catalog(), vault.labels()
+        self.vault = vault
+        self._dry_run = dry_run
+        self.catalog = vault.catalog()
+        self.labels = vault.labels()
         self._pseudonyms = Pseudonyms(vault, self.catalog, self.labels)
         self._entries = {entry.fingerprint: entry for entry in self.catalog.entries}
         self._seen: dict[str, str] = {}
@@ -35,6 +40,7 @@ class Intake:
             self._sketches.add(entry.fingerprint, entry.sketch)
 
     def pseudonym(self, participant: str) -> str:
+        """Return the pseudonym under which a person's data is stored."""
         return self.pseudonyms(participant)[0]
 
     def pseudonyms(self, participant: str) -> list[str]:
@@ -46,39 +52,51 @@ class Intake:
 
     @property
     def recorded(self) -> set[str]:
+        """The pseudonyms of the people who have a recording."""
         return {entry.participant for entry in self._entries.values()}
 
     @property
     def references(self) -> list[str | None]:
+        """The distinct references of the recordings, as keyed digests."""
         return list({entry.reference for entry in self._entries.values()})
 
     @property
     def labelled(self) -> set[str]:
-        rows = self.labels.rows
-        return {r.participant for r in rows if any(v is not None for v in r.values.values())}
+        """The pseudonyms of the people who have at least one result."""
+        return {
+            row.participant
+            for row in self.labels.rows
+            if any(value is not None for value in row.values.values())
+        }
 
     def has_withdrawn(self, participant: str) -> bool:
         return self.pseudonym(participant) in self.catalog.withdrawn
 
     def set_withdrawn(self, person: str, withdrawn: bool) -> None:
+        """Mark a pseudonym as withdrawn and drop its data, or lift that mark."""
         others = set(self.catalog.withdrawn) - {person}
         people = tuple(sorted(others | {person} if withdrawn else others))
         self.catalog = self.catalog.model_copy(update={"withdrawn": people})
-        self._entries = {k: e for k, e in self._entries.items() if e.participant not in people}
+        self._entries = {
+            key: entry for key, entry in self._entries.items() if entry.participant not in people
+        }
         self.labels = self.labels.without(people)
 
     def without_withdrawn(self, results: Results) -> Results:
+        """Return a sheet without the rows of people who withdrew, and with a note if it had any."""
         rows = tuple(row for row in results.rows if not self.has_withdrawn(row.participant))
-        note = ("The rows of people who withdrew are left out.",) * (len(rows) < len(results.rows))
-        return replace(results, rows=rows, notes=results.notes + note)
+        notes = results.notes
+        if len(rows) < len(results.rows):
+            notes += ("The rows of people who withdrew are left out.",)
+        return replace(results, rows=rows, notes=notes)
 
     def add_labels(self, results: Results) -> None:
-        """Cells of this sheet replace the stored ones; other people and columns stay."""
+        """Add a results sheet. Its cells replace the stored ones; other people and columns stay."""
         self._unite(row.participant for row in results.rows)
         self.labels = merged(self.labels, self.pseudonymous(results))
 
     def add_sheet(self, results: Results) -> None:
-        """The same, for the results that go with a feature table."""
+        """Add the results sheet of a feature table, in the way of `add_labels`."""
         self._unite(row.participant for row in results.rows)
         sheet = merged(self.labels.sheet or Labels(), self.pseudonymous(results))
         self.labels = self.labels.model_copy(update={"sheet": sheet})
@@ -86,38 +104,49 @@ class Intake:
     def add_table(
         self, table: Results, target: str | None = None, *more_targets: str
     ) -> Counter[str]:
-        """A person's rows in this table replace all their stored ones. Returns rows by outcome."""
+        """Add a feature table, and return the number of its rows with each `Outcome`.
+
+        A person's rows in this table replace all their stored ones.
+        """
         self._unite(row.participant for row in table.rows)
-        before, given = _by_person(self.labels), dict[str, list[Row]]()
+        before = _by_person(self.labels)
+        given: dict[str, list[Row]] = {}
         for row in table.rows:
             given.setdefault(self.pseudonym(row.participant), []).append(row)
         rows = []
-        for own in given.values():
-            stated = len({self.visit_pseudonym(row.stated_visit) for row in own} - {None}) == len(
-                own
-            )
-            rows += [
-                replace(r, visit=r.stated_visit if stated else str(k)) for k, r in enumerate(own, 1)
-            ]
+        for person_rows in given.values():
+            rows += self._with_visits(person_rows)
         kept = self.labels.model_copy(update={"sheet": None}).without(given)
-        found = merged(
-            kept if kept.rows else Labels(), self.pseudonymous(replace(table, rows=tuple(rows)))
-        )
-        spellings = {column.name.casefold(): column.name for column in found.columns}
-        place = {person: k for k, person in enumerate(dict.fromkeys([*before, *given]))}
-        self.labels = found.model_copy(
+        added = self.pseudonymous(replace(table, rows=tuple(rows)))
+        combined = merged(kept if kept.rows else Labels(), added)
+        spellings = {column.name.casefold(): column.name for column in combined.columns}
+        order = {person: index for index, person in enumerate(dict.fromkeys([*before, *given]))}
+        self.labels = combined.model_copy(
             update={
-                "rows": tuple(sorted(found.rows, key=lambda row: place[row.participant])),
-                "target": target and spellings[target.casefold()],
+                "rows": tuple(sorted(combined.rows, key=lambda row: order[row.participant])),
+                "target": spellings[target.casefold()] if target else target,
                 "more_targets": tuple(spellings[name.casefold()] for name in more_targets),
                 "sheet": self.labels.sheet,
             }
         )
-        after, outcomes = _by_person(self.labels), Counter[str]()
-        for person, own in given.items():
-            same = "unchanged" if before.get(person) == after[person] else "updated"
-            outcomes[same if person in before else "added"] += len(own)
+        after = _by_person(self.labels)
+        outcomes = Counter[str]()
+        for person, person_rows in given.items():
+            if person not in before:
+                outcome = "added"
+            elif before[person] == after[person]:
+                outcome = "unchanged"
+            else:
+                outcome = "updated"
+            outcomes[outcome] += len(person_rows)
         return outcomes
+
+    def _with_visits(self, rows: list[Row]) -> list[Row]:
+        """Give one person's rows their stated visits if all are distinct, or else number them."""
+        stated = {self.visit_pseudonym(row.stated_visit) for row in rows} - {None}
+        if len(stated) == len(rows):
+            return [replace(row, visit=row.stated_visit) for row in rows]
+        return [replace(row, visit=str(number)) for number, row in enumerate(rows, 1)]
 
     def _unite(self, participants: Iterable[str]) -> None:
         """Move all of each person's data to the first of their pseudonyms."""
@@ -129,22 +158,22 @@ class Intake:
                         self._entries[key] = entry.model_copy(update={"participant": kept})
 
     def batch_code(self, day: str) -> str:
-        """Equal for equal days, and it tells neither the day nor which came first."""
+        """Return a code for a date that reveals neither the date nor its order among others."""
         return f"batch {self.vault.name_for('batch', day)[:10]}"
 
     def pseudonymous(self, results: Results) -> Results:
-        rows = (
-            replace(
-                r, participant=self.pseudonym(r.participant), visit=self.visit_pseudonym(r.visit)
-            )
-            for r in results.rows
-        )
+        """Return a sheet with pseudonyms in place of its participants and visits."""
+        rows = []
+        for row in results.rows:
+            participant = self.pseudonym(row.participant)
+            visit = self.visit_pseudonym(row.visit)
+            rows.append(replace(row, participant=participant, visit=visit))
         return replace(results, rows=tuple(rows))
 
     def entry_for(
         self, recording: Recording, participant: str, visit: str | None
     ) -> tuple[Entry, Entry | None]:
-        """What would be stored, and the stored recording with the same signal, if there is one."""
+        """Return the entry that a recording would get, and any stored entry of the same signal."""
         return self._placed(describe(self.vault, recording), participant, visit)
 
     def _placed(
@@ -164,13 +193,17 @@ class Intake:
     def add_recording(
         self, recording: Recording, participant: str, visit: str | None, *, reassign: bool = False
     ) -> Outcome:
+        """Encrypt a recording's samples, and list it under a participant."""
         made = deposit(self.vault, recording, dry_run=self._dry_run)
         return self.add(made, recording.name, participant, visit, reassign=reassign)
 
     def add(
         self, made: Deposit, name: str, participant: str, visit: str | None, *, reassign: bool
     ) -> Outcome:
-        """The same samples under a corrected rate, unit, order or stage replace the stored ones."""
+        """List a deposited recording under a participant.
+
+        The same samples under a corrected rate, unit, order or stage replace the stored ones.
+        """
         self._unite([participant])
         self._deposited.add(made.entry.id)
         entry, stored = self._placed(made.entry, participant, visit)
@@ -201,9 +234,8 @@ class Intake:
     ) -> None:
         """Write the catalog and results with `save`, and delete the recordings they replace."""
         entries = tuple(self._entries[fingerprint] for fingerprint in sorted(self._entries))
-        replaced = {*self._deposited, *(e.id for e in self.catalog.entries)} - {
-            e.id for e in entries
-        }
+        on_disk = self._deposited | {entry.id for entry in self.catalog.entries}
+        replaced = on_disk - {entry.id for entry in entries}
         self.catalog = self.catalog.model_copy(update={"entries": entries, "simulated": simulated})
         if self._dry_run:
             return
@@ -221,6 +253,7 @@ def _by_person(labels: Labels) -> dict[str, list[LabelRow]]:
 
 
 def _better(new: Hypnogram | None, stored: Hypnogram | None) -> Hypnogram | None:
-    """A person's scoring is not lost to ingesting the recording again without it."""
-    scored = stored and not stored.automatic
-    return stored if scored and (new is None or new.automatic) else new
+    """Return the new hypnogram, unless that would lose a manual scoring."""
+    stored_is_manual = stored is not None and not stored.automatic
+    new_is_manual = new is not None and not new.automatic
+    return stored if stored_is_manual and not new_is_manual else new

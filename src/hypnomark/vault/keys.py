@@ -20,28 +20,32 @@ KEY_ID_BYTES = 8
 
 @dataclass(frozen=True)
 class Key:
+    """The encryption key, with those that it has replaced."""
+
     secret: bytes = field(repr=False)
     origin: str
     """Where it came from, for messages."""
     older: tuple["Key", ...] = ()
-    """From before a rotation. They read, and never write."""
+    """The keys from before a rotation. They decrypt, and never encrypt."""
 
     def __reduce__(self) -> tuple[Callable[[], "Key"], tuple[()]]:
-        """A key never travels: a process that is sent one loads its own."""
+        """Pickle no secret: a process that is sent a key loads it from its own environment."""
         return load_key, ()
 
     @property
     def id(self) -> bytes:
-        """Public. It tells a wrong key from a damaged file."""
+        """A public digest of the key, which distinguishes a wrong key from a damaged file."""
         return hashlib.sha256(b"hypnomark key id" + self.secret).digest()[:KEY_ID_BYTES]
 
 
 def key_path() -> Path:
+    """Return the key file: HYPNOMARK_KEY_FILE, or else one in the user's configuration folder."""
     named = os.environ.get("HYPNOMARK_KEY_FILE")
     return Path(named).expanduser() if named else user_config_path("hypnomark") / "key"
 
 
 def load_key() -> Key:
+    """Return the key in HYPNOMARK_KEY, or else the one in the key file."""
     if text := os.environ.get("HYPNOMARK_KEY"):
         return _parse(text, "HYPNOMARK_KEY")
     path = key_path()
@@ -56,7 +60,7 @@ def load_key() -> Key:
 
 
 def create_key_if_absent() -> Path | None:
-    """The new key file, or None when there is a key already."""
+    """Make a key file and return its path, or return None if there is a key already."""
     path = key_path()
     if os.environ.get("HYPNOMARK_KEY") or path.exists():
         return None
@@ -93,14 +97,15 @@ def _write_new_key(file: Path, older: str) -> None:
 
 
 def _parse(text: str, origin: str) -> Key:
-    """The current key, and then any older ones."""
+    """Parse a text that lists the current key first, and then any older ones."""
     try:
-        found = [bytes.fromhex(word) for word in text.split()]
+        keys = [bytes.fromhex(word) for word in text.split()]
     except ValueError:
-        found = []
-    if {len(secret) for secret in found} != {_KEY_BYTES}:
+        keys = []
+    if not keys or any(len(secret) != _KEY_BYTES for secret in keys):
         raise VaultError(
             f"{origin}: not a hypnomark key, which is 64 hexadecimal digits. "
             "Use the key that `hypnomark init` made for this study."
         )
-    return Key(found[0], origin, tuple(Key(secret, origin) for secret in found[1:]))
+    current, *older = keys
+    return Key(current, origin, tuple(Key(secret, origin) for secret in older))

@@ -6,6 +6,8 @@ from hypnomark.vault.catalog import LabelRow, Labels
 
 
 class Matcher:
+    """Finds the row of results that belongs to a recording's participant and visit."""
+
     def __init__(self, labels: Labels, recorded_visits: Iterable[str | None]):
         self._rows: dict[str, dict[str | None, LabelRow]] = {}
         for row in labels.rows:
@@ -17,10 +19,11 @@ class Matcher:
 
     @property
     def people(self) -> set[str]:
+        """The pseudonyms of the people who have at least one result."""
         return set(self._rows)
 
     def row_for(self, participant: str, visit: str | None) -> LabelRow | None:
-        """The recording's own visit, else the person's only one where that cannot mislead.
+        """Return the results of this visit, or of the person's only one where that cannot mislead.
 
         Results without a visit, such as age, hold for every visit.
         """
@@ -28,11 +31,13 @@ class Matcher:
         visited = [key for key in rows if key is not None]
         if len(visited) == 1 and (visit is None or self._only_a_title):
             visit = visited[0]
-        own, general = rows.get(visit), rows.get(None)
-        if own and general:
-            filled = {name: value for name, value in own.values.items() if value is not None}
-            beyond = {name: x for name, x in general.beyond.items() if name not in filled}
-            return own.model_copy(
-                update={"values": general.values | filled, "beyond": beyond | own.beyond}
-            )
-        return own or general
+        specific, general = rows.get(visit), rows.get(None)
+        if specific is None:
+            return general
+        if general is None:
+            return specific
+        filled = {name: value for name, value in specific.values.items() if value is not None}
+        beyond = {name: side for name, side in general.beyond.items() if name not in filled}
+        return specific.model_copy(
+            update={"values": general.values | filled, "beyond": beyond | specific.beyond}
+        )

@@ -3,52 +3,33 @@
 from dataclasses import replace
 
 from hypnomark.errors import InputError
-from hypnomark.reading.results import Results, Value
+from hypnomark.reading.results import Column, Results, Value
 from hypnomark.reading.sheets.names import split_header
 from hypnomark.vault.catalog import LabelRow, Labels
 
 _Cells = dict[str, tuple[Value, str | None]]
 """Column -> a value, and the side on which it is beyond the assay's limit."""
+_CellsByVisit = dict[tuple[str, str | None], _Cells]
+"""A participant and a visit -> their cells."""
 
 
 def merged(stored: Labels, results: Results) -> Labels:
-    """`results` names people and visits by pseudonym. Its cells replace the stored ones."""
+    """Return the stored results with a sheet's cells added, which replace any stored ones.
+
+    `results` names people and visits by pseudonym.
+    """
     spellings = {column.name.casefold(): column.name for column in stored.columns}
-    names = {c.name: spellings.get(c.name.casefold(), c.name) for c in results.columns}
-    rows: dict[tuple[str, str | None], _Cells] = {
-        (row.participant, row.visit): {k: (x, row.beyond.get(k)) for k, x in row.values.items()}
-        for row in stored.rows
+    names = {
+        column.name: spellings.get(column.name.casefold(), column.name)
+        for column in results.columns
     }
-    new = {(row.participant, row.visit): row for row in results.rows}
-    columns = {column.name: column for column in stored.columns}
-    for column in (replace(column, name=names[column.name]) for column in results.columns):
-        before = columns.get(column.name, column)
-        if not before.unit and split_header(before.name)[1]:  # Its name holds the unit.
-            column = replace(column, unit=None)
-        others = (
-            cells.get(column.name, [None])[0] for who, cells in rows.items() if who not in new
-        )
-        if before != column and any(value is not None for value in others):
-            raise InputError(
-                f"{results.name}: {column.name} is a {column.kind} in "
-                f"{column.unit or 'no unit'}, but the study holds other people's as a "
-                f"{before.kind} in {before.unit or 'no unit'}. Convert the column, or "
-                "ingest one sheet that lists everybody."
-            )
-        columns[column.name] = column
-    visits: dict[str, list[str | None]] = {}
-    for person, visit in rows:
-        visits.setdefault(person, []).append(visit)
-    for (person, visit), row in new.items():
-        cells = {
-            names[k]: (x, row.beyond.get(k)) for k, x in row.values.items() if k not in row.absent
+    rows: _CellsByVisit = {}
+    for row in stored.rows:
+        rows[row.participant, row.visit] = {
+            name: (value, row.beyond.get(name)) for name, value in row.values.items()
         }
-        if visit is None and len(visits.get(person, ())) == 1:
-            only = rows[person, visits[person][0]]  # A correction need not repeat the visit.
-            only.update({name: x for name, x in cells.items() if name in only})
-            cells = {name: x for name, x in cells.items() if name not in only}
-        if cells:
-            rows.setdefault((person, visit), {}).update(cells)
+    columns = _merged_columns(stored, results, names)
+    _add_cells(rows, results, names)
     # A column that was ever given as a target stays one.
     targets = {*spellings.values()} - {*stored.covariates_only}
     targets |= {names[name] for name in names if name not in results.covariates_only}
@@ -65,3 +46,48 @@ def merged(stored: Labels, results: Results) -> Labels:
         ),
         covariates_only=tuple(name for name in columns if name not in targets),
     )
+
+
+def _merged_columns(stored: Labels, results: Results, names: dict[str, str]) -> dict[str, Column]:
+    """Return all columns by name. A column's unit may change only if all its values are replaced.
+
+    `names` gives the stored spelling of each of the sheet's columns.
+    """
+    in_sheet = {(row.participant, row.visit) for row in results.rows}
+    other_rows = [row for row in stored.rows if (row.participant, row.visit) not in in_sheet]
+    columns = {column.name: column for column in stored.columns}
+    for given in results.columns:
+        column = replace(given, name=names[given.name])
+        before = columns.get(column.name, column)
+        if not before.unit and split_header(before.name)[1]:  # Its name holds the unit.
+            column = replace(column, unit=None)
+        if before != column and any(row.values.get(column.name) is not None for row in other_rows):
+            raise InputError(
+                f"{results.name}: {column.name} is a {column.kind} in "
+                f"{column.unit or 'no unit'}, but the study holds other people's as a "
+                f"{before.kind} in {before.unit or 'no unit'}. Convert the column, or "
+                "ingest one sheet that lists everybody."
+            )
+        columns[column.name] = column
+    return columns
+
+
+def _add_cells(rows: _CellsByVisit, results: Results, names: dict[str, str]) -> None:
+    """Write the sheet's cells into `rows`."""
+    stored_visits: dict[str, list[str | None]] = {}
+    for person, visit in rows:
+        stored_visits.setdefault(person, []).append(visit)
+    new_rows = {(row.participant, row.visit): row for row in results.rows}
+    for (person, visit), row in new_rows.items():
+        cells = {
+            names[name]: (value, row.beyond.get(name))
+            for name, value in row.values.items()
+            if name not in row.absent
+        }
+        if visit is None and len(stored_visits.get(person, ())) == 1:
+            # A correction need not repeat the name of a person's only visit.
+            only_visit = rows[person, stored_visits[person][0]]
+            only_visit.update({name: cell for name, cell in cells.items() if name in only_visit})
+            cells = {name: cell for name, cell in cells.items() if name not in only_visit}
+        if cells:
+            rows.setdefault((person, visit), {}).update(cells)

@@ -10,7 +10,7 @@ FLOAT = 4
 
 
 def pack(signal: Floats, step: Step) -> tuple[int, bytes]:
-    """The bytes for each sample, and the samples."""
+    """Return the bytes per sample, and the samples in the narrowest form that is exact."""
     signal = np.ascontiguousarray(signal, "<f4")
     with np.errstate(all="ignore"):
         whole = np.multiply(signal, 1 / np.float64(step.factor * step.gain), dtype=np.float64)
@@ -28,6 +28,7 @@ def pack(signal: Floats, step: Step) -> tuple[int, bytes]:
 
 
 def unpack(width: int, packed: bytes | memoryview, step: Step) -> Floats:
+    """Return the float32 samples that `pack` was given."""
     if width == FLOAT:
         return np.frombuffer(packed, "<f4")
     if width == 2:

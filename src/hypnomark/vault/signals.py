@@ -7,6 +7,7 @@ three float64, and each of its blocks with a byte for each channel that gives th
 import math
 import struct
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,20 +20,32 @@ from hypnomark.vault.sealed import SealedFile
 _BLOCK_SECONDS = 30.0
 _PACKED = b"\xff\xff\xff\xffPACK"
 """As float32 it would begin with a NaN that no arithmetic makes."""
-_Block = tuple[Span, float, float, list[tuple[int, memoryview, Step]]]
+_SLACK_SECONDS = 1e-6
+
+
+class _Block(NamedTuple):
+    """Up to 30 s of every channel, still packed."""
+
+    span: Span
+    start: float
+    stop: float
+    channels: list[tuple[int, memoryview, Step]]
+    """For each channel, the arguments of `unpack`."""
 
 
 def eeg_picks(recording: Recording) -> list[int]:
-    """The channels that are stored. Others are of no use, and their labels may hold anything."""
-    found = recording.electrodes
-    return [
-        found[name]
-        for name in (*ELECTRODES, *sorted(found.keys() - {*ELECTRODES}))
-        if name in found
-    ]
+    """Return the indices of the channels that are stored, in the standard order of electrodes.
+
+    Other channels are of no use, and their labels may hold anything.
+    """
+    index_of = recording.electrodes
+    standard = [name for name in ELECTRODES if name in index_of]
+    others = sorted(index_of.keys() - set(ELECTRODES))
+    return [index_of[name] for name in (*standard, *others)]
 
 
 def blocks(spans: Sequence[Span]) -> Iterator[tuple[Span, float, float]]:
+    """Yield the span, start and stop of each block, in seconds."""
     for span in spans:
         for k in range(math.ceil(span.seconds / _BLOCK_SECONDS)):
             stop = min((k + 1) * _BLOCK_SECONDS, span.seconds)
@@ -40,6 +53,7 @@ def blocks(spans: Sequence[Span]) -> Iterator[tuple[Span, float, float]]:
 
 
 def encode(recording: Recording) -> Iterator[bytes]:
+    """Yield a recording's EEG in the newest format: the header, and then each block."""
     picks = eeg_picks(recording)
     steps = [recording.steps.get(recording.channels[pick].label, Step()) for pick in picks]
     yield _PACKED + np.array(steps, "<f8").tobytes()
@@ -48,9 +62,12 @@ def encode(recording: Recording) -> Iterator[bytes]:
         yield b"".join((bytes(widths), *packed))
 
 
-class _Stream:
+class _ChunkReader:
+    """Reads any number of bytes at a time from a sequence of chunks."""
+
     def __init__(self, chunks: Iterator[bytes]):
-        self.chunks, self._rest = chunks, memoryview(b"")
+        self.chunks = chunks
+        self._rest = memoryview(b"")
 
     def peek(self, size: int) -> memoryview:
         while len(self._rest) < size and (chunk := next(self.chunks, None)) is not None:
@@ -67,7 +84,9 @@ class StoredSignals:
     """A `SampleReader` on an encrypted file. It streams forward, and rewinds only if it must."""
 
     def __init__(self, file: SealedFile, channels: Sequence[Channel], spans: Sequence[Span]):
-        self._file, self._channels, self._spans = file, channels, spans
+        self._file = file
+        self._channels = channels
+        self._spans = spans
         self._rewind()
 
     def _rewind(self) -> None:
@@ -75,41 +94,50 @@ class StoredSignals:
         self._held: list[_Block] = []
 
     def _decode(self) -> Iterator[_Block]:
-        stream, count = _Stream(self._file.read_chunks()), len(self._channels)
+        reader = _ChunkReader(self._file.read_chunks())
+        count = len(self._channels)
         steps = [Step()] * count
-        if packed := stream.peek(len(_PACKED)) == _PACKED:
-            stream.take(len(_PACKED))
-            steps = [Step(*x) for x in struct.iter_unpack("<3d", stream.take(24 * count))]
+        is_packed = reader.peek(len(_PACKED)) == _PACKED
+        if is_packed:
+            reader.take(len(_PACKED))
+            steps = [Step(*fields) for fields in struct.iter_unpack("<3d", reader.take(24 * count))]
         for span, start, stop in blocks(self._spans):
-            widths, parts = stream.take(count) if packed else [FLOAT] * count, []
+            widths = reader.take(count) if is_packed else [FLOAT] * count
+            parts = []
             for channel, width, step in zip(self._channels, widths, steps, strict=True):
                 size = span.position(stop, channel.sfreq) - span.position(start, channel.sfreq)
-                parts.append((width, stream.take(size * width), step))
-            yield span, start, stop, parts
-        for _ in stream.chunks:
+                parts.append((width, reader.take(size * width), step))
+            yield _Block(span, start, stop, parts)
+        for _ in reader.chunks:  # Reading to the end authenticates the file.
             pass
 
     def __call__(self, picks: Sequence[int], start: float, stop: float) -> list[Floats]:
-        slack = 1e-6
-        if self._held and start < self._held[0][1] - slack:
-            self._rewind()
-        while not self._held or self._held[-1][2] < stop - slack:
-            self._held = [block for block in self._held if block[2] > start + slack]
-            self._held.append(next(self._stream))
-        self._held = [block for block in self._held if block[2] > start + slack] or self._held
-        span, first = self._held[0][:2]
+        self._hold_blocks(start, stop)
+        first = self._held[0]
         signals = []
         for pick in picks:
             sfreq = self._channels[pick].sfreq
-            parts = [unpack(*block[3][pick]) for block in self._held]
+            parts = [unpack(*block.channels[pick]) for block in self._held]
             joined = parts[0] if len(parts) == 1 else np.concatenate(parts)
-            begin, end = (
-                span.position(t, sfreq) - span.position(first, sfreq) for t in (start, stop)
-            )
+            offset = first.span.position(first.start, sfreq)
+            begin = first.span.position(start, sfreq) - offset
+            end = first.span.position(stop, sfreq) - offset
             signals.append(joined[max(begin, 0) : end])
         return signals
 
+    def _hold_blocks(self, start: float, stop: float) -> None:
+        """Read on until the held blocks cover this stretch, and drop those before it."""
+        if self._held and start < self._held[0].start - _SLACK_SECONDS:
+            self._rewind()
+        while not self._held or self._held[-1].stop < stop - _SLACK_SECONDS:
+            self._held = [*self._held_after(start), next(self._stream)]
+        if needed := self._held_after(start):
+            self._held = needed
+
+    def _held_after(self, start: float) -> list[_Block]:
+        return [block for block in self._held if block.stop > start + _SLACK_SECONDS]
+
     def finish(self) -> None:
-        """Authenticate what was not asked for."""
+        """Read the rest of the file, so that all of it is authenticated."""
         for _ in self._stream:
             pass

@@ -42,6 +42,8 @@ class _Header(Record):
 
 @dataclass(frozen=True)
 class Vault:
+    """A folder of encrypted recordings and results, with the key that opens it."""
+
     folder: Path
     key: Key
     id: str
@@ -52,6 +54,7 @@ class Vault:
 
     @classmethod
     def open(cls, folder: Path) -> "Vault":
+        """Open an existing vault with the user's key."""
         path = folder / HEADER
         if not cls.exists(folder):
             raise VaultError(
@@ -73,7 +76,7 @@ class Vault:
 
     @classmethod
     def create(cls, folder: Path) -> "Vault":
-        """Made aside, so that a crash leaves a whole vault or none."""
+        """Make an empty vault. It is built aside and renamed, so a crash leaves all of it or none."""
         header = _Header(format=FORMAT, id=secrets.token_hex(8))
         new = cls(folder.with_name(f".{folder.name}{atomic.PARTIAL_SUFFIX}"), load_key(), header.id)
         shutil.rmtree(new.folder, ignore_errors=True)
@@ -87,18 +90,22 @@ class Vault:
         return cls(folder, new.key, new.id)
 
     def __reduce__(self) -> tuple[type["Vault"], tuple[Path, Key, str]]:
-        """Without the secret that keys the names."""
+        """Pickle the vault without the cached secret that keys its names."""
         return Vault, (self.folder, self.key, self.id)
 
     @staticmethod
     def strangers(folder: Path) -> list[Path]:
-        """Files that are not the vault's. DVC would copy them to its remote in the clear."""
-        files = (path for path in folder.rglob("*") if path.is_file())
-        ours = (".enc", atomic.PARTIAL_SUFFIX)
-        return [p for p in files if p.suffix not in ours and p.name not in (HEADER, ".DS_Store")]
+        """Return the files that are not the vault's. DVC would push them unencrypted."""
+        return [
+            path
+            for path in folder.rglob("*")
+            if path.is_file()
+            and path.suffix not in (".enc", atomic.PARTIAL_SUFFIX)
+            and path.name not in (HEADER, ".DS_Store")
+        ]
 
     def sealed(self, path: Path, *, durable: bool = True) -> SealedFile:
-        """An encrypted file anywhere in the study, bound to its name and to this vault."""
+        """Return an encrypted file anywhere in the study, bound to its name and to this vault."""
         return SealedFile(path, self.key, f"{self.id}/{path.parent.name}/{path.name}", durable)
 
     @property
@@ -129,7 +136,7 @@ class Vault:
         return sorted(p for p in self.folder.glob("recordings/*.enc") if p.stem not in listed)
 
     def raise_format(self) -> None:
-        """Before a recording is written, so that no earlier release misreads it."""
+        """Write the current format into the header, so that no earlier release misreads a file."""
         header = _Header(format=FORMAT, id=self.id)
         atomic.write(self.folder / HEADER, header.model_dump_json() + "\n")
 
@@ -138,20 +145,29 @@ class Vault:
         return _secret_of(self)
 
     def name_for(self, *parts: str) -> str:
-        """A stable name that says nothing about its parts to anyone without the key."""
+        """Return a stable name that reveals nothing about its parts to anyone without the key."""
         return hmac.new(self._secret, "\0".join(parts).encode(), hashlib.sha256).hexdigest()[:24]
 
     def roster_name(self, participant: str) -> str:
-        """What a model's list of its training people calls this pseudonym."""
+        """Return the name of a pseudonym in a model's list of its training people."""
         return self.name_for("trained on", participant)[:16]
 
     def recording(self, entry: Entry) -> tuple[Recording, StoredSignals]:
+        """Return a stored recording, and the reader that decrypts its samples on demand."""
         signals = StoredSignals(self.signal_file(entry.id), entry.channels, entry.spans)
-        parts = (f"recording {entry.id}", entry.channels, entry.spans, signals, entry.hypnogram)
-        return Recording(*parts, known_gain=entry.known_gain, bad=entry.bad), signals
+        recording = Recording(
+            f"recording {entry.id}",
+            entry.channels,
+            entry.spans,
+            signals,
+            entry.hypnogram,
+            known_gain=entry.known_gain,
+            bad=entry.bad,
+        )
+        return recording, signals
 
 
 @lru_cache(maxsize=4)
 def _secret_of(vault: Vault) -> bytes:
-    """A worker is sent the vault with every task, and a large catalog is slow to read."""
+    """Return the catalog's secret. It is cached, as a worker is sent the vault with every task."""
     return bytes.fromhex(vault.catalog().secret)

@@ -1,7 +1,7 @@
 """Check a table's columns and rows with Great Expectations, and set aside those that fail."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -18,17 +18,19 @@ from hypnomark.models.recipe import Feature
 from hypnomark.models.tabular import encode
 from hypnomark.params import ScreeningParams
 from hypnomark.reading.results import Column
+from hypnomark.validation.contract import Rule
 from hypnomark.validation.summary import TableSummary
 from hypnomark.validation.table import column_facts, column_rules, row_rules
 from hypnomark.vault import Labels
 
 _TWIN_COLUMNS = 10
+"""With this many columns of fractions, two people's rows are not identical by chance."""
+_MOST_LISTED = 8
 
 
 def run(study: Study, params: ScreeningParams) -> None:
-    from hypnomark.validation.suite import check_tables
-
-    build, settings = Build(study), params.table
+    """Write the usable rows and columns as a matrix, or fail if too many rows are unusable."""
+    build = Build(study)
     stored = build.vault.labels()
     labels, results = with_results(stored)
     if not labels.rows:
@@ -36,44 +38,27 @@ def run(study: Study, params: ScreeningParams) -> None:
             f"{study.data}: no row of a table has results yet. Run `hypnomark ingest TABLE "
             "--target COLUMN`, or `hypnomark ingest TABLE --labels SHEET`."
         )
-    rows, numbers = [row.values for row in labels.rows], dict[str, int]()
+    rows = [row.values for row in labels.rows]
+    numbers: dict[str, int] = {}
     people = np.array([numbers.setdefault(row.participant, len(numbers)) for row in labels.rows])
-    targets = [question.target for question in _learnable(study, results, people, params).asked]
-    excluded, trusted = (_named(labels, settings, key) for key in ("exclude", "keep"))
+    questions = _learnable(study, results, people, params)
+    excluded = _columns_named(labels, params.table.exclude, "table.exclude")
     excluded |= {*labels.targets, *labels.covariates_only}
+    trusted = _columns_named(labels, params.table.keep, "table.keep")
     columns = [column for column in labels.columns if column.name not in excluded]
 
-    truths = [(target.levels, target.values) for target in targets]
-    about_columns = [column_facts(c, [row.get(c.name) for row in rows], truths) for c in columns]
-    of_columns, of_rows = (f(settings.max_missing_share) for f in (column_rules, row_rules))
-    sound = [
-        c
-        for c, facts in zip(columns, about_columns, strict=True)
-        if all(r.holds(facts[r.fact]) for r in of_columns)
-    ]
-    about_rows = [
-        {
-            "has_target": known,
-            "missing_features": sum(row.get(c.name) is None for c in sound) / max(1, len(sound)),
-        }
-        for row, known in zip(rows, np.any([t.known for t in targets], axis=0), strict=True)
-    ]
-    verdicts = check_tables(
-        {"columns": (about_columns, of_columns), "rows": (about_rows, of_rows)},
-        study.reports / "data_docs",
-    )
-    aside = {
-        c.name: b[0]
-        for c, b in zip(columns, verdicts["columns"], strict=True)
-        if b and c.name not in trusted
-    }
-    for rule in dict.fromkeys(aside.values()):
-        names = [name for name in aside if aside[name] == rule]
-        more = f" and {len(names) - 8} more" * (len(names) > 8)
-        say(f"Warning: set aside, as it {rule.reason}: {', '.join(names[:8])}{more}. {rule.remedy}")
-    inputs = [f for c in columns if c.name not in aside for f in _features(c, labels)]
-    kept = np.flatnonzero([not broken for broken in verdicts["rows"]])
-    failures = Counter(broken[0].reason for broken in verdicts["rows"] if broken)
+    broken_by_column, broken_by_row = _check(study, params, columns, labels, questions)
+    set_aside = {}
+    for column, broken in zip(columns, broken_by_column, strict=True):
+        if broken and column.name not in trusted:
+            set_aside[column.name] = broken[0]
+    _warn_of_columns(set_aside)
+    inputs: list[Feature] = []
+    for column in columns:
+        if column.name not in set_aside:
+            inputs += _features(column, labels)
+    kept = np.flatnonzero([not broken for broken in broken_by_row])
+    failures = Counter(broken[0].reason for broken in broken_by_row if broken)
     reasons = "".join(f"\n  {count}: the row {reason}." for reason, count in failures.items())
     if not inputs:
         raise InputError(
@@ -84,23 +69,23 @@ def run(study: Study, params: ScreeningParams) -> None:
             f"{study.data}: {failures.total()} of {len(rows)} rows cannot be used, more than "
             f"`validation.max_failed_share` in params.yaml allows.{reasons}"
         )
-    table = encode([rows[k] for k in kept], inputs)
+
+    table = encode([rows[index] for index in kept], inputs)
     person = _joined_by_twin_rows(table, people[kept])
-    results = results.model_copy(update={"rows": tuple(results.rows[k] for k in kept)})
+    results = results.model_copy(update={"rows": tuple(results.rows[index] for index in kept)})
     questions = _learnable(study, results, person, params)
-    for note in (
-        *questions.notes,
-        *(f"Skipped {s.target}: {s.reason}." for s in questions.skipped),
-    ):
+    for note in questions.notes:
         say(note)
+    for skipped in questions.skipped:
+        say(f"Skipped {skipped.target}: {skipped.reason}.")
 
     summary = TableSummary(
         rows=len(rows),
         without_results=len(stored.rows) - len(rows),
         kept=len(kept),
-        columns=len(columns) - len(aside),
+        columns=len(columns) - len(set_aside),
         set_aside=failures,
-        columns_set_aside={name: rule.reason for name, rule in aside.items()},
+        columns_set_aside={name: rule.reason for name, rule in set_aside.items()},
     )
     checked = CheckedTable(
         results=results,
@@ -111,36 +96,95 @@ def run(study: Study, params: ScreeningParams) -> None:
     say(f"{len(kept)} of {len(rows)} rows and {summary.columns} columns kept.{reasons}")
 
 
+def _check(
+    study: Study,
+    params: ScreeningParams,
+    columns: Sequence[Column],
+    labels: Labels,
+    questions: Questions,
+) -> tuple[list[list[Rule]], list[list[Rule]]]:
+    """Return the rules that each column breaks, and those that each row breaks."""
+    from hypnomark.validation.suite import check_tables
+
+    rules_for_columns = column_rules(params.table.max_missing_share)
+    rules_for_rows = row_rules(params.table.max_missing_share)
+    targets = [question.target for question in questions.asked]
+    truths = [(target.levels, target.values) for target in targets]
+
+    facts_by_column = []
+    usable_columns = []
+    for column in columns:
+        facts = column_facts(column, [row.values.get(column.name) for row in labels.rows], truths)
+        facts_by_column.append(facts)
+        if all(rule.holds(facts[rule.fact]) for rule in rules_for_columns):
+            usable_columns.append(column.name)
+
+    facts_by_row = []
+    any_target_known = np.any([target.known for target in targets], axis=0)
+    for row, has_target in zip(labels.rows, any_target_known, strict=True):
+        missing = sum(row.values.get(name) is None for name in usable_columns)
+        facts_by_row.append(
+            {"has_target": has_target, "missing_features": missing / max(1, len(usable_columns))}
+        )
+
+    broken = check_tables(
+        {"columns": (facts_by_column, rules_for_columns), "rows": (facts_by_row, rules_for_rows)},
+        study.reports / "data_docs",
+    )
+    return broken["columns"], broken["rows"]
+
+
+def _warn_of_columns(set_aside: Mapping[str, Rule]) -> None:
+    """Print one warning for each rule, with the columns that it set aside."""
+    for rule in dict.fromkeys(set_aside.values()):
+        names = [name for name, broken in set_aside.items() if broken == rule]
+        listed = ", ".join(names[:_MOST_LISTED])
+        if len(names) > _MOST_LISTED:
+            listed += f" and {len(names) - _MOST_LISTED} more"
+        say(f"Warning: set aside, as it {rule.reason}: {listed}. {rule.remedy}")
+
+
 def _learnable(
     study: Study, results: Labels, people: Integers, params: ScreeningParams
 ) -> Questions:
-    if not (found := table_questions(Visits.of(results, people), params.targets)).asked:
-        reasons = "".join(f"\n  {s.target} cannot be learnt: {s.reason}." for s in found.skipped)
+    """Return the targets that can be learnt from these rows, and refuse if there is none."""
+    questions = table_questions(Visits.of(results, people), params.targets)
+    if not questions.asked:
+        reasons = "".join(
+            f"\n  {skipped.target} cannot be learnt: {skipped.reason}."
+            for skipped in questions.skipped
+        )
         raise InputError(
             f"{study.data}: no model can be trained. Ingest more people, or the table again with "
             f"another --target.{reasons}"
         )
-    return found
+    return questions
 
 
-def _named(labels: Labels, settings: object, key: str) -> set[str]:
+def _columns_named(labels: Labels, names: Sequence[str], key: str) -> set[str]:
+    """Return the stored spelling of the columns that params.yaml lists under `key`."""
     columns = {column.name.casefold(): column.name for column in labels.columns}
-    for name in getattr(settings, key):
+    for name in names:
         if name.casefold() not in columns:
             remedy = suggest(name, columns.values())[:600]
-            raise InputError(f"params.yaml: `table.{key}`: there is no column `{name}`. {remedy}")
-    return {columns[name.casefold()] for name in getattr(settings, key)}
+            raise InputError(f"params.yaml: `{key}`: there is no column `{name}`. {remedy}")
+    return {columns[name.casefold()] for name in names}
 
 
 def _features(column: Column, labels: Labels) -> Sequence[Feature]:
+    """Return one feature for a column of numbers, or an indicator for each class of another."""
     if column.kind == "number":
         return [Feature(column=column.name, unit=column.unit)]
-    classes = {str(x) for row in labels.rows if (x := row.values.get(column.name)) is not None}
+    cells = (row.values.get(column.name) for row in labels.rows)
+    classes = {str(cell) for cell in cells if cell is not None}
     return [Feature(column=column.name, equals=name) for name in sorted(classes)]
 
 
 def _joined_by_twin_rows(table: np.ndarray, people: np.ndarray) -> np.ndarray:
-    """One row under two names is one person, who must not be in training and test at once."""
+    """Return each row's person, counting people who have an identical row as one.
+
+    One person under two names would otherwise be in training and test at once.
+    """
     if np.count_nonzero((np.nan_to_num(table) % 1).any(axis=0)) >= _TWIN_COLUMNS:
         first: dict[bytes, int] = {}
         before = len(set(people))

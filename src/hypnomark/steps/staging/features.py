@@ -21,6 +21,7 @@ from hypnomark.training.staging.nights import around_sleep
 
 
 def run(study: Study, params: StagingParams) -> None:
+    """Compute the stagers' inputs for each recording that is new or has changed."""
     build = Build(study)
     setting = repr((params.contract.electrodes, params.nights)) + fingerprint(__name__)
     compute_all(build, partial(_compute, build, params), setting)
@@ -29,16 +30,22 @@ def run(study: Study, params: StagingParams) -> None:
 def _compute(build: Build, params: StagingParams, task: Task) -> Stored:
     stored, _ = build.vault.recording(task.entry)
     recording = params.contract.view(stored)
-    night = read_night(recording, [recording.electrodes[x] for x in params.contract.electrodes])
-    theirs = default.stage(stored).probabilities[night.positions]
+    picks = [recording.electrodes[lead] for lead in params.contract.electrodes]
+    night = read_night(recording, picks)
+    default_probabilities = default.stage(stored).probabilities[night.positions]
     spans = epoch_spans(recording, SCORING_SECONDS)
-    stages = {
-        round((spans[k].onset - night.onset) / SCORING_SECONDS): s for k, s in task.epochs.items()
-    }
-    levels = levels_of([stages.get(position, "") for position in night.positions])
-    kept = (levels >= 0) & night.usable & ~np.isnan(theirs[:, 0])
+    stage_at = {}
+    for epoch, stage in task.epochs.items():
+        position = round((spans[epoch].onset - night.onset) / SCORING_SECONDS)
+        stage_at[position] = stage
+    levels = levels_of([stage_at.get(position, "") for position in night.positions])
+    kept = (levels >= 0) & night.usable & ~np.isnan(default_probabilities[:, 0])
     kept &= around_sleep(levels, night.positions, params.nights.wake_minutes)
-    arrays = {"levels": levels[kept], "positions": night.positions[kept], "default": theirs[kept]}
+    arrays = {
+        "levels": levels[kept],
+        "positions": night.positions[kept],
+        "default": default_probabilities[kept],
+    }
     if kept.any():
         arrays |= {kind: epoch_inputs(night.signals[kept], kind) for kind in INPUTS}
         arrays["signal"] = arrays["signal"].astype(np.float16)
