@@ -46,14 +46,17 @@ _TASKS: dict[str, tuple[Callable[..., None], ...]] = {
 
 
 class _ByTask(TyperGroup):
+    """Lists the commands in `--help` under the task that they serve."""
+
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, self.commands))
         for task, functions in _TASKS.items():
             names = [function.__name__.replace("_", "-") for function in functions]
+            rows = [
+                (name.ljust(width), self.commands[name].get_short_help_str(200)) for name in names
+            ]
             with formatter.section(task):
-                formatter.write_dl(
-                    [(x.ljust(width), self.commands[x].get_short_help_str(200)) for x in names]
-                )
+                formatter.write_dl(rows)
 
 
 app = typer.Typer(
@@ -85,6 +88,7 @@ def _options(
 
 
 def main() -> None:
+    """Run the command line, and print the user's errors without a traceback."""
     atexit.register(gc.freeze)  # Or Python spends seconds at its exit on the libraries' objects.
     for stream in (sys.stdout, sys.stderr):
         # Windows gives a pipe a legacy code page, which lacks most of the world's letters.

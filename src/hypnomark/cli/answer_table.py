@@ -19,11 +19,9 @@ def print_answer(answer: Answer) -> None:
         predictions: list[list[Prediction]] = [[] for _ in answer.sources]
         for prediction in answer.predictions:
             predictions[prediction.source].append(prediction)
-        rows = [
-            _files(source) | row
-            for source, its_own in zip(answer.sources, predictions, strict=True)
-            for row in _leading_rows(its_own)
-        ]
+        rows = []
+        for source, of_source in zip(answer.sources, predictions, strict=True):
+            rows += [_files(source) | row for row in _leading_rows(of_source)]
     columns = max(rows, key=len)
     header = [name for name in columns if any(row.get(name, _EMPTY) != _EMPTY for row in rows)]
     print_table(header, [[row.get(name, _EMPTY) for name in header] for row in rows])
@@ -52,7 +50,9 @@ def _leading_rows(predictions: list[Prediction]) -> list[Row]:
 
 
 def _row(prediction: Prediction) -> Row:
-    level, unit, in_table = prediction.level, prediction.unit, prediction.row is not None
+    level = prediction.level
+    unit = prediction.unit
+    in_table = prediction.row is not None
     if level == prediction.level_names[prediction.label]:
         level += f" ({prediction.probabilities[prediction.label]:.0%})"
     row = {
@@ -87,6 +87,7 @@ def _amount(
 
 def _strongest_pairs(prediction: Prediction) -> str:
     """Name the connections behind the value, or behind the label if there is no value."""
-    maps = [x for x in prediction.saliency or () if x.output in (prediction.label, "value")]
+    outputs = (prediction.label, "value")
+    maps = [saliency for saliency in prediction.saliency or () if saliency.output in outputs]
     pairs = maps[-1].pairs[:3] if maps else ()
     return ", ".join(f"{'-'.join(pair.electrodes)} {pair.feature}" for pair in pairs) or _EMPTY

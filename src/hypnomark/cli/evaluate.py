@@ -1,7 +1,7 @@
 """`hypnomark evaluate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -22,6 +22,9 @@ from hypnomark.cli.options import (
     tell,
 )
 from hypnomark.foundation.study import Study
+
+if TYPE_CHECKING:
+    from hypnomark.studies.external.evaluate import Evaluated
 
 _SHOWN = ("r2", "auc", "mae", "bias", "coverage")
 
@@ -52,7 +55,6 @@ def evaluate(
     id_column: IdColumn = None,
 ) -> None:
     """Score the models on another cohort, without storing it or training."""
-    from hypnomark.evaluation.wording import FROZEN_TITLES
     from hypnomark.studies.external.evaluate import evaluate
     from hypnomark.studies.ingest import IngestRequest
 
@@ -69,24 +71,25 @@ def evaluate(
         unit=unit,
         targets=tuple(target or ()),
     )
-    done = evaluate(Study.find(), request, alias, name, html)
-    for line in (*(f"Refused: {refusal}" for refusal in done.refusals), *done.notes):
-        tell(line)
+    evaluation = evaluate(Study.find(), request, alias, name, html)
+    for refusal in evaluation.refusals:
+        tell(f"Refused: {refusal}")
+    for note in evaluation.notes:
+        tell(note)
     if as_json:
-        print_json([model.model_dump(mode="json") for model in done.models])
+        print_json([model.model_dump(mode="json") for model in evaluation.models])
     else:
-        forms = {name: FROZEN_TITLES[name][1] for name in _SHOWN} | {"p_value": ".4f"}
-        rows = [
-            [
-                f"{model.name} v{model.version}",
-                str(model.participants),
-                *(
-                    "-" if (x := getattr(model, k)) is None else format(x, f)
-                    for k, f in forms.items()
-                ),
-                model.finding,
-            ]
-            for model in done.models
-        ]
-        print_table(["model", "people", "R2", "AUC", "MAE", "bias", "covered", "p", ""], rows)
-    tell(f"{done.headline} See {done.page}.")
+        header = ["model", "people", "R2", "AUC", "MAE", "bias", "covered", "p", ""]
+        print_table(header, [_row(model) for model in evaluation.models])
+    tell(f"{evaluation.headline} See {evaluation.page}.")
+
+
+def _row(model: "Evaluated") -> list[str]:
+    from hypnomark.evaluation.wording import FROZEN_TITLES
+
+    formats = {score: FROZEN_TITLES[score][1] for score in _SHOWN} | {"p_value": ".4f"}
+    row = [f"{model.name} v{model.version}", str(model.participants)]
+    for score, number_format in formats.items():
+        value = getattr(model, score)
+        row.append("-" if value is None else format(value, number_format))
+    return [*row, model.finding]

@@ -75,6 +75,7 @@ def ingest(
 
 
 def run(request: "IngestRequest") -> None:
+    """Ingest into the current study and print a summary. The exit status is 1 after a refusal."""
     from hypnomark.params import ScreeningParams, load_params
     from hypnomark.studies import ingest as work
     from hypnomark.studies import ingest_table as tables
@@ -82,7 +83,8 @@ def run(request: "IngestRequest") -> None:
 
     study = Study.find()
     link_installation(study)
-    if isinstance(params := load_params(study.params), ScreeningParams):
+    params = load_params(study.params)
+    if isinstance(params, ScreeningParams):
         summary = tables.ingest(study, params, request)
     else:
         summary = work.ingest(study, params, request)
@@ -91,15 +93,17 @@ def run(request: "IngestRequest") -> None:
         raise typer.Exit(1)
 
 
-def _more(files: Sequence[str], shown: int) -> str:
-    return f" and {len(files) - shown} more" * (len(files) > shown)
+def _abridged(files: Sequence[str], shown: int) -> str:
+    """Return the first names, and the number of the others."""
+    listed = ", ".join(files[:shown])
+    return f"{listed} and {len(files) - shown} more" if len(files) > shown else listed
 
 
 def _print_summary(summary: "IngestSummary", dry_run: bool) -> None:
     for note, files in summary.notes.items():
-        tell(f"{files[0]}{_more(files, 1)}: {note}")
-    for why, names in summary.passed_over.items():
-        tell(f"{', '.join(names[:_MOST_LISTED])}{_more(names, _MOST_LISTED)}: {why}")
+        tell(f"{_abridged(files, 1)}: {note}")
+    for reason, names in summary.passed_over.items():
+        tell(f"{_abridged(names, _MOST_LISTED)}: {reason}")
     tell_refusals(summary.refusals)
     if summary.without_labels:
         tell(f"EEG but no results: {', '.join(summary.without_labels)}")

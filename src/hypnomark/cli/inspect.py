@@ -47,11 +47,9 @@ def inspect(
     from hypnomark.studies import inspection
     from hypnomark.studies.first_contract import undecided
 
-    study, (params, options) = (
-        Study.around(),
-        read_options(sfreq, channels, unit, stage_codes, stage_times),
-    )
-    is_open = not study or "electrodes" in undecided(study)
+    study = Study.around()
+    params, options = read_options(sfreq, channels, unit, stage_codes, stage_times)
+    is_open = study is None or "electrodes" in undecided(study)
     facts = inspection.inspect(
         path, params.contract, options, own_electrodes=is_open, id_column=id_column
     )
@@ -99,7 +97,8 @@ def _print_sheet(facts: "TableFacts") -> None:
     if facts.id_column:
         typer.echo(f"Participants are read from the column `{facts.id_column}`.")
     rows = [row for visits in facts.visits.values() for row in visits.values()]
-    rows = rows or list(facts.values.values())
+    if not rows:
+        rows = list(facts.values.values())
     lines = []
     for column in facts.columns:
         cells = sorted(cell for row in rows if (cell := row[column.name]) is not None)
@@ -113,13 +112,15 @@ def _print_sheet(facts: "TableFacts") -> None:
 def _print_census(census: "Census") -> None:
     rates = ", ".join(f"{rate} Hz in {count}" for rate, count in census.rates.items())
     typer.echo(f"{census.recordings} recordings. Rates: {rates}.\n")
-    print_table(["channel", "recordings"], [[k, str(n)] for k, n in census.channels.items()])
+    print_table(
+        ["channel", "recordings"], [[label, str(count)] for label, count in census.channels.items()]
+    )
     typer.echo()
     print_table(
         ["recordings", "would keep", "channel set"],
         [
-            [str(s.recordings), f"{s.share_kept:.0%}", ", ".join(s.channels)]
-            for s in census.channel_sets
+            [str(group.recordings), f"{group.share_kept:.0%}", ", ".join(group.channels)]
+            for group in census.channel_sets
         ],
     )
     if census.equivalences:
@@ -128,10 +129,10 @@ def _print_census(census: "Census") -> None:
         known = f", electrode {pair.electrode}" if pair.electrode else ""
         typer.echo(f"  {' = '.join(pair.labels)}  ({pair.recordings} recordings{known})")
     typer.echo()
-    choices = {s.channels: s for s in (census.wanted, *census.electrode_sets)}.values()
+    choices = {group.channels: group for group in (census.wanted, *census.electrode_sets)}.values()
     print_table(
         ["would keep", "contract.electrodes"],
-        [[f"{s.share_kept:.0%}", f"[{', '.join(s.channels)}]"] for s in choices],
+        [[f"{group.share_kept:.0%}", f"[{', '.join(group.channels)}]"] for group in choices],
     )
     for problem in census.problems:
         tell(problem)

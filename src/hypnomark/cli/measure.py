@@ -43,31 +43,40 @@ def measure(
     from hypnomark.reading.folders import stage_of_folder
     from hypnomark.reading.scoring.align import in_stage
 
-    recording = read_recording(
-        file, read_options(sfreq, channels, unit, stage_codes, stage_times)[1], hypnogram
-    )
+    _, options = read_options(sfreq, channels, unit, stage_codes, stage_times)
+    recording = read_recording(file, options, hypnogram)
     if stage and recording.hypnogram:
         tell("Warning: It has a scoring of its own, so --stage is not used.")
     recording = in_stage(recording, parse_stage(stage) if stage else stage_of_folder(file))
-    found, _ = measures_of(with_stages(recording, None))
-    for warning in found.warnings:
+    measures, _ = measures_of(with_stages(recording, None))
+    for warning in measures.warnings:
         tell(f"Warning: {warning}")
     if as_json:
-        print_json(found.model_dump(mode="json"))
+        print_json(measures.model_dump(mode="json"))
     else:
-        _print(found)
+        _print(measures)
 
 
-def _print(found: "NightMeasures") -> None:
+def _print(measures: "NightMeasures") -> None:
+    """Print a row for each measure that has a value, with the spectral ones last."""
     from hypnomark.measures import spectra
 
     rows = []
-    for name in sorted(found.units, key=lambda name: name in spectra.MEASURES):
-        stage = f", {name.rpartition('_')[2]}" * (name in spectra.MEASURES)
-        values = [own[name] for own in found.channels.values()]
-        if any(x is not None for x in values):
-            cells = ["-" if x is None else f"{float(f'{x:.3g}'):g}" for x in values]
-            rows.append([found.titles[name] + stage, found.units[name], *cells])
-    print_table(["measure", "unit", *found.channels], rows)
-    counts = ", ".join(f"{stage} {count}" for stage, count in found.epochs.items())
-    typer.echo(f"\nEpochs measured: {counts}.\n{found.notice}")
+    for name in sorted(measures.units, key=lambda name: name in spectra.MEASURES):
+        title = measures.titles[name]
+        if name in spectra.MEASURES:
+            title += f", {name.rpartition('_')[2]}"  # Its name ends in its stage.
+        values = [channel[name] for channel in measures.channels.values()]
+        if any(value is not None for value in values):
+            rows.append([title, measures.units[name], *map(_three_digits, values)])
+    print_table(["measure", "unit", *measures.channels], rows)
+    counts = ", ".join(f"{stage} {count}" for stage, count in measures.epochs.items())
+    typer.echo(f"\nEpochs measured: {counts}.\n{measures.notice}")
+
+
+def _three_digits(value: float | None) -> str:
+    """Round to three significant digits, and write 1230 in place of 1.23e+03."""
+    if value is None:
+        return "-"
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:g}"

@@ -29,22 +29,24 @@ def models(as_json: AsJson = False) -> None:
         print_json([model.model_dump(mode="json") for model in listed])
     elif listed:
         header = ["model", "version", "people", "R2", "AUC", "p", "q", "finding", "champion"]
-        rows = [
-            [
-                m.name,
-                str(m.version),
-                str(m.participants),
-                *("-" if score is None else f"{score:.2f}" for score in (m.r2, m.auc)),
-                *(f"{p:.4f}" for p in (m.p_value, m.q_value)),
-                wording.outcome_label(m.outcome, m.effect),
-                f"version {m.champion}" if m.champion else "-",
-            ]
-            for m in listed
-        ]
+        rows = []
+        for model in listed:
+            rows.append(
+                [
+                    model.name,
+                    str(model.version),
+                    str(model.participants),
+                    *("-" if score is None else f"{score:.2f}" for score in (model.r2, model.auc)),
+                    f"{model.p_value:.4f}",
+                    f"{model.q_value:.4f}",
+                    wording.outcome_label(model.outcome, model.effect),
+                    f"version {model.champion}" if model.champion else "-",
+                ]
+            )
         print_table(header, rows)
         if covariates := dict.fromkeys(name for model in listed for name in model.covariates):
             typer.echo(f"Covariates: {', '.join(covariates)}. p and q allow for them.")
-        if any(m.kind != "stager" and m.outcome == "found" for m in listed):
+        if any(model.kind != "stager" and model.outcome == "found" for model in listed):
             typer.echo(wording.FOUND_WITHOUT_AGE)
         for model in listed:
             if model.revoked:
@@ -99,15 +101,8 @@ def ui(port: Annotated[int, typer.Option(metavar="P", min=1, max=65535)] = 5000)
     with registry.reaching():
         registry.client.search_experiments(max_results=1)
     command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", registry.uri]
-    command += [
-        "--host",
-        "127.0.0.1",
-        "--port",
-        str(port),
-        "--workers",
-        "1",
-        "--no-serve-artifacts",
-    ]
+    command += ["--host", "127.0.0.1", "--port", str(port)]
+    command += ["--workers", "1", "--no-serve-artifacts"]
     if registry.folder:
         command += ["--default-artifact-root", (registry.folder / ARTIFACTS).as_uri()]
     tell(f"The MLflow UI starts at http://127.0.0.1:{port}/#/models. End it with Ctrl+C.")

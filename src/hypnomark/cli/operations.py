@@ -48,15 +48,15 @@ def verify() -> None:
     """Check that every encrypted file is there, whole and in its own place."""
     from hypnomark.studies import encryption
 
-    found = encryption.verify(Study.find())
-    for problem in found.problems:
+    result = encryption.verify(Study.find())
+    for problem in result.problems:
         tell(problem)
-    if found.under_older_keys:
-        tell(f"{found.under_older_keys} files are under an older key. Run `hypnomark rotate-key`.")
-    if found.unlisted:
-        tell(f"{found.unlisted} recordings are left from an interrupted ingest. Run it again.")
-    typer.echo(f"{found.files} files checked. Problems: {len(found.problems)}.")
-    raise typer.Exit(bool(found.problems))
+    if result.under_older_keys:
+        tell(f"{result.under_older_keys} files are under an older key. Run `hypnomark rotate-key`.")
+    if result.unlisted:
+        tell(f"{result.unlisted} recordings are left from an interrupted ingest. Run it again.")
+    typer.echo(f"{result.files} files checked. Problems: {len(result.problems)}.")
+    raise typer.Exit(1 if result.problems else 0)
 
 
 def repair(
@@ -70,7 +70,8 @@ def repair(
     """Restore missing and damaged data from DVC's cache or remote."""
     from hypnomark.studies.repair import repair
 
-    done = repair(study := Study.find(), forget_lost=forget_lost)
+    study = Study.find()
+    done = repair(study, forget_lost=forget_lost)
     typer.echo(f"Files restored: {len(done.restored)}.")
     if done.lost and not forget_lost:
         raise VaultError(
@@ -105,7 +106,8 @@ def withdraw(
     """Remove a participant from the study, and say what remains elsewhere."""
     from hypnomark.studies import withdrawal
 
-    recordings, rows = withdrawal.withdraw(study := Study.find(), participant, undo=undo)
+    study = Study.find()
+    recordings, rows = withdrawal.withdraw(study, participant, undo=undo)
     if not undo and not recordings and any(study.data.glob("recordings/*")):
         tell(
             f"Warning: no recording is stored as `{participant}`. That is as it should be if you "
@@ -145,21 +147,21 @@ def purge(
     """Erase the models trained on people who withdrew, and older versions of the data."""
     from hypnomark.studies.purge import Remains, purge
 
-    def agreed(found: Remains) -> bool:
+    def agreed(remains: Remains) -> bool:
         tell("This erases for good:")
-        for registry, names in found.models.items():
+        for registry, names in remains.models.items():
             listed = f": {', '.join(sorted(set(names)))}" if names else ""
             tell(f"  {len(names)} trained models in {registry}{listed}")
-        for place, count in found.files.items():
+        for place, count in remains.files.items():
             tell(f"  {count} files in {place}")
         tell(
             "  dvc.lock, DVC's experiments, the training results and the reports\n"
             "Those files are this study's older data and its stages' outputs, so earlier commits "
             "lose their data.\nAn erased model is no longer served."
         )
-        if found.kept:
+        if remains.kept:
             tell("It keeps these versions, but for the recordings of people who withdrew:")
-        for kept in found.kept:
+        for kept in remains.kept:
             tell(f"  {kept.version}: {kept.reason}")
         return yes or typer.confirm("Erase them?", err=True)
 

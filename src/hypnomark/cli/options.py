@@ -67,11 +67,13 @@ def read_options(
     stage_codes: str | None,
     stage_times: str | None,
 ) -> "tuple[RecordingParams, ReadOptions]":
-    """With the settings of the study around, if there is one."""
+    """Return the current study's parameters, or else the defaults, and the options to read with."""
     from hypnomark.params import Params, RecordingParams, load_params
 
-    found = load_params(study.params) if (study := Study.around()) else None
-    params = found if isinstance(found, RecordingParams) else Params()
+    study = Study.around()
+    params = load_params(study.params) if study else None
+    if not isinstance(params, RecordingParams):
+        params = Params()
     return params, replace(
         params.read_options,
         sfreq=sfreq,
@@ -87,11 +89,12 @@ def print_json(content: Any) -> None:
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Print rows under a header, in columns that are aligned to the left."""
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     for row in (header, *rows):
         typer.echo("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
 def tell(message: str) -> None:
-    """Progress and warnings go to standard error."""
+    """Print progress or a warning on standard error."""
     typer.echo(message, err=True)

@@ -29,15 +29,17 @@ def plan(
     if as_json:
         print_json([row.model_dump(mode="json") for row in rows])
         return
+    adjustment = ", allowing for age and sex" if covariates else ""
     typer.echo(
-        f"Simulated through the gate: one real marker among {targets}"
-        f"{', allowing for age and sex' * covariates}.\nTo be found, it must correlate with one of "
-        f"{rows[0].features} coherence values by at least:\n"
+        f"Simulated through the gate: one real marker among {targets}{adjustment}.\n"
+        f"To be found, it must correlate with one of {rows[0].features} coherence values by at "
+        "least:\n"
     )
     print_table(
         ["people", "half of the time", "four times in five"],
-        [
-            [str(x.people), *(f"{r:.2f}" if r else "never" for r in (x.half, x.four_in_five))]
-            for x in rows
-        ],
+        [[str(row.people), _correlation(row.half), _correlation(row.four_in_five)] for row in rows],
     )
+
+
+def _correlation(value: float | None) -> str:
+    return f"{value:.2f}" if value else "never"

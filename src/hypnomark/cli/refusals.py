@@ -4,6 +4,7 @@ import re
 import shlex
 import sys
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from hypnomark.cli.options import tell
@@ -16,16 +17,17 @@ _MENDING = {
     "--channels": "A,B,...",
     "--reassign": "",
 }
+"""The options that a refusal may ask for, each with the placeholder of its value."""
+_FILE_NAMES_AND_NUMBERS = re.compile(r"\S+\.\w{2,6}\b|(?<![A-Za-z])-?\d[\d., -]*")
 
 
 def tell_refusals(refusals: Sequence[str]) -> None:
+    """Print the refusals, grouped by their reason."""
     by_reason: dict[str, list[str]] = {}
     for refusal in refusals:
         cause = refusal.partition(": ")[2].partition("\n")[0]
-        # Names of files and counts differ from one to the next.
-        by_reason.setdefault(
-            re.sub(r"\S+\.\w{2,6}\b|(?<![A-Za-z])-?\d[\d., -]*", "", cause), []
-        ).append(refusal)
+        reason = _FILE_NAMES_AND_NUMBERS.sub("", cause)
+        by_reason.setdefault(reason, []).append(refusal)
     for first, *others in by_reason.values():
         if not others:
             tell(f"Refused: {first}")
@@ -33,8 +35,16 @@ def tell_refusals(refusals: Sequence[str]) -> None:
         names = ", ".join(Path(refusal.partition(": ")[0]).name for refusal in others)
         tell(f"Refused {1 + len(others)} files for one reason. The first is {first}")
         tell(f"  The others: {names}")
-        if option := next((x for x in re.findall(r"--[a-z-]+", first) if x in _MENDING), None):
-            given = [x for k, x in enumerate(sys.argv[1:]) if option not in (x, sys.argv[k])]
-            tell(
-                f"  To mend it: hypnomark {shlex.join(given)} {option} {_MENDING[option]}".rstrip()
-            )
+        options = [option for option in re.findall(r"--[a-z-]+", first) if option in _MENDING]
+        if options:
+            tell(f"  To mend it: {_command_with(options[0])}")
+
+
+def _command_with(option: str) -> str:
+    """Return the command that was run, with this option at its end and nowhere else."""
+    arguments = [
+        argument
+        for previous, argument in pairwise(sys.argv)
+        if argument != option and previous != option
+    ]
+    return f"hypnomark {shlex.join(arguments)} {option} {_MENDING[option]}".rstrip()

@@ -1,5 +1,6 @@
 """Commands on sleep stages. None needs a study."""
 
+import math
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -24,6 +25,7 @@ from hypnomark.foundation.study import Study
 if TYPE_CHECKING:
     from hypnomark.prediction import HypnogramAnswer
 
+_PLOT_WIDTH = 90
 Night = Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")]
 Channel = Annotated[
     str | None, typer.Option(metavar="LABEL", help="The EEG channel. By default a central one.")
@@ -75,24 +77,23 @@ def hypnogram(
 
 
 def _print_night(answer: "HypnogramAnswer") -> None:
-    stages, facts = answer.stages, answer.statistics
-    step = -(-len(stages) // 90)
+    """Print a hypnogram drawn in characters, and the night's statistics."""
+    stages = answer.stages
+    step = math.ceil(len(stages) / _PLOT_WIDTH)
     pieces = [stages[start : start + step] for start in range(0, len(stages), step)]
     shown = [max(piece, key=piece.count) for piece in pieces]
     for row in ("W", "REM", "N1", "N2", "N3"):
         typer.echo(f"{row:>3} {''.join('#' if stage == row else ' ' for stage in shown)}".rstrip())
-    rows = [
-        [name.removesuffix("_minutes").replace("_", " ").replace("rem", "REM"), f"{x:g} min"]
-        for name, x in facts
-        if name.endswith("_minutes") and x is not None
-    ]
-    rows += [
-        ["sleep efficiency", f"{facts.sleep_efficiency:.0%}"],
-        ["awakenings", str(facts.awakenings)],
-    ]
-    rows += [
-        [s, f"{facts.minutes[s]:g} min, {x:.0%} of sleep"] for s, x in facts.share_of_sleep.items()
-    ]
+    statistics = answer.statistics
+    rows = []
+    for name, minutes in statistics:
+        if name.endswith("_minutes") and minutes is not None:
+            title = name.removesuffix("_minutes").replace("_", " ").replace("rem", "REM")
+            rows.append([title, f"{minutes:g} min"])
+    rows.append(["sleep efficiency", f"{statistics.sleep_efficiency:.0%}"])
+    rows.append(["awakenings", str(statistics.awakenings)])
+    for stage, share in statistics.share_of_sleep.items():
+        rows.append([stage, f"{statistics.minutes[stage]:g} min, {share:.0%} of sleep"])
     print_table(["", ""], rows)
     typer.echo(f"\nAutomatic stages from {answer.channel}, by {answer.stager}.\n{answer.notice}")
 
@@ -110,22 +111,18 @@ def forecast(
     """Forecast the coming stage from the past alone, beside two baselines."""
     from hypnomark.studies.forecasting import forecast_from
 
-    found = forecast_from(folder, after, participant_pattern, stage_codes)
+    result = forecast_from(folder, after, participant_pattern, stage_codes)
     if as_json:
-        print_json(found.model_dump(mode="json"))
+        print_json(result.model_dump(mode="json"))
         return
     typer.echo(
-        f"{found.nights} nights of {found.people} people, in folds by person; {found.cropping}."
+        f"{result.nights} nights of {result.people} people, in folds by person; {result.cropping}."
     )
-    rows = [
-        [
-            method,
-            f"{scores.accuracy:.3f}",
-            f"{scores.log_loss:.3f}",
-            ", ".join(f"{s} {p:.0%}" for s, p in found.coming.get(method, {}).items()),
-        ]
-        for method, scores in found.scores.items()
-    ]
+    rows = []
+    for method, scores in result.scores.items():
+        probabilities = result.coming.get(method, {})
+        coming = ", ".join(f"{stage} {share:.0%}" for stage, share in probabilities.items())
+        rows.append([method, f"{scores.accuracy:.3f}", f"{scores.log_loss:.3f}", coming])
     print_table(["method", "accuracy", "log loss", "next 30 s" if after else ""], rows)
 
 

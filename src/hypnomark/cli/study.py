@@ -60,8 +60,8 @@ def upgrade(
         typer.echo(f"Kept as you wrote it, {conflict}")
     if done.newer_defaults:
         typer.echo("New studies have other defaults. To adopt one, edit params.yaml:")
-    for key, (own, newer) in done.newer_defaults.items():
-        typer.echo(f"  {key}: {newer}  (this study: {own})")
+    for key, (current, newer) in done.newer_defaults.items():
+        typer.echo(f"  {key}: {newer}  (this study: {current})")
     if done.changed and not dry_run:
         tell("`git diff` shows the changes. Next: `dvc repro`, then commit.")
 
@@ -105,14 +105,13 @@ def demo() -> None:
     from hypnomark.versioning.commands import dvc
 
     study = Study.find()
-    if load_params(study.params).pipeline != PIPELINES[0]:
+    if load_params(study.params).pipeline != "biomarkers":
         raise InputError(
             f"{study.params}: the demo needs a marker study. Run `hypnomark init DIR`."
         )
     holds_files = study.data.exists() and any(study.data.iterdir())
-    if holds_files and not (
-        Vault.exists(study.data) and Vault.open(study.data).catalog().simulated
-    ):
+    is_simulated = Vault.exists(study.data) and Vault.open(study.data).catalog().simulated
+    if holds_files and not is_simulated:
         raise InputError(
             f"{study.data}: this study holds your own data, and the demo leaves it alone. "
             "Run it in a new study: `hypnomark init DIR`, then `hypnomark demo` there."

@@ -42,9 +42,10 @@ def quality(
         ):
             if row[key]:
                 typer.echo(f"  {title}: {row[key]}")
+    abridged = f" The first {most} are listed." if len(listed) > most else ""
     typer.echo(
         f"{len(listed)} of {len(table)} recordings lost {_NOTABLE_LOSS:.0%} of their epochs or "
-        f"more, or look unlike the rest{f'. The first {most} are listed' * (len(listed) > most)}."
+        f"more, or look unlike the rest.{abridged}"
     )
     if len(listed):
         hint = "" if labels else "--labels SHEET shows your own ids. "
@@ -61,10 +62,10 @@ def export(
     """Write one of the study's tables for R or SPSS, as CSV that is NOT encrypted."""
     from hypnomark.studies import tables
 
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as said:
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         rows, columns = tables.Study(".", labels).to_csv(table, file)
     typer.echo(f"Wrote {rows} rows of {columns} columns to {file}.")
-    for warning in said or ():
+    for warning in caught or ():
         tell(f"Warning: {warning.message}")
 
 
@@ -79,7 +80,8 @@ def export_table(
     from hypnomark.studies.plain_csv import warning
 
     study = Study.find()
-    if not isinstance(params := load_params(study.params), Params):
+    params = load_params(study.params)
+    if not isinstance(params, Params):
         raise InputError(f"{study.params}: only a marker study has band statistics. Run it in one.")
     rows, columns = export_table(study, params, file)
     typer.echo(f"Wrote {rows} rows of {columns} columns to {file}.")
