@@ -8,7 +8,7 @@ from hypnomark.errors import suggest
 
 
 class Record(BaseModel):
-    """A record that hypnomark writes. Unknown fields are ignored, so adding one breaks no reader."""
+    """A record that hypnomark writes. Unknown fields are ignored, so a new one breaks no reader."""
 
     model_config = ConfigDict(frozen=True, protected_namespaces=())
 

@@ -22,27 +22,27 @@ from hypnomark.versioning.workspace import require_current
 
 
 def export_table(study: Study, params: Params, path: Path) -> tuple[int, int]:
-    """Returns the numbers of rows and columns."""
+    """Write the table as CSV, and return its numbers of rows and columns."""
     check_place(study, path)
     require_current(study)
     vault = Vault.open(study.data)
-    entries, labels = vault.catalog().entries, vault.labels()
-    matcher = Matcher(labels, (entry.visit for entry in entries))
+    catalog = vault.catalog()
+    labels = vault.labels()
+    matcher = Matcher(labels, (entry.visit for entry in catalog.entries))
+    measured = run_all(partial(_powers, vault, params), catalog.entries, "Measuring")
     powers: dict[tuple[str, str | None], dict[str, list[Floats]]] = {}
-    for entry, own in zip(
-        entries, run_all(partial(_powers, vault, params), entries, "Measuring"), strict=True
-    ):
-        for stage, power in own:
-            powers.setdefault((entry.participant, entry.visit), {}).setdefault(stage, []).append(
-                power
-            )
+    for entry, staged_powers in zip(catalog.entries, measured, strict=True):
+        for stage, power in staged_powers:
+            by_stage = powers.setdefault((entry.participant, entry.visit), {})
+            by_stage.setdefault(stage, []).append(power)
     if not powers:
         raise InputError(f"{study.data}: no epoch keeps the contract. `dvc repro` says why.")
     titles = {c.name: f"{c.name} ({c.unit})" if c.unit else c.name for c in labels.columns}
-    rows, simulated = [], "simulated-" * vault.catalog().simulated
+    prefix = "simulated-" if catalog.simulated else ""
+    rows = []
     for (person, visit), by_stage in powers.items():
         match = matcher.row_for(person, visit)
-        row: dict[str, Value] = {"participant": f"{simulated}p{person[:10]}"}
+        row: dict[str, Value] = {"participant": f"{prefix}p{person[:10]}"}
         row |= {title: match.values.get(name) if match else None for name, title in titles.items()}
         for stage, epochs in sorted(by_stage.items()):
             row |= _statistics(stage, np.stack(epochs), params)
@@ -53,24 +53,24 @@ def export_table(study: Study, params: Params, path: Path) -> tuple[int, int]:
 
 
 def _powers(vault: Vault, params: Params, entry: Entry) -> list[tuple[str, Floats]]:
-    """Each sound epoch's stage, and its (bands, electrodes) log10 power density."""
-    contract, (recording, _) = params.contract, vault.recording(entry)
+    """Return each valid epoch's stage, with its (bands, electrodes) log10 power density."""
+    contract = params.contract
+    recording, _ = vault.recording(entry)
     features = params.features.covering(("psd",))
-    projection, found = artefact_projection(recording, contract, params.cleaning), []
+    projection = artefact_projection(recording, contract, params.cleaning)
+    powers = []
     for epoch in cut_epochs(recording, contract.electrodes, contract.epoch_seconds):
-        if epoch.stage != UNKNOWN and not contract.broken_rules(
-            measure(epoch, entry.source_channels)
-        ):
-            samples = conform(epoch, contract)
-            samples = clean(
-                samples, contract.sfreq, contract.electrodes, params.cleaning, projection
-            )
-            matrices = extract(samples, contract.sfreq, features).values()
-            found.append((epoch.stage, np.array([matrix.diagonal() for matrix in matrices])))
-    return found
+        if epoch.stage == UNKNOWN or contract.broken_rules(measure(epoch, entry.source_channels)):
+            continue
+        samples = conform(epoch, contract)
+        samples = clean(samples, contract.sfreq, contract.electrodes, params.cleaning, projection)
+        matrices = extract(samples, contract.sfreq, features).values()
+        powers.append((epoch.stage, np.array([matrix.diagonal() for matrix in matrices])))
+    return powers
 
 
 def _statistics(stage: str, densities: Floats, params: Params) -> dict[str, Value]:
+    """Return one stage's columns, from its (epochs, bands, electrodes) log10 power densities."""
     bands = params.features.bands
     power = 10.0 ** densities.astype(float) * np.diff(list(bands.values()))
     share = power / power.sum(axis=1, keepdims=True)

@@ -38,7 +38,7 @@ _REQUIRED = (
 
 
 def bundle(registry: Registry) -> tuple[str, Path, int]:
-    """The Bento's tag, its folder in BentoML's store, and the number of models."""
+    """Build the Bento, and return its tag, its folder in BentoML's store and its model count."""
     import bentoml
 
     with tempfile.TemporaryDirectory() as scratch:
@@ -68,12 +68,13 @@ def _copy_champions(registry: Registry, folder: Path) -> Predictor:
         )
     index = []
     for number, version in enumerate(champions):
-        (own := folder / str(number)).mkdir(parents=True)
+        destination = folder / str(number)
+        destination.mkdir(parents=True)
         with registry.files(version) as source:
             for name in (RECIPE_FILE, MODEL_FILE, SALIENCY_FILE, INPUTS_FILE):
                 for file in source.glob(f"*{name}"):  # A night's networks have a prefix.
-                    shutil.copy(file, own)
-        index.append(asdict(replace(version, source=own.name, aliases=(CHAMPION,))))
+                    shutil.copy(file, destination)
+        index.append(asdict(replace(version, source=destination.name, aliases=(CHAMPION,))))
     atomic.write(folder / BUNDLE_INDEX, json.dumps(index, indent=2))
     predictor = Predictor.from_bundle(folder)
     if problems := predictor.store.problems:
@@ -97,22 +98,37 @@ def _copy_code(folder: Path) -> None:
 
 
 def _pins(required: Sequence[str]) -> str:
-    """The locked versions of these packages, and of all that they need in turn."""
+    """Return the locked versions of these packages and of all their dependencies."""
     lines = [line for line in template(LOCK).splitlines() if not line.startswith("#")]
     locked = {canonicalize_name(Requirement(line).name): line for line in lines}
-    needed, todo = set(), [Requirement(name) for name in required]
-    while todo:
-        if (wanted := todo.pop()) not in needed:
-            needed.add(wanted)
-            for own in map(Requirement, metadata.requires(wanted.name) or ()):
-                extras = ({"extra": extra} for extra in ("", *wanted.extras))
-                todo += [own] * (not own.marker or any(map(own.marker.evaluate, extras)))
-    names = {canonicalize_name(wanted.name) for wanted in needed}
+    needed = set()
+    pending = [Requirement(name) for name in required]
+    while pending:
+        requirement = pending.pop()
+        if requirement not in needed:
+            needed.add(requirement)
+            pending += _dependencies(requirement)
+    names = {canonicalize_name(requirement.name) for requirement in needed}
     return "".join(f"{line}\n" for name, line in locked.items() if name in names)
 
 
+def _dependencies(requirement: Requirement) -> list[Requirement]:
+    """Return the direct dependencies of an installed package, with the extras asked of it."""
+    environments = [{"extra": extra} for extra in ("", *requirement.extras)]
+    return [
+        dependency
+        for dependency in map(Requirement, metadata.requires(requirement.name) or ())
+        if dependency.marker is None or any(map(dependency.marker.evaluate, environments))
+    ]
+
+
 def _optional_packages(predictor: Predictor) -> list[str]:
-    kinds = {name.partition(":")[0] for m in predictor.store.of_kind(Marker) for name in m.matrices}
-    wanted = ["mne-connectivity"] if kinds & set(library.METHODS) else []
-    uses_ica = any(model.recipe.cleaning.ica for model in predictor.store.of_kind(Marker))
-    return wanted + ["scikit-learn"] * uses_ica
+    """Return the packages that only some models' features or cleaning need."""
+    markers = predictor.store.of_kind(Marker)
+    kinds = {name.partition(":")[0] for model in markers for name in model.matrices}
+    packages = []
+    if kinds & set(library.METHODS):
+        packages.append("mne-connectivity")
+    if any(model.recipe.cleaning.ica for model in markers):
+        packages.append("scikit-learn")
+    return packages

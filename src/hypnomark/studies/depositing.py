@@ -12,7 +12,7 @@ from hypnomark.execution import memory
 from hypnomark.execution.workers import run_all
 from hypnomark.foundation.progress import progress
 from hypnomark.foundation.study import Study
-from hypnomark.params import Params, RecordingParams, StagingParams
+from hypnomark.params import RecordingParams
 from hypnomark.prediction.linked_stager import stager_of
 from hypnomark.prediction.stagers import Stager, with_stages
 from hypnomark.reading.leads import with_leads
@@ -21,75 +21,89 @@ from hypnomark.reading.source import ReadOptions, Source, beside, names_beside, 
 from hypnomark.studies.inspection import too_short
 from hypnomark.studies.sources import Found
 from hypnomark.validation import admit
-from hypnomark.vault import Vault
+from hypnomark.vault import SealedFile, Vault
 from hypnomark.vault.deposit import Deposit, deposit
 
 LARGE_BYTES = 200 << 20
-"""Less is done before workers would have started."""
+"""Below this size, one process has finished before workers would have started."""
 Task = tuple[Found, str | None]
-"""With the stage that its folder or the manifest gives it."""
+"""A recording, and the stage that its folder or the manifest gives it."""
 Done = tuple[str, Deposit] | InputError
-"""With the recording's name."""
+"""A recording's name and its deposit, or the reason why it was refused."""
 
 
 def journal_of(study: Study) -> Path:
-    """What an ingest has finished, until it has ended."""
+    """Return the folder in which a running ingest notes the recordings that it has finished."""
     return study.caches / "ingest"
 
 
 @dataclass(frozen=True)
 class Depositor:
+    """Reads, stages and encrypts recordings. It holds all that a worker needs for that."""
+
     study: Study
     vault: Vault
     params: RecordingParams
     options: ReadOptions
     stage: str | None
     stager: tuple[str, int] | None
-    """The name and version of the lab's own."""
+    """The name and version of the lab's stager, if it has one."""
     dry_run: bool
 
     def all(self, tasks: Sequence[Task]) -> list[Done]:
-        """One bad file does not stop the others."""
+        """Deposit every recording. A refused file does not stop the others."""
         label = "Ingesting recordings"
-        if sum(_size(x.tree.source(x.listed.recording)) for x, _ in tasks) < LARGE_BYTES:
-            return [self._one(task, False) for task in progress(tasks, len(tasks), label)]
-        done = run_all(self._one, tasks, label)
+        total_bytes = sum(_size(file.tree.source(file.listed.recording)) for file, _ in tasks)
+        if total_bytes < LARGE_BYTES:
+            return [self._one(task, journal=False) for task in progress(tasks, len(tasks), label)]
+        results = run_all(self._one, tasks, label)
         if os.environ.get("HYPNOMARK_SCHEDULER"):  # Its workers may not see the lab's files.
-            pairs = zip(tasks, done, strict=True)
-            return [self._one(task) if isinstance(x, InputError) else x for task, x in pairs]
-        return done
+            for index, task in enumerate(tasks):
+                if isinstance(results[index], InputError):
+                    results[index] = self._one(task)
+        return results
 
-    def _one(self, task: Task, noted: bool = True) -> Done:
+    def _one(self, task: Task, journal: bool = True) -> Done:
+        """Deposit a recording, unless the journal shows that an interrupted ingest did."""
         memory.keep_buffers()
-        found, of_folder = task
+        file, folder_stage = task
         try:
-            recording, note = found.read(self.options), None
-            if noted and not self.dry_run and (stamps := _stamps(found)):
-                given = (self.params, self.options, self.stage, self.stager, of_folder)
-                read = (recording.name, recording.hypnogram, found.unpaired, stamps)
-                name = f"{self.vault.name_for(repr(given), repr(read))}.enc"
-                note = self.vault.sealed(journal_of(self.study) / name, durable=False)
-            earlier = note.read(Deposit) if note and note.is_whole() else None
+            recording = file.read(self.options)
+            record = self._journal_file(task, recording) if journal and not self.dry_run else None
+            earlier = record.read(Deposit) if record and record.is_whole() else None
             if earlier and self.vault.signal_file(earlier.entry.id).is_whole():
                 return recording.name, earlier
-            linked = self.params.staging.study if isinstance(self.params, Params) else None
-            stager = _stager(self.study, linked, self.stager) if self.stager else None
-            staged = _staged(recording, self.params, stager, self.stage, of_folder)
+            stager = None
+            if self.stager:
+                stager = _stager(self.study, self.params.automatic_staging.study, self.stager)
+            staged = _staged(recording, self.params, stager, self.stage, folder_stage)
             made = deposit(self.vault, staged, dry_run=self.dry_run)
         except InputError as refusal:
             return InputError(str(refusal))  # Without its traceback, which holds the samples.
-        if note:
-            note.write(made)
+        if record:
+            record.write(made)
         return recording.name, made
+
+    def _journal_file(self, task: Task, recording: Recording) -> SealedFile | None:
+        """Return the journal's file for this recording and these settings, if it can have one."""
+        file, folder_stage = task
+        stamps = _stamps(file)
+        if not stamps:
+            return None
+        settings = (self.params, self.options, self.stage, self.stager, folder_stage)
+        content = (recording.name, recording.hypnogram, file.unpaired, stamps)
+        name = f"{self.vault.name_for(repr(settings), repr(content))}.enc"
+        return self.vault.sealed(journal_of(self.study) / name, durable=False)
 
 
 @lru_cache(maxsize=1)
 def _stager(study: Study, linked: Path | None, _: tuple[str, int]) -> Stager | None:
+    """Load the stager once in each process. Its name and version only key the cache."""
     return stager_of(study, linked)
 
 
 def _parts(source: Source) -> list[Source]:
-    """A header's samples lie in a file beside it."""
+    """Return a recording's files: for some formats, a header and the samples beside it."""
     path = Path(source.name)
     if path.suffix.lower() not in (".vhdr", ".set"):
         return [source]
@@ -104,10 +118,11 @@ def _size(source: Source) -> int:
         return 0
 
 
-def _stamps(found: Found) -> list[tuple[int, int]]:
-    """None for a bucket's, which are read again."""
-    parts = _parts(found.tree.source(found.listed.recording))
-    return [(x.stat().st_size, x.stat().st_mtime_ns) for x in parts if isinstance(x, Path)]
+def _stamps(file: Found) -> list[tuple[int, int]]:
+    """Return the size and time of change of each part. Those in a bucket have none."""
+    parts = _parts(file.tree.source(file.listed.recording))
+    stats = [part.stat() for part in parts if isinstance(part, Path)]
+    return [(stat.st_size, stat.st_mtime_ns) for stat in stats]
 
 
 def _staged(
@@ -117,20 +132,20 @@ def _staged(
     asked: str | None,
     of_folder: str | None,
 ) -> Recording:
-    """As it is stored, with what was assumed in its notes; or refused."""
+    """Return the recording as it is stored, with notes on what was assumed, or refuse it."""
     notes = [*recording.notes, *admit(params.contract.view(recording), params.contract)]
     if short := too_short(recording, params.contract):
         raise InputError(short[0])
     if asked and recording.hypnogram:
         notes.append("It has a scoring of its own, so --stage is not used.")
     recording = in_stage(replace(recording, notes=tuple(notes)), asked or of_folder)
-    if isinstance(params, StagingParams):
+    if params.trains_stager:
         if recording.hypnogram is None or recording.hypnogram.automatic:
             raise InputError(
                 f"{recording.name}: it has no person's scoring to learn from. Put that beside it, "
                 "named like X.hypnogram.txt, or list the pair in manifest.csv."
             )
         recording = with_leads(recording)
-    if recording.hypnogram or (isinstance(params, Params) and params.staging.automatic):
+    if recording.hypnogram or params.automatic_staging.automatic:
         return with_stages(recording, stager)
     return recording

@@ -17,6 +17,8 @@ from hypnomark.versioning.workspace import changing, require_current, write_inde
 
 @dataclass(frozen=True)
 class Verified:
+    """The result of checking a study's encrypted files."""
+
     files: int
     problems: list[str]
     under_older_keys: int
@@ -30,15 +32,19 @@ def _files(study: Study, vault: Vault) -> list[SealedFile]:
 
 
 def verify(study: Study) -> Verified:
+    """Decrypt every file of the vault and of the stages, and report those that fail."""
     with exclusive(study):
         require_current(study)
         vault = Vault.open(study.data)
         listed = [vault.signal_file(entry.id) for entry in vault.catalog().entries]
-        files, problems, older = list(dict.fromkeys([*_files(study, vault), *listed])), [], 0
+        files = list(dict.fromkeys([*_files(study, vault), *listed]))
+        problems = []
+        older = 0
         for file in progress(files, len(files), "Verifying"):
             try:
                 file.check()
-                older += not file.has_current_key()
+                if not file.has_current_key():
+                    older += 1
             except VaultError as problem:
                 problems.append(str(problem))
         problems += [
@@ -48,7 +54,7 @@ def verify(study: Study) -> Verified:
 
 
 def rotate_key(study: Study) -> tuple[int, bool]:
-    """How many files were encrypted anew, and whether this run made the key.
+    """Encrypt the study under a new key. Return the count of files, and whether a key was made.
 
     The new key goes into the key file first, above the older ones, so every file can be read
     whenever this is interrupted. A study with files under an older key only finishes.

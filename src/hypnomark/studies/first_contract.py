@@ -1,5 +1,6 @@
 """Set a new study's electrodes and rate from the recordings of its first ingest."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -19,56 +20,80 @@ _MOST_READ = 60
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChosenContract:
+    """The study's parameters once the recordings have decided its contract."""
+
     params: Params
     text: str
-    """Of params.yaml."""
+    """The new content of params.yaml."""
     message: str
 
 
 def undecided(study: Study) -> list[str]:
+    """Return the keys of the contract that params.yaml leaves at `auto`."""
     stated = (load(study.params.read_text("utf-8-sig")) or {}).get("contract") or {}
     return [key for key in FROM_THE_FILES if stated.get(key) == AUTO]
 
 
 def headers_of(recordings: Sequence[Found], options: ReadOptions) -> Iterator[Sequence[Channel]]:
-    """Of some, evenly spread. One that cannot be read is refused later, with its reason."""
-    for found in recordings[:: -(-len(recordings) // _MOST_READ) or 1]:
+    """Yield the channels of an evenly spread sample of the recordings.
+
+    One that cannot be read is skipped here. The ingest refuses it later, with its reason.
+    """
+    step = max(1, math.ceil(len(recordings) / _MOST_READ))
+    for file in recordings[::step]:
         with suppress(InputError):
-            yield found.read(replace(options, headers_only=True)).channels
+            yield file.read(replace(options, headers_only=True)).channels
 
 
 def choose(
     study: Study, contract: Contract, keys: Sequence[str], headers: Iterable[Sequence[Channel]]
-) -> Choice | None:
-    """None if no recording could be used, so that a failed try decides nothing."""
-    rates = [
-        {c.electrode: c.sfreq for c in own if c.electrode and c.sfreq >= contract.min_sfreq}
-        for own in headers
-    ]
-    electrodes = contract.electrodes
-    if "electrodes" in keys:
-        sets = Counter(frozenset(own) for own in rates if own)
-        enough = (x for x in ladder(sets) if x.recordings >= _most_of(sets.total()))
-        electrodes = next((x.channels for x in enough), ())
-    if not electrodes or not (having := [own for own in rates if own.keys() >= set(electrodes)]):
+) -> ChosenContract | None:
+    """Set these keys of the contract to what most of the recordings can meet.
+
+    Return None if no recording could be used, so that a failed ingest decides nothing.
+    """
+    recordings = [_usable_rates(channels, contract.min_sfreq) for channels in headers]
+    electrodes = _common_electrodes(recordings) if "electrodes" in keys else contract.electrodes
+    complete = [rates for rates in recordings if rates.keys() >= set(electrodes)]
+    if not electrodes or not complete:
         return None
-    slowest = [min(own[name] for name in electrodes) for own in having]
-    sfreq = float(f"{sorted(slowest, reverse=True)[_most_of(len(slowest)) - 1]:.6g}")
-    found = {"electrodes": electrodes, "sfreq": int(sfreq) if sfreq.is_integer() else sfreq}
+    slowest = [min(rates[name] for name in electrodes) for rates in complete]
+    reached_by_most = sorted(slowest, reverse=True)[_most_of(len(slowest)) - 1]
+    sfreq = float(f"{reached_by_most:.6g}")
+    chosen = {"electrodes": electrodes, "sfreq": int(sfreq) if sfreq.is_integer() else sfreq}
     text = study.params.read_text("utf-8-sig")
-    text = with_values(text, {("contract", key): found[key] for key in keys})
+    text = with_values(text, {("contract", key): chosen[key] for key in keys})
     params = parse_params(text, str(study.params))
     assert isinstance(params, Params)
     message = (
         f"The contract is set from these recordings, in params.yaml: {', '.join(electrodes)} at "
         f"{params.contract.sfreq:g} Hz."
     )
-    if not electrodes[1:] and "band_power" in params.features.sets:
+    if len(electrodes) == 1 and "band_power" in params.features.sets:
         message += " One electrode has no coherence, so the networks read its band power."
-    return Choice(params, text, message)
+    return ChosenContract(params, text, message)
+
+
+def _usable_rates(channels: Sequence[Channel], min_sfreq: float) -> dict[str, float]:
+    """Return the rate of each electrode that is sampled fast enough."""
+    return {
+        channel.electrode: channel.sfreq
+        for channel in channels
+        if channel.electrode and channel.sfreq >= min_sfreq
+    }
+
+
+def _common_electrodes(recordings: Sequence[dict[str, float]]) -> tuple[str, ...]:
+    """Return the largest set of electrodes that most of the recordings have."""
+    counts = Counter(frozenset(rates) for rates in recordings if rates)
+    for candidate in ladder(counts):
+        if candidate.recordings >= _most_of(counts.total()):
+            return candidate.channels
+    return ()
 
 
 def _most_of(count: int) -> int:
-    """All but the odd ones: up to a quarter, or one of three."""
-    return count - max(count // 4, count > 2)
+    """Return the count without its exceptions: up to a quarter, or one of three."""
+    exceptions = 1 if count == 3 else count // 4
+    return count - exceptions

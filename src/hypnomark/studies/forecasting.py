@@ -19,6 +19,8 @@ _SUFFIXES = (".txt", ".csv", ".tsv", ".xml", ".edf", ".hyp")
 
 
 class Forecast(Record):
+    """The cross-validated scores of each method of forecasting, and its forecast for a night."""
+
     nights: int
     people: int
     cropping: str = cropping(_WAKE_MINUTES)
@@ -30,13 +32,13 @@ class Forecast(Record):
 def forecast_from(
     folder: Path, after: Path | None, pattern: str | None = None, codes: str | None = None
 ) -> Forecast:
-    files = [
-        p for p in sorted(folder.rglob("[!.]*")) if p.suffix.lower() in _SUFFIXES and p.is_file()
-    ]
+    """Score the methods on a folder's hypnograms, and forecast the epoch that follows `after`."""
     nights, names = [], []
-    for path in (
-        p for p in files if kind_of(p) == "hypnogram" and not (after and p.samefile(after))
-    ):
+    for path in sorted(folder.rglob("[!.]*")):
+        if path.suffix.lower() not in _SUFFIXES or not path.is_file():
+            continue
+        if kind_of(path) != "hypnogram" or (after and path.samefile(after)):
+            continue
         levels = levels_of(read_scoring(path, codes).stages)
         nights.append(levels[around_sleep(levels, np.arange(len(levels)), _WAKE_MINUTES)])
         names.append(identify(path, pattern=pattern, known=lambda _: False).participant)
@@ -50,6 +52,6 @@ def forecast_from(
         so_far = levels_of(read_scoring(after, codes).stages)
         if so_far[-1] < 0:
             raise InputError(f"{after}: its last epoch has no stage. End it with a scored one.")
-        said = forecast.fit(nights)(so_far)
-        coming = {m: dict(zip(STAGES, rows[-1].tolist(), strict=True)) for m, rows in said.items()}
+        for method, probabilities in forecast.fit(nights)(so_far).items():
+            coming[method] = dict(zip(STAGES, probabilities[-1].tolist(), strict=True))
     return Forecast(nights=len(nights), people=len(set(names)), scores=scores, coming=coming)

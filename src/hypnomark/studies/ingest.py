@@ -20,7 +20,7 @@ from hypnomark.reading.results import Results
 from hypnomark.reading.source import ReadOptions, Source
 from hypnomark.studies.columns import column_named, described, stored_names, to_store
 from hypnomark.studies.depositing import Depositor, journal_of
-from hypnomark.studies.first_contract import Choice, choose, headers_of, undecided
+from hypnomark.studies.first_contract import ChosenContract, choose, headers_of, undecided
 from hypnomark.studies.sources import BIDS_SHEET, Sources, find_sources
 from hypnomark.vault import Intake, Matcher, Vault
 from hypnomark.versioning.integrity import require_no_strangers
@@ -29,6 +29,8 @@ from hypnomark.versioning.workspace import changing, require_current, save_index
 
 @dataclass(frozen=True)
 class IngestRequest:
+    """The files and options of `hypnomark ingest` or `hypnomark evaluate`."""
+
     path: Path | str
     labels: Path | str | None = None
     participant_pattern: str | None = None
@@ -46,6 +48,7 @@ class IngestRequest:
     id_column: str | None = None
 
     def read_options(self, params: RecordingParams) -> ReadOptions:
+        """Return the study's options for reading recordings, with this request's added."""
         return replace(
             params.read_options,
             sfreq=self.sfreq,
@@ -56,12 +59,15 @@ class IngestRequest:
         )
 
     def read_sheet(self, sheet: Source, sources: Sources, known: Collection[str]) -> Results:
+        """Read a results sheet by the id column that best matches the recordings."""
         matches = partial(sources.matches, pattern=self.participant_pattern)
         return read_results(sheet, id_column=self.id_column, matches=matches, known=known)
 
 
 @dataclass
 class IngestSummary:
+    """What an ingest did, for the terminal. It holds real names, and is never stored."""
+
     items: str = "Recordings"
     outcomes: Counter[str] = field(default_factory=Counter)
     notes: dict[str, list[str]] = field(default_factory=dict)
@@ -70,7 +76,7 @@ class IngestSummary:
     passed_over: Mapping[str, Sequence[str]] = field(default_factory=dict)
     id_column: str | None = None
     contract: str = ""
-    """What it was set to, if this ingest set it."""
+    """A sentence on the contract, if this ingest set it."""
     holdings: str = ""
     """What the whole study now holds, in a sentence."""
     without_labels: list[str] = field(default_factory=list)
@@ -81,46 +87,87 @@ class IngestSummary:
             self.notes.setdefault(note, []).append(name)
 
 
+@dataclass
+class _Added:
+    """The recordings that an ingest accepted."""
+
+    visits: set[tuple[str, str | None]] = field(default_factory=set)
+    """Their participants and visits, by the lab's names."""
+    files_by_reference: dict[str, list[str]] = field(default_factory=dict)
+
+
 def ingest(study: Study, params: RecordingParams, request: IngestRequest) -> IngestSummary:
+    """Add recordings to the study's vault, and for a marker study also their results."""
     if request.stage:
         request = replace(request, stage=parse_stage(request.stage))
     labels = str(request.labels) if request.labels else None
     sources = find_sources(
         str(request.path), labels, request.hypnogram, request.participant_pattern
     )
-    stager = stager_of(study, params.staging.study) if isinstance(params, Params) else None
+    if isinstance(params, Params):
+        return _ingest_with_results(study, params, sources, request)
+    return _ingest_scored_nights(study, params, sources, request)
+
+
+def _ingest_with_results(
+    study: Study, params: Params, sources: Sources, request: IngestRequest
+) -> IngestSummary:
+    stager = stager_of(study, params.staging.study)
+    stager_version = (stager.name, stager.version) if stager else None
     summary = IngestSummary(passed_over=sources.passed_over)
-    results = _results(study, sources, request, summary) if isinstance(params, Params) else None
+    results = _results(study, sources, request, summary)
     with opened(study, sources, request) as intake:
-        if results and isinstance(params, Params):
+        if results:
             results = to_store(results, request.targets, params.targets, intake.batch_code)
             results = intake.without_withdrawn(results)
             intake.add_labels(results)
             summary.note(results.name, results.notes)
-        choice = _first_contract(study, params, sources, intake, request)
-        params = choice.params if choice else params
-        own = (stager.name, stager.version) if stager else None
-        how = (params, request.read_options(params), request.stage, own, request.dry_run)
-        depositor = Depositor(study, intake.vault, *how)
-        names = _add_recordings(sources, intake, depositor, request, summary)
-        if choice and names:
-            summary.contract = choice.message
+        chosen = _first_contract(study, params, sources, intake, request)
+        if chosen:
+            params = chosen.params
+        depositor = _depositor(study, intake, params, request, stager_version)
+        added = _add_recordings(sources, intake, depositor, request, summary)
+        if len(intake.references) > 1:
+            _note_references(added.files_by_reference, params, summary)
+        if chosen and added.visits:
+            summary.contract = chosen.message
             if not request.dry_run:
-                atomic.write(study.params, choice.text)
-    if isinstance(params, Params):
-        _match(intake, names, results, summary)
-        stored = intake.labels
-        targets = [c.name for c in stored.columns if c.name not in stored.covariates_only]
-        summary.holdings += f" {described(stored, targets, params.targets)}"
-    else:
-        nights, people = len(intake.catalog.entries), len(intake.recorded)
-        summary.holdings = f"{nights} scored recordings of {people} people."
+                atomic.write(study.params, chosen.text)
+    _match(intake, added.visits, results, summary)
+    stored = intake.labels
+    targets = [
+        column.name for column in stored.columns if column.name not in stored.covariates_only
+    ]
+    summary.holdings += f" {described(stored, targets, params.targets)}"
     return summary
+
+
+def _ingest_scored_nights(
+    study: Study, params: RecordingParams, sources: Sources, request: IngestRequest
+) -> IngestSummary:
+    summary = IngestSummary(passed_over=sources.passed_over)
+    with opened(study, sources, request) as intake:
+        depositor = _depositor(study, intake, params, request, stager=None)
+        _add_recordings(sources, intake, depositor, request, summary)
+    nights = len(intake.catalog.entries)
+    summary.holdings = f"{nights} scored recordings of {len(intake.recorded)} people."
+    return summary
+
+
+def _depositor(
+    study: Study,
+    intake: Intake,
+    params: RecordingParams,
+    request: IngestRequest,
+    stager: tuple[str, int] | None,
+) -> Depositor:
+    options = request.read_options(params)
+    return Depositor(study, intake.vault, params, options, request.stage, stager, request.dry_run)
 
 
 @contextmanager
 def opened(study: Study, sources: Sources, request: IngestRequest) -> Iterator[Intake]:
-    """What the block adds counts once it ends."""
+    """Yield an intake on the study's vault, and commit it when the block ends without an error."""
     with ExitStack() as scratch:
         if request.dry_run:
             require_current(study)
@@ -134,12 +181,12 @@ def opened(study: Study, sources: Sources, request: IngestRequest) -> Iterator[I
         else:
             _refuse_unfetched(study)
             vault = Vault.create(study.data)
-        intake, simulated = Intake(vault, dry_run=request.dry_run), sources.simulated
+        intake = Intake(vault, dry_run=request.dry_run)
+        simulated = sources.simulated
         if intake.catalog.entries and not sources.recordings:
             simulated = intake.catalog.simulated
-        if (
-            intake.catalog.entries or intake.labels.target or intake.labels.sheet
-        ) and intake.catalog.simulated != simulated:
+        holds_data = intake.catalog.entries or intake.labels.target or intake.labels.sheet
+        if holds_data and intake.catalog.simulated != simulated:
             raise InputError(
                 f"{request.path}: simulated and real data must not share a study, and this one "
                 f"holds {'simulated' if intake.catalog.simulated else 'real'} data. "
@@ -152,9 +199,11 @@ def opened(study: Study, sources: Sources, request: IngestRequest) -> Iterator[I
 
 
 def _first_contract(
-    study: Study, params: RecordingParams, sources: Sources, intake: Intake, request: IngestRequest
-) -> Choice | None:
-    if not (isinstance(params, Params) and request.sets_contract and (keys := undecided(study))):
+    study: Study, params: Params, sources: Sources, intake: Intake, request: IngestRequest
+) -> ChosenContract | None:
+    """Decide the contract's `auto` keys from the stored recordings, or else from the new ones."""
+    keys = undecided(study) if request.sets_contract else []
+    if not keys:
         return None
     stored = [entry.channels for entry in intake.catalog.entries]
     given = headers_of(sources.recordings, request.read_options(params))
@@ -172,15 +221,16 @@ def _refuse_unfetched(study: Study) -> None:
 def _results(
     study: Study, sources: Sources, request: IngestRequest, summary: IngestSummary
 ) -> Results | None:
+    """Read the results sheet, if there is one."""
     if sources.sheet is None:
         return None
     stored = Intake(Vault.open(study.data), dry_run=True) if Vault.exists(study.data) else None
 
     def matches(ids: Collection[str]) -> tuple[int, int]:
-        named, spelt = sources.matches(ids, request.participant_pattern)
-        return named + (
-            len(stored.recorded & set(map(stored.pseudonym, ids))) if stored else 0
-        ), spelt
+        recorded, same_spelling = sources.matches(ids, request.participant_pattern)
+        if stored:
+            recorded += len(stored.recorded & set(map(stored.pseudonym, ids)))
+        return recorded, same_spelling
 
     known = [*stored_names(study), *request.targets]
     try:
@@ -204,78 +254,87 @@ def _add_recordings(
     depositor: Depositor,
     request: IngestRequest,
     summary: IngestSummary,
-) -> set[tuple[str, str | None]]:
-    """The participants and visits that went in."""
+) -> _Added:
+    """Add each recording to the intake, and its outcome or refusal to the summary."""
     listed = {*intake.catalog.withdrawn, *(row.participant for row in intake.labels.rows)}
-    params, wanted, names = depositor.params, [], set()
-    for found in sources.recordings:
+    wanted = []
+    for file in sources.recordings:
         try:
-            who = found.identity(
-                request.participant_pattern, lambda x: intake.pseudonym(x) in listed
+            who = file.identity(
+                request.participant_pattern, lambda name: intake.pseudonym(name) in listed
             )
         except InputError as refusal:
             summary.refusals.append(str(refusal))
             continue
         if intake.has_withdrawn(who.participant):
-            summary.note(found.listed.recording.name, ["Skipped: this participant withdrew."])
+            summary.note(file.listed.recording.name, ["Skipped: this participant withdrew."])
         else:
-            wanted.append((found, who))
-    references: dict[str, list[str]] = {}
-    deposits = depositor.all([(found, who.stage) for found, who in wanted])
-    for (found, who), done in zip(wanted, deposits, strict=True):
+            wanted.append((file, who))
+    added = _Added()
+    deposits = depositor.all([(file, who.stage) for file, who in wanted])
+    for (file, who), done in zip(wanted, deposits, strict=True):
+        if isinstance(done, InputError):
+            summary.refusals.append(str(done))
+            continue
+        name, made = done
         try:
-            if isinstance(done, InputError):
-                raise done
-            name, made = done
             outcome = intake.add(made, name, who.participant, who.visit, reassign=request.reassign)
         except InputError as refusal:
             summary.refusals.append(str(refusal))
             continue
+        file_name = file.listed.recording.name
         summary.outcomes[outcome] += 1
-        summary.note(found.listed.recording.name, made.notes)
-        names.add((who.participant, who.visit))
-        references.setdefault(", ".join(made.references), []).append(found.listed.recording.name)
-    if isinstance(params, Params) and intake.references[1:]:
-        _note_references(references, params, summary)
-    return names
+        summary.note(file_name, made.notes)
+        added.visits.add((who.participant, who.visit))
+        added.files_by_reference.setdefault(", ".join(made.references), []).append(file_name)
+    return added
 
 
 def _note_references(
     files: Mapping[str, list[str]], params: Params, summary: IngestSummary
 ) -> None:
-    allowed = AUTO in params.targets.listed
-    remedy = (
-        "The gate allows for that" if allowed else "Set `targets.covariates: auto` to allow for it"
-    )
+    """Warn that the study's recordings were measured against different references."""
+    if AUTO in params.targets.listed:
+        remedy = "The gate allows for that"
+    else:
+        remedy = "Set `targets.covariates: auto` to allow for it"
     for reference, names in files.items():
-        summary.notes[
+        note = (
             f"Its reference is {reference or 'not stated'}, and other recordings in the study have "
             f"another, which changes the features. {remedy}, and one reference for all is better."
-        ] = names
+        )
+        summary.notes[note] = names
 
 
 def _match(
     intake: Intake,
-    names: set[tuple[str, str | None]],
+    visits: set[tuple[str, str | None]],
     results: Results | None,
     summary: IngestSummary,
 ) -> None:
+    """Count the people with both EEG and results, and list this ingest's who lack either."""
     recorded, labelled = intake.recorded, intake.labelled
     entries = intake.catalog.entries
     matcher = Matcher(intake.labels, (entry.visit for entry in entries))
-    both = {e.participant for e in entries if matcher.row_for(e.participant, e.visit)}
+    both = {
+        entry.participant for entry in entries if matcher.row_for(entry.participant, entry.visit)
+    }
+    people = "simulated participants" if intake.catalog.simulated else "participants"
+    summary.holdings = f"{len(both)} {people} have both EEG and results."
+
+    unmatched = set()
+    for name, visit in visits:
+        person = intake.pseudonym(name)
+        if matcher.row_for(person, intake.visit_pseudonym(visit)):
+            continue
+        if person not in labelled:
+            unmatched.add(name)
+        elif visit:
+            unmatched.add(f"{name} (visit {visit})")
+        else:
+            unmatched.add(f"{name} (no visit in the name)")
+    summary.without_labels = sorted(unmatched)
     in_sheet = {row.participant for row in results.rows} if results else set()
-    summary.holdings = (
-        f"{len(both)} {'simulated ' * intake.catalog.simulated}participants have "
-        "both EEG and results."
+    summary.without_eeg = sorted(
+        name for name in in_sheet if intake.pseudonym(name) not in recorded
     )
-    summary.without_labels = sorted(
-        {
-            f"{name} ({f'visit {visit}' if visit else 'no visit in the name'})"
-            if intake.pseudonym(name) in labelled
-            else name
-            for name, visit in names
-            if not matcher.row_for(intake.pseudonym(name), intake.visit_pseudonym(visit))
-        }
-    )
-    summary.without_eeg = sorted(n for n in in_sheet if intake.pseudonym(n) not in recorded)

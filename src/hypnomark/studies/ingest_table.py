@@ -18,15 +18,18 @@ from hypnomark.studies.sources import table_source
 from hypnomark.vault import Intake, Labels, Matcher
 
 _TELLING = 3
+"""This many fractional values identify a row."""
 
 
 def ingest(study: Study, params: ScreeningParams, request: IngestRequest) -> IngestSummary:
-    sources, summary = table_source(str(request.path)), IngestSummary(items="Rows")
+    """Add a table of features to the study's vault, or its results sheet, or both."""
+    sources = table_source(str(request.path))
     assert sources.sheet
-    own_targets = () if request.labels else request.targets
+    summary = IngestSummary(items="Rows")
+    table_targets = () if request.labels else request.targets
     known = [*stored_names(study), *request.targets]
     read = partial(read_results, sources.sheet, id_column=request.id_column, known=known)
-    table = read(row_by_row=True, features=own_targets)
+    table = read(row_by_row=True, features=table_targets)
     given = table_source(str(request.labels)).sheet if request.labels else None
     sheet = read_beside(table, given, request.id_column, known) if given else None
     summary.id_column = (sheet or table).id_column
@@ -36,20 +39,23 @@ def ingest(study: Study, params: ScreeningParams, request: IngestRequest) -> Ing
             sheet = read()
         else:
             table = to_store(table, (), params.targets, intake.batch_code)
-            _add_table(intake, table, own_targets, sheet, summary)
+            _add_table(intake, table, table_targets, sheet, summary)
         if sheet:
             sheet = to_store(sheet, request.targets, params.targets, intake.batch_code)
-            intake.add_sheet(sheet := intake.without_withdrawn(sheet))
+            sheet = intake.without_withdrawn(sheet)
+            intake.add_sheet(sheet)
             summary.note(sheet.name, sheet.notes)
     labels = intake.labels
-    results, targets = labels.sheet or labels, list(labels.targets)
+    results = labels.sheet or labels
+    targets = list(labels.targets)
     if labels.sheet:
         targets += [c.name for c in results.columns if c.name not in results.covariates_only]
         _list_unmatched(intake, table, sheet, summary)
     features = len(labels.columns) - len(labels.targets) - len(labels.covariates_only)
+    people = "simulated people" if sources.simulated else "people"
     summary.holdings = (
-        f"{len(labels.rows)} rows of {len(intake.labelled)} {'simulated ' * sources.simulated}"
-        f"people, with {features} features. {described(results, targets, params.targets)}"
+        f"{len(labels.rows)} rows of {len(intake.labelled)} {people}, with {features} features. "
+        f"{described(results, targets, params.targets)}"
     )
     return summary
 
@@ -57,7 +63,7 @@ def ingest(study: Study, params: ScreeningParams, request: IngestRequest) -> Ing
 def read_beside(
     table: Results, sheet: Source, id_column: str | None, known: Collection[str]
 ) -> Results:
-    """The results sheet of a table, by the id column that fits its rows."""
+    """Read a table's results sheet by the id column that best matches the table's rows."""
     names = {row.participant for row in table.rows}
 
     def matches(ids: Collection[str]) -> tuple[int, int]:
@@ -68,10 +74,13 @@ def read_beside(
 
 
 def _is_of_results(table: Results, sheet: Labels, features: Labels) -> bool:
-    """A later sheet, given alone, must not replace the features of the people that it lists."""
-    names = {column.name.casefold() for column in table.columns}
-    ours, theirs = ({c.name.casefold() for c in side.columns} for side in (sheet, features))
-    return not names & (theirs - ours)
+    """Return whether a table that was given alone is a later results sheet.
+
+    Such a sheet must not replace the features of the people that it lists.
+    """
+    result_names = {column.name.casefold() for column in sheet.columns}
+    feature_names = {column.name.casefold() for column in features.columns} - result_names
+    return not any(column.name.casefold() in feature_names for column in table.columns)
 
 
 def _add_table(
@@ -83,9 +92,8 @@ def _add_table(
 ) -> None:
     table = intake.without_withdrawn(table)
     summary.note(table.name, table.notes)
-    targets = list(
-        dict.fromkeys(column_named(table, x).name for x in named or intake.labels.targets)
-    )
+    names = named or intake.labels.targets
+    targets = list(dict.fromkeys(column_named(table, name).name for name in names))
     if sheet or intake.labels.sheet:
         require_matchable(table, sheet)
     elif not targets:
@@ -100,6 +108,7 @@ def _add_table(
 
 
 def require_matchable(table: Results, sheet: Results | None) -> None:
+    """Refuse a table whose rows lack the participants or visits that link them to a sheet."""
     if not all(row.named for row in table.rows):
         raise InputError(
             f"{table.name}: its rows name nobody, so they cannot be matched with a results sheet. "
@@ -125,29 +134,31 @@ def _list_unmatched(
     )
     listed = {row.participant for row in sheet.rows} if sheet else set()
     measured = intake.labelled
-    summary.without_eeg = sorted(x for x in listed if intake.pseudonym(x) not in measured)
+    summary.without_eeg = sorted(name for name in listed if intake.pseudonym(name) not in measured)
 
 
 def _fractions(row: Row) -> list[str]:
-    return [name for name, x in row.values.items() if isinstance(x, float) and x % 1]
+    """Return the columns in which the row has a number that is not whole."""
+    return [name for name, value in row.values.items() if isinstance(value, float) and value % 1]
 
 
 def _named_by_content(row: Row, targets: Sequence[str]) -> Row:
-    """Without ids, a row is known by its features, so that a later table adds to this one.
+    """Name a row without an id by a digest of its features, so that a later table finds it.
 
     Measurements alone name it where it has some, since any column of classes may become the target.
     """
-    names = (
-        _fractions(row)
-        if len(_fractions(row)) >= _TELLING
-        else row.values.keys() - {*targets, *row.dates}
-    )
+    names = _fractions(row)
+    if len(names) < _TELLING:
+        names = [name for name in row.values if name not in targets and name not in row.dates]
     cells = sorted((name.casefold(), repr(row.values[name])) for name in names)
     return replace(row, participant=hashlib.sha256(repr(cells).encode()).hexdigest())
 
 
 def _require_same_naming(table: Results, targets: Sequence[str], stored: Labels) -> None:
-    """Or each stored row would be there twice, in training and in test."""
+    """Refuse a table without ids whose rows would get other digests than the stored ones.
+
+    Each stored row would otherwise be there twice, in training and in test.
+    """
     ours, theirs = (
         {c.name.casefold() for c in side.columns if c.name not in side.covariates_only}
         for side in (table, stored)

@@ -34,7 +34,7 @@ _IGNORED = (
 
 
 def create_study(folder: Path, pipeline: str = "biomarkers", sfreq: float | None = None) -> Study:
-    """Write what is missing. A file that is there already is never changed, but for .gitignore."""
+    """Write a study's missing files. Of those that exist, only .gitignore is changed."""
     from hypnomark.vault import key_path
 
     if pipeline not in PIPELINES:
@@ -42,7 +42,8 @@ def create_study(folder: Path, pipeline: str = "biomarkers", sfreq: float | None
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file. Name a folder for the study.")
     study = Study(folder.resolve())
-    files, of_markers = study_files(pipeline), pipeline == PIPELINES[0]
+    files = study_files(pipeline)
+    of_markers = pipeline == "biomarkers"
     if (
         not of_markers
         and study.params.exists()
@@ -69,8 +70,8 @@ def create_study(folder: Path, pipeline: str = "biomarkers", sfreq: float | None
 
 
 def study_files(pipeline: str) -> dict[str, str]:
-    """A new study's, by their path in it."""
-    home = "" if pipeline == PIPELINES[0] else f"pipelines/{pipeline}/"
+    """Return the content of each file of a new study, by its path in the study."""
+    home = "" if pipeline == "biomarkers" else f"pipelines/{pipeline}/"
     files = {name: template(home + name) for name in ("dvc.yaml", "params.yaml")}
     if not home:  # A checkout is a study itself, and its own contract is no default for others.
         files["params.yaml"] = with_values(
@@ -100,7 +101,7 @@ def _ignore(study: Study, patterns: list[str]) -> None:
 
 
 def _first_commit(study: Study, files: list[str]) -> None:
-    """`dvc exp run` needs a commit to start from."""
+    """Commit the new files, since `dvc exp run` needs a commit to start from."""
     author = []
     for key, fallback in (("user.name", "hypnomark"), ("user.email", "hypnomark@localhost")):
         if not git(study, "config", key, check=False):

@@ -1,5 +1,6 @@
 """Say what a file or a folder holds, and whether a study could use it. Nothing is stored."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,7 +17,7 @@ from hypnomark.reading.results import Column, Value
 from hypnomark.reading.scoring.align import in_stage
 from hypnomark.reading.source import ReadOptions
 from hypnomark.studies.sources import find_sources
-from hypnomark.validation import Contract, admit, measure
+from hypnomark.validation import Contract, Rule, admit, measure
 
 _SAMPLED_EPOCHS = 200
 _FEATURE_COLUMNS = 20
@@ -24,6 +25,8 @@ _FEATURE_COLUMNS = 20
 
 
 class RecordingFacts(Record):
+    """What a recording holds, and whether it meets the contract."""
+
     kind: str = "recording"
     sfreq: float
     seconds: float
@@ -39,12 +42,16 @@ class RecordingFacts(Record):
 
 
 class HypnogramFacts(Record):
+    """The stages in a hypnogram file."""
+
     kind: str = "hypnogram"
     stages: tuple[str, ...]
     notes: tuple[str, ...]
 
 
 class TableFacts(Record):
+    """The columns and values of a results sheet or a table of features."""
+
     kind: str = "table"
     columns: tuple[Column, ...]
     values: dict[str, dict[str, Value]]
@@ -66,18 +73,19 @@ def inspect(
     own_electrodes: bool = False,
     id_column: str | None = None,
 ) -> Facts:
-    """With `own_electrodes`, a recording is judged as if it had set the contract."""
+    """Describe a file or a folder.
+
+    With `own_electrodes`, a recording is judged as if it had set the contract.
+    """
     if path.is_dir():
         return _census(path, contract, options)
     kind = kind_of(path)
     if kind == "hypnogram":
         scoring = read_scoring(path, options.stage_codes, options.stage_times)
         return HypnogramFacts(stages=scoring.stages, notes=scoring.notes)
-    return (
-        _table(path, id_column)
-        if kind == "table"
-        else _recording(path, contract, options, own_electrodes)
-    )
+    if kind == "table":
+        return _table(path, id_column)
+    return _recording(path, contract, options, own_electrodes)
 
 
 def _table(path: Path, id_column: str | None) -> TableFacts:
@@ -117,8 +125,9 @@ def _recording(
     except InputError as about_scoring:
         recording = read_recording(path, options, scored=False)
         problems.append(str(about_scoring))
-    notes, found = list(recording.notes), tuple(x for x in ELECTRODES if x in recording.electrodes)
-    contract = as_set_by(recording, contract) if own_electrodes else contract
+    notes = list(recording.notes)
+    if own_electrodes:
+        contract = as_set_by(recording, contract)
     if not recording.hypnogram and (strays := recording.unpaired()):
         notes.append(f"An unpaired scoring lies beside it: {', '.join(strays[:5])}.")
     try:
@@ -135,7 +144,7 @@ def _recording(
     return RecordingFacts(
         sfreq=Counter(c.sfreq for c in eeg or recording.channels).most_common(1)[0][0],
         seconds=round(recording.seconds, 6),
-        channels=found,
+        channels=_standard_electrodes(recording),
         mapping={channel.label: str(channel.electrode) for channel in eeg},
         other_channels=tuple(c.label for c in recording.channels if not c.electrode),
         stages=recording.hypnogram.stages if recording.hypnogram else None,
@@ -145,14 +154,22 @@ def _recording(
     )
 
 
+def _standard_electrodes(recording: Recording) -> tuple[str, ...]:
+    return tuple(name for name in ELECTRODES if name in recording.electrodes)
+
+
 def as_set_by(recording: Recording, contract: Contract) -> Contract:
-    if not (found := tuple(x for x in ELECTRODES if x in recording.electrodes)):
+    """Return the contract with the electrodes and the rate of this recording."""
+    electrodes = _standard_electrodes(recording)
+    if not electrodes:
         return contract
-    rate = min(recording.channels[k].sfreq for k in recording.electrodes.values())
-    return contract.model_copy(update={"electrodes": found, "sfreq": max(rate, contract.min_sfreq)})
+    slowest = min(recording.channels[index].sfreq for index in recording.electrodes.values())
+    sfreq = max(slowest, contract.min_sfreq)
+    return contract.model_copy(update={"electrodes": electrodes, "sfreq": sfreq})
 
 
 def too_short(recording: Recording, contract: Contract) -> list[str]:
+    """Return a list with one message if the recording holds no whole epoch, else an empty one."""
     longest = max(span.seconds for span in recording.spans)
     if longest > contract.epoch_seconds - 1e-3:
         return []
@@ -163,29 +180,32 @@ def too_short(recording: Recording, contract: Contract) -> list[str]:
 
 
 def _sample_epochs(recording: Recording, contract: Contract) -> tuple[bool, list[str]]:
+    """Check evenly spread epochs. Return whether any is usable, and why the others are not."""
     if short := too_short(recording, contract):
         return False, short
     count = len(epoch_spans(recording, contract.epoch_seconds))
-    sample = range(0, count, -(-count // _SAMPLED_EPOCHS))
-    failures = Counter(
-        broken[0]
-        for epoch in cut_epochs(recording, contract.electrodes, contract.epoch_seconds, sample)
-        if (broken := contract.broken_rules(measure(epoch, len(recording.channels))))
-    )
-    return failures.total() < len(sample), [
+    sample = range(0, count, math.ceil(count / _SAMPLED_EPOCHS))
+    failures = Counter[Rule]()
+    for epoch in cut_epochs(recording, contract.electrodes, contract.epoch_seconds, sample):
+        if broken := contract.broken_rules(measure(epoch, len(recording.channels))):
+            failures[broken[0]] += 1
+    problems = [
         f"{n} of {len(sample)} epochs checked would be set aside: {rule.reason}. {rule.remedy}"
         for rule, n in failures.items()
     ]
+    return failures.total() < len(sample), problems
 
 
 def _census(folder: Path, contract: Contract, options: ReadOptions) -> Census:
     sources = find_sources(str(folder), None, None, None)
-    problems = [f"{name}: {why}" for why, own in sources.passed_over.items() for name in own]
+    problems = []
+    for reason, names in sources.passed_over.items():
+        problems += [f"{name}: {reason}" for name in names]
 
     def headers() -> Iterator[Recording]:
-        for found in sources.recordings:
+        for file in sources.recordings:
             try:
-                yield found.read(replace(options, headers_only=True))
+                yield file.read(replace(options, headers_only=True))
             except InputError as refusal:
                 problems.append(str(refusal))
 

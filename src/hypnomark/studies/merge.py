@@ -23,7 +23,10 @@ _BASE, _OURS, _THEIRS = 1, 2, 3
 
 
 def merge(study: Study) -> tuple[Catalog, list[str]]:
-    """The joined catalog, and what a person should check. If interrupted, it can be run again."""
+    """Join both sides' vaults, and return the catalog with notes on what to check.
+
+    If it is interrupted, it can be run again.
+    """
     with exclusive(study):
         unmerged = _unmerged(study)
         require_no_strangers(study)
@@ -64,20 +67,25 @@ def _joined(
 
 
 def _unmerged(study: Study) -> list[str]:
-    found = (git(study, "diff", "--name-only", "--relative", "--diff-filter=U") or "").split("\n")
-    if study.pointer.name not in found:
+    """Return the files in conflict that a merge resolves, or refuse if it cannot begin."""
+    output = git(study, "diff", "--name-only", "--relative", "--diff-filter=U") or ""
+    names = output.split("\n")
+    if study.pointer.name not in names:
         raise InputError(
             f"{study.pointer}: git has no conflict in it, so there is nothing to join. Commit your "
             "own ingest, run `git pull --no-rebase`, and run this if git reports a conflict."
         )
-    if first := [name for name in found if name in (study.params.name, study.pipeline.name)]:
+    if first := [name for name in names if name in (study.params.name, study.pipeline.name)]:
         raise InputError(
             f"{first[0]}: resolve its conflict first, `git add` it, and run this again."
         )
-    return [name for name in found if name in ("data.dvc", "dvc.lock") or name[:8] == "metrics/"]
+    return [
+        name for name in names if name in ("data.dvc", "dvc.lock") or name.startswith("metrics/")
+    ]
 
 
 def _shown(study: Study, side: int, name: str) -> str | None:
+    """Return a file's content on one side of the conflict, or None if that side lacks it."""
     return git(study, "show", f":{side}:./{name}", check=False)
 
 
@@ -95,12 +103,16 @@ def _missing(study: Study) -> InputError:
 
 
 def _resolve(study: Study, vault: Vault, names: Sequence[str]) -> None:
-    """The next `dvc repro` writes the lock and the metrics anew, but both sides' looks count."""
-    ledger = AnalysisHistory(study, vault.id)
+    """Resolve these files' conflicts and stage them.
+
+    The histories of analyses are joined, since both sides' count. Of the other files one side is
+    kept, as the next `dvc repro` writes them anew.
+    """
+    history = AnalysisHistory(study, vault.id)
     for name in names:
         sides = [text for side in (_OURS, _THEIRS) if (text := _shown(study, side, name))]
-        if study.root / name == ledger.shared:
-            ledger.join(sides)
+        if study.root / name == history.shared:
+            history.join(sides)
         else:
             atomic.write(study.root / name, sides[0] + "\n")
     track_data(study)

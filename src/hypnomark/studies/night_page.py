@@ -27,6 +27,7 @@ from hypnomark.validation.facts import faulty_electrodes
 def write_night_page(
     path: Path, out: Path, contract: Contract, options: ReadOptions, *, own_electrodes: bool
 ) -> None:
+    """Draw a recording's stages, spectra, faults and measures on one HTML page."""
     if path.is_dir() or kind_of(path) != "recording":
         raise InputError(f"{path}: --html draws one recording. Name the file with its signals.")
     if out.exists() and out.suffix.lower() not in (".html", ".htm"):
@@ -45,12 +46,10 @@ def write_night_page(
         raise InputError(f"{path}: no channel is labelled as EEG. Map one under `channels.rename`.")
     if short := too_short(recording, contract):
         raise InputError(short[0])
-    if not (held := [x for x in contract.electrodes if x in leads.electrodes]) or len(held) < len(
-        contract.electrodes
-    ):
-        notes += ["It lacks electrodes that this study needs, and is judged by its own."] * (
-            not own_electrodes
-        )
+    held = list(contract.electrodes)
+    if not all(name in leads.electrodes for name in held):
+        if not own_electrodes:
+            notes.append("It lacks electrodes that this study needs, and is judged by its own.")
         held = list(leads.electrodes)
     contract = contract.model_copy(update={"electrodes": tuple(held)})
     onsets, stages, reasons, faults, spectra = [], [], [], [], []
@@ -60,12 +59,12 @@ def write_night_page(
         stages.append(epoch.stage)
         reasons.append(broken[0].reason if broken else "")
         faults.append(faulty_electrodes(epoch, broken) if broken else [False] * len(held))
-        spectra.append([_spectrum(epoch.signals[x], epoch.sfreqs[x]) for x in held])
-    found = None
+        spectra.append([_spectrum(epoch.signals[name], epoch.sfreqs[name]) for name in held])
+    measures = events = None
     with suppress(InputError):  # The page is needed most for a night that cannot be measured.
-        found = measures_of(recording)
-    notes += found[0].warnings if found else recording.notes
-    ranked = [held.index(x) for x in ranked_leads(leads) if x in held] or [0]
+        measures, events = measures_of(recording)
+    notes += measures.warnings if measures else recording.notes
+    ranked = [held.index(name) for name in ranked_leads(leads) if name in held] or [0]
     lost = np.mean(faults, axis=0)
     page = NightPage(
         name=path.name,
@@ -78,8 +77,8 @@ def write_night_page(
         faults=np.array(faults),
         spectra=np.array(spectra, np.float32),
         automatic=bool(recording.hypnogram and recording.hypnogram.automatic),
-        measures=found[0] if found else None,
-        events=found[1] if found else None,
+        measures=measures,
+        events=events,
         notes=[note for note in dict.fromkeys(notes) if "epochs set aside" not in note],
         simulated=is_simulated(path),
     )
@@ -87,6 +86,7 @@ def write_night_page(
 
 
 def _spectrum(signal: Floats, sfreq: float) -> Floats:
+    """Return the power density at the page's frequencies, and NaN above the Nyquist frequency."""
     finite = np.nan_to_num(signal, posinf=0, neginf=0)
     hertz, density = welch(finite, sfreq, nperseg=min(len(signal), round(4 * sfreq)))
     return np.interp(HERTZ, hertz, density, right=np.nan)

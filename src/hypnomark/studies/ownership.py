@@ -42,6 +42,7 @@ class Inventory:
 
 
 def take_inventory(study: Study, vault: Vault, places: Sequence[Store]) -> Inventory:
+    """Sort the content of the cache and the remote by whether it is this study's."""
     held = [place.hashes() for place in places]
     cache = Path(places[0].database.path)
     is_private = cache.resolve().is_relative_to(study.root.resolve())
@@ -58,26 +59,28 @@ def take_inventory(study: Study, vault: Vault, places: Sequence[Store]) -> Inven
     tracked_by_the_lab = {digest for _, digest in outputs} - history
     with_copies: dict[str, Listing] = {}
 
-    found = Inventory(held, {}, {digest for digest in history if ".dir" not in digest}, {}, {})
+    inventory = Inventory(held, {}, {digest for digest in history if ".dir" not in digest}, {}, {})
     for version in sorted(digest for digest in set().union(*held) if digest.endswith(".dir")):
         listing = find_listing(places, version) or {}
         if version in history:
-            found.named[version] = listing
+            inventory.named[version] = listing
         elif not _is_made_from(vault, places, listing):
-            found.foreign[version] = listing
+            inventory.foreign[version] = listing
         elif version in tracked_by_the_lab:
             # A folder of the lab's, with copies of the study's files in it. It is not the study's
             # to delete, and it does not keep those copies from being deleted either.
             with_copies[version] = listing
         elif is_private and version in held[0]:
-            found.named[version] = listing
+            inventory.named[version] = listing
         else:
-            found.unnamed[version] = listing
+            inventory.unnamed[version] = listing
     if is_private:  # A `dvc add` that was killed leaves encrypted files that no listing names.
-        folders = found.named | found.unnamed | found.foreign | with_copies
+        folders = inventory.named | inventory.unnamed | inventory.foreign | with_copies
         unlisted = held[0] - contents(folders, folders.values())
-        found.named_files.update(x for x in unlisted if is_sealed(Path(places[0].path(x))))
-    return found
+        inventory.named_files.update(
+            digest for digest in unlisted if is_sealed(Path(places[0].path(digest)))
+        )
+    return inventory
 
 
 def data_history(study: Study) -> set[str]:

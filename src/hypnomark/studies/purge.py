@@ -70,16 +70,16 @@ def purge(
         make_plan = partial(plan_purge, study, vault, places, present, all_versions=all_versions)
 
         plan, models = make_plan(), _doomed_models(study, vault)
-        files = {place.name: len(own) for place, own in zip(places, plan.doomed, strict=True)}
+        files = {place.name: len(doomed) for place, doomed in zip(places, plan.doomed, strict=True)}
         if leftovers:
             files[f"{study.data.name}/"] = len(leftovers)
-        names = {str(registry): [model.name for model in found] for registry, found in models}
+        names = {str(registry): [model.name for model in doomed] for registry, doomed in models}
         if not agreed(remains := Remains(names, files, plan.kept)):
             return None
 
         _secure(study, places, present)
-        for registry, found in models:
-            remains.notes.extend(erase(registry, found))
+        for registry, doomed in models:
+            remains.notes.extend(erase(registry, doomed))
         # A colleague may have pushed while the question was open, and may need some of the files.
         _require_newest(study)
         _delete(places, plan, make_plan())
@@ -96,11 +96,14 @@ def _doomed_models(study: Study, vault: Vault) -> list[tuple[Registry, list[Stor
     registries = [Registry(study, server="")]  # It may be left from before a move to a server.
     if os.environ.get("MLFLOW_TRACKING_URI"):
         registries.append(Registry(study))
-    return [(x, stored_models(x, partial(_knew, study, vault, x))) for x in registries]
+    return [
+        (registry, stored_models(registry, partial(_knew, study, vault, registry)))
+        for registry in registries
+    ]
 
 
 def _knew(study: Study, vault: Vault, registry: Registry, model: StoredModel) -> bool:
-    """Whether it may have been trained on somebody who withdrew."""
+    """Return whether a model may have been trained on somebody who withdrew."""
     if not (withdrawn := set(map(vault.roster_name, vault.catalog().withdrawn))):
         return False
     if model.roster:
@@ -174,8 +177,8 @@ def _delete(places: Sequence[Store], shown: Plan, now: Plan) -> None:
 
 
 def _require_gone(study: Study, vault: Vault, places: Sequence[Store], plan: Plan) -> None:
-    counts = {str(registry): len(found) for registry, found in _doomed_models(study, vault)}
-    counts |= {place.name: len(own) for place, own in zip(places, plan.doomed, strict=True)}
+    counts = {str(registry): len(doomed) for registry, doomed in _doomed_models(study, vault)}
+    counts |= {place.name: len(doomed) for place, doomed in zip(places, plan.doomed, strict=True)}
     if left := [f"{count} in {place}" for place, count in counts.items() if count]:
         raise HypnomarkError(
             f"{study.root}: the purge is NOT complete. Still there: {', '.join(left)}. Check that "

@@ -32,6 +32,8 @@ class KeptVersion:
 
 @dataclass(frozen=True)
 class Plan:
+    """The files that a purge deletes from each place, and the versions that it keeps."""
+
     doomed: list[set[str]]
     """The digests to delete from each place."""
     descriptions: set[str]
@@ -42,25 +44,25 @@ class Plan:
 def plan_purge(
     study: Study, vault: Vault, places: Sequence[Store], present: Listing, *, all_versions: bool
 ) -> Plan:
-    """`all_versions` also deletes the versions that would be kept."""
-    found = take_inventory(study, vault, places)
+    """Work out what a purge deletes. `all_versions` adds the versions that would be kept."""
+    inventory = take_inventory(study, vault, places)
     ours = {
         version: listing
-        for version, listing in (found.named | found.unnamed).items()
+        for version, listing in (inventory.named | inventory.unnamed).items()
         if version != version_of(present)
     }
-    older = _OlderVersions(vault, places, ours, set().union(*found.held))
+    older = _OlderVersions(vault, places, ours, set().union(*inventory.held))
     kept = []
     for version in () if all_versions else ours:
         reason = older.what_only_it_holds(version)
-        if version in found.unnamed:
+        if version in inventory.unnamed:
             reason = "no commit that this clone knows names it"
         if reason:
             kept.append(KeptVersion(version, reason, older.may_hold_withdrawn(version)))
 
-    ours_to_delete = ours if all_versions else found.named
-    doomed = found.named_files | contents(ours_to_delete, ours_to_delete.values())
-    needed = found.foreign | {x.version: ours[x.version] for x in kept}
+    ours_to_delete = ours if all_versions else inventory.named
+    doomed = inventory.named_files | contents(ours_to_delete, ours_to_delete.values())
+    needed = inventory.foreign | {item.version: ours[item.version] for item in kept}
     doomed -= contents(needed, needed.values()) - older.withdrawn_recordings()
     doomed -= contents([version_of(present)], [present])
     descriptions = {
@@ -69,7 +71,7 @@ def plan_purge(
         for path, digest in listing.items()
         if PurePosixPath(path).name in (*INDEX_FILES, "index.enc", ROSTER_FILE)
     }
-    return Plan([held & doomed for held in found.held], descriptions, kept)
+    return Plan([held & doomed for held in inventory.held], descriptions, kept)
 
 
 class _OlderVersions:

@@ -23,7 +23,7 @@ from hypnomark.versioning.workspace import require_current, save_index, track_da
 
 @dataclass
 class Repaired:
-    """Files by their path in data/."""
+    """The files that a repair restored and those that are lost, by their path in data/."""
 
     restored: dict[str, str] = field(default_factory=dict)
     """Path -> the digest of the copy that it was restored from."""

@@ -24,7 +24,7 @@ _RESUMABLE = ("validation", "features", "training")
 
 
 def deadline_from_environment() -> float | None:
-    """When the pipeline must stop, on the clock of `time.monotonic`, or None without a limit."""
+    """Return when the pipeline must stop, by `time.monotonic`, or None without a limit."""
     if not (text := os.environ.get(_TIME_LIMIT)):
         return None
     if not text.isdecimal() or int(text) < 1:
@@ -92,7 +92,7 @@ def _kill_descendants(pid: int) -> bool:
 
 
 def locked_stages(study: Study) -> dict[str, Any]:
-    """Each stage's entry in dvc.lock, by the stage's name."""
+    """Return each stage's entry in dvc.lock, by the stage's name."""
     lock = study.root / "dvc.lock"
     if not lock.exists():
         return {}

@@ -56,8 +56,9 @@ def _champions(registry: Registry) -> dict[str, Version]:
 
 
 def standing(before: Mapping[str, Version], registry: Registry) -> str:
-    """What became of the champions, and how earlier ones did on the people added since."""
-    now, lines = _champions(registry), []
+    """Return Markdown on how the champions changed, and how they did on people added since."""
+    now = _champions(registry)
+    lines = []
     for model in registry.models():
         old, new = before.get(model.name), now.get(model.name)
         if old and not new:
@@ -70,14 +71,14 @@ def standing(before: Mapping[str, Version], registry: Registry) -> str:
             lines.append(f"{model.name}: version {new.number} is champion.")
         if model.confirmation:
             lines.append(f"{model.name}, on people added later: {frozen(model.confirmation)}")
-    return "\n### Champions\n\n" * bool(lines) + "".join(f"- {line}\n" for line in lines)
+    if not lines:
+        return ""
+    return "\n### Champions\n\n" + "".join(f"- {line}\n" for line in lines)
 
 
 def changes(before: str, after: str) -> str:
-    """Between two versions of metrics/models.csv."""
-    old, new = (
-        {r["model"]: r for r in csv.DictReader(text.splitlines())} for text in (before, after)
-    )
+    """Return a Markdown table of the changes between two versions of metrics/models.csv."""
+    old, new = _rows_by_model(before), _rows_by_model(after)
     changed = [name for name in old | new if old.get(name) != new.get(name)]
     lines = [
         "## Retraining",
@@ -87,8 +88,14 @@ def changes(before: str, after: str) -> str:
     if changed:
         lines += ["", "| Model | Balanced accuracy | AUC | q | R² |", "| --- " * 5 + "|"]
     for name in changed:
-        cells = (
-            " → ".join(side.get(name, {}).get(k) or "none" for side in (old, new)) for k in _SCORES
-        )
+        cells = []
+        for score in _SCORES:
+            old_value = old.get(name, {}).get(score) or "none"
+            new_value = new.get(name, {}).get(score) or "none"
+            cells.append(f"{old_value} → {new_value}")
         lines.append(f"| {name} | {' | '.join(cells)} |")
     return "\n".join(lines) + "\n"
+
+
+def _rows_by_model(text: str) -> dict[str, dict[str, str]]:
+    return {row["model"]: row for row in csv.DictReader(text.splitlines())}

@@ -21,30 +21,32 @@ BIDS_SHEET = "participants.tsv"
 
 @dataclass(frozen=True)
 class Found:
+    """A recording's file that an ingest has located and not yet read."""
+
     listed: Listed
     tree: Tree
     unpaired: Sequence[str] | None = None
-    """The scorings that may be its own, where its whole folder was looked through."""
+    """The unpaired scorings that may belong to it, if its whole folder was searched."""
     scoring: Source | None = None
-    """That the user gave."""
+    """The scoring that the user gave with --hypnogram."""
 
     def read(self, options: ReadOptions) -> Recording:
-        listed, source = self.listed, self.tree.source
-        scoring = self.scoring or (listed.hypnogram and source(listed.hypnogram))
-        recording = read_recording(source(listed.recording), options, scoring)
-        return (
-            recording
-            if self.unpaired is None
-            else replace(recording, unpaired=lambda: self.unpaired or ())
-        )
+        """Open the recording, with its scoring if it has one."""
+        scoring = self.scoring
+        if scoring is None and self.listed.hypnogram:
+            scoring = self.tree.source(self.listed.hypnogram)
+        recording = read_recording(self.tree.source(self.listed.recording), options, scoring)
+        if self.unpaired is None:
+            return recording
+        return replace(recording, unpaired=lambda: self.unpaired or ())
 
     def identity(self, pattern: str | None, known: Callable[[str], bool]) -> Identity:
-        """What a manifest says goes before what the name says."""
+        """Return the participant, visit and stage: from the manifest, or else from the path."""
         listed = self.listed
-        who = identify(
-            listed.recording, pattern=None if listed.participant else pattern,
-            known=(lambda _: False) if listed.participant else known,
-        )  # fmt: skip
+        if listed.participant:
+            who = identify(listed.recording, pattern=None, known=lambda _: False)
+        else:
+            who = identify(listed.recording, pattern=pattern, known=known)
         return Identity(
             listed.participant or who.participant,
             listed.visit or who.visit,
@@ -54,37 +56,45 @@ class Found:
 
 @dataclass(frozen=True)
 class Sources:
+    """The recordings and the results sheet that an ingest was given."""
+
     recordings: list[Found]
     sheet: Source | None
     simulated: bool
     passed_over: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """Why -> which files."""
+    """The names of the files that are not used, by reason."""
 
     def matches(self, ids: Collection[str], pattern: str | None) -> tuple[int, int]:
-        """How many of these ids have a recording, and how many in the very same spelling."""
-        keys, named = set(map(participant_key, ids)), set()
-        for found in self.recordings:
+        """Return how many of these ids have a recording, and how many in the same spelling."""
+        keys = set(map(participant_key, ids))
+        recorded = set()
+        for file in self.recordings:
             with suppress(InputError):
-                named.add(found.identity(pattern, lambda x: participant_key(x) in keys).participant)
-        spelt = {name.removeprefix("sub-") for name in named} & {
-            x.removeprefix("sub-") for x in ids
-        }
-        return len(keys & set(map(participant_key, named))), len(spelt)
+                who = file.identity(pattern, lambda name: participant_key(name) in keys)
+                recorded.add(who.participant)
+        recorded_spellings = {name.removeprefix("sub-") for name in recorded}
+        given_spellings = {name.removeprefix("sub-") for name in ids}
+        matching = keys & set(map(participant_key, recorded))
+        return len(matching), len(recorded_spellings & given_spellings)
 
 
 def find_sources(
     place: str, labels: str | None, hypnogram: Path | None, pattern: str | None
 ) -> Sources:
-    """`place` is a recording, a folder, a manifest or a results sheet, here or in S3."""
+    """Locate the recordings and the sheet at `place`.
+
+    It is a recording, a folder, a manifest or a results sheet, on disk or in S3.
+    """
     if pattern is not None:
         compile_pattern(pattern)
-    tree, sheet = _tree(place), table_source(labels).sheet if labels else None
+    tree = _tree(place)
+    sheet = table_source(labels).sheet if labels else None
     root = tree.source(tree.root)
     if not tree.is_file:
         sources = _in_folder(tree, str(sheet))
     elif tree.root.name.lower() in MANIFEST_NAMES:
-        found = [Found(listed, tree) for listed in read_manifest(root, tree.root.parent)]
-        sources = Sources(found, None, is_simulated(root))
+        files = [Found(listed, tree) for listed in read_manifest(root, tree.root.parent)]
+        sources = Sources(files, None, is_simulated(root))
     elif kind_of(root) == "table":
         sources = Sources([], root, is_simulated(root))
     else:
@@ -93,10 +103,10 @@ def find_sources(
         )
     if not sources.recordings and (labels or sources.sheet is None):
         causes = "".join(
-            f"\n{', '.join(own[:5])}: {why}" for why, own in sources.passed_over.items()
+            f"\n{', '.join(names[:5])}: {reason}" for reason, names in sources.passed_over.items()
         )
         raise InputError(f"{place}: no recordings found. Name the folder that holds them.{causes}")
-    if hypnogram and not any(found.scoring for found in sources.recordings):
+    if hypnogram and not any(file.scoring for file in sources.recordings):
         raise InputError(
             f"{hypnogram}: --hypnogram scores one recording. For several, name each hypnogram "
             "like its recording (X.hypnogram.txt), or list the pairs in manifest.csv."
@@ -105,8 +115,10 @@ def find_sources(
 
 
 def table_source(place: str) -> Sources:
+    """Locate a table, on disk or in S3."""
     tree = _tree(place)
-    return Sources([], source := tree.source(tree.root), is_simulated(source))
+    source = tree.source(tree.root)
+    return Sources([], source, is_simulated(source))
 
 
 def _tree(place: str) -> Tree:
@@ -114,38 +126,39 @@ def _tree(place: str) -> Tree:
 
 
 def is_simulated(source: Source) -> bool:
+    """Return whether a file lies in a folder that `hypnomark simulate` wrote."""
     if isinstance(source, Path):
         return any((folder / MANIFEST).is_file() for folder in source.resolve().parents[:3])
     return beside(source, MANIFEST) is not None
 
 
 def _in_folder(tree: Tree, sheet: str) -> Sources:
-    """A manifest's recordings, and then those that it leaves out."""
+    """Locate a folder's recordings: first those in its manifest, and then the others."""
     inside = tree.source(tree.root / BIDS_SHEET)
-    manifests = (beside(inside, name) for name in MANIFEST_NAMES)
-    listed = next((read_manifest(x, tree.root) for x in manifests if x is not None), [])
-    seen = survey(tree, {path for x in listed for path in (x.recording, x.hypnogram) if path})
+    listed: list[Listed] = []
+    for name in MANIFEST_NAMES:
+        manifest = beside(inside, name)
+        if manifest is not None:
+            listed = read_manifest(manifest, tree.root)
+            break
+    in_manifest = {item.recording for item in listed}
+    in_manifest |= {item.hypnogram for item in listed if item.hypnogram}
+    seen = survey(tree, in_manifest)
     listed += map(Listed, seen.recordings)
+
     # An unpaired scoring is held against the recordings beside it or, with none there, against all.
-    folders = {x.recording.parent for x in listed}
+    folders = {item.recording.parent for item in listed}
     elsewhere = [path.name for path in seen.unpaired if path.parent not in folders]
-    found = [
-        Found(
-            replace(x, hypnogram=x.hypnogram or seen.scorings.get(x.recording)),
-            tree,
-            [path.name for path in seen.unpaired if path.parent == x.recording.parent] + elsewhere,
-        )
-        for x in listed
-    ]
-    passed_over = {
-        why: names
-        for why, paths in seen.passed_over.items()
-        if (
-            names := [
-                x.relative_to(tree.root).as_posix() for x in paths if x.name != Path(sheet).name
-            ]
-        )
-    }
-    return Sources(
-        found, beside(inside, BIDS_SHEET) if found else None, is_simulated(inside), passed_over
-    )
+    recordings = []
+    for item in listed:
+        paired = replace(item, hypnogram=item.hypnogram or seen.scorings.get(item.recording))
+        nearby = [path.name for path in seen.unpaired if path.parent == item.recording.parent]
+        recordings.append(Found(paired, tree, nearby + elsewhere))
+
+    passed_over = {}
+    for reason, paths in seen.passed_over.items():
+        unused = [path for path in paths if path.name != Path(sheet).name]
+        if unused:
+            passed_over[reason] = [path.relative_to(tree.root).as_posix() for path in unused]
+    bids_sheet = beside(inside, BIDS_SHEET) if recordings else None
+    return Sources(recordings, bids_sheet, is_simulated(inside), passed_over)

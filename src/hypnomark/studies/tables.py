@@ -8,7 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from hypnomark.artifacts.build import QUALITY, Build, Checked, Examined, FeatureIndex
+from hypnomark.artifacts.build import (
+    QUALITY,
+    Build,
+    Checked,
+    CheckedRecording,
+    Examined,
+    FeatureIndex,
+)
 from hypnomark.core.stages import STAGES, UNSCORED
 from hypnomark.errors import InputError, suggest
 from hypnomark.foundation import study as layout
@@ -29,10 +36,15 @@ Ids = str | os.PathLike[str] | Iterable[object] | None
 
 
 class Study:
-    """Rows carry pseudonyms. Names are not stored, so pass `ids`, or the sheet, to see your own."""
+    """A study's recordings, measures, predictions and models as pandas tables.
+
+    Rows carry pseudonyms, because names are not stored. To see the lab's ids instead, pass them
+    as `ids`, or pass the path of the results sheet.
+    """
 
     def __init__(self, path: str | os.PathLike[str] = ".", ids: Ids = None):
-        self._study, self._ids = layout.Study.find(Path(path).expanduser()), ids
+        self._study = layout.Study.find(Path(path).expanduser())
+        self._ids = ids
         if ids is not None and not isinstance(ids, str | os.PathLike):
             self._ids = list(ids)
 
@@ -40,47 +52,35 @@ class Study:
         return f"Study({str(self._study.root)!r})"
 
     def recordings(self) -> pd.DataFrame:
-        """A row for each, with the epochs kept and set aside, and how it is unlike the others."""
+        """Return a row for each recording, with its epochs kept and set aside, and its oddities."""
         build, names = self._open()
-        files = (build.vault.sealed(self._study.caches / QUALITY), build.file(build.validation))
-        checked = self._read(next((x for x in files if x.is_whole()), files[1]), Checked)
-        by_id, odd, rows = {x.id: x for x in checked.recordings}, {}, []
+        # The cache holds the latest check, even one that made the validate stage fail.
+        file = build.vault.sealed(self._study.caches / QUALITY)
+        if not file.is_whole():
+            file = build.file(build.validation)
+        checks = {check.id: check for check in self._read(file, Checked).recordings}
         params = load_params(self._study.params)
+        unusual = {}
         if isinstance(params, Params) and build.file(build.features).is_whole():
-            summaries = {entry.id: own for entry, own in self._summaries(build, names, params)}
-            odd = oddities(summaries, params.contract.electrodes)
+            summaries = {
+                entry.id: summary for entry, summary in self._summaries(build, names, params)
+            }
+            unusual = oddities(summaries, params.contract.electrodes)
+        rows = []
         for entry in names.entries:
-            if (own := by_id.get(entry.id)) is None:
+            if entry.id not in checks:
                 raise self._outdated()
-            lost, scoring = sum(own.set_aside.values()), entry.hypnogram
-            rows.append(
-                names.of(entry.participant, entry.visit)
-                | {
-                    "recording": f"r{entry.id[:10]}",
-                    "hours": sum(span.seconds for span in entry.spans) / 3600,
-                    "electrodes": len(entry.channels),
-                    "sfreq": min(channel.sfreq for channel in entry.channels),
-                    "scoring": "none"
-                    if not scoring
-                    else "automatic"
-                    if scoring.automatic
-                    else "given",
-                    "epochs": len(own.stages),
-                    "kept": sum(map(bool, own.stages)),
-                    **{f"kept_{x}": own.stages.count(x) for x in (*STAGES, UNSCORED)},
-                    "set_aside": lost,
-                    "share_set_aside": lost / len(own.stages),
-                    "reasons": "; ".join(f"{why} ({n})" for why, n in own.set_aside.items()),
-                    "bad_electrodes": ", ".join(
-                        f"{x} ({n})" for x, n in own.bad_electrodes.items()
-                    ),
-                    "unlike_the_rest": "; ".join(odd.get(entry.id, ())),
-                }
-            )
+            row = names.of(entry.participant, entry.visit)
+            row |= _recording_columns(entry, checks[entry.id])
+            row["unlike_the_rest"] = "; ".join(unusual.get(entry.id, ()))
+            rows.append(row)
         return pd.DataFrame(rows)
 
     def measures(self) -> pd.DataFrame:
-        """A row for each recording and electrode. `attrs["units"]` has each column's unit."""
+        """Return the sleep measures, with a row for each recording and electrode.
+
+        `attrs["units"]` has each column's unit.
+        """
         params = load_params(self._study.params)
         if not (isinstance(params, Params) and params.features.measures):
             raise InputError(
@@ -88,14 +88,19 @@ class Study:
                 "list them under `features.measures`, and run `dvc repro`."
             )
         build, names = self._open()
-        table = pd.DataFrame(
-            names.of(entry.participant, entry.visit)
-            | {"recording": f"r{entry.id[:10]}", "electrode": site, "known_gain": entry.known_gain}
-            | {name: values[0, k] for name, values in summary.values.items()}
-            for entry, summary in self._summaries(build, names, params)
-            for k, site in enumerate(params.contract.electrodes)
-        )
-        table.attrs["units"] = {name: x.unit for name, x in MEASURES.items() if name in table}
+        rows = []
+        for entry, summary in self._summaries(build, names, params):
+            for index, electrode in enumerate(params.contract.electrodes):
+                row = names.of(entry.participant, entry.visit)
+                row["recording"] = f"r{entry.id[:10]}"
+                row["electrode"] = electrode
+                row["known_gain"] = entry.known_gain
+                row |= {name: values[0, index] for name, values in summary.values.items()}
+                rows.append(row)
+        table = pd.DataFrame(rows)
+        table.attrs["units"] = {
+            name: measure.unit for name, measure in MEASURES.items() if name in table
+        }
         return table
 
     def predictions(self) -> pd.DataFrame:
@@ -135,8 +140,9 @@ class Study:
         return pd.DataFrame(rows)
 
     def models(self) -> pd.DataFrame:
-        """A row for each model's newest version, with its evidence. It needs no key."""
-        registry, rows = Registry(self._study), []
+        """Return a row for each model's newest version, with its evidence. It needs no key."""
+        registry = Registry(self._study)
+        rows = []
         versions = {(version.name, version.number): version for version in registry.versions()}
         for model in registry.models():
             with registry.files(versions[model.name, model.version]) as folder:
@@ -160,16 +166,17 @@ class Study:
         return pd.DataFrame(rows)
 
     def to_csv(self, table: str, path: str | os.PathLike[str]) -> tuple[int, int]:
-        """One of `TABLES`, NOT encrypted. Returns the numbers of rows and columns."""
+        """Write one of `TABLES` as CSV, NOT encrypted. Return its numbers of rows and columns."""
         if table not in TABLES:
             raise InputError(f"There is no table `{table}`. {suggest(table, TABLES)}")
-        plain_csv.check_place(self._study, file := Path(path).expanduser())
-        found = getattr(self, table)()
-        cells = found.astype(object).where(found.notna(), None)
-        plain_csv.write_csv(file, [found.columns, *cells.itertuples(index=False)])
+        file = Path(path).expanduser()
+        plain_csv.check_place(self._study, file)
+        frame = getattr(self, table)()
+        cells = frame.astype(object).where(frame.notna(), None)
+        plain_csv.write_csv(file, [frame.columns, *cells.itertuples(index=False)])
         if table != "models":
             warnings.warn(f"{file}: {plain_csv.warning(named=self._ids is not None)}", stacklevel=2)
-        return len(found), len(found.columns)
+        return len(frame), len(frame.columns)
 
     def _open(self) -> tuple[Build, "_Names"]:
         require_current(self._study)
@@ -180,7 +187,7 @@ class Study:
         try:
             if file.is_whole():
                 return file.read(kind)
-        except ValueError:  # An earlier release's.
+        except ValueError:  # An earlier release wrote it in another form.
             pass
         raise self._outdated()
 
@@ -196,39 +203,64 @@ class Study:
         for file in self._read(build.file(build.features), FeatureIndex).files:
             if file.recording in entries:
                 arrays = build.file(build.features, file.name).read_with_arrays(Record)[1]
-                if f"{PREFIX}covariances" not in arrays or arrays[f"{PREFIX}covariances"].shape[
-                    -1
-                ] != len(params.contract.electrodes):
+                covariances = arrays.get(f"{PREFIX}covariances")
+                if covariances is None or covariances.shape[-1] != len(params.contract.electrodes):
                     raise self._outdated()
                 yield entries[file.recording], Summary.from_arrays(arrays)
+
+
+def _recording_columns(entry: Entry, check: CheckedRecording) -> dict[str, Any]:
+    """Return a recording's size, and the counts of its epochs that were kept and set aside."""
+    if entry.hypnogram is None:
+        scoring = "none"
+    elif entry.hypnogram.automatic:
+        scoring = "automatic"
+    else:
+        scoring = "given"
+    set_aside = sum(check.set_aside.values())
+    return {
+        "recording": f"r{entry.id[:10]}",
+        "hours": sum(span.seconds for span in entry.spans) / 3600,
+        "electrodes": len(entry.channels),
+        "sfreq": min(channel.sfreq for channel in entry.channels),
+        "scoring": scoring,
+        "epochs": len(check.stages),
+        "kept": sum(map(bool, check.stages)),
+        **{f"kept_{stage}": check.stages.count(stage) for stage in (*STAGES, UNSCORED)},
+        "set_aside": set_aside,
+        "share_set_aside": set_aside / len(check.stages),
+        "reasons": "; ".join(f"{reason} ({n})" for reason, n in check.set_aside.items()),
+        "bad_electrodes": ", ".join(f"{name} ({n})" for name, n in check.bad_electrodes.items()),
+    }
 
 
 class _Names:
     """Finds whom a pseudonym stands for, by giving each known id its pseudonym."""
 
     def __init__(self, intake: Intake, ids: Ids):
-        self.entries, self.withdrawn = intake.catalog.entries, intake.catalog.withdrawn
-        self._mark, visits = "simulated-" * intake.catalog.simulated, list(map(str, range(100)))
+        self.entries = intake.catalog.entries
+        self.withdrawn = intake.catalog.withdrawn
+        self._prefix = "simulated-" if intake.catalog.simulated else ""
         stored = intake.recorded | {row.participant for row in intake.labels.rows}
 
         def matches(given: Iterable[str]) -> tuple[int, int]:
             return len(stored & set(map(intake.pseudonym, given))), 0
 
+        visits = [str(number) for number in range(100)]
         if isinstance(ids, str | os.PathLike):
             rows = read_results(Path(ids).expanduser(), matches=matches).rows
-            ids, visits = (
-                [row.participant for row in rows],
-                visits + [r.visit for r in rows if r.visit],
-            )
-        self._people = {
-            pseudonym: str(name) for name in ids or () for pseudonym in intake.pseudonyms(str(name))
-        }
+            ids = [row.participant for row in rows]
+            visits += [row.visit for row in rows if row.visit]
+        self._people: dict[str, str] = {}
+        for name in map(str, ids or ()):
+            self._people |= dict.fromkeys(intake.pseudonyms(name), name)
         self._visits = {intake.visit_pseudonym(name): name for name in visits}
         if self._people and stored.isdisjoint(self._people):
             raise InputError("None of these ids is in the study. Give those that were ingested.")
 
     def of(self, participant: str, visit: str | None) -> dict[str, Any]:
+        """Return a row's first two cells: the lab's names if known, or else short pseudonyms."""
         return {
-            "participant": self._people.get(participant, f"{self._mark}p{participant[:10]}"),
-            "visit": visit and self._visits.get(visit, f"v{visit[:10]}"),
+            "participant": self._people.get(participant, f"{self._prefix}p{participant[:10]}"),
+            "visit": self._visits.get(visit, f"v{visit[:10]}") if visit else visit,
         }

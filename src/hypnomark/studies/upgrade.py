@@ -28,6 +28,8 @@ _RELEASED = Path(__file__).with_name("released")
 
 @dataclass
 class Upgraded:
+    """The files that an upgrade changed, and what it left for the user to decide."""
+
     changed: list[str] = field(default_factory=list)
     conflicts: list[str] = field(default_factory=list)
     newer_defaults: dict[str, tuple[str, str]] = field(default_factory=dict)
@@ -35,13 +37,15 @@ class Upgraded:
 
 
 def upgrade(study: Study, *, dry_run: bool = False) -> Upgraded:
-    """Every file is worked out and checked before the first is written."""
-    params, done = load_params(study.params), Upgraded()
-    templates, contents = study_files(params.pipeline), dict[str, str]()
-    for name, template in templates.items():
-        if not (path := study.root / name).exists():
-            # A lab that deleted its workflow does not want it to run.
-            contents |= {} if name == WORKFLOW else {name: template}
+    """Upgrade the study's files. All are worked out and checked before the first is written."""
+    params = load_params(study.params)
+    done = Upgraded()
+    contents: dict[str, str] = {}
+    for name, template in study_files(params.pipeline).items():
+        path = study.root / name
+        if not path.exists():
+            if name != WORKFLOW:  # A lab that deleted its workflow does not want it to run.
+                contents[name] = template
         elif name.startswith("serving/"):
             if _is_outdated_copy(name, path.read_text("utf-8-sig", "replace"), template, done):
                 contents[name] = template
@@ -55,7 +59,8 @@ def upgrade(study: Study, *, dry_run: bool = False) -> Upgraded:
                     f"{path}: it is not valid YAML, or uses anchors, so nothing was changed. Write "
                     f"each value in its place, and run this again.\n{error}"
                 ) from None
-            contents |= {name: merged} if merged != text else {}
+            if merged != text:
+                contents[name] = merged
     done.changed = list(contents)
     if not dry_run:
         with exclusive(study):
@@ -73,18 +78,20 @@ def _write_keeping_mode(path: Path, content: str) -> None:
 
 
 def _closest_template(released_name: str, text: str, template: str) -> str:
-    """The version of a template, released or current, that the user's text most resembles."""
+    """Return the released or current version of a template that the text most resembles."""
     paths = sorted(_RELEASED.glob(f"*/{released_name}"))
     versions = [template, *(path.read_text("utf-8") for path in paths)]
     if text in versions:
         return text
-    return max(
-        versions, key=lambda x: SequenceMatcher(None, x.split(), text.split(), False).ratio()
-    )
+
+    def similarity(version: str) -> float:
+        return SequenceMatcher(None, version.split(), text.split(), autojunk=False).ratio()
+
+    return max(versions, key=similarity)
 
 
 def _is_outdated_copy(name: str, text: str, template: str, done: Upgraded) -> bool:
-    """Whether the file is an earlier release's, unchanged. A changed one is reported in `done`.
+    """Return whether the file is an earlier release's, unedited. Report an edited one in `done`.
 
     These files cannot be merged by key: two are not YAML, and compose.yaml uses anchors.
     """
@@ -108,24 +115,35 @@ def _upgraded(name: str, text: str, template: str, params: AnyParams, done: Upgr
     old = _closest_template(released, text, template)
     if old == text:
         return template
-    merged = (merge := Merge(old, template)).into(text)
-    if "${step}" in merged or "${code}" in merged:  # in a stage of the user's
-        merged = (merge := Merge(old, template, keep=("vars", "step", "code"))).into(text)
+    merge = Merge(old, template)
+    merged = merge.into(text)
+    if "${step}" in merged or "${code}" in merged:  # A stage of the user's needs these variables.
+        merge = Merge(old, template, keep=("vars", "step", "code"))
+        merged = merge.into(text)
     done.conflicts += [f"in {name}: {conflict}" for conflict in merge.conflicts]
     return merged
 
 
 def _with_every_key(text: str, template: str, params: AnyParams, done: Upgraded) -> str:
-    """A missing key gets the value that it has had all along, and the template's comment."""
-    own, given, new = params.model_dump(mode="json"), load(text), load(template)
-    unstated, values = type(params)().model_dump(mode="json"), {}
+    """Return params.yaml with the keys that it lacks, and note newer defaults in `done`.
+
+    A missing key gets the value that it has had all along, and the template's comment.
+    """
+    effective = params.model_dump(mode="json")
+    schema_defaults = type(params)().model_dump(mode="json")
+    stated = load(text)
+    in_template = load(template)
+    values = {}
     for key in _keys(params):
-        value, newer = _at(own, *key), _at(new, *key)
-        usual = (value, _at(unstated, *key), *[AUTO] * (key[0] == "contract"))
-        if newer not in usual and key[-1] in _at(new, *key[:-1]):
+        *section, name = key
+        value, newer = _at(effective, *key), _at(in_template, *key)
+        unremarkable = [value, _at(schema_defaults, *key)]
+        if key[0] == "contract":
+            unremarkable.append(AUTO)
+        if newer not in unremarkable and name in _at(in_template, *section):
             done.newer_defaults[".".join(key)] = json.dumps(value), json.dumps(newer)
-        if key[-1] in (_at(given, *key[:-1]) or ()):
-            values[key] = _at(given, *key)
+        if name in (_at(stated, *section) or ()):
+            values[key] = _at(stated, *key)
         elif value != newer:
             values[key] = value
     merged = Merge("", with_values(template, values)).into(text)
@@ -135,12 +153,16 @@ def _with_every_key(text: str, template: str, params: AnyParams, done: Upgraded)
 
 
 def _keys(settings: Settings) -> Iterator[tuple[str, ...]]:
+    """Yield the path of each parameter, such as ("contract", "sfreq")."""
     for name, value in settings:
-        inner = _keys(value) if isinstance(value, Settings) else [()]
-        yield from ((name, *key) for key in inner)
+        if isinstance(value, Settings):
+            yield from ((name, *key) for key in _keys(value))
+        else:
+            yield (name,)
 
 
 def _at(data: Any, *path: str) -> Any:
+    """Return the value at a path of keys in nested mappings, or None if it is missing."""
     for key in path:
         data = (data or {}).get(key)
     return data

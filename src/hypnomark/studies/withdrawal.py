@@ -16,15 +16,22 @@ _REPORTS = ("study.html", "data_docs", "external-*.html", f".*{atomic.PARTIAL_SU
 
 
 def withdraw(study: Study, participant: str, *, undo: bool = False) -> tuple[int, int]:
-    """Returns the recordings and the rows removed. If interrupted, it can be run again."""
+    """Remove a participant, and return the numbers of recordings and rows that were removed.
+
+    If it is interrupted, it can be run again.
+    """
     with changing(study):
         build = Build(study)
         intake = Intake(build.vault)
         pseudonyms = intake.pseudonyms(participant)
-        before = (intake.catalog.entries, intake.labels.rows)
-        results = intake.labels.sheet.rows if intake.labels.sheet else ()
-        known = {*intake.recorded, *(row.participant for row in (*before[1], *results))}
-        if pseudonyms[0] not in {*intake.catalog.withdrawn, *(() if undo else known)}:
+        n_recordings = len(intake.catalog.entries)
+        n_rows = len(intake.labels.rows)
+        known = set(intake.catalog.withdrawn)
+        if not undo:
+            sheet_rows = intake.labels.sheet.rows if intake.labels.sheet else ()
+            known |= intake.recorded
+            known |= {row.participant for row in (*intake.labels.rows, *sheet_rows)}
+        if pseudonyms[0] not in known:
             raise InputError(
                 f"{study.data}: nobody {'withdrew' if undo else 'is stored'} as `{participant}`. "
                 "Spell the name as the results sheet or the recording's name did."
@@ -34,19 +41,22 @@ def withdraw(study: Study, participant: str, *, undo: bool = False) -> tuple[int
         intake.commit(simulated=intake.catalog.simulated, save=partial(save_index, study))
         if not undo:
             remove_derived(study)
-        recordings, rows = map(len, before)
-        return recordings - len(intake.catalog.entries), rows - len(intake.labels.rows)
+        return n_recordings - len(intake.catalog.entries), n_rows - len(intake.labels.rows)
 
 
 def remove_derived(study: Study) -> None:
-    """Other people's features stay, so that the next run need not compute them again."""
+    """Delete all that the stages derived from people who withdrew.
+
+    Other people's features stay, so that the next run need not compute them again.
+    """
     build = Build(study)
-    withdrawn, index = build.vault.catalog().withdrawn, build.file(build.features)
+    withdrawn = build.vault.catalog().withdrawn
+    index = build.file(build.features)
     kept = set()
     if index.is_whole():
-        found = index.read(FeatureIndex)
-        others = tuple(file for file in found.files if file.participant not in withdrawn)
-        index.write(found.model_copy(update={"files": others}))
+        listing = index.read(FeatureIndex)
+        others = tuple(file for file in listing.files if file.participant not in withdrawn)
+        index.write(listing.model_copy(update={"files": others}))
         kept = {index.path.stem, *(file.name for file in others)}
     for path in build.features.glob("*.enc"):
         if path.stem not in kept:

@@ -32,15 +32,20 @@ class _Entry:
         return len(self.lines[0]) - len(self.lines[0].lstrip())
 
     def at(self, column: int) -> "_Entry":
-        def moved(lines: list[str]) -> list[str]:
-            return [x and " " * column + x.removeprefix(" " * self.column) for x in lines]
+        """Return the entry indented to this column."""
 
-        return replace(self, lead=moved(self.lead), lines=moved(self.lines))
+        def moved(line: str) -> str:
+            return " " * column + line.removeprefix(" " * self.column) if line else line
+
+        return replace(self, lead=list(map(moved, self.lead)), lines=list(map(moved, self.lines)))
 
 
 @dataclass
 class Merge:
-    """What the user changed stays. Where the template changed too, `conflicts` says so."""
+    """A three-way merge of an old template, a new one and a user's copy of the old one.
+
+    What the user changed stays. Where the template changed too, `conflicts` says so.
+    """
 
     old: str
     new: str
@@ -49,106 +54,136 @@ class Merge:
     conflicts: list[str] = field(default_factory=list)
 
     def into(self, text: str) -> str:
-        (old, _), (own, rest), (new, _) = (
-            _entries(side.splitlines()) for side in (self.old, text, self.new)
-        )
-        return "\n".join([*self._merged(old, own, new, ""), *rest]) + "\n"
+        """Return the user's text with the template's changes."""
+        old, _ = _entries(self.old.splitlines())
+        edited, trailing_comments = _entries(text.splitlines())
+        new, _ = _entries(self.new.splitlines())
+        return "\n".join([*self._merged(old, edited, new, ""), *trailing_comments]) + "\n"
 
     def _merged(
-        self, old: list[_Entry], own: list[_Entry], new: list[_Entry], at: str
+        self, old: list[_Entry], edited: list[_Entry], new: list[_Entry], path: str
     ) -> list[str]:
-        before, after = ({entry.key: entry for entry in side} for side in (old, new))
+        """Return the merged lines of one mapping or list. `path` names it in conflicts."""
+        old_by_key = {entry.key: entry for entry in old}
+        new_by_key = {entry.key: entry for entry in new}
         result: list[_Entry] = []
-        for entry in own:
-            was, now = before.get(entry.key), after.get(entry.key)
+        for entry in edited:
+            was, now = old_by_key.get(entry.key), new_by_key.get(entry.key)
             if now:
-                lead = [x for x in entry.lead if x in now.lead or not was or x not in was.lead]
-                lead = [x for x in now.lead if was and x not in was.lead + lead] + lead
-                if was and entry.lead == was.lead and entry.column == now.column:
-                    lead = now.lead
-                entry = replace(self._entry(was, entry, now, at + entry.key), lead=lead)
+                merged = self._entry(was, entry, now, path + entry.key)
+                result.append(replace(merged, lead=_merged_lead(was, entry, now)))
             elif was and was.data == entry.data and entry.key not in self.keep:
-                entry = replace(
-                    entry, lead=self._remarks(entry, entry.lead + entry.lines), lines=[]
-                )
-            result.append(entry)
+                # The template has dropped it, and the user never changed it.
+                comments = self._remarks(entry, entry.lead + entry.lines)
+                result.append(replace(entry, lead=comments, lines=[]))
+            else:
+                result.append(entry)
+        # An entry that is new goes after the one that precedes it in the template.
         place = 0
         for entry in new:
-            if entry.key in (keys := [x.key for x in result]):
+            keys = [present.key for present in result]
+            if entry.key in keys:
                 place = keys.index(entry.key) + 1
-            elif entry.key not in before:
-                result.insert(place, entry.at(own[0].column) if own else entry)
+            elif entry.key not in old_by_key:
+                result.insert(place, entry.at(edited[0].column) if edited else entry)
                 place += 1
         return [line for entry in result for line in entry.lead + entry.lines]
 
-    def _entry(self, was: _Entry | None, own: _Entry, now: _Entry, at: str) -> _Entry:
-        if now.data == own.data or (was and was.data == now.data):
-            return own
-        kind, untouched_line = type(now.data), was and was.lines == own.lines[:1] == own.lines
-        nested = not own.listed and kind in (dict, list) and now.data and type(own.data) is kind
-        if nested and not untouched_line:
-            block, template = _as_block(own), _as_block(now)
-            old = _entries(_as_block(was).lines[1:])[0] if was and type(was.data) is kind else []
-            inner, new = (_entries(side.lines[1:])[0] for side in (block, template))
-            if not inner:
-                new = [entry.at(own.column + 2) for entry in new]
-            lines = [block.lines[0], *self._merged(old, inner, new, f"{at}.")]
-            if lines == block.lines:
-                return own
-            remarks = self._remarks(own, own.lines) if block is not own else []
-            return replace(own, lines=remarks + lines)
-        if (was.data if was else None) == own.data:
-            return replace(own, lines=self._remarks(own, own.lines) + now.at(own.column).lines)
-        self.conflicts.append(f"`{at}`. This release has:\n" + "\n".join(now.at(4).lines))
-        return own
+    def _entry(self, was: _Entry | None, edited: _Entry, now: _Entry, path: str) -> _Entry:
+        """Merge one entry, given its versions in the old template, the copy and the new one."""
+        if now.data == edited.data or (was and was.data == now.data):
+            return edited
+        kind = type(now.data)
+        is_nested = kind in (dict, list) and now.data and type(edited.data) is kind
+        is_untouched_line = was and len(edited.lines) == 1 and was.lines == edited.lines
+        if is_nested and not edited.listed and not is_untouched_line:
+            return self._nested(was, edited, now, path)
+        old_data = was.data if was else None
+        if old_data == edited.data:
+            comments = self._remarks(edited, edited.lines)
+            return replace(edited, lines=comments + now.at(edited.column).lines)
+        self.conflicts.append(f"`{path}`. This release has:\n" + "\n".join(now.at(4).lines))
+        return edited
+
+    def _nested(self, was: _Entry | None, edited: _Entry, now: _Entry, path: str) -> _Entry:
+        """Merge an entry whose value is a mapping or a list, item by item."""
+        block = _as_block(edited)
+        old = _children(was) if was and type(was.data) is type(now.data) else []
+        children = _children(edited)
+        new = _children(now)
+        if not children:
+            new = [entry.at(edited.column + 2) for entry in new]
+        lines = [block.lines[0], *self._merged(old, children, new, f"{path}.")]
+        if lines == block.lines:
+            return edited
+        comments = self._remarks(edited, edited.lines) if block is not edited else []
+        return replace(edited, lines=comments + lines)
 
     def _remarks(self, entry: _Entry, lines: list[str]) -> list[str]:
-        """The user's own comments on lines that go."""
-        found = (match[1] for line in lines if (match := _COMMENT.search(line)))
-        return [" " * entry.column + text for text in found if text not in self.old + self.new]
+        """Return the comments that the user added to these lines, each on a line of its own."""
+        comments = (match[1] for line in lines if (match := _COMMENT.search(line)))
+        return [" " * entry.column + text for text in comments if text not in self.old + self.new]
+
+
+def _merged_lead(was: _Entry | None, edited: _Entry, now: _Entry) -> list[str]:
+    """Return the comments above an entry: the template's new ones, and then the user's."""
+    if was is None:
+        return edited.lead
+    if edited.lead == was.lead and edited.column == now.column:
+        return now.lead
+    kept = [line for line in edited.lead if line in now.lead or line not in was.lead]
+    added = [line for line in now.lead if line not in was.lead and line not in kept]
+    return added + kept
+
+
+def _children(entry: _Entry) -> list[_Entry]:
+    """Return the entries of an entry's mapping or list."""
+    children, _ = _entries(_as_block(entry).lines[1:])
+    return children
 
 
 def with_values(text: str, values: Mapping[tuple[str, ...], Any]) -> str:
     """Set the keys at these paths, if the text has them. A comment beside one stays."""
-    entries, rest = _entries(text.splitlines())
+    entries, trailing_comments = _entries(text.splitlines())
     lines = []
     for entry in entries:
-        own = entry.lines
+        entry_lines = entry.lines
         inner = {key[1:]: value for key, value in values.items() if key[0] == entry.key}
-        if () in inner and inner[()] != entry.data:
-            comment = _COMMENT.search(own[0])
+        if () in inner and inner[()] != entry.data:  # The empty path is the entry itself.
+            comment = _COMMENT.search(entry.lines[0])
             line = f"{' ' * entry.column}{entry.key}: {_in_one_line(inner[()])}"
-            own = [f"{line}  {comment[1]}" if comment else line]
+            entry_lines = [f"{line}  {comment[1]}" if comment else line]
         elif inner and () not in inner:
             head, *body = _as_block(entry).lines
-            own = [head, *with_values("\n".join(body), inner).splitlines()]
-        lines += entry.lead + own
-    return "\n".join([*lines, *rest]) + "\n"
+            entry_lines = [head, *with_values("\n".join(body), inner).splitlines()]
+        lines += entry.lead + entry_lines
+    return "\n".join([*lines, *trailing_comments]) + "\n"
 
 
 def _in_one_line(value: Any) -> str:
-    """Words need no quotes, unless they would then be read as something else."""
+    """Return a value as one line of YAML, without quotes where that keeps its meaning."""
     quoted = json.dumps(value, ensure_ascii=False)
     bare = re.sub(r'"([A-Za-z]\w*)"', r"\1", quoted)
     return bare if load(bare) == load(quoted) else quoted
 
 
 def _entries(lines: list[str]) -> tuple[list[_Entry], list[str]]:
-    """Of a mapping or list in block style, and the comments below the last."""
+    """Split a mapping or list in block style into its entries, and the comments below the last."""
     text = "\n".join(lines) + "\n"
-    node, data = YAML(typ="safe", pure=True).compose(text), load(text)
+    node = YAML(typ="safe", pure=True).compose(text)
+    data = load(text)
     if isinstance(node, MappingNode):
-        parts = [
-            (str(k), x, pair[0]) for (k, x), pair in zip(data.items(), node.value, strict=True)
-        ]
+        items = [(str(key), value) for key, value in data.items()]
+        starts = [key_node.start_mark.line for key_node, _ in node.value]
     elif isinstance(node, SequenceNode):
-        parts = [(_name_of(x), x, item) for x, item in zip(data, node.value, strict=True)]
+        items = [(_name_of(value), value) for value in data]
+        starts = [item_node.start_mark.line for item_node in node.value]
     else:
         return [], lines
-    starts = [first.start_mark.line for *_, first in parts]
-    entries, end = [], 0
-    for (key, value, _), start, stop in zip(parts, starts, [*starts[1:], len(lines)], strict=True):
-        while lines[stop - 1].strip()[:1] in ("", "#"):
+    entries = []
+    end = 0
+    for (key, value), start, stop in zip(items, starts, [*starts[1:], len(lines)], strict=True):
+        while lines[stop - 1].strip()[:1] in ("", "#"):  # Those lines lead the next entry.
             stop -= 1
         entries.append(_Entry(key, value, lines[end:start], lines[start:stop], type(data) is list))
         end = stop
@@ -156,6 +191,7 @@ def _entries(lines: list[str]) -> tuple[list[_Entry], list[str]]:
 
 
 def _name_of(item: Any) -> str:
+    """Return the key by which a list's item, such as a workflow's step, is recognised."""
     if not isinstance(item, dict) or not item:
         return str(item)
     action = str(item.get("uses", "")).partition("@")[0]  # A lab may have moved to another version.
@@ -163,7 +199,7 @@ def _name_of(item: Any) -> str:
 
 
 def _as_block(entry: _Entry) -> _Entry:
-    """`key: [a, b]` with a line for each item."""
+    """Return an entry such as `key: [a, b]` in block style, with a line for each item."""
     if re.fullmatch(r"[^:]+:\s*(#.*)?", entry.lines[0]):
         return entry
     lines = _dump({entry.key: entry.data or None}).splitlines()
@@ -171,11 +207,13 @@ def _as_block(entry: _Entry) -> _Entry:
 
 
 def load(text: str) -> Any:
+    """Parse YAML 1.2, as DVC does."""
     return YAML(typ="safe", pure=True).load(text)
 
 
 def _dump(data: Any) -> str:
-    writer, text = YAML(), io.StringIO()
+    writer = YAML()
+    text = io.StringIO()
     writer.width = 1000
     writer.indent(mapping=2, sequence=4, offset=2)
     writer.dump(data, text)

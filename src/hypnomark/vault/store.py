@@ -76,7 +76,7 @@ class Vault:
 
     @classmethod
     def create(cls, folder: Path) -> "Vault":
-        """Make an empty vault. It is built aside and renamed, so a crash leaves all of it or none."""
+        """Make an empty vault. It is built aside, so that a crash leaves all of it or none."""
         header = _Header(format=FORMAT, id=secrets.token_hex(8))
         new = cls(folder.with_name(f".{folder.name}{atomic.PARTIAL_SUFFIX}"), load_key(), header.id)
         shutil.rmtree(new.folder, ignore_errors=True)

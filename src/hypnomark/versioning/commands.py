@@ -17,7 +17,7 @@ _HISTORY = ("--format=", "--root", "--full-history", "-m", "--no-color")
 
 
 def git(study: Study, *arguments: str, check: bool = True) -> str | None:
-    """Git's output, or None if it fails and `check` is off."""
+    """Run git and return its output, or None if it fails and `check` is off."""
     if shutil.which("git") is None:
         raise HypnomarkError("git is not on the PATH, and a study is a git repository. Install it.")
     done = subprocess.run(
@@ -29,7 +29,7 @@ def git(study: Study, *arguments: str, check: bool = True) -> str | None:
 
 
 def dvc(study: Study, *arguments: str, check: bool = True) -> None:
-    """The DVC that is installed beside hypnomark, with its output on standard error."""
+    """Run the DVC that is installed beside hypnomark, with its output on standard error."""
     command = [sys.executable, "-m", "dvc", *arguments]
     if subprocess.run(command, cwd=study.root, stdout=sys.__stderr__).returncode and check:
         raise HypnomarkError(
@@ -39,29 +39,32 @@ def dvc(study: Study, *arguments: str, check: bool = True) -> None:
 
 
 def has_remote(study: Study) -> bool:
+    """Return whether the study has a default DVC remote."""
     command = [sys.executable, "-m", "dvc", "config", "core.remote"]
     return not subprocess.run(command, cwd=study.root, capture_output=True).returncode
 
 
 def git_commit(study: Study) -> str | None:
+    """Return the hash of the current commit, or None if there is none."""
     return git(study, "rev-parse", "--verify", "HEAD", check=False)
 
 
 def data_hash(study: Study) -> str:
-    """DVC's hash of the vault."""
+    """Return DVC's hash of the vault, as data.dvc states it."""
     if not study.pointer.is_file():
         return UNTRACKED
-    if (found := hash_in(study.pointer.read_text("utf-8"))) is None:
+    if (version := hash_in(study.pointer.read_text("utf-8"))) is None:
         raise HypnomarkError(
             f"{study.pointer}: it names two versions of the data, or none. After a conflict in "
             "git, `hypnomark merge` joins both. Otherwise restore the file with git."
         )
-    return found
+    return version
 
 
 def hash_in(pointer: str | None) -> str | None:
-    found = _VERSION.findall(pointer or "")
-    return found[0] if len(found) == 1 else None
+    """Return the version that the text of a data.dvc names, or None unless it names just one."""
+    versions = _VERSION.findall(pointer or "")
+    return versions[0] if len(versions) == 1 else None
 
 
 def version_at(study: Study, revision: str) -> str | None:
@@ -84,5 +87,5 @@ def committed_texts(study: Study, paths: Sequence[str], *revisions: str) -> list
 
 
 def in_experiment() -> bool:
-    """Whether `dvc exp run` started this stage."""
+    """Return whether `dvc exp run` started this stage."""
     return "DVC_EXP_BASELINE_REV" in os.environ

@@ -46,6 +46,7 @@ def _checker(study: Study, record: str, *, read_all: bool = False) -> Iterator[_
 
 
 def require_no_strangers(study: Study) -> None:
+    """Refuse if data/ holds files that are not the vault's."""
     if strangers := Vault.strangers(study.data):
         raise InputError(
             f"{strangers[0]}: data/ is for encrypted files alone, as DVC copies all of it to "

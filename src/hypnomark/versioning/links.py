@@ -14,6 +14,7 @@ READY = "ready"
 
 
 def mentions(study: Study, name: str) -> bool:
+    """Return whether dvc.yaml refers to this name under .hypnomark/."""
     return f"{study.local.name}/{name}".encode() in study.pipeline.read_bytes()
 
 
@@ -35,6 +36,7 @@ def link_installation(study: Study) -> None:
 
 
 def finish_released_pipeline(study: Study) -> None:
+    """After the last stage of an earlier release's dvc.yaml, advise an upgrade."""
     if not mentions(study, "fingerprints"):
         say("dvc.yaml is an earlier release's, and may miss new code. Run `hypnomark upgrade`.")
         if in_experiment():  # Or DVC would take an adopted experiment for registered.

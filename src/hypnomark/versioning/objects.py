@@ -145,6 +145,7 @@ def repository(study: Study) -> Iterator[Any]:
 
 
 def cache_of(repo: Any) -> Store:
+    """Return the repository's local cache."""
     return Store("the DVC cache", repo.cache.local)
 
 

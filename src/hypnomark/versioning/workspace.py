@@ -54,7 +54,7 @@ class _Index(NamedTuple):
 
 
 class _State(Record):
-    """What this clone last found in step."""
+    """The state of data/ and data.dvc when this clone last found them in agreement."""
 
     digests: _Index = _Index()
     pointer: str = ""
@@ -140,7 +140,10 @@ def _check_repointing(study: Study, state: _State, index: _Index, staged: str | 
 
 @contextmanager
 def changing(study: Study) -> Iterator[None]:
-    """The block may change the vault, and data.dvc follows. After a kill it can be run again."""
+    """Let the block change the vault, and update data.dvc afterwards.
+
+    After a kill, the command can be run again.
+    """
     with exclusive(study):
         require_current(study)
         yield
@@ -220,10 +223,10 @@ def _cached_listings(study: Study, *versions: str) -> dict[str, Listing]:
     """Return the listings of those of the versions that DVC's cache holds."""
     try:
         with repository(study) as repo:
-            found = {version: cache_of(repo).listing(version) for version in versions}
+            listings = {version: cache_of(repo).listing(version) for version in versions}
     except HypnomarkError:  # A copy of a study without its .dvc folder can still be read.
         return {}
-    return {version: listing for version, listing in found.items() if listing is not None}
+    return {version: listing for version, listing in listings.items() if listing is not None}
 
 
 def _stale(study: Study) -> StaleDataError:
@@ -242,7 +245,7 @@ def tracked_versions(study: Study) -> tuple[str, ...]:
 
 
 def _is_queued(study: Study) -> bool:
-    """Such an experiment runs in a copy, to which DVC gives the data itself."""
+    """Return whether this is a queued experiment, to whose copy DVC gives the data itself."""
     return in_experiment() and Path(os.environ.get("DVC_ROOT", study.root)).resolve() != study.root
 
 
@@ -259,7 +262,7 @@ def _store(study: Study, state: _State) -> None:
 
 def _note_in_step(study: Study, earlier: tuple[str, ...]) -> None:
     version = data_hash(study)
-    ancestors = (x for x in (*earlier, version_at(study, "")) if x and x != version)
+    ancestors = (other for other in (*earlier, version_at(study, "")) if other and other != version)
     state = _State(
         digests=_Index.on_disk(study),
         pointer=study.pointer.read_text("utf-8"),

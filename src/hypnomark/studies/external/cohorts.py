@@ -52,7 +52,10 @@ class Screen:
         results: Sequence[LabelRow],
         differ: Callable[[list[str]], bool],
     ) -> set[str]:
-        """`differ` compares the EEG of people who share no more than their id with the study's."""
+        """Return the people who must not be scored: those trained on, and those who withdrew.
+
+        `differ` compares the EEG of people who share no more than their id with the study's.
+        """
         stored = self.vault.labels()
         rows = [*(stored.sheet or stored).rows]
         ours = {row.participant: row for row in rows if row.participant in self.trained}
@@ -66,19 +69,24 @@ class Screen:
             namesakes = []
         withdrawn = set(people) & set(self.vault.catalog().withdrawn)
         seen = (sure & set(people)) | set(namesakes)
-        self.notes += [f"Left out, as the models were trained on them: {len(seen)} people."] * bool(
-            seen
-        )
-        self.notes += [f"Left out, as they withdrew: {len(withdrawn)} people."] * bool(withdrawn)
+        if seen:
+            self.notes.append(f"Left out, as the models were trained on them: {len(seen)} people.")
+        if withdrawn:
+            self.notes.append(f"Left out, as they withdrew: {len(withdrawn)} people.")
         return seen | withdrawn
 
 
 def _same(theirs: LabelRow, ours: LabelRow | None) -> bool:
+    """Return whether two rows share enough numbers, all equal, to be one person's."""
+    if ours is None:
+        return False
     shared = [
-        (x, ours.values.get(k)) for k, x in theirs.values.items() if ours and isinstance(x, float)
+        name
+        for name, value in theirs.values.items()
+        if isinstance(value, float) and ours.values.get(name) is not None
     ]
-    shared = [pair for pair in shared if pair[1] is not None]
-    return len(shared) >= _TELLING_VALUES and all(a == b for a, b in shared)
+    all_equal = all(theirs.values[name] == ours.values[name] for name in shared)
+    return len(shared) >= _TELLING_VALUES and all_equal
 
 
 Answers = dict[str, dict[int, Prediction]]
@@ -94,52 +102,44 @@ def answer_recordings(
     params: Params,
     request: IngestRequest,
 ) -> tuple[Visits, Answers]:
-    intake, options = Intake(screen.vault, dry_run=True), request.read_options(params)
+    """Return the visits of a cohort of recordings that may be scored, and the models' answers."""
+    intake = Intake(screen.vault, dry_run=True)
+    options = request.read_options(params)
     labels = merged(Labels(), intake.pseudonymous(sheet))
-    listed, stage = (
-        {row.participant for row in labels.rows},
-        request.stage and parse_stage(request.stage),
-    )
+    listed = {row.participant for row in labels.rows}
+    stage = parse_stage(request.stage) if request.stage else None
     files: dict[str, tuple[Entry, Found, str | None]] = {}
     same_signal = set()
 
     def read(entry: Entry) -> Recording:
-        """Again, so that no more than one visit's recordings are ever in memory."""
-        _, found, own_stage = files[entry.id]
-        return in_stage(found.read(options), stage or own_stage)
+        """Read a recording again, so that no more than one visit's are ever in memory."""
+        _, file, folder_stage = files[entry.id]
+        return in_stage(file.read(options), stage or folder_stage)
 
-    for found in progress(sources.recordings, len(sources.recordings), "Reading recordings"):
+    for file in progress(sources.recordings, len(sources.recordings), "Reading recordings"):
         try:
-            who = found.identity(
-                request.participant_pattern, lambda x: intake.pseudonym(x) in listed
+            who = file.identity(
+                request.participant_pattern, lambda name: intake.pseudonym(name) in listed
             )
-            admit(recording := found.read(options), params.contract)
+            recording = file.read(options)
+            admit(recording, params.contract)
             entry, twin = intake.entry_for(recording, who.participant, who.visit)
         except InputError as refusal:
             screen.refusals.append(str(refusal))
             continue
-        files.setdefault(entry.id, (entry, found, who.stage))  # A copy counts once.
-        same_signal |= {entry.participant} if twin and twin.participant in screen.trained else set()
+        files.setdefault(entry.id, (entry, file, who.stage))  # A copy counts once.
+        if twin and twin.participant in screen.trained:
+            same_signal.add(entry.participant)
     entries = [entry for entry, _, _ in files.values()]
 
     def differ(namesakes: list[str]) -> bool:
-        def features(
-            people: Sequence[str], known: Sequence[Entry], opened: Callable[[Entry], Recording]
-        ) -> dict[str, Floats]:
-            found = {
-                person: typical_features(
-                    (opened(e) for e in known if e.participant == person), params
-                )
-                for person in islice(dict.fromkeys(people), COMPARED)
-            }
-            return {person: x for person, x in found.items() if x is not None}
-
-        ours = features(
+        ours = _features_by_person(
             [*namesakes, *sorted(screen.trained)],
             intake.catalog.entries,
             lambda entry: screen.vault.recording(entry)[0],
+            params,
         )
-        return are_other_people(features(namesakes, entries, read), ours)
+        return are_other_people(_features_by_person(namesakes, entries, read, params), ours)
 
     people = dict.fromkeys(entry.participant for entry in entries)
     left_out = screen.left_out(people, same_signal, labels.rows, differ)
@@ -147,58 +147,94 @@ def answer_recordings(
         labels, [e for e in entries if e.participant not in left_out]
     )
     unmatched = people.keys() - left_out - {row.participant for row in visits.rows}
-    screen.notes += [f"Left out for having no results: {len(unmatched)} people."] * bool(unmatched)
+    if unmatched:
+        screen.notes.append(f"Left out for having no results: {len(unmatched)} people.")
     answers: Answers = {model.name: {} for model in models}
-    for place, own in progress(enumerate(recordings), len(recordings), "Answering"):
+    for place, visit_entries in progress(enumerate(recordings), len(recordings), "Answering"):
         try:
-            for name, answer in answer_visit([read(e) for e in own], models, stager).items():
+            visit_recordings = [read(entry) for entry in visit_entries]
+            for name, answer in answer_visit(visit_recordings, models, stager).items():
                 answers[name][place] = answer
         except InputError as refusal:
             screen.refusals.append(str(refusal))
     return visits, answers
 
 
+def _features_by_person(
+    people: Sequence[str],
+    entries: Sequence[Entry],
+    read: Callable[[Entry], Recording],
+    params: Params,
+) -> dict[str, Floats]:
+    """Return the typical features of those among the first people who have a valid epoch."""
+    by_person = {}
+    for person in islice(dict.fromkeys(people), COMPARED):
+        recordings = (read(entry) for entry in entries if entry.participant == person)
+        features = typical_features(recordings, params)
+        if features is not None:
+            by_person[person] = features
+    return by_person
+
+
+def _in_stored_form(
+    vault: Vault, table: Results, sheet: Results | None, models: Sequence[TableModel]
+) -> Labels:
+    """Return a table and its sheet under pseudonyms, as an ingest would store them."""
+    intake = Intake(vault, dry_run=True)
+    intake.labels = Labels()
+    rows = [
+        row if row.named else replace(row, participant=f"new {row.participant}")
+        for row in table.rows
+    ]
+    targets = []
+    if not sheet:
+        names = {column.name.casefold() for column in table.columns}
+        targets = [
+            model.recipe.target for model in models if model.recipe.target.casefold() in names
+        ]
+    intake.add_table(replace(table, rows=tuple(rows)), *targets)
+    if sheet:
+        intake.add_sheet(sheet)
+    return intake.labels
+
+
 def answer_table(
     screen: Screen, table: Results, sheet: Results | None, models: Sequence[TableModel]
 ) -> tuple[Visits, Answers]:
-    intake = Intake(screen.vault, dry_run=True)
-    ours, intake.labels = intake.labels, Labels()
-    rows = [r if r.named else replace(r, participant=f"new {r.participant}") for r in table.rows]
-    names = {column.name.casefold() for column in table.columns}
-    own = [] if sheet else [m.recipe.target for m in models if m.recipe.target.casefold() in names]
-    intake.add_table(replace(table, rows=tuple(rows)), *own)
-    if sheet:
-        intake.add_sheet(sheet)
-    theirs, inputs = intake.labels, [f for f in models[0].recipe.inputs if f.equals is None]
-    stored = [row for row in ours.rows if row.participant in screen.trained]
-    cells = [
-        encode(x, inputs)
-        for x in (models[0].matched(theirs, table.name), [r.values for r in stored])
-    ]
-    known = {row.tobytes() for row in cells[1] if np.count_nonzero(row % 1 > 0) >= _TELLING_VALUES}
-    same_signal = {
-        r.participant for r, x in zip(theirs.rows, cells[0], strict=True) if x.tobytes() in known
+    """Return the rows of a table of features that may be scored, and the models' answers."""
+    theirs = _in_stored_form(screen.vault, table, sheet, models)
+    trained_rows = [row for row in screen.vault.labels().rows if row.participant in screen.trained]
+    numeric_inputs = [feature for feature in models[0].recipe.inputs if feature.equals is None]
+    their_values = encode(models[0].matched(theirs, table.name), numeric_inputs)
+    our_values = encode([row.values for row in trained_rows], numeric_inputs)
+    identifying = {
+        values.tobytes()
+        for values in our_values
+        if np.count_nonzero(values % 1 > 0) >= _TELLING_VALUES
     }
-    filled = (
-        [np.where(np.isnan(x), np.nanmean(cells[1], axis=0), x) for x in cells] if stored else cells
-    )
+    same_signal = {
+        row.participant
+        for row, values in zip(theirs.rows, their_values, strict=True)
+        if values.tobytes() in identifying
+    }
+
+    def imputed_by_person(rows: Sequence[LabelRow], values: Floats) -> dict[str, Floats]:
+        if trained_rows:
+            values = np.where(np.isnan(values), np.nanmean(our_values, axis=0), values)
+        return dict(zip((row.participant for row in rows), values, strict=True))
 
     def differ(namesakes: list[str]) -> bool:
-        new, old = (
-            {row.participant: x for row, x in zip(side, values, strict=True)}
-            for side, values in zip((theirs.rows, stored), filled, strict=True)
-        )
-        return are_other_people({person: new[person] for person in namesakes}, old)
+        new = imputed_by_person(theirs.rows, their_values)
+        ours = imputed_by_person(trained_rows, our_values)
+        return are_other_people({person: new[person] for person in namesakes}, ours)
 
     people = dict.fromkeys(row.participant for row in theirs.rows)
-    results = theirs.sheet.rows if theirs.sheet else ()
-    kept, found = with_results(
-        theirs.without(screen.left_out(people, same_signal, results, differ))
-    )
-    answers = {
-        model.name: dict(
-            enumerate(model.answer_rows(model.matched(kept, table.name)) if kept.rows else ())
-        )
-        for model in models
-    }
-    return Visits.of(found, renumber(np.array([row.participant for row in kept.rows]))), answers
+    sheet_rows = theirs.sheet.rows if theirs.sheet else ()
+    left_out = screen.left_out(people, same_signal, sheet_rows, differ)
+    kept, results = with_results(theirs.without(left_out))
+    answers: Answers = {}
+    for model in models:
+        predictions = model.answer_rows(model.matched(kept, table.name)) if kept.rows else ()
+        answers[model.name] = dict(enumerate(predictions))
+    person_of_row = renumber(np.array([row.participant for row in kept.rows]))
+    return Visits.of(results, person_of_row), answers

@@ -1,10 +1,12 @@
 """`hypnomark evaluate`: scores, a page, and a line in each version's card."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from hypnomark.errors import InputError
+from hypnomark.evaluation.questions import Visits
 from hypnomark.evaluation.settings import AUTO, TargetSettings
 from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
@@ -14,6 +16,7 @@ from hypnomark.params import Params, StagingParams, load_params
 from hypnomark.prediction import Predictor
 from hypnomark.prediction.cohorts import scored
 from hypnomark.prediction.model import Marker
+from hypnomark.prediction.model_store import ModelStore
 from hypnomark.prediction.selection import models_for
 from hypnomark.prediction.tables import TableModel
 from hypnomark.reading import read_results
@@ -23,7 +26,7 @@ from hypnomark.registry.cards import annotate
 from hypnomark.registry.versions import EXTERNAL_TAG
 from hypnomark.report.external import ExternalReport, ExternalSection, render
 from hypnomark.studies.columns import stored_names, to_store
-from hypnomark.studies.external.cohorts import Screen, answer_recordings, answer_table
+from hypnomark.studies.external.cohorts import Answers, Screen, answer_recordings, answer_table
 from hypnomark.studies.ingest import IngestRequest
 from hypnomark.studies.ingest_table import read_beside, require_matchable
 from hypnomark.studies.sources import find_sources, table_source
@@ -32,6 +35,8 @@ from hypnomark.versioning.workspace import require_current
 
 
 class Evaluated(FrozenScores):
+    """One model's scores on another cohort."""
+
     name: str
     version: int
     target: str
@@ -42,6 +47,8 @@ class Evaluated(FrozenScores):
 
 @dataclass(frozen=True)
 class Evaluation:
+    """The result of `hypnomark evaluate`."""
+
     models: list[Evaluated]
     headline: str
     notes: list[str]
@@ -49,10 +56,75 @@ class Evaluation:
     page: Path
 
 
+class _RecordedCohort:
+    """Another cohort's recordings and results sheet."""
+
+    def __init__(self, study: Study, params: Params, request: IngestRequest):
+        self._params = params
+        self._request = request
+        known = stored_names(study)
+        labels = str(request.labels or "")
+        self.sources = find_sources(
+            str(request.path), labels, request.hypnogram, request.participant_pattern
+        )
+        if not self.sources.recordings or not self.sources.sheet:
+            raise InputError(f"{request.path}: give a folder of recordings, and --labels SHEET.")
+        self.results = request.read_sheet(self.sources.sheet, self.sources, known)
+
+    def answer(
+        self, screen: Screen, models: Sequence[object], store: ModelStore, settings: TargetSettings
+    ) -> tuple[Visits, Answers]:
+        markers = [model for model in models if isinstance(model, Marker)]
+        sheet = _with_batch_codes(self.results, screen.vault, settings)
+        return answer_recordings(
+            screen, self.sources, sheet, markers, store.best_stager(), self._params, self._request
+        )
+
+
+class _TabularCohort:
+    """Another cohort's table of features, with its results in it or in a sheet."""
+
+    def __init__(self, study: Study, models: Sequence[object], request: IngestRequest):
+        known = stored_names(study)
+        self.sources = table_source(str(request.path))
+        assert self.sources.sheet
+        sheet = table_source(str(request.labels)).sheet if request.labels else None
+        wanted: list[str] = []
+        for model in models:
+            if isinstance(model, TableModel):
+                wanted += [*model.columns, model.recipe.target]
+        self._table = read_results(
+            self.sources.sheet,
+            row_by_row=True,
+            features=wanted,
+            id_column=request.id_column,
+            known=known,
+        )
+        self._sheet = read_beside(self._table, sheet, request.id_column, known) if sheet else None
+        self.results = self._sheet or self._table
+
+    def answer(
+        self, screen: Screen, models: Sequence[object], store: ModelStore, settings: TargetSettings
+    ) -> tuple[Visits, Answers]:
+        sheet = None
+        if self._sheet:
+            require_matchable(self._table, self._sheet)
+            sheet = _with_batch_codes(self._sheet, screen.vault, settings)
+        table = _with_batch_codes(self._table, screen.vault, settings)
+        table_models = [model for model in models if isinstance(model, TableModel)]
+        return answer_table(screen, table, sheet, table_models)
+
+
+def _with_batch_codes(results: Results, vault: Vault, settings: TargetSettings) -> Results:
+    return to_store(results, (), settings, Intake(vault, dry_run=True).batch_code)
+
+
 def evaluate(
     study: Study, request: IngestRequest, alias: str, name: str | None, page: Path | None
 ) -> Evaluation:
-    if isinstance(params := load_params(study.params), StagingParams):
+    """Score the models on another cohort, write the page, and add the scores to their cards."""
+    params = load_params(study.params)
+    if isinstance(params, StagingParams):
         raise InputError(
             f"{study.params}: this study's models stage sleep. `hypnomark hypnogram FILE` compares "
             "one with a night's own scoring."
@@ -60,31 +132,17 @@ def evaluate(
     if name is not None and not re.fullmatch(r"\w[\w -]{0,39}", name):
         raise InputError(f"--name: `{name}` must be up to 40 letters, digits, spaces or dashes.")
     require_current(study)
-    store, vault = Predictor(study.root, alias=alias).store, Vault.open(study.data)
-    models, labels = models_for(store, request.targets), str(request.labels or "")
-    versions = {v.name: v for v in store.registered if alias in v.aliases}
-    known = stored_names(study)
+    store = Predictor(study.root, alias=alias).store
+    vault = Vault.open(study.data)
+    models = models_for(store, request.targets)
+    versions = {version.name: version for version in store.registered if alias in version.aliases}
+    cohort: _RecordedCohort | _TabularCohort
     if isinstance(params, Params):
-        sources = find_sources(
-            str(request.path), labels, request.hypnogram, request.participant_pattern
-        )
-        if not sources.recordings or not sources.sheet:
-            raise InputError(f"{request.path}: give a folder of recordings, and --labels SHEET.")
-        results = sheet = request.read_sheet(sources.sheet, sources, known)
+        cohort = _RecordedCohort(study, params, request)
     else:
-        sources, given = table_source(str(request.path)), labels and table_source(labels).sheet
-        assert sources.sheet
-        wanted = [
-            x for m in models if isinstance(m, TableModel) for x in (*m.columns, m.recipe.target)
-        ]
-        table = read_results(
-            sources.sheet,
-            row_by_row=True,
-            features=wanted,
-            id_column=request.id_column,
-            known=known,
-        )
-        results = read_beside(table, given, request.id_column, known) if given else table
+        cohort = _TabularCohort(study, models, request)
+    sources = cohort.sources
+    results = cohort.results
 
     columns = {column.name.casefold() for column in results.columns}
     columns |= {title.casefold() for row in results.rows for title in row.dates}
@@ -93,30 +151,18 @@ def evaluate(
         raise InputError(
             f"{results.name}: it has none of {targets}. Give such a sheet with --labels."
         )
-    listed = [x for x in params.targets.listed if x.casefold() in columns]
-    settings, registry = TargetSettings(covariates=(AUTO, *listed)), Registry(study)
+    covariates = [column for column in params.targets.listed if column.casefold() in columns]
+    settings = TargetSettings(covariates=(AUTO, *covariates))
+    registry = Registry(study)
     screen = Screen(vault, _trained_on(vault, registry, [versions[m.name] for m in asked]))
     if results.id_column:
         screen.notes.append(f"Participants are read from the column `{results.id_column}`.")
-    screen.notes += [f"{len(own)} files: {why}" for why, own in sources.passed_over.items()]
+    for reason, files in sources.passed_over.items():
+        screen.notes.append(f"{len(files)} files: {reason}")
     if absent := dict.fromkeys(m.recipe.target for m in models if m not in asked):
         screen.notes.append(f"Not in this cohort's results: {', '.join(absent)}.")
 
-    def coded(own: Results) -> Results:
-        return to_store(own, (), settings, Intake(vault, dry_run=True).batch_code)
-
-    if isinstance(params, Params):
-        markers = [model for model in asked if isinstance(model, Marker)]
-        visits, answers = answer_recordings(
-            screen, sources, coded(sheet), markers, store.best_stager(), params, request
-        )
-    else:
-        if results is not table:
-            require_matchable(table, results)
-        tables = [model for model in asked if isinstance(model, TableModel)]
-        visits, answers = answer_table(
-            screen, coded(table), None if results is table else coded(results), tables
-        )
+    visits, answers = cohort.answer(screen, asked, store, settings)
     if not any(answers.values()):
         causes = "\n".join([*screen.notes, *screen.refusals[:3]])
         raise InputError(
@@ -140,17 +186,15 @@ def evaluate(
         )
 
     # The same people again replace their earlier line in the card.
-    name = (
-        name
-        or f"cohort {vault.name_for(*sorted(row.model_dump_json() for row in visits.rows))[:6]}"
-    )
+    if name is None:
+        digest = vault.name_for(*sorted(row.model_dump_json() for row in visits.rows))
+        name = f"cohort {digest[:6]}"
     simulated = sources.simulated or any(model.recipe.evidence.simulated for model in asked)
-    report = ExternalReport(
-        name + " (simulated)" * sources.simulated, simulated, sections, screen.notes
-    )
+    title = f"{name} (simulated)" if sources.simulated else name
+    report = ExternalReport(title, simulated, sections, screen.notes)
     page = page or study.reports / f"external-{name.replace(' ', '-')}.html"
     atomic.write(page, render(report))
-    tag = EXTERNAL_TAG + "simulated " * sources.simulated + name
+    tag = EXTERNAL_TAG + (f"simulated {name}" if sources.simulated else name)
     for section in (section for section in sections if section.scores.p_value is not None):
         annotate(registry, versions[section.recipe.name], {tag: section.scores.model_dump_json()})
     evaluated = [
@@ -167,7 +211,10 @@ def evaluate(
 
 
 def _trained_on(vault: Vault, registry: Registry, versions: list[Version]) -> set[str]:
-    """A model of format 1 does not say, so everybody in the study counts."""
+    """Return the pseudonyms of the people whom any of these versions was trained on.
+
+    A model of format 1 does not list them, so then everybody in the study counts.
+    """
     stored = {entry.participant for entry in vault.catalog().entries}
     stored |= {row.participant for row in vault.labels().rows}
     listed: set[str] = set()

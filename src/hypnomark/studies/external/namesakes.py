@@ -17,15 +17,19 @@ from hypnomark.reading.epochs import cut_epochs
 from hypnomark.validation import measure
 
 COMPARED = 40
-"""People. More would cost time, and settle it no better."""
+"""The most people who are compared. More would cost time, and settle it no better."""
 _EPOCHS = 4
 _CHANCE_RANK = 0.25
 """A stranger's mean rank is 0.5, and a person's own near 0."""
 
 
 def are_other_people(theirs: Mapping[str, Floats], ours: Mapping[str, Floats]) -> bool:
-    """Each is pseudonym -> features. When in doubt they are the same people, and are left out."""
-    names, shared = list(ours), [name for name in theirs if name in ours]
+    """Return whether the shared pseudonyms stand for other people, judged by their features.
+
+    When in doubt they are the same people, and are left out.
+    """
+    names = list(ours)
+    shared = [name for name in theirs if name in ours]
     if not shared or len(names) < 4:
         return False
     stored = np.array(list(ours.values()))
@@ -38,7 +42,7 @@ def are_other_people(theirs: Mapping[str, Floats], ours: Mapping[str, Floats]) -
 
 
 def typical_features(recordings: Iterable[Recording], params: Params) -> Floats | None:
-    """Of one person's first sound epochs."""
+    """Return the mean features of one person's first valid epochs, or None if there is none."""
     contract = params.contract
     epochs = (
         epoch
