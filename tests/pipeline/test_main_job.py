@@ -159,7 +159,7 @@ def edited(study, module, old, new):
 
 
 def test_a_change_of_code_outdates_its_own_stage(study):
-    with edited(study, "artifacts/metric_files.py", '"mean_{score}"', '"average_{score}"'):
+    with edited(study, "steps/train.py", "def run(", "# An edit.\ndef run("):
         assert study.stale() == {"train"}
     assert study.stale() == set()
 
