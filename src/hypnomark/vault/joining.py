@@ -49,7 +49,7 @@ def joined_catalog(base: Catalog, ours: Catalog, theirs: Catalog) -> tuple[Catal
 
 def joined_labels(base: Labels, ours: Labels, theirs: Labels) -> tuple[Labels, list[str]]:
     """Return the three-way merge of two sets of results, and notes on their conflicts."""
-    spellings = {}
+    spellings: dict[str, str] = {}
     for labels in (base, theirs, ours):  # The last spelling of a column wins.
         spellings |= {column.name.casefold(): column.name for column in labels.columns}
     base_side, our_side, their_side = (_Side(labels, spellings) for labels in (base, ours, theirs))
