@@ -3,6 +3,7 @@
 import csv
 import io
 
+from hypnomark.foundation.formulas import escape_formula
 from hypnomark.prediction.answers import Answer, Prediction, Source
 
 COLUMNS = (
@@ -76,7 +77,4 @@ def _prediction_cells(prediction: Prediction) -> Cells:
 def _as_text(cell: object) -> object:
     if isinstance(cell, bool):
         return "true" if cell else "false"
-    # A spreadsheet would run text that begins like a formula.
-    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{cell}"
-    return cell
+    return escape_formula(cell)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from hypnomark.errors import InputError
+from hypnomark.foundation.formulas import escape_formula
 from hypnomark.foundation.study import Study
 
 
@@ -27,10 +28,4 @@ def check_place(study: Study, path: Path) -> None:
 def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
     private = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
     with os.fdopen(private, "w", encoding="utf-8", newline="") as stream:
-        csv.writer(stream).writerows(map(_as_text, row) for row in rows)
-
-
-def _as_text(cell: object) -> object:
-    """So that a spreadsheet does not run a label as a formula."""
-    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if is_formula else cell
+        csv.writer(stream).writerows(map(escape_formula, row) for row in rows)
