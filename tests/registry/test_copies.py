@@ -35,6 +35,19 @@ def test_a_copy_loads_in_a_moved_study(embedded, tmp_path):
         assert folder.is_relative_to(moved.folder) and (folder / "model.onnx").exists()
 
 
+def test_reading_a_moved_study_writes_nothing(embedded):
+    database = embedded.folder / "mlflow.db"
+    before = database.read_bytes()
+    store = ModelStore(embedded, "challenger")
+    store.refresh()
+    assert list(store.models) == ["ill"]
+    assert database.read_bytes() == before
+
+    location = embedded.client.get_model_version_download_uri("ill", "1")
+    assert location.startswith(embedded.folder.as_uri())
+    assert database.read_bytes() != before
+
+
 def test_a_copy_is_validated_for_as_long_as_its_original(embedded, add_version):
     folder = add_version(embedded, "anna")
     copy(embedded, embedded.versions()[-1], "clinic")

@@ -6,7 +6,7 @@ Importing MLflow would add seconds to every prediction and 150 MB to every worke
 
 import sqlite3
 from collections import defaultdict
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path, PurePath
 from urllib.parse import quote
 
@@ -25,17 +25,19 @@ _LOCATIONS = (
 
 
 def uri_of(database: PurePath) -> str:
+    """Return the URI by which MLflow opens this database."""
     return f"sqlite:///{quote(database.as_posix(), safe='/:')}"
 
 
 def connect(folder: Path) -> closing[sqlite3.Connection]:
+    """Open the existing database in `folder`, for use in a `with` block."""
     # Not read-only: the first to open it after a crash has to roll the journal back.
     address = f"{(folder / DATABASE).as_uri()}?mode=rw"
     return closing(sqlite3.connect(address, timeout=LOCK_WAIT_SECONDS, uri=True))
 
 
 def is_damaged(folder: Path) -> bool:
-    """Whether SQLite finds the database corrupt or emptied. One that is only locked is not."""
+    """Return whether SQLite finds the database corrupt or emptied, and not merely locked."""
     try:
         with connect(folder) as database:
             findings = database.execute("PRAGMA integrity_check").fetchall()
@@ -45,13 +47,19 @@ def is_damaged(folder: Path) -> bool:
     return findings != [("ok",)] or not tables
 
 
-def _moved(uri: str, folder: Path) -> str:
-    """MLflow stores absolute locations, and a study may be moved or copied."""
-    _, found, rest = uri.rpartition(f"/{folder.name}/{ARTIFACTS}")
-    return (folder / ARTIFACTS).as_uri() + rest if found else uri
+def _current_location(uri: str, folder: Path) -> str:
+    """Return where a stored URI points once the registry lies in `folder`.
+
+    MLflow stores absolute locations, and a study may be moved or copied.
+    """
+    _, separator, rest = uri.rpartition(f"/{folder.name}/{ARTIFACTS}")
+    if not separator:
+        return uri
+    return (folder / ARTIFACTS).as_uri() + rest
 
 
 def read_versions(folder: Path) -> list[Version]:
+    """Return every registered version, with its present location. Nothing is written."""
     tags: dict[tuple[str, int], dict[str, str]] = defaultdict(dict)
     aliases = defaultdict(list)
     with connect(folder) as database:
@@ -69,19 +77,31 @@ def read_versions(folder: Path) -> list[Version]:
             "SELECT name, version, coalesce(storage_location, source) FROM model_versions "
             "WHERE current_stage != 'Deleted_Internal'"
         ).fetchall()
-    if any(source != _moved(source, folder) for *_, source in rows):
-        with suppress(sqlite3.OperationalError):  # It is read all the same if it cannot be written.
-            relocate(folder)
     return [
-        Version(name, n, tuple(aliases[name, n]), tags[name, n], _moved(source, folder))
-        for name, n, source in rows
+        Version(
+            name,
+            number,
+            aliases=tuple(aliases[name, number]),
+            tags=tags[name, number],
+            source=_current_location(source, folder),
+        )
+        for name, number, source in rows
     ]
 
 
 def relocate(folder: Path) -> None:
-    """Point the database at the artifacts beside it."""
+    """Point the database at the artifacts beside it, so that MLflow finds a moved study's files.
+
+    This updates MLflow's tables directly, because MLflow has no call that changes a stored
+    location. It runs before MLflow itself opens the database: in `dvc repro`, in `hypnomark ui`
+    and in the commands that write. `read_versions` does not need it.
+    """
+
+    def moved(uri: str | None) -> str | None:
+        return _current_location(uri, folder) if uri else uri
+
     with connect(folder) as database, database:
-        database.create_function("moved", 1, lambda uri: uri and _moved(uri, folder))
+        database.create_function("moved", 1, moved)
         for table, column in _LOCATIONS:
             database.execute(
                 f"UPDATE {table} SET {column} = moved({column}) WHERE {column} != moved({column})"
@@ -89,7 +109,11 @@ def relocate(folder: Path) -> None:
 
 
 def create(folder: Path) -> None:
-    """Made aside, since a crash amid MLflow's migrations leaves a database that it refuses."""
+    """Create an empty registry in `folder`.
+
+    The database is made under another name first, because a crash during MLflow's migrations leaves
+    one that MLflow refuses to open.
+    """
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
     (folder / ARTIFACTS).mkdir(parents=True, exist_ok=True)
