@@ -14,40 +14,62 @@ _REFERENCE = "reference/"
 
 
 @dataclass(frozen=True)
-class Inputs:
-    familiarity: Familiarity | None
-    references: Mapping[str, Floats] = field(default_factory=dict)
-    """For `features.stack`."""
-    ranges: Mapping[str, Floats] = field(default_factory=dict)
-    """All that format 1 has instead: each cell's `mean` and `spread`, and a `limit`."""
+class CellRanges:
+    """The usual range of each cell of the images, which is how format 1 judges familiarity.
 
-    def relative_range(self, images: Floats) -> float:
-        """Return the median epoch's distance from the usual cells, as a multiple of the limit.
+    It looks at each cell alone, and so notices little.
+    """
 
-        This is the check of format 1. It looks at each cell alone, and so notices little.
-        """
-        varies = self.ranges["spread"] > 0
-        scores = (images - self.ranges["mean"])[:, varies] / self.ranges["spread"][varies]
+    mean: Floats
+    spread: Floats
+    limit: Floats
+    """The distance beyond which an epoch is unfamiliar, as an array of one number."""
+
+    def relative_distance(self, images: Floats) -> float:
+        """Return the median epoch's distance from the usual cells, as a multiple of the limit."""
+        varies = self.spread > 0
+        scores = (images - self.mean)[:, varies] / self.spread[varies]
         distances = np.sqrt(np.square(scores).sum(axis=1) / max(1, varies.sum()))
-        return float(np.sort(distances)[len(distances) // 2] / self.ranges["limit"])
+        return float(np.sort(distances)[len(distances) // 2] / self.limit)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What a model learnt about the distribution of its input."""
+
+    familiarity: Familiarity | None
+    """Judges whether an input is like the training people's. Format 1 has `ranges` instead."""
+    references: Mapping[str, Floats] = field(default_factory=dict)
+    """The training people's reference for each feature that is relative to one, by its name."""
+    ranges: CellRanges | None = None
 
     def arrays(self) -> dict[str, np.ndarray]:
-        own = self.familiarity.arrays() if self.familiarity else {}
-        return own | {_REFERENCE + name: array for name, array in self.references.items()}
+        """Return the arrays to store, by their names in the file."""
+        arrays = self.familiarity.arrays() if self.familiarity else {}
+        return arrays | {_REFERENCE + name: array for name, array in self.references.items()}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray], prefix: str = "") -> "Inputs":
-        own = {k.removeprefix(prefix): arrays[k] for k in arrays if k.startswith(prefix)}
-        references = {k.removeprefix(_REFERENCE): own[k] for k in own if k.startswith(_REFERENCE)}
-        ranges = {k: x for k, x in own.items() if k in ("mean", "spread", "limit")}
-        return cls(Familiarity.from_arrays(own), references, ranges)
+        """Rebuild the inputs from those stored arrays whose names begin with `prefix`."""
+        stored = _under_prefix(arrays, prefix)
+        ranges = None
+        if stored.keys() >= {"mean", "spread", "limit"}:
+            ranges = CellRanges(stored["mean"], stored["spread"], stored["limit"])
+        return cls(Familiarity.from_arrays(stored), _under_prefix(stored, _REFERENCE), ranges)
 
     @classmethod
     def load(cls, path: Path) -> "Inputs":
+        """Read a model's `inputs.npz`."""
         with np.load(path, allow_pickle=False) as arrays:
             return cls.from_arrays(arrays)
 
     def to_bytes(self) -> bytes:
+        """Return the content of a model's `inputs.npz`."""
         content = io.BytesIO()
         np.savez(content, allow_pickle=False, **self.arrays())
         return content.getvalue()
+
+
+def _under_prefix(arrays: Mapping[str, np.ndarray], prefix: str) -> dict[str, np.ndarray]:
+    """Return the arrays whose names begin with `prefix`, named without it."""
+    return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}

@@ -18,7 +18,11 @@ def epoch_matrices(
     *,
     covariance: bool = False,
 ) -> dict[str, Floats]:
-    """`feature:band` -> (electrodes, electrodes), for an epoch that keeps the contract."""
+    """Clean an epoch that keeps the contract, and return its matrices by `feature:band`.
+
+    Each is (electrodes, electrodes). `projection` comes from `artefact_projection`. With
+    `covariance`, the result also holds the covariance in each band, under `COVARIANCE`.
+    """
     samples = conform(epoch, contract)
     samples = clean(samples, contract.sfreq, contract.electrodes, cleaning, projection)
     bands = [*features.bands_within(contract.min_sfreq).values()] if covariance else []
@@ -28,13 +32,20 @@ def epoch_matrices(
 def artefact_projection(
     recording: Recording, contract: Contract, cleaning: CleaningSettings
 ) -> Floats | None:
-    """The recording's ICA, if the cleaning has one. It is the only step that spans epochs."""
+    """Fit the recording's ICA, and return the projection that removes its artefacts.
+
+    This is the only step that spans epochs. The result is None if the cleaning has no ICA, or if no
+    sampled epoch keeps the contract.
+    """
     if not cleaning.ica:
         return None
     count = len(epoch_spans(recording, contract.epoch_seconds))
-    spread = set(np.linspace(0, count - 1, ica.MAX_EPOCHS).round().astype(int))
-    epochs = cut_epochs(recording, contract.electrodes, contract.epoch_seconds, spread)
-    sound = [e for e in epochs if not contract.broken_rules(measure(e, len(e.signals)))]
-    filters = cleaning.model_copy(update={"reference": None})
-    samples = [clean(conform(e, contract), contract.sfreq, (), filters) for e in sound]
-    return ica.fit(np.stack(samples), contract.sfreq, contract.electrodes) if samples else None
+    sample = set(np.linspace(0, count - 1, ica.MAX_EPOCHS).round().astype(int))
+    filters_only = cleaning.model_copy(update={"reference": None})
+    filtered = []
+    for epoch in cut_epochs(recording, contract.electrodes, contract.epoch_seconds, sample):
+        if not contract.broken_rules(measure(epoch, len(epoch.signals))):
+            filtered.append(clean(conform(epoch, contract), contract.sfreq, (), filters_only))
+    if not filtered:
+        return None
+    return ica.fit(np.stack(filtered), contract.sfreq, contract.electrodes)

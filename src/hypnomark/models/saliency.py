@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cache
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import SkipValidation
@@ -15,11 +16,19 @@ from hypnomark.models.recipe import SALIENCY_FILE, Recipe
 
 STRONGEST_PAIRS = 5
 _BATCH = 16
-Gradient = tuple[Floats, Floats]
-"""Its size and its signed value, summed over epochs, as (outputs, planes, rows, columns)."""
+
+
+class Gradient(NamedTuple):
+    """A network's gradient, summed over epochs. Each array is (outputs, planes, rows, columns)."""
+
+    size: Floats
+    """The sum of the absolute values."""
+    signed: Floats
 
 
 class Pair(Record):
+    """A connection between two electrodes that an output depends on."""
+
     electrodes: tuple[str, str]
     feature: str
     """The matrix in which this pair matters most, as `feature:band`."""
@@ -30,7 +39,10 @@ class Pair(Record):
 
 
 class Saliency(Record):
-    """It shows what the network uses, which is no evidence that the network is right."""
+    """A map of the connections that one output of a network depends on.
+
+    It shows what the network uses, which is no evidence that the network is right.
+    """
 
     output: str
     """A class, or `value`."""
@@ -43,63 +55,101 @@ class Saliency(Record):
 
 
 def gradient_function(folder: Path) -> Function:
-    """Images -> (epochs, outputs, planes, electrodes, electrodes)."""
+    """Load the function from images to (epochs, outputs, planes, electrodes, electrodes)."""
     return load_function((folder / SALIENCY_FILE).read_bytes())
 
 
 def summed_gradient(gradient: Function, images: Floats) -> Gradient:
+    """Return the gradient summed over the epochs, of which a few are computed at a time."""
     first = gradient(images[:1])[0]
-    size, signed = np.abs(first), first
+    size = np.abs(first)
+    signed = first
     for start in range(1, len(images), _BATCH):
         batch = gradient(images[start : start + _BATCH])
         size += np.abs(batch).sum(axis=0)
         signed += batch.sum(axis=0)
-    return size, signed
+    return Gradient(size, signed)
 
 
 def explain(recipe: Recipe, gradient: Function, images: Floats) -> tuple[Saliency, ...]:
-    """A map for each class and for the value, over these (epochs, planes, rows, columns)."""
+    """Return a map for each class and for the value, from (epochs, planes, rows, columns)."""
     return describe([(recipe, summed_gradient(gradient, images))])[0]
 
 
 def describe(models: Sequence[tuple[Recipe, Gradient]]) -> list[tuple[Saliency, ...]]:
-    """For models that read the same images. Together they cost little more than one."""
-    first, gradients = models[0][0], [gradient for _, gradient in models]
-    electrodes, planes = first.contract.electrodes, first.features.planes(first.feature_set)
-    outputs = [(*recipe.classes, *(("value",) if recipe.edges else ())) for recipe, _ in models]
-    names = list(chain.from_iterable(outputs))
-    size, signed = (np.concatenate(part) for part in zip(*gradients, strict=True))
-    matrices = size.sum(axis=1).astype(np.float64)
-    scalps = matrices.sum(axis=1) + matrices.sum(axis=2)
+    """Turn each model's gradient into a saliency map for each of its outputs.
 
-    # (outputs, strongest pairs), each pair counted with both its triangles.
+    The models must read the same images. Their outputs are stacked into one array, so that
+    together they cost little more than one.
+    """
+    first_recipe = models[0][0]
+    electrodes = first_recipe.contract.electrodes
+    stacked = Gradient(
+        size=np.concatenate([gradient.size for _, gradient in models]),
+        signed=np.concatenate([gradient.signed for _, gradient in models]),
+    )
+    matrices = stacked.size.sum(axis=1).astype(np.float64)
+    scalps = matrices.sum(axis=1) + matrices.sum(axis=2)
+    names_by_model = [_output_names(recipe) for recipe, _ in models]
+    maps = (
+        Saliency(output=name, electrodes=electrodes, matrix=matrix, scalp=scalp, pairs=pairs)
+        for name, matrix, scalp, pairs in zip(
+            chain.from_iterable(names_by_model),
+            _relative(matrices).tolist(),
+            _relative(scalps).tolist(),
+            _strongest_pairs(first_recipe, stacked, matrices),
+            strict=True,
+        )
+    )
+    return [tuple(islice(maps, len(names))) for names in names_by_model]
+
+
+def _output_names(recipe: Recipe) -> tuple[str, ...]:
+    return (*recipe.classes, "value") if recipe.edges else recipe.classes
+
+
+def _strongest_pairs(
+    recipe: Recipe, gradient: Gradient, matrices: Floats
+) -> list[list[dict[str, Any]]]:
+    """Return the fields of the strongest `Pair`s of each output.
+
+    `matrices` is the gradient's size, summed over planes. A pair of electrodes has a cell in each
+    triangle of a plane, and the two triangles may hold different features.
+    """
+    electrodes = recipe.contract.electrodes
+    planes = recipe.features.planes(recipe.feature_set)
     rows, columns = _lower_cells(len(electrodes))
-    both_ways = matrices[:, rows, columns] + matrices[:, columns, rows] * (rows != columns)
-    strongest = np.argsort(-both_ways.astype(np.float32), axis=1)[:, :STRONGEST_PAIRS]
-    output, row, column = np.arange(len(names))[:, None], rows[strongest], columns[strongest]
+    mirrored = np.where(rows != columns, matrices[:, columns, rows], 0)
+    pair_sizes = matrices[:, rows, columns] + mirrored
+
+    # From here on, the arrays are (outputs, strongest pairs).
+    strongest = np.argsort(-pair_sizes.astype(np.float32), axis=1)[:, :STRONGEST_PAIRS]
+    output = np.arange(len(matrices))[:, None]
+    row, column = rows[strongest], columns[strongest]
+    strengths = _relative(pair_sizes[output, strongest])
+    # Find the triangle and the plane in which each pair matters most.
+    size, signed = gradient
     sides = np.concatenate([size[output, :, row, column], size[output, :, column, row]], axis=2)
     upper, plane = np.divmod(sides.argmax(axis=2), len(planes))
     slope = np.where(upper, signed[output, plane, column, row], signed[output, plane, row, column])
-    facts = (row, column, upper, plane, _relative(both_ways[output, strongest]), slope)
-    pairs = [
-        [
+
+    feature_names = np.array([[halves.lower, halves.upper] for halves in planes], object)
+    features = feature_names[plane, upper]
+    by_output = []
+    for index in range(len(matrices)):
+        facts = [array[index].tolist() for array in (column, row, features, strengths, slope > 0)]
+        pairs = [
             {
-                "electrodes": (electrodes[j], electrodes[i]),
-                "feature": planes[k].upper if above else planes[k].lower,
+                "electrodes": (electrodes[first], electrodes[second]),
+                "feature": feature,
                 "strength": strength,
-                "rises": rise > 0,
+                "rises": rises,
             }
-            for i, j, above, k, strength, rise in zip(*own, strict=True)
+            for first, second, feature, strength, rises in zip(*facts, strict=True)
             if strength > 0
         ]
-        for own in zip(*(fact.tolist() for fact in facts), strict=True)
-    ]
-    parts = zip(names, _relative(matrices).tolist(), _relative(scalps).tolist(), pairs, strict=True)
-    maps = (
-        Saliency(output=name, electrodes=electrodes, matrix=matrix, scalp=scalp, pairs=own)
-        for name, matrix, scalp, own in parts
-    )
-    return [tuple(islice(maps, len(own))) for own in outputs]
+        by_output.append(pairs)
+    return by_output
 
 
 @cache
@@ -108,6 +158,6 @@ def _lower_cells(size: int) -> tuple[Integers, Integers]:
 
 
 def _relative(sizes: Floats) -> Floats:
-    """Each output's largest becomes 1. Two decimals are all that a colour can show."""
+    """Scale each output's largest to 1, and round to the two decimals that a colour can show."""
     largest = sizes.max(axis=tuple(range(1, sizes.ndim)), keepdims=True)
     return np.rint(sizes * (100 / np.where(largest > 0, largest, 1))) / 100

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 
 from hypnomark.core.recording import Recording
@@ -17,14 +18,14 @@ from hypnomark.prediction.loading import Request
 from hypnomark.prediction.markers import answer_markers, listed
 from hypnomark.prediction.model import Marker
 from hypnomark.prediction.night_measures import measures_of
-from hypnomark.prediction.provenance import Provenance, describe, download_name, title_of
+from hypnomark.prediction.provenance import Origin, describe, download_name, title_of
 from hypnomark.prediction.stagers import Stager
 from hypnomark.prediction.tables import TableModel, answer_table
 from hypnomark.reading import limits
 from hypnomark.reading.source import ReadOptions, Upload, read_whole
 
 Refusal = InputError | NoModelError
-_MOST_REFUSALS_TOLD = 5
+_MOST_REFUSALS_SHOWN = 5
 
 
 @dataclass
@@ -37,11 +38,11 @@ class _Estimates:
     warnings: list[str] = field(default_factory=list)
 
     @cached_property
-    def provenance(self) -> Provenance:
-        return Provenance.of(self.group.names, self.recordings)
+    def origin(self) -> Origin:
+        return Origin.of(self.group.names, self.recordings)
 
-    def doubts(self, prediction: Prediction, recipe: Recipe | TableRecipe) -> list[Doubt]:
-        return trust.doubts_about_input(prediction, recipe, self.recordings, self.warnings)
+    def doubts(self, prediction: Prediction, model: Marker | TableModel) -> list[Doubt]:
+        return trust.doubts_about_input(prediction, model, self.recordings, self.warnings)
 
 
 @dataclass(frozen=True)
@@ -62,9 +63,15 @@ class Answering:
     checkpoint: Callable[[], None]
 
     @cached_property
+    def models(self) -> dict[str, Marker | TableModel]:
+        """The models that are asked, by name."""
+        asked: list[Marker | TableModel] = [*self.markers, *self.tables]
+        return {model.name: model for model in asked}
+
+    @cached_property
     def recipes(self) -> dict[str, Recipe | TableRecipe]:
-        models: list[Marker | TableModel] = [*self.markers, *self.tables]
-        return {model.name: model.recipe for model in models}
+        """The recipes of the models that are asked, by name."""
+        return {name: model.recipe for name, model in self.models.items()}
 
     def answer(
         self, groups: Sequence[Group], baselines: Sequence[Group | None], warnings: list[str]
@@ -75,64 +82,80 @@ class Answering:
         """
         several = len(groups) > 1
         predictions: list[Prediction] = []
-        sources, refusals, of_sources = [], [], []
+        sources: list[Source] = []
+        refusals: list[Refusal] = []
+        source_warnings: list[str] = []
+        has_baselines = any(baselines)
         for index, (group, baseline) in enumerate(zip(groups, baselines, strict=True)):
             title = title_of(group.names)
             try:
                 now = self._estimate(group, self.hypnogram, self.saliency)
-                before = self._baseline(now, baseline, several) if any(baselines) else None
+                before = self._baseline(now, baseline, several) if has_baselines else None
                 predictions += self._judged(now, before, index)
             except (InputError, NoModelError) as refusal:
                 if not several:
                     raise
-                refusals.append(type(refusal)(str(refusal)))  # Its traceback holds the samples.
+                # Keep a copy, because the traceback of the original holds the samples.
+                refusals.append(type(refusal)(str(refusal)))
                 sources.append(_without_answer(group, refusal))
-                of_sources.append(f"No answer for {title}. {refusal}")
+                source_warnings.append(f"No answer for {title}. {refusal}")
                 continue
             sources.append(self._source(now, before))
-            of_sources += [_prefixed(title, text) if several else text for text in now.warnings]
+            source_warnings += [
+                _prefixed(title, text) if several else text for text in now.warnings
+            ]
         if not predictions:
-            told = dict.fromkeys(map(str, refusals[:_MOST_REFUSALS_TOLD]))
-            raise type(refusals[0])("\n".join([f"None of the {len(groups)} has an answer.", *told]))
-        everything = (*of_sources, *warnings, *trust.model_warnings(predictions, self.recipes))
+            causes = dict.fromkeys(map(str, refusals[:_MOST_REFUSALS_SHOWN]))
+            raise type(refusals[0])(
+                "\n".join([f"None of the {len(groups)} has an answer.", *causes])
+            )
+        all_warnings = (
+            *source_warnings,
+            *warnings,
+            *trust.model_warnings(predictions, self.recipes),
+        )
         return Answer(
             predictions=tuple(predictions),
             sources=tuple(sources),
             name=download_name(sources),
-            warnings=tuple(dict.fromkeys(everything)),
-            notes=_notes_among(everything),
+            warnings=tuple(dict.fromkeys(all_warnings)),
+            notes=_notes_among(all_warnings),
             sleep=None if several else sources[0].sleep,
         )
 
     def _estimate(
         self, group: Group, hypnogram: Path | Upload | None, saliency: bool
     ) -> _Estimates:
+        """Run the models on one group of files."""
         self.checkpoint()
-        found = _Estimates(group)
+        estimates = _Estimates(group)
 
         def keep(recordings: Sequence[Recording]) -> None:
-            found.recordings = found.recordings or recordings
+            if not estimates.recordings:
+                estimates.recordings = recordings
 
         if self.tables:
-            found.predictions = answer_table(group.files[0].source, self.tables, found.warnings)
+            estimates.predictions = answer_table(
+                group.files[0].source, self.tables, estimates.warnings
+            )
         else:
             request = Request(group.files, hypnogram, self.stage, self.options)
-            found.predictions = answer_markers(
+            estimates.predictions = answer_markers(
                 request,
                 self.markers,
                 self.stager,
-                found.warnings,
+                estimates.warnings,
                 saliency,
                 self.checkpoint,
                 keep,
                 served=self.served,
             )
-        found.warnings += trust.input_warnings(found.predictions, self.recipes)
+        estimates.warnings += trust.input_warnings(estimates.predictions, self.recipes)
         if len(group.files) > 1:
-            found.warnings.append(
+            estimates.warnings.append(
                 Note(f"{len(group.files)} files were pooled into one answer, as one person's.")
             )
-        return found
+        return estimates
 
     def _baseline(self, now: _Estimates, group: Group | None, several: bool) -> _Estimates | None:
         """Estimate from the baseline. Among several nights, a bad one costs only the change."""
@@ -141,7 +164,7 @@ class Answering:
             return None
         try:
             before = self._estimate(group, self.baseline_hypnogram, saliency=False)
-            _refuse_own_baseline(now, before)
+            _refuse_identical_baseline(now, before)
         except (InputError, NoModelError) as refusal:
             if isinstance(refusal, InputError) and not several:
                 raise
@@ -154,14 +177,15 @@ class Answering:
         earlier = matching_baselines(now.predictions, before.predictions if before else ())
         judged = []
         for prediction, baseline in zip(now.predictions, earlier, strict=True):
-            recipe = self.recipes[prediction.model.name]
-            doubts = now.doubts(prediction, recipe)
+            model = self.models[prediction.model.name]
+            recipe = model.recipe
+            doubts = now.doubts(prediction, model)
             update: dict[str, object] = {"source": index}
             if before and baseline:
-                of_baseline = trust.about_baseline(before.doubts(baseline, recipe))
+                of_baseline = trust.about_baseline(before.doubts(baseline, model))
                 in_change = trust.trust_in_change(prediction, recipe, [*doubts, *of_baseline])
                 update["change"] = change_between(prediction, baseline, recipe, in_change)
-                if baseline.unfamiliar:  # `unfamiliar` covers both, and never goes with a tick.
+                if baseline.unfamiliar:  # The flag covers both inputs, and rules out `validated`.
                     update["unfamiliar"] = True
                     doubts += of_baseline
             update["trust"] = trust.trust_in_level(prediction, recipe, doubts)
@@ -174,21 +198,24 @@ class Answering:
         return judged
 
     def _source(self, now: _Estimates, before: _Estimates | None) -> Source:
-        own, baseline = now.provenance, before.provenance if before else None
+        """Describe what one group's predictions were computed from."""
+        origin = now.origin
+        baseline = before.origin if before else None
         return Source(
-            recordings=own.names,
-            pooled=len(own.names) > 1,
-            hypnogram=own.hypnogram,
-            staging=own.staging,
+            recordings=origin.names,
+            pooled=len(origin.names) > 1,
+            hypnogram=origin.hypnogram,
+            staging=origin.staging,
             baseline=baseline.names if baseline else (),
             baseline_hypnogram=baseline.hypnogram if baseline else None,
-            description=describe(own, baseline),
+            description=describe(origin, baseline),
             warnings=tuple(dict.fromkeys(now.warnings)),
             notes=_notes_among(now.warnings),
             sleep=self._sleep(now.recordings) if self.sleep else None,
         )
 
     def _sleep(self, recordings: Sequence[Recording]) -> Sleep | None:
+        """Return the stages and measures of a single recording that has several stages."""
         scoring = recordings[0].hypnogram if len(recordings) == 1 else None
         if not scoring or len(set(scoring.stages)) < 2:
             return None
@@ -207,9 +234,10 @@ def _without_answer(group: Group, refusal: Refusal) -> Source:
     )
 
 
-def _refuse_own_baseline(now: _Estimates, before: _Estimates) -> None:
+def _refuse_identical_baseline(now: _Estimates, before: _Estimates) -> None:
+    """Raise if the baseline holds the same data as the recording or table itself."""
     if now.recordings:
-        same = any(same_signal(a, b) for a in now.recordings for b in before.recordings)
+        same = any(same_signal(*pair) for pair in product(now.recordings, before.recordings))
     else:
         tables = (estimates.group.files[0].source for estimates in (now, before))
         same = len({read_whole(table, limits.MAX_LOADED_BYTES) for table in tables}) == 1
@@ -234,7 +262,7 @@ def _why_no_change(predictions: Sequence[Prediction], before: _Estimates) -> lis
             )
         return [f"{len(unpaired)} of {len(predictions)} answers have no baseline."]
     start = f"No change is given for {listed([prediction.model for prediction in unpaired])}"
-    if before.provenance.staging != "unknown":
+    if before.origin.staging != "unknown":
         return [f"{start}, as the baseline has too few usable epochs in the stages needed."]
     if all(recording.seconds < NIGHT_SECONDS for recording in before.recordings):
         why = "has no hypnogram, and is too short to be staged automatically"
@@ -244,7 +272,7 @@ def _why_no_change(predictions: Sequence[Prediction], before: _Estimates) -> lis
 
 
 def _prefixed(title: str, warning: str) -> str:
-    """Say whose warning it is. A note stays a note."""
+    """Put the title of its source in front of a warning. A note stays a note."""
     text = f"{title}: {warning}"
     return Note(text) if isinstance(warning, Note) else text
 

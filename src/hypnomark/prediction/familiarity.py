@@ -4,7 +4,7 @@ Each model holds a distance from its training people, and a limit. A recording i
 them together, and by whether it looks like its stated stage. See docs/methods.md.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import geometric_mean
@@ -13,12 +13,21 @@ from hypnomark.core.recording import Recording
 from hypnomark.core.stages import STAGES, UNKNOWN, UNSCORED
 from hypnomark.errors import InputError
 from hypnomark.evaluation.wording import listed
-from hypnomark.prediction.measuring import Measured, Place, measure_recordings, sample_epochs
-from hypnomark.prediction.model import Marker, Model, by_preparation
-from hypnomark.prediction.night import NightModel
-from hypnomark.prediction.selection import stages_for
+from hypnomark.prediction.measuring import (
+    Measured,
+    Place,
+    count_epochs,
+    measure_recordings,
+    sample_epochs,
+)
+from hypnomark.prediction.model import (
+    Marker,
+    Model,
+    by_preparation,
+    matrices_needed,
+    summaries_needed,
+)
 from hypnomark.prediction.stated_stage import stages_that_look_awake, stages_with_odd_spectra
-from hypnomark.reading.epochs import epoch_stages
 
 FAR_BEYOND = 1.5
 """A distance of this many times its limit is enough alone, whatever the other models find."""
@@ -26,8 +35,10 @@ FAR_BEYOND = 1.5
 
 @dataclass(frozen=True)
 class Judgement:
+    """The evidence on whether a recording is like the training people's."""
+
     distances: Sequence[float]
-    """From the training people, each as a multiple of its limit."""
+    """The distances from the training people, each as a multiple of its limit."""
     awake_stages: Sequence[str]
     """The stated sleep stages whose epochs look like wake."""
     odd_stages: Sequence[str] = ()
@@ -46,10 +57,12 @@ class Judgement:
 
     @property
     def unfamiliar(self) -> bool:
+        """Whether any of the checks finds the recording unlike the training people's."""
         return self.is_distant or bool(self.awake_stages) or bool(self.odd_stages)
 
     @property
     def warnings(self) -> list[str]:
+        """A warning for each check that the recording fails."""
         warnings = []
         if self.is_distant:
             warnings.append(
@@ -85,12 +98,12 @@ def judge(
     distances: list[float] = []
     odd_stages: list[str] = []
     for preparation, group in groups.items():
-        found, places = _distances(recordings, group, measured.get(preparation), checkpoint)
-        distances += found
-        if nights := _nights(group):
+        of_group, places = _distances(recordings, group, measured.get(preparation), checkpoint)
+        distances += of_group
+        if nights := _night_models(group):
             odd_stages += stages_with_odd_spectra(recordings, nights, places, checkpoint)
-    electrodes = groups[next(iter(measured))][0].recipe.contract.electrodes
-    awake_stages = stages_that_look_awake(recordings, electrodes, checkpoint)
+    first_to_answer = groups[next(iter(measured))][0]
+    awake_stages = stages_that_look_awake(recordings, first_to_answer.electrodes, checkpoint)
     return Judgement(distances, awake_stages, list(dict.fromkeys(odd_stages)))
 
 
@@ -107,67 +120,73 @@ def _distances(
     """
     recipe = group[0].recipe
     seconds = recipe.contract.epoch_seconds
-    counts = Counter(stage for x in recordings for stage in epoch_stages(x, seconds))
+    counts = count_epochs(recordings, seconds)
     del counts[UNKNOWN]
-    readers = _readers(group, set(counts))
-    if not readers:
+    stages_read = _stages_by_network(group, set(counts))
+    if not stages_read:
         return [], set()
-    nights = [night for night in _nights(group) if not night.shortfall(counts)]
-    stages = set(counts) if nights else {stage for _, read in readers for stage in read}
+    nights = [night for night in _night_models(group) if not night.shortfall(counts)]
+    stages = set(counts) if nights else set().union(*stages_read.values())
     sample = sample_epochs(recordings, seconds, stages)
-    views = {night.view for night in nights} if len(sample) == counts.total() else set()
-    matrices = tuple(dict.fromkeys(name for model, _ in readers for name in model.matrices))
+    sample_is_whole = len(sample) == counts.total()
+    summary_settings = summaries_needed(nights) if sample_is_whole else set()
+    matrices = matrices_needed(stages_read)
 
     summaries = dict(measured.summaries) if measured else {}
-    if measured is None or not measured.covers(stages, matrices, views):
+    if measured is None or not measured.covers(stages, matrices, summary_settings):
         try:
             measured = measure_recordings(
-                recordings, recipe, matrices, stages, views, checkpoint, only=sample
+                recordings, recipe, matrices, stages, summary_settings, checkpoint, only=sample
             )
         except InputError:
             return [], set()  # These models cannot read the recording, so they have no say.
         summaries |= measured.summaries
 
-    distances, by_possible_stage = [], defaultdict(list)
-    for model, read in readers:
-        if epochs := measured.of_stages(read, only=sample):
-            distance = model.relative_distance(model.images(epochs))
-            if UNSCORED in read and model.recipe.stage in STAGES:
-                by_possible_stage[model.recipe.stage].append(distance)
-            else:
-                distances.append(distance)
-    # Epochs of an unknown stage need only be like one of the stages.
-    distances += min(by_possible_stage.values(), key=max, default=[])
-
+    distances = _network_distances(stages_read, measured, sample)
     for night in nights:
-        summary = summaries.get(night.view)
-        if summary and not night.shortfall(summary.epochs):
-            distances.append(night.relative_distance(summary))
-    return distances, sample.intersection(measured.places)
+        if (distance := night.summary_distance(summaries)) is not None:
+            distances.append(distance)
+    return distances, sample.intersection(measured.epochs)
 
 
-def _nights(group: Sequence[Marker]) -> list[NightModel]:
-    """Return the nights' models. Those that learnt the same about their input count once."""
-    return list({x.learnt: x for x in group if isinstance(x, NightModel)}.values())
+def _network_distances(
+    stages_read: Mapping[Model, frozenset[str]], measured: Measured, sample: set[Place]
+) -> list[float]:
+    """Return the distance of the sampled epochs from each network's training people."""
+    distances = []
+    by_possible_stage = defaultdict(list)
+    for network, stages in stages_read.items():
+        matrices = measured.of_stages(stages, only=sample)
+        if not matrices:
+            continue
+        distance = network.relative_distance(network.images(matrices))
+        if UNSCORED in stages and network.recipe.stage in STAGES:
+            by_possible_stage[network.recipe.stage].append(distance)
+        else:
+            distances.append(distance)
+    # Epochs of an unknown stage need only be like one of the stages.
+    return distances + min(by_possible_stage.values(), key=max, default=[])
 
 
-def _readers(group: Sequence[Marker], found: set[str]) -> list[tuple[Model, frozenset[str]]]:
-    """Return each network with the stages that it reads, of those `found` in the recording.
+def _night_models(group: Sequence[Marker]) -> list[Marker]:
+    """Return the models of whole nights. Those that learnt the same of their input count once."""
+    distinct = {model.inputs_digest: model for model in group if model.summary_settings}
+    return list(distinct.values())
+
+
+def _stages_by_network(group: Sequence[Marker], present: set[str]) -> dict[Model, frozenset[str]]:
+    """Return which of the stages `present` in the recording each of the models' networks reads.
 
     Networks that learnt the same about their input count once, however many targets they serve.
     """
-    networks = []
-    for model in group:
-        if isinstance(model, NightModel):
-            networks += model.networks
-        elif isinstance(model, Model):
-            networks.append(model)
+    networks = [network for model in group for network in model.networks]
     # The check of format 1 misses most strange EEG, and would water down a newer one's finding.
-    networks = [network for network in networks if network.inputs.familiarity] or networks
-    offered = {network.recipe.stage for network in networks}
-    distinct = {(network.learnt, network.recipe.stage): network for network in networks}
-    return [
-        (network, stages)
-        for network in distinct.values()
-        if (stages := stages_for(network.recipe.stage, found, offered))
-    ]
+    if newer := [network for network in networks if network.inputs.familiarity]:
+        networks = newer
+    modelled = {network.recipe.stage for network in networks}
+    distinct = {(network.inputs_digest, network.recipe.stage): network for network in networks}
+    stages_read = {}
+    for network in distinct.values():
+        if stages := network.stages_to_read(present, modelled):
+            stages_read[network] = stages
+    return stages_read

@@ -2,20 +2,25 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from hypnomark.core.recording import Recording
-from hypnomark.core.stages import UNSCORED
 from hypnomark.errors import Doubt, InputError, Note
-from hypnomark.features import COVARIANCE
 from hypnomark.foundation.arrays import Floats
-from hypnomark.models.night.summary import Summariser, Summary
-from hypnomark.models.preparation import artefact_projection, epoch_matrices
+from hypnomark.models.extraction import (
+    EpochFeatures,
+    SummarySettings,
+    extract_features,
+    stack_matrices,
+)
+from hypnomark.models.night.summary import Summary
 from hypnomark.models.recipe import Recipe
-from hypnomark.reading.epochs import cut_epochs, epoch_stages
-from hypnomark.validation import admit, measure, worst_electrode
+from hypnomark.reading.epochs import Epoch, epoch_stages
+from hypnomark.validation import Contract, admit, measure, worst_electrode
 
 _USUAL_LOSS = 0.2
 _SAMPLED_EPOCHS = 16
@@ -25,49 +30,57 @@ Place = tuple[int, int]
 
 
 @dataclass(frozen=True)
-class NightView:
-    """Equal for nights' models that can share a summary."""
-
-    families: tuple[str, ...]
-    known_gain: bool
-    unscored: bool
-
-    def stage_of(self, stage: str) -> str:
-        return UNSCORED if self.unscored else stage
-
-
-@dataclass
 class Measured:
-    wanted: frozenset[str]
-    """The stages that were read."""
+    """The features of one person's recordings, for models that share their preparation."""
+
+    requested_stages: frozenset[str]
     matrices: tuple[str, ...]
-    stages: list[str] = field(default_factory=list)
-    """Of each epoch that kept the contract."""
-    places: list[Place] = field(default_factory=list)
-    rows: list[dict[str, Floats]] = field(default_factory=list)
-    summaries: dict[NightView, Summary] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    """The names of the matrices that were computed."""
+    epochs: dict[Place, EpochFeatures]
+    """The epochs that kept the contract."""
+    summaries: dict[SummarySettings, Summary]
+    warnings: list[str]
+
+    @property
+    def epoch_counts(self) -> Counter[str]:
+        """The number of usable epochs in each stage."""
+        return Counter(epoch.stage for epoch in self.epochs.values())
 
     def covers(
-        self, stages: Collection[str], matrices: Collection[str], views: Collection[NightView]
+        self,
+        stages: Collection[str],
+        matrices: Collection[str],
+        summaries: Collection[SummarySettings],
     ) -> bool:
-        """Whether all of these were measured."""
+        """Return whether all of these stages, matrices and summaries were measured."""
         return (
-            self.wanted.issuperset(stages)
+            self.requested_stages.issuperset(stages)
             and set(self.matrices).issuperset(matrices)
-            and set(self.summaries).issuperset(views)
+            and set(self.summaries).issuperset(summaries)
         )
 
     def of_stages(
         self, stages: Collection[str], only: Collection[Place] | None = None
     ) -> dict[str, Floats]:
         """Stack the matrices of the epochs in these stages. The result is empty if none is."""
-        rows = [
-            row
-            for row, stage, place in zip(self.rows, self.stages, self.places, strict=True)
-            if stage in stages and (only is None or place in only)
+        chosen = [
+            epoch
+            for place, epoch in self.epochs.items()
+            if epoch.stage in stages and (only is None or place in only)
         ]
-        return {name: np.stack([row[name] for row in rows]) for name in rows[0]} if rows else {}
+        return stack_matrices(chosen)
+
+
+class _Failure(NamedTuple):
+    """Why an epoch was set aside, and what to do about it."""
+
+    reason: str
+    remedy: str
+
+
+def count_epochs(recordings: Sequence[Recording], seconds: float) -> Counter[str]:
+    """Return the number of epochs of this length in each stage, usable or not."""
+    return Counter(stage for recording in recordings for stage in epoch_stages(recording, seconds))
 
 
 def sample_epochs(
@@ -91,61 +104,89 @@ def measure_recordings(
     recipe: Recipe,
     matrices: tuple[str, ...],
     stages: Collection[str],
-    views: Collection[NightView],
+    summaries: Collection[SummarySettings],
     checkpoint: Callable[[], None],
     only: Collection[Place] | None = None,
 ) -> Measured:
     """Measure the epochs in `stages`, or those of them that are in `only`.
 
-    `checkpoint` is called before each epoch, and may raise to end the work.
+    Epochs that break the recipe's contract are set aside, with a warning. `checkpoint` is called
+    before each epoch, and may raise to end the work.
     """
-    contract, features = recipe.contract, recipe.features.covering(matrices)
-    measured, seconds = Measured(frozenset(stages), matrices), contract.epoch_seconds
-    failures: Counter[tuple[str, str]] = Counter()
-    parts: dict[NightView, list[Summary]] = {view: [] for view in views}
+    contract = recipe.contract
+    features = recipe.features.covering(matrices)
+    failures: Counter[_Failure] = Counter()
+
+    def keeps_contract(recording: Recording, epoch: Epoch) -> bool:
+        checkpoint()
+        failure = _failure_of(epoch, len(recording.channels), contract)
+        if failure:
+            failures[failure] += 1
+        return failure is None
+
+    warnings: list[str] = []
+    epochs: dict[Place, EpochFeatures] = {}
+    by_recording = []
     for number, recording in enumerate(recordings):
-        nights = {view: Summariser(view.families) for view in views}
-        measured.warnings += admit(recording, contract)
-        wanted = [
+        warnings += admit(recording, contract)
+        indices = [
             index
-            for index, stage in enumerate(epoch_stages(recording, seconds))
+            for index, stage in enumerate(epoch_stages(recording, contract.epoch_seconds))
             if stage in stages and (only is None or (number, index) in only)
         ]
-        projection = artefact_projection(recording, contract, recipe.cleaning) if wanted else None
-        epochs = cut_epochs(recording, contract.electrodes, seconds, set(wanted))
-        for index, epoch in zip(wanted, epochs, strict=True):
-            checkpoint()
-            if broken := contract.broken_rules(measure(epoch, len(recording.channels))):
-                rule, electrode = broken[0], worst_electrode(epoch, broken[0].fact)
-                detail = f"{epoch.seconds:g} s" if rule.fact == "seconds" else electrode
-                failures[rule.reason + (f" ({detail})" if detail else ""), rule.remedy] += 1
-                continue
-            measured.stages.append(epoch.stage)
-            measured.places.append((number, index))
-            settings = (contract, recipe.cleaning, features, projection)
-            measured.rows.append(epoch_matrices(epoch, *settings, covariance=bool(views)))
-            covariance = measured.rows[-1].pop(COVARIANCE, np.zeros(0))
-            for view, night in nights.items():
-                night.add(replace(epoch, stage=view.stage_of(epoch.stage)), covariance)
-        for view, night in nights.items():
-            known_gain = view.known_gain and recording.known_gain
-            parts[view].append(night.finish(recording.hypnogram, known_gain=known_gain))
-    measured.summaries = {view: Summary.of_visit(own) for view, own in parts.items()}
-    if failures and not measured.rows:
+        extracted = extract_features(
+            recording,
+            indices,
+            contract=contract,
+            cleaning=recipe.cleaning,
+            features=features,
+            summaries=summaries,
+            accept=partial(keeps_contract, recording),
+        )
+        epochs |= {(number, epoch.index): epoch for epoch in extracted.epochs}
+        by_recording.append(extracted.summaries)
+
+    if failures and not epochs:
         causes = " ".join(
-            f"{n} set aside: {why}. {remedy}" for (why, remedy), n in failures.items()
+            f"{count} set aside: {failure.reason}. {failure.remedy}"
+            for failure, count in failures.items()
         )
         raise InputError(f"{names_of(recordings)}: no epoch is usable. {causes}")
-    total = len(measured.rows) + failures.total()
-    kind = Note if failures.total() <= _USUAL_LOSS * total else str
-    measured.warnings += [
-        kind(f"{n} of {total} epochs set aside: {f[0]}.") for f, n in failures.items()
-    ]
-    if failures.total() > len(measured.rows):
+    warnings += _loss_warnings(failures, usable=len(epochs))
+    of_visit = {
+        settings: Summary.of_visit([of_recording[settings] for of_recording in by_recording])
+        for settings in summaries
+    }
+    return Measured(frozenset(stages), matrices, epochs, of_visit, warnings)
+
+
+def _failure_of(epoch: Epoch, channels: int, contract: Contract) -> _Failure | None:
+    """Return the first rule that the epoch breaks, or None if it keeps the contract."""
+    broken = contract.broken_rules(measure(epoch, channels))
+    if not broken:
+        return None
+    rule = broken[0]
+    detail = f"{epoch.seconds:g} s" if rule.fact == "seconds" else worst_electrode(epoch, rule.fact)
+    reason = f"{rule.reason} ({detail})" if detail else rule.reason
+    return _Failure(reason, rule.remedy)
+
+
+def _loss_warnings(failures: Counter[_Failure], usable: int) -> list[str]:
+    """Return the warnings about epochs that were set aside. A usual loss gets only notes."""
+    lost = failures.total()
+    total = usable + lost
+    warnings: list[str] = []
+    for failure, count in failures.items():
+        text = f"{count} of {total} epochs set aside: {failure.reason}."
+        warnings.append(Note(text) if lost <= _USUAL_LOSS * total else text)
+    if lost > usable:
         text = "Over half of the epochs were set aside, so the rest may be unsound too."
-        measured.warnings.append(Doubt(text, "most epochs set aside"))
-    return measured
+        warnings.append(Doubt(text, "most epochs set aside"))
+    return warnings
 
 
 def names_of(recordings: Sequence[Recording]) -> str:
-    return recordings[0].name + (f" and {len(recordings) - 1} more" if recordings[1:] else "")
+    """Name the recordings in a few words, for the start of a message."""
+    if len(recordings) == 1:
+        return recordings[0].name
+    return f"{recordings[0].name} and {len(recordings) - 1} more"

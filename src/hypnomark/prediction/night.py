@@ -1,8 +1,9 @@
 """One version of a night's model, held in memory."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -12,108 +13,162 @@ from hypnomark.evaluation.wording import listed
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.onnx_runtime import load_function
 from hypnomark.measures import MEASURES, Values
+from hypnomark.models.extraction import SummarySettings
 from hypnomark.models.night.columns import NightFeatures, network_columns
 from hypnomark.models.night.summary import Summary
 from hypnomark.models.recipe import INPUTS_FILE, MODEL_FILE, RECIPE_FILE, Recipe
-from hypnomark.models.saliency import Saliency, describe
+from hypnomark.models.saliency import Gradient, Saliency, describe
 from hypnomark.prediction.answers import Prediction
-from hypnomark.prediction.measuring import Measured, NightView
-from hypnomark.prediction.model import Marker, Model
+from hypnomark.prediction.measuring import Measured
+from hypnomark.prediction.model import Marker, Model, matrices_needed
 
 
 class NightModel(Marker):
+    """A model that estimates a marker from a night's summary and from its networks' outputs."""
+
     def __init__(self, recipe: Recipe, folder: Path, name: str, version: int):
         super().__init__(recipe, name, version)
         assert recipe.night
-        self.reading = reading = recipe.night
-        self.view = NightView(
-            recipe.features.measures, reading.known_gain, reading.stages == (UNSCORED,)
+        self.reading = recipe.night
+        self.summary_settings: SummarySettings = SummarySettings(
+            families=recipe.features.measures,
+            use_gain=self.reading.known_gain,
+            ignore_stages=self.reading.stages == (UNSCORED,),
         )
         with self.loading():
-            self.networks: list[Model] = []
-            for prefix in (f"{stage}." for stage in reading.networks):
-                own = Recipe.model_validate_json((folder / (prefix + RECIPE_FILE)).read_bytes())
-                self.networks.append(Model(own, folder, name, version, prefix))
-            self.matrices = tuple(dict.fromkeys(x for own in self.networks for x in own.matrices))
+            self._networks = [self._load_network(folder, stage) for stage in self.reading.networks]
+            self.matrices = matrices_needed(self._networks)
             self.load_inputs(folder / INPUTS_FILE)
-            self._outputs = load_function((folder / MODEL_FILE).read_bytes())
+            self._graph = load_function((folder / MODEL_FILE).read_bytes())
             self._width = 1 if recipe.edges else len(recipe.classes)
-            empty = self._cells(Summary({}, {}, {}, None))
-            self.check_trial(self._answer(empty, np.zeros(self._width)), self._width)
+            empty_night = self._summary_columns(Summary({}, {}, {}, None))
+            self.check_trial(self._outputs(empty_night, np.zeros(self._width)), self._width)
 
-    def _counted(self, epochs: Mapping[str, int]) -> Counter[str]:
+    def _load_network(self, folder: Path, stage: str) -> Model:
+        prefix = f"{stage}."
+        recipe = Recipe.model_validate_json((folder / (prefix + RECIPE_FILE)).read_bytes())
+        return Model(recipe, folder, self.name, self.version, prefix)
+
+    @property
+    def networks(self) -> Sequence[Model]:
+        return self._networks
+
+    @property
+    def needs_stages(self) -> bool:
+        return any(stage in (*STAGES, POOLED) for stage in self.reading.stages)
+
+    def stages_to_read(self, present: Collection[str], modelled: set[str]) -> frozenset[str]:
+        return frozenset(present) - {UNKNOWN}
+
+    def _epochs_read(self, epoch_counts: Mapping[str, int]) -> Counter[str]:
+        """Count the epochs in each stage that the model reads. Empty stages are left out."""
         counts = Counter[str]()
-        for stage in epochs.keys() - {UNKNOWN}:
-            counts[self.view.stage_of(stage)] += epochs[stage]
-        return +Counter({stage: counts[stage] for stage in self.reading.stages})
+        for stage, count in epoch_counts.items():
+            if stage != UNKNOWN:
+                counts[self.summary_settings.stage_of(stage)] += count
+        return Counter({stage: counts[stage] for stage in self.reading.stages if counts[stage]})
 
-    def shortfall(self, epochs: Mapping[str, int]) -> str | None:
-        """Why so many epochs, by stage, are too little for an answer."""
-        reading, counts = self.reading, self._counted(epochs)
+    def shortfall(self, epoch_counts: Mapping[str, int]) -> str | None:
+        reading = self.reading
+        counts = self._epochs_read(epoch_counts)
         if len(counts) >= reading.least_stages and counts.total() >= reading.least_epochs:
             return None
-        if epochs.keys() == {UNSCORED} and set(reading.stages) <= set(STAGES):
+        if epoch_counts.keys() == {UNSCORED} and set(reading.stages) <= set(STAGES):
             return "A night's model needs the stages. Give a whole night, or its hypnogram."
-        among = f"{reading.least_stages} of " * (reading.least_stages < len(reading.stages))
+        needed = listed(reading.stages)
+        if reading.least_stages < len(reading.stages):
+            needed = f"{reading.least_stages} of {needed}"
+        available = str(counts.total())
+        if counts:
+            available += f", in {listed(list(counts))}"
         return (
-            f"A night's model needs {reading.least_epochs} epochs or more, over {among}"
-            f"{listed(reading.stages)}. This has {counts.total()}"
-            f"{f', in {listed(list(counts))}' * bool(counts)}. Give the whole night."
+            f"A night's model needs {reading.least_epochs} epochs or more, over {needed}. "
+            f"This has {available}. Give the whole night."
         )
 
-    def predict(self, measured: Measured, saliency: bool, warnings: list[str]) -> Prediction:
-        summary, heard = measured.summaries[self.view], []
-        for network in self.networks:
-            own = self.reading.stages if network.recipe.stage == POOLED else [network.recipe.stage]
-            stages = {stage for stage in set(measured.stages) if self.view.stage_of(stage) in own}
-            if epochs := measured.of_stages(stages):
-                heard.append((network, network.images(epochs)))
-        said = [self._said_by(*pair) for pair in heard] or [np.zeros(self._width)]
-        cells = self._cells(summary)
+    @classmethod
+    def predict_batch(
+        cls,
+        models: Sequence[Self],
+        measured: Measured,
+        stages: frozenset[str],
+        saliency: bool,
+        warnings: list[str],
+    ) -> list[Prediction]:
+        return [model._predict(measured, saliency, warnings) for model in models]
+
+    def _predict(self, measured: Measured, saliency: bool, warnings: list[str]) -> Prediction:
+        summary = measured.summaries[self.summary_settings]
+        images = self._images_by_network(measured)
+        from_networks = np.zeros(self._width)
+        if images:
+            columns = [self._network_columns(network, images[network]) for network in images]
+            from_networks = np.mean(columns, axis=0)
+        outputs = self._outputs(self._summary_columns(summary), from_networks)
         warnings += [Doubt(gap, "incomplete input", self.name) for gap in self._gaps(summary)]
         return self.prediction(
-            self.recipe.answer(self._answer(cells, np.mean(said, axis=0))),
-            epochs=self._counted(summary.epochs).total(),
-            saliency=_saliency(heard) if saliency and heard else None,
+            self.recipe.answer(outputs),
+            epochs=self._epochs_read(summary.epochs).total(),
+            saliency=_saliency(images) if saliency and images else None,
         )
 
-    def relative_distance(self, summary: Summary) -> float:
-        """Return how far a night lies from the training people's, as a multiple of the limit."""
+    def _images_by_network(self, measured: Measured) -> dict[Model, Floats]:
+        """Return the input of each network whose stage the night has."""
+        images = {}
+        for network in self._networks:
+            trained_on = (
+                self.reading.stages if network.recipe.stage == POOLED else (network.recipe.stage,)
+            )
+            stages = {
+                stage
+                for stage in measured.epoch_counts
+                if self.summary_settings.stage_of(stage) in trained_on
+            }
+            if matrices := measured.of_stages(stages):
+                images[network] = network.images(matrices)
+        return images
+
+    def summary_distance(self, summaries: Mapping[SummarySettings, Summary]) -> float | None:
+        summary = summaries.get(self.summary_settings)
+        if summary is None or self.shortfall(summary.epochs):
+            return None
         assert self.inputs.familiarity  # Format 1, which lacks it, has no night's models.
-        return float(self.inputs.familiarity.relative_distances(self._cells(summary))[0])
+        return float(self.inputs.familiarity.relative_distances(self._summary_columns(summary))[0])
 
     def spectral_deviation(self, spectra: Values) -> float | None:
-        """Return the median deviation of one stage's spectra from the training people's, in SDs.
-
-        Measures that depend on the gain are left out. None if the model holds none of the rest.
-        """
         assert self.inputs.familiarity
-        scores = self.inputs.familiarity.scores(self._cells(Summary({}, {}, spectra, None)))[0]
+        columns = self._summary_columns(Summary({}, {}, spectra, None))
+        scores = self.inputs.familiarity.scores(columns)[0]
         known = scores[~np.isnan(scores)]
         return float(np.median(np.abs(known))) if known.size else None
 
-    def _cells(self, summary: Summary) -> Floats:
+    def _summary_columns(self, summary: Summary) -> Floats:
+        """Return the inputs that come from the night's summary, as (1, columns)."""
         nights = NightFeatures.of([summary], self.reading, self.recipe.contract.electrodes)
         return nights.table(self.inputs.references)
 
-    def _answer(self, cells: Floats, said: Floats) -> Floats:
-        return self._outputs(np.hstack([cells, said[None]]).astype(np.float32))
-
-    def _said_by(self, network: Model, images: Floats) -> Floats:
-        recipe, outputs = network.recipe, network.outputs(images).astype(float)
+    def _network_columns(self, network: Model, images: Floats) -> Floats:
+        """Return the inputs that come from one network, averaged over its epochs."""
+        recipe = network.recipe
+        outputs = network.outputs(images).astype(float)
         if recipe.edges:
             outputs = recipe.scale.forward(outputs[:, -1:]) - recipe.calibration[-1].centre
         return network_columns(recipe, outputs.mean(axis=0, keepdims=True), self.recipe.scale)[0]
 
+    def _outputs(self, from_summary: Floats, from_networks: Floats) -> Floats:
+        return self._graph(np.hstack([from_summary, from_networks[None]]).astype(np.float32))
+
     def _gaps(self, summary: Summary) -> list[str]:
-        reading, gaps = self.reading, []
+        """Return a sentence on each part of the input that the night lacks."""
+        reading = self.reading
+        gaps = []
         if missing := [stage for stage in reading.never_missing if stage not in summary.epochs]:
             gaps.append(
                 f"It lacks {listed(missing)}, which every training night had. A night's model "
                 "takes that part to be average, so its interval may be too narrow."
             )
-        needed = any(MEASURES[name].needs_gain for name in reading.measures)
-        if needed and summary.known_gain != reading.known_gain:
+        needs_gain = any(MEASURES[name].needs_gain for name in reading.measures)
+        if needs_gain and summary.known_gain != reading.known_gain:
             gaps.append(
                 "Its gain is unknown, so a night's model takes amplitudes, slow waves and their "
                 "coupling to be average. State the unit to have them used."
@@ -121,9 +176,11 @@ class NightModel(Marker):
         return gaps
 
 
-def _saliency(heard: list[tuple[Model, Floats]]) -> tuple[Saliency, ...]:
-    """Of the networks alone, over their stages."""
-    first = heard[0][0]
-    gradients = [x.gradient(images) for x, images in heard if x.planes == first.planes]
+def _saliency(images: Mapping[Model, Floats]) -> tuple[Saliency, ...]:
+    """Return the saliency of the networks, summed over their stages. The summary has no part."""
+    first = next(iter(images))
+    gradients = [
+        network.gradient(images[network]) for network in images if network.planes == first.planes
+    ]
     size, signed = np.sum(gradients, axis=0)
-    return describe([(first.recipe, (size, signed))])[0]
+    return describe([(first.recipe, Gradient(size, signed))])[0]

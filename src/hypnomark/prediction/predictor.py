@@ -17,7 +17,7 @@ from hypnomark.prediction.loading import GivenFile, check_one_recording, options
 from hypnomark.prediction.markers import of_stage
 from hypnomark.prediction.model import Marker
 from hypnomark.prediction.model_store import Bundled, ModelStore
-from hypnomark.prediction.selection import models_for
+from hypnomark.prediction.selection import models_by_input
 from hypnomark.prediction.spreadsheet import as_csv
 from hypnomark.prediction.stagers import hypnogram_of
 from hypnomark.prediction.tables import TableModel
@@ -25,12 +25,16 @@ from hypnomark.reading import kind_of, read_recording
 from hypnomark.reading.source import ReadOptions, Upload
 from hypnomark.registry import CHAMPION, Registry
 
-_OF_MODELS = (NIGHT, POOLED, UNSCORED)
+_MODEL_STAGES = (NIGHT, POOLED, UNSCORED)
 """As a `stage`, these pick models and not epochs."""
 
 
 class Predictor:
-    """The models that `alias` points to in a study's registry. It needs no key."""
+    """Estimates markers and stages sleep with the models in a study's registry.
+
+    It loads the versions that `alias` points to, and needs no key. For example,
+    `Predictor("my-study").predict("night.edf", target="GLU")` returns an `Answer`.
+    """
 
     def __init__(self, study: str | Path = ".", *, alias: str = CHAMPION):
         self.store = ModelStore(Registry(study), alias)
@@ -38,17 +42,18 @@ class Predictor:
 
     @classmethod
     def from_bundle(cls, folder: str | Path) -> "Predictor":
-        """From the `models` folder of a Bento that `hypnomark bundle` built."""
+        """Return a predictor for the `models` folder of a Bento that `hypnomark bundle` built."""
         predictor = cls._of(ModelStore(Bundled(Path(folder)), CHAMPION))
         predictor.refresh()
         return predictor
 
     @classmethod
     def without_study(cls) -> "Predictor":
-        """It has no models, and stages with the default stager."""
+        """Return a predictor that has no models, and stages with the default stager."""
         return cls._of(ModelStore(Bundled(Path()), CHAMPION))
 
     def with_alias(self, alias: str) -> "Predictor":
+        """Return a predictor for another alias in the same registry, such as `challenger`."""
         predictor = self._of(ModelStore(self.store.source, alias))
         predictor.store.follow(self.store.registered)
         return predictor
@@ -69,6 +74,7 @@ class Predictor:
         self.store.refresh()
 
     def models(self) -> list[ModelInfo]:
+        """Return a description of each loaded model, with its evidence."""
         return [model.info for model in self.store.models.values()]
 
     def predict(
@@ -112,7 +118,7 @@ class Predictor:
             raise InputError("No recording was given. Give an epoch or a night.")
         if baseline is None and baseline_hypnogram:
             raise InputError(f"{baseline_hypnogram}: it scores a baseline, and none was given.")
-        sleep_stage = parse_stage(stage) if stage and stage not in _OF_MODELS else None
+        sleep_stage = parse_stage(stage) if stage and stage not in _MODEL_STAGES else None
         reading = _options(options, sfreq, channels, unit, stage_codes, stage_times)
         markers, tables = self._models_for(given[0], target, stage)
         warnings: list[str] = []
@@ -129,8 +135,10 @@ class Predictor:
         groups = groups_of(given, hypnogram)
         baselines: Sequence[Group | None] = [None] * len(groups)
         if baseline is not None:
-            pair = _table_baseline if tables else pair_baselines
-            baselines = pair(groups, groups_of(_paths(baseline), baseline_hypnogram))
+            earlier = groups_of(_paths(baseline), baseline_hypnogram)
+            baselines = (
+                _table_baseline(groups, earlier) if tables else pair_baselines(groups, earlier)
+            )
         for name in self.store.problems:
             instead = "an earlier one answers" if name in self.store.models else "it is left out"
             warnings.append(f"The chosen version of {name} cannot be loaded, so {instead}.")
@@ -154,12 +162,12 @@ class Predictor:
         self, first: Any, target: str | Sequence[str] | None, stage: str | None
     ) -> tuple[list[Marker], list[TableModel]]:
         """Return the models of recordings or those of tables, whichever the `first` file needs."""
-        models = models_for(self.store, self._targets(target))
-        markers = [model for model in models if isinstance(model, Marker)]
-        tables = [model for model in models if isinstance(model, TableModel)]
+        markers, tables = models_by_input(self.store, self._targets(target))
         if tables and (not markers or _is_table(first)):
             return [], tables
-        return of_stage(markers, stage) if stage in _OF_MODELS else markers, []
+        if stage in _MODEL_STAGES:
+            markers = of_stage(markers, stage)
+        return markers, []
 
     def hypnogram(
         self,
@@ -201,14 +209,24 @@ class Predictor:
         return hypnogram_of(night, stager, channel, checkpoint)
 
     def _targets(self, target: str | Sequence[str] | None) -> list[str]:
-        """Commas part names, unless one is a target's own."""
+        """Return the targets' names. Commas separate them, unless a target's name holds one."""
         served = {model.recipe.target for model in self.store.models.values()}
-        given = [target] if isinstance(target, str) else target or ()
-        return [name for text in given for name in ([text] if text in served else _words(text))]
+        if target is None:
+            return []
+        names: list[str] = []
+        for text in [target] if isinstance(target, str) else target:
+            if text in served:
+                names.append(text)
+            else:
+                names += _words(text)
+        return names
 
 
 def _table_baseline(nights: Sequence[Group], baselines: Sequence[Group]) -> list[Group | None]:
-    """Rows without ids are matched by their order, which holds only between two tables."""
+    """Return the one baseline of one table.
+
+    Rows without ids are matched by their order, which holds only between two tables.
+    """
     if len(nights) != 1 or len(baselines) != 1:
         raise InputError("A change is between two tables. Give one table and one baseline.")
     return [baselines[0]]
@@ -222,6 +240,7 @@ def _options(
     stage_codes: str | None,
     stage_times: str | None,
 ) -> ReadOptions:
+    """Return the options for reading: `base`, with what the request states about its files."""
     if sfreq is not None and not 0 < sfreq < float("inf"):
         raise InputError(f"`sfreq` must be a rate in Hz above zero, but is {sfreq}.")
     return replace(
@@ -241,12 +260,17 @@ def _is_table(source: Any) -> bool:
 
 
 def _words(given: str | Sequence[str] | None) -> tuple[str, ...]:
-    words = given.split(",") if isinstance(given, str) else given or ()
+    """Return the names in a list, or in a text with commas, without spaces around them."""
+    if given is None:
+        return ()
+    words = given.split(",") if isinstance(given, str) else given
     return tuple(word.strip() for word in words if word.strip())
 
 
 def _paths(given: Any) -> list[Any]:
-    return [_path(source) for source in (given if isinstance(given, list | tuple) else [given])]
+    """Return one source or several as a list, with a `Path` for each that names a file."""
+    sources = given if isinstance(given, list | tuple) else [given]
+    return [_path(source) for source in sources]
 
 
 def _path(source: Any) -> Any:

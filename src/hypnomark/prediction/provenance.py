@@ -13,7 +13,7 @@ _LONGEST_STEM = 60
 
 
 @dataclass(frozen=True)
-class Provenance:
+class Origin:
     """The files behind an answer or its baseline, and where their stages came from."""
 
     names: tuple[str, ...]
@@ -22,15 +22,20 @@ class Provenance:
     stated_stages: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, names: tuple[str, ...], recordings: Sequence[Recording]) -> "Provenance":
-        """A table has no `recordings`."""
+    def of(cls, names: tuple[str, ...], recordings: Sequence[Recording]) -> "Origin":
+        """Return the origin of an answer from these files. A table has no `recordings`."""
         if not recordings:
             return cls(names)
-        staged = [x for x in recordings if isinstance(x, GivenRecording) and x.hypnogram]
-        scorings = [x.hypnogram for x in staged if x.hypnogram]
-        hypnogram = ", ".join(x.scoring_name for x in staged if x.scoring_name) or None
+        staged = [
+            recording
+            for recording in recordings
+            if isinstance(recording, GivenRecording) and recording.hypnogram
+        ]
         if not staged:
             return cls(names, "unknown")
+        scorings = [recording.hypnogram for recording in staged if recording.hypnogram]
+        files = [recording.scoring_name for recording in staged if recording.scoring_name]
+        hypnogram = ", ".join(files) if files else None
         if any(scoring.automatic for scoring in scorings):
             return cls(names, "automatic", hypnogram)
         if all(recording.stage_stated for recording in staged):
@@ -57,8 +62,9 @@ class Provenance:
         return files
 
 
-def describe(own: Provenance, baseline: Provenance | None) -> str:
-    description = f"Computed from {own}."
+def describe(origin: Origin, baseline: Origin | None) -> str:
+    """Say in a sentence or two what an answer was computed from."""
+    description = f"Computed from {origin}."
     return f"{description} The baseline is {baseline}." if baseline else description
 
 

@@ -1,76 +1,105 @@
-"""Which models answer a request, and from which epochs."""
+"""Choose the models that answer a request, and explain it if there are none."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from typing import TypeVar
 
-from hypnomark.core.stages import NIGHT, POOLED, STAGES, UNKNOWN, UNSCORED
+from hypnomark.core.stages import NIGHT, POOLED, STAGES, UNSCORED
 from hypnomark.errors import NoModelError, suggest
 from hypnomark.prediction.model import Marker
 from hypnomark.prediction.model_store import ModelStore
+from hypnomark.prediction.phrases import input_name
 from hypnomark.prediction.tables import TableModel
-from hypnomark.registry import CHAMPION
+from hypnomark.registry import CHAMPION, Version
 from hypnomark.registry.connection import EMPTY
 
 _ORDER = (NIGHT, *STAGES, POOLED, UNSCORED)
 _CHALLENGER = (
     "`hypnomark models` shows its evidence, and `--alias challenger` uses it all the same."
 )
+M = TypeVar("M", bound=Marker | TableModel)
 
 
 def models_for(store: ModelStore, targets: Sequence[str]) -> list[Marker | TableModel]:
-    """The nights' first, and then by target and stage."""
-    models: list[Marker | TableModel] = [*store.of_kind(Marker), *store.of_kind(TableModel)]
+    """Return the models of these targets, or of all targets if none is named."""
+    markers, tables = models_by_input(store, targets)
+    return _in_order([*markers, *tables])
+
+
+def models_by_input(
+    store: ModelStore, targets: Sequence[str]
+) -> tuple[list[Marker], list[TableModel]]:
+    """Return the models of these targets that read recordings, and those that read tables.
+
+    No `targets` means all of them. A target without a model raises an error that says why.
+    """
+    markers = store.of_kind(Marker)
+    tables = store.of_kind(TableModel)
+    models: list[Marker | TableModel] = [*markers, *tables]
     served = {model.recipe.target.casefold() for model in models}
     wanted = {target.casefold(): target for target in targets}
-    if not models or wanted.keys() - served:
-        raise NoModelError(_why_not(store, [t for key, t in wanted.items() if key not in served]))
-    chosen = [m for m in models if not wanted or m.recipe.target.casefold() in wanted]
-    chosen.sort(key=lambda m: (m.recipe.target, _ORDER.index(m.recipe.stage)))
-    return sorted(chosen, key=lambda m: m.recipe.stage != NIGHT)
+    missing = [target for key, target in wanted.items() if key not in served]
+    if missing or not served:
+        raise NoModelError(_why_no_model(store, missing))
+    if wanted:
+        markers = [model for model in markers if model.recipe.target.casefold() in wanted]
+        tables = [model for model in tables if model.recipe.target.casefold() in wanted]
+    return _in_order(markers), _in_order(tables)
 
 
-def _why_not(store: ModelStore, missing: Sequence[str]) -> str:
-    versions, alias = [v for v in store.registered if v.tags["kind"] != "stager"], store.alias
+def _in_order(models: Sequence[M]) -> list[M]:
+    """Sort the models of whole nights first, and then by target and stage."""
+
+    def rank(model: M) -> tuple[bool, str, int]:
+        recipe = model.recipe
+        return recipe.stage != NIGHT, recipe.target, _ORDER.index(recipe.stage)
+
+    return sorted(models, key=rank)
+
+
+def _why_no_model(store: ModelStore, missing: Sequence[str]) -> str:
+    """Explain why the first of the `missing` targets has no model, or why no target has one."""
+    alias = store.alias
+    versions = [version for version in store.registered if version.tags["kind"] != "stager"]
     if store.registered and not versions:
         return "This study's models stage sleep. Ask them with `hypnomark hypnogram FILE`."
     if not versions:
         return f"No model is registered. {EMPTY}"
-    aliases = sorted({CHAMPION, *(alias for version in versions for alias in version.aliases)})
+    aliases = sorted({CHAMPION}.union(*(version.aliases for version in versions)))
     if alias not in aliases:
         return f"No model has the alias `{alias}`. {suggest(alias, aliases)}"
+    subject = "No model"
     if missing:
-        targets = [version.tags["target"] for version in versions]
-        versions = [v for v in versions if v.tags["target"].casefold() == missing[0].casefold()]
+        target = missing[0]
+        known_targets = [version.tags["target"] for version in versions]
+        versions = [
+            version
+            for version in versions
+            if version.tags["target"].casefold() == target.casefold()
+        ]
         if not versions:
-            return f"No model estimates `{missing[0]}`. {suggest(missing[0], targets)}"
-    if problem := next((store.problems[v.name] for v in versions if v.name in store.problems), ""):
-        return problem
-    which = f"No model of {missing[0]}" if missing else "No model"
+            return f"No model estimates `{target}`. {suggest(target, known_targets)}"
+        subject = f"No model of {target}"
+    for version in versions:
+        if version.name in store.problems:
+            return store.problems[version.name]
     if alias != CHAMPION:
-        return f"{which} has the alias `{alias}`. Set it in the MLflow UI, or leave it out."
+        return f"{subject} has the alias `{alias}`. Set it in the MLflow UI, or leave it out."
+    return _why_no_champion(subject, versions)
+
+
+def _why_no_champion(subject: str, versions: Sequence[Version]) -> str:
+    """Explain from their evidence why none of these versions is champion."""
     if revoked := [version for version in versions if version.revoked]:
-        lost = revoked[-1]
-        instead = f" {_CHALLENGER}" * any(version.aliases for version in versions)
-        return f"{which} is champion. {lost.name} is no longer validated. {lost.revoked}{instead}"
-    newest = {version.name: version.summary for version in versions}.values()
-    if explained := [summary for summary in newest if summary.outcome == "explained"]:
-        return (
-            f"{which} is champion. What the EEG tells of {explained[0].target} is explained by the "
-            f"covariates ({', '.join(explained[0].covariates)}). {_CHALLENGER}"
-        )
-    return f"{which} is champion, so none has been shown to beat chance. {_CHALLENGER}"
-
-
-def stages_for(stage: str, found: Collection[str], own: set[str]) -> frozenset[str]:
-    """Of the stages `found`, those that a model for `stage` reads. Its target has models for `own`.
-
-    Epochs without a stage go to the target's pooled or unscored model. If it has none, each of its
-    stage models reads them, and the answer warns.
-    """
-    known = frozenset(found) - {UNKNOWN}
-    if stage == POOLED:
-        return known
-    if stage == UNSCORED:
-        return known & {UNSCORED} if own & {POOLED, *known - {UNSCORED}} else known
-    if known == {UNSCORED} and not own & {POOLED, UNSCORED}:
-        return known
-    return known & {stage}
+        last = revoked[-1]
+        text = f"{subject} is champion. {last.name} is no longer validated. {last.revoked}"
+        if any(version.aliases for version in versions):
+            text += f" {_CHALLENGER}"
+        return text
+    newest = {version.name: version.summary for version in versions}
+    for summary in newest.values():
+        if summary.outcome == "explained":
+            return (
+                f"{subject} is champion. What {input_name(summary.kind)} tells of {summary.target} "
+                f"is explained by the covariates ({', '.join(summary.covariates)}). {_CHALLENGER}"
+            )
+    return f"{subject} is champion, so none has been shown to beat chance. {_CHALLENGER}"

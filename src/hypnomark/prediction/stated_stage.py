@@ -9,7 +9,7 @@ from hypnomark.core.recording import Recording
 from hypnomark.core.stages import SCORING_SECONDS, STAGES
 from hypnomark.measures import Meter
 from hypnomark.prediction.measuring import Place, sample_epochs
-from hypnomark.prediction.night import NightModel
+from hypnomark.prediction.model import Marker
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.reading.leads import ranked_leads
 from hypnomark.staging.wake import wake_probabilities
@@ -25,14 +25,14 @@ SPECTRAL_LIMIT = 5.0
 
 def stages_with_odd_spectra(
     recordings: Sequence[Recording],
-    nights: Sequence[NightModel],
+    nights: Sequence[Marker],
     places: Collection[Place],
     checkpoint: Callable[[], None],
 ) -> list[str]:
     """Return the stages whose spectra are far from those of that stage in the training people.
 
-    The `nights` share their preparation, and the epochs at `places` keep its contract. The stages
-    are averaged into one test, and the list is empty if they pass it.
+    `nights` are models of whole nights that share their preparation, and the epochs at `places`
+    keep its contract. The stages are averaged into one test, and the list is empty if they pass it.
     """
     contract = nights[0].recipe.contract
     meters: dict[str, Meter] = {}
@@ -60,9 +60,14 @@ def stages_that_look_awake(
     The epochs of all stages are averaged into one test. The list is empty if they pass it, so one
     doubtful stage does not condemn a scored night. Automatic stages are not tested.
     """
-    stated = [x for x in recordings if x.hypnogram and not x.hypnogram.automatic]
+    stated = [
+        recording
+        for recording in recordings
+        if recording.hypnogram and not recording.hypnogram.automatic
+    ]
     sample = sample_epochs(stated, SCORING_SECONDS, WAKE_LIMITS)
-    stages, signals = [], []
+    stages = []
+    signals = []
     for number, recording in enumerate(stated):
         lead = next(name for name in ranked_leads(recording) if name in electrodes)
         indices = {index for source, index in sample if source == number}
@@ -78,4 +83,5 @@ def stages_that_look_awake(
     excess = wake_probabilities(signals) - [WAKE_LIMITS[stage] for stage in stages]
     if excess.mean() <= 0:
         return []
-    return [x for x in STAGES if x in stages and excess[np.array(stages) == x].mean() > 0]
+    sampled = [stage for stage in STAGES if stage in stages]
+    return [stage for stage in sampled if excess[np.array(stages) == stage].mean() > 0]

@@ -1,5 +1,6 @@
 """Answer each row of a feature table."""
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
@@ -7,21 +8,25 @@ from typing import Any, Protocol
 import numpy as np
 
 from hypnomark.errors import InputError
+from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.onnx_runtime import load_function
 from hypnomark.models.inputs import Inputs
 from hypnomark.models.recipe import INPUTS_FILE, MODEL_FILE, TableRecipe
 from hypnomark.models.tabular import encode
 from hypnomark.prediction.answers import Prediction
-from hypnomark.prediction.loaded import Loaded
+from hypnomark.prediction.loaded import TargetModel
+from hypnomark.prediction.phrases import first_few
 from hypnomark.reading import read_results
 from hypnomark.reading.results import Column, Results, Value
 from hypnomark.reading.source import Source, Upload
 
 _BATCH = 512
+_MOST_COLUMNS_NAMED = 30
+_MOST_ROWS_NAMED = 10
 
 
-class Table(Protocol):
-    """As it is read from a file, or as the vault keeps it."""
+class ColumnsAndRows(Protocol):
+    """A table, as it is read from a file or as the vault keeps it."""
 
     @property
     def columns(self) -> Sequence[Column]: ...
@@ -29,13 +34,16 @@ class Table(Protocol):
     def rows(self) -> Sequence[Any]: ...
 
 
-class TableModel(Loaded[TableRecipe]):
+class TableModel(TargetModel[TableRecipe]):
+    """A screening model, which estimates a target from each row of a table of features."""
+
     def __init__(self, recipe: TableRecipe, folder: Path, name: str, version: int):
         super().__init__(recipe, name, version)
         self.columns = list(dict.fromkeys(feature.column for feature in recipe.inputs))
         with self.loading():
-            stored = folder / INPUTS_FILE  # Format 1 has none.
-            self._familiarity = Inputs.load(stored).familiarity if recipe.format > 1 else None
+            self._familiarity = None
+            if recipe.format > 1:  # Format 1 stored nothing about its input.
+                self._familiarity = Inputs.load(folder / INPUTS_FILE).familiarity
             self._outputs = load_function((folder / MODEL_FILE).read_bytes())
             self.check_trial(
                 self._outputs(encode([{}], recipe.inputs)),
@@ -43,77 +51,96 @@ class TableModel(Loaded[TableRecipe]):
             )
 
     def predict(self, table: Results, warnings: list[str]) -> list[Prediction]:
-        recipe, rows = self.recipe, self.matched(table, table.name)
-        inputs = encode(rows, recipe.inputs)
-        gaps = np.isnan(inputs).mean(axis=1)
-        if gaps.any():
-            warnings.append(f"Rows with empty cells, taken as the mean: {_rows(table, gaps > 0)}.")
-        if (gaps > 0.5).any():
-            warnings.append(f"Do not rely on the mostly empty rows: {_rows(table, gaps > 0.5)}.")
-        for column in dict.fromkeys(f.column for f in recipe.inputs if f.equals is not None):
-            own = inputs[:, [feature.column == column for feature in recipe.inputs]]
-            if (unknown := own.sum(axis=1) == 0).any():
-                warnings.append(
-                    f"Rows with a {column} that training never saw: {_rows(table, unknown)}."
-                )
-        answers = self.answer_rows(rows)
-        unfamiliar = np.array([answer.unfamiliar for answer in answers])
+        """Return a prediction for each row of the table, and add to `warnings`."""
+        rows = self.matched(table, table.name)
+        warnings += self._cell_warnings(table, encode(rows, self.recipe.inputs))
+        predictions = self.answer_rows(rows)
+        unfamiliar = np.array([prediction.unfamiliar for prediction in predictions])
         if unfamiliar.any():
             warnings.append(
                 "Rows unlike those of the training people, for which the evidence may not hold: "
-                f"{_rows(table, unfamiliar)}. Check their units, and how they were computed."
+                f"{_row_numbers(table, unfamiliar)}. Check their units, and how they were computed."
             )
         return [
-            answer.model_copy(
+            prediction.model_copy(
                 update={"row": row.number, "participant": row.participant if row.named else None}
             )
-            for row, answer in zip(table.rows, answers, strict=True)
+            for row, prediction in zip(table.rows, predictions, strict=True)
         ]
+
+    def _cell_warnings(self, table: Results, inputs: Floats) -> list[str]:
+        """Return warnings about empty cells, and about categories that training never saw."""
+        warnings = []
+        share_empty = np.isnan(inputs).mean(axis=1)
+        if (incomplete := share_empty > 0).any():
+            rows = _row_numbers(table, incomplete)
+            warnings.append(f"Rows with empty cells, taken as the mean: {rows}.")
+        if (mostly_empty := share_empty > 0.5).any():
+            rows = _row_numbers(table, mostly_empty)
+            warnings.append(f"Do not rely on the mostly empty rows: {rows}.")
+        features = self.recipe.inputs
+        categorical = [feature.column for feature in features if feature.equals is not None]
+        for column in dict.fromkeys(categorical):
+            indicators = inputs[:, [feature.column == column for feature in features]]
+            if (unseen := indicators.sum(axis=1) == 0).any():
+                rows = _row_numbers(table, unseen)
+                warnings.append(f"Rows with a {column} that training never saw: {rows}.")
+        return warnings
 
     def answer_rows(self, rows: Sequence[Mapping[str, Value]]) -> list[Prediction]:
+        """Return a prediction for each row, whose cells are under the model's column names."""
         inputs = encode(rows, self.recipe.inputs)
-        batches = np.array_split(inputs, -(-len(inputs) // _BATCH))
+        batches = np.array_split(inputs, math.ceil(len(inputs) / _BATCH))
         outputs = np.concatenate([self._outputs(batch) for batch in batches]).astype(float)
-        odd = self._familiarity.unfamiliar(inputs) if self._familiarity else [False] * len(rows)
+        flags = self._familiarity.unfamiliar(inputs) if self._familiarity else [False] * len(rows)
         return [
-            self.prediction(self.recipe.answer(own[None]), epochs=1, unfamiliar=unfamiliar)
-            for own, unfamiliar in zip(outputs, odd, strict=True)
+            self.prediction(self.recipe.answer(output[None]), epochs=1, unfamiliar=unfamiliar)
+            for output, unfamiliar in zip(outputs, flags, strict=True)
         ]
 
-    def matched(self, table: Table, file: str) -> list[dict[str, Value]]:
-        """Columns match by name, in any order and letter case."""
-        found = {column.name.casefold(): column for column in table.columns}
-        if missing := [name for name in self.columns if name.casefold() not in found]:
+    def matched(self, table: ColumnsAndRows, file: str) -> list[dict[str, Value]]:
+        """Return the table's rows under the model's column names, or raise if they do not fit.
+
+        Columns match by name, in any order and letter case. `file` names the table in errors.
+        """
+        columns = {column.name.casefold(): column for column in table.columns}
+        if missing := [name for name in self.columns if name.casefold() not in columns]:
+            names = ", ".join(missing[:_MOST_COLUMNS_NAMED])
+            if len(missing) > _MOST_COLUMNS_NAMED:
+                names += ", ..."
             raise InputError(
                 f"{file}: {len(missing)} of the {len(self.columns)} columns that {self.name} "
-                f"needs {'is' if len(missing) == 1 else 'are'} missing: {', '.join(missing[:30])}"
-                f"{', ...' * (len(missing) > 30)}. Add them, with n/a where a value is unknown."
+                f"needs {'is' if len(missing) == 1 else 'are'} missing: {names}. "
+                "Add them, with n/a where a value is unknown."
             )
         for feature in self.recipe.inputs:
-            if feature.equals is None and found[feature.column.casefold()].kind != "number":
+            column = columns[feature.column.casefold()]
+            if feature.equals is None and column.kind != "number":
                 raise InputError(f"{file}: {feature.column} holds text. Write numbers, or n/a.")
-            unit = found[feature.column.casefold()].unit
-            if unit and feature.unit and unit.casefold() != feature.unit.casefold():
+            if column.unit and feature.unit and column.unit.casefold() != feature.unit.casefold():
                 raise InputError(
-                    f"{file}: {feature.column} is in {unit}, and {self.name} was trained on "
+                    f"{file}: {feature.column} is in {column.unit}, and {self.name} was trained on "
                     f"{feature.unit}. Convert the column."
                 )
-        names = {name: found[name.casefold()].name for name in self.columns}
-        return [{name: row.values.get(own) for name, own in names.items()} for row in table.rows]
+        titles = {name: columns[name.casefold()].name for name in self.columns}
+        return [
+            {name: row.values.get(title) for name, title in titles.items()} for row in table.rows
+        ]
 
 
-def _rows(table: Results, chosen: np.ndarray) -> str:
-    numbers = [row.number for row, wanted in zip(table.rows, chosen, strict=True) if wanted]
-    return ", ".join(map(str, numbers[:10])) + f" and {len(numbers) - 10} more" * (
-        len(numbers) > 10
-    )
+def _row_numbers(table: Results, mask: np.ndarray) -> str:
+    """List the numbers of the first few rows for which `mask` is true."""
+    numbers = [str(row.number) for row, chosen in zip(table.rows, mask, strict=True) if chosen]
+    return first_few(numbers, _MOST_ROWS_NAMED)
 
 
 def answer_table(
     source: Source, models: Sequence[TableModel], warnings: list[str]
 ) -> list[Prediction]:
+    """Read a table, and return each model's prediction for each row. `warnings` is added to."""
     if not isinstance(source, Path | Upload):
         raise InputError("These models read a table of features. Give its path.")
-    table = read_results(source, row_by_row=True, features=[c for m in models for c in m.columns])
+    columns = [column for model in models for column in model.columns]
+    table = read_results(source, row_by_row=True, features=columns)
     warnings += table.notes
     return [prediction for model in models for prediction in model.predict(table, warnings)]

@@ -3,17 +3,19 @@
 This is the only place that decides it. The page, the command, CSV and JSON show the result.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import NIGHT, STAGES
 from hypnomark.errors import Doubt
 from hypnomark.evaluation import wording
 from hypnomark.models.recipe import Recipe, TableRecipe
-from hypnomark.prediction.answers import Prediction, Trust
+from hypnomark.prediction.answers import ModelUsed, Prediction, Trust
+from hypnomark.prediction.loaded import TargetModel
 from hypnomark.prediction.markers import listed
+from hypnomark.prediction.phrases import input_name
 from hypnomark.reading.assumptions import AssumedLayout
 
 STAGE_UNKNOWN = "stage unknown"
@@ -25,7 +27,7 @@ _LEVEL_ONLY = Doubt(
 
 def doubts_about_input(
     prediction: Prediction,
-    recipe: Recipe | TableRecipe,
+    model: TargetModel[Any],
     recordings: Sequence[Recording],
     warnings: Sequence[str],
 ) -> list[Doubt]:
@@ -42,25 +44,16 @@ def doubts_about_input(
         doubts.append(Doubt(text, "unlike the training data"))
     # A guessed unit is no `Doubt`. Connectivity does not depend on the gain, and a night's model
     # that needs the gain raises a doubt itself.
-    layout_is_certain = not isinstance(recipe, Recipe) or _cut_to_epochs(recordings, recipe)
     for warning in warnings:
-        if isinstance(warning, AssumedLayout) and layout_is_certain:
+        if isinstance(warning, AssumedLayout) and model.confirms_layout(recordings):
             continue
-        if isinstance(warning, Doubt) and warning.model in (None, prediction.model.name):
+        if isinstance(warning, Doubt) and warning.model in (None, model.name):
             doubts.append(warning)
     return doubts
 
 
-def _cut_to_epochs(recordings: Sequence[Recording], recipe: Recipe) -> bool:
-    """Whether each matrix has just the shape of the model's epoch, which bears out its layout."""
-    return all(
-        math.isclose(span.seconds, recipe.contract.epoch_seconds)
-        for recording in recordings
-        for span in recording.spans
-    )
-
-
 def about_baseline(doubts: Sequence[Doubt]) -> list[Doubt]:
+    """Reword the doubts to say that they are about the baseline recording."""
     return [Doubt(f"Baseline: {doubt}", f"baseline: {doubt.tag}") for doubt in doubts]
 
 
@@ -68,7 +61,8 @@ def trust_in_level(
     prediction: Prediction, recipe: Recipe | TableRecipe, doubts: Sequence[Doubt]
 ) -> Trust:
     """Judge the level and value, given the `doubts` about the input."""
-    model, limits = prediction.model, []
+    model = prediction.model
+    limits = []
     if model.validated and model.effect == "within":
         text = "The model is validated only for change within a person, and not for the level."
         limits.append(Doubt(text, "validated for change only"))
@@ -91,12 +85,15 @@ def trust_in_change(
 
 
 def _why_not_validated(prediction: Prediction, recipe: Recipe | TableRecipe) -> list[Doubt]:
+    """Return the doubt about a model that is not validated, and none for one that is."""
     model = prediction.model
     if model.validated:
         return []
     if model.outcome == "explained":
-        covariates = wording.listed(model.covariates)
-        text = f"What the EEG tells is explained by the covariates ({covariates})."
+        text = (
+            f"What {input_name(recipe.kind)} tells is explained by the covariates "
+            f"({wording.listed(model.covariates)})."
+        )
         return [Doubt(text, "explained by the covariates")]
     if model.outcome == "revoked":
         text = f"The model is no longer validated. {recipe.evidence.revoked}"
@@ -105,7 +102,7 @@ def _why_not_validated(prediction: Prediction, recipe: Recipe | TableRecipe) -> 
 
 
 def _trust(doubts: Sequence[Doubt]) -> Trust:
-    """The first doubt gives the tag, unless the stage is unknown."""
+    """Turn doubts into a verdict. The first gives the tag, unless the stage is unknown."""
     if not doubts:
         return _VALIDATED
     tags = [doubt.tag for doubt in doubts]
@@ -123,29 +120,35 @@ def leading_indices(predictions: Sequence[Prediction]) -> set[int]:
     one from more epochs. No stage is picked where the stage is unknown.
     """
 
-    def merit(index: int) -> tuple[bool, bool, bool, bool, int]:
-        p = predictions[index]
-        change_validated = p.change is not None and p.change.trust.validated
-        return p.trust.validated, change_validated, p.model.validated, p.stage == NIGHT, p.epochs
+    def rank(index: int) -> tuple[bool, bool, bool, bool, int]:
+        prediction = predictions[index]
+        return (
+            prediction.trust.validated,
+            prediction.change is not None and prediction.change.trust.validated,
+            prediction.model.validated,
+            prediction.stage == NIGHT,
+            prediction.epochs,
+        )
 
-    rivals = defaultdict(list)
+    candidates = defaultdict(list)
     for index, prediction in enumerate(predictions):
         if prediction.trust.tag != STAGE_UNKNOWN:
-            rivals[prediction.target, prediction.row].append(index)
-    return {max(indices, key=merit) for indices in rivals.values()}
+            candidates[prediction.target, prediction.row].append(index)
+    return {max(indices, key=rank) for indices in candidates.values()}
 
 
 def model_warnings(
     predictions: Sequence[Prediction], recipes: Mapping[str, Recipe | TableRecipe]
 ) -> list[str]:
     """Return the warnings about the models, whatever the input. Each names its models."""
-    about: dict[str, dict[str, Prediction]] = {}
+    models_by_caution: dict[str, dict[str, ModelUsed]] = defaultdict(dict)
     for prediction in predictions:
-        for text in _cautions(prediction, recipes[prediction.model.name]):
-            about.setdefault(text, {})[prediction.model.name] = prediction
+        model = prediction.model
+        for caution in _cautions(prediction, recipes[model.name]):
+            models_by_caution[caution][model.name] = model
     warnings = [
-        text.replace("{}", listed([p.model for p in named.values()]))
-        for text, named in about.items()
+        caution.replace("{}", listed(list(models.values())))
+        for caution, models in models_by_caution.items()
     ]
     if any(prediction.model.simulated for prediction in predictions):
         warnings.append("Trained on simulated data. The answers say nothing about a real person.")
@@ -154,7 +157,8 @@ def model_warnings(
 
 def _cautions(prediction: Prediction, recipe: Recipe | TableRecipe) -> Iterator[str]:
     """Yield sentences in which `{}` stands for the models' names."""
-    model, change = prediction.model, prediction.change
+    model = prediction.model
+    change = prediction.change
     if model.validated and not recipe.evidence.age_ruled_out:
         yield "Age was not ruled out, and can drive both EEG and blood: {}."
     if model.validated and model.value_validated is False:
@@ -179,10 +183,11 @@ def input_warnings(
     """Return the warnings that hold for these models' answers to one input."""
     warnings = []
     undetected = {}
-    for p in predictions:
-        limit = recipes[p.model.name].detection_limit
-        if limit is not None and p.value is not None and p.value < limit:
-            undetected[p.model.name] = p.model
+    for prediction in predictions:
+        model = prediction.model
+        limit = recipes[model.name].detection_limit
+        if limit is not None and prediction.value is not None and prediction.value < limit:
+            undetected[model.name] = model
     if undetected:
         names = listed(list(undetected.values()))
         warnings.append(

@@ -4,35 +4,34 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from hypnomark.artifacts.build import Build, Checked, FeatureFile, FeatureIndex
 from hypnomark.execution import memory
 from hypnomark.execution.cache import Stored, prune, resume
-from hypnomark.features import COVARIANCE
 from hypnomark.foundation.fingerprint import fingerprint
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
-from hypnomark.models.night.summary import Summariser
-from hypnomark.models.preparation import artefact_projection, epoch_matrices
+from hypnomark.models.extraction import SummarySettings, extract_features, stack_matrices
 from hypnomark.params import Params
-from hypnomark.reading.epochs import cut_epochs
 from hypnomark.vault import Entry
 
 
 @dataclass(frozen=True)
 class Task:
+    """One recording whose features are to be computed."""
+
     entry: Entry
     stages: tuple[str, ...]
+    """The stage of each epoch, or an empty string for one that was set aside."""
 
     @property
     def epochs(self) -> Mapping[int, str]:
-        """The index of each epoch that passed -> its stage."""
+        """The stage of each epoch that passed validation, by the epoch's index."""
         return {index: stage for index, stage in enumerate(self.stages) if stage}
 
 
 def run(study: Study, params: Params) -> None:
+    """Compute the features of every recording that has none for the present settings."""
     build = Build(study)
     setting = params.contract.model_dump_json(
         include={"electrodes", "sfreq", "min_sfreq", "epoch_seconds"}
@@ -46,25 +45,31 @@ def run(study: Study, params: Params) -> None:
 
 
 def compute_all(build: Build, compute: Callable[[Task], Stored], setting: str) -> None:
-    """A result depends on its recording, on the scoring and on `setting`."""
+    """Run `compute` on each validated recording, write the index and delete outdated files.
+
+    A stored result is reused while the recording, its scoring and `setting` stay the same.
+    """
     checked = build.file(build.validation).read(Checked)
     entries = {entry.id: entry for entry in build.vault.catalog().entries}
-    files, tasks = [], {}
-    for recording in (recording for recording in checked.recordings if any(recording.stages)):
-        entry, kept = entries[recording.id], recording.stages
-        facts = repr((entry.hypnogram, entry.known_gain, kept))
+    files = []
+    tasks = {}
+    for recording in checked.recordings:
+        if not any(recording.stages):
+            continue
+        entry = entries[recording.id]
+        task = Task(entry, recording.stages)
+        facts = repr((entry.hypnogram, entry.known_gain, recording.stages))
         name = build.vault.name_for(entry.id, facts, setting)
-        stages = tuple(filter(None, kept))
         files.append(
             FeatureFile(
                 name=name,
                 recording=entry.id,
                 participant=entry.participant,
                 visit=entry.visit,
-                stages=stages,
+                stages=tuple(task.epochs.values()),
             )
         )
-        tasks[build.file(build.features, name)] = Task(entry, kept)
+        tasks[build.file(build.features, name)] = task
     computed = resume(compute, tasks, "Computing features")
     index = build.file(build.features)
     index.write(FeatureIndex(simulated=checked.simulated, files=tuple(files)))
@@ -74,15 +79,14 @@ def compute_all(build: Build, compute: Callable[[Task], Stored], setting: str) -
 
 def _compute(build: Build, params: Params, task: Task) -> Stored:
     memory.keep_buffers()
-    contract = params.contract
     recording, _ = build.vault.recording(task.entry)
-    projection = artefact_projection(recording, contract, params.cleaning)
-    rows, night = [], Summariser(params.features.measures)
-    for epoch in cut_epochs(recording, contract.electrodes, contract.epoch_seconds, task.epochs):
-        settings = (contract, params.cleaning, params.features, projection)
-        rows.append(epoch_matrices(epoch, *settings, covariance=True))
-        night.add(epoch, rows[-1].pop(COVARIANCE))
-    summary = night.finish(recording.hypnogram, known_gain=recording.known_gain)
-    return Record(), summary.arrays() | {
-        name: np.stack([x[name] for x in rows]) for name in rows[0]
-    }
+    night = SummarySettings(params.features.measures)
+    extracted = extract_features(
+        recording,
+        task.epochs.keys(),
+        contract=params.contract,
+        cleaning=params.cleaning,
+        features=params.features,
+        summaries=[night],
+    )
+    return Record(), extracted.summaries[night].arrays() | stack_matrices(extracted.epochs)

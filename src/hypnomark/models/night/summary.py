@@ -16,39 +16,46 @@ PREFIX = "night/"
 
 @dataclass(frozen=True)
 class Summary:
+    """A night's covariances and sleep measures, from which a night's model answers."""
+
     epochs: Mapping[str, int]
-    """By stage."""
+    """The number of epochs in each stage."""
     covariances: Mapping[str, Floats]
-    """Stage -> (bands, electrodes, electrodes), summed over its epochs."""
+    """For each stage, (bands, electrodes, electrodes), summed over its epochs."""
     values: Values
+    """The sleep measures, by name."""
     known_gain: bool | None
-    """None where a visit's recordings differ in that."""
+    """Whether amplitudes are in true microvolts. None if a visit's recordings differ in that."""
 
     @classmethod
     def of_visit(cls, parts: Sequence["Summary"]) -> "Summary":
+        """Combine the summaries of one visit's recordings."""
         epochs = sum((Counter(part.epochs) for part in parts), Counter[str]())
+        covariances = {}
+        for stage in epochs:
+            of_stage = [part.covariances[stage] for part in parts if stage in part.epochs]
+            covariances[stage] = np.sum(of_stage, axis=0)
+        values = pooled([part.values for part in parts], MEASURES)
         gains = {part.known_gain for part in parts}
-        return cls(
-            epochs,
-            {s: np.sum([x.covariances[s] for x in parts if s in x.epochs], axis=0) for s in epochs},
-            pooled([part.values for part in parts], MEASURES),
-            gains.pop() if len(gains) == 1 else None,
-        )
+        return cls(epochs, covariances, values, gains.pop() if len(gains) == 1 else None)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        own = {
+        """Return the arrays to store, by their names in a feature file."""
+        arrays = {
             "stages": np.array(list(self.epochs)),
             "epochs": np.array(list(self.epochs.values())),
-            "covariances": np.array([self.covariances[s] for s in self.epochs], np.float32),
+            "covariances": np.array([self.covariances[stage] for stage in self.epochs], np.float32),
             "measures": np.array(list(self.values), str),
             "values": np.array(list(self.values.values())),
             "known_gain": np.array([bool(self.known_gain)]),
         }
-        return {PREFIX + name: array for name, array in own.items()}
+        return {PREFIX + name: array for name, array in arrays.items()}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Summary":
-        stages, measures = (arrays[PREFIX + name].tolist() for name in ("stages", "measures"))
+        """Rebuild the summary from a feature file's arrays."""
+        stages = arrays[PREFIX + "stages"].tolist()
+        measures = arrays[PREFIX + "measures"].tolist()
         return cls(
             dict(zip(stages, arrays[PREFIX + "epochs"].tolist(), strict=True)),
             dict(zip(stages, arrays[PREFIX + "covariances"], strict=True)),
@@ -58,17 +65,20 @@ class Summary:
 
 
 class Summariser:
-    """Takes one recording's sound epochs, in order."""
+    """Builds a `Summary` from one recording's sound epochs, which it is given in order."""
 
     def __init__(self, families: Collection[str]):
-        self._meter, self._epochs = Meter(families), Counter[str]()
+        self._meter = Meter(families)
+        self._epochs = Counter[str]()
         self._sums: dict[str, Floats] = {}
 
     def add(self, epoch: Epoch, covariance: Floats) -> None:
+        """Count in the next epoch, whose `covariance` is (bands, electrodes, electrodes)."""
         self._meter.add(epoch)
         self._epochs[epoch.stage] += 1
         self._sums[epoch.stage] = covariance.astype(float) + self._sums.get(epoch.stage, 0)
 
     def finish(self, hypnogram: Hypnogram | None, *, known_gain: bool) -> Summary:
+        """Return the summary of the epochs that were added."""
         values = self._meter.finish(hypnogram, known_gain=known_gain).values
         return Summary(self._epochs, self._sums, values, known_gain)
