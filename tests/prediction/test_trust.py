@@ -110,6 +110,15 @@ def test_the_model_s_evidence_limits_the_trust(predictor, nights, model, level, 
         assert trust.tag == tag and trust.validated == (tag == "validated") == (not trust.reasons)
 
 
+@pytest.mark.parametrize(("kind", "name"), [("marker", "the EEG"), ("table", "the table")])
+def test_a_reason_names_what_the_model_reads(predictor, nights, kind, name):
+    p = predictor.predict(nights[0], stage="N2").predictions[0]
+    explained = p.model.model_copy(update={"validated": False, "outcome": "explained"})
+    recipe = predictor.store.models[p.model.name].recipe.model_copy(update={"kind": kind})
+    (reason,) = trust_in_level(p.model_copy(update={"model": explained}), recipe, []).reasons
+    assert reason.startswith(f"What {name} tells is explained")
+
+
 def test_a_baseline_without_a_hypnogram_says_what_it_lacks(predictor, nights, newcomer, tmp_path):
     answer = predictor.predict(nights[0], baseline=newcomer)
     night, *stages = answer.predictions

@@ -14,18 +14,20 @@ from hypnomark.staging.statistics import SleepStatistics
 
 
 class Described(Record):
-    """Its attributes' docstrings reach the OpenAPI document."""
+    """A record whose attributes' docstrings reach the OpenAPI document."""
 
     model_config = ConfigDict(use_attribute_docstrings=True)
 
 
 class ModelUsed(Described):
+    """The version of a model that gave an answer, and whether it is validated."""
+
     name: str
     version: int
     validated: bool
     """Whether this version passed the gate and the newest sweep still supports it."""
     value_validated: bool | None
-    """None for a category."""
+    """Whether its value is validated as well as its level. None for a category."""
     simulated: bool
     """Whether it was trained on simulated data."""
     outcome: Outcome = "nothing"
@@ -35,7 +37,7 @@ class ModelUsed(Described):
     effect: Effect | None = None
     """Whether it passed between people, within them, or both."""
     finding: str = ""
-    """The same in plain words."""
+    """The outcome and the effect in plain words."""
 
 
 class Trust(Described):
@@ -53,7 +55,7 @@ _NOT_JUDGED = Trust(validated=False, tag="not judged", reasons=("It has not been
 
 
 class Change(Described):
-    """From the same person's baseline recording to this one."""
+    """The change from the same person's baseline recording to this one."""
 
     baseline_label: str
     baseline_value: float | None
@@ -64,15 +66,17 @@ class Change(Described):
     validated: bool
     """Whether the study showed that this model follows change within a person."""
     trust: Trust = _NOT_JUDGED
-    """Of this change, given the model and both recordings."""
+    """Whether this change can be relied on, given the model and both recordings."""
     baseline_level: str = ""
     baseline_interval: tuple[float, float] | None = None
 
 
 class Prediction(Described):
+    """One model's estimate of one target, for one night or one row of a table."""
+
     target: str
     stage: str
-    """The model's: a sleep stage, `unscored`, `all` or `night`."""
+    """The stage that the model is for: a sleep stage, `unscored`, `all` or `night`."""
     label: str
     probabilities: dict[str, float]
     value: float | None
@@ -85,15 +89,15 @@ class Prediction(Described):
     saliency: tuple[Saliency, ...] | None = None
     """On request: a map for each class and for the value."""
     row: int | None = None
-    """Of a table, counted from 1 below the header."""
+    """The row of a table, counted from 1 below the header."""
     participant: str | None = None
     """That row's id, if the table has ids."""
     unfamiliar: bool = False
     """Whether this input is unlike the training people's, so that the evidence may not apply."""
     change: Change | None = None
-    """If a baseline was given."""
+    """The change from the baseline, if one was given."""
     trust: Trust = _NOT_JUDGED
-    """Of this level and value, given the model and the input."""
+    """Whether this level and value can be relied on, given the model and the input."""
     level: str = ""
     """The label's name for people, such as `middle third`. Where another level is more probable
     than the one that the value lies in, it names both, or is `no clear level`."""
@@ -115,7 +119,7 @@ class Sleep(Described):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def plot(self) -> str:
-        """An SVG picture."""
+        """The hypnogram as an SVG picture."""
         return files.as_svg(self.stages)
 
 
@@ -136,25 +140,27 @@ class Source(Described):
     baseline: tuple[str, ...] = ()
     baseline_hypnogram: str | None = None
     description: str
-    """All of that in a sentence or two."""
+    """The files and the origin of their stages, in a sentence or two."""
     warnings: tuple[str, ...] = ()
-    """Those about this source alone."""
+    """The warnings about this source alone."""
     notes: tuple[str, ...] = ()
     """Those of its `warnings` that put no answer in doubt."""
     error: str | None = None
     """Why this one of several nights has no answer."""
     sleep: Sleep | None = None
-    """On request, for a recording with several stages."""
+    """The stages and sleep measures, on request, for a recording with several stages."""
 
 
 class Answer(Described):
+    """All the predictions for a request, with their warnings and sources."""
+
     predictions: tuple[Prediction, ...]
     warnings: tuple[str, ...]
     notice: str = NOTICE
     notes: tuple[str, ...] = ()
     """Those of the `warnings` that say what was done, and put no answer in doubt."""
     sleep: Sleep | None = None
-    """On request, for one recording with several stages."""
+    """The stages and sleep measures, on request, for one recording with several stages."""
     sources: tuple[Source, ...] = ()
     """One for each night, each set of pooled epoch files and each table."""
     name: str = "results"
@@ -164,6 +170,8 @@ class Answer(Described):
 
 
 class HypnogramAnswer(Described):
+    """The automatic stages of one night."""
+
     kind: Literal["hypnogram"] = "hypnogram"
     stages: tuple[str, ...]
     """W, N1, N2, N3, REM or ? for each 30 s from the start of the recording."""
@@ -182,17 +190,19 @@ class HypnogramAnswer(Described):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def plot(self) -> str:
-        """An SVG picture."""
+        """The hypnogram as an SVG picture."""
         return files.as_svg(self.stages)
 
     @computed_field  # type: ignore[prop-decorator]
     @property
     def export(self) -> str:
-        """A text file that hypnomark and `mne.read_annotations` read."""
+        """The stages as a text file that hypnomark and `mne.read_annotations` read."""
         return files.as_text(self.stages)
 
 
 class ModelInfo(ModelUsed):
+    """A served model: what it estimates, and the evidence for it."""
+
     kind: str
     """marker, stager or table."""
     target: str

@@ -7,6 +7,7 @@ import numpy as np
 
 from hypnomark.core.recording import Recording
 from hypnomark.errors import InputError
+from hypnomark.foundation.arrays import Floats
 from hypnomark.models.readout.answer import Readout
 from hypnomark.prediction.answers import Change, Prediction, Trust
 from hypnomark.reading import participant_key
@@ -25,11 +26,13 @@ def matching_baselines(
 
 
 def _key(prediction: Prediction) -> tuple[str, str | int | None]:
-    who = prediction.participant
-    return prediction.model.name, participant_key(who) if who else prediction.row
+    if prediction.participant:
+        return prediction.model.name, participant_key(prediction.participant)
+    return prediction.model.name, prediction.row
 
 
 def change_between(now: Prediction, before: Prediction, readout: Readout, trust: Trust) -> Change:
+    """Return the change from `before` to `now`, with its 90% interval where there is one."""
     value = interval = None
     if now.value is not None and before.value is not None:
         value = now.value - before.value
@@ -64,12 +67,14 @@ def same_signal(first: Recording, second: Recording) -> bool:
     span = max(first.spans, key=lambda span: span.seconds)
     start = span.onset + max(0.0, span.seconds - _COMPARED_SECONDS) / 2
     stop = min(start + _COMPARED_SECONDS, span.onset + span.seconds)
-    ours, theirs = (
-        recording.read([recording.electrodes[name] for name in shared], start, stop)
-        for recording in (first, second)
-    )
-    # The tolerance allows for the rounding of a copy that was saved in another format.
-    return any(np.ptp(signal) > 0 for signal in ours) and all(
-        a.shape == b.shape and np.allclose(a, b, rtol=0, atol=0.01 * float(np.ptp(a)))
-        for a, b in zip(ours, theirs, strict=True)
-    )
+    of_first = first.read([first.electrodes[name] for name in shared], start, stop)
+    of_second = second.read([second.electrodes[name] for name in shared], start, stop)
+    if not any(np.ptp(signal) > 0 for signal in of_first):
+        return False
+    return all(_nearly_equal(*pair) for pair in zip(of_first, of_second, strict=True))
+
+
+def _nearly_equal(signal: Floats, other: Floats) -> bool:
+    """Compare two signals, allowing for the rounding of a copy that was saved in another format."""
+    tolerance = 0.01 * float(np.ptp(signal))
+    return signal.shape == other.shape and np.allclose(signal, other, rtol=0, atol=tolerance)

@@ -19,10 +19,11 @@ class Group:
 
     files: tuple[GivenFile, ...]
     names: tuple[str, ...]
-    """Of the files, with as many folders as tell them from the request's other files."""
+    """The files' names, with as many folders as tell them from the request's other files."""
 
     @property
     def stated_participant(self) -> str | None:
+        """The participant that a manifest or the first file's name states, if either does."""
         first = self.files[0]
         if first.participant:
             return participant_key(first.participant)
@@ -30,10 +31,14 @@ class Group:
 
     @property
     def likely_participant(self) -> str:
-        return self.stated_participant or likely_participant(self.files[0].place)
+        """The stated participant, or else a guess from the first file's name."""
+        if stated := self.stated_participant:
+            return stated
+        return likely_participant(self.files[0].place)
 
 
 def one_group(files: Sequence[GivenFile]) -> Group:
+    """Put all the files into one group, whatever their names."""
     return Group(tuple(files), tuple(_distinct_names(files)))
 
 
@@ -50,18 +55,21 @@ def group_files(
         members[series[index] if pooled else index].append(index)
     names = _distinct_names(files)
     return [
-        Group(tuple(files[k] for k in indices), tuple(names[k] for k in indices))
+        Group(tuple(files[index] for index in indices), tuple(names[index] for index in indices))
         for indices in members.values()
     ]
 
 
 def _series(file: GivenFile) -> Hashable:
-    """What a manifest says goes before what the names say."""
+    """Return a key that one person's epoch files share. A manifest overrules the files' names."""
     return (file.participant, file.visit) if file.participant else series_of(file.place)
 
 
 def _is_epoch_file(file: GivenFile, options: ReadOptions) -> bool:
-    """Whether it is short and all in one stage. An unreadable file stands alone, with its error."""
+    """Return whether the file is short and all in one stage.
+
+    An unreadable file is not, so that it stands alone with its error.
+    """
     try:
         recording = read_given(file, options)
     except InputError:
@@ -71,13 +79,15 @@ def _is_epoch_file(file: GivenFile, options: ReadOptions) -> bool:
 
 
 def _distinct_names(files: Sequence[GivenFile]) -> list[str]:
+    """Return each file's name, with as many folders as tell it from others of that name."""
     namesakes = defaultdict(set)
     for file in files:
         namesakes[file.place.name].add(file.place.parts[1:])
     names = []
     for file in files:
-        rivals, depth = namesakes[file.place.name], 1
-        while len({parts[-depth:] for parts in rivals}) < len(rivals):
+        paths = namesakes[file.place.name]
+        depth = 1
+        while len({parts[-depth:] for parts in paths}) < len(paths):
             depth += 1
         names.append("/".join(file.place.parts[1:][-depth:]))
     return names

@@ -12,6 +12,7 @@ from typing import Any
 
 from hypnomark.errors import InputError, Note
 from hypnomark.prediction.loading import GivenFile
+from hypnomark.prediction.phrases import first_few
 from hypnomark.reading import kind_of
 from hypnomark.reading.manifest import MANIFEST_NAMES, Listed, read_manifest
 from hypnomark.reading.source import Source, Unreachable, Upload, place_of
@@ -31,7 +32,10 @@ class _ChosenFiles:
 
     @classmethod
     def on_disk(cls, paths: Sequence[Path]) -> "_ChosenFiles":
-        """Folders are numbered, so that a file in a hidden one is not passed over."""
+        """Return a tree of these paths.
+
+        Their folders are numbered in it, so that a file in a hidden one is not passed over.
+        """
         numbers: dict[Path, int] = {}
         files: dict[Path, Source] = {}
         for path in paths:
@@ -41,12 +45,15 @@ class _ChosenFiles:
 
     @classmethod
     def uploaded(cls, uploads: Sequence[Upload]) -> "_ChosenFiles":
-        """Each upload has those of its folder beside it."""
+        """Return a tree of these uploads, in which each has those of its folder beside it."""
         folders: dict[str, list[Upload]] = defaultdict(list)
         for upload in uploads:
             folders[upload.folder] += [upload, *upload.companions]
         beside = {folder: tuple(files) for folder, files in folders.items()}
-        return cls({place_of(x): replace(x, companions=beside[x.folder]) for x in uploads})
+        files: dict[Path, Source] = {}
+        for upload in uploads:
+            files[place_of(upload)] = replace(upload, companions=beside[upload.folder])
+        return cls(files)
 
     def paths(self) -> list[Path]:
         return list(self._files)
@@ -64,14 +71,14 @@ def sort_files(given: Sequence[Any], warnings: list[str]) -> list[GivenFile]:
     """
     if not given:
         raise InputError("No recording was given. Give an epoch or a night.")
-    folders = [x for x in given if isinstance(x, Path) and x.is_dir()]
+    folders = [source for source in given if isinstance(source, Path) and source.is_dir()]
     if len(given) == 1 and not folders:
         return [GivenFile(given[0])]
-    files = [GivenFile(x) for x in given if not isinstance(x, Path | Upload)]
+    files = [GivenFile(source) for source in given if not isinstance(source, Path | Upload)]
     trees: list[Tree] = [Disk(folder) for folder in folders]
-    if paths := [x for x in given if isinstance(x, Path) and x not in folders]:
+    if paths := [source for source in given if isinstance(source, Path) and source not in folders]:
         trees.append(_ChosenFiles.on_disk(paths))
-    if uploads := [x for x in given if isinstance(x, Upload)]:
+    if uploads := [source for source in given if isinstance(source, Upload)]:
         if _share_a_name(uploads):
             files += map(GivenFile, uploads)
         else:
@@ -88,7 +95,10 @@ def sort_files(given: Sequence[Any], warnings: list[str]) -> list[GivenFile]:
 
 
 def _share_a_name(uploads: Sequence[Upload]) -> bool:
-    """Some clients send every file under one name. That will do for recordings alone."""
+    """Return whether several uploads have the same name, and raise if that prevents pairing.
+
+    Some clients send every file under one name, which will do if they are all recordings.
+    """
     place, count = Counter(map(place_of, uploads)).most_common(1)[0]
     if count > 1 and not all(map(_may_be_a_recording, uploads)):
         raise InputError(
@@ -101,27 +111,27 @@ def _share_a_name(uploads: Sequence[Upload]) -> bool:
 def _recordings_in(tree: Tree, warnings: list[str]) -> list[GivenFile]:
     """Return a manifest's recordings, and then those that it leaves out."""
     listed = _manifest_of(tree)
-    found = survey(tree, {path for x in listed for path in (x.recording, x.hypnogram) if path})
-    listed += map(Listed, found.recordings)
-    for why, paths in found.passed_over.items():
+    in_manifest = {entry.recording for entry in listed}
+    in_manifest |= {entry.hypnogram for entry in listed if entry.hypnogram}
+    surveyed = survey(tree, in_manifest)
+    listed += map(Listed, surveyed.recordings)
+    for why, paths in surveyed.passed_over.items():
         if why == UNKNOWN_FORMAT and isinstance(tree, _ChosenFiles):
             # A chosen file is judged by its content, whatever its suffix.
             recordings = [path for path in paths if _may_be_a_recording(tree.source(path))]
             listed += map(Listed, recordings)
             paths = [path for path in paths if path not in recordings]
         if paths:
-            names = ", ".join(path.name for path in paths[:_MOST_NAMED])
-            if len(paths) > _MOST_NAMED:
-                names += f" and {len(paths) - _MOST_NAMED} more"
+            names = first_few([path.name for path in paths], _MOST_NAMED)
             warning = f"{names}: {why}"
             warnings.append(Note(warning) if why == UNKNOWN_FORMAT else warning)
     folders = {entry.recording.parent for entry in listed}
     files = []
     for entry in listed:
-        scoring = entry.hypnogram or found.scorings.get(entry.recording)
+        scoring = entry.hypnogram or surveyed.scorings.get(entry.recording)
         unpaired = [
             path.name
-            for path in found.unpaired
+            for path in surveyed.unpaired
             if path.parent == entry.recording.parent or path.parent not in folders
         ]
         files.append(
@@ -138,6 +148,7 @@ def _recordings_in(tree: Tree, warnings: list[str]) -> list[GivenFile]:
 
 
 def _manifest_of(tree: Tree) -> list[Listed]:
+    """Return the entries of the manifest at the tree's root, if it has one."""
     for path in tree.paths():
         if path.parent == tree.root and path.name.casefold() in MANIFEST_NAMES:
             return read_manifest(tree.source(path), tree.root)
@@ -145,7 +156,10 @@ def _manifest_of(tree: Tree) -> list[Listed]:
 
 
 def _may_be_a_recording(source: Source) -> bool:
-    """A file that cannot be opened counts as one, so that it gets an error of its own."""
+    """Return whether the file is a recording, judged by its content.
+
+    A file that cannot be opened counts as one, so that it gets an error of its own.
+    """
     try:
         return kind_of(source) == "recording"
     except InputError as problem:

@@ -12,6 +12,7 @@ from hypnomark.registry import CHAMPION, Registry
 
 
 def _store(study: Study, linked: Path | None) -> ModelStore | None:
+    """Load the champions of the `linked` study, if there is one."""
     if linked is None:
         return None
     folder = study.root / linked.expanduser()
@@ -25,17 +26,21 @@ def _store(study: Study, linked: Path | None) -> ModelStore | None:
 
 
 def stager_of(study: Study, linked: Path | None) -> Stager | None:
-    """None for the default."""
-    return store.best_stager() if (store := _store(study, linked)) else None
+    """Return the champion stager of the `linked` study, or None to use the default one."""
+    store = _store(study, linked)
+    return store.best_stager() if store else None
 
 
 def borrowed_stager(study: Study, linked: Path | None) -> dict[str, dict[str, bytes]]:
-    """Its files. Registered beside the markers, it is served and bundled with them."""
-    if not (store := _store(study, linked)) or not (stager := store.best_stager()):
+    """Return the files of the `linked` study's champion stager, by its name and theirs.
+
+    They are registered beside the markers, so that the stager is served and bundled with them.
+    """
+    store = _store(study, linked)
+    stager = store.best_stager() if store else None
+    if store is None or stager is None:
         return {}
-    version = next(
-        v for v in store.registered if (v.name, v.number) == (stager.name, stager.version)
-    )
-    with store.source.files(version) as folder:
+    versions = {(version.name, version.number): version for version in store.registered}
+    with store.source.files(versions[stager.name, stager.version]) as folder:
         names = (MODEL_FILE, RECIPE_FILE, TRAINING_FILE)
         return {stager.name: {name: (folder / name).read_bytes() for name in names}}

@@ -25,12 +25,12 @@ class GivenFile:
     source: Any
     """A path, an upload, an MNE object or a recording that is already read."""
     scoring: Source | None = None
-    """From a manifest or another folder. The reader finds one that lies beside the recording."""
+    """A scoring from a manifest or another folder. The reader finds one beside the recording."""
     stage: str | None = None
     participant: str | None = None
     visit: str | None = None
     unpaired: tuple[str, ...] | None = None
-    """The scorings that may be its own, if its folder was surveyed."""
+    """The unpaired scorings that may belong to it, if its folder was surveyed."""
 
     @cached_property
     def place(self) -> Path:
@@ -54,8 +54,10 @@ class GivenRecording(Recording):
 
 @dataclass(frozen=True)
 class Request:
+    """One person's recordings, and what the caller states about them."""
+
     sources: Sequence[Any]
-    """Each a `GivenFile` or what one holds, and all of one person."""
+    """Each is a `GivenFile`, or the `source` of one."""
     hypnogram: Source | None
     stage: str | None
     options: ReadOptions
@@ -67,6 +69,7 @@ class Request:
 
 
 def check_one_recording(hypnogram: Source | None, recordings: int) -> None:
+    """Raise if a single hypnogram was given for several recordings."""
     if hypnogram and recordings > 1:
         raise InputError(
             f"{hypnogram}: a hypnogram scores one recording, and {recordings} were given. "
@@ -88,6 +91,10 @@ def options_for(recipe: Recipe, options: ReadOptions) -> ReadOptions:
 def load_recordings(
     request: Request, recipe: Recipe, staged: Callable[[Recording], Recording]
 ) -> list[Recording]:
+    """Read the request's files, check them against the recipe and give them their stages.
+
+    `staged` is applied to each recording last, and may add automatic stages.
+    """
     options = options_for(recipe, request.options)
     recordings = []
     for source in request.sources:
@@ -111,8 +118,9 @@ def _stage_around(file: GivenFile) -> str | None:
 def read_given(
     file: GivenFile, options: ReadOptions, hypnogram: Source | None = None
 ) -> GivenRecording:
-    """`hypnogram` overrides any scoring that came with the file."""
-    source, scoring = file.source, hypnogram or file.scoring
+    """Read a file with its scoring. `hypnogram` overrides any scoring that came with it."""
+    source = file.source
+    scoring = hypnogram or file.scoring
     name = None
     if isinstance(source, Recording):
         recording = source

@@ -22,7 +22,9 @@ _KINDS: dict[str, Any] = {"marker": Model, "stager": Stager, "table": TableModel
 M = TypeVar("M")
 
 
-class Source(Protocol):
+class VersionSource(Protocol):
+    """A place that lists versions and holds their files: a registry or a bundle."""
+
     def versions(self) -> list[Version]: ...
 
     def files(self, version: Version) -> AbstractContextManager[Path]: ...
@@ -46,7 +48,8 @@ class Bundled:
         yield self.folder / version.source
 
 
-def load_model(source: Source, version: Version) -> Loaded[Any]:
+def load_model(source: VersionSource, version: Version) -> Loaded[Any]:
+    """Load one version as the kind of model that its recipe describes."""
     with source.files(version) as folder:
         recipe = current_recipe(load_recipe(folder), version)
         kind: Any = NightModel if recipe.stage == NIGHT else _KINDS[recipe.kind]
@@ -54,31 +57,42 @@ def load_model(source: Source, version: Version) -> Loaded[Any]:
 
 
 class ModelStore:
-    def __init__(self, source: Source, alias: str):
-        self.source, self.alias = source, alias
+    """The loaded models that one alias points to."""
+
+    def __init__(self, source: VersionSource, alias: str):
+        self.source = source
+        self.alias = alias
         self.models: Mapping[str, Loaded[Any]] = {}
-        """Replaced whole, so that a request sees one consistent set without a lock."""
+        """The models by name. It is replaced whole, so that a request needs no lock."""
         self.problems: Mapping[str, str] = {}
-        """Model -> why the version that the alias points to is not the one loaded."""
+        """For a model's name, why the version that the alias points to is not the one loaded."""
         self.registered: list[Version] = []
         self._loaded: dict[str, tuple[int, str, str | None]] = {}
 
     def of_kind(self, kind: type[M]) -> list[M]:
+        """Return the loaded models of this class."""
         return [model for model in self.models.values() if isinstance(model, kind)]
 
     def best_stager(self) -> Stager | None:
+        """Return the loaded stager with the highest kappa, if there is any."""
         stagers = self.of_kind(Stager)
-        return max(stagers, key=lambda s: s.recipe.evidence.level.per_person.kappa, default=None)
+        return max(stagers, key=lambda stager: stager.kappa, default=None)
 
     def refresh(self) -> None:
+        """Ask the source for its versions, and load those that the alias has moved to."""
         self.follow(self.source.versions())
 
     def follow(self, versions: list[Version]) -> None:
+        """Load those of `versions` that have the alias, unless they are loaded already."""
         if self.models and not versions:
             raise RegistryError(f"{self.source}: the registry is gone. `dvc repro` refills it.")
-        models, problems = {}, {}
-        for version in (v for v in versions if self.alias in v.aliases):
-            name, identity = version.name, (version.number, version.digest, version.revoked)
+        models = {}
+        problems = {}
+        for version in versions:
+            if self.alias not in version.aliases:
+                continue
+            name = version.name
+            identity = (version.number, version.digest, version.revoked)
             if name in self.models:
                 models[name] = self.models[name]
                 if self._loaded[name] == identity:
@@ -88,4 +102,6 @@ class ModelStore:
                 self._loaded[name] = identity
             except (RegistryError, OSError) as error:
                 problems[name] = str(error)
-        self.models, self.problems, self.registered = models, problems, versions
+        self.models = models
+        self.problems = problems
+        self.registered = versions

@@ -1,5 +1,6 @@
 """One recording's sleep measures, as people read them. It needs no study."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Collection
 
@@ -26,13 +27,15 @@ _SAMPLED_EPOCHS = 40
 
 
 class NightMeasures(Record):
+    """The sleep measures of one recording, for each of its leads."""
+
     kind: str = "measures"
     channels: dict[str, dict[str, float | None]]
     """Lead -> measure -> its value, or None where it has none."""
     units: dict[str, str]
     statistics: SleepStatistics | None
     epochs: dict[str, int]
-    """That were measured, by stage."""
+    """The number of epochs that were measured in each stage."""
     automatic: bool
     """Whether the stages are a stager's."""
     known_gain: bool
@@ -45,11 +48,14 @@ class NightMeasures(Record):
 def measures_of(
     recording: Recording, checkpoint: Callable[[], None] = lambda: None
 ) -> tuple[NightMeasures, MeasuredNight]:
-    """With the events behind them."""
-    recording, warnings = with_leads(recording), list(recording.notes)
-    scored = [k for k, stage in enumerate(epoch_stages(recording, 30)) if stage != UNKNOWN]
+    """Return a recording's sleep measures, and the night with the events behind them."""
+    warnings = list(recording.notes)
+    recording = with_leads(recording)
+    scored = [index for index, stage in enumerate(epoch_stages(recording, 30)) if stage != UNKNOWN]
     contract = _LIMITS.model_copy(update={"electrodes": _sound_leads(recording, scored, warnings)})
-    meter, kept, lost = Meter(), Counter[str](), Counter[str]()
+    meter = Meter()
+    kept = Counter[str]()
+    lost = Counter[str]()
     for epoch in cut_epochs(recording, contract.electrodes, 30, set(scored)):
         checkpoint()
         if broken := contract.broken_rules(measure(epoch, len(epoch.signals))):
@@ -57,14 +63,18 @@ def measures_of(
         else:
             meter.add(epoch)
             kept[epoch.stage] += 1
-    warnings += [f"{n} of {len(scored)} epochs set aside: {why}." for why, n in lost.items()]
+    for reason, count in lost.items():
+        warnings.append(f"{count} of {len(scored)} epochs set aside: {reason}.")
     if not kept:
         raise InputError(f"{recording.name}: no epoch is usable. {' '.join(warnings)}")
-    scoring, known_gain = recording.hypnogram, recording.known_gain
+    scoring = recording.hypnogram
+    known_gain = recording.known_gain
     night = meter.finish(scoring, known_gain=known_gain)
-    values = {k: x[0] for k, x in night.values.items()}
+    values = {name: rows[0] for name, rows in night.values.items()}
     if not known_gain:
-        values |= {k: np.nan * x for k, x in values.items() if MEASURES[k].unit == "uV²"}
+        for name, by_lead in values.items():
+            if MEASURES[name].unit == "uV²":
+                values[name] = np.full(len(by_lead), np.nan)
         warnings.append(
             f"Without a known gain, the night is scaled so that a typical epoch varies by "
             f"{MEDIAN_SD:g} uV. Amplitudes and slow waves are then relative, and absolute power "
@@ -74,13 +84,11 @@ def measures_of(
         warnings.append("Spindles and slow waves need N2 or N3. Give a hypnogram, or --stage.")
     if values.keys().isdisjoint(architecture.MEASURES):
         warnings.append("The night's architecture needs four scored hours.")
-    return NightMeasures(
-        channels={
-            lead: {
-                k: None if np.isnan(x[row]) else float(f"{x[row]:.5g}") for k, x in values.items()
-            }
-            for row, lead in enumerate(contract.electrodes)
-        },
+    channels = {}
+    for row, lead in enumerate(contract.electrodes):
+        channels[lead] = {name: _rounded(by_lead[row]) for name, by_lead in values.items()}
+    measures = NightMeasures(
+        channels=channels,
         units={name: MEASURES[name].unit for name in values},
         titles={name: MEASURES[name].title for name in values},
         statistics=sleep_statistics(scoring.stages) if scoring else None,
@@ -88,24 +96,37 @@ def measures_of(
         automatic=bool(scoring and scoring.automatic),
         known_gain=known_gain,
         warnings=tuple(warnings),
-    ), night
+    )
+    return measures, night
+
+
+def _rounded(value: float) -> float | None:
+    """Round to five significant digits. A missing value becomes None."""
+    return None if np.isnan(value) else float(f"{value:.5g}")
 
 
 def _sound_leads(
     recording: Recording, scored: Collection[int], warnings: list[str]
 ) -> tuple[str, ...]:
-    """One dead electrode must not cost the others their epochs."""
+    """Return the leads that are sound in at least half of a sample of the `scored` epochs.
+
+    The others are left out with a warning, so that a dead electrode costs the rest no epochs.
+    """
     if not recording.electrodes:
         labels = ", ".join(channel.label for channel in recording.channels[:24])
         raise InputError(
             f"{recording.name}: no channel is labelled as EEG. It has: {labels}. Map one under "
             "`channels.rename` in a study's params.yaml, and run this in that study."
         )
-    sample, leads = set(list(scored)[:: -(-len(scored) // _SAMPLED_EPOCHS) or 1]), []
+    step = max(1, math.ceil(len(scored) / _SAMPLED_EPOCHS))
+    sample = set(list(scored)[::step])
+    leads = []
     for lead in recording.electrodes:
         alone = _LIMITS.model_copy(update={"electrodes": (lead,)})
-        facts = (measure(epoch, 1) for epoch in cut_epochs(recording, [lead], 30, sample))
-        faults = [broken[0] for own in facts if (broken := alone.broken_rules(own))]
+        faults = []
+        for epoch in cut_epochs(recording, [lead], 30, sample):
+            if broken := alone.broken_rules(measure(epoch, 1)):
+                faults.append(broken[0])
         if 2 * len(faults) > len(sample):
             warnings.append(f"{lead} is left out: {faults[0].reason}.")
         else:

@@ -21,10 +21,7 @@ Cells = dict[str, object]
 
 def as_csv(answer: Answer) -> str:
     """Return a row for each prediction, and one for each night that has no answer."""
-    of_sources = tuple(
-        {text for source in answer.sources for text in (*source.warnings, source.error) if text}
-    )
-    general = [warning for warning in answer.warnings if not warning.endswith(of_sources)]
+    general = _general_warnings(answer)
     predictions: list[list[Cells]] = [[] for _ in answer.sources]
     for prediction in answer.predictions:
         predictions[prediction.source].append(_prediction_cells(prediction))
@@ -34,9 +31,26 @@ def as_csv(answer: Answer) -> str:
     for source, rows in zip(answer.sources, predictions, strict=True):
         shared = _source_cells(source)
         shared |= {"warnings": " ".join([*source.warnings, *general]), "notice": answer.notice}
-        for row in rows or [{"validated": False}]:
+        if not rows:
+            rows.append({"validated": False})
+        for row in rows:
             writer.writerow({column: _as_text(cell) for column, cell in (shared | row).items()})
     return _BYTE_ORDER_MARK + stream.getvalue()
+
+
+def _general_warnings(answer: Answer) -> list[str]:
+    """Return the warnings that belong to no single source.
+
+    The answer's list repeats each source's warnings and error, after the source's title if there
+    are several. Such a repetition is known by its ending, whatever its wording.
+    """
+    of_sources: set[str] = set()
+    for source in answer.sources:
+        of_sources.update(source.warnings)
+        if source.error:
+            of_sources.add(source.error)
+    endings = tuple(of_sources)
+    return [warning for warning in answer.warnings if not warning.endswith(endings)]
 
 
 def _source_cells(source: Source) -> Cells:

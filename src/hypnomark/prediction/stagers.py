@@ -28,6 +28,8 @@ _BATCH = 32
 
 
 class Stager(Loaded[StagerRecipe]):
+    """A sleep stager that a lab trained on its own scored nights."""
+
     def __init__(self, recipe: StagerRecipe, folder: Path, name: str, version: int):
         super().__init__(recipe, name, version)
         with self.loading():
@@ -36,32 +38,45 @@ class Stager(Loaded[StagerRecipe]):
             noise = np.random.default_rng(0).normal(size=(1, len(recipe.leads), SAMPLES))
             self.check_trial(self._logits(epoch_inputs(noise, recipe.input)), len(STAGES))
 
+    @property
+    def kappa(self) -> float:
+        """Its cross-validated agreement with the lab's scorers."""
+        return self.recipe.evidence.level.per_person.kappa
+
     def stage(self, recording: Recording, checkpoint: Checkpoint) -> Staged:
-        recipe, recording = self.recipe, self._contract.view(recording)
+        """Return each epoch's probability of each stage, or raise if the leads cannot be used."""
+        recipe = self.recipe
+        recording = self._contract.view(recording)
         admit(recording, self._contract)
         picks = [recording.electrodes[lead] for lead in recipe.leads]
-        night, labels = (
-            read_night(recording, picks, checkpoint),
-            [recording.channels[k].label for k in picks],
-        )
+        labels = [recording.channels[pick].label for pick in picks]
+        night = read_night(recording, picks, checkpoint)
         if not night.usable.any():
             raise InputError(f"{recording.name}: {' or '.join(labels)} is flat throughout.")
-        signals, logits = night.signals[night.usable], []
+        signals = night.signals[night.usable]
+        logits = []
         for start in range(0, len(signals), _BATCH):
             checkpoint()
             logits.append(self._logits(epoch_inputs(signals[start : start + _BATCH], recipe.input)))
-        found = softmax(np.concatenate(logits).astype(float), axis=1)
+        probabilities = softmax(np.concatenate(logits).astype(float), axis=1)
         if recipe.transitions:
-            found = smooth(found, night.positions[night.usable], np.array(recipe.transitions))
-        notes = [] if recipe.evidence.validated else [f"{self.name}: {self.info.summary}"]
-        notes += [f"{self.name} was trained on simulated data."] * recipe.evidence.simulated
-        return Staged.of(night, found, ", ".join(labels), *notes)
+            positions = night.positions[night.usable]
+            probabilities = smooth(probabilities, positions, np.array(recipe.transitions))
+        notes = []
+        if not recipe.evidence.validated:
+            notes.append(f"{self.name}: {self.info.summary}")
+        if recipe.evidence.simulated:
+            notes.append(f"{self.name} was trained on simulated data.")
+        return Staged.of(night, probabilities, ", ".join(labels), *notes)
 
 
 def _stage(
     recording: Recording, stager: Stager | None, channel: str | None, checkpoint: Checkpoint
 ) -> tuple[Staged, Stager | None]:
-    """The default stager steps in where the lab's cannot read the recording."""
+    """Stage a recording, and return the result with the lab's stager if that was used.
+
+    The default stager steps in where the lab's cannot read the recording, or `channel` is given.
+    """
     notes: tuple[str, ...] = ()
     if stager and channel:
         notes = (f"{stager.name} reads its own leads, so the default stager reads {channel}.",)
@@ -76,12 +91,18 @@ def _stage(
 def hypnogram_of(
     recording: Recording, stager: Stager | None, channel: str | None, checkpoint: Checkpoint
 ) -> HypnogramAnswer:
+    """Stage a recording, and compare the result with any scoring that it has."""
     # The answer's epochs count from the start of the recording, and a scoring's may not.
     staged, used = _stage(replace(recording, hypnogram=None), stager, channel, checkpoint)
-    stages, given, doubts = staged.hypnogram().stages, recording.hypnogram, []
+    stages = staged.hypnogram().stages
+    given = recording.hypnogram
+    doubts = []
     if given and worth_checking(recording):
-        alike = _stage(recording, stager, channel, checkpoint)[0] if given.onset else staged
-        doubts = offset_warnings(given, alike)
+        on_its_grid = _stage(recording, stager, channel, checkpoint)[0] if given.onset else staged
+        doubts = offset_warnings(given, on_its_grid)
+    credit = (
+        f"{used.name} version {used.version}" if used else packaged.credit(staged.other_channels)
+    )
     return HypnogramAnswer(
         stages=stages,
         probabilities=tuple(
@@ -91,9 +112,7 @@ def hypnogram_of(
         statistics=sleep_statistics(stages),
         channel=staged.channel,
         other_channels=staged.other_channels,
-        stager=f"{used.name} version {used.version}"
-        if used
-        else packaged.credit(staged.other_channels),
+        stager=credit,
         model=used.used if used else None,
         warnings=(*recording.notes, *staged.warnings, *doubts),
     )
@@ -102,12 +121,14 @@ def hypnogram_of(
 def with_stages(
     recording: Recording, stager: Stager | None, checkpoint: Checkpoint = lambda: None
 ) -> Recording:
-    """An unscored night gets automatic stages, and a scored one is checked against them.
+    """Give an unscored night automatic stages, or check a scored one against them.
 
-    A shorter recording stays unscored: too many of its stages would be wrong.
+    A shorter recording stays unscored, because too many of its stages would be wrong.
     """
     given = recording.hypnogram
-    if not (worth_checking(recording) if given else recording.seconds >= NIGHT_SECONDS):
+    if given and not worth_checking(recording):
+        return recording
+    if not given and recording.seconds < NIGHT_SECONDS:
         return recording
     if not given and (strays := recording.unpaired()):
         raise InputError(

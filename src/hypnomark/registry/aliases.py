@@ -1,4 +1,4 @@
-"""Who may move `champion`.
+"""Move the `champion` and `challenger` aliases, for the pipeline or for a person.
 
 The MLflow UI moves an alias and leaves no other trace. So the pipeline notes in a tag which version
 it chose, and a champion that differs from the note is a person's choice.
@@ -23,7 +23,7 @@ RETIRED = (
 
 @dataclass
 class _ChampionAlias:
-    """One model's champion, and its notes."""
+    """One model's champion, with the tags that note who chose it and who came before."""
 
     registry: Registry
     name: str
@@ -32,44 +32,54 @@ class _ChampionAlias:
         self.stored = self.registry.stored(self.name)
         model = self.registry.client.get_registered_model(self.stored)
         self.current = int(model.aliases[CHAMPION]) if CHAMPION in model.aliases else None
-        self.chosen, self.history = (
-            [int(word) for word in model.tags.get(tag, "").split() if word.isdecimal()]
-            for tag in (_CHOSEN_TAG, _HISTORY_TAG)
-        )
+        self.chosen = _numbers_in(model.tags.get(_CHOSEN_TAG, ""))
+        self.history = _numbers_in(model.tags.get(_HISTORY_TAG, ""))
         if self.current and self.history[-1:] != [self.current]:
             self.history.append(self.current)
 
     @property
     def pinned(self) -> bool:
+        """Whether a person chose the present champion."""
         return self.current is not None and self.current not in self.chosen
 
     def note(self, tag: str, numbers: list[int]) -> None:
-        text = " ".join(map(str, numbers[-_HISTORY_LENGTH:])) or "none"
+        """Store version numbers in one of the model's tags."""
+        text = " ".join(map(str, numbers[-_HISTORY_LENGTH:])) if numbers else "none"
         self.registry.client.set_registered_model_tag(self.stored, tag, text)
 
     def move(self, number: int, *, by_pipeline: bool) -> None:
+        """Make this version champion, and note who chose it."""
         # Both versions are noted first, so that a crash cannot make either look like a person's.
         self.note(_CHOSEN_TAG, [*self.chosen, number] if by_pipeline else [])
         self.registry.client.set_registered_model_alias(self.stored, CHAMPION, str(number))
         if by_pipeline:
             self.note(_CHOSEN_TAG, [number])
-        self.note(_HISTORY_TAG, self.history + [number] * (self.history[-1:] != [number]))
+        is_latest = self.history[-1:] == [number]
+        self.note(_HISTORY_TAG, self.history if is_latest else [*self.history, number])
+
+
+def _numbers_in(tag: str) -> list[int]:
+    return [int(word) for word in tag.split() if word.isdecimal()]
 
 
 def challenge(registry: Registry, versions: Sequence[Version], doubt: str | None) -> str | None:
-    """Let the newest of one model's versions decide. Returns what a person should know.
+    """Make the newest of a model's versions challenger, and champion if it has earned that.
 
-    `doubt` is why the newest sweep does not support the model.
+    `doubt` is why the newest sweep does not support the model, and revokes its versions. Returns a
+    notice if there is anything that a person should know.
     """
-    new, client = versions[-1], registry.client
+    new = versions[-1]
+    client = registry.client
     if doubt:
         client.set_registered_model_alias(registry.stored(new.name), CHALLENGER, str(new.number))
         return _revoke(registry, versions, doubt)
-    alias, notice = _ChampionAlias(registry, new.name), None
-    champion = next((v for v in versions if v.number == alias.current), None)
+    alias = _ChampionAlias(registry, new.name)
+    notice = None
+    champion = next((version for version in versions if version.number == alias.current), None)
     stays = f"{new.name}: version {alias.current} stays champion"
     # Deleting a version takes its aliases along, which is no choice against the other versions.
-    champion_deleted = not set(alias.history[-1:]) <= {version.number for version in versions}
+    numbers = {version.number for version in versions}
+    champion_deleted = bool(alias.history) and alias.history[-1] not in numbers
     taken_off = (
         alias.current is None
         and new.number in alias.history
@@ -90,16 +100,18 @@ def challenge(registry: Registry, versions: Sequence[Version], doubt: str | None
 
 
 def retire(registry: Registry, versions: Sequence[Version], reason: str) -> str | None:
-    """For a model that the newest sweep does not have."""
+    """Revoke a model that the newest sweep lacks, and return any notice for a person."""
     if any(CHALLENGER in version.aliases for version in versions):
         registry.client.delete_registered_model_alias(registry.stored(versions[0].name), CHALLENGER)
     return _revoke(registry, versions, reason)
 
 
 def _revoke(registry: Registry, versions: Sequence[Version], reason: str) -> str | None:
+    """Revoke all the versions, and take off the champion's alias unless a person chose it."""
     for version in versions:
         set_support(registry, version, reason)
-    alias = _ChampionAlias(registry, name := versions[0].name)
+    name = versions[0].name
+    alias = _ChampionAlias(registry, name)
     if alias.current is None:
         return None
     if alias.pinned:
@@ -114,42 +126,48 @@ def _revoke(registry: Registry, versions: Sequence[Version], reason: str) -> str
 
 
 def _worse(new: Version, old: Version) -> bool:
-    """Scores compare only on the same people, data and question."""
+    """Return whether `new` scores lower than `old` on the same people, data and question."""
     if not old.summary.validated or old.tags.get(QUESTION_TAG, "") != new.tags.get(QUESTION_TAG):
         return False
-    ours, theirs = (v.summary for v in (new, old))
-    if ours.r2 is not None and theirs.r2 is not None:
-        return ours.effect == theirs.effect != "within" and ours.r2 < theirs.r2
-    score = "balanced_accuracy" if ours.kind == "stager" else "auc"
-    return getattr(ours, score) < getattr(theirs, score)
+    newer, older = new.summary, old.summary
+    if newer.r2 is not None and older.r2 is not None:
+        comparable = newer.effect == older.effect and newer.effect != "within"
+        return comparable and newer.r2 < older.r2
+    if newer.kind == "stager":
+        return newer.balanced_accuracy < older.balanced_accuracy
+    return newer.auc < older.auc
 
 
 def doubt_about(newest: Version) -> str | None:
-    """Why this version's sweep does not support the model, if it does not."""
+    """Return why this version's sweep does not support the model, if it does not."""
     summary = newest.summary
     if summary.validated or newest.revoked:  # Only a version that passed can be revoked.
         return None
-    found = "did not validate it"
+    finding = "did not validate it"
     if summary.outcome == "explained":
-        found = f"found it explained by the covariates ({', '.join(summary.covariates)})"
+        finding = f"found it explained by the covariates ({', '.join(summary.covariates)})"
     return (
-        f"The newest sweep, of {summary.participants} people, {found}: version {newest.number} has "
-        f"p = {summary.p_value:.3g} and q = {summary.q_value:.3g}."
+        f"The newest sweep, of {summary.participants} people, {finding}: version {newest.number} "
+        f"has p = {summary.p_value:.3g} and q = {summary.q_value:.3g}."
     )
 
 
 def version_cited_by(doubt: str) -> int | None:
-    """The number of the version whose scores a sentence of `doubt_about` quotes."""
-    found = re.search(r": version (\d+) has p = ", doubt)
-    return int(found[1]) if found else None
+    """Return the number of the version whose scores a sentence of `doubt_about` quotes.
+
+    It is read from the wording, because the sentence is all that a registry stores of it.
+    """
+    citation = re.search(r": version (\d+) has p = ", doubt)
+    return int(citation[1]) if citation else None
 
 
 def former_champions(registry: Registry, name: str) -> list[int]:
-    """The numbers of the versions that have been champion, the present one included."""
+    """Return the numbers of the versions that have been champion, the present one included."""
     return sorted(set(_ChampionAlias(registry, name).history))
 
 
 def promote(registry: Registry, name: str, number: int) -> Version:
+    """Make a version champion as a person's choice, which holds until `unpin`, and return it."""
     versions = {version.number: version for version in registry.versions_of(name)}
     if number not in versions:
         raise NoModelError(
@@ -162,11 +180,12 @@ def promote(registry: Registry, name: str, number: int) -> Version:
 
 
 def rollback(registry: Registry, name: str) -> Version:
-    """Back to the champion before this one. That is a person's choice too."""
+    """Make the previous champion champion again, as a person's choice, and return it."""
     versions = {version.number: version for version in registry.versions_of(name)}
     with registry.reaching():
         alias = _ChampionAlias(registry, next(iter(versions.values())).name)
-        while alias.history and alias.history[-1] not in versions.keys() - {alias.current}:
+        candidates = versions.keys() - {alias.current}
+        while alias.history and alias.history[-1] not in candidates:
             alias.history.pop()
         if not alias.history:
             raise NoModelError(
@@ -181,9 +200,10 @@ def unpin(registry: Registry, name: str) -> int | None:
     """Hand the alias back to the pipeline, and return the champion."""
     versions = registry.versions_of(name)
     with registry.reaching():
-        alias, newest = _ChampionAlias(registry, versions[-1].name), versions[-1]
+        newest = versions[-1]
+        alias = _ChampionAlias(registry, newest.name)
         alias.note(_CHOSEN_TAG, [alias.current] if alias.current else [])
-        if CHALLENGER not in {name for version in versions for name in version.aliases}:
+        if not any(CHALLENGER in version.aliases for version in versions):
             retire(registry, versions, RETIRED)
         else:
             challenge(registry, versions, doubt_about(newest))

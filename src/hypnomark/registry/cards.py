@@ -11,25 +11,29 @@ from hypnomark.registry.versions import REVOKED_TAG, Version
 
 
 def current_recipe(recipe: AnyRecipe, version: Version) -> AnyRecipe:
+    """Return the recipe, with its evidence withdrawn if the version has been revoked."""
     if not version.revoked:
         return recipe
     return recipe.model_copy(update={"evidence": recipe.evidence.withdrawn(version.revoked)})
 
 
 def annotate(registry: Registry, version: Version, tags: Mapping[str, str | None]) -> Version:
-    """None takes a tag off."""
+    """Set a version's tags, rewrite its card and return it. A value of None takes a tag off."""
     changed = {key: value for key, value in tags.items() if version.tags.get(key) != value}
     if not changed:
         return version
-    client, name, number = registry.client, registry.stored(version.name), str(version.number)
-    now = {key: value for key, value in {**version.tags, **changed}.items() if value is not None}
-    version = replace(version, tags=now)
+    client = registry.client
+    name = registry.stored(version.name)
+    number = str(version.number)
+    merged = {**version.tags, **changed}
+    kept = {key: value for key, value in merged.items() if value is not None}
+    version = replace(version, tags=kept)
     with registry.reaching():
         try:
             with registry.files(version) as folder:
                 recipe = current_recipe(load_recipe(folder), version)
             card = model_card(recipe, version.confirmation, version.external)
-        except RegistryError:  # A damaged version must lose its standing all the same.
+        except RegistryError:  # A damaged version must be revoked all the same.
             card = version.revoked or "Its files are damaged."
         client.update_model_version(name, number, card)
         for key, value in changed.items():
@@ -45,9 +49,6 @@ def set_support(registry: Registry, version: Version, doubt: str | None) -> Vers
     if not (version.revoked or version.summary.validated):
         return version
     # In this order, an interruption leaves the version unvalidated.
-    tags = (
-        {REVOKED_TAG: doubt, "validated": "False"}
-        if doubt
-        else {"validated": "True", REVOKED_TAG: None}
-    )
-    return annotate(registry, version, tags)
+    if doubt:
+        return annotate(registry, version, {REVOKED_TAG: doubt, "validated": "False"})
+    return annotate(registry, version, {"validated": "True", REVOKED_TAG: None})

@@ -6,7 +6,7 @@ import os
 import re
 import sqlite3
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -37,54 +37,72 @@ _MLFLOW_DEFAULTS = {
 
 
 class Registry:
+    """A study's MLflow model registry, embedded in its folder or on a server."""
+
     def __init__(self, study: Study | str | Path = ".", *, server: str | None = None):
-        """With MLFLOW_TRACKING_URI set, no study is needed. `server` stands in for that."""
+        """Find the registry, without opening it.
+
+        With MLFLOW_TRACKING_URI set, no study is needed. `server` stands in for that variable.
+        """
         self.folder: Path | None = None
         self.uri = os.environ.get("MLFLOW_TRACKING_URI", "") if server is None else server
         self.prefix = ""
         """Tells one study's models from another's on a server."""
         if self.uri:
-            given = os.environ.get("HYPNOMARK_MODEL_PREFIX") if server is None else None
-            self.prefix = given or _prefix_of(
-                study if isinstance(study, Study) else Study.around(study)
-            )
+            if server is None:
+                self.prefix = os.environ.get("HYPNOMARK_MODEL_PREFIX", "")
+            if not self.prefix:
+                self.prefix = _prefix_of(study if isinstance(study, Study) else Study.around(study))
         else:
             self.folder = (study if isinstance(study, Study) else Study.find(study)).registry
             self.uri = embedded.uri_of(self.folder / embedded.DATABASE)
 
     @classmethod
     def last_used_by(cls, study: Study) -> "Registry":
-        """Another study's, which need not be the one that the environment names for this one."""
+        """Return the registry in which another study last registered its models.
+
+        That need not be the one that the environment names for this study.
+        """
         receipt = json.loads(study.receipt.read_bytes()) if study.receipt.exists() else {}
         server = os.environ.get("MLFLOW_TRACKING_URI", "")
         if receipt.get("on_server") and not server:
             raise RegistryError(
                 f"{study.root}: its models are on a server. Set MLFLOW_TRACKING_URI."
             )
-        own = cls(study, server="")
-        return own if own.exists and not receipt.get("on_server") else cls(study, server=server)
+        local = cls(study, server="")
+        if local.exists and not receipt.get("on_server"):
+            return local
+        return cls(study, server=server)
 
     def stored(self, name: str) -> str:
-        """What MLflow calls this study's model or experiment."""
+        """Return the name that MLflow has for this study's model or experiment."""
         return f"{self.prefix}.{name}" if self.prefix else name
 
     def __str__(self) -> str:
-        return str(self.folder or re.sub(r"//[^/]*@", "//", self.uri))
+        if self.folder:
+            return str(self.folder)
+        return re.sub(r"//[^/]*@", "//", self.uri)  # without a user and password
 
     @property
     def exists(self) -> bool:
+        """Whether there is a registry to read. A server is taken to have one."""
         return self.folder is None or (self.folder / embedded.DATABASE).is_file()
 
     @cached_property
     def client(self) -> "MlflowClient":
-        """For writing. It makes the embedded registry if there is none."""
+        """MLflow's client, for writing.
+
+        Asking for it creates the embedded registry if there is none, and corrects the paths in that
+        of a moved study.
+        """
         for name, value in _MLFLOW_DEFAULTS.items():
             os.environ.setdefault(name, value)
         from mlflow import MlflowClient
 
         for name in ("mlflow", "alembic"):
             logging.getLogger(name).setLevel(logging.WARNING)
-        logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)  # `reaching` tells.
+        # `reaching` reports the database's failures, with a remedy.
+        logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)
         if self.folder:
             if not self.exists:
                 embedded.create(self.folder)
@@ -105,7 +123,7 @@ class Registry:
             raise RegistryError(f"{self}: the registry failed ({cause}). {remedy}") from error
 
     def _remedy(self, error: Exception) -> str:
-        """What to do about a failure. Only a database that is shown to be damaged may go."""
+        """Say what to do about a failure. Only a database that is proved damaged may be deleted."""
         if self.folder is None:
             return "Check MLFLOW_TRACKING_URI and the server, or unset it for the embedded one."
         if embedded.is_damaged(self.folder):
@@ -114,6 +132,7 @@ class Registry:
                 "this folder: `dvc repro` then registers the newest models without training, but "
                 "earlier versions and promotions are lost."
             )
+        # MLflow gives this failure no class or code that sets it apart, so its wording has to do.
         if "out-of-date database schema" in str(error):
             return (
                 "Keep this folder: another version of MLflow wrote it. If that was a newer one, "
@@ -127,55 +146,64 @@ class Registry:
         )
 
     def versions(self) -> list[Version]:
-        """All of hypnomark's, by name and number."""
+        """Return all of hypnomark's versions, in order of name and number."""
         if not self.exists:
             return []
         with self.reaching():
-            found = embedded.read_versions(self.folder) if self.folder else self._ask_mlflow()
-        ours = (version for version in found if DIGEST_TAG in version.tags)
+            listed = embedded.read_versions(self.folder) if self.folder else self._ask_mlflow()
+        ours = (version for version in listed if DIGEST_TAG in version.tags)
         return sorted(ours, key=lambda version: (version.name, version.number))
 
     def _ask_mlflow(self) -> list[Version]:
-        found = [
+        """Return the versions that a server holds under this study's prefix."""
+        under_prefix = [
             version
             for version in pages(self.client.search_model_versions)
             if version.tags.get(PREFIX_TAG, "") == self.prefix
             and version.name.startswith(self.stored(""))  # A copy takes the tag to any name.
         ]
         # A search may return versions without their aliases.
-        names = {version.name for version in found if DIGEST_TAG in version.tags}
+        names = {version.name for version in under_prefix if DIGEST_TAG in version.tags}
         aliases = {name: self.client.get_registered_model(name).aliases for name in names}
         return [
-            Version(
-                v.name.removeprefix(self.stored("")),
-                int(v.version),
-                tuple(sorted(a for a, n in aliases[v.name].items() if int(n) == int(v.version))),
-                v.tags,
-                self.location_of(v),
-            )
-            for v in found
-            if v.name in names
+            self._as_version(version, aliases[version.name])
+            for version in under_prefix
+            if version.name in names
         ]
 
+    def _as_version(self, version: "ModelVersion", aliases: Mapping[str, str]) -> Version:
+        """Convert MLflow's record. `aliases` maps each of the model's aliases to a number."""
+        number = int(version.version)
+        return Version(
+            name=version.name.removeprefix(self.stored("")),
+            number=number,
+            aliases=tuple(sorted(alias for alias in aliases if int(aliases[alias]) == number)),
+            tags=version.tags,
+            source=self.location_of(version),
+        )
+
     def location_of(self, version: "ModelVersion") -> str:
-        """The URI of a version's files. A copy's source names only the version that was copied."""
+        """Return the URI of a version's files. A copy's source names only its original."""
         if str(version.source).startswith("models:"):
             return str(self.client.get_model_version_download_uri(version.name, version.version))
         return str(version.source)
 
     def versions_of(self, name: str) -> list[Version]:
+        """Return one model's versions, oldest first, or raise if there is no such model."""
         versions = self.versions()
-        if own := [version for version in versions if version.name.casefold() == name.casefold()]:
-            return own
+        matching = [version for version in versions if version.name.casefold() == name.casefold()]
+        if matching:
+            return matching
         remedy = suggest(name, [version.name for version in versions]) if versions else EMPTY
         raise NoModelError(f"{self}: there is no model `{name}`. {remedy}")
 
     def models(self) -> list[ModelListing]:
+        """Return an entry for each model, which describes its newest version."""
         return listing(self.versions())
 
     @contextmanager
     def files(self, version: Version) -> Iterator[Path]:
-        """The version's folder, downloaded if need be, until the block ends."""
+        """Provide the version's folder until the block ends, downloading it if need be."""
         if self.folder and version.source.startswith("file:"):
             yield Path(url2pathname(urlsplit(version.source).path))
             return
@@ -190,23 +218,27 @@ class Registry:
 
 
 def _prefix_of(study: Study | None) -> str:
-    """Only this key is read, so that a slip elsewhere in params.yaml stops no service."""
+    """Return `registry.prefix` from the study's params.yaml.
+
+    Only this key is read, so that a slip elsewhere in the file stops no service.
+    """
     text = study.params.read_text("utf-8-sig") if study else ""
     if "prefix" not in text:
         return ""
     from ruamel.yaml import YAML, YAMLError
 
     try:
-        return str(
-            (YAML(typ="safe", pure=True).load(text).get("registry") or {}).get("prefix") or ""
-        )
+        section = YAML(typ="safe", pure=True).load(text).get("registry")
+        prefix = section.get("prefix") if section else None
     except (YAMLError, AttributeError):
         raise RegistryError(
             "params.yaml: `registry.prefix` cannot be read. Mend the file."
         ) from None
+    return str(prefix) if prefix else ""
 
 
 def pages(search: Callable[..., Any], page_size: int = 1000) -> Iterator[Any]:
+    """Yield every result of one of MLflow's searches, page after page."""
     page = search(max_results=page_size)
     yield from page
     while page.token:
@@ -215,4 +247,5 @@ def pages(search: Callable[..., Any], page_size: int = 1000) -> Iterator[Any]:
 
 
 def _first_line(error: Exception) -> str:
+    """Return the start of an error's message, without any user and password in a URI."""
     return re.sub(r"//[^/\s]*@", "//", str(error).partition("\n")[0])[:200]

@@ -33,6 +33,8 @@ from hypnomark.registry.publishing import EXPERIMENT
 
 @dataclass(frozen=True)
 class StoredModel:
+    """A model's run in MLflow, with the people that the model was trained on."""
+
     run: Run
     roster: Roster | None
     """None for a stager, a model of format 1, and a run whose files are gone or damaged."""
@@ -48,28 +50,29 @@ class StoredModel:
 
 
 def stored_models(registry: Registry, wanted: Callable[[StoredModel], bool]) -> list[StoredModel]:
-    """The `wanted` models of which something can still be erased.
+    """Return the `wanted` models of which something can still be erased.
 
     Deleted runs and DVC's experiments count, under any prefix. A run without files has no roster
     to tell whose it is, so on a server it counts only in this study's own experiment.
     """
     if not registry.exists:
         return []
-    found = []
+    models = []
     with registry.reaching():
-        experiment = _own_experiment(registry)
+        experiment = _study_experiment(registry)
         for run in all_runs(registry):
             if PARENT_TAG not in run.data.tags:  # a sweep's run, which goes with its last model
                 continue
-            files, marked = Artifacts(registry, run.info.artifact_uri), ERASED_TAG in run.data.tags
+            files = Artifacts(registry, run.info.artifact_uri)
+            marked = ERASED_TAG in run.data.tags
             if not registry.folder and not files.exist():
                 waits_for_administrator = marked and run.info.lifecycle_stage == "deleted"
                 if waits_for_administrator or run.info.experiment_id != experiment:
                     continue
             model = _read(run, files)
             if (marked and registry.folder) or wanted(model):
-                found.append(model)
-    return found
+                models.append(model)
+    return models
 
 
 def erase(registry: Registry, models: Sequence[StoredModel]) -> list[str]:
@@ -93,16 +96,16 @@ def erase(registry: Registry, models: Sequence[StoredModel]) -> list[str]:
 
 
 def _registered_names(registry: Registry, runs: Sequence[Run]) -> set[str]:
-    """What MLflow calls the models that these runs were registered as, as far as it can be told."""
+    """Return MLflow's names for the models that were registered from these runs, where known."""
     if registry.folder:
         return models_made_from(registry.folder, [run.info.run_id for run in runs])
-    experiment = _own_experiment(registry)
+    experiment = _study_experiment(registry)
     return {
         registry.stored(run.info.run_name) for run in runs if run.info.experiment_id == experiment
     }
 
 
-def _own_experiment(registry: Registry) -> str | None:
+def _study_experiment(registry: Registry) -> str | None:
     experiment = registry.client.get_experiment_by_name(registry.stored(EXPERIMENT))
     return str(experiment.experiment_id) if experiment else None
 
@@ -111,6 +114,7 @@ def _read(run: Run, files: Artifacts) -> StoredModel:
     with tempfile.TemporaryDirectory() as scratch:
         folder = files.download_model_files({ROSTER_FILE, RECIPE_FILE}, Path(scratch))
         recipe = folder / RECIPE_FILE
+        # The recipe is not parsed, so that a damaged one still tells its kind.
         is_stager = recipe.exists() and b'"kind": "stager"' in recipe.read_bytes()
         try:
             return StoredModel(run, Roster.load(folder), is_stager)

@@ -32,8 +32,8 @@ from hypnomark.registry.versions import (
     PREFIX_TAG,
     QUESTION_TAG,
     VAULT_TAG,
-    Summary,
     Version,
+    VersionSummary,
 )
 
 EXPERIMENT = "hypnomark"
@@ -42,21 +42,29 @@ _ORIGINAL_GONE = "It is a copy of a version that was deleted, or that the newest
 
 @dataclass(frozen=True)
 class Provenance:
+    """The code, data and settings that a sweep was made from."""
+
     git_commit: str | None
     data_hash: str
     parameters: Mapping[str, str]
     experiment: str | None = None
-    """Its name in DVC."""
+    """The name of the DVC experiment, if the sweep is one."""
 
     @property
     def tags(self) -> dict[str, str]:
-        commit = {"mlflow.source.git.commit": self.git_commit} if self.git_commit else {}
-        commit |= {"dvc_experiment": self.experiment} if self.experiment else {}
-        return {"data_hash": self.data_hash, "mlflow.user": "hypnomark", **commit}
+        """The tags that each of the sweep's runs gets."""
+        tags = {"data_hash": self.data_hash, "mlflow.user": "hypnomark"}
+        if self.git_commit:
+            tags["mlflow.source.git.commit"] = self.git_commit
+        if self.experiment:
+            tags["dvc_experiment"] = self.experiment
+        return tags
 
 
 @dataclass(frozen=True)
 class Registered:
+    """The outcome of registering one model. It is not `new` if its files were unchanged."""
+
     name: str
     version: int
     new: bool
@@ -66,26 +74,34 @@ class Registered:
 def register(
     registry: Registry, folders: Sequence[Path], provenance: Provenance
 ) -> Iterator[Registered]:
-    """A version is created last and in one step, so an interrupted run leaves none half made."""
+    """Register the model in each folder, move its aliases and yield the outcome.
+
+    A version is created last and in one step, so an interrupted run leaves none half made.
+    """
     with registry.reaching():
         known = _by_name(registry.versions())
-        _refuse_anothers(registry, folders, known)
+        _refuse_another_studys_names(registry, folders, known)
         sweep = _Sweep(registry, provenance, {folder: _digest(folder) for folder in folders})
         for folder, digest in sweep.digests.items():
             recipe = load_recipe(folder)
             versions = known.get(recipe.name, [])
-            if new := not (versions and versions[-1].digest == digest):
+            is_new = not versions or versions[-1].digest != digest
+            if is_new:
                 versions.append(sweep.add_version(folder, recipe))
             notice = challenge(registry, versions, doubt_about(versions[-1]))
-            yield Registered(recipe.name, versions[-1].number, new, notice)
+            yield Registered(recipe.name, versions[-1].number, is_new, notice)
         sweep.finish([load_recipe(folder).evidence for folder in folders])
 
 
-def _refuse_anothers(
+def _refuse_another_studys_names(
     registry: Registry, folders: Sequence[Path], known: Mapping[str, Sequence[Version]]
 ) -> None:
-    for folder in () if registry.folder else folders:
-        roster, versions = Roster.load(folder), known.get(folder.name)
+    """Raise if a server holds another study's model under one of these models' names."""
+    if registry.folder:
+        return
+    for folder in folders:
+        roster = Roster.load(folder)
+        versions = known.get(folder.name)
         if not (roster and versions) or versions[-1].summary.simulated:
             continue
         if versions[-1].tags.get(VAULT_TAG, roster.vault) != roster.vault:
@@ -96,10 +112,15 @@ def _refuse_anothers(
 
 
 def retire_the_rest(registry: Registry, folders: Sequence[Path]) -> list[str]:
-    """This study's models that these folders lack. Returns what a person should know."""
-    recipes, rosters = [load_recipe(x) for x in folders], [Roster.load(x) for x in folders]
-    names, vaults = {r.name for r in recipes}, {roster.vault for roster in rosters if roster}
-    kinds, notices = {str(r.kind) for r in recipes if r.kind != "stager"} or {"stager"}, []
+    """Retire this study's models that these folders lack, and return notices for a person."""
+    recipes = [load_recipe(folder) for folder in folders]
+    names = {recipe.name for recipe in recipes}
+    vaults = {roster.vault for roster in map(Roster.load, folders) if roster}
+    # A stager beside other models is borrowed, so only a study without others is a staging study.
+    kinds = {str(recipe.kind) for recipe in recipes if recipe.kind != "stager"}
+    if not kinds:
+        kinds = {"stager"}
+    notices = []
     with registry.reaching():
         registered = registry.versions()
         originals = {version.digest: version for version in registered if version.name in names}
@@ -130,7 +151,10 @@ def _follow_originals(
 
 
 def record(registry: Registry, folders: Sequence[Path], provenance: Provenance) -> Iterator[str]:
-    """As runs alone, to compare in MLflow. With no version, no alias can move."""
+    """Log the models as runs to compare in MLflow, and yield each run's id.
+
+    No version is made, so no alias can move.
+    """
     with registry.reaching():
         sweep = _Sweep(registry, provenance, {folder: _digest(folder) for folder in folders})
         for folder in folders:
@@ -139,20 +163,24 @@ def record(registry: Registry, folders: Sequence[Path], provenance: Provenance) 
 
 
 def _by_name(versions: Sequence[Version]) -> dict[str, list[Version]]:
-    return {name: list(own) for name, own in groupby(versions, lambda version: version.name)}
+    return {name: list(group) for name, group in groupby(versions, lambda version: version.name)}
 
 
 class _Sweep:
+    """Writes one sweep to MLflow. Its parent run begins with the first model that is new."""
+
     def __init__(self, registry: Registry, provenance: Provenance, digests: Mapping[Path, str]):
-        self.client, self.provenance, self.digests = registry.client, provenance, digests
         self.registry = registry
+        self.client = registry.client
+        self.provenance = provenance
+        self.digests = digests
         in_order = [digests[folder] for folder in sorted(digests, key=lambda folder: folder.name)]
         self.digest = hashlib.sha256("".join(in_order).encode()).hexdigest()
         self.experiment = _experiment(registry)
         self.parent = self._unfinished(self.digest)
 
     def _unfinished(self, digest: str) -> str | None:
-        """The run that an interrupted registration left, to carry on with."""
+        """Return the run with this digest that an interrupted registration left, if any."""
         query = f"tags.`{DIGEST_TAG}` = '{digest}' and attributes.status = 'RUNNING'"
         runs = self.client.search_runs([self.experiment], query, max_results=1)
         return runs[0].info.run_id if runs else None
@@ -164,7 +192,10 @@ class _Sweep:
         return str(run.info.run_id)
 
     def add_run(self, folder: Path, recipe: AnyRecipe) -> str:
-        client, digest, card = self.client, self.digests[folder], model_card(recipe)
+        """Log a model's settings, scores and files as a run, and return the run's id."""
+        client = self.client
+        digest = self.digests[folder]
+        card = model_card(recipe)
         if self.parent is None:
             self.parent = self._start(
                 "experiment" if self.provenance.experiment else "sweep",
@@ -180,9 +211,9 @@ class _Sweep:
             {"target": recipe.target, "stage": recipe.stage} | log.parameters,
         )
         now = int(time.time() * 1000)
-        metrics = [Metric(name, x, now, 0) for name, x in _scores(recipe.evidence).items()]
+        metrics = [Metric(name, score, now, 0) for name, score in _scores(recipe.evidence).items()]
         for name, curve in log.curves.items():
-            metrics += [Metric(name, x, now, step) for step, x in enumerate(curve, 1)]
+            metrics += [Metric(name, value, now, step) for step, value in enumerate(curve, 1)]
         client.log_batch(run, metrics)
         with tempfile.TemporaryDirectory() as scratch:
             _package(folder, Path(scratch) / "model", recipe)
@@ -191,16 +222,21 @@ class _Sweep:
         return run
 
     def add_version(self, folder: Path, recipe: AnyRecipe) -> Version:
-        client, run = self.client, self.add_run(folder, recipe)
+        """Log a model as a run, and register that as the model's next version."""
+        client = self.client
+        run = self.add_run(folder, recipe)
         try:
             client.create_registered_model(self.registry.stored(recipe.name))
         except MlflowException as error:
             if error.error_code != "RESOURCE_ALREADY_EXISTS":
                 raise
-        tags = Summary.of(recipe).as_tags() | {DIGEST_TAG: self.digests[folder]}
-        tags |= {QUESTION_TAG: recipe.evidence.question} if recipe.evidence.question else {}
-        tags |= {VAULT_TAG: roster.vault} if (roster := Roster.load(folder)) else {}
-        tags |= {PREFIX_TAG: self.registry.prefix} if self.registry.prefix else {}
+        tags = VersionSummary.of(recipe).as_tags() | {DIGEST_TAG: self.digests[folder]}
+        if recipe.evidence.question:
+            tags[QUESTION_TAG] = recipe.evidence.question
+        if roster := Roster.load(folder):
+            tags[VAULT_TAG] = roster.vault
+        if self.registry.prefix:
+            tags[PREFIX_TAG] = self.registry.prefix
         source = f"{client.get_run(run).info.artifact_uri}/model"
         made = client.create_model_version(
             self.registry.stored(recipe.name), source, run, tags, description=model_card(recipe)
@@ -208,25 +244,30 @@ class _Sweep:
         return Version(recipe.name, int(made.version), (), tags, source)
 
     def finish(self, sweep: Sequence[Evidence]) -> None:
+        """Count the sweep's models in its parent run, if it has one, and end that run."""
         if self.parent:
             self.client.log_metric(self.parent, "models", len(sweep))
-            self.client.log_metric(self.parent, "validated", sum(e.validated for e in sweep))
+            validated = sum(evidence.validated for evidence in sweep)
+            self.client.log_metric(self.parent, "validated", validated)
             self.client.set_terminated(self.parent)
 
 
 def _experiment(registry: Registry) -> str:
-    client, name = registry.client, registry.stored(EXPERIMENT)
-    if (found := client.get_experiment_by_name(name)) is None:
+    """Return the id of the study's experiment, which is created or restored if need be."""
+    client = registry.client
+    name = registry.stored(EXPERIMENT)
+    experiment = client.get_experiment_by_name(name)
+    if experiment is None:
         location = (registry.folder / ARTIFACTS).as_uri() if registry.folder else None
         kind = {"mlflow.experimentKind": "custom_model_development"}
         return str(client.create_experiment(name, location, kind))
-    if found.lifecycle_stage == "deleted":
-        client.restore_experiment(found.experiment_id)
-    return str(found.experiment_id)
+    if experiment.lifecycle_stage == "deleted":
+        client.restore_experiment(experiment.experiment_id)
+    return str(experiment.experiment_id)
 
 
 def _digest(folder: Path) -> str:
-    """A hash of the folder's files. They are sorted by name, as Windows sorts paths otherwise."""
+    """Hash the folder's files. They are sorted by name, as Windows sorts paths otherwise."""
     digest = hashlib.sha256()
     for file in sorted(folder.iterdir(), key=lambda file: file.name):
         digest.update(file.name.encode() + file.read_bytes())
@@ -234,20 +275,22 @@ def _digest(folder: Path) -> str:
 
 
 def _scores(evidence: Evidence) -> dict[str, float]:
-    """The level's scores per person under plain names, and the others with a prefix."""
+    """Return the metrics to log: the level's per person by plain names, the rest with a prefix."""
     scores: dict[str, float] = {"participants": evidence.participants}
     scores["chance"] = evidence.level.chance
     if evidence.p_unadjusted is not None:
         scores["p_unadjusted"] = evidence.p_unadjusted
     if evidence.change:
-        scores |= {f"change_{name}": x for name, x in evidence.change}
+        scores |= {f"change_{name}": score for name, score in evidence.change}
     for prefix, part in (("", evidence.level), ("value_", evidence.value)):
         if part is None:
             continue
         groups = {"": part.per_person, "epoch_": part.per_epoch}
         groups |= {f"{name}_": baseline for name, baseline in part.baselines.items()}
-        for group, own in groups.items():
-            scores |= {group + name: x for name, x in own if isinstance(x, float)}
+        for group, group_scores in groups.items():
+            scores |= {
+                group + name: score for name, score in group_scores if isinstance(score, float)
+            }
         for name, (low, high) in part.intervals.items():
             scores |= {f"{name}_low": low, f"{name}_high": high}
         scores |= {f"{prefix}p_value": part.p_value, f"{prefix}q_value": part.q_value}
@@ -255,7 +298,7 @@ def _scores(evidence: Evidence) -> dict[str, float]:
 
 
 def _package(folder: Path, destination: Path, recipe: AnyRecipe) -> None:
-    """MLflow's ONNX flavour, with the recipe and the model's other files beside it."""
+    """Save the model in MLflow's ONNX flavour, with its recipe and other files beside it."""
     import mlflow.onnx
     import numpy as np
     import onnx
@@ -273,7 +316,7 @@ def _package(folder: Path, destination: Path, recipe: AnyRecipe) -> None:
         destination,
         signature=ModelSignature(schema(model.graph.input[0]), schema(model.graph.output[0])),
         # Inferring them would start a process for each model.
-        pip_requirements=[f"{m.__name__}=={m.__version__}" for m in (onnx, onnxruntime)],
+        pip_requirements=[f"onnx=={onnx.__version__}", f"onnxruntime=={onnxruntime.__version__}"],
         onnx_execution_providers=["CPUExecutionProvider"],
         save_as_external_data=False,
         metadata={"format": recipe.format},

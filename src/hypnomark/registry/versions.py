@@ -11,21 +11,22 @@ from hypnomark.models.recipe import AnyRecipe
 CHAMPION = "champion"
 CHALLENGER = "challenger"
 DIGEST_TAG = "hypnomark.digest"
-"""Of the model's files. It also tells our versions from others on a shared server."""
-
-
+"""A hash of the model's files. It also tells our versions from others on a shared server."""
 REVOKED_TAG = "hypnomark.revoked"
 """Why a version that passed the gate has lost the study's support."""
 QUESTION_TAG = "hypnomark.question"
 VAULT_TAG = "hypnomark.vault"
-"""Which study's it is."""
+"""The id of the vault that it was trained on, which tells whose study it belongs to."""
 PREFIX_TAG = "hypnomark.prefix"
 CONFIRMATION_TAG = "hypnomark.confirmation"
 EXTERNAL_TAG = "hypnomark.external."
 
 
-class Summary(Record):
-    """Kept in a version's tags, where the MLflow UI shows it and listing needs no download."""
+class VersionSummary(Record):
+    """The main scores and the verdict of a version.
+
+    They are kept in its tags, where the MLflow UI shows them and a listing needs no download.
+    """
 
     kind: str
     target: str
@@ -45,23 +46,27 @@ class Summary(Record):
     outcome: Outcome = "nothing"
 
     @classmethod
-    def from_tags(cls, tags: Mapping[str, str]) -> "Summary":
-        """A version of format 1 was tested between people, and without covariates."""
-        older = {"p_unadjusted": tags["p_value"]}
+    def from_tags(cls, tags: Mapping[str, str]) -> "VersionSummary":
+        """Read the summary from a version's tags."""
+        # A version of format 1 was tested between people, and without covariates.
+        defaults = {"p_unadjusted": tags["p_value"]}
         if tags["validated"] == "True" and "outcome" not in tags:
-            older |= {"outcome": "found", "effect": "between"}
-        found = {**older, **tags, "covariates": json.loads(tags.get("covariates", "[]"))}
+            defaults |= {"outcome": "found", "effect": "between"}
+        fields = {**defaults, **tags, "covariates": json.loads(tags.get("covariates", "[]"))}
         if REVOKED_TAG in tags:
-            found |= {"validated": False, "outcome": "revoked", "effect": None}
-        return cls.model_validate(found)
+            fields |= {"validated": False, "outcome": "revoked", "effect": None}
+        return cls.model_validate(fields)
 
     def as_tags(self) -> dict[str, str]:
+        """Return the tags that store this summary."""
         tags = {key: str(value) for key, value in self if value is not None}
         return tags | {"covariates": json.dumps(self.covariates, ensure_ascii=False)}
 
     @classmethod
-    def of(cls, recipe: AnyRecipe) -> "Summary":
-        evidence, level = recipe.evidence, recipe.evidence.level
+    def of(cls, recipe: AnyRecipe) -> "VersionSummary":
+        """Summarise the evidence in a model's recipe."""
+        evidence = recipe.evidence
+        level = evidence.level
         return cls(
             kind=recipe.kind,
             target=recipe.target,
@@ -84,6 +89,8 @@ class Summary(Record):
 
 @dataclass(frozen=True)
 class Version:
+    """One version of a registered model."""
+
     name: str
     number: int
     aliases: tuple[str, ...]
@@ -93,20 +100,23 @@ class Version:
 
     @property
     def digest(self) -> str:
+        """A hash of the model's files."""
         return self.tags[DIGEST_TAG]
 
     @property
     def revoked(self) -> str | None:
+        """Why the version is no longer validated, if it has lost the study's support."""
         return self.tags.get(REVOKED_TAG)
 
     @property
     def confirmation(self) -> FrozenScores | None:
+        """The scores of earlier champions on people whom they had not seen, if there are any."""
         stored = self.tags.get(CONFIRMATION_TAG)
         return FrozenScores.model_validate_json(stored) if stored else None
 
     @property
     def external(self) -> dict[str, FrozenScores]:
-        """By the cohort's name."""
+        """The version's scores on external cohorts, by the cohort's name."""
         return {
             key.removeprefix(EXTERNAL_TAG): FrozenScores.model_validate_json(stored)
             for key, stored in sorted(self.tags.items())
@@ -114,11 +124,12 @@ class Version:
         }
 
     @property
-    def summary(self) -> Summary:
-        return Summary.from_tags(self.tags)
+    def summary(self) -> VersionSummary:
+        """The version's main scores and its verdict."""
+        return VersionSummary.from_tags(self.tags)
 
 
-class ModelListing(Summary):
+class ModelListing(VersionSummary):
     """A model's newest version."""
 
     name: str
@@ -132,9 +143,12 @@ class ModelListing(Summary):
 
 
 def listing(versions: Sequence[Version]) -> list[ModelListing]:
-    """`versions` are in order of name and number."""
-    champions = {v.name: v.number for v in versions if CHAMPION in v.aliases}
-    reasons = {v.name: v.revoked for v in versions if v.revoked}
+    """Return an entry for each model. `versions` must be in order of name and number."""
+    champions = {
+        version.name: version.number for version in versions if CHAMPION in version.aliases
+    }
+    reasons = {version.name: version.revoked for version in versions if version.revoked}
+    newest_by_name = {version.name: version for version in versions}
     return [
         ModelListing(
             **newest.summary.model_dump(),
@@ -145,5 +159,5 @@ def listing(versions: Sequence[Version]) -> list[ModelListing]:
             revoked=reasons.get(name),
             confirmation=newest.confirmation,
         )
-        for name, newest in {version.name: version for version in versions}.items()
+        for name, newest in newest_by_name.items()
     ]

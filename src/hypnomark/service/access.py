@@ -1,4 +1,4 @@
-"""Who may ask. Checked before any of a request's body is read."""
+"""Decide who may use the service, before any of a request's body is read."""
 
 import hmac
 import ipaddress
@@ -25,10 +25,12 @@ SECURITY_HEADERS = {
 
 
 def configured_token() -> str:
+    """Return the token that requests must carry, or an empty string if none is set."""
     return os.environ.get("HYPNOMARK_TOKEN", "").strip()
 
 
 def is_loopback(host: str) -> bool:
+    """Return whether this address or name is reachable from this machine alone."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -36,6 +38,7 @@ def is_loopback(host: str) -> bool:
 
 
 def require_token_off_loopback(host: str) -> None:
+    """Raise if serving on `host` would open the models to the network without a token."""
     if not is_loopback(host) and not configured_token():
         raise InputError(
             f"Serving on {host} would open the models to the network. Set HYPNOMARK_TOKEN to a "
@@ -44,6 +47,7 @@ def require_token_off_loopback(host: str) -> None:
 
 
 def authorise(request: Request, token: str) -> None:
+    """Refuse a request without the token or, if there is no token, one that is not local."""
     if token:
         scheme, _, given = request.headers.get("authorization", "").partition(" ")
         matches = hmac.compare_digest(given.strip().encode("latin-1"), token.encode())
@@ -52,12 +56,20 @@ def authorise(request: Request, token: str) -> None:
         return
     # Without a token, being on this machine is the credential. A web page elsewhere must not
     # borrow it from the user's browser, by posting here or by rebinding its own name.
-    host, origin = request.headers.get("host", ""), request.headers.get("origin")
-    bound = (request.scope.get("server") or ("localhost",))[0]
-    try:
-        local = is_loopback(bound) and is_loopback(urlsplit(f"//{host}").hostname or "")
-        local = local and (origin is None or urlsplit(origin).netloc == host)
-    except ValueError:
-        local = False
-    if not local:
+    if not _is_local(request):
         raise Refused(403, "Without HYPNOMARK_TOKEN set, only this machine's own pages may ask.")
+
+
+def _is_local(request: Request) -> bool:
+    """Return whether the request came over loopback, to a local name, and from no other site."""
+    server = request.scope.get("server")
+    if server and not is_loopback(server[0]):
+        return False
+    host = request.headers.get("host", "")
+    origin = request.headers.get("origin")
+    try:
+        hostname = urlsplit(f"//{host}").hostname
+        same_origin = origin is None or urlsplit(origin).netloc == host
+    except ValueError:
+        return False
+    return hostname is not None and is_loopback(hostname) and same_origin

@@ -13,11 +13,13 @@ log = logging.getLogger("hypnomark.service")
 
 
 class AliasWatcher(threading.Thread):
-    """Loads off the request's path. Each change and each fault is logged once."""
+    """A thread that polls the registry, so that no request waits for a model to load."""
 
     def __init__(self, predictor: Predictor, metrics: Metrics):
         super().__init__(name="watcher", daemon=True)
-        self.store, self.metrics, self.stopping = predictor.store, metrics, threading.Event()
+        self.store = predictor.store
+        self.metrics = metrics
+        self.stopping = threading.Event()
         self._served: dict[str, int] = {}
         self._faults: set[str] = set()
         self._publish(None)
@@ -32,7 +34,13 @@ class AliasWatcher(threading.Thread):
                 self._publish(str(error) if isinstance(error, HypnomarkError) else repr(error))
 
     def _publish(self, outage: str | None) -> None:
-        faults = {*self.store.problems.values(), *([outage] if outage else [])}
+        """Update the metrics, and log each change and each fault once.
+
+        `outage` is why the registry could not be read, if it could not.
+        """
+        faults = set(self.store.problems.values())
+        if outage:
+            faults.add(outage)
         for fault in sorted(faults - self._faults):
             log.warning("%s The last good models keep serving.", fault)
         if self._faults and not faults:
@@ -47,4 +55,5 @@ class AliasWatcher(threading.Thread):
         self.metrics.refresh_failures.inc(bool(faults))
         self.metrics.registry_up.set(outage is None)
         self.metrics.broken.set(len(self.store.problems))
-        self._served, self._faults = served, faults
+        self._served = served
+        self._faults = faults

@@ -26,12 +26,15 @@ from hypnomark.service.wording import as_json
 
 _PAGE = Path(__file__).with_name("page")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
-PAGE_FILES = {"/": _PAGE / "index.html"} | {f"/page/{f.name}": f for f in _PAGE.glob("*.*s")}
+_ASSETS = [*_PAGE.glob("*.css"), *_PAGE.glob("*.js")]
+PAGE_FILES = {"/": _PAGE / "index.html"} | {f"/page/{file.name}": file for file in _ASSETS}
 PUBLIC = (*PAGE_FILES, "/page/electrodes.json", "/sample", "/openapi.json", "/docs.json")
-"""They hold nothing about the study or its models."""
+"""The routes that need no token. They hold nothing about the study or its models."""
 
 
 class ReadFields(Described):
+    """The form's fields that say how to read a recording."""
+
     sfreq: float | None = Field(None, gt=0, allow_inf_nan=False)
     """Hz, for a file that states no rate."""
     channels: str | None = None
@@ -47,11 +50,15 @@ class ReadFields(Described):
 
 
 class HypnogramFields(ReadFields):
+    """The text fields of a request to `/hypnogram`."""
+
     channel: str | None = None
     """The label of the EEG channel to stage from. By default a central one."""
 
 
 class PredictFields(ReadFields):
+    """The text fields of a request to `/predict`."""
+
     target: list[str] = []
     """A marker's name without its unit. Repeat it for several; by default all."""
     stage: str | None = None
@@ -66,7 +73,10 @@ class PredictFields(ReadFields):
     """Adds the answer as CSV text."""
 
 
+# Clients know this class by its name in the OpenAPI document, so the name has to stay.
 class Problem(Described):
+    """The body of a refusal."""
+
     error: str
     """The file, the cause and the remedy."""
 
@@ -98,6 +108,7 @@ _PROBLEMS = {
 def create_api(
     predictor_for: Callable[[str | None], Predictor], dispatcher: Dispatcher, metrics: Metrics
 ) -> FastAPI:
+    """Return the app with all the routes. `predictor_for` is given each request's alias."""
     api = FastAPI(
         title="hypnomark",
         version=hypnomark.__version__,
@@ -121,8 +132,8 @@ def create_api(
             answer = predictor_for(fields.alias).predict(
                 form.recordings(),
                 baseline=form.recordings("baseline") if "baseline" in form.files else None,
-                baseline_hypnogram=form.files.get("baseline_hypnogram", [None])[-1],
-                hypnogram=form.files.get("hypnogram", [None])[-1],
+                baseline_hypnogram=form.last_file("baseline_hypnogram"),
+                hypnogram=form.last_file("hypnogram"),
                 **fields.model_dump(exclude={"alias"}),
                 options=options,
                 checkpoint=checkpoint,
@@ -143,7 +154,7 @@ def create_api(
             return as_json(
                 predictor_for(fields.alias).hypnogram(
                     form.recordings(),
-                    hypnogram=form.files.get("hypnogram", [None])[-1],
+                    hypnogram=form.last_file("hypnogram"),
                     **fields.model_dump(exclude={"alias"}),
                     options=options,
                     checkpoint=checkpoint,
@@ -185,7 +196,8 @@ def _static(file: Path) -> Callable[[], Response]:
 
 async def _as_json(_: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
-        error = InputError(" ".join(f"`{p['loc'][-1]}`: {p['msg']}." for p in error.errors()))
+        causes = [f"`{fault['loc'][-1]}`: {fault['msg']}." for fault in error.errors()]
+        error = InputError(" ".join(causes))
     elif isinstance(error, HTTPException):
         error = Refused(error.status_code, f"{error.detail}. /openapi.json lists the routes.")
     return refusal(error)
@@ -196,6 +208,7 @@ def _problem(status: int) -> dict[str, Any]:
 
 
 def _guarded(*statuses: int) -> dict[str, Any]:
+    """Return the OpenAPI options of a route that needs the token and may give these statuses."""
     return {
         "responses": {status: _problem(status) for status in statuses},
         "openapi_extra": {"security": [{"token": []}, {}]},
@@ -203,7 +216,10 @@ def _guarded(*statuses: int) -> dict[str, Any]:
 
 
 def _upload(fields: type[Described], files: Mapping[str, str]) -> dict[str, Any]:
-    """`uploads` reads the form, not FastAPI, so its schema is made here from the same model."""
+    """Return the OpenAPI options of a route that takes a form with these fields and files.
+
+    FastAPI cannot infer them, because `uploads` reads the form.
+    """
     binary = {"type": "string", "format": "binary"}
     parts: dict[str, Any] = {name: binary | {"description": text} for name, text in files.items()}
     parts["file"] = {"type": "array", "items": binary, "description": files["file"]}
@@ -220,7 +236,7 @@ def _upload(fields: type[Described], files: Mapping[str, str]) -> dict[str, Any]
 
 
 def _describe_the_rest(document: dict[str, Any]) -> None:
-    """The token, and the probes that BentoML answers."""
+    """Add the token, and the probes that BentoML answers, to the OpenAPI document."""
     document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     for probe in PROBES:
         responses = {"200": {"description": "The service is up, with its models loaded"}}

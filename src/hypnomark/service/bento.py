@@ -26,17 +26,17 @@ class Served:
     """The predictor of the served alias, and those of other aliases once a request asks."""
 
     def __init__(self, predictor: Predictor, metrics: Metrics):
-        self.main, self.metrics = predictor, metrics
+        self.main = predictor
         self._others: dict[str, Predictor] = {}
         self._lock = threading.Lock()
         self.watcher = AliasWatcher(predictor, metrics)
 
     def predictor_for(self, alias: str | None) -> Predictor:
+        """Return the predictor for a request's alias, or the served one if it names none."""
         store = self.main.store
-        if alias in (None, store.alias):
+        if alias is None or alias == store.alias:
             return self.main
-        assert alias
-        known = {store.alias, *(a for version in store.registered for a in version.aliases)}
+        known = {store.alias}.union(*(version.aliases for version in store.registered))
         if alias not in known:
             raise NoModelError(f"No model has the alias `{alias[:40]}`. {suggest(alias, known)}")
         with self._lock:
@@ -47,12 +47,15 @@ class Served:
 
 
 def create_service(load: Callable[[], Predictor]) -> Any:
-    """`load` runs in the worker when it starts."""
-    limits, metrics, served = Limits.from_environment(), Metrics(), list[Served]()
+    """Return the BentoML service. `load` makes its predictor, in the worker when that starts."""
+    metrics = Metrics()
+    served: Served  # The routes are made first, and the models are loaded when the worker starts.
+
+    def predictor_for(alias: str | None) -> Predictor:
+        return served.predictor_for(alias)
+
+    routes = api.create_api(predictor_for, Dispatcher(Limits.from_environment()), metrics)
     _drop_bentoml_timeout()
-    routes = api.create_api(
-        lambda alias: served[0].predictor_for(alias), Dispatcher(limits), metrics
-    )
 
     @bentoml.service(
         name="hypnomark",
@@ -67,10 +70,11 @@ def create_service(load: Callable[[], Predictor]) -> Any:
     @bentoml.asgi_app(routes, path="/")
     class Hypnomark:
         def __init__(self) -> None:
+            nonlocal served
             _log_to_terminal()
-            served[:] = [Served(load(), metrics)]
-            warm_up.prepare(served[0].main)
-            served[0].watcher.start()
+            served = Served(load(), metrics)
+            warm_up.prepare(served.main)
+            served.watcher.start()
 
         @bentoml.on_deployment
         def check_address() -> None:
@@ -78,7 +82,7 @@ def create_service(load: Callable[[], Predictor]) -> Any:
 
         @bentoml.on_shutdown
         def stop(self) -> None:
-            served[0].watcher.stopping.set()
+            served.watcher.stopping.set()
 
     service: Any = Hypnomark
     paths = [getattr(route, "path", "") for route in routes.routes]
@@ -87,9 +91,15 @@ def create_service(load: Callable[[], Predictor]) -> Any:
 
 
 def _drop_bentoml_timeout() -> None:
-    """No setting turns it off, and it never cancels its timer, which holds 16 kB a request.
+    """Replace BentoML's `TimeoutMiddleware` with nothing.
 
-    `Dispatcher` has a limit of its own, which also stops the work.
+    This patches a private module, because no setting does the job. `traffic.timeout` must be above
+    zero, so it cannot turn the middleware off. A long timeout is no better: the middleware never
+    cancels its timer, so every answered request holds 16 kB until the timeout has passed. That is
+    about 500 MB at 100 requests a second and our default limit of 300 s.
+
+    `Dispatcher` enforces the time limit instead, and also stops the work. A test fails if a new
+    BentoML gets past the patch.
     """
     from bentoml._internal.server.http import traffic
 
@@ -97,11 +107,15 @@ def _drop_bentoml_timeout() -> None:
 
 
 def _requested_host() -> str:
-    """What `bentoml serve` is about to bind. Should this miss it, `authorise` still refuses."""
+    """Return the address that `bentoml serve` is about to bind.
+
+    Should this miss it, `authorise` still refuses remote requests without a token.
+    """
     import click
 
     command = click.get_current_context(silent=True)
-    return str((command and command.params.get("host")) or "127.0.0.1")
+    host = command.params.get("host") if command else None
+    return str(host) if host else "127.0.0.1"
 
 
 def _log_to_terminal() -> None:

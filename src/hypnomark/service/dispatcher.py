@@ -20,20 +20,25 @@ _LANE_BYTES = (4 << 20, 32 << 20)
 
 
 class Dispatcher:
-    """Uploads of a like size share a lane of workers, and wait only for each other.
+    """Runs each request's work in a thread, within the service's limits.
 
-    The number of workers bounds the memory in use, since a waiting request holds only its upload.
+    Uploads of a like size share a lane of workers, and wait only for each other. The number of
+    workers bounds the memory in use, since a waiting request holds only its upload.
     """
 
     def __init__(self, limits: Limits):
-        self.limits, self._admission = limits, Admission(limits)
+        self.limits = limits
+        self._admission = Admission(limits)
         self.workers_per_lane = min(8, max(2, os.cpu_count() or 1))
         self._lanes = [
             ThreadPoolExecutor(self.workers_per_lane, "worker") for _ in range(len(_LANE_BYTES) + 1)
         ]
 
     async def handle(self, request: Request, work: Callable[[Form, Checkpoint], T]) -> T:
-        """`work` calls its checkpoint often. That ends it once time is up or the client is gone."""
+        """Read the request's form, and return what `work` makes of it.
+
+        `work` must call its checkpoint often, which raises once time is up or the client is gone.
+        """
         deadline = time.monotonic() + self.limits.max_seconds
         with self._admission.ticket() as ticket:
             try:
@@ -41,12 +46,12 @@ class Dispatcher:
                     form = await read_form(request, ticket)
             except TimeoutError:
                 raise self.limits.too_slow(408) from None
-            departure = asyncio.ensure_future(request.receive())
+            disconnect = asyncio.ensure_future(request.receive())
 
             def checkpoint() -> None:
                 if time.monotonic() > deadline:
                     raise self.limits.too_slow(503)
-                if departure.done():
+                if disconnect.done():
                     raise _client_gone()
 
             def start() -> T:
@@ -57,18 +62,18 @@ class Dispatcher:
             answer = asyncio.wrap_future(job)
             try:
                 await asyncio.wait(
-                    (answer, departure),
+                    (answer, disconnect),
                     timeout=deadline - time.monotonic(),
                     return_when=asyncio.FIRST_COMPLETED,
                 )
                 # Only a job that still waits can be cancelled. One that runs ends at its next
                 # checkpoint, and keeps its place until then.
                 if job.cancel():
-                    raise _client_gone() if departure.done() else self.limits.too_slow(503)
+                    raise _client_gone() if disconnect.done() else self.limits.too_slow(503)
                 return await answer
             finally:
                 answer.cancel()
-                departure.cancel()
+                disconnect.cancel()
                 form.files.clear()  # A traceback may outlive the request, and the upload must not.
 
 

@@ -26,6 +26,7 @@ class Refused(HypnomarkError):
 
 
 def no_temporary_room(cause: str | None) -> Refused:
+    """Return the refusal of an upload that the temporary folder cannot hold."""
     return Refused(
         503,
         f"The server cannot hold the upload ({cause}). Give it a temporary folder with room, "
@@ -35,17 +36,18 @@ def no_temporary_room(cause: str | None) -> Refused:
 
 @dataclass(frozen=True)
 class Limits:
-    """Each is set by `HYPNOMARK_` and its name in capitals."""
+    """The service's limits. Each is set by `HYPNOMARK_` and its name in capitals."""
 
     max_upload_mb: int = 1024
     """Eight hours of 19 channels at 500 Hz are 550 MB as EDF."""
     max_seconds: int = 300
-    """From a request's first byte to its answer."""
+    """The time from a request's first byte to its answer."""
     max_requests: int = 64
-    """Uploading, waiting or being worked on."""
+    """The number of requests that may be uploading, waiting or being worked on."""
 
     @classmethod
     def from_environment(cls) -> "Limits":
+        """Read the limits that the environment sets, and keep the defaults of the rest."""
         given = {}
         for field in fields(cls):
             name = f"HYPNOMARK_{field.name.upper()}"
@@ -60,6 +62,7 @@ class Limits:
         return self.max_upload_mb << 20
 
     def too_large(self) -> Refused:
+        """Return the refusal of an upload that is over the limit."""
         return Refused(
             413,
             f"The upload is over the limit of {self.max_upload_mb} MB. Send the EEG channels "
@@ -67,6 +70,7 @@ class Limits:
         )
 
     def too_slow(self, status: int) -> Refused:
+        """Return the refusal of a request that ran out of time."""
         return Refused(
             status,
             f"The request took over the limit of {self.max_seconds} s, and its work was stopped. "
@@ -132,7 +136,7 @@ class Ticket:
             self._hold(self.received)
 
     def _hold(self, size: int) -> None:
-        """All uploads together may fill twice the limit for one."""
+        """Set `size` bytes aside, or refuse. All uploads together may fill twice one's limit."""
         limits = self.admission.limits
         if size > limits.upload_bytes:
             raise limits.too_large()

@@ -11,6 +11,7 @@ from hypnomark.service.limits import Limits
 
 
 def listen(host: str, port: int) -> socket.socket:
+    """Open the listening socket, or raise an error that says why the address cannot be used."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family)
@@ -24,7 +25,10 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 def run(predictor: Predictor, listener: socket.socket) -> None:
-    """One process, so that ending it leaves nothing behind. For more, run replicas."""
+    """Serve until interrupted.
+
+    This is one process, so that ending it leaves nothing behind. For more, run replicas.
+    """
     config = uvicorn.Config(
         create_service(lambda: predictor).to_asgi(),
         log_level="warning",

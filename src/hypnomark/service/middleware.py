@@ -21,17 +21,26 @@ log = logging.getLogger("hypnomark.service")
 
 
 class Middleware:
+    """Authorises, logs and counts every request, and turns its errors into JSON.
+
+    The `public` routes need no token. A path that is not in `routes` gets 404, and that includes
+    BentoML's index page, which loads a tracker.
+    """
+
     def __init__(
         self, app: ASGIApp, routes: Collection[str], public: Collection[str], metrics: Metrics
     ):
-        """Other paths get 404, among them BentoML's own index page, which loads a tracker."""
-        self.app, self.metrics, self.token = app, metrics, configured_token()
-        self.routes, self.public = {*routes, *PROBES}, {*public, *PROBES}
+        self.app = app
+        self.metrics = metrics
+        self.token = configured_token()
+        self.routes = {*routes, *PROBES}
+        self.public = {*public, *PROBES}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
-        started, status = time.perf_counter(), 0
+        started = time.perf_counter()
+        status = 0
         route = scope["path"] if scope["path"] in self.routes else "other"
         awaits_continue = Headers(scope=scope).get("expect", "").lower() == "100-continue"
 
@@ -68,12 +77,17 @@ class Middleware:
 
 
 def refusal(error: Exception) -> JSONResponse:
-    """The message goes to the client alone, since it may name a file."""
+    """Return the JSON response for an error.
+
+    Its message goes to the client alone and never to the log, since it may name a file.
+    """
     message = in_fields(str(error))
     if isinstance(error, Refused):
         status = error.status
-    elif isinstance(error, InputError | NoModelError):
-        status = 422 if isinstance(error, InputError) else 404
+    elif isinstance(error, InputError):
+        status = 422
+    elif isinstance(error, NoModelError):
+        status = 404
     elif isinstance(error, ClientDisconnect):
         status = 499
     else:
@@ -81,5 +95,9 @@ def refusal(error: Exception) -> JSONResponse:
         message = "The service failed, and its log says where."
         frames = "".join(traceback.format_tb(error.__traceback__))
         log.error("%s, at\n%s", type(error).__name__, frames)
-    headers = {401: {"www-authenticate": "Bearer"}, 429: {"retry-after": "2"}}
-    return JSONResponse({"error": message}, status, headers.get(429 if status == 503 else status))
+    headers = {}
+    if status == 401:
+        headers["www-authenticate"] = "Bearer"
+    elif status in (429, 503):
+        headers["retry-after"] = "2"
+    return JSONResponse({"error": message}, status, headers)

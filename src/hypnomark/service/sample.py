@@ -13,6 +13,7 @@ _STRANGER = Cohort(participants=1, epochs=1, seed=314161)
 
 @cache
 def simulated_edf(stage: str) -> bytes:
+    """Return 30 s of simulated EEG in this stage, as the content of an EDF file."""
     (epoch,) = _STRANGER.epochs_of(_STRANGER.people[0], stage if stage in STAGES else "N2")
     signals = [
         EdfSignal(samples.astype(float), SFREQ, label=f"EEG {name}", physical_dimension="uV")

@@ -11,10 +11,15 @@ _BLOCK = 16
 
 
 class Spool:
-    """Counter mode lets a reader begin anywhere. The file has no name, and ends with the object."""
+    """An encrypted temporary file, which has no name and ends with this object.
+
+    It uses AES in counter mode, so that a reader can begin anywhere.
+    """
 
     def __init__(self) -> None:
-        self._key, self._size, self._lock = algorithms.AES(os.urandom(32)), 0, threading.Lock()
+        self._key = algorithms.AES(os.urandom(32))
+        self._size = 0
+        self._lock = threading.Lock()
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         self._writer = self._cipher(0).encryptor()
         weakref.finalize(self, self._file.close)
@@ -23,13 +28,14 @@ class Spool:
         return Cipher(self._key, modes.CTR(block.to_bytes(_BLOCK)))
 
     def write(self, content: bytes | memoryview) -> None:
-        """All writing comes before any reading."""
+        """Append to the file. All writing must come before any reading."""
         self._size += self._file.write(self._writer.update(content))
 
     def __len__(self) -> int:
         return self._size
 
     def read(self, offset: int, size: int) -> memoryview:
+        """Return up to `size` decrypted bytes from `offset`."""
         block, lead = divmod(offset, _BLOCK)
         with self._lock:
             self._file.seek(offset - lead)

@@ -36,11 +36,13 @@ R = TypeVar("R", bound=Record)
 
 @dataclass
 class Form:
+    """A request's files and text fields, by the names that they were sent under."""
+
     files: dict[str, list[Upload]] = field(default_factory=dict)
     texts: dict[str, list[str]] = field(default_factory=dict)
 
     def fields(self, kind: type[R], file_fields: tuple[str, ...]) -> R:
-        """The text fields as `kind`. An unknown name is a slip, and is refused."""
+        """Return the text fields as a `kind`. An unknown name is a slip, and is refused."""
         for name in self.texts.keys() & file_fields:
             raise Refused(400, f"`{name}` must be a file's content, not a URL or a path. {_HOW}")
         allowed = (*file_fields, *kind.model_fields)
@@ -48,24 +50,32 @@ class Form:
             raise Refused(422, f"The field `{name[:40]}` is unknown. {suggest(name, allowed)}")
         for name in self.files.keys() - set(file_fields):
             raise Refused(422, f"`{name}` must be text, but a file was sent.")
-        lists = {name for name, spec in kind.model_fields.items() if spec.annotation == list[str]}
+        values = {}
+        for name, texts in self.texts.items():
+            is_list = kind.model_fields[name].annotation == list[str]
+            values[name] = texts if is_list else texts[-1]
         try:
-            return kind.model_validate(
-                {k: v if k in lists else v[-1] for k, v in self.texts.items()}
-            )
+            return kind.model_validate(values)
         except ValidationError as error:
-            causes = (f"`{p['loc'][0]}`: {p['msg']}." for p in error.errors())
+            causes = [f"`{fault['loc'][0]}`: {fault['msg']}." for fault in error.errors()]
             raise Refused(422, " ".join(causes)) from None
 
+    def last_file(self, name: str) -> Upload | None:
+        """Return the last file that was sent under this name, if any was."""
+        return self.files[name][-1] if name in self.files else None
+
     def recordings(self, name: str = "file") -> list[Upload]:
-        """The files sent under this name. The predictor sorts and pairs them."""
+        """Return the files sent under this name, unsorted, or refuse if there are none."""
         if not self.files.get(name):
             raise Refused(400, f"The request has no `{name}`. {_HOW}")
         return self.files[name]
 
 
 async def read_form(request: Request, ticket: Ticket) -> Form:
-    """Whatever the headers can decide is decided first, as reading sends `100 Continue`."""
+    """Read a request's multipart body, within the room that its ticket allows.
+
+    Whatever the headers can decide is decided first, as reading sends `100 Continue`.
+    """
     kind, parameters = parse_options_header(request.headers.get("content-type"))
     if kind.lower() != b"multipart/form-data" or not parameters.get(b"boundary"):
         raise Refused(415, f"The recording must be uploaded, not named. {_HOW}")
@@ -88,7 +98,7 @@ async def read_form(request: Request, ticket: Ticket) -> Form:
 
 
 async def _next_chunk(chunks: AsyncIterator[bytes]) -> bytes:
-    """The next bytes of the body, or none at its end."""
+    """Return the next bytes of the body, or none at its end."""
     try:
         async with asyncio.timeout(MAX_SILENT_SECONDS):
             return await anext(chunks, b"")
@@ -99,17 +109,28 @@ async def _next_chunk(chunks: AsyncIterator[bytes]) -> bytes:
 
 
 def _folder_and_name(sent: str) -> tuple[str, str]:
-    """A client may send `lab/P07/night.edf`. The folders only tell which files belong together."""
+    """Split a file name as a client sent it, such as `lab/P07/night.edf`.
+
+    The folders only tell which files belong together, and are never used as a path.
+    """
     path = PureWindowsPath(sent)
     parts = [part[-_MAX_NAME_LENGTH:] for part in path.parts if part not in (path.anchor, "..")]
-    *folders, name = parts[-_MAX_DEPTH:] or ["upload"]
+    if not parts:
+        return "", "upload"
+    *folders, name = parts[-_MAX_DEPTH:]
     return "/".join(folders), name
 
 
 class _Parts:
+    """Collects a `Form` from the callbacks of the multipart parser."""
+
     def __init__(self, boundary: bytes):
-        self.form, self.count, self.ended = Form(), 0, False
-        self._header, self._disposition, self._content = bytearray(), b"", io.BytesIO()
+        self.form = Form()
+        self.count = 0
+        self.ended = False
+        self._header = bytearray()
+        self._disposition = b""
+        self._content = io.BytesIO()
         self._spool: Spool | None = None
         self.parser = MultipartParser(
             boundary,
@@ -139,23 +160,27 @@ class _Parts:
             self._spool = Spool()
             self._spool.write(self._content.getvalue())
             self._content = io.BytesIO()
-        (self._content if self._spool is None else self._spool).write(memoryview(data)[start:end])
+        destination = self._content if self._spool is None else self._spool
+        destination.write(memoryview(data)[start:end])
 
     def _part_end(self) -> None:
         parameters = parse_options_header(self._disposition)[1]
         name = parameters.get(b"name", b"").decode(errors="replace")
-        content, self._content, self._disposition = self._content.getvalue(), io.BytesIO(), b""
-        spool, self._spool = self._spool, None
+        in_memory = self._content.getvalue()
+        content = in_memory if self._spool is None else self._spool
+        self._content = io.BytesIO()
+        self._disposition = b""
+        self._spool = None
         self.count += 1
         if self.count > _MAX_PARTS:
             raise Refused(413, f"The form has over {_MAX_PARTS} parts. Send the night as one file.")
         if file_name := parameters.get(b"filename"):
             folder, base = _folder_and_name(file_name.decode(errors="replace"))
-            upload = Upload(base, spool or content, table_limit=SERVED_TABLE, folder=folder)
+            upload = Upload(base, content, table_limit=SERVED_TABLE, folder=folder)
             self.form.files.setdefault(name, []).append(upload)
-        elif len(spool or content) > _MAX_FIELD_BYTES:
+        elif len(content) > _MAX_FIELD_BYTES:
             raise Refused(400, f"`{name[:40]}` is too long for text, and has no file name. {_HOW}")
-        elif text := content.decode(errors="replace").strip():
+        elif text := in_memory.decode(errors="replace").strip():
             self.form.texts.setdefault(name, []).append(text)
 
     def _end(self) -> None:

@@ -1,18 +1,32 @@
 """Make the first request as quick as the later ones."""
 
+from contextlib import suppress
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from hypnomark.errors import HypnomarkError
 from hypnomark.execution import memory
 from hypnomark.features import extract
 from hypnomark.prediction import Predictor
-from hypnomark.prediction.model import Marker
+from hypnomark.prediction.model import Marker, by_preparation
+from hypnomark.staging.night import SAMPLES, SFREQ
+from hypnomark.staging.wake import wake_probabilities
 
 
 def prepare(predictor: Predictor) -> None:
-    for recipe in {m.preparation: m.recipe for m in predictor.store.of_kind(Marker)}.values():
+    """Run noise through everything that is loaded or cached on first use."""
+    rng = np.random.default_rng(0)
+    markers = predictor.store.of_kind(Marker)
+    for group in by_preparation(markers).values():
+        recipe = group[-1].recipe
         contract = recipe.contract
-        noise = np.random.default_rng(0).normal(size=(len(contract.electrodes), contract.n_samples))
+        noise = rng.normal(size=(len(contract.electrodes), contract.n_samples))
         extract(noise, contract.sfreq, recipe.features)
+    if markers:
+        # The familiarity check asks the default stager whether epochs look like wake. If that
+        # stager's file is missing, the requests that need it say so, and the others are answered.
+        with suppress(HypnomarkError):
+            wake_probabilities([(rng.normal(size=SAMPLES), SFREQ)])
     threadpool_limits(1)  # Requests run side by side, and the matrices are small.
     memory.settle()

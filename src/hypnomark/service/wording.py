@@ -1,7 +1,8 @@
 """Reword messages for HTTP.
 
 They are written for the command line. A client can set the form's fields, but can neither run a
-command nor edit the study's settings, so a remedy of that kind is replaced.
+command nor edit the study's settings, so a remedy of that kind is replaced. Only text is changed
+here: no status or verdict depends on these patterns.
 """
 
 import re
@@ -63,11 +64,14 @@ def in_fields(message: str) -> str:
 
 
 def _field(option: re.Match[str]) -> str:
-    name = (option[1] or option[3]).replace("-", "_")
-    return f"`{name}={option[2]}`" if option[2] else f"`{name}`"
+    """Spell a command's option as a form's field: `--alias x` becomes `alias=x`."""
+    quoted_name, value, bare_name = option.groups()
+    name = (quoted_name or bare_name).replace("-", "_")
+    return f"`{name}={value}`" if value else f"`{name}`"
 
 
 def as_json(answer: Answer | HypnogramAnswer) -> str:
+    """Return the answer as JSON, with its messages reworded, in its CSV text too."""
     answer = _reworded(answer)
     if isinstance(answer, Answer) and answer.csv is not None:
         answer = answer.model_copy(update={"csv": as_csv(answer)})

@@ -2,12 +2,15 @@
 
 import json
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from hypnomark.artifacts.build import Receipt
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import progress, say
 from hypnomark.foundation.study import Study
+from hypnomark.models.evidence import FrozenScores
 from hypnomark.models.recipe import RECIPE_FILE
 from hypnomark.params import AnyParams, StagingParams
 from hypnomark.registry import Registry
@@ -18,6 +21,7 @@ from hypnomark.versioning.commands import data_hash, git_commit, in_experiment
 
 
 def run(study: Study, params: AnyParams) -> None:
+    """Register the exported models, and write the receipt that the report reads."""
     folders = sorted(path.parent for path in study.build.glob(f"models/*/{RECIPE_FILE}"))
     provenance = Provenance(
         git_commit=git_commit(study),
@@ -26,13 +30,7 @@ def run(study: Study, params: AnyParams) -> None:
     )
     registry = Registry(study)
     if in_experiment():
-        named = replace(provenance, experiment=os.environ.get("DVC_EXP_NAME") or "unnamed")
-        runs = list(progress(record(registry, folders, named), len(folders), "Recording models"))
-        atomic.write(study.receipt, Receipt(experiment=True).model_dump_json(indent=2) + "\n")
-        say(
-            f"{len(runs)} models recorded as runs in MLflow. An experiment changes nothing that is "
-            "served: to adopt it, keep its settings and run `dvc repro`."
-        )
+        _record_experiment(study, registry, folders, provenance)
         return
 
     work = register(registry, folders, provenance)
@@ -45,12 +43,7 @@ def run(study: Study, params: AnyParams) -> None:
         from hypnomark.prediction.prospective import confirm
 
         confirmed = confirm(study, params.targets, registry, [*newest])
-    for version in registry.versions():
-        if version.name in newest and (version.aliases or version.number == newest[version.name]):
-            scores = confirmed.get(version.name)
-            annotate(
-                registry, version, {CONFIRMATION_TAG: scores.model_dump_json() if scores else None}
-            )
+    _tag_confirmations(registry, newest, confirmed)
     models = registry.models()
     revoked = {model.name: model.revoked for model in models if model.revoked}
     receipt = Receipt(
@@ -65,7 +58,32 @@ def run(study: Study, params: AnyParams) -> None:
     )
 
 
+def _record_experiment(
+    study: Study, registry: Registry, folders: Sequence[Path], provenance: Provenance
+) -> None:
+    """Log the models of a DVC experiment as runs, and register none of them."""
+    named = replace(provenance, experiment=os.environ.get("DVC_EXP_NAME") or "unnamed")
+    runs = list(progress(record(registry, folders, named), len(folders), "Recording models"))
+    atomic.write(study.receipt, Receipt(experiment=True).model_dump_json(indent=2) + "\n")
+    say(
+        f"{len(runs)} models recorded as runs in MLflow. An experiment changes nothing that is "
+        "served: to adopt it, keep its settings and run `dvc repro`."
+    )
+
+
+def _tag_confirmations(
+    registry: Registry, newest: Mapping[str, int], confirmed: Mapping[str, FrozenScores]
+) -> None:
+    """Store each model's prospective scores with its newest version and those with an alias."""
+    for version in registry.versions():
+        if version.name in newest and (version.aliases or version.number == newest[version.name]):
+            scores = confirmed.get(version.name)
+            stored = scores.model_dump_json() if scores else None
+            annotate(registry, version, {CONFIRMATION_TAG: stored})
+
+
 def _flatten(section: dict[str, object], prefix: str = "") -> dict[str, str]:
+    """Return nested settings as MLflow's parameters, with dots in their names."""
     flat: dict[str, str] = {}
     for key, value in section.items():
         # Keys below these are the user's own words, which MLflow may not accept as names.

@@ -35,7 +35,7 @@ _DELETE_RUN = ("DELETE FROM tags WHERE run_uuid = ?", "DELETE FROM runs WHERE ru
 
 
 def models_made_from(folder: Path, run_ids: Sequence[str]) -> set[str]:
-    """The embedded models that have or had a version of these runs. MLflow hides deleted ones."""
+    """Return the embedded models that have a version of these runs, or had a deleted one."""
     query = "SELECT name FROM model_versions WHERE instr(storage_location, ?)"
     with connect(folder) as database:
         return {name for run_id in run_ids for (name,) in database.execute(query, (run_id,))}
@@ -67,7 +67,7 @@ def remove_from_embedded(registry: Registry, folder: Path, run_ids: Sequence[str
 
 
 def left_on_server(registry: Registry, run_ids: Sequence[str]) -> list[str]:
-    """Sentences on what the server still holds of these runs, and how it is removed."""
+    """Return sentences on what the server still holds of these runs, and how it is removed."""
     if not run_ids:
         return []
     return [

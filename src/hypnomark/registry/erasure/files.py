@@ -13,6 +13,8 @@ _MODEL = "model"
 
 
 class Artifacts:
+    """The files under one artifact URI."""
+
     def __init__(self, registry: Registry, uri: str):
         self.repository = get_artifact_repository(uri, registry.uri, registry.uri)
 
@@ -27,7 +29,7 @@ class Artifacts:
         return scratch / _MODEL
 
     def delete(self) -> None:
-        """Delete them all, the roster last: after an interruption it tells whose the rest is."""
+        """Delete all the files. The roster goes last, as it tells whose the remaining ones are."""
         for file in [*self.repository.list_artifacts(), *self.repository.list_artifacts(_MODEL)]:
             if file.path not in (_MODEL, f"{_MODEL}/{ROSTER_FILE}"):
                 self._delete(file.path)

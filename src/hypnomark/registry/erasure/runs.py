@@ -25,7 +25,7 @@ _KEPT_TAGS = {
 
 
 def all_runs(registry: Registry) -> list[Run]:
-    """Every run that hypnomark made, under any prefix, deleted ones included."""
+    """Return every run that hypnomark made, under any prefix, deleted ones included."""
     client = registry.client
     experiments = pages(partial(client.search_experiments, ViewType.ALL))
     ids = [experiment.experiment_id for experiment in experiments]
@@ -35,7 +35,7 @@ def all_runs(registry: Registry) -> list[Run]:
 
 
 def marked_runs(registry: Registry) -> list[Run]:
-    """The runs that this study has emptied, and that are still in the database."""
+    """Return the runs that this study has emptied, and that are still in the database."""
     marked = [run for run in all_runs(registry) if ERASED_TAG in run.data.tags]
     if registry.folder:
         return marked
@@ -51,7 +51,8 @@ def empty_runs(registry: Registry, runs: Sequence[Run]) -> None:
 
 
 def _sweeps_left_empty(registry: Registry, erased: Sequence[Run]) -> list[Run]:
-    runs, erased_ids = all_runs(registry), {run.info.run_id for run in erased}
+    runs = all_runs(registry)
+    erased_ids = {run.info.run_id for run in erased}
     affected = {run.data.tags.get(PARENT_TAG) for run in erased}
     still_needed = {
         run.data.tags.get(PARENT_TAG)
@@ -62,7 +63,8 @@ def _sweeps_left_empty(registry: Registry, erased: Sequence[Run]) -> list[Run]:
 
 
 def _empty_logged_models(registry: Registry, runs: Sequence[Run]) -> None:
-    client, run_ids = registry.client, {run.info.run_id for run in runs}
+    client = registry.client
+    run_ids = {run.info.run_id for run in runs}
     experiments = sorted({run.info.experiment_id for run in runs})
     for model in list(pages(partial(client.search_logged_models, experiments), page_size=50)):
         if model.source_run_id in run_ids:

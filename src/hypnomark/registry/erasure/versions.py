@@ -23,13 +23,17 @@ def erase_versions(registry: Registry, runs: Sequence[Run], names: Collection[st
     `names` are this study's registered models that the runs were made for, as MLflow calls them.
     They are needed where a run's version is deleted already.
     """
-    client, run_ids = registry.client, {run.info.run_id for run in runs}
+    client = registry.client
+    run_ids = {run.info.run_id for run in runs}
     erased: list[ModelVersion] = []
     kept: list[ModelVersion] = []
     for version in pages(client.search_model_versions):
         location_parts = registry.location_of(version).split("/")
         from_runs = version.run_id in run_ids or not run_ids.isdisjoint(location_parts)
-        (erased if from_runs else kept).append(version)
+        if from_runs:
+            erased.append(version)
+        else:
+            kept.append(version)
     affected = {*names, *(version.name for version in erased)}
     # The versions go last, because the name of a copy is known from its version alone.
     for name in affected:
@@ -61,9 +65,11 @@ def _clear_registered_models(
     registry: Registry, affected: Collection[str], with_versions: Collection[str]
 ) -> list[str]:
     """Clear the description and tags of each affected model that is left without a version."""
-    client, notices = registry.client, []
+    client = registry.client
+    notices = []
     for model in list(pages(client.search_registered_models)):
-        is_affected, is_empty = model.name in affected, model.name not in with_versions
+        is_affected = model.name in affected
+        is_empty = model.name not in with_versions
         if is_affected and is_empty:
             client.update_registered_model(model.name, "")
             for key in model.tags:
@@ -83,8 +89,9 @@ def _clear_registered_models(
 
 
 def _erase_version(registry: Registry, version: ModelVersion) -> None:
-    """Deleting a version drops its card and aliases, but leaves its tags out of anyone's reach."""
-    client, number = registry.client, str(version.version)
+    """Delete a version's tags and then the version, which would leave them out of reach."""
+    client = registry.client
+    number = str(version.version)
     # Without its digest the version is not read, so nothing trips over its other missing tags.
     for key in sorted(version.tags, key=lambda key: key != DIGEST_TAG):
         client.delete_model_version_tag(version.name, number, key)
