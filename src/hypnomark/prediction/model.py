@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
@@ -30,7 +29,7 @@ from hypnomark.prediction.measuring import Measured
 _EXPLAINED_EPOCHS = 32
 
 
-class Marker(TargetModel[Recipe], ABC):
+class Marker(TargetModel[Recipe]):
     """A model that estimates a marker from recordings: one stage's `Model`, or a `NightModel`."""
 
     matrices: tuple[str, ...]
@@ -66,21 +65,21 @@ class Marker(TargetModel[Recipe], ABC):
         )
 
     @property
-    @abstractmethod
     def networks(self) -> Sequence["Model"]:
         """The networks that read single epochs for this model."""
+        raise NotImplementedError
 
     @property
-    @abstractmethod
     def needs_stages(self) -> bool:
         """Whether it was trained on scored sleep, so that an unscored night should be staged."""
+        raise NotImplementedError
 
-    @abstractmethod
     def stages_to_read(self, present: Collection[str], modelled: set[str]) -> frozenset[str]:
         """Return which of the stages `present` in a recording this model reads.
 
         `modelled` are the stages for which the same target has a model.
         """
+        raise NotImplementedError
 
     def shortfall(self, epoch_counts: Mapping[str, int]) -> str | None:
         """Return why so many epochs in each stage are too few for an answer, if they are."""
@@ -92,7 +91,6 @@ class Marker(TargetModel[Recipe], ABC):
         return self.name
 
     @classmethod
-    @abstractmethod
     def predict_batch(
         cls,
         models: Sequence[Self],
@@ -105,6 +103,7 @@ class Marker(TargetModel[Recipe], ABC):
 
         The list is empty if none of those epochs is usable. Warnings are added to `warnings`.
         """
+        raise NotImplementedError
 
     def summary_distance(self, summaries: Mapping[SummarySettings, Summary]) -> float | None:
         """Return how far a night lies from the training people's, as a multiple of the limit.
