@@ -15,6 +15,8 @@ from hypnomark.foundation.study import Study
 from hypnomark.simulation import Cohort
 from hypnomark.training.settings import TrainSettings
 
+pytestmark = pytest.mark.long
+
 NEW = Cohort(8, 2, 99, 1.3, age=True, visits=2, within_only=True)
 
 
@@ -141,7 +143,6 @@ def test_a_difference_of_reference_or_rate_is_noticed(tmp_path):
     assert sizes == {"EEG reference": [2, 2], "sampling rate": [1, 3]}
 
 
-@pytest.mark.long
 def test_plan_needs_no_study(tmp_path):
     small, large = Terminal(tmp_path).json("plan", "--people", 8, 30, "--targets", 2)
     assert small["four_in_five"] is None and 0.5 < large["half"] <= large["four_in_five"] < 0.95

@@ -4,6 +4,7 @@ import os
 import shutil
 from pathlib import PureWindowsPath
 
+import pytest
 from sqlalchemy import make_url
 from studies import new_study, serving
 
@@ -31,6 +32,7 @@ warnings.filterwarnings("error", category=EncodingWarning, module="hypnomark")
 """
 
 
+@pytest.mark.long
 def test_from_init_to_serve_without_links_a_posix_shell_or_utf8(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(LIKE_WINDOWS)
     env = {

@@ -16,6 +16,8 @@ from hypnomark.studies.withdrawal import withdraw
 from hypnomark.vault import key_path
 from hypnomark.versioning.objects import Store, md5_of
 
+pytestmark = pytest.mark.long
+
 PEOPLE = ("P1", "P2", "P3", "P4")
 CHANGES = (("withdraw", "P1"), ("rotate-key",), ("purge", "--yes"))
 

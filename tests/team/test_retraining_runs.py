@@ -80,6 +80,7 @@ def publish(lab, *nights):
     lab.run("git", "commit", "--message", "Change the nights")
 
 
+@pytest.mark.long
 def test_a_failed_run_pushes_what_finished_and_the_next_continues_on_the_newest_data(lab, tmp_path):
     retrain, runner = job("retrain.yml", "retrain"), Terminal(tmp_path / "runner")
     steps, log, output = retrain["steps"], tmp_path / "work.log", tmp_path / "output"
@@ -127,6 +128,7 @@ def test_a_failed_run_pushes_what_finished_and_the_next_continues_on_the_newest_
         assert sorted(path.name for path in (runner.folder / folder).iterdir()) == ["a", "b", "d"]
 
 
+@pytest.mark.long
 def test_the_time_limit_stops_the_stage_and_pushes_only_new_results(lab, tmp_path, monkeypatch):
     publish(lab, "a")
     lab.run("dvc", "repro")  # Its results are not in the remote, as after a purge.
@@ -173,6 +175,7 @@ def write_wheel(folder, name, files):
     return path
 
 
+@pytest.mark.long
 def test_another_source_is_installed_although_its_version_is_the_same(tmp_path):
     steps, step = job("retrain.yml", "retrain")["steps"], "Install hypnomark"
     image_steps = job("deploy.yml", "image")["steps"]
