@@ -5,26 +5,28 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import redirect_stderr
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 
 from hypnomark.core.electrodes import ELECTRODES
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import UNKNOWN, Hypnogram
-from hypnomark.evaluation.gate import judge_sweep
 from hypnomark.evaluation.questions import Visits, questions_of
-from hypnomark.evaluation.sweep import Candidate, examined, judged
+from hypnomark.evaluation.serialiser import evidence_record
+from hypnomark.evaluation.sweep import tests_of, verdicts_of
+from hypnomark.evaluation.verdict import gate
 from hypnomark.execution.workers import run_all
 from hypnomark.features import COVARIANCE, stack
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.installation import template
+from hypnomark.foundation.onnx_runtime import load_function
 from hypnomark.models.evidence import Evidence
 from hypnomark.models.night.summary import Summariser, Summary
 from hypnomark.models.preparation import epoch_matrices
+from hypnomark.models.recipe import Recipe
 from hypnomark.params import Params
 from hypnomark.reading import read_recording, read_results
 from hypnomark.reading.epochs import Epoch, cut_epochs
@@ -32,12 +34,13 @@ from hypnomark.reading.results import Column, Value
 from hypnomark.reading.source import ReadOptions
 from hypnomark.simulation import SFREQ, STAGES, Cohort
 from hypnomark.studies.yaml_merge import load
-from hypnomark.training.export.ensemble import Ensemble
-from hypnomark.training.night.job import run_night
-from hypnomark.training.night.plan import Network, plan_nights
-from hypnomark.training.plan import Dataset, plan_sweep
-from hypnomark.training.records import TrainedModel
-from hypnomark.training.sweep import Job, run_job
+from hypnomark.training.cross_validation import cross_validate
+from hypnomark.training.export.graph import export_answers
+from hypnomark.training.export.tracing import Tracer
+from hypnomark.training.learners import learner_types
+from hypnomark.training.learners.stage_network import StageNetwork
+from hypnomark.training.markers.data import Dataset, MarkerStudy
+from hypnomark.training.trained import TrainedModel
 from hypnomark.validation import measure
 from hypnomark.vault import LabelRow
 
@@ -159,57 +162,55 @@ def as_in_a_new_study(**sections: Any) -> Params:
     return Params.model_validate(given | {k: given[k] | own for k, own in sections.items()})
 
 
-def jobs_of(data: Dataset, p: Params) -> list[Job]:
+def marker_study(data: Dataset, p: Params) -> MarkerStudy:
     targets = [question.target for question in questions_of(data.visits, p.targets).asked]
-    return plan_sweep(data, targets, p.contract, p.features, p.train, p.evaluation)[0]
+    return MarkerStudy(data, targets, p.contract, p.cleaning, p.features, p.train, p.evaluation)
 
 
-def sweep(data: Dataset, p: Params) -> list[TrainedModel]:
-    """What the train stage does, without files."""
-    jobs, asked = jobs_of(data, p), questions_of(data.visits, p.targets).asked
-    done = run_all(lambda job: list(run_job(job)), jobs, "Training models")
-    trained = [
-        (model, job.visits_of(model.record.recipe.name))
-        for job, own in zip(jobs, done, strict=True)
-        for model in own
-    ]
-    networks = {
-        x.record.recipe.name: Network(x.record.recipe, visits, x.arrays["raw"], x.arrays["cells"])
-        for x, visits in trained
-    }
-    settings = (p.contract, p.features, p.train, p.evaluation)
-    nights = plan_nights(data, [question.target for question in asked], networks, *settings)
-    done = run_all(run_night, nights, "Training the nights' models")
-    trained += [(model, night.visits) for model, night in zip(done, nights, strict=True)]
-    candidates = {
-        r.name: Candidate.of(r.target, r.stage, r.evidence, visits, model.arrays)
-        for model, visits in trained
-        for r in [model.record.recipe]
-    }
-    evidence = judged(examined(asked, candidates, p.evaluation.permutations), p.evaluation.max_q)
+def networks_of(data: Dataset, params: Params) -> list[StageNetwork]:
+    return StageNetwork.plan(marker_study(data, params), {})
 
-    def with_verdict(model: TrainedModel) -> TrainedModel:
-        recipe = model.record.recipe
-        recipe = recipe.model_copy(update={"evidence": evidence[recipe.name]})
-        return replace(model, record=model.record.model_copy(update={"recipe": recipe}))
 
-    return [with_verdict(model) for model, _ in trained]
+@dataclass(frozen=True)
+class JudgedModel:
+    trained: TrainedModel
+    recipe: Recipe
+
+
+def sweep(data: Dataset, params: Params) -> list[JudgedModel]:
+    """Do what the train stage does, without files."""
+    study, trained = marker_study(data, params), dict[str, TrainedModel]()
+    for kind in learner_types(MarkerStudy):
+        learners = kind.plan(study, trained)
+        for models in run_all(lambda x: list(x.models(cross_validate(x))), learners, "Training"):
+            trained |= {model.specification.name: model for model in models}
+    scored = {name: model.scored for name, model in trained.items()}
+    asked, settings = questions_of(data.visits, params.targets).asked, params.evaluation
+    tests = tests_of(asked, scored, settings.permutations)
+    verdicts, judged = verdicts_of(scored, tests, settings.max_q), []
+    for name, model in trained.items():
+        scores, explanation = model.scored.scores, model.scored.explanation
+        evidence = evidence_record(scores, tests[name], verdicts[name], explanation=explanation)
+        judged.append(JudgedModel(model, model.specification.recipe(evidence, {})))
+    return judged
 
 
 def evidence_of(data: Dataset, params: Params) -> list[Evidence]:
-    return [model.record.recipe.evidence for model in sweep(data, params)]
+    return [model.recipe.evidence for model in sweep(data, params)]
 
 
-def outputs_of(model: TrainedModel, data: Dataset) -> Floats:
-    """For every epoch."""
-    recipe = model.record.recipe
+def outputs_of(model: JudgedModel, data: Dataset) -> Floats:
+    """Return the exported network's outputs for every epoch."""
+    recipe = model.recipe
     images = stack(data.matrices, recipe.features.planes(recipe.feature_set))
-    return Ensemble(model.arrays, model.record.network)(torch.tensor(images)).detach().numpy()
+    return load_function(export_answers(Tracer(), recipe.name, model.trained.ensemble))(images)
 
 
-def alone(evidence: Evidence) -> Evidence:
-    """Judged as a study's only model, which is when the gate is at its most lenient."""
-    return judge_sweep({"": [evidence]}, 0.05)[""][0]
+def passes_alone(evidence: Evidence, *, adjusted: bool = True, null_targets: int = 0) -> bool:
+    """Return whether a model passes as its study's only one, when the gate is most lenient."""
+    tests = evidence.tests if adjusted else evidence.unadjusted
+    is_number, dropped = evidence.value is not None, [1.0] * null_targets
+    return bool(gate([[tests]], [is_number], 0.05, dropped=dropped)[0][0].passed)
 
 
 def each(work: Callable[[int], Any], draws: Iterable[int], label: str) -> list[Any]:

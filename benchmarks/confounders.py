@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from cohorts import (
-    alone,
     chosen_parts,
     each,
     evidence_of,
     of_visits,
+    passes_alone,
     print_table,
     public_data,
     real,
@@ -23,11 +23,11 @@ from cohorts import (
 )
 from meter import cost_of, scratch_study
 
-from hypnomark.artifacts.build import Build, Trained
+from hypnomark.artifacts.build import Build, SweepIndex
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.study import Study
 from hypnomark.models.evidence import Evidence
-from hypnomark.training.plan import Dataset
+from hypnomark.training.markers.data import Dataset
 
 DRAWS = 100
 PARAMS = with_params(targets={"covariates": "auto", "columns": ["X"]}, evaluation={"repeats": 1})
@@ -45,9 +45,9 @@ def following(cause: Floats, rng: np.random.Generator) -> Floats:
 
 
 def row(eeg: str, follows: str, found: Sequence[Evidence]) -> tuple[str, ...]:
-    judged = [alone(evidence) for evidence in found]
-    plain = [alone(e.model_copy(update={"tests": e.unadjusted})) for e in found]
-    return (eeg, follows, *(f"{sum(e.validated for e in x)} of {len(x)}" for x in (judged, plain)))
+    judged = [passes_alone(evidence) for evidence in found]
+    plain = [passes_alone(evidence, adjusted=False) for evidence in found]
+    return (eeg, follows, *(f"{sum(x)} of {len(x)}" for x in (judged, plain)))
 
 
 def through_a_table(
@@ -68,7 +68,7 @@ def through_a_table(
             cost_of(["hypnomark", *command], study)
         build = Build(Study(study))
         return [
-            model.evidence for model in build.file(build.training).read(Trained).models.values()
+            model.evidence for model in build.file(build.training).read(SweepIndex).models.values()
         ]
 
 

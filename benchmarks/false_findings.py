@@ -2,11 +2,11 @@
 
 import numpy as np
 import published
-from cohorts import jobs_of, print_table, real, sweep, with_params, with_results
+from cohorts import networks_of, print_table, real, sweep, with_params, with_results
 
 from hypnomark.execution.workers import run_all
 from hypnomark.params import Params
-from hypnomark.training.plan import Dataset
+from hypnomark.training.markers.data import Dataset
 
 SWEEPS = {"arithmetic": 8, "adhd": 4}
 TARGETS_PER_SWEEP = 24
@@ -23,8 +23,8 @@ def main() -> None:
     found, rows = {}, []
     for name, count in SWEEPS.items():
         sweeps = [sweep(with_random_targets(datasets[name], s), Params()) for s in range(count)]
-        found[name] = [model.record.recipe.evidence for models in sweeps for model in models]
-        crowned = sum(any(m.record.recipe.evidence.validated for m in models) for models in sweeps)
+        found[name] = [model.recipe.evidence for models in sweeps for model in models]
+        crowned = sum(any(m.recipe.evidence.validated for m in models) for models in sweeps)
         rows.append(
             (
                 name,
@@ -42,11 +42,13 @@ def main() -> None:
     print_table(["EEG", "Targets", *header], rows)
 
     data = with_random_targets(datasets["arithmetic"], 0)
-    jobs = jobs_of(data, with_params(features=published.FEATURES))[:PUBLISHED_TARGETS]
-    theirs = run_all(lambda job: published.fold_accuracies(job.problem, 0).max(), jobs, "Published")
+    networks = networks_of(data, with_params(features=published.FEATURES))[:PUBLISHED_TARGETS]
+    theirs = run_all(
+        lambda network: published.fold_accuracies(network.problem, 0).max(), networks, "Published"
+    )
     ours = [e.level for e in found["arithmetic"][:PUBLISHED_TARGETS]]
     print_table(
-        ["Random target", *map(str, range(1, len(jobs) + 1))],
+        ["Random target", *map(str, range(1, len(networks) + 1))],
         [
             ("Published protocol, accuracy", *theirs),
             ("hypnomark, balanced accuracy", *(e.per_person.balanced_accuracy for e in ours)),

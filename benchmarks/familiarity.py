@@ -14,7 +14,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from cohorts import as_in_a_new_study, chosen_parts, of_visits, print_table, public_data, real
+from cohorts import (
+    as_in_a_new_study,
+    chosen_parts,
+    marker_study,
+    of_visits,
+    print_table,
+    public_data,
+    real,
+)
 from meter import cost_of, scratch_study
 from standing import cells_of
 
@@ -22,7 +30,7 @@ from hypnomark import Predictor
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import Hypnogram
 from hypnomark.evaluation.familiarity import familiarity_of
-from hypnomark.evaluation.sample import Sample
+from hypnomark.evaluation.sample import Grouping
 from hypnomark.foundation.arrays import Floats
 from hypnomark.measures.spectra import scan
 from hypnomark.models.night.columns import NightFeatures
@@ -34,7 +42,7 @@ from hypnomark.reading.epochs import cut_epochs, epoch_spans, epoch_stages
 from hypnomark.reading.leads import with_leads
 from hypnomark.reading.source import ReadOptions
 from hypnomark.simulation import STAGES, Cohort, write_cohort
-from hypnomark.training.night.plan import _reading
+from hypnomark.training.night.reading import reading_for
 
 CHOSEN_ON = "--chosen-on" in sys.argv
 HALF = slice(0 if CHOSEN_ON else 1, None, 2)
@@ -157,7 +165,7 @@ def folds(people: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.random.Gener
 def fitted(rows: Floats, rng: np.random.Generator, **options: bool) -> Familiarity:
     """Fit the check to a row for each person."""
     people = np.arange(len(rows))
-    return familiarity_of(rows, Sample({}, people, people), rng, **options)
+    return familiarity_of(rows, Grouping.one_row_per_visit(people), rng, **options)
 
 
 def sleep_age_distances() -> Iterator[Sequence[float]]:
@@ -181,11 +189,11 @@ def adhd_distances() -> Iterator[Sequence[float]]:
     params = as_in_a_new_study()
     data = real("adhd", params)
     data = of_visits(data, np.arange(len(data.summaries))[HALF])
-    reading = _reading(data, params.contract, params.features, params.train)
+    reading = reading_for(marker_study(data, params))
     nights = NightFeatures.of(data.summaries, reading, params.contract.electrodes)
     for seen, unseen, rng in folds(len(data.summaries)):
         training = of_visits(data, seen)
-        sample = Sample({}, training.visit_of_epoch, training.person_of_visit)
+        sample = Grouping(training.visit_of_epoch, training.person_of_visit)
         network = familiarity_of(cells_of(training), sample, rng)
         table = nights.table(nights.of_visits(seen).references(np.ones(len(seen))))
         night = fitted(table[seen], rng)

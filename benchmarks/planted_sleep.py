@@ -24,7 +24,7 @@ from scipy.signal import hilbert
 
 from hypnomark.foundation.arrays import Floats
 from hypnomark.models.evidence import Evidence
-from hypnomark.training.plan import Dataset
+from hypnomark.training.markers.data import Dataset
 
 PEOPLE, SFREQ, CORRELATION = 30, 128, 0.85
 SEEDS = range(100, 106)
@@ -118,7 +118,7 @@ def cohort(seed: int) -> Dataset:
 def _verdicts(data: Dataset) -> dict[str, Evidence]:
     fewer = PARAMS.train.model_copy(update={"max_epochs_per_person": 10})
     models = sweep(data, PARAMS.model_copy(update={"train": fewer}))
-    return {x.record.recipe.name: x.record.recipe.evidence for x in models}
+    return {x.recipe.name: x.recipe.evidence for x in models}
 
 
 def found() -> None:

@@ -1,16 +1,19 @@
 """Simulated cohorts with planted effects: are they found, explained and honestly bounded?"""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import released
 import torch
 from cohorts import (
+    JudgedModel,
     chosen_parts,
     each,
     evidence_of,
     of_visits,
     outputs_of,
+    passes_alone,
     print_table,
     real,
     simulated,
@@ -19,22 +22,19 @@ from cohorts import (
     with_results,
 )
 
-from hypnomark.evaluation.analyses import Corrections, TestedTarget
-from hypnomark.evaluation.gate import judge_sweep, target_p
-from hypnomark.evaluation.power import Trial, following
+from hypnomark.evaluation.power import Trial, detectable, following
 from hypnomark.evaluation.questions import questions_of
 from hypnomark.evaluation.significance import q_values
-from hypnomark.evaluation.sweep import Candidate, detectable, examined
+from hypnomark.evaluation.sweep import tests_of
+from hypnomark.evaluation.verdict import target_p
 from hypnomark.foundation.arrays import Floats
 from hypnomark.models.readout.scale import level_of
 from hypnomark.models.saliency import explain
 from hypnomark.params import Params
 from hypnomark.simulation import MARKERS, PLANTED, STAGES, Cohort
 from hypnomark.simulation.markers import draw_markers
-from hypnomark.training.export.ensemble import Ensemble
 from hypnomark.training.export.gradient import InputGradient
-from hypnomark.training.plan import Dataset
-from hypnomark.training.records import TrainedModel
+from hypnomark.training.markers.data import Dataset
 
 NEW_PEOPLE = Cohort(participants=200, seed=1000)
 SEEDS = range(1, 11)
@@ -42,20 +42,22 @@ EFFECTS = {effect.marker: effect for effect in PLANTED}
 
 
 @torch.no_grad()
-def planted_among_strongest(model: TrainedModel, count: int) -> int:
-    recipe = model.record.recipe
+def planted_among_strongest(model: JudgedModel, count: int) -> int:
+    recipe = model.recipe
     effect = EFFECTS[recipe.target]
-    module = InputGradient(Ensemble(model.arrays, model.record.network))
-    value = explain(recipe, lambda x: module(torch.tensor(x)).numpy(), model.arrays["probe"])[-1]
+    module = InputGradient(model.trained.ensemble)
+    value = explain(
+        recipe, lambda x: module(torch.tensor(x)).numpy(), model.trained.ensemble.probe
+    )[-1]
     return sum(
         set(pair.electrodes) <= set(effect.electrodes) and pair.feature == f"coh:{effect.band}"
         for pair in value.pairs[:count]
     )
 
 
-def on_new_people(model: TrainedModel, new: Dataset, most: int | None = None) -> Floats:
+def on_new_people(model: JudgedModel, new: Dataset, most: int | None = None) -> Floats:
     """Coverage, the Brier score and that of prevalence, and the share of impossible intervals."""
-    recipe, own = model.record.recipe, new.stage_of_epoch == model.record.recipe.stage
+    recipe, own = model.recipe, new.stage_of_epoch == model.recipe.stage
     outputs, rows = outputs_of(model, new)[own], []
     for person, row in enumerate(new.visits.rows):
         said = recipe.answer(outputs[new.visit_of_epoch[own] == person][:most])
@@ -70,11 +72,11 @@ def default_cohort() -> None:
     models, new = sweep(simulated(Cohort(), Params()), Params()), simulated(NEW_PEOPLE, Params())
     groups = defaultdict(list)
     for model in models:
-        target = model.record.recipe.target
+        target = model.recipe.target
         groups[target if target in EFFECTS else "the other nine"].append(model)
     rows = []
     for name, group in sorted(groups.items()):
-        evidence = [model.record.recipe.evidence for model in group]
+        evidence = [model.recipe.evidence for model in group]
         leading = sum(planted_among_strongest(m, 3) for m in group) if name in EFFECTS else None
         covered, brier, guessing, _ = np.mean([on_new_people(m, new) for m in group], axis=0)
         rows.append(
@@ -97,11 +99,7 @@ def against_the_release() -> None:
 
     def draw(seed: int) -> tuple[int, ...]:
         data, rng = simulated(Cohort(40, 4, seed, 0.5), Params()), np.random.default_rng(seed)
-        ours = {
-            m.record.recipe.target
-            for m in sweep(data, Params())
-            if m.record.recipe.evidence.validated
-        }
+        ours = {m.recipe.target for m in sweep(data, Params()) if m.recipe.evidence.validated}
         null = with_results(data, {m.name: rng.normal(100, 10, 40) for m in MARKERS})
         crowned = any(evidence.validated for evidence in evidence_of(null, Params()))
         both = (ours, released.validated_targets(data))
@@ -126,20 +124,23 @@ def beside_real_ones(draws: int = 30) -> None:
         params = with_params(targets={"columns": list(EFFECTS)})
         data, rng = simulated(Cohort(40, 4, seed, 0.5), params), np.random.default_rng(seed)
         models = sweep(data, params)
-        real_p = {m.record.recipe.target: target_p(m.record.recipe.evidence.tests) for m in models}
-        stages = [(m.record.recipe, m.arrays) for m in models[: len(STAGES)]]
+        real_p = {m.recipe.target: target_p(m.recipe.evidence.tests) for m in models}
+        stages = [m.trained.scored for m in models[: len(STAGES)]]
         counts = []
         for _ in range(draws):
             people = [draw_markers(rng) for _ in data.visits.rows]
             fresh = {k: [own[k] for own in people] for k in people[0] if k not in EFFECTS}
-            candidates = {
-                f"{name}-{r.stage}": Candidate.of(name, r.stage, r.evidence, np.arange(40), arrays)
-                for name in fresh
-                for r, arrays in stages
-            }
             asked = questions_of(with_results(data, fresh).visits, Params().targets).asked
-            tested = examined(asked, candidates, 1999).values()
-            false_p = [target_p(next(iter(own.values())).tests) for own in tested]
+            # The first step reads the EEG's features alone, so any model's predictions will do.
+            candidates = {
+                f"{question.target.name}-{x.stage}": replace(
+                    x, predictions=replace(x.predictions, target=question.target)
+                )
+                for question in asked
+                for x in stages
+            }
+            tests = tests_of(asked, candidates, 1999)
+            false_p = [target_p(tests[f"{name}-{stages[0].stage}"].adjusted) for name in fresh]
             passed = np.array(q_values([*false_p, *real_p.values()])) <= 0.05
             counts.append((passed[: len(fresh)].sum(), passed.sum()))
         return counts
@@ -159,13 +160,11 @@ def within_people() -> None:
         data, new = (simulated(cohort, Params(), ["N2"]) for cohort in cohorts)
         return [
             (
-                (evidence := model.record.recipe.evidence).effect in ("within", "both"),
+                (evidence := model.recipe.evidence).effect in ("within", "both"),
                 evidence.effect in ("between", "both"),
                 change_covered(model, new),
             )
-            for model in sorted(
-                sweep(data, Params()), key=lambda m: m.record.recipe.target not in EFFECTS
-            )
+            for model in sorted(sweep(data, Params()), key=lambda m: m.recipe.target not in EFFECTS)
         ]
 
     found = np.array(each(draw, SEEDS, "Cohorts"))
@@ -183,8 +182,8 @@ def within_people() -> None:
     print(f"\nAll three were found in {found[:, :3, 0].all(axis=1).sum()} of {len(SEEDS)} cohorts.")
 
 
-def change_covered(model: TrainedModel, new: Dataset) -> float:
-    recipe, outputs = model.record.recipe, outputs_of(model, new)
+def change_covered(model: JudgedModel, new: Dataset) -> float:
+    recipe, outputs = model.recipe, outputs_of(model, new)
     misses = np.reshape(
         [
             recipe.answer(outputs[new.visit_of_epoch == k]).value - row.values[recipe.target]
@@ -240,7 +239,7 @@ def promise() -> None:
     for people in (24, 40, 80):
         data = of_visits(children, np.sort(np.random.default_rng(0).permutation(91)[:people]))
         (model,) = sweep(with_results(data, {"X": np.arange(people) + 1.0}), Params())
-        cells = model.arrays["cells"]
+        cells = model.trained.scored.features.values
         promised = detectable(Trial(cells, people, len(MARKERS), 0.05)).four_in_five
 
         def draw(
@@ -249,10 +248,7 @@ def promise() -> None:
             rng = np.random.default_rng(2000 + seed)
             own = with_results(data, {"X": following(cells, size, rng)})
             (evidence,) = evidence_of(own, Params())
-            debt = Corrections(
-                dropped=[TestedTarget(stages=(), data="", p_value=1)] * (len(MARKERS) - 1)
-            )
-            return judge_sweep({"X": [evidence]}, 0.05, debt)["X"][0].validated
+            return passes_alone(evidence, null_targets=len(MARKERS) - 1)
 
         rows.append((people, promised, f"{sum(each(draw, range(40), 'Planting'))} of 40"))
     print_table(["People", "Correlation promised for four in five", "Found"], rows)

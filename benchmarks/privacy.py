@@ -3,7 +3,7 @@
 An attacker is trained on many pairs of simulated studies, and tested on pairs that it has not seen.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from cohorts import each, print_table
@@ -11,17 +11,25 @@ from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.model_selection import cross_val_predict
 
 from hypnomark.evaluation import baselines
-from hypnomark.evaluation.assessment import Assessment, assess
+from hypnomark.evaluation.calibration import readout_for
 from hypnomark.evaluation.folds import make_splits, strata
-from hypnomark.evaluation.sample import Sample
+from hypnomark.evaluation.predictions import predictions_from
+from hypnomark.evaluation.sample import Grouping
+from hypnomark.evaluation.scores import Scores, score
 from hypnomark.evaluation.targets import make_target
 from hypnomark.foundation.arrays import Floats
+from hypnomark.models.readout.answer import Readout
 from hypnomark.reading.results import Column
 
 PAIRS = 500
 
 
-def trained(features: Floats, results: np.ndarray, kind: str) -> Assessment:
+class Summaries(NamedTuple):
+    scores: Scores
+    readout: Readout
+
+
+def trained(features: Floats, results: np.ndarray, kind: str) -> Summaries:
     """Return the summaries of a ridge regression, made as those of any model are."""
     people, rng = np.arange(len(results)), np.random.default_rng(0)
     target = make_target(Column("X", None, kind), results.tolist(), people)
@@ -29,7 +37,9 @@ def trained(features: Floats, results: np.ndarray, kind: str) -> Assessment:
     outputs = baselines.linear(
         lambda _, train: baselines.standardised(features, train), target, people, splits
     )
-    return assess(outputs, Sample({}, people, people), target, {}, "", rng)
+    grouping = Grouping.one_row_per_visit(people)
+    scores = score(predictions_from(outputs, target, grouping), outputs, grouping, {}, "", rng)
+    return Summaries(scores, readout_for(outputs, grouping, target, rng))
 
 
 def numbers_in(value: Any) -> list[float]:
@@ -40,11 +50,11 @@ def numbers_in(value: Any) -> list[float]:
     return [] if isinstance(value, str) else [float(value or 0)]
 
 
-def scores_of(version: Assessment) -> Floats:
-    return np.array(numbers_in([version.readout.prevalence, version.evidence.model_dump()]))
+def scores_of(version: Summaries) -> Floats:
+    return np.array(numbers_in([version.readout.prevalence, version.scores.model_dump()]))
 
 
-def locations_of(version: Assessment) -> Floats:
+def locations_of(version: Summaries) -> Floats:
     """Return the mean, thresholds, edges and range, in the marker's unit."""
     readout = version.readout
     calibration = readout.calibration[-1]

@@ -6,7 +6,7 @@ from torch.nn.functional import cross_entropy
 
 from hypnomark.features import FeatureSettings
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.training.fitting import Problem
+from hypnomark.training.markers.problem import NetworkProblem
 from hypnomark.training.network import Network
 from hypnomark.training.settings import NetworkSettings
 
@@ -22,14 +22,14 @@ FOLDS = 3
 _PASSES, _PATIENCE, _BATCH = 100, 10, 16
 
 
-def fold_accuracies(problem: Problem, seed: int) -> Floats:
+def fold_accuracies(problem: NetworkProblem, seed: int) -> Floats:
     """(feature sets, folds). The published score is the largest of them."""
     torch.set_num_threads(1)
     torch.manual_seed(seed)
-    sample = problem.sample
-    levels = problem.targets[0].levels[sample.visit_of_epoch]
-    fold = np.random.default_rng(seed).permutation(sample.n_people) % FOLDS
-    fold_of_epoch = fold[sample.person_of_visit[sample.visit_of_epoch]]
+    grouping = problem.grouping
+    levels = problem.targets[0].levels[grouping.visit_of_row]
+    fold = np.random.default_rng(seed).permutation(grouping.n_people) % FOLDS
+    fold_of_epoch = fold[grouping.person_of_row]
     return np.array(
         [
             [_train(problem.images(name), levels, fold_of_epoch == k) for k in range(FOLDS)]

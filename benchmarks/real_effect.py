@@ -30,7 +30,7 @@ def night() -> None:
     """With a new study's defaults, at the files' own rate."""
     settings = [as_in_a_new_study(contract={"sfreq": 128}, train={"seed": s}) for s in SEEDS]
     data = real("adhd", settings[0])
-    levels = [sweep(data, own)[-1].record.recipe.evidence.level for own in settings]
+    levels = [sweep(data, own)[-1].recipe.evidence.level for own in settings]
     rows = [("The night's model", *(f"{level.per_person.auc:.3f}" for level in levels))]
     for part in list(levels[0].baselines)[1:]:
         rows.append((f"Its {part} alone", *(f"{x.baselines[part].auc:.3f}" for x in levels)))
@@ -43,7 +43,7 @@ def networks() -> None:
         data = real("adhd", with_params(**sections))
         seeded = [sections | {"train": sections.get("train", {}) | {"seed": s}} for s in SEEDS]
         models = [model for s in seeded for model in sweep(data, with_params(**s))]
-        levels = [model.record.recipe.evidence.level for model in models]
+        levels = [model.recipe.evidence.level for model in models]
         low, high = np.mean([level.intervals["auc"] for level in levels], axis=0)
         auc = np.mean([level.per_person.auc for level in levels])
         rows.append(

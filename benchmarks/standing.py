@@ -16,14 +16,14 @@ from cohorts import (
 )
 
 from hypnomark.evaluation.familiarity import familiarity_of
-from hypnomark.evaluation.sample import Sample
+from hypnomark.evaluation.sample import Grouping
 from hypnomark.features import stack
 from hypnomark.features.images import distinct_cells
 from hypnomark.foundation.arrays import Floats
 from hypnomark.models.readout.familiarity import Familiarity
 from hypnomark.params import Params
 from hypnomark.simulation import Cohort
-from hypnomark.training.plan import Dataset
+from hypnomark.training.markers.data import Dataset
 
 LABS, SPLITS = 100, 20
 
@@ -73,7 +73,7 @@ def unfamiliar() -> None:
             rng = np.random.default_rng(100 + seed)
             order = rng.permutation(len(labs[name].visits.rows))
             seen, unseen = (of_visits(labs[name], np.sort(x)) for x in np.split(order, [people]))
-            sample = Sample({}, seen.visit_of_epoch, seen.person_of_visit)
+            sample = Grouping(seen.visit_of_epoch, seen.person_of_visit)
             check = familiarity_of(cells_of(seen), sample, rng)
             cases = ((unseen, None), (labs[other], None), (unseen, rng))
             shares.append([warned(check, cells_of(x, mix), x.visit_of_epoch) for x, mix in cases])
@@ -82,7 +82,7 @@ def unfamiliar() -> None:
     for seed in range(SPLITS):
         rng, people = np.random.default_rng(100 + seed), np.arange(140)
         seen, unseen = np.split(rng.permutation(table), [len(people)])
-        check = familiarity_of(seen, Sample({}, people, people), rng)
+        check = familiarity_of(seen, Grouping.one_row_per_visit(people), rng)
         mixed = np.array([rng.permutation(row.reshape(19, -1)).ravel() for row in unseen])
         shares.append([np.mean(check.unfamiliar(x)) for x in (unseen, mixed)])
     same, mixed = (f"{x:.0%}" for x in np.mean(shares, axis=0))

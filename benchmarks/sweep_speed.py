@@ -3,22 +3,22 @@
 import time
 
 import published
-from cohorts import jobs_of, print_table, simulated, with_params
+from cohorts import networks_of, print_table, simulated, with_params
 from meter import cost_of, scratch_study
 
 from hypnomark.execution.workers import run_all
 from hypnomark.simulation import SHEET, Cohort, write_cohort
 from hypnomark.steps import STEPS
-from hypnomark.training.sweep import Job
+from hypnomark.training.learners.stage_network import StageNetwork
 
 COHORT = Cohort(participants=23, epochs=15)
 TIMED_TARGETS = ("GLU", "TAC", "CHOL", "HDL")
 """One with a planted effect to three without, as in the whole sweep."""
 
 
-def published_cpu_seconds(job: Job) -> float:
+def published_cpu_seconds(network: StageNetwork) -> float:
     start = time.process_time()
-    published.fold_accuracies(job.problem, seed=0)
+    published.fold_accuracies(network.problem, seed=0)
     return time.process_time() - start
 
 
@@ -36,10 +36,10 @@ def main() -> None:
     )
 
     params = with_params(features=published.FEATURES, targets={"columns": TIMED_TARGETS})
-    jobs = jobs_of(simulated(COHORT, params, ["N2"]), params)
-    theirs = sum(run_all(published_cpu_seconds, jobs, "Published")) / len(jobs) * 48
+    networks = networks_of(simulated(COHORT, params, ["N2"]), params)
+    theirs = sum(run_all(published_cpu_seconds, networks, "Published")) / len(networks) * 48
     print(
-        f"\nThe published sweep, extrapolated from {len(jobs)} of 48 models: {theirs:.0f} CPU "
+        f"\nThe published sweep, extrapolated from {len(networks)} of 48 models: {theirs:.0f} CPU "
         f"seconds, {theirs / costs['train'].cpu_seconds:.0f} times the train stage."
     )
 

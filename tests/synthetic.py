@@ -9,16 +9,21 @@ import numpy as np
 from hypnomark.core.electrodes import ELECTRODES
 from hypnomark.core.recording import Channel, Recording, Span
 from hypnomark.evaluation import baselines
-from hypnomark.evaluation.assessment import assess
+from hypnomark.evaluation.calibration import readout_for
 from hypnomark.evaluation.folds import make_splits, strata
+from hypnomark.evaluation.predictions import Predictions, predictions_from
 from hypnomark.evaluation.questions import Visits, questions_of
-from hypnomark.evaluation.sample import Sample
+from hypnomark.evaluation.sample import Grouping
+from hypnomark.evaluation.scores import score
+from hypnomark.evaluation.serialiser import evidence_record
 from hypnomark.evaluation.settings import TargetSettings
-from hypnomark.evaluation.sweep import Candidate, examined, judged
+from hypnomark.evaluation.sweep import ScoredModel, tests_of, verdicts_of
+from hypnomark.evaluation.tests import EegFeatures
 from hypnomark.params import Params
 from hypnomark.reading.results import Column
-from hypnomark.training.plan import Dataset, plan_sweep
-from hypnomark.training.sweep import run_job
+from hypnomark.training.cross_validation import cross_validate
+from hypnomark.training.learners.stage_network import StageNetwork
+from hypnomark.training.markers.data import Dataset, MarkerStudy
 from hypnomark.vault import LabelRow
 
 
@@ -93,24 +98,45 @@ def quick_params(data, sections):
 
 
 def plan(data, **sections):
-    """Jobs and skips under quick settings, with these sections of params.yaml over them."""
+    """The networks and the skipped models, with these sections of params.yaml over quick ones."""
     p = quick_params(data, sections)
     questions = questions_of(data.visits, p.targets)
     targets = [question.target for question in questions.asked]
-    jobs, skipped = plan_sweep(data, targets, p.contract, p.features, p.train, p.evaluation)
-    return jobs, questions.skipped + skipped
+    study = MarkerStudy(data, targets, p.contract, p.cleaning, p.features, p.train, p.evaluation)
+    return StageNetwork.plan(study, {}), questions.skipped + study.skipped()
+
+
+def train(learner):
+    return list(learner.models(cross_validate(learner)))
+
+
+def judged(questions, models):
+    """Name -> evidence, for scored models by name."""
+    with redirect_stderr(io.StringIO()):
+        tests = tests_of(questions, models, 499)
+    verdicts = verdicts_of(models, tests, 0.05)
+    return {k: evidence_record(models[k].scores, tests[k], verdicts[k]) for k in models}
 
 
 def evidence(data, **sections):
     """Of the one model that these settings train, after the gate."""
-    (job,), _ = plan(data, **sections)
-    ((name,), (model,)), p = (job.names, run_job(job)), quick_params(data, sections)
-    recipe = model.record.recipe
-    candidate = Candidate.of(
-        recipe.target, job.stage, recipe.evidence, job.visits_of(name), model.arrays
-    )
-    questions = questions_of(data.visits, p.targets).asked
-    return judged(examined(questions, {name: candidate}, 499), 0.05)[name]
+    (learner,), _ = plan(data, **sections)
+    (model,) = train(learner)
+    questions = questions_of(data.visits, quick_params(data, sections).targets).asked
+    return judged(questions, {"model": model.scored})["model"]
+
+
+def fixed_predictions(question, values, intervals):
+    """Those of a fixed model that finds every class equally likely."""
+    target, count = question.target, len(values)
+    shares = np.full((count, len(target.classes)), 1 / len(target.classes))
+    if target.values is None:
+        values, deviations = None, shares
+    else:
+        deviations = values[:, None]
+    labels, unfamiliar = np.zeros(count, int), np.zeros(count, bool)
+    people = question.person_of_visit
+    return Predictions(target, people, shares, labels, values, deviations, intervals, unfamiliar)
 
 
 def by_ridge(cells, visits, **targets):
@@ -118,9 +144,9 @@ def by_ridge(cells, visits, **targets):
     questions, models = questions_of(visits, TargetSettings(**targets)).asked, {}
     for question in questions:
         known = np.flatnonzero(question.target.known)
-        own, rng = question.of_visits(known), np.random.default_rng(0)
-        target, people = own.target, own.person_of_visit
-        held_out = baselines.linear(
+        asked, rng = question.of_visits(known), np.random.default_rng(0)
+        target, people = asked.target, asked.person_of_visit
+        outputs = baselines.linear(
             lambda _, train, known=known, t=target, p=people: baselines.as_the_network_scales(
                 cells[known], t, p, train
             ),
@@ -128,8 +154,10 @@ def by_ridge(cells, visits, **targets):
             people,
             make_splits(np.unique(people), strata(target, people), 5, rng),
         )
-        found = assess(held_out, Sample({}, np.arange(len(known)), people), target, {}, "", rng)
-        arrays = found.arrays(target, people) | {"cells": cells[known]}
-        models[target.name] = Candidate.of(target.name, "all", found.evidence, known, arrays)
-    with redirect_stderr(io.StringIO()):
-        return judged(examined(questions, models, 499), 0.05)
+        grouping = Grouping.one_row_per_visit(people)
+        predictions = predictions_from(outputs, target, grouping)
+        scores = score(predictions, outputs, grouping, {}, "", rng)
+        readout_for(outputs, grouping, target, rng)  # It must not fail on any cohort either.
+        features = EegFeatures(known, cells[known])
+        models[target.name] = ScoredModel("all", predictions, scores, features)
+    return judged(questions, models)

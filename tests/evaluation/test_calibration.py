@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.linear_model import Ridge
 
-from hypnomark.evaluation.assessment import assess
-from hypnomark.evaluation.calibration import conformal_radius, fit_temperature
+from hypnomark.evaluation.calibration import conformal_radius, fit_temperature, readout_for
+from hypnomark.evaluation.outputs import Outputs
 from hypnomark.evaluation.ridge import _PENALTIES, ridge
-from hypnomark.evaluation.sample import HeldOut, Sample
+from hypnomark.evaluation.sample import Grouping
 from hypnomark.evaluation.targets import make_target
 from hypnomark.models.readout.scale import Scale, level_of
 from hypnomark.reading.results import Column
@@ -22,10 +22,9 @@ def readout_of(cells, outputs, cuts=None, unit=None):
         if target.values is None
         else target.scale.inverse(target.scale.forward(target.values).mean())
     )
-    held_out = HeldOut(outputs, np.full(len(cells), centre))
-    return assess(
-        held_out, Sample({}, people, people), target, {}, "", np.random.default_rng(0)
-    ).readout
+    held_out = Outputs(outputs, np.full(outputs.shape, centre))
+    grouping = Grouping.one_row_per_visit(people)
+    return readout_for(held_out, grouping, target, np.random.default_rng(0))
 
 
 def test_rare_levels_of_a_log_normal_marker_beat_prevalence_and_are_covered():

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, reject
 from hypothesis import strategies as st
-from synthetic import by_ridge, visits_of
+from synthetic import by_ridge, fixed_predictions, visits_of
 
-from hypnomark.evaluation import frozen
+from hypnomark.evaluation import fixed_models
 from hypnomark.evaluation.analyses import Correction
-from hypnomark.evaluation.gate import verdicts
 from hypnomark.evaluation.questions import questions_of
 from hypnomark.evaluation.settings import TargetSettings
 from hypnomark.evaluation.significance import paired_p, q_values
 from hypnomark.evaluation.targets import Unlearnable, check_learnable
+from hypnomark.evaluation.verdict import gate
 from hypnomark.models.evidence import Evidence
 from hypnomark.models.evidence import Test as Result
 
@@ -73,8 +73,8 @@ def numbers_in(record):
 
 def test_nothing_is_found_where_every_p_value_is_capped():
     null = Result(people=12, target_p=0.8, stage_p=0.8, model_p=0.8)
-    found = verdicts([[{"between": null, "within": null}]] * 2, [True, True], 0.05)
-    assert [(v.p_value, v.q_value, v.held) for (v,) in found] == [(1, 1, ())] * 2
+    found = gate([[{"between": null, "within": null}]] * 2, [True, True], 0.05)
+    assert [(v.p_value, v.q_value, v.passed) for (v,) in found] == [(1, 1, ())] * 2
     assert q_values([1, 1]) == [1, 1]
 
 
@@ -85,12 +85,12 @@ def test_nothing_is_found_where_every_p_value_is_capped():
 )
 def test_a_verdict_holds_probabilities_and_no_correction_lowers_them(targets, tries, dropped):
     costs = [Correction(association=tries, model=tries)] * len(targets)
-    found = verdicts(targets, [True] * len(targets), 0.05, costs, dropped)
+    found = gate(targets, [True] * len(targets), 0.05, costs, dropped)
     assert [len(own) for own in found] == [len(models) for models in targets]
     for verdict in (verdict for own in found for verdict in own):
         assert isinstance(verdict.p_value, float) and isinstance(verdict.q_value, float)
         assert 0 < verdict.p_value <= verdict.q_value * (1 + 1e-12) and verdict.q_value <= 1
-        assert verdict.q_value <= 0.05 or not verdict.held
+        assert verdict.q_value <= 0.05 or not verdict.passed
 
 
 @given(cohorts(), st.sampled_from(list(FEATURES)), st.sampled_from([[], "auto"]))
@@ -122,9 +122,9 @@ def test_a_fixed_model_is_scored_on_any_cohort(cohort, answers, same_result):
             first = np.full(len(target.levels), rows[0])
             question = type(question)(target.of_visits(first), question.person_of_visit)
         values = FEATURES[answers](rng, len(rows))[:, 0]
-        shares = np.full((len(rows), len(target.classes)), 1 / len(target.classes))
-        said = frozen.Said(shares, values, values[:, None] + [-1, 1], np.zeros(len(rows), bool))
-        scores = frozen.score(question.of_visits(rows), said, None)
+        asked = question.of_visits(rows)
+        predictions = fixed_predictions(asked, values, values[:, None] + [-1, 1])
+        scores = fixed_models.evaluate(predictions, asked.covariates, None)
         assert numbers_in(scores)
         if scores.p_value is not None and (same_result or answers == "constant"):
             assert scores.p_value == 1
@@ -144,8 +144,8 @@ def test_the_unit_of_a_result_does_not_change_its_verdict(unit):
     assert other.change.r2 == pytest.approx(usual.change.r2)
     (question,) = questions_of(visits_of({"X": values * unit}, people), TargetSettings()).asked
     answers = (10 + cells[:, 0]) * unit
-    said = frozen.Said(np.full((32, 3), 1 / 3), answers, np.full((32, 2), np.nan), people < 0)
-    assert frozen.score(question, said, None).change_r2 > 0.5
+    predictions = fixed_predictions(question, answers, np.full((32, 2), np.nan))
+    assert fixed_models.evaluate(predictions, (), None).change_r2 > 0.5
 
 
 @given(st.integers(1, 20), st.sampled_from([0.0, -0.1]))

@@ -3,7 +3,7 @@ import pytest
 
 from hypnomark.core.electrodes import ELECTRODES
 from hypnomark.evaluation.familiarity import familiarity_of
-from hypnomark.evaluation.sample import Sample
+from hypnomark.evaluation.sample import Grouping
 from hypnomark.features import coherence
 from hypnomark.models.readout.familiarity import Familiarity
 from hypnomark.reading import read_recording
@@ -16,7 +16,7 @@ COLUMNS = tuple("Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T7 T8 P7 P8 Fz Cz Pz".spl
 def test_broken_ties_are_noticed_and_missing_cells_are_not():
     rng, people = np.random.default_rng(0), np.arange(60)
     rows = rng.normal(size=(460, 4)) @ rng.normal(size=(4, 40)) + rng.normal(0, 0.5, (460, 40))
-    check, new = familiarity_of(rows[:60], Sample({}, people, people), rng), rows[60:]
+    check, new = familiarity_of(rows[:60], Grouping.one_row_per_visit(people), rng), rows[60:]
     holes = np.where(rng.random(new.shape) < 0.2, np.nan, new)
     assert np.mean(check.unfamiliar(new)) < 0.1 and np.mean(check.unfamiliar(holes)) < 0.1
     assert np.mean(check.unfamiliar(rng.permuted(new, axis=0))) > 0.95  # each column stays in range
@@ -25,7 +25,7 @@ def test_broken_ties_are_noticed_and_missing_cells_are_not():
 def test_one_epoch_has_a_wider_limit_than_a_night():
     rng, visits = np.random.default_rng(0), np.repeat(np.arange(130), 8)
     cells = rng.normal(size=(130, 50))[visits] + rng.normal(0, 2, (len(visits), 50))
-    check = familiarity_of(cells[:240], Sample({}, visits[:240], np.arange(30)), rng)
+    check = familiarity_of(cells[:240], Grouping(visits[:240], np.arange(30)), rng)
     assert (
         np.mean(check.unfamiliar(cells[240:])) < 0.1
         and np.mean(check.unfamiliar(cells[240:], 8)) > 0.95
@@ -57,7 +57,7 @@ def test_on_real_eeg_it_tells_another_lab_and_shuffled_channels_from_new_people(
             x[..., rows, columns].reshape(len(x), -1)
             for x in (seen, unseen, adults, unseen[:, :, order][..., order])
         ]
-        check = familiarity_of(cells[0], Sample({}, people, people), rng)
+        check = familiarity_of(cells[0], Grouping.one_row_per_visit(people), rng)
         shares.append([np.mean(check.unfamiliar(x)) for x in cells[1:]])
     same, other, shuffled = np.mean(shares, axis=0)
     assert same <= 0.1 and other >= 0.9 and shuffled >= 0.9
@@ -75,7 +75,7 @@ def test_a_group_with_larger_values_is_not_strange_to_a_table_that_holds_it():
     rng, people = np.random.default_rng(1), np.arange(120)
     (seen, _), (new, is_larger) = powers_of_two_groups(rng, 120), powers_of_two_groups(rng, 600)
     plain, check = (
-        familiarity_of(seen, Sample({}, people, people), rng, logs=x) for x in (False, True)
+        familiarity_of(seen, Grouping.one_row_per_visit(people), rng, logs=x) for x in (False, True)
     )
     assert np.mean(plain.unfamiliar(new[is_larger])) > 0.1
     assert np.mean(check.unfamiliar(new[is_larger])) < 0.07
@@ -86,7 +86,7 @@ def test_columns_read_as_logs_are_stored_and_take_any_value():
     rng, people = np.random.default_rng(1), np.arange(120)
     seen, _ = powers_of_two_groups(rng, 120)
     seen[:, 0], seen[:, 1], seen[:, 2], seen[0, 3] = people % 2, 5, np.nan, np.nan
-    check = familiarity_of(seen, Sample({}, people, people), rng, rounded=True, logs=True)
+    check = familiarity_of(seen, Grouping.one_row_per_visit(people), rng, rounded=True, logs=True)
     stored = Familiarity.from_arrays(check.arrays())
     assert stored.logged[:4].tolist() == [False, False, False, True]
     rows = np.array([seen[0], np.zeros(40), -seen[1]])

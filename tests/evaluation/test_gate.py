@@ -8,8 +8,8 @@ from hypnomark.evaluation import wording
 from hypnomark.evaluation.association import association_p
 from hypnomark.evaluation.contrasts import Between, Within
 from hypnomark.evaluation.covariates import Covariate
-from hypnomark.evaluation.gate import verdicts
 from hypnomark.evaluation.power import Trial
+from hypnomark.evaluation.verdict import gate
 from hypnomark.models.evidence import Test as Result
 
 
@@ -145,17 +145,17 @@ def result(p, **fields):
 
 def test_every_target_stage_and_contrast_is_paid_for():
     def first(*targets):
-        return verdicts(targets, [True] * len(targets), 0.05)[0][0]
+        return gate(targets, [True] * len(targets), 0.05)[0][0]
 
     lucky, null = {"between": result(0.01)}, {"between": result(0.9)}
-    assert first([lucky]).held == ("between",)
+    assert first([lucky]).passed == ("between",)
     assert first([lucky], *[[null]] * 11).q_value == pytest.approx(0.12)
     assert first([lucky, *[{"between": result(0.9, target_p=0.01)}] * 7]).q_value == pytest.approx(
         0.08
     )
     assert first([{"between": result(0.03), "within": result(0.9)}]).q_value == pytest.approx(0.06)
-    assert not first([{"between": result(0.001, model_p=0.2)}]).held
-    assert not first([{"between": result(0.001, r2=-0.1)}]).held
+    assert not first([{"between": result(0.001, model_p=0.2)}]).passed
+    assert not first([{"between": result(0.001, r2=-0.1)}]).passed
 
 
 def test_finding_age_does_not_lower_the_bar_for_a_marker():

@@ -3,21 +3,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hypnomark.evaluation.analyses import (
+    AnalysedTarget,
     Analysis,
     Correction,
-    TestedTarget,
     corrections_for,
     count,
     with_analysis,
 )
-from hypnomark.evaluation.gate import target_p, verdicts
+from hypnomark.evaluation.verdict import gate, target_p
 from hypnomark.models.evidence import Test as Result
 
 STAGES = ("N1", "N2", "N3", "REM")
 
 
 def look(targets="A", features="f", models="m", people=30):
-    tried = {name: TestedTarget(stages=("N2",), data="d", p_value=0.5) for name in targets}
+    tried = {name: AnalysedTarget(stages=("N2",), data="d", p_value=0.5) for name in targets}
     return Analysis(features=features, models=features + models, people=people, targets=tried)
 
 
@@ -37,7 +37,7 @@ def test_retraining_is_no_new_look_and_old_looks_lapse():
 def test_later_settings_pay_for_all_and_the_first_for_none():
     first, network, features = look(), look(models="x"), look(features="g")
     taken = history(first, network, features, look("AB"))
-    costs = [corrections_for(one, taken).costs["A"] for one in (first, network, features)]
+    costs = [corrections_for(one, taken).by_target["A"] for one in (first, network, features)]
     assert costs == [Correction(1, 1), Correction(1, 3), Correction(2, 3)]
     assert not corrections_for(first, taken).dropped
 
@@ -70,16 +70,16 @@ def test_narrowing_a_sweep_lowers_no_q_value(seed, stages, targets):
             for t in sorted(targets)
         }
         tried = {
-            str(t): TestedTarget(stages=sorted(stages), data="d", p_value=target_p(x[0]))
+            str(t): AnalysedTarget(stages=sorted(stages), data="d", p_value=target_p(x[0]))
             for t, x in tests.items()
         }
         now = Analysis(features="f", models="m", people=30, targets=tried)
         debt = corrections_for(now, with_analysis(earlier, now))
-        found = verdicts(
+        found = gate(
             list(tests.values()),
             [True] * len(tests),
             0.05,
-            list(debt.costs.values()),
+            list(debt.by_target.values()),
             [x.p_value for x in debt.dropped],
         )
         return now, {

@@ -7,10 +7,11 @@ import pytest
 from hypnomark.errors import HypnomarkError
 from hypnomark.foundation.onnx_runtime import load_function
 from hypnomark.training.catalogue import models
+from hypnomark.training.ensemble import Ensemble
 from hypnomark.training.estimators import estimator_names
-from hypnomark.training.export.exporter import Exporter
-from hypnomark.training.export.members import export_members
-from hypnomark.training.learning import Rows, learn, source_of
+from hypnomark.training.export.graph import export_answers
+from hypnomark.training.export.tracing import Tracer
+from hypnomark.training.row_models import LabelledRows, fit_classifier, source_of
 from hypnomark.training.settings import RowNetworkSettings
 
 MODELS = models("signals", "vectors")
@@ -25,20 +26,19 @@ def rows_for(model, classes, seed):
     else:
         inputs = 1000 + 50 * (rng.normal(size=(90, 8)) + 3 * np.eye(4).repeat(2, axis=1)[levels])
         inputs[rng.random(inputs.shape) < 0.03] = np.nan
-    return Rows(inputs.astype(np.float32), levels, np.ones(90))
+    return LabelledRows(inputs.astype(np.float32), levels, np.ones(90))
 
 
 def exported(learnt, probe):
-    arrays = {f"member0/{name}": array for name, array in learnt.arrays.items()}
-    arrays |= {"probe": probe, "expected": learnt.scores(probe)}
-    return load_function(export_members(Exporter(), "model", [learnt.member], arrays))
+    ensemble = Ensemble((learnt.member,), None, probe, learnt.predict(probe))
+    return load_function(export_answers(Tracer(), "model", ensemble))
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_it_learns_and_its_graph_answers_any_batch_as_it_does(model):
     network = RowNetworkSettings(passes=8, batch_size=15, learning_rate=0.005)
     new = rows_for(model, [0, 1, 3], seed=1)
-    learnt = learn(model, rows_for(model, [0, 1, 3], seed=0), 4, network, seed=0)
+    learnt = fit_classifier(model, rows_for(model, [0, 1, 3], seed=0), 4, network, seed=0)
     graph = exported(learnt, new.inputs[:20])
     assert np.mean(graph(new.inputs).argmax(axis=1) == new.levels) > 0.8
     assert graph(new.inputs[:1])[0, 2] < -20  # the class that it never saw
@@ -52,7 +52,9 @@ def test_any_tuned_estimator_of_two_classes_exports_and_repeats_itself(model):
     )
     for _ in range(4):
         settings = source_of(model).space(study.ask())
-        first, again = (learn(model, rows, 2, RowNetworkSettings(), 0, settings) for _ in range(2))
+        first, again = (
+            fit_classifier(model, rows, 2, RowNetworkSettings(), 0, settings) for _ in range(2)
+        )
         np.testing.assert_array_equal(
             *(exported(x, rows.inputs)(rows.inputs) for x in (first, again))
         )
@@ -60,14 +62,14 @@ def test_any_tuned_estimator_of_two_classes_exports_and_repeats_itself(model):
 
 def test_a_graph_that_differs_is_refused():
     rows = rows_for("logistic", [0, 1], 0)
-    learnt = learn("logistic", rows, 2, RowNetworkSettings(), 0)
-    learnt.arrays["0/bias"] += np.float32([0.05, 0])
+    learnt = fit_classifier("logistic", rows, 2, RowNetworkSettings(), 0)
+    learnt.member.layers[0].arrays["bias"] += np.float32([0.05, 0])
     with pytest.raises(HypnomarkError, match="not exported"):
         exported(learnt, rows.inputs)
 
 
 def test_nearest_neighbours_hold_no_training_row():
     rows = rows_for("knn", [0, 1], 0)
-    arrays = learn("knn", rows, 2, RowNetworkSettings(), 0).arrays
-    scaled = np.nan_to_num((rows.inputs - arrays["centre"]) * arrays["scale"])
-    assert np.linalg.norm(scaled[:, None] - arrays["0/points"], axis=2).min() > 0.1
+    member = fit_classifier("knn", rows, 2, RowNetworkSettings(), 0).member
+    scaled = member.scaler(rows.inputs)
+    assert np.linalg.norm(scaled[:, None] - member.layers[0].arrays["points"], axis=2).min() > 0.1

@@ -6,8 +6,8 @@ from formats import edf
 from labs import run_steps, sleeper
 
 from hypnomark import HypnomarkError, Predictor
-from hypnomark.artifacts.build import Build, Sweep
-from hypnomark.foundation.schema import Record
+from hypnomark.artifacts.build import Build, SweepIndex
+from hypnomark.artifacts.trained_models import read_trained
 from hypnomark.params import load_params
 from hypnomark.prediction.night import NightModel
 from hypnomark.studies.ingest import IngestRequest, ingest
@@ -93,8 +93,8 @@ def test_the_night_is_answered_first_and_explained(study, tmp_path):
 
 def test_serving_reads_a_night_as_training_did(study, monkeypatch):
     build, seen, answer = Build(study), [], NightModel._answer
-    file = build.file(build.training).read(Sweep).models["GLU-night"].file
-    trained = build.file(build.training, file).read_with_arrays(Record)[1]["probe"][:, :-1]
+    entry = build.file(build.training).read(SweepIndex).models["GLU-night"]
+    trained = read_trained(build, entry).ensemble.probe[:, :-1]
     predictor = Predictor(study.root)
     monkeypatch.setattr(NightModel, "_answer", lambda *x: seen.append(x[1]) or answer(*x))
     for k in range(5):

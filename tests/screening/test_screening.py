@@ -8,19 +8,19 @@ from labs import feature_table, run_steps, write_table
 from layout import layout_faults
 from playwright.sync_api import expect
 from studies import new_study, serving
+from synthetic import judged, train
 
 from hypnomark import HypnomarkError, Predictor
 from hypnomark.artifacts.build import Build, CheckedTable
-from hypnomark.evaluation.assessment import assess
 from hypnomark.evaluation.questions import Question
-from hypnomark.evaluation.sample import Sample, Target
+from hypnomark.evaluation.sample import Target
 from hypnomark.evaluation.settings import ScreeningEvaluation
-from hypnomark.evaluation.sweep import Candidate, examined, judged
+from hypnomark.execution.cache import digest
 from hypnomark.foundation.study import Study
-from hypnomark.training.screening.nested import plan_rounds, run_round
-from hypnomark.training.screening.pooling import pool
-from hypnomark.training.screening.search import Table
+from hypnomark.models.recipe import Feature
+from hypnomark.training.learners.table_search import TableSearch
 from hypnomark.training.screening.settings import ScreeningTrain
+from hypnomark.training.screening.table import FeatureTable
 
 QUICK = ScreeningTrain(models=("logistic", "svm"), trials=2)
 
@@ -56,7 +56,12 @@ def table_of(people, effect, seed, visits=1):
         np.arange(30) < 2
     )
     target = Target("ill", None, ("0", "1"), None, person % 2, None)
-    return Table(inputs.astype(np.float32), target, person)
+    return FeatureTable(inputs.astype(np.float32), target, person)
+
+
+def search_of(table, settings):
+    columns = tuple(Feature(column=f"f{k}") for k in range(table.inputs.shape[1]))
+    return TableSearch("ill", table, np.arange(len(table.inputs)), columns, (), QUICK, settings)
 
 
 def test_the_report_is_all_in_view(study):
@@ -125,38 +130,30 @@ def test_the_page_answers_each_row(study, tmp_path):
 @pytest.mark.parametrize("split", ["nested", "holdout"])
 def test_the_test_people_decide_nothing(split):
     table = table_of(50, 1, 0, visits=2)
-    one = plan_rounds(table, ScreeningEvaluation(split=split, inner_folds=2), 0)[0]
+    learner = search_of(table, ScreeningEvaluation(split=split, inner_folds=2))
+    batch = learner.batches()[0]
+    (one,) = batch.splits
     if split == "holdout":
-        assert [len(x) for x in (one.split.train, one.inner[0].test, one.split.test)] == [35, 10, 5]
-    tested = np.isin(table.person, one.split.test)
+        assert [len(x) for x in (one.train, one.inner[0].test, one.test)] == [35, 10, 5]
+    tested = np.isin(table.person_of_row, one.test)
     changed = replace(
         table,
         inputs=np.where(tested[:, None], 9, table.inputs),
         target=replace(table.target, levels=table.target.levels ^ tested),
     )
-    (first, arrays), (second, others) = (run_round(t, one, QUICK) for t in (table, changed))
-    assert first.members == second.members and first.settings == second.settings
-    np.testing.assert_equal(
-        *({k: v for k, v in x.items() if "member" in k} for x in (arrays, others))
-    )
+    first, second = (learner.fit_models(x, one) for x in (table, changed))
+    assert (first.weights, first.settings) == (second.weights, second.settings)
+    members = [{name: x.member for name, x in fit.chosen.items()} for fit in (first, second)]
+    assert digest(members[0]) == digest(members[1])
 
 
 def test_random_labels_give_no_champion():
-    settings, p_values = (
-        ScreeningEvaluation(repeats=1, folds=3, inner_folds=2, permutations=499),
-        [],
-    )
+    settings, p_values = ScreeningEvaluation(repeats=1, folds=3, inner_folds=2), []
     for seed in range(8):
         table = table_of(40, 0, seed, visits=2)
-        rounds = plan_rounds(table, settings, 0)[:3]
-        results = [run_round(table, one, QUICK)[1] for one in rounds]
-        held_out, rng = pool(table, rounds, results)[1]["tuned"], np.random.default_rng(0)
-        found = assess(held_out, Sample({}, np.arange(80), table.person), table.target, {}, "", rng)
-        arrays = found.arrays(table.target, table.person) | {"cells": table.inputs}
-        models = {"ill": Candidate.of("ill", "all", found.evidence, np.arange(80), arrays)}
-        question = Question(table.target, table.person)
-        evidence = judged(examined([question], models, 499), 0.05)["ill"]
-        p_values.append(evidence.level.p_value)
+        (model,) = train(search_of(table, settings))
+        question = Question(table.target, table.person_of_row)
+        p_values.append(judged([question], {"ill": model.scored})["ill"].level.p_value)
     assert sum(p < 0.05 for p in p_values) <= 1 and np.median(p_values) > 0.2
 
 

@@ -17,11 +17,15 @@ from hypnomark import Predictor
 from hypnomark.artifacts.build import Build
 from hypnomark.artifacts.staging_data import load_nights
 from hypnomark.core.stages import STAGES
+from hypnomark.evaluation import stagers
 from hypnomark.evaluation.settings import StagingEvaluation
-from hypnomark.evaluation.stagers import assess, judge
+from hypnomark.evaluation.sweep import ScoredModel
 from hypnomark.foundation.study import Study
 from hypnomark.reading import read_scoring
 from hypnomark.registry import Registry, promote
+from hypnomark.training.learners.stager import LabStager
+from hypnomark.training.staging.nights import StagingStudy
+from hypnomark.training.staging.settings import StagingTrain
 from hypnomark.vault import Vault
 
 NIGHT = ["W"] * 10 + [stage for stage in ("N1", "N2", "N3", "REM") for _ in range(5)] + ["W"] * 2
@@ -67,10 +71,12 @@ def test_the_report_is_all_in_view(study):
 
 
 def test_both_nights_of_a_person_share_a_fold_and_wake_is_cropped(study):
-    nights, _ = load_nights(Build(Study(study.folder)))
+    nights = load_nights(Build(Study(study.folder)))
     assert (nights.n_people, len(set(nights.night)), len(nights.levels)) == (8, 9, 9 * 26)
-    for tested in nights.folds(5, seed=0):
-        assert not set(nights.person[tested]) & set(nights.person[~tested])
+    learner = LabStager("tree", StagingStudy(nights, None, "", (), None, StagingTrain(), 5))
+    *folds, _ = (split for batch in learner.batches() for split in batch.splits)
+    assert sorted(person for split in folds for person in split.test) == list(range(8))
+    assert not any(set(split.train) & set(split.test) for split in folds)
 
 
 def test_a_stager_that_beats_the_default_replaces_it_where_it_can_read(study, tmp_path):
@@ -99,12 +105,16 @@ def test_the_page_offers_staging_alone_and_names_the_study_s_stager(study, tmp_p
 def test_the_gate_needs_a_gain_over_the_default_and_all_five_stages(study):
     from dataclasses import replace
 
-    nights, _ = load_nights(Build(Study(study.folder)))
+    nights = load_nights(Build(Study(study.folder)))
 
     def passes(nights):
-        return judge([assess(nights, np.eye(5)[nights.levels], StagingEvaluation(), 0)], 0.05)[
-            0
-        ].validated
+        perfect, default = (
+            stagers.staged_epochs(nights.levels, nights.person, probabilities)
+            for probabilities in (np.eye(5)[nights.levels], nights.default)
+        )
+        scores = stagers.score(perfect, default, 5, np.random.default_rng(0))
+        models = {"perfect": ScoredModel("all", perfect, scores)}
+        return stagers.verdicts_of(models, default, StagingEvaluation())["perfect"].validated
 
     assert passes(nights)
     assert not passes(replace(nights, default=np.eye(5)[nights.levels]))

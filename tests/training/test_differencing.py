@@ -3,22 +3,20 @@
 import numpy as np
 import onnx
 import pytest
-from synthetic import dataset, plan, quick_params, visits_of, with_results
+from synthetic import dataset, fixed_predictions, plan, quick_params, train, visits_of, with_results
 
-from hypnomark.evaluation import frozen
+from hypnomark.evaluation import fixed_models
 from hypnomark.evaluation.questions import questions_of
 from hypnomark.evaluation.settings import TargetSettings
 from hypnomark.models.night.columns import NightFeatures
 from hypnomark.models.night.summary import Summary
 from hypnomark.models.readout.scale import Scale
 from hypnomark.models.recipe import NightReading
-from hypnomark.training.export.ensemble import Ensemble
-from hypnomark.training.export.exporter import Exporter
-from hypnomark.training.export.members import export_members
-from hypnomark.training.learning import Rows, learn_value
-from hypnomark.training.night.job import run_night
-from hypnomark.training.night.plan import Network, NightJob
-from hypnomark.training.sweep import run_job
+from hypnomark.training.ensemble import Ensemble, OutputScale
+from hypnomark.training.export.graph import export_answers
+from hypnomark.training.export.tracing import Tracer
+from hypnomark.training.learners.night import NetworkSummary, WholeNight
+from hypnomark.training.row_models import LabelledRows, fit_regressor
 
 GLUCOSE = np.array(
     [92.3, 101.7, 88.1, 95.6, 110.2, 84.9, 99.4, 105.8, 90.7, 97.2, 79.5, 103.1, 107.3]
@@ -44,9 +42,8 @@ def marker_and_night(people):
     """The numbers that a network and a night's model hold, by the model's kind."""
     results = [*GLUCOSE[:people].tolist(), *[None] * (13 - people)]
     data = with_results(dataset(13), X=results)
-    (job,), _ = plan(data)
-    (marker,) = run_job(job)
-    recipe, arrays, everybody = marker.record.recipe, marker.arrays, np.arange(people)
+    (network,), _ = plan(data)
+    (marker,), target, everybody = train(network), network.problem.targets[0], np.arange(people)
     reading = NightReading(
         stages=("N2",), bands=("delta",), measures=("spindle_density",), known_gain=True
     )
@@ -56,37 +53,35 @@ def marker_and_night(people):
         )
         for x in SPINDLES[:people]
     ]
-    night = run_night(
-        NightJob(
-            "X-night",
-            job.problem.targets[0],
-            everybody,
-            everybody,
-            NightFeatures.of(summaries, reading, ["C3"]),
-            [Network(recipe, everybody, arrays["raw"], arrays["cells"])],
-            quick_params(data, {}).features,
-            0,
-            job.evaluation,
-        )
+    learner = WholeNight(
+        "X-night",
+        target,
+        everybody,
+        everybody,
+        NightFeatures.of(summaries, reading, ["C3"]),
+        NetworkSummary.of([marker], target, everybody),
+        quick_params(data, {}).features,
+        0,
+        network.evaluation,
     )
-    graph = export_members(Exporter(), "X", night.record.members, night.arrays, night.record.scale)
-    network = Ensemble(arrays, marker.record.network)
-    scaler = [*network.offset.tolist(), *network.gain.tolist()]
-    assert scaler[3] == recipe.calibration[-1].centre
-    return {
-        "marker": numbers_in(recipe.model_dump()) + scaler,
-        "night": numbers_in(night.record.recipe.model_dump()) + constants_of(graph),
-    }
+    (night,) = train(learner)
+    assert marker.ensemble.output_scale.offset[3] == marker.specification.calibration[-1].centre
+    return {"marker": stored_numbers(marker), "night": stored_numbers(night)}
 
 
-def table(model, people):
+def stored_numbers(model):
+    summaries = [model.specification.model_dump(), model.scored.scores.model_dump()]
+    return numbers_in(summaries) + constants_of(export_answers(Tracer(), "X", model.ensemble))
+
+
+def table(name, people):
     """Its one column is the result too, as another blood value in a table would be."""
-    rows = Rows(GLUCOSE[:people, None], np.zeros(people, int), np.ones(people), GLUCOSE[:people])
-    learnt = learn_value(model, rows, np.arange(people), 0)
-    probe = rows.inputs.astype(np.float32)
-    arrays = {f"member0/{name}": array for name, array in learnt.arrays.items()}
-    arrays |= {"probe": probe, "expected": learnt.scores(probe) + learnt.rounding}
-    return constants_of(export_members(Exporter(), "X", [learnt.member], arrays, Scale()))
+    values = GLUCOSE[:people]
+    rows = LabelledRows(values[:, None], np.zeros(people, int), np.ones(people), values)
+    model, probe = fit_regressor(name, rows, np.arange(people), 0), rows.inputs.astype(np.float32)
+    expected = model.predict(probe) + model.rounding
+    ensemble = Ensemble((model.member,), OutputScale.of_value(Scale()), probe, expected)
+    return constants_of(export_answers(Tracer(), "X", ensemble))
 
 
 @pytest.fixture(scope="module")
@@ -117,8 +112,7 @@ def test_the_prospective_scores_do_not_give_the_newest_person_s_error():
         visits = visits_of({"X": GLUCOSE[:people].tolist()}, range(people))
         (question,) = questions_of(visits, TargetSettings()).asked
         answers, intervals = np.full(people, 95.0), np.full((people, 2), np.nan)
-        said = frozen.Said(np.full((people, 3), 1 / 3), answers, intervals, np.zeros(people, bool))
-        return frozen.score(question, said, None)
+        return fixed_models.evaluate(fixed_predictions(question, answers, intervals), (), None)
 
     old, new, error = scores(12), scores(13), 95 - GLUCOSE[-1]
     assert abs(13 * new.bias - 12 * old.bias - error) > 0.5 * GLUCOSE.std()

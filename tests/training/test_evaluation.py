@@ -2,40 +2,40 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from synthetic import dataset, evidence, plan, with_results
+from synthetic import dataset, evidence, plan, train, with_results
 
 from hypnomark.errors import InputError
 from hypnomark.evaluation.folds import Split
 from hypnomark.features import stack
 from hypnomark.foundation.onnx_runtime import load_function
-from hypnomark.training.export.ensemble import Ensemble
-from hypnomark.training.export.exporter import Exporter
-from hypnomark.training.fitting import Candidate, fit
-from hypnomark.training.nested import _choose, cross_validate
+from hypnomark.training.cross_validation import cross_validate
+from hypnomark.training.export.graph import export_answers
+from hypnomark.training.export.tracing import Tracer
+from hypnomark.training.markers.fitting import Configuration, fit_networks
+from hypnomark.training.markers.selection import choose
 from hypnomark.training.settings import NetworkSettings
-from hypnomark.training.sweep import run_job
 
 
 def trained(data, **sections):
-    (job,), _ = plan(data, **sections)
-    return list(run_job(job))
+    (learner,), _ = plan(data, **sections)
+    return train(learner)
 
 
 def with_other_test_people(problem, test):
     """The same training people; the others get new features and new labels."""
-    rng, sample, target = np.random.default_rng(1), problem.sample, problem.targets[0]
+    rng, target = np.random.default_rng(1), problem.targets[0]
     visits = problem.visits_of(test)
-    epochs = visits[sample.visit_of_epoch][:, None, None]
+    epochs = problem.epochs_of(test)[:, None, None]
     matrices = {
         name: np.where(epochs, rng.random(m.shape, np.float32), m)
-        for name, m in sample.matrices.items()
+        for name, m in problem.matrices.items()
     }
     target = replace(
         target,
         values=np.where(visits, -target.values, target.values),
         levels=np.where(visits, (target.levels + 1) % 3, target.levels),
     )
-    return replace(problem, sample=replace(sample, matrices=matrices), targets=[target])
+    return replace(problem, matrices=matrices, targets=[target])
 
 
 def test_a_planted_effect_is_found_and_an_absent_one_is_not():
@@ -51,27 +51,27 @@ def test_a_planted_effect_is_found_and_an_absent_one_is_not():
 
 @pytest.mark.parametrize("patience", [None, 2])
 def test_test_people_have_no_effect_on_weights_scaling_or_stopping(patience):
-    (job,), _ = plan(dataset(effect=3))
+    (learner,), _ = plan(dataset(effect=3))
     split = Split(np.arange(13), np.arange(13, 18))
-    candidate = Candidate("coherence", NetworkSettings(patience=patience))
+    candidate = Configuration("coherence", NetworkSettings(patience=patience))
     a, b = (
-        next(fit(problem, candidate, [split], np.random.default_rng(0)))
-        for problem in (job.problem, with_other_test_people(job.problem, split.test))
+        next(fit_networks(problem, candidate, [split], np.random.default_rng(0)))
+        for problem in (learner.problem, with_other_test_people(learner.problem, split.test))
     )
-    np.testing.assert_array_equal(a.scaler.scale, b.scaler.scale)
-    np.testing.assert_array_equal(a.gain, b.gain)
+    np.testing.assert_array_equal(a.scaler.gain, b.scaler.gain)
+    np.testing.assert_array_equal(a.output_scale.gain, b.output_scale.gain)
     for name, weights in a.weights.items():
         np.testing.assert_array_equal(weights, b.weights[name])
     assert a.curves["held_out_loss"] != b.curves["held_out_loss"]
 
 
 def test_test_people_have_no_effect_on_the_choice_of_settings():
-    (job,), _ = plan(dataset())
+    (learner,), _ = plan(dataset())
     splits = [Split(np.arange(13), np.arange(13, 18))] * 6
-    candidates = [Candidate("coherence", NetworkSettings(passes=n)) for n in (1, 2, 3)]
+    candidates = [Configuration("coherence", NetworkSettings(passes=n)) for n in (1, 2, 3)]
     a, b = (
-        _choose(problem, candidates, splits, 3, np.random.default_rng(0))
-        for problem in (job.problem, with_other_test_people(job.problem, splits[0].test))
+        choose(problem, candidates, splits, 3, np.random.default_rng(0))
+        for problem in (learner.problem, with_other_test_people(learner.problem, splits[0].test))
     )
     assert a == b
     assert len(set(a)) > 1
@@ -80,21 +80,22 @@ def test_test_people_have_no_effect_on_the_choice_of_settings():
 def test_the_search_finds_the_feature_set_that_holds_the_effect():
     features = {"sets": {"delta": ["coh:delta"], "alpha": ["coh:alpha"]}}
     (model,) = trained(dataset(effect=6), features=features)
-    assert list(model.record.recipe.features.sets) == ["alpha"]
+    assert list(model.specification.features.sets) == ["alpha"]
 
 
 @pytest.mark.parametrize(
     ("evaluation", "count"), [({"repeats": 2}, 10), ({"leave_one_out": True}, 12)]
 )
 def test_repeat_visits_stay_in_one_fold(evaluation, count):
-    (job,), _ = plan(dataset(12, visits=2), evaluation=evaluation)
-    candidate = Candidate("coherence", NetworkSettings(passes=1))
-    result = cross_validate(job.problem, [candidate], job.evaluation, np.random.default_rng(0))
+    (learner,), _ = plan(
+        dataset(12, visits=2), evaluation=evaluation, train={"network": {"passes": 1}}
+    )
+    result = cross_validate(learner)
     assert len(result.splits) == count
     for split in result.splits:
-        tested = job.problem.visits_of(split.test)
+        tested = learner.problem.visits_of(split.test)
         assert (tested[::2] == tested[1::2]).all()
-        assert not (tested & job.problem.visits_of(split.train)).any()
+        assert not (tested & learner.problem.visits_of(split.train)).any()
 
 
 def test_people_with_several_visits_count_once():
@@ -121,9 +122,10 @@ def test_one_network_serves_all_targets_despite_missing_values():
     data = dataset(24, effect=6)
     data.visits.rows[0].values["X"] = data.visits.rows[1].values["Sex"] = None
     x, sex = trained(data, targets={}, train={"joint_targets": True})
-    assert x.record.recipe.evidence.participants == 23
-    assert x.record.recipe.evidence.value.per_person.spearman > 0.7
-    assert (x.arrays["network/head.bias"].shape, sex.arrays["gain"].shape) == ((1, 4), (2,))
+    assert x.scored.scores.participants == 23
+    assert x.scored.scores.value.per_person.spearman > 0.7
+    heads = [model.ensemble.members[0].network.weights["head.bias"] for model in (x, sex)]
+    assert [head.shape for head in heads] == [(4,), (2,)]
 
 
 def test_a_confounding_covariate_shows_in_its_baseline():
@@ -156,13 +158,11 @@ def test_a_skewed_marker_is_learnt_on_its_logs():
     data = dataset(30, effect=6)
     values = np.exp([row.values["X"] / 8 - 8 for row in data.visits.rows])
     (model,) = trained(with_results(data, X=values))
-    recipe = model.record.recipe
-    outputs = load_function(
-        Exporter().answers("X", Ensemble(model.arrays, model.record.network), model.arrays["probe"])
-    )
+    recipe = model.specification
+    outputs = load_function(export_answers(Tracer(), "X", model.ensemble))
     images = stack(data.matrices, recipe.features.planes("coherence"))
     said = [recipe.answer(outputs(images[data.visit_of_epoch == k])) for k in range(30)]
-    assert recipe.scale.log and recipe.evidence.value.per_person.r2 > 0.6
+    assert recipe.scale.log and model.scored.scores.value.per_person.r2 > 0.6
     assert all(0 < x.interval[0] < x.value < x.interval[1] for x in said)
     assert np.median(np.abs(np.log([x.value for x in said] / values))) < 0.4
 

@@ -12,8 +12,8 @@ from hypnomark.models.night.columns import NightColumn, NightFeatures
 from hypnomark.models.night.summary import Summary
 from hypnomark.models.recipe import NightReading
 from hypnomark.reading import results
-from hypnomark.training.night.explanation import Tally
-from hypnomark.training.night.fitting import Training, fit
+from hypnomark.training.night.explanation import FoldContributions, explain
+from hypnomark.training.night.fitting import NightTable, fit_linear
 
 PEOPLE = np.arange(40)
 COLUMNS = [
@@ -33,7 +33,7 @@ def training(cause, kind="number"):
     said = rng.normal(0, 0.3, (40, 1 if kind == "number" else 2))
     columns = COLUMNS + [NightColumn("networks", "networks", False)] * said.shape[1]
     parts, images = [x.part for x in columns], rng.normal(size=(40, 50))
-    return Training(np.hstack([table, said]), parts, images, target, PEOPLE), columns
+    return NightTable(np.hstack([table, said]), parts, images, target, PEOPLE), columns
 
 
 @pytest.mark.parametrize(
@@ -42,17 +42,17 @@ def training(cause, kind="number"):
 )
 def test_the_cause_is_named_first_with_its_direction(cause, kind, direction):
     given, columns = training(cause, kind)
-    tally = Tally(columns, given.target, np.ones(40))
+    folds = []
     for test in (k == PEOPLE % 5 for k in range(5)):
-        model = fit(given.of_visits(~test), given.target.scale, np.random.default_rng(0))
-        tally.add(model, given.table, test)
-    first = tally.explanation().carriers[0]
+        model = fit_linear(given.of_visits(~test), given.target.scale, np.random.default_rng(0))
+        folds.append(FoldContributions.of(model, given.table, test, given.target, np.ones(40)))
+    first = explain(columns, given.target, folds).carriers[0]
     assert (first.measure, first.more_means, first.stability) == (
         COLUMNS[cause].title,
         direction,
         1,
     )
-    assert model.weights[cause] > 3 * model.weights[-1] > 0
+    assert model.part_weights[cause] > 3 * model.part_weights[-1] > 0
 
 
 def test_what_the_networks_said_of_training_people_decides_nothing():
@@ -61,7 +61,7 @@ def test_what_the_networks_said_of_training_people_decides_nothing():
     told = given.table.copy()
     told[:, -1] = given.target.values
     models = [
-        fit(x, given.target.scale, np.random.default_rng(0))
+        fit_linear(x, given.target.scale, np.random.default_rng(0))
         for x in (given, replace(given, table=told))
     ]
     np.testing.assert_array_equal(models[0].coefficients, models[1].coefficients)

@@ -34,7 +34,7 @@ def test_an_unlearnable_target_is_skipped_with_its_reason(values, reason):
 
 def test_people_without_a_value_are_left_out_of_that_model():
     (job,), _ = plan(with_values([*range(9), None]))
-    assert job.problem.sample.n_people == 9
+    assert job.problem.grouping.n_people == 9
 
 
 def test_a_column_of_two_numbers_is_a_category():
@@ -78,7 +78,7 @@ def test_stages_pool_and_targets_join():
     train = {"pool_stages": True, "joint_targets": True, "max_epochs_per_person": 3}
     (job,), _ = plan(data, targets={}, train=train)
     assert job.names == ("X-all", "Sex-all")
-    assert np.bincount(job.problem.sample.visit_of_epoch).tolist() == [6] * 18
+    assert np.bincount(job.problem.grouping.visit_of_row).tolist() == [6] * 18
 
 
 def test_a_misspelt_column_gets_a_suggestion():
@@ -106,5 +106,5 @@ def test_a_long_night_is_drawn_no_more_than_a_short_one():
     data = dataset(people=6)
     owners = np.array([0] * 19 + [1, 2, 3, 4, 5])
     (job,), _ = plan(replace(data, visit_of_epoch=owners))
-    drawn = draw(job.problem.sample.epoch_weights, 600, np.random.default_rng(0))
+    drawn = draw(job.problem.grouping.row_weights, 600, np.random.default_rng(0))
     assert np.bincount(owners[drawn]).tolist() == [100] * 6

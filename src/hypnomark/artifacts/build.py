@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from hypnomark.features import CleaningSettings
 from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
 from hypnomark.models.evidence import (
@@ -62,27 +61,31 @@ class StageCount(Record):
     epochs: int
 
 
-class SweepModel(Record):
+class SweepEntry(Record):
+    """One model in the index of build/training."""
+
     file: str
+    """The name of the file that holds the `TrainedModel`."""
     evidence: Evidence
-    """With q-values, unlike that in the model's own file."""
     people: tuple[str, ...] = ()
     """Whom it was trained on, by `Vault.roster_name`."""
     visits: tuple[int, ...] = ()
-    """For each of its held-out answers, a place in the sweep's `visits`."""
+    """For each of its predictions, a place in the sweep's `visits`."""
 
 
-class Trained(Record):
+class SweepIndex(Record):
+    """The models that one run of the train stage made."""
+
     simulated: bool
-    models: dict[str, SweepModel]
+    models: dict[str, SweepEntry]
 
 
-class StagingSweep(Trained):
+class StagingSweep(SweepIndex):
     forecast: dict[str, ForecastScores]
 
 
-class Examined(Trained):
-    """A sweep that went through the gate for targets."""
+class JudgedSweep(SweepIndex):
+    """A sweep over targets, which went through the gate."""
 
     participants: int
     max_q: float
@@ -94,22 +97,10 @@ class Examined(Trained):
     """The pseudonyms of each one's participant and visit."""
 
 
-class Searched(Record):
-    wins: dict[str, int]
-    """Model -> the folds in which it was chosen."""
-    trials: int
-    curves: dict[str, dict[str, tuple[float, ...]]]
-
-
-class ScreeningSweep(Examined):
-    searches: dict[str, Searched]
-
-
-class Sweep(Examined):
+class MarkerSweep(JudgedSweep):
     without_labels: int
     without_eeg: int
     stages: dict[str, StageCount]
-    cleaning: CleaningSettings
 
 
 class Receipt(RegistryStatus):

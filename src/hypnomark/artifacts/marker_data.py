@@ -12,7 +12,7 @@ from hypnomark.evaluation.visits import recorded_visits
 from hypnomark.foundation.arrays import Integers
 from hypnomark.foundation.schema import Record
 from hypnomark.models.night.summary import PREFIX, Summary
-from hypnomark.training.plan import Dataset
+from hypnomark.training.markers.data import Dataset
 from hypnomark.training.settings import TrainSettings
 from hypnomark.vault import Matcher
 
@@ -20,13 +20,15 @@ _FEWEST = 8
 
 
 @dataclass(frozen=True)
-class Cohort:
+class LoadedCohort:
+    """A study's data, and how many people it lacks for want of results or of EEG."""
+
     data: Dataset
     without_labels: int
     without_eeg: int
 
 
-def load_cohort(build: Build, train: TrainSettings) -> Cohort:
+def load_cohort(build: Build, train: TrainSettings) -> LoadedCohort:
     index, labels = build.file(build.features).read(FeatureIndex), build.vault.labels()
     files = {file.recording: file for file in index.files}
     entries = [entry for entry in build.vault.catalog().entries if entry.id in files]
@@ -36,9 +38,9 @@ def load_cohort(build: Build, train: TrainSettings) -> Cohort:
             f"{build.vault.folder}: no recording belongs to a participant with results. Add the "
             "sheet with `hypnomark ingest PATH --labels SHEET`, which lists who is unmatched."
         )
-    visit_of = {entry.id: visit for visit, own in enumerate(recordings) for entry in own}
+    visit_of = {entry.id: visit for visit, of_visit in enumerate(recordings) for entry in of_visit}
     used = [file for file in index.files if file.recording in visit_of]
-    picks = _sampled([[files[entry.id] for entry in own] for own in recordings], train)
+    picks = _sampled([[files[entry.id] for entry in of_visit] for of_visit in recordings], train)
     size, start, matrices = sum(map(len, picks.values())), 0, dict[str, np.ndarray]()
     summaries: list[list[Summary]] = [[] for _ in recordings]
     for file in used:
@@ -57,18 +59,19 @@ def load_cohort(build: Build, train: TrainSettings) -> Cohort:
         stage_of_epoch=np.array([file.stages[k] for file in used for k in picks[file.name]]),
         visit_of_epoch=np.array([visit_of[x.recording] for x in used for _ in picks[x.name]]),
         visits=visits,
-        summaries=[Summary.of_visit(own) for own in summaries],
+        summaries=[Summary.of_visit(parts) for parts in summaries],
     )
-    recorded, matched = ({x.participant for x in own} for own in (entries, visits.rows))
-    return Cohort(data, len(recorded - matched), len(Matcher(labels, ()).people - recorded))
+    recorded = {entry.participant for entry in entries}
+    matched = {row.participant for row in visits.rows}
+    return LoadedCohort(data, len(recorded - matched), len(Matcher(labels, ()).people - recorded))
 
 
 def _sampled(visits: Sequence[Sequence[FeatureFile]], train: TrainSettings) -> dict[str, Integers]:
-    """File -> its epochs that are read. Every visit has the same share of a stage that is full."""
+    """Return the epochs to read from each file. Where a stage has too many, visits share alike."""
     counts = [Counter(stage for file in files for stage in file.stages) for files in visits]
     totals, most = sum(counts, Counter[str]()), train.max_epochs_per_stage
     shares = {
-        stage: max(_FEWEST, most // sum(stage in own for own in counts))
+        stage: max(_FEWEST, most // sum(stage in of_visit for of_visit in counts))
         for stage, total in totals.items()
         if most and total > most
     }
@@ -79,5 +82,5 @@ def _sampled(visits: Sequence[Sequence[FeatureFile]], train: TrainSettings) -> d
         for stage, share in shares.items():
             kept[rng.permutation(np.flatnonzero(stages == stage))[share:]] = False
         parts = np.split(kept, np.cumsum([len(file.stages) for file in files])[:-1])
-        picks |= {file.name: np.flatnonzero(own) for file, own in zip(files, parts, strict=True)}
+        picks |= {file.name: np.flatnonzero(part) for file, part in zip(files, parts, strict=True)}
     return picks

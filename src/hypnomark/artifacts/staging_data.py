@@ -1,32 +1,42 @@
 """Read a staging study's features."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from hypnomark.artifacts.build import Build, FeatureIndex
+from hypnomark.artifacts.build import Build, FeatureFile, FeatureIndex
 from hypnomark.errors import InputError
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.schema import Record
-from hypnomark.training.staging.nights import Nights
+from hypnomark.training.staging.nights import ScoredNights
 
 
-def load_nights(build: Build, kind: str = "default") -> tuple[Nights, Floats]:
-    """The scored epochs, and one kind of their inputs."""
+def load_nights(build: Build) -> ScoredNights:
+    """Return all the scored epochs, without the inputs that a stager reads."""
     people: dict[str, int] = {}
-    parts: list[tuple[np.ndarray, ...]] = []
-    for file in build.file(build.features).read(FeatureIndex).files:
-        arrays = build.file(build.features, file.name).read_with_arrays(Record)[1]
-        if count := len(arrays["levels"]):
-            person = people.setdefault(file.participant, len(people))
-            whose = np.full(count, len(parts)), np.full(count, person)
-            parts.append(
-                (arrays["levels"], arrays["positions"], *whose, arrays["default"], arrays[kind])
-            )
+    by_night = []
+    for night, (file, arrays) in enumerate(_scored_files(build)):
+        count, person = len(arrays["levels"]), people.setdefault(file.participant, len(people))
+        whose = np.full(count, night), np.full(count, person)
+        by_night.append((arrays["levels"], arrays["positions"], *whose, arrays["default"]))
     if len(people) < 2:
         raise InputError(
             f"{build.vault.folder}: a stager is tested on people it has not seen, so it needs the "
             f"scored nights of two or more, and has those of {len(people)}. Ingest more."
         )
-    *columns, inputs = (np.concatenate(column) for column in zip(*parts, strict=True))
-    if len(set(columns[0])) < 2:
+    nights = ScoredNights(*(np.concatenate(column) for column in zip(*by_night, strict=True)))
+    if len(set(nights.levels)) < 2:
         raise InputError(f"{build.vault.folder}: all epochs are in one stage. Ingest whole nights.")
-    return Nights(*columns), inputs
+    return nights
+
+
+def load_inputs(build: Build, kind: str) -> Floats:
+    """Return one kind of input for all the scored epochs, in the order of `load_nights`."""
+    return np.concatenate([arrays[kind] for _, arrays in _scored_files(build)])
+
+
+def _scored_files(build: Build) -> Iterator[tuple[FeatureFile, dict[str, np.ndarray]]]:
+    for file in build.file(build.features).read(FeatureIndex).files:
+        _, arrays = build.file(build.features, file.name).read_with_arrays(Record)
+        if len(arrays["levels"]):
+            yield file, arrays

@@ -1,18 +1,42 @@
-"""What a sweep owes for the sweeps that were tried before it on the same people.
+"""The multiple-testing correction for a study's earlier analyses of the same people.
 
-A study's first choice of targets, and of settings, was made before any result, and owes nothing.
-Any other pays for all that was tried.
+A study's first choice of targets and settings was made before any result, and needs no correction.
+Any later choice is corrected for all that was tried.
 """
 
+import hashlib
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
-from hypnomark.foundation.schema import Record
+from hypnomark.foundation.schema import Record, Settings
 from hypnomark.models.evidence import AnalysisCount
 
+_NO_NEW_ANALYSIS: Any = {
+    "registry": True,
+    "format": True,
+    "validation": True,
+    "channels": True,
+    "staging": True,
+    "targets": {"columns"},
+    "train": {"stages"},
+    "evaluation": {"max_q", "permutations"},
+}
+"""Parameters that change no test. A choice of targets or stages has a correction of its own."""
+_SHAPING_THE_FEATURES: Any = {
+    "contract": True,
+    "cleaning": True,
+    "features": True,
+    "table": True,
+    "targets": {"covariates"},
+    "train": {"pool_stages", "max_epochs_per_person", "night"},
+    "evaluation": {"split"},
+}
 
-class TestedTarget(Record):
-    """One target in one sweep."""
+
+class AnalysedTarget(Record):
+    """One target in one analysis."""
 
     stages: tuple[str, ...]
     data: str
@@ -22,19 +46,44 @@ class TestedTarget(Record):
 
 
 class Analysis(Record):
+    """One sweep: its settings, its targets and their p-values."""
+
     features: str
     """A digest of the settings that shape the features and covariates, and so the exact test."""
     models: str
-    """And of all the settings."""
+    """A digest of all the settings that can change a model."""
     people: int
-    targets: dict[str, TestedTarget]
+    targets: dict[str, AnalysedTarget]
+
+    @classmethod
+    def of(cls, params: Settings, people: int, targets: dict[str, AnalysedTarget]) -> "Analysis":
+        return cls(
+            features=_digest(params, include=_SHAPING_THE_FEATURES),
+            models=_digest(params, exclude=_NO_NEW_ANALYSIS),
+            people=people,
+            targets=targets,
+        )
 
     @property
     def selection(self) -> dict[str, set[str]]:
-        return {name: set(tried.stages) for name, tried in self.targets.items()}
+        """The stages that were tried for each target."""
+        return {name: set(target.stages) for name, target in self.targets.items()}
 
     def repeats(self, other: "Analysis") -> bool:
         return (self.models, self.selection) == (other.models, other.selection)
+
+
+def _digest(params: Settings, **chosen: Any) -> str:
+    """Digest only what differs from the defaults, so that a release's new keys change nothing."""
+
+    def without_empty_sections(settings: Any) -> Any:
+        if not isinstance(settings, dict):
+            return settings
+        sections = {key: without_empty_sections(value) for key, value in settings.items()}
+        return {key: value for key, value in sections.items() if value != {}}
+
+    given = without_empty_sections(params.model_dump(mode="json", exclude_defaults=True, **chosen))
+    return hashlib.sha256(json.dumps(given, sort_keys=True).encode()).hexdigest()[:12]
 
 
 @dataclass(frozen=True)
@@ -49,42 +98,59 @@ class Correction:
 
 @dataclass(frozen=True)
 class Corrections:
-    costs: dict[str, Correction] = field(default_factory=dict)
-    dropped: Sequence[TestedTarget] = ()
-    """Targets that were tried and left out. They stay in the correction."""
+    """What the earlier analyses add to a sweep's own correction."""
+
+    by_target: dict[str, Correction] = field(default_factory=dict)
+    dropped: Sequence[AnalysedTarget] = ()
+    """Targets that were tried and then left out. They stay in the correction."""
 
 
-def with_analysis(earlier: Sequence[Analysis], look: Analysis) -> list[Analysis]:
-    """Retraining with the same settings is no new look. One lapses once the people have doubled."""
-    kept = [look if look.repeats(x) else x for x in earlier]
-    return [x for x in kept if 2 * x.people > look.people] + [look] * (look not in kept)
+def with_analysis(earlier: Sequence[Analysis], new: Analysis) -> list[Analysis]:
+    """Return the analyses that count once `new` has run.
+
+    Retraining with the same settings is no new analysis, and one lapses once the people have
+    doubled.
+    """
+    updated = [new if new.repeats(analysis) else analysis for analysis in earlier]
+    counting = [analysis for analysis in updated if 2 * analysis.people > new.people]
+    return counting if new in updated else [*counting, new]
 
 
-def corrections_for(look: Analysis, looks: Sequence[Analysis]) -> Corrections:
-    """`looks` is in order of time, and has `look` among it."""
-    first = looks[0]
-    others = [] if look.selection == first.selection else [x for x in looks if x != look]
-    costs = {}
-    for name, own in look.targets.items():
-        asked = [x for x in looks if name in x.targets]
-        features = 1 if look.features == asked[0].features else len({x.features for x in asked})
-        models = 1 if look.models == asked[0].models else len({x.models for x in asked})
-        alike = [
-            x.targets[name] for x in others if name in x.targets and x.features == look.features
-        ]
-        stages = {stage for tried in (own, *alike) for stage in tried.stages}
-        wider = [x.p_value for x in alike if x.data == own.data and set(own.stages) < set(x.stages)]
-        costs[name] = Correction(
-            features * len(stages) / len(own.stages), models, max(wider, default=0)
-        )
-    dropped = {k: x for other in others for k, x in other.targets.items() if k not in look.targets}
-    return Corrections(costs, list(dropped.values()))
+def corrections_for(current: Analysis, analyses: Sequence[Analysis]) -> Corrections:
+    """Return the corrections for `current`. `analyses` is in order of time, and includes it."""
+    is_first_selection = current.selection == analyses[0].selection
+    others = [] if is_first_selection else [x for x in analyses if x != current]
+    by_target = {name: _correction(name, current, analyses, others) for name in current.targets}
+    dropped = {
+        name: target
+        for other in others
+        for name, target in other.targets.items()
+        if name not in current.targets
+    }
+    return Corrections(by_target, list(dropped.values()))
 
 
-def count(looks: Sequence[Analysis]) -> AnalysisCount:
+def _correction(
+    name: str, current: Analysis, analyses: Sequence[Analysis], others: Sequence[Analysis]
+) -> Correction:
+    target, asked = current.targets[name], [x for x in analyses if name in x.targets]
+    features = 1 if current.features == asked[0].features else len({x.features for x in asked})
+    models = 1 if current.models == asked[0].models else len({x.models for x in asked})
+    alike = [
+        x.targets[name] for x in others if name in x.targets and x.features == current.features
+    ]
+    stages = {stage for tested in (target, *alike) for stage in tested.stages}
+    over_more_stages = [
+        x.p_value for x in alike if x.data == target.data and set(target.stages) < set(x.stages)
+    ]
+    association = features * len(stages) / len(target.stages)
+    return Correction(association, models, floor=max(over_more_stages, default=0))
+
+
+def count(analyses: Sequence[Analysis]) -> AnalysisCount:
     return AnalysisCount(
-        sweeps=len(looks),
-        targets=len({name for look in looks for name in look.targets}),
-        feature_settings=len({look.features for look in looks}),
-        model_settings=len({look.models for look in looks}),
+        sweeps=len(analyses),
+        targets=len({name for analysis in analyses for name in analysis.targets}),
+        feature_settings=len({analysis.features for analysis in analyses}),
+        model_settings=len({analysis.models for analysis in analyses}),
     )

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from hypnomark.evaluation.folds import Split
+from hypnomark.evaluation.outputs import Outputs
 from hypnomark.evaluation.relevance import relevance
 from hypnomark.evaluation.ridge import ridge
-from hypnomark.evaluation.sample import HeldOut, Target, balance, equal_shares
+from hypnomark.evaluation.sample import Target, balance, equal_shares
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
 
 LOGIT_GAIN = 4
@@ -19,8 +20,11 @@ def linear(
     target: Target,
     people: Integers,
     splits: Sequence[Split],
-) -> HeldOut:
-    """Ridge regression. `scaled` gives (visits, columns) for a split and its training visits."""
+) -> Outputs:
+    """Cross-validate a ridge regression.
+
+    `scaled` gives the (visits, columns) to read, from a split's number and its training visits.
+    """
     is_number, weights = target.values is not None, equal_shares(people)
     outputs = np.zeros((len(people), 1 if is_number else len(target.classes)))
     centres, times = np.zeros(len(people)), np.zeros(len(people))
@@ -39,11 +43,12 @@ def linear(
         outputs[test] += scale.inverse(x[test] @ coefficients + bias)
         centres[test] += scale.inverse(np.average(goals[:, :1], 0, emphasis))
         times += test
-    return HeldOut(outputs / np.maximum(times, 1)[:, None], centres / np.maximum(times, 1))
+    repeats = np.maximum(times, 1)[:, None]
+    return Outputs(outputs / repeats, np.broadcast_to(centres[:, None] / repeats, outputs.shape))
 
 
 def standardised(columns: Floats, train: Booleans) -> Floats:
-    """A missing cell becomes the training mean."""
+    """Standardise each column on the training rows. A missing cell becomes their mean."""
     known = ~np.isnan(columns[train])
     mean = np.nansum(columns[train], axis=0) / np.maximum(known.sum(axis=0), 1)
     centred = np.nan_to_num(columns - mean)
@@ -54,6 +59,7 @@ def standardised(columns: Floats, train: Booleans) -> Floats:
 def as_the_network_scales(
     cells: Floats, target: Target, people: Integers, train: Booleans
 ) -> Floats:
+    """Standardise the cells, and weight each by its relevance among the training visits."""
     scaled = standardised(cells, train)
     return scaled * relevance(
         scaled[train], [target.of_visits(np.flatnonzero(train))], people[train]

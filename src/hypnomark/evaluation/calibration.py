@@ -10,10 +10,11 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import expit, log_softmax
 
+from hypnomark.evaluation import published
 from hypnomark.evaluation.contrasts import MIN_PEOPLE, centred
+from hypnomark.evaluation.outputs import Outputs
 from hypnomark.evaluation.sample import (
-    HeldOut,
-    Sample,
+    Grouping,
     Target,
     balance,
     equal_shares,
@@ -21,7 +22,7 @@ from hypnomark.evaluation.sample import (
 )
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.models.readout import coarsening
-from hypnomark.models.readout.answer import COVERAGE, Calibration
+from hypnomark.models.readout.answer import COVERAGE, Calibration, Readout
 
 _DRAWS = 20
 _SLOPES = (0.1, 2.0)
@@ -29,68 +30,101 @@ _IMAGINED_PEOPLE = 20
 """The weight of the fitted distribution against the cohort's own counts, in placing a threshold."""
 
 
-def calibrate(
-    held_out: HeldOut,
-    sample: Sample,
+def readout_for(
+    outputs: Outputs,
+    grouping: Grouping,
     target: Target,
     rng: np.random.Generator,
     trained_on: tuple[Floats, Floats] | None = None,
+) -> Readout:
+    """Return how the served model turns its outputs into answers, from its held-out outputs.
+
+    `trained_on` is the served model's training values and their weights, if it learnt from fewer
+    people than were held out.
+    """
+    weights = grouping.visit_weights
+    return Readout(
+        classes=target.classes,
+        unit=target.unit,
+        edges=target.edges,
+        scale=target.scale,
+        detection_limit=target.detection_limit,
+        prevalence=published.prevalence(target.levels, weights, len(target.classes)).tolist(),
+        calibration=_calibrations(outputs, grouping, target, rng, trained_on),
+        cohort_range=_cohort_range(target, grouping),
+    )
+
+
+def _calibrations(
+    outputs: Outputs,
+    grouping: Grouping,
+    target: Target,
+    rng: np.random.Generator,
+    trained_on: tuple[Floats, Floats] | None,
 ) -> tuple[Calibration, ...]:
-    """`trained_on` is the served model's values and their weights, if not the sample's own."""
-    outputs = held_out.outputs
+    rows = outputs.raw
     if target.values is not None:
-        outputs = lift_of(held_out, target)[:, None]
-    by_visit = [outputs[epochs] for epochs in sample.epochs_by_visit()]
-    weights, calibrations = sample.visit_weights, []
+        rows = outputs.deviation_from_mean(target.scale)[:, None]
+    by_visit = [rows[epochs] for epochs in grouping.rows_by_visit()]
+    weights, calibrations = grouping.visit_weights, []
     for count in epoch_counts(by_visit):
         # (draws, visits, outputs): means of `count` epochs, or of all if there are fewer.
-        means = np.stack(
+        draws = np.stack(
             [x[rng.random((_DRAWS, len(x))).argsort()[:, :count]].mean(axis=1) for x in by_visit],
             axis=1,
         )
         if target.values is None:
             levels = np.tile(target.levels, _DRAWS)
-            emphasis = balance(levels, np.tile(weights, _DRAWS))
-            found = fit_temperature(np.concatenate(means), levels, emphasis, sample.n_people)
+            balanced = balance(levels, np.tile(weights, _DRAWS))
+            found = fit_temperature(np.concatenate(draws), levels, balanced, grouping.n_people)
             calibrations.append(Calibration(epochs=count, temperature=found))
         else:
-            centres = sample.by_visit(target.scale.forward(held_out.centres))
+            means = grouping.by_visit(outputs.training_mean(target.scale))
             training = trained_on or (target.values, weights)
-            own = _of_values(means[..., 0].T, centres, target, sample.person_of_visit, training)
-            calibrations.append(own.model_copy(update={"epochs": count}))
+            people = grouping.person_of_visit
+            calibrations.append(_of_values(count, draws[..., 0].T, means, target, people, training))
     return tuple(calibrations)
 
 
+def _cohort_range(target: Target, grouping: Grouping) -> tuple[float, float] | None:
+    """Return the means of the lowest and highest tenth. An extreme would be one person's result."""
+    if target.values is None or grouping.n_people < MIN_PEOPLE:
+        return None
+    values = np.sort(mean_by_group(target.scale.forward(target.values), grouping.person_of_visit))
+    count = max(3, len(values) // 10)
+    ends = [
+        coarsening.location(tenth.mean(), values.std(), count)
+        for tenth in (values[:count], values[-count:])
+    ]
+    low, high = target.scale.inverse(np.array(ends)).tolist()
+    return low, high
+
+
 def epoch_counts(by_visit: Sequence[np.ndarray]) -> list[int]:
+    """Return 1, 2, 4 and so on, up to the number of epochs that a typical visit has."""
     typical = int(np.median([len(epochs) for epochs in by_visit]))
     return sorted({2**k for k in range(typical.bit_length())} | {typical})
 
 
-def lift_of(held_out: HeldOut, target: Target) -> Floats:
-    """A prediction less its own training mean, on the target's scale.
+def slopes(predicted: Floats, deviations: Floats, people: Integers) -> tuple[float, Floats]:
+    """Return the calibration slope from everybody, and for each visit from all the other people.
 
-    Leaving a high value out lowers the training mean, which would make a model that knows nothing
-    look as if it had things backwards.
-    """
-    return target.scale.forward(held_out.outputs[:, -1]) - target.scale.forward(held_out.centres)
-
-
-def slopes(lift: Floats, deviations: Floats, people: Integers) -> tuple[float, Floats]:
-    """What to multiply the lift by: from everybody, and for each visit from all the other people.
-
-    `lift` is (visits, draws). Differences between people and changes within them each give a
-    slope, and each counts by the strength of its relation, so the one that holds decides.
+    `predicted` is (visits, draws), and like `deviations` is measured from the training mean.
+    Differences between people and changes within them each give a slope. Each counts by the
+    strength of its relation, so the one that holds decides.
     """
     count, truth = people.max() + 1, deviations[:, None]
-    parts = [(mean_by_group(lift, people), mean_by_group(truth, people), np.arange(count), count)]
+    parts = [
+        (mean_by_group(predicted, people), mean_by_group(truth, people), np.arange(count), count)
+    ]
     changes = centred(truth, people)
     if len(set(people[changes[:, 0] != 0])) >= MIN_PEOPLE:
-        parts.append((centred(lift, people), changes, people, len(people) - count))
+        parts.append((centred(predicted, people), changes, people, len(people) - count))
     weighted, weights = np.zeros((2, count + 1))
     for x, y, owners, freedom in parts:
-        own = np.array([np.bincount(owners, z.mean(axis=1)) for z in (x * y, x * x, y * y)])
+        sums = np.array([np.bincount(owners, z.mean(axis=1)) for z in (x * y, x * x, y * y)])
         # Without each person in turn, and last with everybody.
-        xy, xx, yy = own.sum(axis=1, keepdims=True) - np.pad(own, [(0, 0), (0, 1)])
+        xy, xx, yy = sums.sum(axis=1, keepdims=True) - np.pad(sums, [(0, 0), (0, 1)])
         explained = np.square(np.maximum(xy, 0)) / np.maximum(xx * yy, 1e-60)
         strength = freedom * explained / np.maximum(1 - explained, 1e-6)
         weighted += strength * xy / np.maximum(xx, 1e-30)
@@ -100,8 +134,9 @@ def slopes(lift: Floats, deviations: Floats, people: Integers) -> tuple[float, F
 
 
 def _of_values(
-    lift: Floats,
-    centres: Floats,
+    epochs: int,
+    predicted: Floats,
+    training_means: Floats,
     target: Target,
     people: Integers,
     trained_on: tuple[Floats, Floats],
@@ -109,22 +144,25 @@ def _of_values(
     assert target.values is not None
     scale, weights = target.scale, equal_shares(people)
     truth = scale.forward(target.values)
-    slope, by_others = slopes(lift, truth - centres, people)
+    slope, by_others = slopes(predicted, truth - training_means, people)
     learnt, learnt_weights = scale.forward(trained_on[0]), trained_on[1]
     centre, _ = coarsening.mean_and_sd(learnt, learnt_weights)
     # The served model answers around the rounded mean, and its intervals must cover that too.
     rounding = centre - np.average(learnt, weights=learnt_weights)
-    said = (centres + rounding)[:, None] + by_others[:, None] * lift
-    errors = np.abs(said - truth[:, None])
+    estimates = (training_means + rounding)[:, None] + by_others[:, None] * predicted
+    errors = np.abs(estimates - truth[:, None])
 
     # Each later visit against the person's first, in the unit.
     first = np.unique(people, return_index=True)[1][people]
-    later, misses = first != np.arange(len(first)), scale.inverse(said) - target.values[:, None]
+    later, misses = (
+        first != np.arange(len(first)),
+        scale.inverse(estimates) - target.values[:, None],
+    )
     changes = centred(target.values[:, None], people).any()
-    spread, thresholds = distribution(said, target, weights)
+    spread, thresholds = distribution(estimates, target, weights)
     count = coarsening.people_in(weights)
     return Calibration(
-        epochs=1,
+        epochs=epochs,
         centre=centre,
         slope=slope,
         spread=coarsening.spread(spread, count),
@@ -146,29 +184,31 @@ def _rounded_thresholds(
 
 
 def _rounded_radius(errors: Floats, people: Integers) -> float | None:
-    """The exact radius would be one person's error."""
+    """Return the interval's radius, rounded up. The exact one would be one person's error."""
     radius = conformal_radius(errors, people)
     return radius and coarsening.radius(radius, len(set(people)))
 
 
-def distribution(said: Floats, target: Target, weights: Floats) -> tuple[float, tuple[float, ...]]:
-    """The logistic spread of the truth around (visits, draws), and where the levels part on it.
+def distribution(
+    estimates: Floats, target: Target, weights: Floats
+) -> tuple[float, tuple[float, ...]]:
+    """Return the logistic spread of the truth around (visits, draws), and the levels' thresholds.
 
     The thresholds are the edges, moved until the probabilities add up to the real prevalence.
     """
     assert target.values is not None and target.edges
     truth, shares = target.scale.forward(target.values), weights / weights.sum()
-    deviation = math.sqrt(shares @ np.square(said - truth[:, None]).mean(axis=1))
+    deviation = math.sqrt(shares @ np.square(estimates - truth[:, None]).mean(axis=1))
     spread = max(deviation * math.sqrt(3) / math.pi, 1e-6 * truth.std(), 1e-30)
 
     def below(threshold: float, less: float = 0) -> float:
-        return float(shares @ expit((threshold - said) / spread).mean(axis=1)) - less
+        return float(shares @ expit((threshold - estimates) / spread).mean(axis=1)) - less
 
     thresholds = []
     for level, edge in enumerate(target.scale.forward(np.array(target.edges))):
         share = weights @ (target.levels <= level) + _IMAGINED_PEOPLE * below(edge)
         share = np.clip(share / (weights.sum() + _IMAGINED_PEOPLE), 1e-6, 1 - 1e-6)
-        ends = said.min() - 20 * spread, said.max() + 20 * spread
+        ends = estimates.min() - 20 * spread, estimates.max() + 20 * spread
         thresholds.append(brentq(below, *ends, args=(share,), xtol=1e-6 * spread))
     return spread, tuple(np.maximum.accumulate(thresholds).tolist())
 
@@ -178,7 +218,7 @@ def prevalence(target: Target, weights: Floats) -> Floats:
 
 
 def fit_temperature(logits: Floats, levels: Integers, weights: Floats, n_people: int) -> float:
-    """The divisor of the logits with the least log loss.
+    """Return the divisor of the logits that gives the least log loss.
 
     The goals are smoothed by one imagined person per class, so that a small cohort without a
     mistake does not teach certainty.
@@ -194,7 +234,7 @@ def fit_temperature(logits: Floats, levels: Integers, weights: Floats, n_people:
 
 
 def conformal_radius(errors: Floats, people: Integers) -> float | None:
-    """Of (rows, draws), what a new person stays within nine times in ten. It needs nine people."""
+    """Return the error that a new person stays within nine times in ten. It needs nine people."""
     count = len(set(people))
     if (rank := math.ceil((count + 1) * COVERAGE - 1e-9)) > count:
         return None

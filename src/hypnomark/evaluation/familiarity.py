@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hypnomark.evaluation.calibration import epoch_counts
-from hypnomark.evaluation.sample import Sample
+from hypnomark.evaluation.sample import Grouping
 from hypnomark.foundation.arrays import Floats
 from hypnomark.models.readout.familiarity import Familiarity
 
@@ -18,18 +18,19 @@ _MAD_TO_SD = 1.4826
 
 def familiarity_of(
     cells: Floats,
-    sample: Sample,
+    grouping: Grouping,
     rng: np.random.Generator,
     rounded: bool = False,
     logs: bool = False,
 ) -> Familiarity:
-    """`cells` is (epochs, cells). One epoch strays further than a night, and has its own limit.
+    """Fit the check for unfamiliar input to (rows, cells).
 
+    One epoch strays further than a night does, so each number of epochs has its own limit.
     `rounded` is for a table of people, whose exact column means would give a row away. `logs` is
     for a table too, whose columns may be powers or ratios with long tails.
     """
-    people, means = sample.person_of_visit, sample.by_visit(cells)
-    epochs, fold = sample.epochs_by_visit(), rng.permutation(sample.n_people)[people] % _FOLDS
+    people, means = grouping.person_of_visit, grouping.by_visit(cells)
+    epochs, fold = grouping.rows_by_visit(), rng.permutation(grouping.n_people)[people] % _FOLDS
     distances: dict[int, list[float]] = {count: [] for count in epoch_counts(epochs)}
     for tested in (fold == k for k in np.unique(fold)):
         others = Familiarity.fit(means[~tested], len(set(people[~tested])), rounded, logs)
@@ -46,4 +47,6 @@ def familiarity_of(
         median = np.median(log_distances)
         spread = _MAD_TO_SD * np.median(np.abs(log_distances - median))
         limits.append((count, np.exp(median + _DEVIATIONS * spread)))
-    return replace(Familiarity.fit(means, sample.n_people, rounded, logs), limits=np.array(limits))
+    return replace(
+        Familiarity.fit(means, grouping.n_people, rounded, logs), limits=np.array(limits)
+    )

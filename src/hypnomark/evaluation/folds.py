@@ -10,7 +10,7 @@ from hypnomark.foundation.arrays import Integers
 
 
 def strata(target: Target, person_of_visit: Integers, among: Integers | None = None) -> Integers:
-    """(people,) the class of each person's first visit, or the third that their mean lies in.
+    """Return each person's stratum: their first visit's class, or the third of their mean.
 
     The thirds are of the people `among`, so that no other person's value shapes their folds.
     """
@@ -34,8 +34,9 @@ def deal(
 
 @dataclass(frozen=True)
 class Split:
+    """The people whom a model is trained on, and those whom it is then tested on."""
+
     train: Integers
-    """People."""
     test: Integers
 
 
@@ -48,7 +49,7 @@ def make_splits(
 def repeated_splits(
     classes: Integers, settings: EvaluationSettings, rng: np.random.Generator
 ) -> list[Split]:
-    """`classes` has one for each person."""
+    """Return every fold of every repeat. `classes` holds each person's stratum."""
     people = np.arange(len(classes))
     folds = len(people) if settings.leave_one_out else settings.folds
     return [x for _ in range(settings.repeats) for x in make_splits(people, classes, folds, rng)]

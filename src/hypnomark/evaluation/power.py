@@ -1,20 +1,24 @@
 """What a cohort could detect, found by making up markers from its features and running the gate."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from hypnomark.core.stages import NIGHT
 from hypnomark.evaluation import baselines
-from hypnomark.evaluation.assessment import answers_of
-from hypnomark.evaluation.contrasts import normal_scores
-from hypnomark.evaluation.covariates import Covariate
-from hypnomark.evaluation.examination import Attempt, run_tests
+from hypnomark.evaluation.contrasts import MIN_PEOPLE, normal_scores
+from hypnomark.evaluation.covariates import Covariate, complete
 from hypnomark.evaluation.folds import make_splits, strata
-from hypnomark.evaluation.gate import verdicts
+from hypnomark.evaluation.predictions import predictions_from
 from hypnomark.evaluation.questions import Question
+from hypnomark.evaluation.sample import Grouping, mean_by_group, renumber
+from hypnomark.evaluation.sweep import ScoredModel
 from hypnomark.evaluation.targets import make_target
+from hypnomark.evaluation.tests import EegFeatures, run_tests
+from hypnomark.evaluation.verdict import gate
+from hypnomark.execution.workers import run_all
 from hypnomark.foundation.arrays import Floats
 from hypnomark.models.evidence import Detectable, Test
 from hypnomark.reading.results import Column
@@ -26,7 +30,7 @@ _HALVINGS = 5
 
 
 def following(cells: Floats, correlation: float, rng: np.random.Generator) -> Floats:
-    """A marker that follows one of (people, cells), drawn at random.
+    """Make up a marker that follows one of (people, cells), drawn at random.
 
     The EEG stays as it is. Adding an effect to it would break the ties among its features, and be
     far easier to find than anything real.
@@ -47,7 +51,7 @@ class Trial:
     covariates: Sequence[Covariate] = ()
 
     def weakest_found(self, draw: int) -> float:
-        """The least correlation at which this draw's marker is validated; 1 if there is none."""
+        """Return the least correlation at which this draw's marker is validated, or else 1."""
         low, high = 0.2, 1.0
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
@@ -55,29 +59,26 @@ class Trial:
         return (low + high) / 2 if high < 1 else 1.0
 
     def finds(self, correlation: float, draw: int) -> bool:
-        """Ridge regression with the network's scaling stands in for the network."""
+        """Return whether the gate passes this draw. Ridge regression stands in for the network."""
         rng = np.random.default_rng(draw)
         chosen = np.sort(rng.permutation(len(self.cells))[: min(self.people, MOST_PEOPLE)])
         people = np.arange(len(chosen))
         cells = baselines.standardised(self.cells[chosen], people >= 0)
         marker = following(cells, correlation, rng)
         target = make_target(Column("marker", None, "number"), marker.tolist(), people)
-        held_out = baselines.linear(
+        outputs = baselines.linear(
             lambda _, train: baselines.as_the_network_scales(cells, target, people, train),
             target,
             people,
             make_splits(people, strata(target, people), 5, rng),
         )
-        answers = answers_of(held_out, target, people)
-        assert answers.values is not None
-        attempt = Attempt(
-            people, cells, target.scale.inverse(answers.values)[:, None], answers.lift
-        )
+        predictions = predictions_from(outputs, target, Grouping.one_row_per_visit(people))
+        model = (EegFeatures(people, cells), predictions)
         adjusting = [covariate.of_visits(chosen) for covariate in self.covariates]
         shuffles = min(9999, max(199, round(3 * self.targets / self.max_q)))
-        tests = run_tests(Question(target, people), adjusting, [attempt], shuffles, rng)
+        tests = run_tests(Question(target, people), adjusting, [model], shuffles, rng)
         others = [[{"between": Test(people=len(people))}]] * (self.targets - 1)
-        return bool(verdicts([tests, *others], [True] * self.targets, self.max_q)[0][0].held)
+        return bool(gate([tests, *others], [True] * self.targets, self.max_q)[0][0].passed)
 
     def summary(self, weakest: Sequence[float]) -> Detectable:
         shrink = math.sqrt(min(1, MOST_PEOPLE / self.people))
@@ -95,3 +96,31 @@ class Trial:
             half=half,
             four_in_five=most,
         )
+
+
+def detectable(trial: Trial, draws: int = DRAWS) -> Detectable:
+    return trial.summary(run_all(trial.weakest_found, range(draws), "Simulating the gate"))
+
+
+def detectable_in(
+    questions: Sequence[Question], models: Mapping[str, ScoredModel], max_q: float
+) -> Detectable | None:
+    """Return what a study could detect, in the features of its model with the most people."""
+    targets = {model.target for model in models.values()}
+    trained = [question for question in questions if question.target.name in targets]
+    markers = [question for question in trained if not question.is_covariate]
+    family = {question.target.name: question for question in markers or trained}
+    of_stages = (x for x in models.values() if x.target in family and x.stage != NIGHT)
+    largest = max(of_stages, key=lambda model: (model.scores.participants, model.scores.rows))
+    features, _ = largest.tested
+    question = family[largest.target].of_visits(features.visits)
+    known = complete(question.covariates, len(features.visits))
+    people = question.person_of_visit[known]
+    if (count := len(set(people))) < MIN_PEOPLE:
+        return None
+    first_visits = np.flatnonzero(known)[np.unique(people, return_index=True)[1]]
+    cells = mean_by_group(features.values[known], renumber(people))
+    if not np.ptp(cells, axis=0).any():
+        return None
+    covariates = [covariate.of_visits(first_visits) for covariate in question.covariates]
+    return detectable(Trial(cells, count, len(family), max_q, covariates))

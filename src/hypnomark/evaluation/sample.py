@@ -1,9 +1,7 @@
-"""The epochs of one stage, whose they are, and what is to be estimated from them."""
+"""What is to be estimated, and how rows of input group into visits and people."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +13,8 @@ MISSING = -1
 
 @dataclass(frozen=True)
 class Target:
+    """One column of the results, with a class and perhaps a value for each visit."""
+
     name: str
     unit: str | None
     classes: tuple[str, ...]
@@ -35,7 +35,7 @@ class Target:
 
     @cached_property
     def scale(self) -> Scale:
-        """From these visits alone, so a fold's comes from its training people."""
+        """The scale that these visits' values are learnt on. A fold's is its training people's."""
         if self.values is None:
             return Scale()
         return Scale.fitting(self.values[self.known], "%" in (self.unit, self.name[0]))
@@ -45,7 +45,7 @@ class Target:
         return replace(self, levels=self.levels[visits], values=values)
 
     def codes(self) -> Floats:
-        """(visits, columns) for linear statistics: a number's normal scores, or indicators."""
+        """Return (visits, columns) for linear statistics: normal scores, or class indicators."""
         from scipy.special import ndtri
         from scipy.stats import rankdata
 
@@ -55,87 +55,67 @@ class Target:
 
 
 @dataclass(frozen=True)
-class HeldOut:
-    """Answers from models that never saw that person, a row for each epoch or visit."""
+class Grouping:
+    """Which visit each row of a model's input belongs to, and which person each visit.
 
-    outputs: Floats
-    """(rows, outputs): logits for classes of equal weight, or last of all the value in its unit."""
-    centres: Floats
-    """(rows,) the value that those models' training people had on average."""
+    A row is an epoch, a night or a row of a table. A visit has one set of results. A person has one
+    visit or more, and stays in one fold.
+    """
 
-
-class Rows(Mapping[str, Floats]):
-    """Some epochs of each matrix, copied only when read. A sweep plans dozens of such sets."""
-
-    def __init__(self, matrices: Mapping[str, Floats], epochs: Integers):
-        self._matrices, self._epochs = matrices, epochs
-
-    def __getitem__(self, name: str) -> Floats:
-        return self._matrices[name][self._epochs]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._matrices)
-
-    def __len__(self) -> int:
-        return len(self._matrices)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A worker is sent these epochs alone."""
-        return dict, (dict(self),)
-
-
-@dataclass(frozen=True)
-class Sample:
-    """A visit has one set of labels. A person has one visit or more, and stays in one fold."""
-
-    matrices: Mapping[str, Floats]
-    """`feature:band` -> (epochs, electrodes, electrodes)."""
-    visit_of_epoch: Integers
+    visit_of_row: Integers
     person_of_visit: Integers
+
+    @classmethod
+    def one_row_per_visit(cls, person_of_visit: Integers) -> "Grouping":
+        return cls(np.arange(len(person_of_visit)), person_of_visit)
 
     @property
     def n_people(self) -> int:
         return int(self.person_of_visit.max()) + 1
 
+    @property
+    def person_of_row(self) -> Integers:
+        return self.person_of_visit[self.visit_of_row]
+
     @cached_property
     def visit_weights(self) -> Floats:
-        """A person's visits share a weight of one."""
+        """A weight for each visit. A person's visits share a weight of one."""
         return equal_shares(self.person_of_visit)
 
     @cached_property
-    def epoch_weights(self) -> Floats:
-        """A visit's epochs share its weight, so that a long night counts once."""
-        return self.visit_weights[self.visit_of_epoch] * equal_shares(self.visit_of_epoch)
+    def row_weights(self) -> Floats:
+        """A weight for each row. A visit's rows share its weight, so a long night counts once."""
+        return self.visit_weights[self.visit_of_row] * equal_shares(self.visit_of_row)
 
-    def epochs_by_visit(self) -> list[Integers]:
-        order = np.argsort(self.visit_of_epoch, kind="stable")
-        return np.split(order, np.cumsum(np.bincount(self.visit_of_epoch))[:-1])
+    def rows_by_visit(self) -> list[Integers]:
+        order = np.argsort(self.visit_of_row, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.visit_of_row))[:-1])
 
-    def by_visit(self, per_epoch: Floats) -> Floats:
-        return mean_by_group(per_epoch, self.visit_of_epoch)
+    def by_visit(self, rows: Floats) -> Floats:
+        """Average (rows, ...) to (visits, ...)."""
+        return mean_by_group(rows, self.visit_of_row)
 
-    def of_visits(self, visits: Integers) -> "Sample":
-        """`visits` must be sorted."""
-        if len(visits) == len(self.person_of_visit):
-            return self
-        epochs = np.isin(self.visit_of_epoch, visits)
-        return Sample(
-            Rows(self.matrices, np.flatnonzero(epochs)),
-            renumber(self.visit_of_epoch[epochs]),
-            renumber(self.person_of_visit[visits]),
-        )
+    def rows_of(self, visits: Integers) -> Booleans:
+        return np.isin(self.visit_of_row, visits)
+
+    def of_visits(self, visits: Integers) -> "Grouping":
+        """Return the grouping of these visits' rows, numbered anew. `visits` must be sorted."""
+        rows = self.rows_of(visits)
+        return Grouping(renumber(self.visit_of_row[rows]), renumber(self.person_of_visit[visits]))
 
 
 def renumber(groups: np.ndarray) -> Integers:
+    """Number the groups from zero without a gap, in sorted order."""
     return np.unique(groups, return_inverse=True)[1]
 
 
 def equal_shares(groups: Integers) -> Floats:
+    """Return a weight for each row, so that each group's rows add up to one."""
     return 1.0 / np.bincount(groups)[groups]
 
 
 def mean_by_group(rows: Floats, groups: Integers) -> Floats:
-    """(rows, ...) -> (groups, ...), for groups numbered from zero without a gap."""
+    """Average (rows, ...) to (groups, ...), for groups numbered from zero without a gap."""
     if np.array_equal(groups, np.arange(len(groups))):
         return rows.copy()
     from scipy.sparse import csr_array

@@ -4,7 +4,9 @@ DVC reruns a whole stage for one new recording. Outputs are therefore declared `
 piece of work is filed under a digest of its input, its settings and the code that did it.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+import dataclasses
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -19,6 +21,34 @@ from hypnomark.vault import SealedFile
 
 T = TypeVar("T")
 Stored = tuple[Record, Mapping[str, np.ndarray]]
+
+
+def digest(*parts: object) -> str:
+    """Return a digest of arrays, records, dataclasses and plain values, and collections of them.
+
+    A pickle would not do: its bytes change with what an object has cached, and with which of its
+    strings happen to be shared.
+    """
+    found = hashlib.sha256()
+    for piece in _pieces(parts):
+        found.update(piece)
+    return found.hexdigest()
+
+
+def _pieces(value: object) -> Iterator[bytes]:
+    if isinstance(value, np.ndarray):
+        yield f"{value.dtype} {value.shape}".encode()
+        yield value.tobytes()
+    elif isinstance(value, Record):
+        yield value.model_dump_json().encode()
+    elif dataclasses.is_dataclass(value):
+        yield from _pieces([getattr(value, field.name) for field in dataclasses.fields(value)])
+    elif isinstance(value, Mapping | list | tuple):
+        yield f"[{len(value)}]".encode()
+        for item in value.items() if isinstance(value, Mapping) else value:
+            yield from _pieces(item)
+    else:
+        yield f"{value!r},".encode()
 
 
 def prune(folder: Path, keep: Iterable[Path]) -> None:

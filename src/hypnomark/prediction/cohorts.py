@@ -1,14 +1,14 @@
 """Ask fixed models about visits that they never saw, and score their answers."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from hypnomark.core.recording import Recording
 from hypnomark.errors import InputError, NoModelError
-from hypnomark.evaluation import frozen
-from hypnomark.evaluation.questions import Question, Visits, question_for
+from hypnomark.evaluation import fixed_models
+from hypnomark.evaluation.predictions import Predictions
+from hypnomark.evaluation.questions import Visits, question_for
 from hypnomark.evaluation.settings import TargetSettings
 from hypnomark.models.evidence import FrozenScores
 from hypnomark.models.recipe import Recipe, TableRecipe
@@ -32,22 +32,13 @@ def answer_visit(
     return {answer.model.name: answer for answer in answers}
 
 
-@dataclass(frozen=True)
-class Scored:
-    """But for `scores`, this is personal data."""
-
-    scores: FrozenScores
-    question: Question
-    said: frozen.Said
-
-
-def scored(
+def evaluate_answers(
     recipe: Recipe | TableRecipe,
     visits: Visits,
     answers: Mapping[int, Prediction],
     settings: TargetSettings,
-) -> Scored:
-    """`answers` is by the visit's place in `visits`."""
+) -> tuple[FrozenScores, Predictions]:
+    """Return a fixed model's scores and predictions. `answers` is by the place in `visits`."""
     column = visits.column(recipe.target, "targets.columns")
     if recipe.edges and column.kind != "number":
         raise InputError(f"{column.name} holds text, and {recipe.name} estimates a number.")
@@ -58,12 +49,20 @@ def scored(
         )
     question = question_for(recipe.target, recipe, visits, settings)
     places = np.array(sorted(k for k in answers if question.target.known[k]), int)
-    own = [answers[place] for place in places]
-    said = frozen.Said(
-        np.array([[p.probabilities.get(name, 0) for name in recipe.classes] for p in own]),
-        np.array([p.value for p in own], float),
-        np.array([p.interval or (None, None) for p in own], float),
-        np.array([p.unfamiliar for p in own]),
+    given, question = [answers[place] for place in places], question.of_visits(places)
+    classes = recipe.classes
+    probabilities = np.array([[x.probabilities.get(name, 0) for name in classes] for x in given])
+    probabilities = probabilities.reshape(len(given), len(classes))  # There may be no visit.
+    values = np.array([x.value for x in given], float) if recipe.edges else None
+    predictions = Predictions(
+        target=question.target,
+        people=question.person_of_visit,
+        probabilities=probabilities,
+        labels=probabilities.argmax(axis=1),
+        values=values,
+        # A fixed model has one training mean for everybody, which makes no difference to a test.
+        deviation_from_mean=probabilities if values is None else values[:, None],
+        intervals=np.array([x.interval or (None, None) for x in given], float),
+        unfamiliar=np.array([x.unfamiliar for x in given]),
     )
-    question = question.of_visits(places)
-    return Scored(frozen.score(question, said, recipe.prevalence), question, said)
+    return fixed_models.evaluate(predictions, question.covariates, recipe.prevalence), predictions

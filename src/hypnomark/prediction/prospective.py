@@ -18,7 +18,7 @@ from hypnomark.foundation.study import Study
 from hypnomark.models.evidence import FrozenScores
 from hypnomark.models.recipe import Recipe, Roster, TableRecipe, load_recipe
 from hypnomark.prediction import Prediction
-from hypnomark.prediction.cohorts import answer_visit, scored
+from hypnomark.prediction.cohorts import answer_visit, evaluate_answers
 from hypnomark.prediction.model import Marker
 from hypnomark.prediction.model_store import load_model
 from hypnomark.prediction.tables import TableModel
@@ -45,7 +45,9 @@ def confirm(
     of_table = any(recipe.kind == "table" for recipe in recipes.values())
     ask = _ask_about_rows if of_table else _ask_about_recordings
     visits, answers = ask(vault, judges)
-    return {name: scored(recipes[name], visits, answers[name], settings).scores for name in judges}
+    return {
+        name: evaluate_answers(recipes[name], visits, answers[name], settings)[0] for name in judges
+    }
 
 
 def _judges(

@@ -4,15 +4,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from hypnomark.evaluation.significance import q_values
+from hypnomark.evaluation import fixed_models
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.models.evidence import FrozenScores
 from hypnomark.models.recipe import Recipe, TableRecipe
 from hypnomark.report import plots
 from hypnomark.report.page import fill
 
-_MAX_Q = 0.05
+_FEW_UNFAMILIAR = 0.25
 _HOLDS = "It holds."
+_FINDINGS = {
+    "too few changes": "It is a model of change, and too few of these people have two results.",
+    "explained": "Explained by the covariates here.",
+    "not shown": "It is not shown to hold here.",
+    "values off": "It follows the measurements, but its values are off here. Do not use them.",
+    "holds": _HOLDS,
+}
 
 
 @dataclass(frozen=True)
@@ -44,32 +51,17 @@ class ExternalReport:
 
     @cached_property
     def q_values(self) -> dict[str, float]:
-        tested = {name: scores.p_value for name, scores in self.rows if scores.p_value is not None}
-        return dict(zip(tested, q_values(list(tested.values())), strict=True))
+        return fixed_models.q_values(dict(self.rows))
 
     def finding(self, section: ExternalSection) -> str:
-        scores, q = section.scores, self.q_values.get(section.recipe.name)
-        if q is None:
+        scores, recipe = section.scores, section.recipe
+        found = fixed_models.finding(scores, self.q_values.get(recipe.name), recipe.evidence.effect)
+        if found == "too few people":
             return f"Too few people to score ({scores.participants})."
-        odd = f" {scores.unfamiliar:.0%} of the people are unlike those it was trained on."
-        of_change = section.recipe.evidence.effect == "within" and scores.r2 is not None
-        r2 = scores.change_r2 if of_change else scores.r2
-        if of_change and r2 is None:
-            said = "It is a model of change, and too few of these people have two results."
-        elif q > _MAX_Q:
-            explained = scores.covariates and (scores.p_unadjusted or 1) <= _MAX_Q < (
-                scores.p_value or 1
-            )
-            said = (
-                "Explained by the covariates here."
-                if explained
-                else "It is not shown to hold here."
-            )
-        elif r2 is not None and r2 <= 0:
-            said = "It follows the measurements, but its values are off here. Do not use them."
-        else:
-            said = _HOLDS
-        return said + odd * (scores.unfamiliar > 0.25)
+        if scores.unfamiliar <= _FEW_UNFAMILIAR:
+            return _FINDINGS[found]
+        unlike = f"{scores.unfamiliar:.0%} of the people are unlike those it was trained on."
+        return f"{_FINDINGS[found]} {unlike}"
 
     @property
     def headline(self) -> str:

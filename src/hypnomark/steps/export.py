@@ -5,12 +5,12 @@ from itertools import chain
 
 import torch
 
-from hypnomark.artifacts.build import Build, Sweep, Trained
+from hypnomark.artifacts.build import Build, SweepIndex
+from hypnomark.artifacts.trained_models import read_trained
 from hypnomark.execution.cache import prune
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import progress, say
 from hypnomark.foundation.study import Study
-from hypnomark.models.inputs import Inputs
 from hypnomark.models.recipe import (
     INPUTS_FILE,
     MODEL_FILE,
@@ -20,78 +20,55 @@ from hypnomark.models.recipe import (
     TRAINING_FILE,
     Roster,
 )
-from hypnomark.params import AnyParams, Params, StagingParams
+from hypnomark.params import AnyParams
 from hypnomark.prediction.linked_stager import borrowed_stager
-from hypnomark.training.export.ensemble import Ensemble
-from hypnomark.training.export.exporter import TOLERANCE, Exporter
-from hypnomark.training.export.members import export_members
-from hypnomark.training.records import MarkerRecord, MembersRecord, ModelRecord
+from hypnomark.training.export.gradient import export_gradient
+from hypnomark.training.export.graph import export_answers
+from hypnomark.training.export.tracing import TOLERANCE, Tracer
 
-Folders = Iterator[tuple[str, Mapping[str, bytes | str]]]
+Files = dict[str, bytes | str]
+"""A model's files by name."""
 
 
 def run(study: Study, params: AnyParams) -> None:
     torch.set_num_threads(1)
     build = Build(study)
-    count = len(build.file(build.training).read(Trained).models)
-    exported = _markers(build, params) if isinstance(params, Params) else _members(build, params)
-    folders = progress(exported, count, "Exporting models")
-    borrowed = borrowed_stager(study, params.staging.study) if isinstance(params, Params) else {}
+    sweep = build.file(build.training).read(SweepIndex)
+    rename = {} if params.pipeline == "screening" else params.channels.rename
+    exported = progress(_exported(build, sweep, rename), len(sweep.models), "Exporting models")
+    borrowed: Mapping[str, Mapping[str, bytes | str]] = {}
+    if params.pipeline == "biomarkers":
+        borrowed = borrowed_stager(study, params.staging.study)
     written = []
-    for name, files in chain(folders, borrowed.items()):
+    for name, files in chain(borrowed.items(), exported):
         for file, content in files.items():
             written.append(build.models / name / file)
             atomic.write(written[-1], content)
     prune(build.models, written)
-    say(f"{count} models exported, each within {TOLERANCE:g} of the trained one.")
+    say(f"{len(sweep.models)} models exported, each within {TOLERANCE:g} of the trained one.")
 
 
-def _markers(build: Build, params: Params) -> Folders:
-    sweep, exporter = build.file(build.training).read(Sweep), Exporter()
-    networks: dict[str, dict[str, bytes | str]] = {}
-    for name, model in sweep.models.items():  # The nights come last.
-        file = build.file(build.training, model.file)
-        record, arrays = file.read_with_arrays(MarkerRecord)
-        update = {
-            "evidence": model.evidence,
-            "rename": params.channels.rename,
-            "cleaning": sweep.cleaning,
+def _exported(
+    build: Build, sweep: SweepIndex, rename: Mapping[str, str]
+) -> Iterator[tuple[str, Files]]:
+    """Yield each model's name and files. A model comes after those that are part of it."""
+    tracer = Tracer()
+    as_parts: dict[str, Files] = {}
+    for name, entry in sweep.models.items():
+        model = read_trained(build, entry)
+        recipe = model.specification.recipe(entry.evidence, rename)
+        files: Files = {
+            RECIPE_FILE: recipe.model_dump_json(indent=2),
+            MODEL_FILE: export_answers(tracer, name, model.ensemble),
         }
-        recipe, copies = record.recipe, networks.setdefault(record.recipe.target, {})
-        files: dict[str, bytes | str] = {
-            INPUTS_FILE: Inputs.from_arrays(arrays, "inputs/").to_bytes(),
-            RECIPE_FILE: recipe.model_copy(update=update).model_dump_json(indent=2),
-        }
-        if recipe.night:
-            night = file.read_with_arrays(MembersRecord)[0]
-            files[MODEL_FILE] = export_members(exporter, name, night.members, arrays, night.scale)
-            files |= copies
-        else:
-            ensemble = Ensemble(arrays, file.read_with_arrays(ModelRecord)[0].network)
-            files[MODEL_FILE] = exporter.answers(name, ensemble, arrays["probe"])
-            files[SALIENCY_FILE] = exporter.gradient(name, ensemble, arrays["probe"])
-            copies |= {f"{recipe.stage}.{own}": content for own, content in files.items()}
-        roster = Roster(vault=build.vault.id, people=model.people).model_dump_json()
-        yield name, files | {TRAINING_FILE: record.log.model_dump_json(), ROSTER_FILE: roster}
-
-
-def _members(build: Build, params: AnyParams) -> Folders:
-    exporter = Exporter()
-    for name, model in build.file(build.training).read(Trained).models.items():
-        record, arrays = build.file(build.training, model.file).read_with_arrays(MembersRecord)
-        update: dict[str, object] = {"evidence": model.evidence}
-        files: dict[str, bytes | str] = {}
-        if isinstance(params, StagingParams):
-            update["rename"] = params.channels.rename
-        else:
-            files[INPUTS_FILE] = Inputs.from_arrays(arrays, "inputs/").to_bytes()
-            files[ROSTER_FILE] = Roster(vault=build.vault.id, people=model.people).model_dump_json()
-        yield (
-            name,
-            files
-            | {
-                MODEL_FILE: export_members(exporter, name, record.members, arrays, record.scale),
-                RECIPE_FILE: record.recipe.model_copy(update=update).model_dump_json(indent=2),
-                TRAINING_FILE: record.log.model_dump_json(),
-            },
-        )
+        if model.inputs:
+            files[INPUTS_FILE] = model.inputs.to_bytes()
+        if model.ensemble.reads_images:
+            files[SALIENCY_FILE] = export_gradient(tracer, name, model.ensemble)
+        as_parts[name] = {f"{recipe.stage}.{file}": content for file, content in files.items()}
+        for part in model.parts:
+            files |= as_parts[part]
+        files[TRAINING_FILE] = model.log.model_dump_json()
+        if entry.people:
+            files[ROSTER_FILE] = Roster(vault=build.vault.id, people=entry.people).model_dump_json()
+        yield name, files

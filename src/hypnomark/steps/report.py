@@ -2,37 +2,38 @@
 
 from dataclasses import replace
 
-from hypnomark.artifacts.build import Build, Receipt, Sweep
+from hypnomark.artifacts.build import Build, MarkerSweep, Receipt
+from hypnomark.artifacts.trained_models import read_trained
 from hypnomark.evaluation.wording import headline
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
 from hypnomark.models.recipe import Recipe
-from hypnomark.models.saliency import explain, gradient_function
+from hypnomark.models.saliency import Saliency, explain, gradient_function
 from hypnomark.params import Params
 from hypnomark.report import ModelSection, StudyReport, render
 from hypnomark.report.champions import older_champions
 from hypnomark.report.methods import methods
-from hypnomark.training.records import MarkerRecord
 from hypnomark.validation.summary import ValidationSummary
 
 
 def run(study: Study, params: Params) -> None:
     build = Build(study)
-    sweep = build.file(build.training).read(Sweep)
+    sweep = build.file(build.training).read(MarkerSweep)
     catalog, sections = build.vault.catalog(), []
-    for name, model in sweep.models.items():
-        record, arrays = build.file(build.training, model.file).read_with_arrays(MarkerRecord)
-        recipe = Recipe.load(build.models / name)
-        gradient = None if recipe.night else gradient_function(build.models / name)
+    for name, entry in sweep.models.items():
+        model, recipe = read_trained(build, entry), Recipe.load(build.models / name)
+        predictions, saliency = model.scored.predictions, tuple[Saliency, ...]()
+        if model.ensemble.reads_images:
+            saliency = explain(recipe, gradient_function(build.models / name), model.ensemble.probe)
         sections.append(
             ModelSection(
                 recipe=recipe,
-                log=record.log,
-                measured=arrays["measured"],
-                predicted=arrays["predicted"],
-                person_of_visit=arrays["person_of_visit"],
-                saliency=explain(recipe, gradient, arrays["probe"]) if gradient else (),
+                log=model.log,
+                measured=predictions.measured,
+                predicted=predictions.predicted,
+                person_of_visit=predictions.people,
+                saliency=saliency,
             )
         )
     checked = (study.metrics / "validation.json").read_bytes()
@@ -58,4 +59,5 @@ def run(study: Study, params: Params) -> None:
     report = replace(report, methods=methods(report, params))
     say(f"Drawing {len(sections)} models.")
     atomic.write(study.reports / "study.html", render(report))
-    say(f"{'Simulated data: ' * sweep.simulated}{headline(report.recipes)} See reports/study.html.")
+    label = "Simulated data: " if sweep.simulated else ""
+    say(f"{label}{headline(report.recipes)} See reports/study.html.")

@@ -8,7 +8,6 @@ from hypnomark.errors import InputError
 from hypnomark.evaluation import power
 from hypnomark.evaluation.contrasts import MIN_PEOPLE
 from hypnomark.evaluation.covariates import Covariate
-from hypnomark.evaluation.sweep import detectable
 from hypnomark.models.evidence import Detectable
 from hypnomark.simulation.mixing import null_coherence
 
@@ -23,4 +22,4 @@ def plan(sizes: Sequence[int], targets: int, max_q: float, *, covariates: bool) 
     cells = null_coherence(len(people), rng)
     drawn = {"age": rng.uniform(20, 80, len(people)), "sex": people % 2.0} if covariates else {}
     adjusting = [Covariate.of(role, role, x.tolist(), people) for role, x in drawn.items()]
-    return [detectable(power.Trial(cells, size, targets, max_q, adjusting)) for size in sizes]
+    return [power.detectable(power.Trial(cells, size, targets, max_q, adjusting)) for size in sizes]

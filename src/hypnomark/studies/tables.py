@@ -13,9 +13,10 @@ from hypnomark.artifacts.build import (
     Build,
     Checked,
     CheckedRecording,
-    Examined,
     FeatureIndex,
+    JudgedSweep,
 )
+from hypnomark.artifacts.trained_models import read_trained
 from hypnomark.core.stages import STAGES, UNSCORED
 from hypnomark.errors import InputError, suggest
 from hypnomark.foundation import study as layout
@@ -110,13 +111,13 @@ class Study:
                 f"{self._study.root}: a stager answers for epochs, not people. See its report."
             )
         build, names = self._open()
-        sweep, rows = self._read(build.file(build.training), Examined), []
+        sweep, rows = self._read(build.file(build.training), JudgedSweep), []
         for name, model in sweep.models.items():
             if not model.visits or not (build.models / name).is_dir():
                 raise self._outdated()
             recipe = load_recipe(build.models / name)
             assert isinstance(recipe, Recipe | TableRecipe)
-            arrays = build.file(build.training, model.file).read_with_arrays(Record)[1]
+            predictions = read_trained(build, model).scored.predictions
             about = {
                 "model": name,
                 "target": recipe.target,
@@ -124,7 +125,7 @@ class Study:
                 "unit": recipe.unit,
             }
             for visit, truth, said in zip(
-                model.visits, arrays["measured"], arrays["predicted"], strict=True
+                model.visits, predictions.measured, predictions.predicted, strict=True
             ):
                 answer: dict[str, Any] = {"measured": truth, "predicted": said[-1]}
                 if recipe.edges is None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.arrays import AnyArray, Floats
 
 FLOOR = 0.02
 """Added to a share of votes before its log, so that no class is ever ruled out."""
@@ -14,13 +14,17 @@ FLOOR = 0.02
 
 @dataclass(frozen=True)
 class Layer:
+    """One step of a classical model."""
+
     kind: str
     """affine, relu, cos, log, trees or neighbours."""
-    arrays: Mapping[str, np.ndarray] = field(default_factory=dict)
+    arrays: Mapping[str, AnyArray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Estimator:
+    """A fitted classical model, both as a function to call and as layers to export."""
+
     scores: Callable[[Floats], Floats]
     """(rows, classes) logits, computed by the library that fitted it."""
     layers: Sequence[Layer]
@@ -29,12 +33,12 @@ class Estimator:
 
 
 def affine(weights: Floats, bias: Floats) -> Layer:
-    """`weights` is (inputs, outputs)."""
+    """Return a linear layer. `weights` is (inputs, outputs)."""
     return Layer("affine", {"weights": weights.astype("f4"), "bias": bias.astype("f4")})
 
 
 def as_logits(scores: Floats) -> Floats:
-    """Libraries give one column for two classes."""
+    """Return a logit for each class. For two classes, libraries give one column."""
     scores = scores.reshape(len(scores), -1)
     return scores * np.array([-0.5, 0.5]) if scores.shape[1] == 1 else scores
 
@@ -44,7 +48,7 @@ def linear_head(weights: Floats, bias: Floats) -> Layer:
 
 
 def trees(nodes: Sequence[tuple[np.ndarray, ...]]) -> Layer:
-    """Summed. Each tree is (feature, threshold, left, right, values), and a leaf's left is -1."""
+    """Sum trees, each (feature, threshold, left, right, values). A leaf's left is -1."""
     parts = map(np.concatenate, zip(*nodes, strict=True))
     arrays = dict(zip(("feature", "threshold", "left", "right", "values"), parts, strict=True))
     # Rounded down, so that `x <= threshold` falls the same way for every float32.
@@ -54,7 +58,7 @@ def trees(nodes: Sequence[tuple[np.ndarray, ...]]) -> Layer:
 
 
 def voting(model: Any, members: Sequence[Any]) -> Estimator:
-    """A scikit-learn tree, or a forest of `members`."""
+    """Return a scikit-learn tree, or a forest of `members`, as an estimator."""
     nodes = [
         (t.feature, t.threshold, t.children_left, t.children_right, t.value[:, 0] / len(members))
         for t in (member.tree_ for member in members)

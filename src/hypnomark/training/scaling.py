@@ -1,45 +1,72 @@
-"""Centre and scale each cell of the input, from the training people alone."""
+"""Centre and scale a model's input, with what was learnt from its training people alone."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from hypnomark.evaluation.relevance import relevance
-from hypnomark.evaluation.sample import Sample, Target, mean_by_group, renumber
-from hypnomark.foundation.arrays import Booleans, Floats
+from hypnomark.foundation.arrays import Floats
+from hypnomark.models.readout import coarsening
+
+_CONSTANT = 1e-5
+"""A cell whose spread is less than this share of its size varies by rounding alone."""
 
 
 @dataclass(frozen=True)
 class Scaler:
+    """Subtracts `mean` from each cell of a row, and multiplies it by `gain`."""
+
     mean: Floats
-    scale: Floats
+    gain: Floats
+    """Zero for a cell that did not vary in training."""
     spread: Floats
-    """Each cell's standard deviation over epochs, which is saliency's unit."""
+    """Each cell's standard deviation in training, which is saliency's unit."""
+    clip: float | None = None
+    """The limit on a cell, in standard deviations. If it is set, a missing cell takes the mean."""
 
-    def __call__(self, images: Floats) -> Floats:
-        scaled = images - self.mean
-        scaled *= self.scale
-        return scaled
+    @classmethod
+    def fit(
+        cls,
+        rows: Floats,
+        weights: Floats,
+        *,
+        clip: float | None = None,
+        least_spread: float = 0.0,
+        round_for_people: int | None = None,
+    ) -> "Scaler":
+        """Fit to weighted (rows, ...), which hold NaN where a cell is missing.
 
+        `round_for_people` is for a table of people, whose exact column means would give a row away.
+        """
+        cells = rows.reshape(len(rows), -1)
+        shares = (weights / weights.sum()).astype(cells.dtype)
+        missing = np.isnan(cells)
+        if missing.any():
+            known = np.maximum(shares @ ~missing, 1e-30)
+            mean = shares @ np.where(missing, 0, cells) / known
+            spread = np.sqrt(shares @ np.square(np.where(missing, 0, cells - mean)) / known)
+        else:
+            mean = shares @ cells
+            spread = np.sqrt(shares @ np.square(cells - mean))
+        # An image's cells share one unit, so the largest spread also shows what is rounding.
+        size = np.maximum(np.abs(mean), spread.max()) if rows.ndim > 2 else np.abs(mean)
+        varies = spread > _CONSTANT * size + least_spread
+        if round_for_people:
+            mean, spread = coarsening.columns(mean, spread, round_for_people)
+        gain, spread = 1 / np.where(varies, spread, np.inf), np.where(varies, spread, 0)
 
-def fit_scaler(
-    images: Floats, sample: Sample, targets: Sequence[Target], visits: Booleans, method: str
-) -> Scaler:
-    """`visits` marks the training visits. Nothing is read from any other."""
-    epochs = visits[sample.visit_of_epoch]
-    weights = (sample.epoch_weights[epochs] / sample.epoch_weights[epochs].sum()).astype(np.float32)
-    cells = images[epochs].reshape(len(weights), -1)
-    mean = weights @ cells
-    cells -= mean
-    spread = np.sqrt(weights @ np.square(cells))
-    varies = spread > 1e-5 * np.maximum(np.abs(mean), spread.max())
-    spread = np.where(varies, spread, 0)
-    scale = np.divide(1, spread, out=np.zeros_like(spread), where=varies)
-    if method == "none":
-        mean, scale = np.zeros_like(mean), np.ones_like(scale)
-    elif method == "relevance" and varies.any():
-        by_visit = mean_by_group(cells, renumber(sample.visit_of_epoch[epochs]))[:, varies]
-        known = [target.of_visits(np.flatnonzero(visits)) for target in targets]
-        scale[varies] *= relevance(by_visit, known, sample.person_of_visit[visits])
-    return Scaler(*(a.reshape(images.shape[1:]).astype(np.float32) for a in (mean, scale, spread)))
+        def as_a_row(array: Floats) -> Floats:
+            return array.reshape(rows.shape[1:]).astype(np.float32)
+
+        return cls(as_a_row(mean), as_a_row(gain), as_a_row(spread), clip)
+
+    @classmethod
+    def unchanged(cls, clip: float) -> "Scaler":
+        """Return a scaler for input that comes scaled already."""
+        return cls(np.zeros(1, np.float32), np.ones(1, np.float32), np.ones(1, np.float32), clip)
+
+    def __call__(self, rows: Floats) -> Floats:
+        scaled = rows - self.mean
+        scaled *= self.gain
+        if self.clip is None:
+            return scaled
+        return np.nan_to_num(scaled.clip(-self.clip, self.clip, out=scaled), copy=False)

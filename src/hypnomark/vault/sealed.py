@@ -147,16 +147,15 @@ class SealedFile:
 
     def read_with_arrays(self, kind: type[R]) -> tuple[R, dict[str, np.ndarray]]:
         buffer = io.BytesIO(b"".join(self.read_chunks()))
-        record = kind.model_validate_json(buffer.readline())
-        arrays = {}
+        text, arrays = buffer.readline(), {}
         while name := buffer.readline():
             arrays[name.decode().rstrip("\n")] = np.load(buffer, allow_pickle=False)
-        return record, arrays
+        return kind.model_validate_json(text, context=arrays), arrays
 
 
 def _serialised(record: Record, arrays: Mapping[str, NDArray[np.generic]]) -> bytes:
-    buffer = io.BytesIO()
-    buffer.write(record.model_dump_json().encode() + b"\n")
+    buffer, arrays = io.BytesIO(), dict(arrays)
+    buffer.write(record.model_dump_json(context=arrays).encode() + b"\n")  # It adds its own arrays.
     for name, array in arrays.items():
         buffer.write(name.encode() + b"\n")
         np.save(buffer, array, allow_pickle=False)

@@ -1,6 +1,7 @@
 """Write a screening study's report."""
 
-from hypnomark.artifacts.build import Build, Receipt, ScreeningSweep
+from hypnomark.artifacts.build import Build, JudgedSweep, Receipt
+from hypnomark.artifacts.trained_models import read_trained
 from hypnomark.evaluation.wording import headline
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import say
@@ -9,24 +10,25 @@ from hypnomark.models.recipe import TableRecipe
 from hypnomark.params import ScreeningParams
 from hypnomark.report import screening
 from hypnomark.report.champions import older_champions
-from hypnomark.training.records import MembersRecord
 from hypnomark.validation.summary import TableSummary
 
 
 def run(study: Study, params: ScreeningParams) -> None:
     build = Build(study)
-    sweep = build.file(build.training).read(ScreeningSweep)
+    sweep = build.file(build.training).read(JudgedSweep)
     sections = []
-    for name, model in sweep.models.items():
-        arrays = build.file(build.training, model.file).read_with_arrays(MembersRecord)[1]
+    for name, entry in sweep.models.items():
+        model = read_trained(build, entry)
+        predictions = model.scored.predictions
+        assert model.importance is not None
         sections.append(
             screening.TargetSection(
                 recipe=TableRecipe.load(build.models / name),
-                **dict(sweep.searches[name]),
-                importance=arrays["importance"],
-                measured=arrays["measured"],
-                predicted=arrays["predicted"],
-                person=arrays["person_of_visit"],
+                **dict(model.search),
+                importance=model.importance,
+                measured=predictions.measured,
+                predicted=predictions.predicted,
+                person=predictions.people,
             )
         )
     checked = (study.metrics / "validation.json").read_bytes()
@@ -45,4 +47,5 @@ def run(study: Study, params: ScreeningParams) -> None:
         older_champions=older_champions(study, receipt.versions),
     )
     atomic.write(study.reports / "study.html", screening.render(report))
-    say(f"{'Simulated data: ' * sweep.simulated}{headline(report.recipes)} See reports/study.html.")
+    label = "Simulated data: " if sweep.simulated else ""
+    say(f"{label}{headline(report.recipes)} See reports/study.html.")

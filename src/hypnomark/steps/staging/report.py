@@ -4,6 +4,7 @@ import numpy as np
 
 from hypnomark.artifacts.build import Build, Receipt, StagingSweep
 from hypnomark.artifacts.staging_data import load_nights
+from hypnomark.artifacts.trained_models import read_trained
 from hypnomark.core.stages import STAGES, UNKNOWN
 from hypnomark.evaluation import metrics
 from hypnomark.foundation import atomic
@@ -14,19 +15,16 @@ from hypnomark.params import StagingParams
 from hypnomark.report import staging
 from hypnomark.report.champions import older_champions
 from hypnomark.staging.staged import kappa
-from hypnomark.training.records import MembersRecord
-from hypnomark.training.staging.nights import Nights
+from hypnomark.training.staging.nights import ScoredNights
 from hypnomark.validation.summary import ValidationSummary
 
 
 def run(study: Study, params: StagingParams) -> None:
     build = Build(study)
-    sweep, nights = build.file(build.training).read(StagingSweep), load_nights(build)[0]
+    sweep, nights = build.file(build.training).read(StagingSweep), load_nights(build)
     recipes = [StagerRecipe.load(build.models / name) for name in sweep.models]
     recipes.sort(key=lambda recipe: -recipe.evidence.level.per_person.kappa)
-    stored = {
-        r.name: build.file(build.training, r.name).read_with_arrays(MembersRecord) for r in recipes
-    }
+    models = {name: read_trained(build, entry) for name, entry in sweep.models.items()}
     receipt = Receipt.of(study)
     report = staging.StagingReport(
         simulated=sweep.simulated,
@@ -38,11 +36,11 @@ def run(study: Study, params: StagingParams) -> None:
             (study.metrics / "validation.json").read_bytes()
         ),
         recipes=recipes,
-        curves={name: record.log.curves for name, (record, _) in stored.items()},
+        curves={recipe.name: models[recipe.name].log.curves for recipe in recipes},
         examples=_examples(
             nights,
             recipes[0].name,
-            stored[recipes[0].name][1]["held_out"],
+            models[recipes[0].name].scored.predictions.probabilities,
             params.report.hypnograms,
         ),
         forecast=sweep.forecast,
@@ -50,15 +48,16 @@ def run(study: Study, params: StagingParams) -> None:
         older_champions=older_champions(study, receipt.versions),
     )
     atomic.write(study.reports / "study.html", staging.render(report))
-    say(f"{'Simulated data: ' * sweep.simulated}{staging.headline(report)} See reports/study.html.")
+    label = "Simulated data: " if sweep.simulated else ""
+    say(f"{label}{staging.headline(report)} See reports/study.html.")
 
 
 def _examples(
-    nights: Nights, name: str, held_out: np.ndarray, count: int
+    nights: ScoredNights, name: str, held_out: np.ndarray, count: int
 ) -> list[dict[str, list[str]]]:
-    """Nights at even quantiles of the best stager's kappa, so that one night is the median."""
+    """Return the nights at even quantiles of the best stager's kappa. One alone is the median."""
     each = sorted(
-        nights.each(np.ones(len(held_out), bool)),
+        nights.each(),
         key=lambda k: float(
             kappa(metrics.confusion(nights.levels[k], held_out[k], np.ones(len(k))))
         ),

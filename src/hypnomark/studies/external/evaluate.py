@@ -14,7 +14,7 @@ from hypnomark.models.evidence import FrozenScores
 from hypnomark.models.recipe import Roster
 from hypnomark.params import Params, StagingParams, load_params
 from hypnomark.prediction import Predictor
-from hypnomark.prediction.cohorts import scored
+from hypnomark.prediction.cohorts import evaluate_answers
 from hypnomark.prediction.model import Marker
 from hypnomark.prediction.model_store import ModelStore
 from hypnomark.prediction.selection import models_for
@@ -173,17 +173,13 @@ def evaluate(
     sections = []
     for model in asked:
         try:
-            own = scored(model.recipe, visits, answers[model.name], settings)
+            scores, predictions = evaluate_answers(
+                model.recipe, visits, answers[model.name], settings
+            )
         except InputError as refusal:
             raise InputError(f"{results.name}: {refusal}") from None
-        target, said = own.question.target, own.said
-        measured, predicted = target.levels.astype(float), said.probabilities
-        if target.values is not None:
-            measured, predicted = target.values, said.values[:, None]
-        people = own.question.person_of_visit
-        sections.append(
-            ExternalSection(model.recipe, model.version, own.scores, measured, predicted, people)
-        )
+        per_visit = (predictions.measured, predictions.predicted, predictions.people)
+        sections.append(ExternalSection(model.recipe, model.version, scores, *per_visit))
 
     # The same people again replace their earlier line in the card.
     if name is None:

@@ -1,82 +1,116 @@
-"""Which measures carry a night's answer, in which direction, and how steadily over the folds."""
+"""Which measures contribute to a night's answer, in which direction, and how steadily.
+
+An answer is a sum over columns, and so is its covariance with the truth. A measure's contribution
+is its columns' share of that covariance among held-out people.
+"""
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from hypnomark.evaluation.sample import Target, renumber
-from hypnomark.foundation.arrays import Booleans, Floats
+from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.models.evidence import Explanation, FeatureContribution
 from hypnomark.models.night.columns import NightColumn
-from hypnomark.training.night.fitting import Linear
+from hypnomark.training.night.fitting import LinearModel
 
-_LEADING, _MOST_NAMED, _LEAST_SHARE = 3, 5, 0.05
-_NEAR = 0.9
-_KIN = ("spindle", "slow-wave", "coupling")
+_LEADING = 3
+_MOST_NAMED = 5
+_LEAST_SHARE = 0.05
+_NEARLY_AS_CLOSE = 0.9
+_EVENTS = ("spindle", "slow-wave", "coupling")
 """Measures of one kind of event rise and fall together, and a fit splits its weight among them."""
 
 
-class Tally:
-    """An answer is a sum over columns, and so is its covariance with the truth."""
+@dataclass(frozen=True)
+class FoldContributions:
+    """What each column contributed in one fold."""
 
-    def __init__(self, columns: Sequence[NightColumn], target: Target, weights: Floats):
-        self._columns, self._weights = columns, weights
-        self._topic = renumber(np.array([_topic_of(column.title) for column in columns]))
-        self._names = target.classes if target.values is None else ("lower", "higher")
-        self._codes = target.codes()
-        self._held_out = np.zeros(len(columns))
-        self._leads: list[Booleans] = []
-        self._correlations: list[Floats] = []
+    held_out: Floats
+    """(columns,): to the covariance of answers and truth among the fold's test people."""
+    in_training: Floats
+    """(columns,): the same among its training people."""
+    associations: Floats
+    """(columns, directions): how each column alone goes with each class, or lower and higher."""
 
-    def add(self, model: Linear, table: Floats, test: Booleans) -> None:
-        scaled, weights = model.scaled(table), self._weights[:, None]
-        truth = (self._codes - np.average(self._codes[~test], 0, self._weights[~test])) * weights
-        # In the target's own deviations, since one fold may learn logs and another not.
-        coefficients = model.coefficients / (np.abs(model.alone[-1]).max() or 1)
-        self._held_out += (scaled[test].T @ truth[test] * coefficients).sum(axis=1)
+    @classmethod
+    def of(
+        cls, model: LinearModel, table: Floats, test: Booleans, target: Target, weights: Floats
+    ) -> "FoldContributions":
+        scaled, codes = model.scaler(table), target.codes()
+        truth = (codes - np.average(codes[~test], 0, weights[~test])) * weights[:, None]
+        # In the target's standard deviations, since one fold may learn logs and another not.
+        coefficients = model.coefficients / (np.abs(model.part_coefficients[-1]).max() or 1)
         products = scaled[~test].T @ truth[~test]
-        carried = np.bincount(self._topic, (products * coefficients).sum(axis=1))
-        self._leads.append(np.argsort(np.argsort(-carried)) < _LEADING)
-        self._correlations.append(products if products.shape[1] > 1 else products * [-1, 1])
-
-    def explanation(self) -> Explanation:
-        shares = np.bincount(self._topic, self._held_out).clip(0) * (self._held_out.sum() > 0)
-        shares /= shares.sum() or 1
-        named = [k for k in np.argsort(-shares)[:_MOST_NAMED] if shares[k] >= _LEAST_SHARE]
-        return Explanation(
-            carriers=tuple(self._carrier(topic, shares[topic]) for topic in named),
-            examined=tuple(
-                dict.fromkeys(_for_every_band(column.title) for column in self._columns)
-            ),
+        return cls(
+            held_out=(scaled[test].T @ truth[test] * coefficients).sum(axis=1),
+            in_training=(products * coefficients).sum(axis=1),
+            associations=products if products.shape[1] > 1 else products * [-1, 1],
         )
 
-    def _carrier(self, topic: int, share: float) -> FeatureContribution:
-        """Named after the measure that by itself follows the target most closely.
 
-        Near ties are luck, and go to the plainer measure: density before amplitude before power.
-        """
-        by_fold, own = np.array(self._correlations), np.flatnonzero(self._topic == topic)
-        closeness = by_fold[:, own].mean(axis=0).max(axis=1)
-        near = (k for k in own[closeness >= _NEAR * closeness.max()] if self._is_plain(k))
-        best = next(near, own[closeness.argmax()])
-        lead, directions = self._columns[int(best)], by_fold[:, best].argmax(axis=1)
-        usual, steady = np.bincount(directions).argmax(), np.array(self._leads)[:, topic]
-        if lead.has_direction:
-            steady &= directions == usual
-        titles = np.array([self._columns[k].title for k in own.tolist()])
-        parts = {str(x): self._held_out[own[titles == x]].sum() for x in dict.fromkeys(titles)}
-        least = _LEAST_SHARE / share * sum(parts.values())
-        return FeatureContribution(
-            measure=lead.title,
-            beside=tuple(x for x, part in parts.items() if part >= least and x != lead.title),
-            share=round(share, 2),
-            more_means=self._names[usual] if lead.has_direction else None,
-            stability=round(steady.mean(), 2),
-        )
+def explain(
+    columns: Sequence[NightColumn], target: Target, folds: Sequence[FoldContributions]
+) -> Explanation:
+    """Name the groups of measures that contributed most, over all the folds."""
+    group_of_column = renumber(np.array([_group_of(column.title) for column in columns]))
+    held_out = np.sum([fold.held_out for fold in folds], axis=0)
+    shares = np.bincount(group_of_column, held_out).clip(0)
+    contributions = []
+    if held_out.sum() > 0:
+        shares /= shares.sum()
+        for group in np.argsort(-shares)[:_MOST_NAMED]:
+            if shares[group] >= _LEAST_SHARE:
+                parts = (columns, target, folds, group_of_column, int(group), shares[group])
+                contributions.append(_contribution(*parts))
+    examined = dict.fromkeys(_for_every_band(column.title) for column in columns)
+    return Explanation(carriers=tuple(contributions), examined=tuple(examined))
 
-    def _is_plain(self, column: int) -> bool:
-        return self._columns[column].part == "measures"
+
+def _contribution(
+    columns: Sequence[NightColumn],
+    target: Target,
+    folds: Sequence[FoldContributions],
+    group_of_column: Integers,
+    group: int,
+    share: float,
+) -> FeatureContribution:
+    """Describe one group, under the name of the measure that alone follows the target best.
+
+    Near ties are luck, and go to the plainer measure: density before amplitude before power.
+    """
+    members = np.flatnonzero(group_of_column == group)
+    associations = np.array([fold.associations for fold in folds])
+    closeness = associations[:, members].mean(axis=0).max(axis=1)
+    close = members[closeness >= _NEARLY_AS_CLOSE * closeness.max()]
+    plain = (k for k in close.tolist() if columns[k].part == "measures")
+    best = next(plain, int(members[closeness.argmax()]))
+    named = columns[best]
+
+    directions = associations[:, best].argmax(axis=1)
+    usual_direction = np.bincount(directions).argmax()
+    by_group = [np.bincount(group_of_column, fold.in_training) for fold in folds]
+    steady = np.array([group in np.argsort(-of_fold)[:_LEADING] for of_fold in by_group])
+    more_means = None
+    if named.has_direction:
+        steady &= directions == usual_direction
+        meanings = target.classes if target.values is None else ("lower", "higher")
+        more_means = meanings[usual_direction]
+
+    by_title: dict[str, float] = {}
+    for k in members.tolist():
+        title = columns[k].title
+        by_title[title] = by_title.get(title, 0) + sum(fold.held_out[k] for fold in folds)
+    least = _LEAST_SHARE / share * sum(by_title.values())
+    return FeatureContribution(
+        measure=named.title,
+        beside=tuple(x for x, part in by_title.items() if part >= least and x != named.title),
+        share=round(share, 2),
+        more_means=more_means,
+        stability=round(steady.mean(), 2),
+    )
 
 
 def _for_every_band(title: str) -> str:
@@ -84,7 +118,7 @@ def _for_every_band(title: str) -> str:
     return re.sub(r"^.* (covariance between electrodes)$", r"\1", title)
 
 
-def _topic_of(title: str) -> str:
-    """Sigma power is, for the most part, spindles."""
+def _group_of(title: str) -> str:
+    """Return the group that a measure is explained in. Sigma power is mostly spindles."""
     words = title.replace("relative sigma", "spindle")
-    return next((kin for kin in _KIN if words.startswith(kin)), title)
+    return next((event for event in _EVENTS if words.startswith(event)), title)

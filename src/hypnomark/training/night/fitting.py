@@ -1,4 +1,8 @@
-"""Fit the parts on some training people. Together they are one linear model of the columns."""
+"""Fit the night's model: a ridge regression for each part, weighted by how well each part does.
+
+The parts are the covariance, the spectra, the sleep measures and the networks' outputs. Together
+they are one linear model of all the columns.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,49 +18,53 @@ from hypnomark.evaluation.sample import Target, balance, equal_shares, mean_by_g
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.models.readout import coarsening
 from hypnomark.models.readout.scale import Scale
+from hypnomark.training.scaling import Scaler
 
-CLIP = 3.0
-"""Standard deviations. One odd night must neither tilt a fit nor get a wild answer."""
-_INNER_FOLDS, _INNER_PEOPLE = 5, 200
+_CLIP = 3.0
+"""In standard deviations. One odd night must neither tilt a fit nor get a wild answer."""
+_INNER_FOLDS = 5
+_INNER_PEOPLE = 200
 
 
 @dataclass(frozen=True)
-class Linear:
-    centre: Floats
-    gain: Floats
-    alone: Floats
+class LinearModel:
+    """The fitted model of a night's columns."""
+
+    scaler: Scaler
+    part_coefficients: Floats
     """(columns, outputs): each part's coefficients as if it answered alone."""
-    weights: Floats
-    """(columns,) of the part that each belongs to."""
+    part_weights: Floats
+    """(columns,): the weight of the part that each column belongs to."""
     bias: Floats
     scale: Scale
 
     @property
     def coefficients(self) -> Floats:
-        return self.alone * self.weights[:, None]
-
-    def scaled(self, table: Floats) -> Floats:
-        """A missing cell becomes the training mean."""
-        return np.nan_to_num((table - self.centre) * self.gain).clip(-CLIP, CLIP)
+        return self.part_coefficients * self.part_weights[:, None]
 
     def outputs(self, table: Floats) -> Floats:
-        """Logits, or the value on `scale`."""
-        return self.scaled(table) @ self.coefficients + self.bias
+        """Return logits, or the value on `scale`."""
+        return self.scaler(table) @ self.coefficients + self.bias
+
+    def outputs_of_part(self, table: Floats, columns: Booleans) -> Floats:
+        """Return the outputs that one part's columns would give alone."""
+        return self.scaler(table)[:, columns] @ self.part_coefficients[columns] + self.bias
 
 
 @dataclass(frozen=True)
-class Training:
-    """A row for each visit."""
+class NightTable:
+    """What the night's model learns from, with a row for each visit."""
 
     table: Floats
-    """Its last columns hold what the networks said."""
+    """Its last columns hold the networks' held-out outputs."""
     parts: Sequence[str]
+    """The part that each column belongs to."""
     images: Floats
     """The networks' input, averaged over epochs and stages."""
     target: Target
     people: Integers
 
-    def of_visits(self, visits: Booleans) -> "Training":
+    def of_visits(self, visits: Booleans) -> "NightTable":
         return replace(
             self,
             table=self.table[visits],
@@ -66,39 +74,44 @@ class Training:
         )
 
 
-def fit(given: Training, said_on: Scale, rng: np.random.Generator) -> Linear:
-    """What the networks said is on the scale `said_on`."""
-    table, target, parts = given.table, given.target, np.array(given.parts)
-    goals, weights = _goals(target, given.people)
-    known = ~np.isnan(table) * weights[:, None] + 1e-30
-    centre = np.average(np.nan_to_num(table), axis=0, weights=known)
-    spread = np.sqrt(np.average(np.nan_to_num(table - centre) ** 2, axis=0, weights=known))
-    gain = 1 / np.where(spread > 1e-5 * np.abs(centre) + 1e-9, spread, np.inf)
-    reach, passed = 1.0, float(LOGIT_GAIN)
+def fit_linear(given: NightTable, network_scale: Scale, rng: np.random.Generator) -> LinearModel:
+    """Fit the model. The networks' outputs in the table are on `network_scale`."""
+    target, parts = given.target, np.array(given.parts)
+    goals, weights = _goals_and_weights(target, given.people)
+    scaler = Scaler.fit(given.table, weights, clip=_CLIP, least_spread=1e-9)
+
+    # The networks' outputs are estimates of the target already, and pass through unchanged.
+    network_spread, goal_spread = 1.0, float(LOGIT_GAIN)
     if target.values is not None:
-        reach = coarsening.mean_and_sd(said_on.forward(target.values), weights)[1] or 1.0
-        passed = coarsening.mean_and_sd(goals[:, 0], weights)[1]
-    alone, said = np.zeros((len(parts), goals.shape[1])), parts == "networks"
-    centre[said], gain[said], alone[said] = 0, 1 / reach, passed * np.eye(goals.shape[1])
+        network_spread = coarsening.mean_and_sd(network_scale.forward(target.values), weights)[1]
+        goal_spread = coarsening.mean_and_sd(goals[:, 0], weights)[1]
+    coefficients, of_networks = np.zeros((len(parts), goals.shape[1])), parts == "networks"
+    scaler.mean[of_networks] = 0
+    scaler.gain[of_networks] = 1 / (network_spread or 1.0)
+    coefficients[of_networks] = goal_spread * np.eye(goals.shape[1])
 
-    bias, merits = np.average(goals, axis=0, weights=weights), np.zeros(len(parts))
-    scaled = Linear(centre, gain, alone, merits, bias, target.scale).scaled(table)
-    images = standardised(given.images, np.ones(len(table), bool))
-    tried = np.isin(given.people, rng.permutation(given.people.max() + 1)[:_INNER_PEOPLE])
-    some, total = given.of_visits(tried), 0.0
-    for part in dict.fromkeys(parts[gain > 0]):
-        own = (parts == part) & (gain > 0)
-        if part != "networks":
-            alone[own] = _coefficients(scaled[:, own], part, target, given.people)
-        # The networks have seen the test people, so a linear model of their input speaks for them.
-        cells = images if part == "networks" else scaled[:, own]
-        merits[own] = merit = _merit(cells[tried], part, some, rng)
-        total += merit**2
-    return Linear(centre, gain, alone, merits / np.sqrt(total), bias, target.scale)
+    scaled, varies = scaler(given.table), scaler.gain > 0
+    images = standardised(given.images, np.ones(len(scaled), bool))
+    sampled = np.isin(given.people, rng.permutation(given.people.max() + 1)[:_INNER_PEOPLE])
+    sample, part_weights, sum_of_squares = given.of_visits(sampled), np.zeros(len(parts)), 0.0
+    for part in dict.fromkeys(parts[varies]):
+        columns = (parts == part) & varies
+        if part == "networks":
+            # Their weight is estimated from a ridge regression on the same input. The networks
+            # themselves have seen the test people, so estimating it from them would leak.
+            cells = images
+        else:
+            cells = scaled[:, columns]
+            coefficients[columns] = _coefficients(cells, part, target, given.people)
+        part_weights[columns] = cv_score = _cv_score(cells[sampled], part, sample, rng)
+        sum_of_squares += cv_score**2
+    bias = np.average(goals, axis=0, weights=weights)
+    part_weights /= np.sqrt(sum_of_squares)
+    return LinearModel(scaler, coefficients, part_weights, bias, target.scale)
 
 
-def _goals(target: Target, people: Integers) -> tuple[Floats, Floats]:
-    """And their weights."""
+def _goals_and_weights(target: Target, people: Integers) -> tuple[Floats, Floats]:
+    """Return what the regressions are fitted to, as (visits, outputs), and each visit's weight."""
     if target.values is None:
         goals = LOGIT_GAIN * np.eye(len(target.classes))[target.levels]
         return goals, balance(target.levels, equal_shares(people))
@@ -106,27 +119,39 @@ def _goals(target: Target, people: Integers) -> tuple[Floats, Floats]:
 
 
 def _coefficients(cells: Floats, part: str, target: Target, people: Integers) -> Floats:
-    """A link is sought in a few measures, but in a pattern of many covariances."""
-    stress = 1.0 if part == "covariance" else relevance(cells, [target], people)
-    return (ridge(cells * stress, *_goals(target, people), people)[0].T * stress).T
+    """Fit one part's ridge regression.
+
+    A link is expected in a few measures, so those are weighted by their relevance. In the
+    covariance it is expected as a pattern over many cells.
+    """
+    feature_weights = 1.0 if part == "covariance" else relevance(cells, [target], people)
+    coefficients, _ = ridge(cells * feature_weights, *_goals_and_weights(target, people), people)
+    return (coefficients.T * feature_weights).T
 
 
-def _merit(cells: Floats, part: str, given: Training, rng: np.random.Generator) -> float:
-    """The squared correlation in folds of the training people, plus what luck alone gives.
+def _cv_score(cells: Floats, part: str, given: NightTable, rng: np.random.Generator) -> float:
+    """Return a part's squared correlation in inner folds, plus what luck alone would give.
 
     So the parts weigh alike unless one is clearly better. Picking the best would be mostly luck.
     """
     target, people, codes = given.target, given.people, given.target.codes()
-    count, said = people.max() + 1, np.zeros(codes.shape)
+    count, predicted = people.max() + 1, np.zeros(codes.shape)
     for split in make_splits(np.arange(count), strata(target, people), _INNER_FOLDS, rng):
+        if len(split.train) < 2:
+            continue
         test = np.isin(people, split.test)
-        own, x = given.of_visits(~test), cells - cells[~test].mean(axis=0)
-        if split.train[1:].size:
-            said[test] = x[test] @ _coefficients(x[~test], part, own.target, own.people)
-    pairs = [
-        [z - z.mean(axis=0) for z in (mean_by_group(said, people), mean_by_group(codes, people))]
-    ]
-    if len(set(people[centred(codes, people).any(axis=1)])) >= MIN_PEOPLE:
-        pairs.append([centred(said, people), centred(codes, people)])
-    best = max(np.vdot(x, y) / (np.linalg.norm(x) * np.linalg.norm(y) + 1e-30) for x, y in pairs)
+        training, inputs = given.of_visits(~test), cells - cells[~test].mean(axis=0)
+        coefficients = _coefficients(inputs[~test], part, training.target, training.people)
+        predicted[test] = inputs[test] @ coefficients
+
+    means, true_means = mean_by_group(predicted, people), mean_by_group(codes, people)
+    best = _correlation(means - means.mean(axis=0), true_means - true_means.mean(axis=0))
+    changes = centred(codes, people)
+    if len(set(people[changes.any(axis=1)])) >= MIN_PEOPLE:
+        best = max(best, _correlation(centred(predicted, people), changes))
     return float(max(best, 0) ** 2 + 1 / count)
+
+
+def _correlation(first: Floats, second: Floats) -> float:
+    """Return the correlation of two arrays that are centred already."""
+    return float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-30))

@@ -1,58 +1,33 @@
 """Compare the models and tune the winner, all among one set of training people."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import optuna
-from scipy.special import log_softmax
 
 from hypnomark.evaluation.calibration import fit_temperature
-from hypnomark.evaluation.folds import Split, deal, strata
-from hypnomark.evaluation.sample import Target, balance, equal_shares
+from hypnomark.evaluation.folds import Split, deal
+from hypnomark.evaluation.sample import balance
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.models.readout.scale import Scale
-from hypnomark.training.learning import Learnt, Rows, learn, learn_value, source_of
+from hypnomark.training.row_models import (
+    LabelledRows,
+    RowModel,
+    fit_classifier,
+    fit_regressor,
+    source_of,
+)
 from hypnomark.training.screening.settings import ScreeningTrain
+from hypnomark.training.screening.table import FeatureTable, losses
+
+_STOPPING_FOLDS = 5
 
 
 @dataclass(frozen=True)
-class Table:
-    """The rows that have one target."""
+class Contender:
+    """A model with its settings, and how it did in the inner folds."""
 
-    inputs: Floats
-    target: Target
-    person: Integers
-    """(rows,)."""
-    scale: Scale = field(default_factory=Scale)
-    """That a number is fitted on."""
-
-    @cached_property
-    def strata(self) -> Integers:
-        return strata(self.target, self.person)
-
-    def of(self, people: Integers) -> Rows:
-        values = None if self.target.values is None else self.scale.forward(self.target.values)
-        rows = Rows(self.inputs, self.target.levels, equal_shares(self.person), values)
-        return rows[np.isin(self.person, people)]
-
-    def scaled_for(self, people: Integers) -> "Table":
-        return replace(
-            self, scale=self.target.of_visits(np.flatnonzero(np.isin(self.person, people))).scale
-        )
-
-
-def losses(outputs: Floats, rows: Rows) -> Floats:
-    """Each row's squared error, or its log loss."""
-    if rows.values is not None:
-        return np.square(outputs[:, 0] - rows.values)
-    return -log_softmax(outputs, axis=1)[np.arange(len(outputs)), rows.levels]
-
-
-@dataclass(frozen=True)
-class Choice:
     model: str
     settings: Mapping[str, Any]
     temperature: float
@@ -64,66 +39,72 @@ class Choice:
         return float(self.losses.mean())
 
 
-def fit(
-    table: Table, people: Integers, model: str, settings: Mapping[str, Any], train: ScreeningTrain,
-    seed: int, watch: Rows | None = None,
-) -> Learnt:  # fmt: skip
-    owners = table.person[np.isin(table.person, people)]
+def fit_model(
+    table: FeatureTable,
+    people: Integers,
+    model: str,
+    settings: Mapping[str, Any],
+    train: ScreeningTrain,
+    seed: int,
+    watch: LabelledRows | None = None,
+) -> RowModel:
+    """Fit one named model on these people's rows. A network plots its loss on `watch`."""
+    rows = table.rows_of(people)
+    owners = table.person_of_row[np.isin(table.person_of_row, people)]
     if table.target.values is not None:
-        return learn_value(model, table.of(people), owners, seed)
-    stop = np.isin(owners, deal(people, table.strata, 5, np.random.default_rng(seed))[-1])
-    classes = len(table.target.classes)
-    rows = table.of(people)
-    return learn(
+        return fit_regressor(model, rows, owners, seed)
+    stoppers = deal(people, table.strata, _STOPPING_FOLDS, np.random.default_rng(seed))[-1]
+    classes, stop = len(table.target.classes), np.isin(owners, stoppers)
+    return fit_classifier(
         model, rows, classes, train.network, seed, settings, stop, watch, round_scaler=True
     )
 
 
 def search(
-    table: Table, inner: Sequence[Split], train: ScreeningTrain, seed: int
-) -> tuple[list[Choice], dict[str, Choice]]:
-    """The models to average, the tuned winner first; and every model as it is by default.
+    table: FeatureTable, inner: Sequence[Split], train: ScreeningTrain, seed: int
+) -> tuple[list[Contender], dict[str, Contender]]:
+    """Return the models to average, with the tuned winner first, and every model untuned.
 
     Among a few dozen people the winner is largely luck. So it is joined by each model that the
     inner folds put within one standard error of it.
     """
-    tested = [table.of(split.test) for split in inner]
-    levels, is_number = (
-        np.concatenate([rows.levels for rows in tested]),
-        table.target.values is not None,
-    )
+    is_number = table.target.values is not None
+    tested = [table.rows_of(split.test) for split in inner]
+    levels = np.concatenate([rows.levels for rows in tested])
     weights = np.concatenate([rows.weights for rows in tested])
-    weights = weights if is_number else balance(levels, weights)
+    if not is_number:
+        weights = balance(levels, weights)
     people = sum(len(split.test) for split in inner)
 
-    def tried(model: str, settings: Mapping[str, Any]) -> Choice:
-        fits = (fit(table, split.train, model, settings, train, seed) for split in inner)
-        said = [f.scores(x.inputs) for f, x in zip(fits, tested, strict=True)]
-        temperature = (
-            1.0 if is_number else fit_temperature(np.concatenate(said), levels, weights, people)
-        )
-        own = np.concatenate(
-            [losses(x / temperature, rows) for x, rows in zip(said, tested, strict=True)]
-        )
-        return Choice(model, settings, temperature, own * weights / weights.mean())
+    def try_model(model: str, settings: Mapping[str, Any]) -> Contender:
+        outputs = [
+            fit_model(table, split.train, model, settings, train, seed).predict(rows.inputs)
+            for split, rows in zip(inner, tested, strict=True)
+        ]
+        temperature = 1.0
+        if not is_number:
+            temperature = fit_temperature(np.concatenate(outputs), levels, weights, people)
+        by_fold = [losses(x / temperature, rows) for x, rows in zip(outputs, tested, strict=True)]
+        weighted = np.concatenate(by_fold) * weights / weights.mean()
+        return Contender(model, settings, temperature, weighted)
 
-    untuned = {
-        model: tried(model, {}) for model in (train.value_models if is_number else train.models)
-    }
-    best = min(untuned.values(), key=lambda choice: choice.loss)
-    gaps = {model: choice.losses - best.losses for model, choice in untuned.items()}
-    close = [untuned[m] for m, gap in gaps.items() if gap.mean() < gap.std() / people**0.5]
+    models = train.value_models if is_number else train.models
+    untuned = {model: try_model(model, {}) for model in models}
+    best = min(untuned.values(), key=lambda contender: contender.loss)
+    gaps = {model: contender.losses - best.losses for model, contender in untuned.items()}
+    close = [untuned[model] for model, gap in gaps.items() if gap.mean() < gap.std() / people**0.5]
+
     optuna.logging.set_verbosity(optuna.logging.WARNING)
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
+    tuning = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
     for _ in range(0 if is_number else train.trials):
-        trial = study.ask()
-        choice = tried(best.model, _draw(best.model, trial))
-        study.tell(trial, choice.loss)
-        best = min(best, choice, key=lambda choice: choice.loss)
-    return [best, *(choice for choice in close if choice.model != best.model)], untuned
+        trial = tuning.ask()
+        tuned = try_model(best.model, _draw_settings(best.model, trial))
+        tuning.tell(trial, tuned.loss)
+        best = min(best, tuned, key=lambda contender: contender.loss)
+    return [best, *(contender for contender in close if contender.model != best.model)], untuned
 
 
-def _draw(model: str, trial: optuna.Trial) -> dict[str, Any]:
+def _draw_settings(model: str, trial: optuna.Trial) -> dict[str, Any]:
     source = source_of(model)
     if hasattr(source, "space"):
         return source.space(trial)

@@ -1,20 +1,20 @@
 """The scored epochs of a staging study, night after night."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from hypnomark.core.stages import SCORING_SECONDS
-from hypnomark.evaluation.folds import deal
 from hypnomark.evaluation.sample import equal_shares
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
+from hypnomark.training.staging.settings import StagingTrain
 
 
 @dataclass(frozen=True)
-class Nights:
-    """Every array has one row per epoch."""
+class ScoredNights:
+    """All the nights' scored epochs. Every array has one row per epoch."""
 
     levels: Integers
     positions: Integers
@@ -29,29 +29,39 @@ class Nights:
 
     @cached_property
     def weights(self) -> Floats:
-        """A person's epochs share a weight of one."""
+        """A weight for each epoch. A person's epochs share a weight of one."""
         return equal_shares(self.person)
 
-    def folds(self, count: int, seed: int) -> list[Booleans]:
-        """Each fold's test epochs. All of a person's nights are in one."""
-        people = np.arange(self.n_people)
-        dealt = deal(people, 0 * people, count, np.random.default_rng(seed))
-        return [np.isin(self.person, tested) for tested in dealt]
-
-    def each(self, chosen: Booleans) -> Iterator[Integers]:
-        """The rows of each night among those chosen."""
-        return (np.flatnonzero(self.night == night) for night in np.unique(self.night[chosen]))
+    def each(self, chosen: Booleans | None = None) -> Iterator[Integers]:
+        """Yield the rows of each night, or of each that has a chosen row."""
+        nights = self.night if chosen is None else self.night[chosen]
+        return (np.flatnonzero(self.night == night) for night in np.unique(nights))
 
     def timeline(self, rows: Integers, levels: Integers | None = None) -> Integers:
-        """One night's levels in their places, with -1 for an epoch that was left out."""
-        at = self.positions[rows] - self.positions[rows[0]]
-        line = np.full(at[-1] + 1, -1)
-        line[at] = (self.levels if levels is None else levels)[rows]
+        """Return one night's levels in their places, with -1 for an epoch that was left out."""
+        places = self.positions[rows] - self.positions[rows[0]]
+        line = np.full(places[-1] + 1, -1)
+        line[places] = (self.levels if levels is None else levels)[rows]
         return line
 
 
+@dataclass(frozen=True)
+class StagingStudy:
+    """What the learners of a staging study are planned from."""
+
+    nights: ScoredNights
+    load_inputs: Callable[[str], Floats]
+    """Reads one kind of input for all epochs. Signals are too large to send to each worker."""
+    version: str
+    """Changes whenever what `load_inputs` gives does."""
+    leads: tuple[str, ...]
+    wake_minutes: float | None
+    train: StagingTrain
+    folds: int
+
+
 def around_sleep(levels: Integers, positions: Integers, wake_minutes: float | None) -> Booleans:
-    """A day of wake around the night would flatter accuracy and kappa."""
+    """Mark the epochs near the sleep. A day of wake would flatter accuracy and kappa."""
     asleep = positions[levels > 0]
     if wake_minutes is None or not asleep.size:
         return np.ones(len(levels), bool)

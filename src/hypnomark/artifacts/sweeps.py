@@ -1,0 +1,90 @@
+"""Judge the models of a marker or screening study, and write the index of build/training."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from hypnomark.artifacts.build import Build, SweepEntry, SweepIndex
+from hypnomark.artifacts.metric_files import write_metrics
+from hypnomark.evaluation.history import AnalysisHistory
+from hypnomark.evaluation.power import detectable_in
+from hypnomark.evaluation.questions import Questions, Visits
+from hypnomark.evaluation.sweep import judge_sweep
+from hypnomark.execution.cache import prune
+from hypnomark.foundation.progress import say
+from hypnomark.foundation.study import Study
+from hypnomark.params import Params, ScreeningParams
+from hypnomark.training.cross_validation import Training, train_study
+from hypnomark.vault import SealedFile
+
+
+def train_into(build: Build, data: object, code: str) -> Training:
+    """Train a study's models into build/training. `code` is the stage's fingerprint."""
+    return train_study(data, partial(_file_for, build, code))
+
+
+def _file_for(build: Build, code: str, key: str) -> SealedFile:
+    return build.file(build.training, build.vault.name_for(key, code))
+
+
+def judged(
+    study: Study,
+    params: Params | ScreeningParams,
+    visits: Visits,
+    questions: Questions,
+    training: Training,
+) -> Mapping[str, Any]:
+    """Take the models through the gate, and return the fields of a `JudgedSweep`."""
+    vault, max_q = Build(study).vault, params.evaluation.max_q
+    models = {name: model.scored for name, model in training.models.items()}
+    evidence, analyses = judge_sweep(
+        models,
+        questions.asked,
+        visits,
+        params=params,
+        permutations=params.evaluation.permutations,
+        max_q=max_q,
+        vault=vault,
+        history=AnalysisHistory(study, vault.id),
+    )
+    say(f"{sum(x.validated for x in evidence.values())} of {len(evidence)} models are validated.")
+    if analyses.sweeps > 1:
+        say(
+            f"{analyses.sweeps} different sweeps have been tried on these people, and q allows for "
+            "that."
+        )
+    entries = {}
+    for name, model in models.items():
+        places = model.tested[0].visits.tolist()
+        people = {vault.roster_name(visits.rows[place].participant) for place in places}
+        entries[name] = SweepEntry(
+            file=training.files[name].path.stem,
+            evidence=evidence[name],
+            people=tuple(sorted(people)),
+            visits=tuple(places),
+        )
+    return {
+        "simulated": vault.catalog().simulated,
+        "models": entries,
+        "participants": len(set(visits.person_of_visit)),
+        "max_q": max_q,
+        "skipped": tuple(questions.skipped),
+        "notes": tuple(questions.notes),
+        "detectable": detectable_in(questions.asked, models, max_q),
+        "looks": analyses,
+        "visits": tuple((row.participant, row.visit) for row in visits.rows),
+    }
+
+
+def store(study: Study, sweep: SweepIndex, training: Training) -> None:
+    """Write the sweep's index and metrics, and delete the work that it did not use."""
+    build = Build(study)
+    index = build.file(build.training)
+    index.write(sweep)
+    prune(build.training, [index.path, *training.paths])
+    curves = [
+        of_network
+        for model in training.models.values()
+        for of_network in list(model.search.curves.values()) or [model.log.curves]
+    ]
+    write_metrics(study, sweep, curves)

@@ -1,0 +1,204 @@
+"""Permutation tests of one target's models.
+
+Each is made between people and within them, and with the covariates taken out and without.
+Nothing here is corrected for other targets: `verdict` does that.
+"""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hypnomark.evaluation import baselines, covariates
+from hypnomark.evaluation.association import agreement_p, association_p
+from hypnomark.evaluation.contrasts import MIN_PEOPLE, Between, Contrast, Within, centred
+from hypnomark.evaluation.covariates import Covariate
+from hypnomark.evaluation.folds import make_splits, strata
+from hypnomark.evaluation.predictions import Predictions, predictions_from
+from hypnomark.evaluation.questions import Question
+from hypnomark.evaluation.sample import Grouping, mean_by_group, renumber
+from hypnomark.evaluation.scores import level_scores, value_scores
+from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.models.evidence import Change, LevelScores, Test, ValueScores
+from hypnomark.reading.sheets.names import role_of
+
+_CONTRASTS: dict[str, type[Contrast]] = {"between": Between, "within": Within}
+ByContrast = dict[str, Test]
+"""One model's tests: `between` people, `within` them, or both."""
+
+
+@dataclass(frozen=True)
+class EegFeatures:
+    """The features that a model read, for testing whether they are related to its target."""
+
+    visits: Integers
+    """The rising places of the model's visits among the study's. Its predictions are for these."""
+    values: Floats
+    """(visits, features). Every stage's model of a target has the same columns."""
+    families: Integers | None = None
+    """For a model of the whole night, the family that each column belongs to."""
+
+    @property
+    def by_family(self) -> list[Floats]:
+        if self.families is None:
+            return []
+        return [self.values[:, self.families == k] for k in np.unique(self.families)]
+
+
+Tested = tuple[EegFeatures, Predictions]
+"""What one model read, and what it predicted."""
+
+
+@dataclass(frozen=True)
+class Tests:
+    """All the tests of one model, and what the covariates alone predict for its people."""
+
+    adjusted: ByContrast
+    """With the covariates taken out. The verdict rests on these."""
+    unadjusted: ByContrast
+    covariates: tuple[str, ...]
+    age_ruled_out: bool
+    is_covariate: bool
+    change: Change | None
+    covariates_level: LevelScores | None
+    covariates_value: ValueScores | None
+
+
+def run_all_tests(question: Question, models: Sequence[Tested], permutations: int) -> list[Tests]:
+    """Return the tests of each of one target's models."""
+    # The seed is not `train.seed`, or another seed would be another chance to pass.
+    rng = np.random.default_rng(zlib.crc32(question.target.name.encode()))
+    target, adjusting = question.target, question.covariates
+    adjusted = run_tests(question, adjusting, models, permutations, rng)
+    unadjusted = run_tests(question, (), models, permutations, rng) if adjusting else adjusted
+    beyond_order: list[ByContrast] = []
+    if question.order and "within" in adjusted[0]:
+        with_order = [*adjusting, question.order]
+        beyond_order = run_tests(question, with_order, models, permutations, rng, ["within"])
+    roles = {role_of(target.name, target.unit), *(covariate.role for covariate in adjusting)}
+
+    found = []
+    for k, (features, predictions) in enumerate(models):
+        asked = question.of_visits(features.visits)
+        change = _change(asked, predictions, beyond_order[k]["within"]) if beyond_order else None
+        alone = _from_covariates_alone(asked, rng) if adjusting else None
+        found.append(
+            Tests(
+                adjusted=adjusted[k],
+                unadjusted=unadjusted[k],
+                covariates=tuple(covariate.name for covariate in adjusting),
+                age_ruled_out="age" in roles,
+                is_covariate=question.is_covariate,
+                change=change,
+                covariates_level=level_scores(alone) if alone else None,
+                covariates_value=value_scores(alone)
+                if alone and alone.values is not None
+                else None,
+            )
+        )
+    return found
+
+
+def contrasts_for(
+    visits: Integers, codes: Floats, people: Integers, adjusting: Sequence[Covariate]
+) -> dict[str, Contrast]:
+    """Return the contrasts in which the target varies. `codes` has a row for each of `visits`."""
+    changing = len(set(people[visits][centred(codes, renumber(people[visits])).any(axis=1)]))
+    differ = Between(visits, people, ()).residuals(visits, codes).any()
+    possible = {"between": differ or changing < MIN_PEOPLE, "within": changing >= MIN_PEOPLE}
+    return {k: kind(visits, people, adjusting) for k, kind in _CONTRASTS.items() if possible[k]}
+
+
+def run_tests(
+    question: Question,
+    adjusting: Sequence[Covariate],
+    models: Sequence[Tested],
+    permutations: int,
+    rng: np.random.Generator,
+    only: Sequence[str] = tuple(_CONTRASTS),
+) -> list[ByContrast]:
+    """Test each model by each contrast in which the target varies, given these covariates."""
+    inputs = [features for features, _ in models]
+    visits = np.unique(np.concatenate([features.visits for features in inputs]))
+    codes, people = question.target.codes()[visits], question.person_of_visit
+    tests: list[ByContrast] = [{} for _ in models]
+    for name, contrast in contrasts_for(visits, codes, people, adjusting).items():
+        if name not in only:
+            continue
+        truth = contrast.residuals(visits, codes)
+        if not truth.any():  # The covariates leave nothing of the target to explain.
+            for of_model in tests:
+                of_model[name] = Test(people=contrast.n_people)
+            continue
+        shuffled = contrast.shuffled(truth, permutations, rng)
+        target_p, stage_ps = association_p(
+            [contrast.residuals(x.visits, x.values) for x in inputs if x.families is None],
+            shuffled,
+            [contrast.residuals(x.visits, block) for x in inputs for block in x.by_family],
+        )
+        for (features, predictions), of_model in zip(models, tests, strict=True):
+            predicted = contrast.residuals(features.visits, predictions.deviation_from_mean)
+            whole_night = features.families is not None
+            of_model[name] = Test(
+                people=len(set(people[np.intersect1d(features.visits, contrast.visits)])),
+                target_p=target_p,
+                stage_p=target_p if whole_night else stage_ps.pop(0),
+                model_p=agreement_p(predicted, shuffled),
+                correlation=float((predicted * truth).sum(axis=0).mean()),
+                r2=_r2(question.of_visits(features.visits), predictions, name),
+                whole_night=whole_night,
+            )
+    return tests
+
+
+def _on_scale(question: Question, predictions: Predictions) -> tuple[Floats, Floats]:
+    """Return the truth and the predictions as columns that can be subtracted."""
+    target = question.target
+    if target.values is None:
+        return target.codes(), predictions.predicted
+    return target.scale.forward(target.values)[:, None], target.scale.forward(predictions.predicted)
+
+
+def _share_explained(truth: Floats, predicted: Floats) -> float:
+    """Return R² of deviations from `centred`, which are exactly zero for a constant target."""
+    total = np.square(truth).sum()
+    return float(1 - np.square(truth - predicted).sum() / total) if total > 0 else 0.0
+
+
+def _r2(question: Question, predictions: Predictions, contrast: str) -> float:
+    """Return R² of people's means, or of the changes around them."""
+    people, (truth, predicted) = question.person_of_visit, _on_scale(question, predictions)
+    if contrast == "within":
+        return _share_explained(centred(truth, people), centred(predicted, people))
+    truth, predicted = mean_by_group(truth, people), mean_by_group(predicted, people)
+    everybody = np.zeros(len(truth), int)
+    return _share_explained(centred(truth, everybody), predicted - truth.mean(axis=0))
+
+
+def _change(question: Question, predictions: Predictions, beyond_order: Test) -> Change:
+    """Compare the model with a guess from the visit's order: the others' change at that visit."""
+    assert question.order
+    people, order = question.person_of_visit, renumber(question.order.values)
+    truth = centred(_on_scale(question, predictions)[0], people)
+    repeated = np.bincount(people)[people] > 1
+    others = np.bincount(order, repeated)[order, None] - repeated[:, None]
+    others_sum = (mean_by_group(truth, order) * np.bincount(order)[:, None])[order] - truth
+    return Change(
+        people=len(set(people[repeated])),
+        r2=_r2(question, predictions, "within"),
+        order_r2=_share_explained(truth, centred(others_sum / np.maximum(others, 1), people)),
+        p_beyond_order=max(beyond_order.stage_p, beyond_order.model_p),
+    )
+
+
+def _from_covariates_alone(question: Question, rng: np.random.Generator) -> Predictions:
+    """Cross-validate a ridge regression on the covariates, with no EEG."""
+    target, people = question.target, question.person_of_visit
+    columns = covariates.design(question.covariates, people)
+    columns = np.hstack([columns, np.zeros((len(people), 1))])  # They may be constant here.
+    splits = make_splits(np.unique(people), strata(target, people), 10, rng)
+    outputs = baselines.linear(
+        lambda _, train: baselines.standardised(columns, train), target, people, splits
+    )
+    return predictions_from(outputs, target, Grouping.one_row_per_visit(people))

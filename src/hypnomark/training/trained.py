@@ -1,0 +1,37 @@
+"""A trained model as the train stage stores it, readable without torch."""
+
+from pydantic import Field
+
+from hypnomark.evaluation.sweep import ScoredModel
+from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.schema import Record
+from hypnomark.models.inputs import Inputs
+from hypnomark.models.recipe import AnySpecification, TrainingLog
+from hypnomark.training.ensemble import Ensemble
+
+
+class SearchSummary(Record):
+    """How the search among a table's models went."""
+
+    wins: dict[str, int] = {}
+    """Model -> the number of folds in which it was chosen."""
+    trials: int = 0
+    curves: dict[str, dict[str, tuple[float, ...]]] = {}
+
+
+class TrainedModel(Record):
+    """What a learner gives back. It holds personal data, and is stored only encrypted."""
+
+    specification: AnySpecification = Field(discriminator="kind")
+    ensemble: Ensemble
+    scored: ScoredModel
+    log: TrainingLog
+    inputs: Inputs | None = None
+    """What it learnt about its input, beside the ensemble."""
+    parts: tuple[str, ...] = ()
+    """The names of the models whose outputs it reads. They are exported inside it."""
+    mean_outputs: Floats | None = None
+    """For a model to build on: each visit's held-out logits, or deviation from the mean."""
+    importance: Floats | None = None
+    """For a table: the rise in held-out loss without each column."""
+    search: SearchSummary = SearchSummary()
