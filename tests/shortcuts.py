@@ -11,7 +11,7 @@ def short_power_simulation():
 
     The full simulation takes longer than the training of a small study.
     """
-    from hypnomark.evaluation import sweep
+    from hypnomark.evaluation import power
 
-    with mock.patch.object(sweep, "detectable", partial(sweep.detectable, draws=2)):
+    with mock.patch.object(power, "detectable", partial(power.detectable, draws=2)):
         yield

@@ -48,11 +48,8 @@ STAGE_CODE: dict[str, tuple[str, ...]] = {
 _SOURCE_SUFFIXES = (".py", ".html", ".css", ".js")
 
 
-def fingerprint(module: str, params: object = None) -> str:
-    """Return the digest of a stage's code, given its module, such as `hypnomark.steps.train`.
-
-    `params` has no effect: the module alone determines the code.
-    """
+def fingerprint(module: str) -> str:
+    """Return the digest of a stage's code, given its module, such as `hypnomark.steps.train`."""
     return _digest(used_files(module))
 
 

@@ -40,7 +40,7 @@ def run(study: Study, params: Params) -> None:
     setting += params.cleaning.model_dump_json()
     if params.cleaning.ica:  # It is fitted on epochs that keep the contract.
         setting += params.contract.model_dump_json()
-    setting += repr(sorted(params.features.matrices())) + fingerprint(__name__, params)
+    setting += repr(sorted(params.features.matrices())) + fingerprint(__name__)
     compute_all(build, partial(_compute, build, params), setting)
 
 
