@@ -27,7 +27,7 @@ from hypnomark.registry import CHAMPION, Registry
 from hypnomark.staging import packaged
 
 _LEFT_OUT = (
-    "cli", "evaluation", "export", "report", "steps", "studies", "templates", "training", "vault",
+    "cli", "export", "report", "steps", "studies", "templates", "training", "vault",
     "params.py",
 )  # fmt: skip
 _REQUIRED = (
