@@ -6,6 +6,7 @@ Each removes the covariates by regression and reshuffles the target's residuals 
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -22,23 +23,35 @@ _PEOPLE_FOR_SIGNS_ALONE = 12
 
 
 def normal_scores(columns: Floats) -> Floats:
-    """Ranks as normal quantiles, so that no single person can carry a test."""
+    """Replace each column's ranks by normal quantiles, so that no one person can carry a test."""
     return ndtri((rankdata(columns, axis=0) - 0.5) / len(columns))
 
 
 def basis_of(columns: Floats) -> Floats:
-    basis, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-    return basis[:, sizes > 1e-7 * max(1, sizes.max(initial=0))]
+    """Return an orthonormal basis of the space that the columns span."""
+    basis, singular_values, _ = np.linalg.svd(columns, full_matrices=False)
+    return basis[:, singular_values > 1e-7 * max(1, singular_values.max(initial=0))]
 
 
 def unit_columns(columns: Floats, floor: Floats | float = 1e-12) -> Floats:
-    """A column no longer than `floor` is rounding, and becomes zero."""
+    """Scale each column to unit length. One no longer than `floor` is rounding error, and is 0."""
     norms = np.linalg.norm(columns, axis=0)
     return (columns / np.where(norms > floor, norms, np.inf)).astype(np.float32)
 
 
+class _ContrastRows(NamedTuple):
+    """Some visits' columns, arranged as the rows that a contrast compares."""
+
+    indices: Integers
+    """Which of the contrast's rows these are."""
+    values: Floats
+    covariate_basis: Floats
+    degrees_of_freedom: int
+    """The number of independent rows, before the covariates are removed."""
+
+
 class Contrast(ABC):
-    """Of the `visits` given, those that have every covariate."""
+    """A way to compare visits. It uses those of the given `visits` that have every covariate."""
 
     def __init__(self, visits: Integers, people: Integers, covariates: Sequence[Covariate]):
         self.visits = visits[adjusting.complete(covariates, len(people))[visits]]
@@ -48,90 +61,104 @@ class Contrast(ABC):
         self.n_people = len(set(self.people))
 
     def residuals(self, visits: Integers, columns: Floats) -> Floats:
-        """(visits, columns) -> (rows, columns) of unit length, with zeros in the rows not given."""
+        """Regress the covariates out of (visits, columns), and return (rows, columns).
+
+        Each column has unit length. Rows that none of `visits` belongs to are zero, and so is
+        everything if too few degrees of freedom remain.
+        """
         used = np.isin(visits, self.visits)
         result = np.zeros((self.n_rows, columns.shape[1]), np.float32)
-        if used.any():
-            at = np.searchsorted(self.visits, visits[used])
-            rows, own, basis, freedom = self._rows(at, columns[used].astype(float))
-            if freedom - basis.shape[1] >= _MIN_FREEDOM:
-                floor = 1e-6 * np.linalg.norm(own, axis=0) + 1e-12
-                result[rows] = unit_columns(own - basis @ (basis.T @ own), floor)
+        if not used.any():
+            return result
+        positions = np.searchsorted(self.visits, visits[used])
+        rows = self._rows(positions, columns[used].astype(float))
+        basis = rows.covariate_basis
+        if rows.degrees_of_freedom - basis.shape[1] >= _MIN_FREEDOM:
+            residuals = rows.values - basis @ (basis.T @ rows.values)
+            floor = 1e-6 * np.linalg.norm(rows.values, axis=0) + 1e-12
+            result[rows.indices] = unit_columns(residuals, floor)
         return result
 
     def shuffled(self, residuals: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """(columns, 1 + count, rows), the true order first."""
-        moved = self._shuffle(residuals.T, count, rng)
-        every = np.arange(len(self.visits))
-        basis = self._rows(every, np.zeros((len(every), 0)))[2].astype(np.float32)
+        """Return the residuals and `count` permutations of them, as (columns, 1 + count, rows)."""
+        permuted = self._shuffle(residuals.T, count, rng)
+        n_visits = len(self.visits)
+        all_rows = self._rows(np.arange(n_visits), np.zeros((n_visits, 0)))
+        basis = all_rows.covariate_basis.astype(np.float32)
         # What a shuffle moves into the covariates' span cannot show in a statistic.
-        moved -= moved @ basis @ basis.T
-        return moved / np.maximum(np.linalg.norm(moved, axis=2, keepdims=True), 1e-4)
+        permuted -= permuted @ basis @ basis.T
+        return permuted / np.maximum(np.linalg.norm(permuted, axis=2, keepdims=True), 1e-4)
 
     @property
     @abstractmethod
-    def n_rows(self) -> int: ...
+    def n_rows(self) -> int:
+        """The number of rows that are compared."""
 
     @abstractmethod
-    def _rows(self, at: Integers, columns: Floats) -> tuple[Integers, Floats, Floats, int]:
-        """The rows that these visits fill, their values, the covariates' basis and the freedom."""
+    def _rows(self, positions: Integers, columns: Floats) -> _ContrastRows:
+        """Arrange as rows the columns of the visits at these `positions` in `self.visits`."""
 
     @abstractmethod
-    def _shuffle(self, residuals: Floats, count: int, rng: np.random.Generator) -> Floats: ...
+    def _shuffle(self, residuals: Floats, count: int, rng: np.random.Generator) -> Floats:
+        """Permute (columns, rows) into (columns, 1 + count, rows), with the true order first."""
 
 
 class Between(Contrast):
-    """A row is a person's mean."""
+    """The comparison of people with each other. Each row is one person's mean over visits."""
 
     @property
     def n_rows(self) -> int:
         return self.n_people
 
-    def _rows(self, at: Integers, columns: Floats) -> tuple[Integers, Floats, Floats, int]:
-        rows, people = np.unique(self.people[at], return_inverse=True)
-        means = mean_by_group(np.hstack([np.ones((len(at), 1)), self.design[at], columns]), people)
-        design, own = np.split(means, [1 + self.design.shape[1]], axis=1)
+    def _rows(self, positions: Integers, columns: Floats) -> _ContrastRows:
+        indices, people = np.unique(self.people[positions], return_inverse=True)
+        intercept = np.ones((len(positions), 1))
+        means = mean_by_group(np.hstack([intercept, self.design[positions], columns]), people)
+        design, values = np.split(means, [1 + self.design.shape[1]], axis=1)
         # Rounded, so that equal means tie whatever the order of their sums.
-        own = (own / np.maximum(np.abs(own).max(axis=0), 1e-30)).round(6)
-        return rows, normal_scores(own), basis_of(design), len(rows)
+        values = (values / np.maximum(np.abs(values).max(axis=0), 1e-30)).round(6)
+        return _ContrastRows(indices, normal_scores(values), basis_of(design), len(indices))
 
     def _shuffle(self, residuals: Floats, count: int, rng: np.random.Generator) -> Floats:
-        return residuals[:, _orders(adjusting.strata(self.covariates, self.people), count, rng)]
+        strata = adjusting.strata(self.covariates, self.people)
+        return residuals[:, _permutations_within(strata, count, rng)]
 
 
 class Within(Contrast):
-    """A row is a visit less its person's mean."""
+    """The comparison of a person's visits. Each row is a visit minus that person's mean."""
 
     @property
     def n_rows(self) -> int:
         return len(self.visits)
 
-    def _rows(self, at: Integers, columns: Floats) -> tuple[Integers, Floats, Floats, int]:
-        people = renumber(self.people[at])
-        both = centred(np.hstack([self.design[at], columns]), people)
-        design, own = np.split(both, [self.design.shape[1]], axis=1)
-        return at, own, basis_of(design), len(at) - len(set(people))
+    def _rows(self, positions: Integers, columns: Floats) -> _ContrastRows:
+        people = renumber(self.people[positions])
+        deviations = centred(np.hstack([self.design[positions], columns]), people)
+        design, values = np.split(deviations, [self.design.shape[1]], axis=1)
+        return _ContrastRows(positions, values, basis_of(design), len(positions) - len(set(people)))
 
     def _shuffle(self, residuals: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """Mirroring a person's whole course keeps any drift of their own, which shuffling breaks.
+        """Flip the signs of each person's residuals together, at random.
 
-        With few people the signs are too few for a small p, so their visits are shuffled too.
+        That keeps a person's drift over time, which shuffling their visits would break. With few
+        people there are too few patterns of signs for a small p-value, so visits are shuffled too.
         """
         signs = rng.choice(np.array([-1, 1], np.float32), (1 + count, self.n_people))
         signs[0] = 1
-        moved = residuals[:, None]
+        permuted = residuals[:, None]
         if len(set(self.people[residuals.any(axis=0)])) < _PEOPLE_FOR_SIGNS_ALONE:
-            moved = residuals[:, _orders(self.people, count, rng)]
-        return moved * signs[:, self.people]
+            permuted = residuals[:, _permutations_within(self.people, count, rng)]
+        return permuted * signs[:, self.people]
 
 
 def centred(columns: Floats, people: Integers) -> Floats:
-    """Less each person's mean. What is constant for a person becomes exactly zero."""
+    """Subtract each person's mean. What is constant for a person becomes exactly zero."""
     deviations = columns - mean_by_group(columns, people)[people]
     return np.where(np.abs(deviations) > 1e-6 * np.abs(columns), deviations, 0)
 
 
-def _orders(groups: Integers, count: int, rng: np.random.Generator) -> Integers:
+def _permutations_within(groups: Integers, count: int, rng: np.random.Generator) -> Integers:
+    """Return (1 + count, rows) indices: the true order, then permutations within each group."""
     orders = np.tile(np.arange(len(groups)), (1 + count, 1))
     for group in np.unique(groups):
         orders[1:, groups == group] = rng.permuted(orders[1:, groups == group], axis=1)

@@ -1,4 +1,4 @@
-"""The study's record of its looks.
+"""The record of the analyses that a study has run, for the multiple-testing correction.
 
 It is kept twice. The copy under metrics/ goes through git to colleagues and CI. The local one is
 out of git's reach, so that discarding an experiment does not discard that it was tried.
@@ -22,6 +22,8 @@ _NAME = "looks.json"
 
 
 class _Stored(Record):
+    """The content of looks.json."""
+
     format: int = 1
     vault: str
     looks: tuple[Analysis, ...]
@@ -29,42 +31,50 @@ class _Stored(Record):
 
 @dataclass(frozen=True)
 class AnalysisHistory:
+    """The analyses that were run on the data in one vault."""
+
     study: Study
     vault: str
-    """Its id. The looks at other data, such as the demo's, do not count."""
+    """The vault's id. Analyses of other data, such as the demo's, do not count."""
 
-    def add(self, look: Analysis) -> list[Analysis]:
-        """All the looks that still count, in order of time."""
-        # A queued experiment runs in a copy, and DVC names the study that it came from.
-        home = (
-            Study(Path(os.environ["DVC_ROOT"]))
-            if in_experiment() and "DVC_ROOT" in os.environ
-            else self.study
-        )
+    def add(self, analysis: Analysis) -> list[Analysis]:
+        """Record an analysis in both copies, and return all that still count, oldest first."""
+        home = self.study
+        if in_experiment() and "DVC_ROOT" in os.environ:
+            # A queued experiment runs in a copy, and DVC names the study that it came from.
+            home = Study(Path(os.environ["DVC_ROOT"]))
         paths = (self.shared, home.local / _NAME)
-        looks = with_analysis(self._joined([p.read_bytes() for p in paths if p.exists()]), look)
+        earlier = self._joined([path.read_bytes() for path in paths if path.exists()])
+        analyses = with_analysis(earlier, analysis)
         for path in paths:
-            self._write(path, looks)
-        return looks
+            self._write(path, analyses)
+        return analyses
 
     @property
     def shared(self) -> Path:
+        """The path of the copy that is committed to git."""
         return self.study.metrics / _NAME
 
     def join(self, versions: Sequence[str]) -> None:
-        """Both sides of a conflict in git."""
+        """Resolve a conflict in git by writing the analyses of all `versions` of the file."""
         self._write(self.shared, self._joined(versions))
 
-    def _write(self, path: Path, looks: Sequence[Analysis]) -> None:
-        stored = _Stored(vault=self.vault, looks=tuple(looks))
+    def _write(self, path: Path, analyses: Sequence[Analysis]) -> None:
+        stored = _Stored(vault=self.vault, looks=tuple(analyses))
         atomic.write(path, stored.model_dump_json(indent=1) + "\n")
 
     def _joined(self, versions: Sequence[str | bytes]) -> list[Analysis]:
-        known = self._parse(versions[0]) if versions else []
-        for own in (look for version in versions[1:] for look in self._parse(version)):
-            known = [own if own.repeats(x) and own.people >= x.people else x for x in known]
-            known += [own] * (not any(own.repeats(x) for x in known))
-        return known
+        """Merge versions of the file. Of an analysis and its repeat, that of more people stays."""
+        merged = self._parse(versions[0]) if versions else []
+        for version in versions[1:]:
+            for analysis in self._parse(version):
+                repeated = [index for index, other in enumerate(merged) if analysis.repeats(other)]
+                if not repeated:
+                    merged.append(analysis)
+                for index in repeated:
+                    if analysis.people >= merged[index].people:
+                        merged[index] = analysis
+        return merged
 
     def _parse(self, content: str | bytes) -> list[Analysis]:
         try:

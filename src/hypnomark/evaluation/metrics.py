@@ -10,16 +10,20 @@ from hypnomark.models.evidence import LevelScores
 from hypnomark.staging.staged import kappa
 
 
-def _ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
-    return np.divide(top, bottom, out=np.full(np.shape(top), otherwise), where=bottom > 0)
+def _ratio(numerator: Floats, denominator: Floats, otherwise: float = np.nan) -> Floats:
+    """Divide, and give `otherwise` where the denominator is not positive."""
+    return np.divide(
+        numerator, denominator, out=np.full(np.shape(numerator), otherwise), where=denominator > 0
+    )
 
 
 def mean(rows: Floats, weights: Floats) -> Floats:
+    """Return the weighted mean of the rows."""
     return (rows * weights).sum(-1) / weights.sum(-1)
 
 
 def ranks(scores: Floats, weights: Floats) -> Floats:
-    """For each row the weight of lower scores, with half that of equal ones."""
+    """Return weighted mid-ranks: the weight of all lower scores, plus half that of equal ones."""
     order = np.argsort(scores, kind="stable")
     below = np.cumsum(np.insert(weights[..., order], 0, 0, axis=-1), axis=-1)
     first, last = (np.searchsorted(scores[order], scores, side) for side in ("left", "right"))
@@ -27,65 +31,77 @@ def ranks(scores: Floats, weights: Floats) -> Floats:
 
 
 def confusion(levels: Integers, scores: Floats, weights: Floats) -> Floats:
+    """Return weighted counts of the measured class by the class with the highest score."""
     classes = scores.shape[1]
     cells = np.eye(classes * classes)[levels * classes + scores.argmax(axis=1)]
     return (weights @ cells).reshape(*weights.shape[:-1], classes, classes)
 
 
 def mean_recall(counts: Floats) -> Floats:
-    """Of (..., classes, classes), over the classes that occur."""
+    """Return the balanced accuracy of confusion matrices, over the classes that occur."""
     return np.nanmean(_ratio(np.diagonal(counts, axis1=-2, axis2=-1), counts.sum(-1)), axis=-1)
 
 
 def auc(levels: Integers, scores: Floats, weights: Floats) -> Floats:
+    """Return the area under the ROC curve of each class against the rest, averaged over classes."""
     areas = []
     for level in np.unique(levels):
         inside, outside = weights * (levels == level), weights * (levels != level)
-        won = (inside * ranks(scores[:, level], outside)).sum(-1)
-        areas.append(_ratio(won, inside.sum(-1) * outside.sum(-1)))
+        concordant = (inside * ranks(scores[:, level], outside)).sum(-1)
+        areas.append(_ratio(concordant, inside.sum(-1) * outside.sum(-1)))
     return np.mean(areas, axis=0)
 
 
 def brier(levels: Integers, probabilities: Floats, weights: Floats) -> Floats:
+    """Return the Brier score: the mean squared error of probabilities, summed over classes."""
     errors = probabilities - np.eye(probabilities.shape[1])[levels]
     return mean(np.square(errors).sum(axis=1), weights)
 
 
-def slope(truth: Floats, said: Floats, weights: Floats) -> Floats:
-    """Of (rows, columns) on the same, pooled over the columns."""
-    shared, spread = np.zeros((2, *weights.shape[:-1]))
-    for x, y in zip(said.T, truth.T, strict=True):
-        deviations = x - mean(x, weights)[..., None]
-        shared, spread = (
-            shared + mean(deviations * y, weights),
-            spread + mean(deviations**2, weights),
-        )
-    return _ratio(shared, np.where(spread > 1e-20 * np.square(said).mean(), spread, 0))
+def slope(truth: Floats, predicted: Floats, weights: Floats) -> Floats:
+    """Return the regression slope of truth on prediction, pooled over their (rows, columns)."""
+    covariance = np.zeros(weights.shape[:-1])
+    variance = np.zeros(weights.shape[:-1])
+    for predicted_column, true_column in zip(predicted.T, truth.T, strict=True):
+        deviations = predicted_column - mean(predicted_column, weights)[..., None]
+        covariance += mean(deviations * true_column, weights)
+        variance += mean(deviations**2, weights)
+    varies = variance > 1e-20 * np.square(predicted).mean()
+    return _ratio(covariance, np.where(varies, variance, 0))
 
 
 def r2(values: Floats, predicted: Floats, weights: Floats) -> Floats:
-    """NaN where the values are all equal, though rounding may leave them a trace of variance."""
+    """Return R², or NaN where the values are all equal but for rounding error."""
     variance = mean((values - mean(values, weights)[..., None]) ** 2, weights)
     variance = np.where(variance > 1e-24 * mean(values**2, weights), variance, 0)
     return 1 - _ratio(mean((values - predicted) ** 2, weights), variance)
 
 
 def spearman(values: Floats, predicted: Floats, weights: Floats) -> Floats:
-    a, b = (ranks(x, weights) - weights.sum(-1, keepdims=True) / 2 for x in (values, predicted))
-    spread = np.sqrt(mean(a * a, weights) * mean(b * b, weights))
-    return _ratio(mean(a * b, weights), np.where(spread > 1e-9, spread, 0), 0.0)
+    """Return Spearman's rank correlation, or 0 where either side is constant."""
+    mean_rank = weights.sum(-1, keepdims=True) / 2
+    true_ranks = ranks(values, weights) - mean_rank
+    predicted_ranks = ranks(predicted, weights) - mean_rank
+    covariance = mean(true_ranks * predicted_ranks, weights)
+    scale = np.sqrt(mean(true_ranks**2, weights) * mean(predicted_ranks**2, weights))
+    return _ratio(covariance, np.where(scale > 1e-9, scale, 0), 0.0)
 
 
 def mae(values: Floats, predicted: Floats, weights: Floats) -> Floats:
+    """Return the mean absolute error."""
     return mean(np.abs(values - predicted), weights)
 
 
 def rmse(values: Floats, predicted: Floats, weights: Floats) -> Floats:
+    """Return the root mean squared error."""
     return np.sqrt(mean((values - predicted) ** 2, weights))
 
 
 def level_scores(levels: Integers, probabilities: Floats, weights: Floats) -> LevelScores:
-    """Exact scores, for sleep stages. Those of people's results come from `published`."""
+    """Return exact classification scores, as used for sleep stages.
+
+    Scores of people's results must be rounded, and come from `published.level_scores`.
+    """
     return confusion_scores(
         confusion(levels, probabilities, weights),
         auc=float(np.nan_to_num(auc(levels, probabilities, weights), nan=0.5)),
@@ -94,9 +110,12 @@ def level_scores(levels: Integers, probabilities: Floats, weights: Floats) -> Le
 
 
 def confusion_scores(counts: Floats, auc: float, brier: float) -> LevelScores:
-    """All that follows from a confusion matrix, with the two scores of the probabilities."""
-    hits, measured, answered = np.diagonal(counts), counts.sum(1), counts.sum(0)
-    f1, others = _ratio(2 * hits, measured + answered, 0.0), counts.sum() - measured
+    """Return the scores that follow from a confusion matrix, with the given AUC and Brier score."""
+    hits = np.diagonal(counts)
+    measured = counts.sum(axis=1)
+    answered = counts.sum(axis=0)
+    others = counts.sum() - measured
+    f1 = _ratio(2 * hits, measured + answered, 0.0)
     return LevelScores(
         balanced_accuracy=float(mean_recall(counts)),
         accuracy=hits.sum() / counts.sum(),

@@ -26,13 +26,13 @@ _ROUNDED_BY = {
 
 
 def prevalence(levels: Integers, weights: Floats, classes: int) -> Floats:
-    """Each class's rounded share of the people."""
+    """Return each class's share of the people, rounded."""
     exact = np.bincount(levels, weights, classes) / weights.sum()
     return coarsening.shares(exact, coarsening.people_in(weights))
 
 
 def at_rounded_prevalence(levels: Integers, weights: Floats, classes: int) -> Floats:
-    """Weights under which the classes have their rounded shares, so no score tells the true."""
+    """Reweight the rows to the classes' rounded shares, so that no score reveals the exact ones."""
     totals = np.bincount(levels, weights, classes)
     return weights / totals[levels] * prevalence(levels, weights, classes)[levels] * weights.sum()
 
@@ -51,7 +51,8 @@ def widened(
     """Round intervals outwards, so that each holds the exact one and its rounded score."""
     result = dict(intervals)
     for name in intervals.keys() & _ROUNDED_BY.keys():
-        (low, high), rounding = intervals[name], _ROUNDED_BY[name]
+        low, high = intervals[name]
+        rounding = _ROUNDED_BY[name]
         result[name] = (
             rounding(min(low, scores[name]), people, math.floor),
             rounding(max(high, scores[name]), people, math.ceil),
@@ -62,21 +63,28 @@ def widened(
 def level_scores(
     levels: Integers, probabilities: Floats, weights: Floats, answered: Integers
 ) -> LevelScores:
-    """Scores of a confusion matrix in whole people, with each class scaled to its rounded size."""
-    people, classes = coarsening.people_in(weights), probabilities.shape[1]
+    """Return classification scores that do not reveal the exact sizes of the classes.
+
+    They come from a confusion matrix in whole people, in which each class has its rounded size.
+    `answered` is the class that was predicted for each row.
+    """
+    people = coarsening.people_in(weights)
+    classes = probabilities.shape[1]
     exact = metrics.confusion(levels, np.eye(classes)[answered], weights)
     shares = prevalence(levels, weights, classes)
+    # Every class that occurs gets one person, and the rest are apportioned.
     present = (shares > 0).astype(int)
-    sizes = present + _whole(np.maximum(shares * people - 1, 1e-9), people - present.sum())
-    counts = np.array([_whole(row, size) for row, size in zip(exact, sizes, strict=True)], float)
+    sizes = present + _apportion(np.maximum(shares * people - 1, 1e-9), people - present.sum())
+    rows = [_apportion(row, size) for row, size in zip(exact, sizes, strict=True)]
+    counts = np.array(rows, float)
     scaled = at_rounded_prevalence(levels, weights, classes)
     auc = float(np.nan_to_num(metrics.auc(levels, probabilities, weights), nan=0.5))
     brier = float(metrics.brier(levels, probabilities, scaled))
     return metrics.confusion_scores(counts, **rounded({"auc": auc, "brier": brier}, people))
 
 
-def _whole(parts: Floats, total: int) -> Integers:
-    """Whole numbers in the proportions of `parts` that add up to `total`, by largest remainder."""
+def _apportion(parts: Floats, total: int) -> Integers:
+    """Split `total` into whole numbers in the proportions of `parts`, by largest remainder."""
     if total <= 0 or not parts.any():
         return np.zeros(len(parts), int)
     quotas = parts / parts.sum() * total

@@ -15,7 +15,7 @@ from hypnomark.evaluation.targets import Unlearnable, check_learnable, make_targ
 from hypnomark.foundation.arrays import Integers
 from hypnomark.models.evidence import Skipped
 from hypnomark.models.readout.answer import Readout
-from hypnomark.reading.results import Column
+from hypnomark.reading.results import Column, Value
 from hypnomark.reading.sheets.names import role_of
 from hypnomark.vault import LabelRow, Labels
 
@@ -37,9 +37,11 @@ class Visits:
 
     @classmethod
     def of(cls, results: Labels, person_of_row: Integers) -> "Visits":
+        """Make visits from the rows of a table's results."""
         return cls(results.columns, results.rows, person_of_row, results.covariates_only)
 
     def column(self, name: str, parameter: str) -> Column:
+        """Find the column that `parameter` in params.yaml names, with or without its unit."""
         for column in self.columns:
             spellings = (column.name, f"{column.name} {column.unit}")
             if name.casefold() in map(str.casefold, spellings):
@@ -51,135 +53,187 @@ class Visits:
         )
 
     def order(self) -> Covariate:
-        """By their names or, where people do not share those, by their places in the sheet."""
+        """Return the visit's order as a covariate.
+
+        Visits are told apart by name or, if people do not share names, by position in the sheet.
+        """
         names = [row.visit or "" for row in self.rows]
+        people = self.person_of_visit
         if 2 * len(set(names)) > len(names):
-            people = self.person_of_visit
-            names = [str(np.sum(people[:k] == person)) for k, person in enumerate(people)]
-        return Covariate.of(VISIT, None, names, self.person_of_visit)
+            names = [str(np.sum(people[:row] == person)) for row, person in enumerate(people)]
+        return Covariate.of(VISIT, None, names, people)
+
+    def cells(self, column: str) -> list[Value]:
+        """Return a column's value at each visit."""
+        return [row.values.get(column) for row in self.rows]
+
+    def limit_marks(self, column: str) -> list[str | None]:
+        """Return `<` or `>` for each visit at which a column holds only the assay's limit."""
+        return [row.beyond.get(column) for row in self.rows]
 
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    """Does the EEG tell this target, beyond these covariates?"""
+    """A target, and the covariates beyond which the EEG should predict it."""
 
     target: Target
     person_of_visit: Integers
     covariates: Sequence[Covariate] = ()
     order: Covariate | None = None
     is_covariate: bool = False
-    """Age is easy to find. In the markers' correction it would lower the bar for them."""
+    """Whether the target is itself a covariate. Such targets are corrected apart from the markers,
+    since an easy one like age would lower the bar for them."""
 
     def of_visits(self, visits: Integers) -> "Question":
+        """Return the same question about only these visits, with their people renumbered."""
         return replace(
             self,
             target=self.target.of_visits(visits),
             person_of_visit=renumber(self.person_of_visit[visits]),
             covariates=[covariate.of_visits(visits) for covariate in self.covariates],
-            order=self.order and self.order.of_visits(visits),
+            order=self.order.of_visits(visits) if self.order else None,
         )
 
 
 @dataclass(frozen=True)
 class Questions:
+    """The questions that a study asks, and the targets that it has to skip."""
+
     asked: list[Question]
     skipped: list[Skipped]
     notes: list[str]
-    """On covariates that could not be used as they are."""
+    """Sentences about covariates that could not be used as they are."""
 
 
 def questions_of(visits: Visits, settings: TargetSettings) -> Questions:
-    covariates, named, notes = _covariates(visits, settings)
-    columns = [c for c in visits.columns if c.name not in (*named, *visits.covariates_only)]
-    if settings.columns:
-        columns = list(dict.fromkeys(visits.column(c, "targets.columns") for c in settings.columns))
-    cuts = {visits.column(c, "targets.cut_points").name: x for c, x in settings.cut_points.items()}
-    people, order, found = visits.person_of_visit, visits.order(), Questions([], [], notes)
+    """Return a question for each target that can be learnt, and the reason for each other one."""
+    covariates, notes = _usable_covariates(visits, settings)
+    columns = _target_columns(visits, settings)
+    cut_points = {
+        visits.column(name, "targets.cut_points").name: points
+        for name, points in settings.cut_points.items()
+    }
+    people = visits.person_of_visit
+    order = visits.order()
+    asked, skipped = [], []
     for column in columns:
-        own = next((c for c in covariates if c.name == column.name), None)
+        namesakes = [covariate for covariate in covariates if covariate.name == column.name]
+        if namesakes and namesakes[0].is_category:
+            column = replace(column, kind="category")
         try:
             target = make_target(
-                replace(column, kind="category") if own and own.is_category else column,
-                [row.values.get(column.name) for row in visits.rows],
+                column,
+                visits.cells(column.name),
                 people,
-                cuts.get(column.name),
-                [row.beyond.get(column.name) for row in visits.rows],
+                cut_points.get(column.name),
+                visits.limit_marks(column.name),
             )
         except Unlearnable as reason:
-            found.skipped.append(Skipped(target=column.name, stage=POOLED, reason=str(reason)))
+            skipped.append(Skipped(target=column.name, stage=POOLED, reason=str(reason)))
             continue
-        found.asked.append(Question(target, people, _beside(target, covariates), order, bool(own)))
-    return found
+        adjusted_for = _covariates_for(target, covariates)
+        asked.append(Question(target, people, adjusted_for, order, is_covariate=bool(namesakes)))
+    return Questions(asked, skipped, notes)
+
+
+def _target_columns(visits: Visits, settings: TargetSettings) -> list[Column]:
+    """Return the columns that `targets.columns` names, or else all that are not set apart."""
+    if settings.columns:
+        columns = [visits.column(name, "targets.columns") for name in settings.columns]
+        return list(dict.fromkeys(columns))
+    excluded = {*_named_covariates(visits, settings), *visits.covariates_only}
+    return [column for column in visits.columns if column.name not in excluded]
 
 
 def question_for(name: str, readout: Readout, visits: Visits, settings: TargetSettings) -> Question:
-    """What a trained model answers, asked of other people."""
+    """Return the question that a trained model answers, asked of other people."""
     column = visits.column(name, "targets.columns").name
-    cells = [row.values.get(column) for row in visits.rows]
-    target = target_as_learnt(column, readout, cells, [r.beyond.get(column) for r in visits.rows])
-    return Question(
-        target, visits.person_of_visit, _beside(target, _covariates(visits, settings)[0])
-    )
+    target = target_as_learnt(column, readout, visits.cells(column), visits.limit_marks(column))
+    covariates, _ = _usable_covariates(visits, settings)
+    return Question(target, visits.person_of_visit, _covariates_for(target, covariates))
 
 
-def _beside(target: Target, covariates: Sequence[Covariate]) -> list[Covariate]:
-    """An age group would explain age away."""
-    is_age = role_of(target.name, target.unit) == "age"
-    return [c for c in covariates if c.name != target.name and not (is_age and c.role == "age")]
+def _covariates_for(target: Target, covariates: Sequence[Covariate]) -> list[Covariate]:
+    """Leave out the target itself and, if it is age, any age group, which would explain it away."""
+    others = [covariate for covariate in covariates if covariate.name != target.name]
+    if role_of(target.name, target.unit) == "age":
+        return [covariate for covariate in others if covariate.role != "age"]
+    return others
 
 
 def table_questions(visits: Visits, settings: TargetSettings) -> Questions:
-    """A table's search needs more people in a class than a network does."""
-    found = questions_of(visits, settings)
-    for question in list(found.asked):
+    """Return a screening study's questions. Its search needs larger classes than a network does."""
+    questions = questions_of(visits, settings)
+    asked = []
+    skipped = list(questions.skipped)
+    for question in questions.asked:
         try:
             check_learnable(question.target, visits.person_of_visit, _TABLE_PEOPLE_PER_CLASS)
         except Unlearnable as reason:
-            found.asked.remove(question)
-            found.skipped.append(
-                Skipped(target=question.target.name, stage=POOLED, reason=str(reason))
-            )
-    return found
+            skipped.append(Skipped(target=question.target.name, stage=POOLED, reason=str(reason)))
+        else:
+            asked.append(question)
+    return Questions(asked, skipped, questions.notes)
 
 
-def _covariates(
-    visits: Visits, settings: TargetSettings
-) -> tuple[list[Covariate], list[str], list[str]]:
-    """Those that can be used, the names of those that params.yaml lists, and notes."""
-    people, listed = visits.person_of_visit, [name for name in settings.listed if name != AUTO]
-    by_order = [name for name in listed if name.casefold() == VISIT]
-    named = [visits.column(c, "targets.covariates").name for c in listed if c not in by_order]
-    automatic = AUTO in settings.listed
-    candidates = [
-        Covariate.of(
-            c.name, role_of(c.name, c.unit), [r.values.get(c.name) for r in visits.rows], people
-        )
-        for c in visits.columns
-        if c.name in named or (automatic and role_of(c.name, c.unit))
+def _named_covariates(visits: Visits, settings: TargetSettings) -> list[str]:
+    """Return the names of the columns that `targets.covariates` lists."""
+    return [
+        visits.column(name, "targets.covariates").name
+        for name in settings.listed
+        if name != AUTO and name.casefold() != VISIT
     ]
+
+
+def _requested_covariates(visits: Visits, settings: TargetSettings) -> list[Covariate]:
+    """Return the covariates that `targets.covariates` asks for by name, `auto` or `visit`."""
+    people = visits.person_of_visit
+    named = _named_covariates(visits, settings)
+    automatic = AUTO in settings.listed
+    covariates = []
+    for column in visits.columns:
+        role = role_of(column.name, column.unit)
+        if column.name in named or (automatic and role):
+            covariates.append(Covariate.of(column.name, role, visits.cells(column.name), people))
     if automatic:
-        candidates += [Covariate.of(k, "device", x, people) for k, x in visits.conditions.items()]
-    candidates += [visits.order()] * bool(by_order)
+        for name, cells in visits.conditions.items():
+            covariates.append(Covariate.of(name, "device", cells, people))
+    if any(name.casefold() == VISIT for name in settings.listed):
+        covariates.append(visits.order())
+    return covariates
+
+
+def _usable_covariates(
+    visits: Visits, settings: TargetSettings
+) -> tuple[list[Covariate], list[str]]:
+    """Return the requested covariates that can be adjusted for, and notes on any shortcomings."""
+    people = visits.person_of_visit
+    n_people = len(set(people))
     usable, notes = [], []
-    for covariate in candidates:
-        missing = len(set(people) - set(people[~np.isnan(covariate.values)]))
-        if 2 * missing > len(set(people)):
+    for covariate in _requested_covariates(visits, settings):
+        known = ~np.isnan(covariate.values)
+        missing = n_people - len(set(people[known]))
+        if 2 * missing > n_people:
             notes.append(f"{covariate.name} is missing for most people, so it is not allowed for.")
         elif covariate.varies(people):
             usable.append(covariate)
-            notes += [
-                f"{covariate.name} is missing for {missing} of {len(set(people))} people, who are "
-                "left out of the tests that allow for it."
-            ] * bool(missing)
-        elif len(set(covariate.values[~np.isnan(covariate.values)])) > 1:
+            if missing:
+                notes.append(
+                    f"{covariate.name} is missing for {missing} of {n_people} people, who are "
+                    "left out of the tests that allow for it."
+                )
+        elif len(set(covariate.values[known])) > 1:
             notes.append(f"No two people share a {covariate.name}, so it is not allowed for.")
         elif covariate.role == "age":  # Where all are of one age, that rules age out.
             usable.append(covariate)
-    return usable, named, notes
+    return usable, notes
 
 
 def model_stems(targets: Sequence[str]) -> dict[str, str]:
-    """Target -> a distinct name that is safe in a path, a URL and a shell: `%ADA2` -> `pctADA2`."""
+    """Return a distinct name for each target that is safe in a path, a URL and a shell.
+
+    For example, `%ADA2` becomes `pctADA2`.
+    """
     stems: dict[str, str] = {}
     for name in targets:
         stem = re.sub(r"[^\w-]+", "_", name.replace("%", "pct")).strip("_-") or "target"

@@ -10,38 +10,48 @@ AUTO = "auto"
 
 
 class TargetSettings(Settings):
+    """The `targets` section: which columns to estimate, and what to adjust for."""
+
     columns: tuple[str, ...] | None = Field(None, min_length=1)
     covariates: tuple[str, ...] | Literal["auto"] = ()
     cut_points: dict[str, tuple[float, ...]] = {}
 
     @property
     def listed(self) -> tuple[str, ...]:
+        """The entries of `covariates`, with a bare `auto` as a tuple of one."""
         return (AUTO,) if isinstance(self.covariates, str) else self.covariates
 
     @field_validator("covariates", mode="before")
     @classmethod
-    def _one_needs_no_list(cls, given: object) -> object:
-        return [given] if isinstance(given, str) and given != AUTO else given or ()
+    def _list_a_single_covariate(cls, given: object) -> object:
+        if isinstance(given, str) and given != AUTO:
+            return [given]
+        return given if given else ()
 
     @field_validator("cut_points", mode="before")
     @classmethod
-    def _nor_does_one_cut_point(cls, cuts: object) -> object:
+    def _list_a_single_cut_point(cls, cuts: object) -> object:
         if not isinstance(cuts, dict):
             return cuts
-        return {name: x if isinstance(x, list | tuple) else [x] for name, x in cuts.items()}
+        return {
+            name: points if isinstance(points, list | tuple) else [points]
+            for name, points in cuts.items()
+        }
 
     @field_validator("cut_points")
     @classmethod
-    def _rise(cls, cuts: dict[str, tuple[float, ...]]) -> dict[str, tuple[float, ...]]:
-        for name, own in cuts.items():
-            if len(own) not in (1, 2):
+    def _check_cut_points(cls, cuts: dict[str, tuple[float, ...]]) -> dict[str, tuple[float, ...]]:
+        for name, points in cuts.items():
+            if len(points) not in (1, 2):
                 raise ValueError(f"`{name}` takes one cut point or two, as in [100] or [70, 100].")
-            if own[1:] and own[0] >= own[1]:
+            if len(points) == 2 and points[0] >= points[1]:
                 raise ValueError(f"the cut points of `{name}` must rise, as in [70, 100].")
         return cuts
 
 
 class EvaluationSettings(Settings):
+    """The `evaluation` section of a biomarker study: its cross-validation and its tests."""
+
     folds: int = Field(5, ge=2)
     leave_one_out: bool = False
     repeats: int = Field(3, ge=1)
@@ -50,15 +60,22 @@ class EvaluationSettings(Settings):
     max_q: float = Field(0.05, gt=0, lt=1)
 
     def protocol(self, people: int) -> str:
-        folds = f"{min(self.folds, people)} stratified folds by participant"
-        scheme = "leave one person out" if self.leave_one_out else folds
-        return scheme + f", repeated {self.repeats} times" * (self.repeats > 1)
+        """Describe in words how a cohort of this size is held out."""
+        if self.leave_one_out:
+            return _repeated("leave one person out", self.repeats)
+        return _repeated(f"{min(self.folds, people)} stratified folds by participant", self.repeats)
+
+
+def _repeated(scheme: str, repeats: int) -> str:
+    return f"{scheme}, repeated {repeats} times" if repeats > 1 else scheme
 
 
 _SMALL_COHORT = 300
 
 
 class ScreeningEvaluation(Settings):
+    """The `evaluation` section of a screening study: its cross-validation and its tests."""
+
     split: Literal["nested", "holdout"] = "nested"
     folds: int = Field(5, ge=2)
     repeats: int | None = Field(None, ge=1)
@@ -67,19 +84,24 @@ class ScreeningEvaluation(Settings):
     max_q: float = Field(0.05, gt=0, lt=1)
 
     def protocol(self, people: int) -> str:
+        """Describe in words how a cohort of this size is held out."""
         if self.split == "holdout":
             return "the last tenth of a 70/20/10 split"
-        repeats = self.repeats_for(people)
         folds = f"{self.folds} nested, stratified folds by participant"
-        return folds + f", repeated {repeats} times" * (repeats > 1)
+        return _repeated(folds, self.repeats_for(people))
 
     def repeats_for(self, people: int) -> int:
+        """Return how often to repeat the cross-validation. By default only a small cohort's is."""
         if self.split == "holdout":
             return 1
-        return self.repeats or (3 if people < _SMALL_COHORT else 1)
+        if self.repeats is not None:
+            return self.repeats
+        return 3 if people < _SMALL_COHORT else 1
 
 
 class StagingEvaluation(Settings):
+    """The `evaluation` section of a staging study: its cross-validation and its tests."""
+
     folds: int = Field(5, ge=2)
     permutations: int = Field(9999, ge=99)
     max_q: float = Field(0.05, gt=0, lt=1)

@@ -9,12 +9,15 @@ _RESAMPLES = 2000
 
 
 def p_value(statistic: Floats, tolerance: float = 1e-5) -> float:
-    """The first is the true one, and the others are by luck."""
+    """Return a permutation p-value. `statistic` is the observed value, then the permuted ones."""
     return float(np.mean(statistic >= statistic[0] - tolerance * statistic.std() - 1e-12))
 
 
 def paired_p(gains: Floats, count: int, rng: np.random.Generator) -> float:
-    """Whether one method beats another, from each person's difference with random signs."""
+    """Test whether one method beats another, by flipping the sign of each person's gain.
+
+    All patterns of signs are tried if there are no more than `count`.
+    """
     if 2 ** len(gains) <= count:
         flips = np.arange(2 ** len(gains))[:, None] >> np.arange(len(gains)) & 1
     else:
@@ -23,7 +26,7 @@ def paired_p(gains: Floats, count: int, rng: np.random.Generator) -> float:
 
 
 def q_values(p_values: list[float]) -> list[float]:
-    """Benjamini and Hochberg's correction over a sweep."""
+    """Return the p-values corrected for the false discovery rate, by Benjamini and Hochberg."""
     if not p_values:
         return []
     # SciPy scales the array in place, which fails on whole numbers.
@@ -31,15 +34,14 @@ def q_values(p_values: list[float]) -> list[float]:
 
 
 def bootstrap_weights(person_of_row: Integers, weights: Floats, rng: np.random.Generator) -> Floats:
-    """(resamples, rows): people drawn with replacement, each with all their rows."""
+    """Return (resamples, rows) weights that draw people with replacement, with all their rows."""
     people = int(person_of_row.max()) + 1
-    return (
-        rng.multinomial(people, np.full(people, 1 / people), _RESAMPLES)[:, person_of_row] * weights
-    )
+    times_drawn = rng.multinomial(people, np.full(people, 1 / people), _RESAMPLES)
+    return times_drawn[:, person_of_row] * weights
 
 
 def middle(resampled: Floats) -> tuple[float, float]:
-    """The middle 95% of the resamples in which the score exists."""
+    """Return a score's 95% percentile interval, over the resamples in which it exists."""
     if np.isnan(resampled).all():
         return 0.0, 1.0
     low, high = np.nanpercentile(resampled, [2.5, 97.5])

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -17,14 +17,30 @@ from hypnomark.models.readout.scale import level_of
 from hypnomark.reading.results import Column, Value
 
 LEVELS = ("low", "normal", "high")
-_DETECTED = ("detected", "not detected")
-_IN_RANGE = ("within range", "above range")
 MIN_PEOPLE_PER_CLASS = 2
 _MAX_CLASSES = 12
 _NEARLY_A_THIRD = 0.07
 """How far a level's share of the people may be from a third."""
 _TERTILES_APART, _QUARTILES_APART = 0.861, 1.349
-"""In a normal distribution, in standard deviations."""
+"""The distance between the tertiles, and between the quartiles, of a standard normal variable."""
+
+
+@dataclass(frozen=True)
+class _Censoring:
+    """One end of an assay's range, past which a sheet gives only the limit."""
+
+    mark: str
+    sign: int
+    """Multiplied by this, a value past the limit is less than the limit."""
+    measurable: str
+    censored: str
+    """The names of the two classes, for a marker that is censored in most visits."""
+
+
+_CENSORINGS = (
+    _Censoring("<", 1, "detected", "not detected"),
+    _Censoring(">", -1, "within range", "above range"),
+)
 
 
 class Unlearnable(Exception):
@@ -38,9 +54,11 @@ def make_target(
     cut_points: tuple[float, ...] | None = None,
     beyond: Sequence[str | None] = (),
 ) -> Target:
-    """Classes over the whole study, so that `high` means the same in every stage.
+    """Make a target from a column's cell at each visit, or raise `Unlearnable`.
 
-    `beyond` is `<` or `>` for a cell that holds no more than the limit of the assay.
+    Classes are set over the whole study, so that `high` means the same in every stage. `beyond` is
+    `<` or `>` for a cell that holds only the limit of the assay. A number that is mostly past such
+    a limit becomes a category of two classes.
     """
     distinct = {cell for cell in cells if cell is not None}
     if not distinct:
@@ -50,56 +68,91 @@ def make_target(
     if column.kind == "category":
         return _category(column, cells, person_of_visit)
     values: Floats = np.array(cells, float)
-    known, marks = ~np.isnan(values), np.array(beyond or [None] * len(cells))
-    below, above = known & (marks == "<"), known & (marks == ">")
-    for sign, past, classes in ((1, below, _DETECTED), (-1, above, _IN_RANGE)):
-        if 2 * past.sum() > known.sum() and cut_points is None:
-            # Under the highest limit, whichever assay was used.
-            past = past | (sign * values < (sign * values[past]).max())
-            said = [classes[int(x)] if k else None for x, k in zip(past, known, strict=True)]
-            limit = sign * float((sign * values[past]).max())
-            return replace(_category(column, said, person_of_visit), detection_limit=limit)
+    known = ~np.isnan(values)
+    marks = np.array(beyond if beyond else [None] * len(cells))
+    for censoring in _CENSORINGS:
+        marked = known & (marks == censoring.mark)
+        if 2 * marked.sum() > known.sum() and cut_points is None:
+            return _censored_category(column, values, marked, censoring, person_of_visit)
     if len(distinct) == 2 and cut_points is None:
         return _category(column, cells, person_of_visit)
-    lowest = float(values[below].max()) if below.any() else None
+    below = known & (marks == "<")
+    detection_limit = float(values[below].max()) if below.any() else None
     values = _with_stand_ins(values, below)
-    edges = cut_points or tertiles(values[known], equal_shares(person_of_visit[known]))
+    edges = cut_points
+    if not edges:
+        edges = tertiles(values[known], equal_shares(person_of_visit[known]))
     levels = np.where(known, level_of(values, edges), MISSING)
-    names = LEVELS if edges[1:] else LEVELS[::2]
-    return Target(column.name, column.unit, tuple(names), edges, levels, values, lowest)
+    names = LEVELS if len(edges) > 1 else (LEVELS[0], LEVELS[-1])
+    return Target(column.name, column.unit, names, edges, levels, values, detection_limit)
+
+
+def _censored_category(
+    column: Column,
+    values: Floats,
+    marked: Booleans,
+    censoring: _Censoring,
+    person_of_visit: Integers,
+) -> Target:
+    """Class the visits by the assay's limit. Of several assays, the narrowest range counts."""
+    signed = censoring.sign * values
+    signed_limit = float(signed[marked].max())
+    censored = marked | (signed < signed_limit)
+    names: list[str | None] = []
+    for value, is_censored in zip(values, censored, strict=True):
+        if np.isnan(value):
+            names.append(None)
+        else:
+            names.append(censoring.censored if is_censored else censoring.measurable)
+    target = _category(column, names, person_of_visit)
+    return replace(target, detection_limit=censoring.sign * signed_limit)
 
 
 def target_as_learnt(
     name: str, readout: Readout, cells: Sequence[Value], beyond: Sequence[str | None]
 ) -> Target:
-    """Other people's cells, in a trained model's classes. One that it never saw is missing."""
-    classes, marks = readout.classes, np.array(beyond)
+    """Put other people's cells into a trained model's classes. An unseen class is missing."""
+    classes = readout.classes
     if readout.edges:
-        values = _with_stand_ins(np.array(cells, float), marks == "<")
+        values = _with_stand_ins(np.array(cells, float), np.array(beyond) == "<")
         levels = np.where(np.isnan(values), MISSING, level_of(values, readout.edges))
         return Target(name, readout.unit, classes, readout.edges, levels, values)
-    for sign, mark, pair in ((1, "<", _DETECTED), (-1, ">", _IN_RANGE)):
-        if (limit := readout.detection_limit) is not None and set(classes) == set(pair):
+    limit = readout.detection_limit
+    for censoring in _CENSORINGS:
+        if limit is not None and set(classes) == {censoring.measurable, censoring.censored}:
             cells = [
-                pair[bool(side == mark or sign * x < sign * limit)]
-                if isinstance(x, float)
-                else None
-                for x, side in zip(cells, marks, strict=True)
+                _class_by_limit(cell, mark, limit, censoring)
+                for cell, mark in zip(cells, beyond, strict=True)
             ]
-    places = {known.casefold(): k for k, known in enumerate(classes)}
-    names = (f"{cell:g}" if isinstance(cell, float) else (cell or "").casefold() for cell in cells)
-    return Target(
-        name, None, classes, None, np.array([places.get(x, MISSING) for x in names]), None
-    )
+    level_by_name = {label.casefold(): level for level, label in enumerate(classes)}
+    labels = [(_class_name(cell) or "").casefold() for cell in cells]
+    levels = np.array([level_by_name.get(label, MISSING) for label in labels])
+    return Target(name, None, classes, None, levels, None)
+
+
+def _class_by_limit(
+    cell: Value, mark: str | None, limit: float, censoring: _Censoring
+) -> str | None:
+    """Return the class of a number on either side of an assay's limit, or None for other cells."""
+    if not isinstance(cell, float):
+        return None
+    if mark == censoring.mark or censoring.sign * cell < censoring.sign * limit:
+        return censoring.censored
+    return censoring.measurable
+
+
+def _class_name(cell: Value) -> str | None:
+    return f"{cell:g}" if isinstance(cell, float) else cell
 
 
 def _with_stand_ins(values: Floats, below: Booleans) -> Floats:
-    """The usual one for a value under the limit (Hornung and Reed 1990)."""
+    """Replace each value under the detection limit by limit/√2 (Hornung and Reed 1990)."""
     return np.where(below & (values > 0), values / math.sqrt(2), values)
 
 
 def _category(column: Column, cells: Sequence[Value], person_of_visit: Integers) -> Target:
-    names = [f"{cell:g}" if isinstance(cell, float) else cell for cell in cells]
+    """Make a categorical target. A class with too few people counts as missing."""
+    names = [_class_name(cell) for cell in cells]
     people = Counter(name for name, _ in set(zip(names, person_of_visit, strict=True)) if name)
     classes = tuple(sorted(name for name in people if people[name] >= MIN_PEOPLE_PER_CLASS))
     if len(classes) < 2:
@@ -117,7 +170,8 @@ def tertiles(values: Floats, weights: Floats) -> tuple[float, float]:
     about their standard error, or on the next finer one at which the levels are still thirds. The
     grid follows the spread of the middle of the cohort, so that a long tail cannot merge them.
     """
-    exact, people = _exact_tertiles(values, weights), coarsening.people_in(weights)
+    exact = _exact_tertiles(values, weights)
+    people = coarsening.people_in(weights)
     quartiles = np.quantile(values, [0.25, 0.75], weights=weights, method="inverted_cdf")
     sd = max((exact[1] - exact[0]) / _TERTILES_APART, float(np.ptp(quartiles)) / _QUARTILES_APART)
 
@@ -129,19 +183,25 @@ def tertiles(values: Floats, weights: Floats) -> tuple[float, float]:
     least_step = sd / math.sqrt(people)
     while True:
         step = coarsening.round_step(least_step)
-        # Where both lie within one step, the outer pair still differs.
-        lows, highs = (
-            [coarsening.to_step(edge, step, way) for way in (round, math.floor, math.ceil)]
-            for edge in exact
-        )
-        edges = min(((a, b) for a, b in product(lows, highs) if a < b), key=unevenness)
+        edges = min(_rounded_pairs(exact, step), key=unevenness)
         if unevenness(edges) <= even_enough or step < 1e-6 * sd:
             return edges
         least_step /= 2
 
 
+def _rounded_pairs(edges: tuple[float, float], step: float) -> list[tuple[float, float]]:
+    """Return the rising pairs that come from rounding each edge to `step`, in any direction.
+
+    Even if both edges lie within one step, rounding them outwards gives such a pair.
+    """
+    roundings = (round, math.floor, math.ceil)
+    lows = [coarsening.to_step(edges[0], step, rounding) for rounding in roundings]
+    highs = [coarsening.to_step(edges[1], step, rounding) for rounding in roundings]
+    return [(low, high) for low, high in product(lows, highs) if low < high]
+
+
 def _exact_tertiles(values: Floats, weights: Floats) -> tuple[float, float]:
-    """Each lies halfway between two neighbouring values, so that ties stay together."""
+    """Return the weighted tertiles, each halfway between two values so that ties stay together."""
     distinct, inverse = np.unique(values, return_inverse=True)
     below = np.cumsum(np.bincount(inverse, weights))[:-1] / weights.sum()
     first = int(np.abs(below[:-1] - 1 / 3).argmin())
@@ -153,13 +213,14 @@ def _exact_tertiles(values: Floats, weights: Floats) -> tuple[float, float]:
 def check_learnable(
     target: Target, person_of_visit: Integers, per_class: int = MIN_PEOPLE_PER_CLASS
 ) -> None:
+    """Raise `Unlearnable` if too few people have a value, or too few differ from the rest."""
     people = len(set(person_of_visit[target.known]))
     if people < MIN_PEOPLE:
         raise Unlearnable(f"too few people: {people} have a value and EEG, and {MIN_PEOPLE} must")
     # A number is learnt as a value, so one of its levels may be rare or empty.
     if target.values is not None:
-        usual = np.median(target.values[target.known])
-        if len(set(person_of_visit[target.known & (target.values != usual)])) < MIN_PEOPLE // 2:
+        median = np.median(target.values[target.known])
+        if len(set(person_of_visit[target.known & (target.values != median)])) < MIN_PEOPLE // 2:
             raise Unlearnable("nearly everybody has the same value")
     elif any(
         len(set(person_of_visit[target.levels == level])) < per_class

@@ -12,60 +12,82 @@ from hypnomark.vault import Entry, LabelRow, Labels, Matcher
 
 
 def recorded_visits(labels: Labels, entries: Sequence[Entry]) -> tuple[Visits, list[list[Entry]]]:
-    """Those that have results, and each one's recordings.
+    """Return the visits that have both EEG and results, and the recordings of each.
 
     People are numbered as they appear in `entries`, whose order depends on the signals and not on
     the key.
     """
-    matcher, people = Matcher(labels, (entry.visit for entry in entries)), dict[str, int]()
-    visits: dict[tuple[str, str | None], tuple[LabelRow, list[Entry]]] = {}
+    matcher = Matcher(labels, (entry.visit for entry in entries))
+    person_numbers: dict[str, int] = {}
+    rows: dict[tuple[str, str | None], LabelRow] = {}
+    entries_by_visit: dict[tuple[str, str | None], list[Entry]] = {}
     for entry in entries:
         if row := matcher.row_for(entry.participant, entry.visit):
-            people.setdefault(entry.participant, len(people))
-            visits.setdefault((entry.participant, row.visit), (row, []))[1].append(entry)
-    recordings = [own for _, own in visits.values()]
-    conditions = {
-        "EEG reference": [_spelt(entry.reference for entry in own) for own in recordings],
-        "sampling rate": [
-            _spelt(round(c.sfreq) for e in own for c in e.channels) for own in recordings
-        ],
-    }
-    rows, numbers = (
-        [row for row, _ in visits.values()],
-        np.array([people[x] for x, _ in visits], int),
+            visit = (entry.participant, row.visit)
+            person_numbers.setdefault(entry.participant, len(person_numbers))
+            rows.setdefault(visit, row)
+            entries_by_visit.setdefault(visit, []).append(entry)
+    recordings = list(entries_by_visit.values())
+    visits = Visits(
+        labels.columns,
+        list(rows.values()),
+        np.array([person_numbers[participant] for participant, _ in rows], int),
+        labels.covariates_only,
+        conditions={
+            "EEG reference": [_references(of_visit) for of_visit in recordings],
+            "sampling rate": [_sampling_rates(of_visit) for of_visit in recordings],
+        },
     )
-    return Visits(labels.columns, rows, numbers, labels.covariates_only, conditions), recordings
+    return visits, recordings
 
 
-def _spelt(facts: Iterable[object]) -> str:
-    return " ".join(sorted(set(map(str, facts))))
+def _references(recordings: Sequence[Entry]) -> str:
+    return _as_class(entry.reference for entry in recordings)
+
+
+def _sampling_rates(recordings: Sequence[Entry]) -> str:
+    return _as_class(round(channel.sfreq) for entry in recordings for channel in entry.channels)
+
+
+def _as_class(values: Iterable[object]) -> str:
+    """Name a set of values, so that visits with the same set fall in one class."""
+    return " ".join(sorted(set(map(str, values))))
 
 
 def with_results(table: Labels) -> tuple[Labels, Labels]:
-    """The table's rows that have results, and those results: its own columns, and the sheet's."""
+    """Return the table's rows that have results, and those results.
+
+    The results hold the table's columns and the results sheet's. Where both have a column of one
+    name, the sheet's is used.
+    """
     sheet = table.sheet or Labels()
     matcher = Matcher(sheet, (row.visit for row in table.rows))
-    pairs = [(row, matcher.row_for(row.participant, row.visit)) for row in table.rows]
-    pairs = [(row, match) for row, match in pairs if match or table.targets]
+    table_rows, result_rows = [], []
+    for row in table.rows:
+        if match := matcher.row_for(row.participant, row.visit):
+            update = {"values": row.values | match.values, "beyond": match.beyond}
+            table_rows.append(row)
+            result_rows.append(row.model_copy(update=update))
+        elif table.targets:
+            table_rows.append(row)
+            result_rows.append(row)
     in_sheet = {column.name for column in sheet.columns}
-    columns = [_as_target(c, table) if c.name in table.targets else c for c in table.columns]
-    columns = [column for column in columns if column.name not in in_sheet]
-    rows = [
-        row.model_copy(update={"values": row.values | match.values, "beyond": match.beyond})
-        if match
-        else row
-        for row, match in pairs
+    columns = [
+        _as_target(column, table) if column.name in table.targets else column
+        for column in table.columns
+        if column.name not in in_sheet
     ]
-    others = [column.name for column in columns if column.name not in table.targets]
-    return table.model_copy(update={"rows": tuple(row for row, _ in pairs)}), Labels(
+    features = [column.name for column in columns if column.name not in table.targets]
+    results = Labels(
         columns=(*columns, *sheet.columns),
-        rows=tuple(rows),
-        covariates_only=(*others, *sheet.covariates_only),
+        rows=tuple(result_rows),
+        covariates_only=(*features, *sheet.covariates_only),
     )
+    return table.model_copy(update={"rows": tuple(table_rows)}), results
 
 
 def _as_target(column: Column, table: Labels) -> Column:
-    """In a table, a few numbers are codes for classes."""
+    """Treat a table's target as a category if it has few distinct values, which are then codes."""
     distinct = {row.values.get(column.name) for row in table.rows} - {None}
     coded = len(distinct) <= MOST_CLASSES
     return replace(column, kind="category") if coded else column

@@ -1,4 +1,4 @@
-"""What a model's recipe says about its answers."""
+"""Turn a model's outputs into a calibrated estimate, by what its recipe states."""
 
 import math
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ COVERAGE = 0.9
 
 
 class Calibration(Record):
-    """Learnt from held-out people, for an answer that averages at least `epochs` epochs."""
+    """A correction learnt on held-out people, for answers that average `epochs` epochs or more."""
 
     epochs: int
     temperature: float = 1.0
@@ -27,14 +27,17 @@ class Calibration(Record):
     slope: float = 1.0
     """An output's distance from `centre` is multiplied by it."""
     spread: float | None = None
-    """Of the truth around the value. In format 1 there is none, and the logits give the level."""
+    """The scale of a logistic distribution of the truth around the value. Format 1 has none."""
     thresholds: tuple[float, ...] = ()
+    """The points on the value's scale that divide that distribution into the levels."""
     change_radius: float | None = None
     """The same as `radius` for a change between two visits, in the unit."""
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """One person's class and class probabilities, with a value and its interval for a number."""
+
     label: str
     probabilities: dict[str, float]
     value: float | None
@@ -58,7 +61,7 @@ def level_in_words(estimate: Estimate, names: Mapping[str, str]) -> str:
 
 
 class Readout(Record):
-    """From a model's outputs to an answer."""
+    """The part of a recipe that turns a model's outputs into an `Estimate`."""
 
     classes: tuple[str, ...]
     unit: str | None = None
@@ -67,53 +70,67 @@ class Readout(Record):
     scale: Scale = Scale()
     detection_limit: float | None = None
     prevalence: tuple[float, ...] | None = None
-    """Of each class in the cohort, rounded. Format 1 takes them to be equal."""
+    """Each class's rounded share of the cohort. Format 1 takes them to be equal."""
     calibration: tuple[Calibration, ...]
-    """By rising number of epochs, starting at one."""
+    """The calibrations by rising number of epochs, starting at one."""
     cohort_range: tuple[float, float] | None = None
     """The means of the cohort's lowest and highest tenth on `scale`, rounded, in the unit."""
 
     @property
     def level_names(self) -> dict[str, str]:
-        """Class -> what people read. A cohort's middle third is not what a clinic calls normal."""
+        """The name that people read for each class.
+
+        A number's levels are named by their range, since a cohort's middle third is not what a
+        clinic calls normal.
+        """
         if not self.edges:
             return {name: name for name in self.classes}
-        low, high = (f"{edge:.4g}" for edge in (self.edges[0], self.edges[-1]))
-        names = [f"below {low}", *[f"{low} to {high}"] * (len(self.edges) - 1), f"above {high}"]
-        if self.prevalence and all(abs(x - 1 / 3) < 0.07 for x in self.prevalence):
+        low = f"{self.edges[0]:.4g}"
+        high = f"{self.edges[-1]:.4g}"
+        if self.prevalence and all(abs(share - 1 / 3) < 0.07 for share in self.prevalence):
             names = ["lowest third", "middle third", "highest third"]
+        elif len(self.edges) > 1:
+            names = [f"below {low}", f"{low} to {high}", f"above {high}"]
+        else:
+            names = [f"below {low}", f"above {high}"]
         return dict(zip(self.classes, names, strict=False))
 
     def calibration_for(self, epochs: int) -> Calibration:
-        return [c for c in self.calibration if c.epochs <= epochs][-1]
+        """Return the calibration for an answer that averages this many epochs."""
+        return [calibration for calibration in self.calibration if calibration.epochs <= epochs][-1]
 
     def answer(self, outputs: Floats) -> Estimate:
-        """For one person's (epochs, outputs)."""
-        fit = self.calibration_for(len(outputs))
+        """Return the estimate for one person, from the model's (epochs, outputs)."""
+        calibration = self.calibration_for(len(outputs))
         value = interval = None
         if self.edges:
-            said = float(self.scale.forward(outputs[:, -1]).mean(dtype=float))
-            said = fit.centre + fit.slope * (said - fit.centre)
-            reach = np.array([0, -1, 1]) * (fit.radius or 0)
-            value, low, high = self.scale.inverse(said + reach).tolist()
-            interval = None if fit.radius is None else (low, high)
-        # In plain Python, which on three numbers is several times quicker than NumPy.
-        if self.edges and fit.spread:
-            below = [
-                0,
-                *((1 + math.tanh((t - said) / fit.spread / 2)) / 2 for t in fit.thresholds),
-                1,
-            ]
-            shares, level = (
-                [b - a for a, b in pairwise(below)],
-                int(level_of(np.array(value), self.edges)),
-            )
+            mean = float(self.scale.forward(outputs[:, -1]).mean(dtype=float))
+            calibrated = calibration.centre + calibration.slope * (mean - calibration.centre)
+            offsets = np.array([0, -1, 1]) * (calibration.radius or 0)
+            value, low, high = self.scale.inverse(calibrated + offsets).tolist()
+            interval = None if calibration.radius is None else (low, high)
+        # The probabilities are in plain Python, which on three numbers is quicker than NumPy.
+        if self.edges and calibration.spread:
+            shares = _level_probabilities(calibrated, calibration.spread, calibration.thresholds)
+            level = int(level_of(np.array(value), self.edges))
         else:
-            logits = [sum(x) / len(x) for x in outputs.T.tolist()[: len(self.classes)]]
-            odds = [
-                prior * math.exp((logit - max(logits)) / fit.temperature)
-                for logit, prior in zip(logits, self.prevalence or repeat(1), strict=False)
-            ]
-            shares, level = [x / sum(odds) for x in odds], odds.index(max(odds))
+            odds = self._class_odds(outputs, calibration.temperature)
+            shares = [class_odds / sum(odds) for class_odds in odds]
+            level = odds.index(max(odds))
         probabilities = dict(zip(self.classes, shares, strict=True))
         return Estimate(self.classes[level], probabilities, value, interval)
+
+    def _class_odds(self, outputs: Floats, temperature: float) -> list[float]:
+        """Return unnormalised class probabilities, from the mean logits and the prevalence."""
+        logits = [sum(column) / len(column) for column in outputs.T.tolist()[: len(self.classes)]]
+        priors = self.prevalence if self.prevalence else repeat(1)
+        return [
+            prior * math.exp((logit - max(logits)) / temperature)
+            for logit, prior in zip(logits, priors, strict=False)
+        ]
+
+
+def _level_probabilities(value: float, spread: float, thresholds: tuple[float, ...]) -> list[float]:
+    """Return the mass between the thresholds of a logistic distribution around `value`."""
+    cumulative = [(1 + math.tanh((threshold - value) / spread / 2)) / 2 for threshold in thresholds]
+    return [upper - lower for lower, upper in pairwise([0, *cumulative, 1])]

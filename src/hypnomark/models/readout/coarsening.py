@@ -20,7 +20,7 @@ Rounding = Callable[[float], int]
 
 
 def round_step(least: float) -> float:
-    """The first of ..., 0.5, 1, 2, 5, 10, ... that is at least `least`, or 0 for 0."""
+    """Return the first of ..., 0.5, 1, 2, 5, 10, ... that is at least `least`, or 0 for 0."""
     if least <= 0:
         return 0.0
     exponent = math.floor(math.log10(least))
@@ -29,7 +29,7 @@ def round_step(least: float) -> float:
 
 
 def to_step(value: float, step: float, rounding: Rounding = round) -> float:
-    """A multiple of `step`, without stray binary digits. A step of 0 leaves the value as it is."""
+    """Round to a multiple of `step`, without stray binary digits. A step of 0 changes nothing."""
     if step == 0:
         return float(value)
     # A value that is on the grid must not be pushed a whole step by the error of this division.
@@ -87,8 +87,9 @@ def rank_score(value: float, people: float, rounding: Rounding = round) -> float
 
 
 def mean_and_sd(values: Floats, weights: Floats) -> tuple[float, float]:
-    """The rounded mean and standard deviation of rows. Each person's `weights` add up to one."""
-    mean, people = float(np.average(values, weights=weights)), people_in(weights)
+    """Return the rows' rounded mean and standard deviation. A person's `weights` add up to one."""
+    people = people_in(weights)
+    mean = float(np.average(values, weights=weights))
     sd = math.sqrt(np.average(np.square(values - mean), weights=weights))
     return location(mean, sd, people), spread(sd, people)
 
@@ -102,7 +103,7 @@ def columns(means: Floats, sds: Floats, people: float) -> tuple[Floats, Floats]:
 
 
 def people_in(weights: Floats) -> int:
-    """The number of people behind rows, where each person's `weights` add up to one."""
+    """Return the number of people behind rows, where each person's `weights` add up to one."""
     return max(1, round(float(weights.sum())))
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from hypnomark.foundation.arrays import Booleans, Floats
 from hypnomark.models.readout import coarsening
 
+_PREFIX = "familiar/"
 _MOST_AXES = 30
 _SCORE_WITHOUT_LOG = -4.0
 """In standard deviations: where a value of zero or less lies in a column that is read as logs."""
@@ -20,13 +21,15 @@ _SCORE_WITHOUT_LOG = -4.0
 
 @dataclass(frozen=True)
 class Familiarity:
+    """The distribution of the training people's features, and how far from it is too far."""
+
     mean: Floats
     scale: Floats
-    """(cells,) zero for one that did not vary."""
+    """(cells,) one over the standard deviation, or zero for a cell that did not vary."""
     axes: Floats
-    """(axes, cells)."""
+    """(axes, cells) the principal axes of the standardised cells."""
     variances: Floats
-    """Along each axis, and last in every other direction."""
+    """The variance along each axis, followed by that in every other direction."""
     limits: Floats = field(default_factory=lambda: np.array([[1, np.inf]]))
     """Rows of a number of epochs, rising from one, and the limit for a mean of at least so many."""
     logged: Booleans | None = None
@@ -43,7 +46,8 @@ class Familiarity:
         """
         logged = None
         if logs and (skewed := _less_skewed_as_logs(cells)).any():
-            logged, cells = skewed, _with_logs(cells, skewed)
+            logged = skewed
+            cells = _with_logs(cells, skewed)
         known = ~np.isnan(cells)
         counts = np.maximum(known.sum(axis=0), 1)
         mean = np.nansum(cells, axis=0, dtype=float) / counts
@@ -54,24 +58,30 @@ class Familiarity:
             mean, spread = coarsening.columns(mean, spread, people)
             centred = np.where(known, cells - mean, 0)
         scale = 1 / np.where(varies, spread, np.inf)
-        _, sizes, axes = np.linalg.svd(centred * scale, full_matrices=False)
-        variances, width = np.square(sizes) / len(cells), int(np.count_nonzero(scale))
-        count = min(_MOST_AXES, people // 3, width // 3)
-        rest = max(variances[count:].sum() / max(1, width - count), 1e-4)
-        variances = np.r_[variances[:count] + rest, rest]
-        return cls(mean, scale, axes[:count].astype(np.float32), variances, logged=logged)
+        _, singular_values, axes = np.linalg.svd(centred * scale, full_matrices=False)
+        variances = np.square(singular_values) / len(cells)
+        n_varying = int(np.count_nonzero(scale))
+        n_axes = min(_MOST_AXES, people // 3, n_varying // 3)
+        residual = max(variances[n_axes:].sum() / max(1, n_varying - n_axes), 1e-4)
+        variances = np.r_[variances[:n_axes] + residual, residual]
+        return cls(mean, scale, axes[:n_axes].astype(np.float32), variances, logged=logged)
 
     def distances(self, cells: Floats) -> Floats:
-        """(rows, cells) -> (rows,). A missing cell is filled in from the others."""
-        scores, count = self.scores(cells), max(1, np.count_nonzero(self.scale))
-        kept = 1 - self.variances[-1] / self.variances[:-1]
+        """Return the Mahalanobis distance of each of (rows, cells), as a root mean square per cell.
+
+        A missing cell is imputed from the others.
+        """
+        scores = self.scores(cells)
+        n_cells = max(1, np.count_nonzero(self.scale))
+        shrinkage = 1 - self.variances[-1] / self.variances[:-1]
         if not np.isfinite(scores).all():
-            scores, missing = np.nan_to_num(scores), np.isnan(cells)
-            count = np.maximum((~missing & (self.scale > 0)).sum(axis=1), 1)
+            scores = np.nan_to_num(scores)
+            missing = np.isnan(cells)
+            n_cells = np.maximum((~missing & (self.scale > 0)).sum(axis=1), 1)
             for _ in range(10):
-                scores = np.where(missing, scores @ self.axes.T * kept @ self.axes, scores)
-        squares = np.vecdot(scores, scores) - np.square(scores @ self.axes.T) @ kept
-        return np.sqrt(np.maximum(squares, 0) / self.variances[-1] / count)
+                scores = np.where(missing, scores @ self.axes.T * shrinkage @ self.axes, scores)
+        squares = np.vecdot(scores, scores) - np.square(scores @ self.axes.T) @ shrinkage
+        return np.sqrt(np.maximum(squares, 0) / self.variances[-1] / n_cells)
 
     def scores(self, cells: Floats) -> Floats:
         """Return each cell's deviation from the training mean, in standard deviations."""
@@ -85,17 +95,20 @@ class Familiarity:
         return self.distances(cells) / self.limits[self.limits[:, 0] <= epochs][-1, 1]
 
     def unfamiliar(self, cells: Floats, epochs: int = 1) -> list[bool]:
-        """For (rows, cells), each a mean of so many epochs."""
+        """Return which of (rows, cells) lie past the limit, if each averages so many epochs."""
         return (self.relative_distances(cells, epochs) > 1).tolist()
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {f"familiar/{name}": x for name, x in vars(self).items() if x is not None}
+        """Return the fields under the names that they have in a model's inputs.npz."""
+        return {_PREFIX + name: array for name, array in vars(self).items() if array is not None}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Familiarity | None":
-        """None for a model of format 1."""
-        own = {k.removeprefix("familiar/"): arrays[k] for k in arrays if k.startswith("familiar/")}
-        return cls(**own) if own else None
+        """Read back what `arrays` returned. A model of format 1 has none, which gives None."""
+        fields = {
+            name.removeprefix(_PREFIX): arrays[name] for name in arrays if name.startswith(_PREFIX)
+        }
+        return cls(**fields) if fields else None
 
 
 def _with_logs(cells: Floats, logged: Booleans) -> Floats:

@@ -7,8 +7,8 @@ import numpy as np
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.foundation.schema import Record
 
-_CLEARLY = 1.0
-"""In log likelihood."""
+_LEAST_GAIN_FOR_LOGS = 1.0
+"""How much higher the log likelihood of the logs must be, for them to be used."""
 _LARGEST_LOG = 80.0
 
 
@@ -23,7 +23,7 @@ class Scale(Record):
 
     @classmethod
     def fitting(cls, values: Floats, is_percentage: bool = False) -> "Scale":
-        """Logs, where they are clearly nearer to normal by Box and Cox's likelihood."""
+        """Choose a scale: logs if they are clearly more normal, by Box and Cox's likelihood."""
         if not values.size or values.min() < 0 or values.min() == values.max():
             return cls()
         shift = 0.0
@@ -33,9 +33,10 @@ class Scale(Record):
         logs = np.log(values + shift)
         gain = len(values) * np.log(values.std() / logs.std()) - logs.sum()
         highest = 100.0 if is_percentage and values.max() <= 100 else None
-        return cls(log=bool(gain > _CLEARLY), shift=shift, lowest=0, highest=highest)
+        return cls(log=bool(gain > _LEAST_GAIN_FOR_LOGS), shift=shift, lowest=0, highest=highest)
 
     def forward(self, values: Floats) -> Floats:
+        """Convert values from their unit to this scale."""
         if not self.log:
             return values
         return np.log(
@@ -43,10 +44,15 @@ class Scale(Record):
         )
 
     def inverse(self, scaled: Floats) -> Floats:
+        """Convert values from this scale to their unit, clipped to the possible range."""
         values = np.exp(np.minimum(scaled, _LARGEST_LOG)) - self.shift if self.log else scaled
         return values if self.lowest is None else np.clip(values, self.lowest, self.highest)
 
 
 def level_of(values: Floats, edges: Sequence[float]) -> Integers:
-    """A value on an edge belongs to the middle level, or of two levels to the higher."""
-    return (values >= edges[0]).astype(int) + (values > (edges[1] if edges[1:] else np.inf))
+    """Return the index of each value's level, given one cut point or two.
+
+    A value on a cut point belongs to the middle level or, if there are two levels, to the higher.
+    """
+    upper_edge = edges[1] if len(edges) > 1 else np.inf
+    return (values >= edges[0]).astype(int) + (values > upper_edge)
