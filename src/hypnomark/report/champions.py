@@ -10,6 +10,8 @@ from hypnomark.registry import CHAMPION, Registry
 
 @dataclass(frozen=True)
 class OlderChampions:
+    """The models whose champion is older than the version in the report."""
+
     versions: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     """Model -> its champion's version, and the version in the report."""
     unknown: bool = False
@@ -17,7 +19,7 @@ class OlderChampions:
 
 
 def older_champions(study: Study, reported: Mapping[str, int]) -> OlderChampions:
-    """Ask the registry about the `reported` versions, which are by model."""
+    """Ask the registry which champions are older than the `reported` version of their model."""
     if all(number == 1 for number in reported.values()):
         return OlderChampions()
     try:

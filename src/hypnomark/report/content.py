@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.models.evidence import AnalysisCount, Detectable, RegistryStatus, Skipped
@@ -13,6 +14,8 @@ from hypnomark.validation.summary import ValidationSummary
 
 @dataclass(frozen=True)
 class ModelSection:
+    """What the report shows of one model."""
+
     recipe: Recipe
     log: TrainingLog
     measured: Floats
@@ -23,8 +26,20 @@ class ModelSection:
     saliency: Sequence[Saliency]
 
 
+class FlowStep(NamedTuple):
+    """One row in the table of people and epochs from ingest to model."""
+
+    title: str
+    people: int | None
+    epochs: int | None
+    excluded: bool = False
+    """Whether the row counts those who were left out, and not those who remain."""
+
+
 @dataclass(frozen=True)
 class StudyReport:
+    """All that a biomarker study's report shows."""
+
     simulated: bool
     participants: int
     without_labels: int
@@ -46,23 +61,32 @@ class StudyReport:
     older_champions: OlderChampions = field(default_factory=OlderChampions)
 
     @property
-    def flow(self) -> list[tuple[str, int | None, int | None, bool]]:
-        """Each step's title, people and epochs, and whether they are left out there."""
-        checked, used = self.validation, sum(epochs for _, epochs in self.stages.values())
+    def flow(self) -> list[FlowStep]:
+        """The steps from ingest to model, without those that count nobody and nothing."""
+        checked = self.validation
+        modelled_epochs = sum(epochs for _, epochs in self.stages.values())
+        unlabelled_epochs = checked.kept - modelled_epochs
         usable = self.participants + self.without_labels
-        ingested, unlabelled = self.ingested or usable, self.without_labels
-        steps = [
-            (f"Ingested, in {checked.recordings} recordings", ingested, checked.epochs, False),
-            *((f"Set aside: {why}", None, n, True) for why, n in checked.set_aside.items()),
-            ("No stage in the hypnogram", None, checked.not_scored, True),
-            ("No epoch left", ingested - usable, None, True),
-            ("Passed the checks", usable, checked.kept, False),
-            ("No results in the sheet", unlabelled, checked.kept - used, True),
-            ("Modelled", self.participants, used, False),
+        ingested = self.ingested if self.ingested else usable
+        set_aside = [
+            FlowStep(f"Set aside: {reason}", None, epochs, excluded=True)
+            for reason, epochs in checked.set_aside.items()
         ]
-        return [step for step in steps if step[1] or step[2]]
+        steps = [
+            FlowStep(f"Ingested, in {checked.recordings} recordings", ingested, checked.epochs),
+            *set_aside,
+            FlowStep("No stage in the hypnogram", None, checked.not_scored, excluded=True),
+            FlowStep("No epoch left", ingested - usable, None, excluded=True),
+            FlowStep("Passed the checks", usable, checked.kept),
+            FlowStep(
+                "No results in the sheet", self.without_labels, unlabelled_epochs, excluded=True
+            ),
+            FlowStep("Modelled", self.participants, modelled_epochs),
+        ]
+        return [step for step in steps if step.people or step.epochs]
 
     @property
     def recipes(self) -> list[Recipe]:
-        """The nights' first."""
-        return sorted((section.recipe for section in self.models), key=lambda x: not x.night)
+        """The models' recipes, with those of whole nights first."""
+        recipes = [section.recipe for section in self.models]
+        return sorted(recipes, key=lambda recipe: recipe.night is None)

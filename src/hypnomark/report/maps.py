@@ -17,21 +17,24 @@ _SCALP_PIXELS = 40
 
 
 def matrix_picture(saliency: Saliency) -> str:
+    """Return the saliency of each pair of electrodes as a PNG data URL."""
     return _picture(np.array(saliency.matrix))
 
 
 def scalp_picture(saliency: Saliency) -> str:
+    """Return each electrode's saliency, interpolated over the scalp, as a PNG data URL."""
     field = _interpolation(saliency.electrodes) @ np.array(saliency.scalp)
     return _picture(field.reshape(_SCALP_PIXELS, -1))
 
 
 def scale_picture() -> str:
+    """Return the colour scale from 0 to 1 as a PNG data URL."""
     return _picture(np.linspace(0, 1, 64)[None])
 
 
 @lru_cache(maxsize=4)
 def _interpolation(electrodes: tuple[str, ...]) -> Floats:
-    """(pixels, electrodes)."""
+    """Return the (pixels, electrodes) weights that interpolate values over the scalp."""
     sites = np.array([POSITIONS[name] for name in electrodes])
     axis = np.linspace(-1, 1, _SCALP_PIXELS)
     pixels = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
@@ -39,7 +42,7 @@ def _interpolation(electrodes: tuple[str, ...]) -> Floats:
 
 
 def _picture(values: Floats) -> str:
-    """Viridis, which reads the same with any colour vision."""
+    """Draw values from 0 to 1 in viridis, which reads the same with any colour vision."""
     colours = colormaps["viridis"](values.clip(0, 1), bytes=True)[..., :3]
     png = io.BytesIO()
     Image.fromarray(colours).save(png, "png")

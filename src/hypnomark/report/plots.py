@@ -26,11 +26,12 @@ _OKABE_ITO = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 
 
 def data_url(content: bytes, kind: str = "png") -> str:
+    """Return an image as a URL that holds it, so that a page needs no other file."""
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
 def _groups(order_by: Floats, size: int) -> list[Integers]:
-    """Two to ten groups of people of similar value, of `size` or more where there are enough.
+    """Sort people into two to ten groups, each of `size` or more where there are enough.
 
     A dot per person would put their blood result in a page that is meant to be passed around.
     """
@@ -41,30 +42,37 @@ def _groups(order_by: Floats, size: int) -> list[Integers]:
 def value_groups(
     measured: Floats, predicted: Floats, scale: Scale
 ) -> tuple[Floats, Floats, Floats]:
-    """For groups of people, the rounded means of both on `scale`, and the SD of `predicted`."""
-    groups, sd = _groups(measured, GROUP_PEOPLE), scale.forward(measured).std()
+    """Group people by their measured value, and return three rounded figures for each group.
+
+    They are the means of `measured` and of `predicted`, taken on `scale`, and the standard
+    deviation of `predicted`.
+    """
+    groups = _groups(measured, GROUP_PEOPLE)
+    sd = scale.forward(measured).std()
     # The steps need not be round numbers here, so they can be as fine as a group's size allows.
     step = coarsening.spread(sd, len(measured)) / math.sqrt(len(groups[-1]))
 
     def means(values: Floats) -> Floats:
-        rounded = [coarsening.to_step(scale.forward(values[g]).mean(), step) for g in groups]
+        rounded = [
+            coarsening.to_step(scale.forward(values[group]).mean(), step) for group in groups
+        ]
         return scale.inverse(np.array(rounded))
 
-    spreads = [coarsening.spread(predicted[g].std(), len(g)) for g in groups]
+    spreads = [coarsening.spread(predicted[group].std(), len(group)) for group in groups]
     return means(measured), means(predicted), np.array(spreads)
 
 
 def class_groups(probabilities: Floats, truth: Floats) -> tuple[list[float], list[float]]:
-    """For groups of people, a class's mean probability and its true share, both rounded."""
+    """Group people by a class's probability, and return its rounded means and true shares."""
     groups = _groups(probabilities, _CLASS_GROUP_PEOPLE)
     return (
-        [coarsening.share(probabilities[g].mean(), len(truth)) for g in groups],
-        [coarsening.proportion(truth[g].mean(), len(g)) for g in groups],
+        [coarsening.share(probabilities[group].mean(), len(truth)) for group in groups],
+        [coarsening.proportion(truth[group].mean(), len(group)) for group in groups],
     )
 
 
 def panel(height: float = 2.9) -> tuple[Figure, Axes]:
-    """A figure for one plot. Each plot has its own, so that a narrow page can stack them."""
+    """Make a figure for one plot. Plots are separate so that a narrow page can stack them."""
     figure = Figure(figsize=(max(3.35, 1.15 * height), height), dpi=96)
     figure.subplots_adjust(left=0.21, right=0.96, bottom=0.5 / height, top=0.89)
     axes = figure.subplots()
@@ -73,6 +81,7 @@ def panel(height: float = 2.9) -> tuple[Figure, Axes]:
 
 
 def finished(figure: Figure) -> str:
+    """Give a `panel` the report's style, and return it as an SVG data URL."""
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
         axes.locator_params(axis="y", nbins=5)
@@ -84,6 +93,7 @@ def finished(figure: Figure) -> str:
 
 
 def as_svg(figure: Figure) -> str:
+    """Return a figure as an SVG data URL."""
     svg = io.BytesIO()
     # Text stays text, to be edited, and the same figure gives the same bytes.
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "hypnomark"}):
@@ -92,15 +102,19 @@ def as_svg(figure: Figure) -> str:
 
 
 def model_figures(section: ModelSection) -> dict[str, str]:
-    """A model's predictions and any training curves, by subject."""
-    held_out = section.measured, section.predicted, section.person_of_visit
-    return {"predictions": agreement(section.recipe, *held_out)} | curve_figures(section.log.curves)
+    """Draw a model's predictions and any training curves, as data URLs by title."""
+    predictions = agreement(
+        section.recipe, section.measured, section.predicted, section.person_of_visit
+    )
+    return {"predictions": predictions} | curve_figures(section.log.curves)
 
 
 def curve_figures(curves: Mapping[str, Sequence[float]]) -> dict[str, str]:
-    """Loss and accuracy by training pass, or nothing for a model without curves."""
+    """Draw loss and accuracy by training pass, as data URLs by title, if there are curves."""
+    if not curves:
+        return {}
     figures = {}
-    for name in ("loss", "accuracy") if curves else ():
+    for name in ("loss", "accuracy"):
         figure, axes = panel()
         passes = np.arange(1, len(curves[f"train_{name}"]) + 1)
         axes.plot(passes, curves[f"train_{name}"], "--", color=GREY, label="training people")
@@ -114,7 +128,7 @@ def curve_figures(curves: Mapping[str, Sequence[float]]) -> dict[str, str]:
 
 
 def agreement(readout: Readout, measured: Floats, predicted: Floats, people: Integers) -> str:
-    """Predictions against measurements, in groups of people."""
+    """Draw predictions against measurements, in groups of people, as an SVG data URL."""
     figure, axes = panel()
     if readout.edges is None:
         truth = (measured == len(readout.classes) - 1).astype(float)
@@ -125,13 +139,15 @@ def agreement(readout: Readout, measured: Floats, predicted: Floats, people: Int
         axes.set_ylabel("share who are")
         ends = np.array([0.0, 1.0])
     else:
-        x, y, spread = value_groups(
+        measured_means, predicted_means, spread = value_groups(
             mean_by_group(measured, people), mean_by_group(predicted[:, -1], people), readout.scale
         )
-        axes.errorbar(x, y, spread, fmt="o", color=BLUE, capsize=2)
+        axes.errorbar(measured_means, predicted_means, spread, fmt="o", color=BLUE, capsize=2)
         axes.set_title("Rounded means, groups of people")
-        axes.set_xlabel(f"measured{f', {readout.unit}' if readout.unit else ''}", parse_math=False)
+        axes.set_xlabel(
+            f"measured, {readout.unit}" if readout.unit else "measured", parse_math=False
+        )
         axes.set_ylabel("predicted ± SD")
-        ends = x[[0, -1]]
+        ends = measured_means[[0, -1]]
     axes.plot(ends, ends, ":", color=GREY)
     return finished(figure)

@@ -20,22 +20,30 @@ _FEATURES_SHOWN = 15
 
 
 def rounded_roc(truth: Booleans, scores: Floats, people: Integers) -> Floats:
-    """(2, points): false and true positive rates. An exact curve has a step for each person."""
+    """Return a rounded ROC curve as (2, points): the false and the true positive rates.
+
+    An exact curve would have a step for each person.
+    """
     from sklearn.metrics import roc_curve
 
     weights = equal_shares(people)
     count = coarsening.people_in(weights)
-    inside = count * coarsening.share(float(np.average(truth, weights=weights)), count)
+    positives = count * coarsening.share(float(np.average(truth, weights=weights)), count)
     false_rates, true_rates, _ = roc_curve(truth, scores, sample_weight=weights)
     points = [
-        (coarsening.proportion(x, count - inside), coarsening.proportion(y, inside))
-        for x, y in zip(false_rates, true_rates, strict=True)
+        (
+            coarsening.proportion(false_rate, count - positives),
+            coarsening.proportion(true_rate, positives),
+        )
+        for false_rate, true_rate in zip(false_rates, true_rates, strict=True)
     ]
     return np.unique(points, axis=0).T
 
 
 @dataclass(frozen=True)
 class TargetSection:
+    """What a screening report shows of one target's model."""
+
     recipe: TableRecipe
     wins: Mapping[str, int]
     trials: int
@@ -48,14 +56,14 @@ class TargetSection:
 
     @property
     def features(self) -> list[tuple[Feature, float]]:
+        """The most important features with their importance, the highest first."""
         order = np.argsort(-self.importance)[:_FEATURES_SHOWN]
-        return [
-            (self.recipe.inputs[k], self.importance[k]) for k in order if self.importance[k] > 0
-        ]
+        ranked = [(self.recipe.inputs[index], self.importance[index]) for index in order]
+        return [(feature, importance) for feature, importance in ranked if importance > 0]
 
     @property
     def figures(self) -> dict[str, str]:
-        """By subject."""
+        """The section's figures, as data URLs by title."""
         drawn = {
             "predictions": plots.agreement(self.recipe, self.measured, self.predicted, self.person)
         }
@@ -66,7 +74,9 @@ class TargetSection:
     def _roc(self) -> str:
         classes = list(self.recipe.level_names.values())
         figure, roc = plots.panel()
-        for level in range(len(classes) == 2, len(classes)):
+        # Of two classes, the first one's curve would only mirror the second's.
+        levels = [1] if len(classes) == 2 else range(len(classes))
+        for level in levels:
             curve = rounded_roc(self.measured == level, self.predicted[:, level], self.person)
             roc.plot(*curve, label=f" {classes[level]}")
         roc.plot([0, 1], [0, 1], ":", color=plots.GREY)
@@ -78,6 +88,8 @@ class TargetSection:
 
 @dataclass(frozen=True)
 class ScreeningReport:
+    """All that a screening study's report shows."""
+
     simulated: bool
     participants: int
     validation: TableSummary
@@ -96,5 +108,6 @@ class ScreeningReport:
 
 
 def render(report: ScreeningReport) -> str:
+    """Return a screening study's report as one HTML page."""
     recipes = report.recipes
     return fill("screening.html", report, headline=headline(recipes), recipes=recipes)
