@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hypnomark.errors import InputError
-from hypnomark.features.analysis import Analysis, Band
+from hypnomark.features.analysis import Band, EpochAnalysis
 from hypnomark.features.cleaning import CleaningSettings, clean
 from hypnomark.features.images import stack
 from hypnomark.features.kinds import tangent
@@ -29,27 +29,34 @@ COVARIANCE = "covariance"
 def extract(
     epoch: Floats, sfreq: float, settings: FeatureSettings, covariance: Sequence[Band] = ()
 ) -> dict[str, Floats]:
-    """(channels, samples) -> `feature:band` -> (channels, channels), for all that the sets need.
+    """Compute every matrix that the feature sets need from one epoch of (channels, samples).
 
-    With bands for it, `COVARIANCE` comes too, as (bands, channels, channels).
+    Returns (channels, channels) by `feature:band`. If `covariance` lists bands, their covariances
+    are added under `COVARIANCE`, as (bands, channels, channels).
     """
     names = settings.matrices()
     bands = {name: settings.bands[name.partition(":")[2]] for name in names}
-    analysis = Analysis(
+    analysis = EpochAnalysis(
         epoch, sfreq, [*bands.values(), *covariance], settings.window_seconds, settings.lag_seconds
     )
     matrices: dict[str, Floats] = {}
     for kind in dict.fromkeys(map(kind_of, names)):
-        own = [name for name in names if kind_of(name) == kind]
-        computed = kind.compute(analysis, [bands[name] for name in own])
-        matrices.update(zip(own, computed.astype(np.float32, copy=False), strict=True))
-    more = {COVARIANCE: tangent.by_spectra(analysis, covariance)} if covariance else {}
-    return {name: matrices[name] for name in names} | more
+        of_kind = [name for name in names if kind_of(name) == kind]
+        computed = kind.compute(analysis, [bands[name] for name in of_kind])
+        matrices.update(zip(of_kind, computed.astype(np.float32, copy=False), strict=True))
+    result = {name: matrices[name] for name in names}
+    if covariance:
+        result[COVARIANCE] = tangent.by_spectra(analysis, covariance)
+    return result
 
 
 def coherence(epochs: ArrayLike, sfreq: float) -> Floats:
-    """(epochs, channels, samples) -> (epochs, 5 bands, channels, channels), delta to gamma."""
-    signals, settings = np.asarray(epochs), FeatureSettings()
+    """Return the multitaper coherence of (epochs, channels, samples) in five bands.
+
+    The result is (epochs, bands, channels, channels), with the bands from delta to gamma.
+    """
+    signals = np.asarray(epochs)
+    settings = FeatureSettings()
     if signals.ndim != 3 or signals.shape[2] < settings.window_seconds * sfreq:
         raise InputError(
             f"`epochs` must be (epochs, channels, samples) with at least "

@@ -20,6 +20,8 @@ _PAD_SECONDS = 3.0
 
 
 class CleaningSettings(Settings):
+    """The `cleaning` section of params.yaml: filters, a reference and ICA, all off by default."""
+
     band_pass: tuple[float, float] | None = None
     notch: Literal[50, 60] | None = None
     reference: Literal["average"] | tuple[str, ...] | None = None
@@ -27,18 +29,20 @@ class CleaningSettings(Settings):
 
     @field_validator("band_pass")
     @classmethod
-    def _rises(cls, edges: tuple[float, float] | None) -> tuple[float, float] | None:
+    def _check_band_pass(cls, edges: tuple[float, float] | None) -> tuple[float, float] | None:
         if edges and not 0 < edges[0] < edges[1]:
             raise ValueError("it must be [low, high] in Hz, with 0 < low < high.")
         return edges
 
     @field_validator("reference", mode="before")
     @classmethod
-    def _spell(cls, given: object) -> object:
+    def _standardise_reference(cls, given: object) -> object:
         from hypnomark.core.electrodes import site
 
-        if not given or given == "average":
-            return given or None
+        if not given:
+            return None
+        if given == "average":
+            return given
         names = given if isinstance(given, list | tuple) else [given]
         return tuple(site(str(name)) or str(name) for name in names)
 
@@ -50,13 +54,19 @@ def clean(
     settings: CleaningSettings,
     projection: Floats | None = None,
 ) -> Floats:
-    """(electrodes, samples) in and out. `projection` is the recording's, from `ica.fit`."""
+    """Filter and re-reference one epoch of (electrodes, samples), as `settings` say.
+
+    `projection` is the recording's matrix from `ica.fit`, which removes artefacts.
+    """
     if settings.notch:
         epoch = _without_mains(epoch, sfreq, settings.notch)
     if settings.band_pass:
         low, high = settings.band_pass
-        kind, edges = ("bandpass", (low, high)) if high < sfreq / 2 else ("highpass", low)
-        epoch = _zero_phase(epoch, _butterworth(kind, edges, sfreq), sfreq)
+        if high < sfreq / 2:
+            sections = _butterworth("bandpass", (low, high), sfreq)
+        else:
+            sections = _butterworth("highpass", low, sfreq)
+        epoch = _zero_phase(epoch, sections, sfreq)
     if projection is not None:
         epoch = projection @ epoch
     if settings.reference:
@@ -66,11 +76,11 @@ def clean(
 
 
 def _without_mains(epoch: Floats, sfreq: float, mains: float) -> Floats:
-    """The mains and its first harmonics, as far as the rate holds them."""
+    """Notch out the mains frequency and its first two harmonics, where below Nyquist."""
     stops = [
-        _butterworth("bandstop", (f - _NOTCH_HALF_WIDTH, f + _NOTCH_HALF_WIDTH), sfreq)
-        for f in (mains, 2 * mains, 3 * mains)
-        if f + _NOTCH_HALF_WIDTH < sfreq / 2
+        _butterworth("bandstop", (hertz - _NOTCH_HALF_WIDTH, hertz + _NOTCH_HALF_WIDTH), sfreq)
+        for hertz in (mains, 2 * mains, 3 * mains)
+        if hertz + _NOTCH_HALF_WIDTH < sfreq / 2
     ]
     return _zero_phase(epoch, np.vstack(stops), sfreq) if stops else epoch
 
@@ -83,7 +93,7 @@ def _butterworth(kind: str, edges: float | tuple[float, float], sfreq: float) ->
 
 
 def _zero_phase(epoch: Floats, sections: Floats, sfreq: float) -> Floats:
-    """Each epoch alone, mirrored at its ends, so that its neighbours cannot change it."""
+    """Filter an epoch in both directions. Its ends are mirrored, so neighbours have no effect."""
     from scipy.signal import sosfiltfilt
 
     pad = min(round(_PAD_SECONDS * sfreq), epoch.shape[1] - 1)

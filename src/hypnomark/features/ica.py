@@ -19,30 +19,33 @@ _AROUND_THE_EYES = (*_FRONTAL_POLE, "F7", "F8")
 
 
 def fit(epochs: Floats, sfreq: float, electrodes: Sequence[str]) -> Floats:
-    """(epochs, electrodes, samples) -> the matrix that takes the artefacts out of an epoch."""
+    """Fit ICA to (epochs, electrodes, samples). Return the matrix that removes the artefacts."""
     from mne import EpochsArray, create_info
     from mne.preprocessing import ICA
 
-    identity, signals = np.eye(len(electrodes)), _for_fitting(epochs, sfreq)
+    identity = np.eye(len(electrodes))
+    signals = _for_fitting(epochs, sfreq)
     sfreq *= signals.shape[2] / epochs.shape[2]
     joined = np.hstack(list(signals))
     variances = np.linalg.eigvalsh(np.cov(joined))
-    if (rank := int((variances > 1e-7 * variances[-1]).sum())) < 2:
+    rank = int((variances > 1e-7 * variances[-1]).sum())
+    if rank < 2:
         return identity
     ica = ICA(rank, method="infomax", max_iter=200, rng=0, verbose="error")
     info = create_info(list(electrodes), sfreq, "eeg")
     with warnings.catch_warnings(action="ignore"):  # It cannot know of the high-pass.
         ica.fit(EpochsArray(signals, info, verbose="error"), verbose="error")
-    maps, unmixing = ica.get_components(), ica.unmixing_matrix_ @ ica.pca_components_[:rank]
-    chosen = [
+    maps = ica.get_components()
+    unmixing = ica.unmixing_matrix_ @ ica.pca_components_[:rank]
+    artefacts = [
         _is_artefact(pattern, source, sfreq, electrodes)
         for pattern, source in zip(maps.T, unmixing @ joined, strict=True)
     ]
-    return identity - maps[:, chosen] @ unmixing[chosen]
+    return identity - maps[:, artefacts] @ unmixing[artefacts]
 
 
 def _for_fitting(epochs: Floats, sfreq: float) -> Floats:
-    """Above 1 Hz, as drift spoils a decomposition, and at a rate that keeps the fit short."""
+    """High-pass at 1 Hz, since drift spoils ICA, and lower the rate to keep the fit short."""
     from scipy.signal import butter, resample_poly, sosfiltfilt
 
     passed = sosfiltfilt(butter(3, 1, "highpass", fs=sfreq, output="sos"), epochs, padtype="even")
@@ -50,6 +53,7 @@ def _for_fitting(epochs: Floats, sfreq: float) -> Floats:
 
 
 def _is_artefact(pattern: Floats, source: Floats, sfreq: float, electrodes: Sequence[str]) -> bool:
+    """Judge from its scalp pattern and its signal whether a component is eye, muscle or heart."""
     from scipy.signal import welch
     from scipy.stats import kurtosis
 
@@ -60,14 +64,15 @@ def _is_artefact(pattern: Floats, source: Floats, sfreq: float, electrodes: Sequ
 
     shares = np.square(pattern) / np.square(pattern).sum()
     near_eyes = shares[np.isin(electrodes, _AROUND_THE_EYES)].sum()
-    peaked, slow = kurtosis(source) > 3, power(1, 4) > 10 * power(8, 20)
+    peaked = kurtosis(source) > 3
+    slow = power(1, 4) > 10 * power(8, 20)
     eye = electrodes[shares.argmax()] in _AROUND_THE_EYES and near_eyes > 0.6 and peaked and slow
     muscle = power(25, 45) > power(4, 13) and np.sort(shares)[-2:].sum() > 0.6
-    return bool(eye or muscle or (peaked and _beats(source, sfreq)))
+    return bool(eye or muscle or (peaked and _is_heartbeat(source, sfreq)))
 
 
-def _beats(source: Floats, sfreq: float) -> bool:
-    """Sharp peaks of one sign, evenly spaced at 35 to 150 a minute."""
+def _is_heartbeat(source: Floats, sfreq: float) -> bool:
+    """Return whether a signal has sharp peaks of one sign, evenly spaced at 35 to 150 a minute."""
     from scipy.signal import find_peaks
 
     upright = source * np.sign(np.mean(source**3))

@@ -11,7 +11,7 @@ from hypnomark.foundation.arrays import Floats, Integers
 
 
 def fitted_matrices(planes: Sequence[Plane]) -> list[str]:
-    """The matrices of these planes that need a reference, learnt from the training people."""
+    """Return the planes' matrices that need a reference learnt from the training people."""
     names = dict.fromkeys(name for plane in planes for name in (plane.lower, plane.upper))
     return [name for name in names if hasattr(kind_of(name), "learn")]
 
@@ -19,36 +19,44 @@ def fitted_matrices(planes: Sequence[Plane]) -> list[str]:
 def learn_references(
     planes: Sequence[Plane], by_person: Callable[[str], Floats]
 ) -> dict[str, Floats]:
-    """`by_person` gives a matrix's mean for each training person."""
+    """Learn the reference of each matrix that needs one.
+
+    Given a matrix's name, `by_person` returns its mean for each training person.
+    """
     return {name: kind_of(name).learn(by_person(name)) for name in fitted_matrices(planes)}
 
 
 def stack(
     matrices: Mapping[str, Floats], planes: Sequence[Plane], references: Mapping[str, Floats] = {}
 ) -> Floats:
-    """Matrices of (epochs, electrodes, electrodes) -> (epochs, planes, electrodes, electrodes)."""
+    """Stack matrices of (epochs, electrodes, electrodes) into images, with one layer a plane.
+
+    Returns (epochs, planes, electrodes, electrodes). `references` come from `learn_references`.
+    """
     ready = dict(matrices)
     for name in fitted_matrices(planes):
         ready[name] = kind_of(name).apply(matrices[name], references[name])
     lower = np.tri(ready[planes[0].lower].shape[-1], dtype=bool)
-    layers = [
-        ready[p.lower] if p.lower == p.upper else np.where(lower, ready[p.lower], ready[p.upper])
-        for p in planes
-    ]
+    layers = []
+    for plane in planes:
+        if plane.lower == plane.upper:
+            layers.append(ready[plane.lower])
+        else:
+            layers.append(np.where(lower, ready[plane.lower], ready[plane.upper]))
     return np.stack(layers, axis=1, dtype=np.float32)
 
 
 def distinct_cells(images: Floats, planes: Sequence[Plane]) -> Floats:
-    """(rows, planes, electrodes, electrodes) -> (rows, cells), with each mirrored pair once."""
-    return images.reshape(len(images), math.prod(images.shape[1:])).take(
-        _distinct(tuple(planes), images.shape[-1]), 1
-    )
+    """Flatten (rows, planes, electrodes, electrodes) to (rows, cells), with mirrored pairs once."""
+    cells = images.reshape(len(images), math.prod(images.shape[1:]))
+    return cells.take(_distinct(tuple(planes), images.shape[-1]), axis=1)
 
 
 @lru_cache(maxsize=32)
 def _distinct(planes: tuple[Plane, ...], size: int) -> Integers:
+    """Return the flat indices of an image's cells, without a symmetric plane's upper triangle."""
     kept = np.ones((len(planes), size, size), bool)
-    for own, plane in zip(kept, planes, strict=True):
+    for mask, plane in zip(kept, planes, strict=True):
         if plane.lower == plane.upper and getattr(kind_of(plane.lower), "TRIANGLE", False):
-            own[:] = np.tri(len(own), dtype=bool)
+            mask[:] = np.tri(len(mask), dtype=bool)
     return np.flatnonzero(kept)

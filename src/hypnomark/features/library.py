@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from hypnomark.features.analysis import Analysis, Band
-from hypnomark.foundation.arrays import Floats
+from hypnomark.features.analysis import Band, EpochAnalysis
+from hypnomark.foundation.arrays import Floats, Integers
 
 _SYMMETRIC = ("cohy", "plv", "ciplv", "ppc", "pli", "pli2_unbiased", "wpli2_debiased")
 _MULTIVARIATE = ("cacoh", "mic", "mim", "gc", "gc_tr")
-"""Each electrode is a group of its own."""
+"""These methods relate groups of electrodes. Here each group is one electrode."""
 _DIRECTED = ("gc", "gc_tr")
 METHODS = (*_SYMMETRIC, "dpli", *_MULTIVARIATE)
 _GRANGER_LAGS = 20
@@ -20,7 +19,7 @@ _GRANGER_LAGS = 20
 
 @dataclass(frozen=True)
 class Method:
-    """Stands in for a file of `kinds`."""
+    """One of mne-connectivity's methods, with the interface of a module in `kinds`."""
 
     name: str
 
@@ -28,35 +27,47 @@ class Method:
     def TRIANGLE(self) -> bool:
         return self.name not in _DIRECTED
 
-    def compute(self, epoch: Analysis, bands: Sequence[Band]) -> Floats:
-        """A directed (i, j) is the flow from j to i. `cohy` gives its real part."""
+    def compute(self, epoch: EpochAnalysis, bands: Sequence[Band]) -> Floats:
+        """Return (bands, channels, channels).
+
+        In a directed method, cell (i, j) is the flow from j to i. `cohy` gives its real part.
+        """
         size = len(epoch.samples)
-        cells = ~np.eye(size, dtype=bool) if self.name in _DIRECTED else np.tri(size, k=-1) > 0
-        rows, columns = np.nonzero(cells)
-        out = np.zeros((len(bands), size, size))
-        if self.name in _DIRECTED:
-            # Granger causality takes one range of frequencies, and needs more bins than lags.
-            run = cache(
-                lambda span: self._run(epoch, columns, rows, [span], gc_n_lags=_GRANGER_LAGS)
-            )
-            values: Any = []
-            for low, high in bands:
-                found = run((min(1.0, low), max(45.0, high)))
-                at = np.array(found.freqs)
-                values.append(found.get_data()[:, (at >= low) & (at <= high)].mean(axis=1))
+        directed = self.name in _DIRECTED
+        if directed:
+            rows, columns = np.nonzero(~np.eye(size, dtype=bool))
+            values = self._granger(epoch, columns, rows, bands)
         else:
-            found = self._run(epoch, rows, columns, bands, faverage=True)
-            values = found.get_data().T
-        out[:, rows, columns] = np.nan_to_num(
-            np.abs(values) if self.name in ("cacoh", "mic") else np.real(values), posinf=0, neginf=0
-        )
-        if self.name not in _DIRECTED:
-            lower = out[:, rows, columns]
-            out[:, columns, rows] = 1 - lower if self.name == "dpli" else lower
-        return out
+            rows, columns = np.tril_indices(size, k=-1)
+            values = self._run(epoch, rows, columns, bands, faverage=True).get_data().T
+        values = np.abs(values) if self.name in ("cacoh", "mic") else np.real(values)
+        matrices = np.zeros((len(bands), size, size))
+        matrices[:, rows, columns] = np.nan_to_num(values, posinf=0, neginf=0)
+        if not directed:
+            lower = matrices[:, rows, columns]
+            matrices[:, columns, rows] = 1 - lower if self.name == "dpli" else lower
+        return matrices
+
+    def _granger(
+        self, epoch: EpochAnalysis, seeds: Integers, targets: Integers, bands: Sequence[Band]
+    ) -> Floats:
+        """Return Granger causality as (bands, pairs).
+
+        The library takes one range of frequencies, with more bins than lags. So each band is read
+        from a run over at least 1 to 45 Hz.
+        """
+        runs: dict[Band, Any] = {}
+        means = []
+        for low, high in bands:
+            span = (min(1.0, low), max(45.0, high))
+            if span not in runs:
+                runs[span] = self._run(epoch, seeds, targets, [span], gc_n_lags=_GRANGER_LAGS)
+            hertz = np.array(runs[span].freqs)
+            means.append(runs[span].get_data()[:, (hertz >= low) & (hertz <= high)].mean(axis=1))
+        return np.array(means)
 
     def _run(
-        self, epoch: Analysis, seeds: Any, targets: Any, bands: Sequence[Band], **options: Any
+        self, epoch: EpochAnalysis, seeds: Any, targets: Any, bands: Sequence[Band], **options: Any
     ) -> Any:
         from mne_connectivity import spectral_connectivity_epochs
 

@@ -24,7 +24,7 @@ BANDS = {
 
 @cache
 def kind_of(matrix: str) -> Any:
-    """What computes a `feature:band`: a file of `kinds`, or else mne-connectivity."""
+    """Return what computes a `feature:band`: a module of `kinds`, or a `library.Method`."""
     name = matrix.partition(":")[0]
     if name in kind_names():
         return import_module(f"hypnomark.features.kinds.{name}")
@@ -42,6 +42,8 @@ class Plane:
 
 
 class FeatureSettings(Settings):
+    """The `features` section of params.yaml: bands, windows, feature sets and sleep measures."""
+
     bands: dict[str, tuple[float, float]] = BANDS
     window_seconds: float = Field(5.0, gt=0)
     lag_seconds: float = Field(0.02, gt=0, le=1)
@@ -67,13 +69,14 @@ class FeatureSettings(Settings):
                 raise ValueError(f"unknown band in `{matrix}`. {suggest(band, self.bands)}")
             if kind == "se" and self.bands[band][1] > 50:
                 raise ValueError(f"`{matrix}`: wavelet entropy ends at 50 Hz. Choose a lower band.")
-        shared = [p for name in self.sets for p in self.planes(name) if p.lower != p.upper]
+        shared = [plane for plane in self._all_planes() if plane.lower != plane.upper]
         for matrix in (name for plane in shared for name in (plane.lower, plane.upper)):
             if not getattr(kind_of(matrix), "TRIANGLE", False):
                 raise ValueError(f"`{matrix}` does not fit in a triangle. Give it its own plane.")
         return self
 
     def planes(self, feature_set: str) -> tuple[Plane, ...]:
+        """Return the planes of a feature set's images, in order."""
         planes = []
         for entry in self.sets[feature_set]:
             lower, _, upper = entry.replace(" ", "").partition("/")
@@ -83,23 +86,29 @@ class FeatureSettings(Settings):
                 planes += [Plane(f"{lower}:{band}", f"{lower}:{band}") for band in self.bands]
         return tuple(planes)
 
+    def _all_planes(self) -> list[Plane]:
+        return [plane for name in self.sets for plane in self.planes(name)]
+
     def matrices(self) -> tuple[str, ...]:
-        """Every `feature:band` that some set needs."""
-        planes = [plane for name in self.sets for plane in self.planes(name)]
-        return tuple(dict.fromkeys(name for p in planes for name in (p.lower, p.upper)))
+        """Return every `feature:band` that some set needs."""
+        names = (name for plane in self._all_planes() for name in (plane.lower, plane.upper))
+        return tuple(dict.fromkeys(names))
 
     def only(self, feature_set: str) -> "FeatureSettings":
+        """Return these settings with just one feature set, and no sleep measures."""
         return self.model_copy(
             update={"sets": {feature_set: self.sets[feature_set]}, "measures": ()}
         )
 
     def covering(self, matrices: tuple[str, ...]) -> "FeatureSettings":
-        """The same bands and windows, for just these matrices."""
+        """Return settings with the same bands and windows, for just these matrices."""
         return self.model_copy(update={"sets": {"all": matrices}})
 
     def bands_within(self, sfreq: float) -> dict[str, tuple[float, float]]:
+        """Return the bands that a recording at this sampling rate can hold."""
         return {name: band for name, band in self.bands.items() if 2 * band[1] <= sfreq}
 
     @property
     def highest_frequency(self) -> float:
+        """The upper edge of the highest band that a feature set reads, in Hz."""
         return max(self.bands[name.partition(":")[2]][1] for name in self.matrices())

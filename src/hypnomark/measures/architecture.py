@@ -3,6 +3,7 @@
 import numpy as np
 
 from hypnomark.core.stages import SCORING_SECONDS, UNKNOWN, Hypnogram
+from hypnomark.foundation.arrays import Floats
 from hypnomark.measures.spectra import Spectra
 from hypnomark.measures.stretches import NREM
 from hypnomark.measures.values import Measure, Values, weighted
@@ -23,15 +24,29 @@ MEASURES = {
 
 
 def measure(hypnogram: Hypnogram | None, spectra: Spectra) -> Values:
-    """Nothing for an excerpt, whose stage times tell how it was cut and not how anybody slept."""
+    """Return the sleep architecture of a whole night.
+
+    An excerpt gives nothing, because its stage times tell how it was cut and not how anybody slept.
+    """
     stages = hypnogram.stages if hypnogram else ()
     scored = [stage for stage in stages if stage != UNKNOWN]
     if len(scored) * SCORING_SECONDS < WHOLE_NIGHT_HOURS * 3600 or len(set(scored)) < 2:
         return {}
-    statistics, each = sleep_statistics(stages), np.ones(spectra.powers.shape[1])
-    found = dict(statistics) | {f"{s}_share": x for s, x in statistics.share_of_sleep.items()}
+    statistics = sleep_statistics(stages)
+    values = dict(statistics)
+    for stage, share in statistics.share_of_sleep.items():
+        values[f"{stage}_share"] = share
+    values[DECLINE] = _slow_wave_decline(spectra)
+    # A value of the whole night is repeated for each channel.
+    ones = np.ones(spectra.powers.shape[1])
+    return {name: weighted(np.array(values.get(name), float) * ones, ones) for name in MEASURES}
+
+
+def _slow_wave_decline(spectra: Spectra) -> Floats | None:
+    """Return each channel's fall in NREM delta power in % per hour, if NREM spans enough hours."""
     nrem = np.isin(spectra.stages, NREM)
-    if nrem.any() and np.ptp(hours := spectra.onsets[nrem] / 3600) >= WHOLE_NIGHT_HOURS / 2:
-        slopes = np.polyfit(hours, np.log(spectra.powers[nrem, :, 0] + 1e-30), 1)[0]
-        found[DECLINE] = -100 * np.expm1(slopes)
-    return {name: weighted(np.array(found.get(name), float) * each, each) for name in MEASURES}
+    hours = spectra.onsets[nrem] / 3600
+    if not nrem.any() or np.ptp(hours) < WHOLE_NIGHT_HOURS / 2:
+        return None
+    slopes = np.polyfit(hours, np.log(spectra.powers[nrem, :, 0] + 1e-30), 1)[0]
+    return -100 * np.expm1(slopes)

@@ -26,7 +26,11 @@ _SEARCHED_SECONDS = 1
 
 
 def scan(stretch: Stretch, waves: Waves) -> Complex:
-    """Sigma's largest RMS within a second of each trough, turned by the wave's phase just then."""
+    """Return the sigma burst of each slow wave, as a complex number.
+
+    Its magnitude is sigma's largest RMS within a second of the trough, and its angle is the slow
+    wave's phase at that moment.
+    """
     reach = _SEARCHED_SECONDS * _SFREQ
     firsts = np.rint((waves.troughs - stretch.onset + MARGIN) * _SFREQ).astype(int) - reach
     rms = np.abs(stretch.analytic(_SIGMA, _SFREQ)) / np.float32(np.sqrt(2))
@@ -36,19 +40,22 @@ def scan(stretch: Stretch, waves: Waves) -> Complex:
 
 
 def measure(spindles: Sequence[Spindles], bursts: Sequence[Complex]) -> Values:
-    """The share, phase and strength of coupling, from each channel's spindles and bursts.
+    """Return the share, phase and strength of coupling, from each channel's spindles and bursts.
 
     A burst counts if it reaches the channel's amplitude threshold for spindles, however briefly.
     That threshold is relative, so a channel without any spindle has such bursts too. Detected
     spindles cannot be counted instead: on a slow wave, sigma seldom holds enough of the power.
     """
-    counts = np.array([len(own) for own in bursts])
-    sums = np.array([np.exp(1j * np.angle(own)).sum() for own in bursts])
+    counts = np.array([len(of_channel) for of_channel in bursts])
+    resultants = np.array([np.exp(1j * np.angle(of_channel)).sum() for of_channel in bursts])
     # The mean of a few directions is long by luck. This estimate of its square is not.
-    consistency = (np.square(np.abs(sums)) - counts) / np.maximum(counts * (counts - 1), 1)
-    carried = [1.0 * (np.abs(b) >= s.least_rms) for s, b in zip(spindles, bursts, strict=True)]
+    consistency = (np.square(np.abs(resultants)) - counts) / np.maximum(counts * (counts - 1), 1)
+    has_burst = [
+        (np.abs(of_channel) >= detected.least_rms).astype(float)
+        for detected, of_channel in zip(spindles, bursts, strict=True)
+    ]
     return {
-        "coupling_share": mean_of_events(carried),
-        "coupling_phase": weighted(np.angle(sums, deg=True), counts),
+        "coupling_share": mean_of_events(has_burst),
+        "coupling_phase": weighted(np.angle(resultants, deg=True), counts),
         "coupling_strength": weighted(np.sqrt(consistency.clip(0)), counts - 1),
     }

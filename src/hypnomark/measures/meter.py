@@ -20,32 +20,40 @@ FAMILIES = {
     "coupling": coupling.MEASURES,
     "architecture": architecture.MEASURES,
 }
-MEASURES = {name: measure for own in FAMILIES.values() for name, measure in own.items()}
+MEASURES = {name: measure for family in FAMILIES.values() for name, measure in family.items()}
 
 
 @dataclass(frozen=True)
 class MeasuredNight:
+    """A night's measures, and the spindles and slow waves that they were computed from."""
+
     values: Values
     spindles: list[spindles.Spindles]
-    """By channel, like `slow_waves`."""
+    """One entry for each channel, as in `slow_waves`."""
     slow_waves: list[slow_waves.Waves]
     gain: float
     """What the samples were multiplied by."""
 
 
 class Meter:
+    """Computes the chosen `families` of measures from a night's epochs, without keeping them all.
+
+    Call `add` for each epoch, and then `finish`.
+    """
+
     def __init__(self, families: Collection[str] = FAMILIES):
         self._families = families
         self._spindles = not {"spindles", "coupling"}.isdisjoint(families)
         self._slow_waves = not {"slow_waves", "coupling"}.isdisjoint(families)
-        self._stretches, self._minutes = Stretches(), 0.0
+        self._stretches = Stretches()
+        self._minutes = 0.0
         self._epochs: list[tuple[float, str, Floats]] = []
         self._traces: list[spindles.Traces] = []
         self._waves: list[slow_waves.Waves] = []
         self._bursts: list[Complex] = [np.zeros(0, np.complex64)]
 
     def add(self, epoch: Epoch) -> None:
-        """In order of time, and only those that are sound and have a stage."""
+        """Take the next epoch. Give them in order of time, and only if sound and staged."""
         if self._families:
             self._epochs.append((epoch.onset, epoch.stage, spectra.scan(epoch)))
         if self._spindles or self._slow_waves:
@@ -61,23 +69,30 @@ class Meter:
                 self._bursts.append(coupling.scan(stretch, self._waves[-1]))
 
     def finish(self, hypnogram: Hypnogram | None, *, known_gain: bool) -> MeasuredNight:
-        """Without a known gain, the night is brought to the size that the stager assumes."""
+        """Return the night's measures and events.
+
+        Without a known gain, the night is first scaled to the amplitude that the stager assumes.
+        """
         if not self._epochs:
             return MeasuredNight({}, [], [], 1.0)
         self._scan(self._stretches.finish())
         powers = spectra.Spectra.of(self._epochs)
         gain = 1.0 if known_gain else MEDIAN_SD / float(np.median(np.median(powers.sizes, axis=0)))
-        channels, waves = range(powers.sizes.shape[1]), slow_waves.Waves.joined(self._waves)
-        large, bursts = slow_waves.are_slow_waves(waves, gain), np.concatenate(self._bursts)
+        channels = range(powers.sizes.shape[1])
+        waves = slow_waves.Waves.joined(self._waves)
+        bursts = np.concatenate(self._bursts)
+        large = slow_waves.are_slow_waves(waves, gain)
         masks = [large & (waves.channels == channel) for channel in channels]
-        slow = [waves.only(mask) for mask in masks]
-        fast = [spindles.detect(self._traces, channel, gain) for channel in channels]
+        waves_by_channel = [waves.only(mask) for mask in masks]
+        spindles_by_channel = [spindles.detect(self._traces, channel, gain) for channel in channels]
         values = (
             spectra.measure(powers, gain)
-            | spindles.measure(fast, self._minutes)
-            | slow_waves.measure(slow, self._minutes, gain)
-            | coupling.measure(fast, [bursts[mask] for mask in masks])
+            | spindles.measure(spindles_by_channel, self._minutes)
+            | slow_waves.measure(waves_by_channel, self._minutes, gain)
+            | coupling.measure(spindles_by_channel, [bursts[mask] for mask in masks])
             | architecture.measure(hypnogram, powers)
         )
         wanted = [name for family in self._families for name in FAMILIES[family] if name in values]
-        return MeasuredNight({name: values[name] for name in wanted}, fast, slow, gain)
+        return MeasuredNight(
+            {name: values[name] for name in wanted}, spindles_by_channel, waves_by_channel, gain
+        )

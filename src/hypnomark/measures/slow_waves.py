@@ -19,13 +19,17 @@ MEASURES = {
 }
 SLOW = Band(0.3, 1.5, 0.2, 0.2)
 _SFREQ = 40
-_TROUGH_SECONDS, _CREST_SECONDS = (0.3, 1.5), (0.1, 1.0)
-_DEPTH, _HEIGHT, _AMPLITUDE = (40, 200), (10, 150), (75, 350)
+# The least and the most that a slow wave may have, in seconds and in microvolts.
+_TROUGH_SECONDS = (0.3, 1.5)
+_CREST_SECONDS = (0.1, 1.0)
+_DEPTH = (40, 200)
+_HEIGHT = (10, 150)
+_AMPLITUDE = (75, 350)
 
 
 @dataclass(frozen=True)
 class Waves:
-    """Times are seconds from the start of the recording."""
+    """Candidate slow waves, with one entry for each. Times are seconds into the recording."""
 
     channels: Integers
     starts: Floats
@@ -34,48 +38,66 @@ class Waves:
     ends: Floats
     depths: Floats
     second_depths: Floats
-    """Of another trough before the signal crosses zero, or 0."""
+    """The depth of another trough before the signal crosses zero, or 0."""
     heights: Floats
 
     def only(self, kept: Booleans) -> "Waves":
+        """Return the waves that `kept` marks."""
         return Waves(*(getattr(self, field.name)[kept] for field in fields(self)))
 
     @classmethod
     def joined(cls, parts: Sequence["Waves"]) -> "Waves":
-        empty = np.zeros(0, int)
-        return cls(
-            *(np.concatenate([empty, *(getattr(x, f.name) for x in parts)]) for f in fields(cls))
-        )
+        """Concatenate the waves of several stretches, or of none."""
+        columns = {}
+        for field in fields(cls):
+            arrays = [getattr(part, field.name) for part in parts]
+            columns[field.name] = np.concatenate([np.zeros(0, int), *arrays])
+        return cls(**columns)
 
 
 def scan(stretch: Stretch) -> Waves:
-    """Every wave of the right length. Their sizes are judged once the night's gain is known."""
-    rows = stretch.passed(SLOW, _SFREQ)
-    signal = rows.ravel()  # The margins keep the channels apart.
-    below, falls = signal < 0, signal[1:] < signal[:-1]
-    edges = np.flatnonzero(below[1:] != below[:-1])
-    zeros = edges + signal[edges] / (signal[edges] - signal[edges + 1])
-    turns = np.flatnonzero(falls[1:] != falls[:-1]) + 1
-    turns = turns[falls[turns - 1] == below[turns]]
+    """Find every wave of the right length. Amplitudes are judged once the night's gain is known."""
+    # All channels are searched as one signal. The margins keep them apart.
+    signal = stretch.passed(SLOW, _SFREQ).ravel()
+    negative = signal < 0
+    falling = signal[1:] < signal[:-1]
+    sign_changes = np.flatnonzero(negative[1:] != negative[:-1])
+    zeros = sign_changes + signal[sign_changes] / (signal[sign_changes] - signal[sign_changes + 1])
+    # The minima below zero and the maxima above it.
+    extrema = np.flatnonzero(falling[1:] != falling[:-1]) + 1
+    extrema = extrema[falling[extrema - 1] == negative[extrema]]
 
-    # Each half-wave's turning points, the largest first.
-    halves, sizes = np.searchsorted(edges, turns), np.abs(signal[turns])
-    order = np.lexsort((-sizes, halves))
-    halves, sizes, turns = halves[order], sizes[order], turns[order]
-    largest = np.flatnonzero(np.diff(halves, prepend=-1))
-    trough, crest = largest[1:-2], largest[2:-1]
-    channels, seconds = np.divmod(turns[trough] / _SFREQ, stretch.period)
+    # Sort them by half-wave, with the largest of each half-wave first.
+    half_waves = np.searchsorted(sign_changes, extrema)
+    magnitudes = np.abs(signal[extrema])
+    order = np.lexsort((-magnitudes, half_waves))
+    half_waves, magnitudes, extrema = half_waves[order], magnitudes[order], extrema[order]
+    largest = np.flatnonzero(np.diff(half_waves, prepend=-1))
+
+    # Pair each half-wave with the next. Only pairs that start below zero are kept.
+    trough = largest[1:-2]
+    crest = largest[2:-1]
+    channels, seconds = np.divmod(extrema[trough] / _SFREQ, stretch.period)
     shift = stretch.onset - MARGIN - channels * stretch.period
-    starts, crossings, ends = (zeros[halves[trough] + k] / _SFREQ + shift for k in (-1, 0, 1))
-    kept = below[turns[trough]] & (seconds >= MARGIN) & (seconds < MARGIN + stretch.seconds)
-    kept &= _within(crossings - starts, _TROUGH_SECONDS) & _within(ends - crossings, _CREST_SECONDS)
-    return Waves(
-        channels.astype(int), starts, turns[trough] / _SFREQ + shift, crossings, ends,
-        sizes[trough], sizes[trough + 1] * (trough + 1 < crest), sizes[crest],
-    ).only(kept)  # fmt: skip
+    waves = Waves(
+        channels=channels.astype(int),
+        starts=zeros[half_waves[trough] - 1] / _SFREQ + shift,
+        troughs=extrema[trough] / _SFREQ + shift,
+        crossings=zeros[half_waves[trough]] / _SFREQ + shift,
+        ends=zeros[half_waves[trough] + 1] / _SFREQ + shift,
+        depths=magnitudes[trough],
+        second_depths=np.where(trough + 1 < crest, magnitudes[trough + 1], 0),
+        heights=magnitudes[crest],
+    )
+    kept = negative[extrema[trough]] & (seconds >= MARGIN) & (seconds < MARGIN + stretch.seconds)
+    kept &= _within(waves.crossings - waves.starts, _TROUGH_SECONDS)
+    kept &= _within(waves.ends - waves.crossings, _CREST_SECONDS)
+    return waves.only(kept)
 
 
 def are_slow_waves(waves: Waves, gain: float) -> Booleans:
+    """Return which waves have a slow wave's amplitude and a single deep trough, at this gain."""
+
     def large(depths: Floats) -> Booleans:
         amplitudes = gain * (depths + waves.heights)
         return _within(gain * depths, _DEPTH) & _within(amplitudes, _AMPLITUDE)
@@ -89,11 +111,12 @@ def _within(values: Floats, limits: tuple[float, float]) -> Booleans:
 
 
 def measure(by_channel: Sequence[Waves], minutes: float, gain: float) -> Values:
-    densities = [len(x.troughs) / (minutes or 1) for x in by_channel]
+    """Return the density, amplitude and slope of the slow waves in so many minutes of NREM."""
+    densities = [len(waves.troughs) / minutes if minutes else np.nan for waves in by_channel]
+    amplitudes = [gain * (waves.depths + waves.heights) for waves in by_channel]
+    slopes = [gain * waves.depths / (waves.crossings - waves.troughs) for waves in by_channel]
     return {
         "slow_wave_density": weighted(densities, minutes),
-        "slow_wave_amplitude": mean_of_events([gain * (x.depths + x.heights) for x in by_channel]),
-        "slow_wave_slope": mean_of_events(
-            [gain * x.depths / (x.crossings - x.troughs) for x in by_channel]
-        ),
+        "slow_wave_amplitude": mean_of_events(amplitudes),
+        "slow_wave_slope": mean_of_events(slopes),
     }

@@ -21,15 +21,30 @@ MEASURES = {
     "spindle_duration": Measure("spindle duration", "s"),
     "spindle_frequency": Measure("spindle frequency", "Hz"),
 }
-_SIGMA, _BROAD = Band(12, 15, 1.5, 1.5), Band(1, 30, 1, 7.5)
-_SFREQ, _FRAME_RATE, _FINER = 80, 10, 10
+_SIGMA = Band(12, 15, 1.5, 1.5)
+_BROAD = Band(1, 30, 1, 7.5)
+_SFREQ = 80
+_FRAME_RATE = 10
+"""How often a second the criteria are computed."""
 _FRAME = _SFREQ // _FRAME_RATE
-_SHARE, _CORRELATION, _DEVIATIONS, _MOST_RMS = 0.2, 0.65, 1.5, 10.0
-_SECONDS, _APART_SECONDS = (0.5, 2.0), 0.5
+_FINER = 10
+"""The steps into which a frame is interpolated, to time a spindle's start and end."""
+
+# The thresholds: sigma's share of the power, its correlation with the broadband signal, and its RMS
+# in standard deviations above the mean, which is capped in microvolts.
+_SHARE = 0.2
+_CORRELATION = 0.65
+_DEVIATIONS = 1.5
+_MOST_RMS = 10.0
+_SECONDS = (0.5, 2.0)
+_APART_SECONDS = 0.5
+"""Detections that lie closer together are merged."""
 
 
 @dataclass(frozen=True)
 class Traces:
+    """What spindles are detected from, at each frame of one stretch."""
+
     onset: float
     frames: Floats
     """(5, channels, frames): sigma's share, correlation, RMS, envelope and frequency."""
@@ -37,7 +52,7 @@ class Traces:
 
 @dataclass(frozen=True)
 class Spindles:
-    """Of one channel. Times are seconds from the start of the recording."""
+    """One channel's spindles. Times are seconds from the start of the recording."""
 
     starts: Floats
     ends: Floats
@@ -50,35 +65,51 @@ class Spindles:
 
 
 def scan(stretch: Stretch) -> Traces:
-    sigma, broad = (stretch.passed(band, _SFREQ) for band in (_SIGMA, _BROAD))
-    count, first = round(stretch.seconds * _FRAME_RATE), MARGIN * _FRAME_RATE
-    start = first * _FRAME - 3 * _FRAME // 2
-    s, b = (x[:, start : start + (count + 2) * _FRAME] for x in (sigma, broad))
+    """Compute a stretch's traces. Spindles are detected later, as one threshold needs the night."""
+    sigma = stretch.passed(_SIGMA, _SFREQ)
+    broad = stretch.passed(_BROAD, _SFREQ)
+    n_frames = round(stretch.seconds * _FRAME_RATE)
+    first_frame = MARGIN * _FRAME_RATE
+    # The stretch without its margins, but with one more frame at each end for the moving means.
+    start = first_frame * _FRAME - 3 * _FRAME // 2
+    inner = slice(start, start + (n_frames + 2) * _FRAME)
+    inner_sigma = sigma[:, inner]
+    inner_broad = broad[:, inner]
 
     def moving_mean(samples: Floats) -> Floats:
-        """Over 0.3 s around each frame."""
+        """Average the samples over 0.3 s around each frame."""
         parts = samples.reshape(len(samples), -1, _FRAME) @ np.full(_FRAME, 1 / 3 / _FRAME, "f")
         return parts[:, :-2] + parts[:, 1:-1] + parts[:, 2:]
 
-    rms = np.sqrt(moving_mean(s * s))
-    spread = np.sqrt(np.maximum(moving_mean(b * b) - np.square(moving_mean(b)), 0))
-    correlation = moving_mean(s * b) / (rms * spread + np.float32(1e-30))
+    rms = np.sqrt(moving_mean(inner_sigma * inner_sigma))
+    broad_sd = np.sqrt(
+        np.maximum(moving_mean(inner_broad * inner_broad) - np.square(moving_mean(inner_broad)), 0)
+    )
+    correlation = moving_mean(inner_sigma * inner_broad) / (rms * broad_sd + np.float32(1e-30))
     share = _sigma_share(broad, _widened(correlation >= _CORRELATION, 2))
-    waves = stretch.analytic(_SIGMA, _FRAME_RATE)[:, first - 1 : first + count + 1]
+    analytic = stretch.analytic(_SIGMA, _FRAME_RATE)[
+        :, first_frame - 1 : first_frame + n_frames + 1
+    ]
     # Between frames the phase turns once and a bit, and the bit gives the frequency.
-    turns = np.angle(waves[:, 1:] * waves[:, :-1].conj()) / np.float32(2 * np.pi)
+    turns = np.angle(analytic[:, 1:] * analytic[:, :-1].conj()) / np.float32(2 * np.pi)
     turns += turns < -0.15
     frequency = (1 + (turns[:, 1:] + turns[:, :-1]) / 2) * _FRAME_RATE
-    envelope = np.abs(waves[:, 1:-1])
+    envelope = np.abs(analytic[:, 1:-1])
     return Traces(stretch.onset, np.array([share, correlation, rms, envelope, frequency]))
 
 
 def _sigma_share(broad: Floats, wanted: Booleans) -> Floats:
-    """Of 1 to 30 Hz, in 2 s around every second frame. The dearest criterion, so only if wanted."""
+    """Return sigma's share of the power from 1 to 30 Hz, as (channels, frames).
+
+    It is computed in 2 s around every second frame, and interpolated between them. This is the
+    costliest criterion, so it is left at zero away from the `wanted` frames.
+    """
     channels, steps = np.nonzero(_widened(wanted, 1)[:, ::2])
     windows = sliding_window_view(broad, 2 * _SFREQ, axis=1)
-    waves, sums = _fourier()
-    power = np.square(windows[channels, (MARGIN - 1) * _SFREQ + 2 * _FRAME * steps] @ waves) @ sums
+    sinusoids, sums = _fourier()
+    power = (
+        np.square(windows[channels, (MARGIN - 1) * _SFREQ + 2 * _FRAME * steps] @ sinusoids) @ sums
+    )
     share = np.zeros((len(broad), wanted.shape[1] + 1), np.float32)
     share[channels, 2 * steps] = power[:, 0] / (power[:, 1] + 1e-30)
     share[:, -1] = share[:, -3:].max(axis=1)
@@ -88,7 +119,9 @@ def _sigma_share(broad: Floats, wanted: Booleans) -> Floats:
 
 @cache
 def _fourier() -> tuple[Floats, Floats]:
-    size, hertz = 2 * _SFREQ, np.arange(_BROAD.low, _BROAD.high + 0.25, 0.5)
+    """Return tapered sinusoids for a 2 s window, and weights that sum sigma's power and all."""
+    size = 2 * _SFREQ
+    hertz = np.arange(_BROAD.low, _BROAD.high + 0.25, 0.5)
     angles = 2 * np.pi * np.outer(np.arange(size) / _SFREQ, hertz)
     waves = np.hstack([np.cos(angles), np.sin(angles)]) * np.hanning(size + 1)[:-1, None]
     is_sigma = np.tile((hertz >= _SIGMA.low) & (hertz <= _SIGMA.high), 2)
@@ -96,64 +129,98 @@ def _fourier() -> tuple[Floats, Floats]:
 
 
 def _widened(mask: Booleans, reach: int) -> Booleans:
+    """Extend each run of True by `reach` at both ends, along the last axis."""
     wide = mask.copy()
-    for k in range(1, reach + 1):
-        wide[..., k:] |= mask[..., :-k]
-        wide[..., :-k] |= mask[..., k:]
+    for shift in range(1, reach + 1):
+        wide[..., shift:] |= mask[..., :-shift]
+        wide[..., :-shift] |= mask[..., shift:]
     return wide
 
 
 def detect(traces: Sequence[Traces], channel: int, gain: float) -> Spindles:
+    """Detect one channel's spindles in the traces of a whole night."""
     if not traces:
-        none = np.zeros(0)
-        return Spindles(none, none, none, none, none)
-    # Side by side, with an empty second wherever the night goes on in another stage.
-    parts, times, end = [], [], -np.inf
-    for own in traces:
-        gap = _FRAME_RATE * (abs(own.onset - end) > 0.05)
-        parts += [np.zeros((5, gap), "f"), own.frames[:, channel]]
-        times.append(own.onset + np.arange(-gap, own.frames.shape[2]) / _FRAME_RATE)
-        end = own.onset + own.frames.shape[2] / _FRAME_RATE
-    frames, time = np.hstack([*parts, np.zeros((5, _FRAME_RATE), "f")]), np.concatenate(times)
-    rms = np.sort(frames[2][frames[2] > 0]).astype(float)
-    usual = rms[len(rms) // 10 : len(rms) - len(rms) // 10]
-    least = min(rms.mean() + _DEVIATIONS * usual.std(), _MOST_RMS / gain) if rms.size else np.inf
-    starts, ends = _runs(frames[:3] - np.array([[_SHARE], [_CORRELATION], [least]], "f"))
+        empty = np.zeros(0)
+        return Spindles(empty, empty, empty, empty, empty)
+    frames, times = _joined(traces, channel)
+    _, _, rms, envelope, frequency = frames
+    least_rms = _rms_threshold(rms, gain)
+    starts, ends = _runs(frames[:3] - np.array([[_SHARE], [_CORRELATION], [least_rms]], "f"))
 
+    # (spindles, frames), as many as the longest spindle has. Those past its end count as zero.
     inside = np.ceil(starts).astype(int)[:, None] + np.arange(round(_SECONDS[1] * _FRAME_RATE))
-    inside = np.minimum(inside, len(time) - 1)
-    envelope = np.where(inside <= ends[:, None], frames[3][inside], 0)
-    peaks, power = inside[np.arange(len(inside)), envelope.argmax(axis=1)], np.square(envelope)
+    inside = np.minimum(inside, len(times) - 1)
+    envelopes = np.where(inside <= ends[:, None], envelope[inside], 0)
+    peaks = inside[np.arange(len(inside)), envelopes.argmax(axis=1)]
+    power = np.square(envelopes)
     return Spindles(
-        time[peaks] + (starts - peaks) / _FRAME_RATE,
-        time[peaks] + (ends - peaks) / _FRAME_RATE,
-        time[peaks],
-        2 * gain * envelope.max(axis=1),
-        (power * frames[4][inside]).sum(axis=1) / power.sum(axis=1),
-        least,
+        starts=times[peaks] + (starts - peaks) / _FRAME_RATE,
+        ends=times[peaks] + (ends - peaks) / _FRAME_RATE,
+        peaks=times[peaks],
+        amplitudes=2 * gain * envelopes.max(axis=1),
+        frequencies=(power * frequency[inside]).sum(axis=1) / power.sum(axis=1),
+        least_rms=least_rms,
     )
 
 
+def _joined(traces: Sequence[Traces], channel: int) -> tuple[Floats, Floats]:
+    """Return one channel's (5, frames) over all stretches, and each frame's time.
+
+    An empty second is put wherever two stretches do not meet, so that no spindle spans the gap.
+    """
+    parts, times = [], []
+    previous_end = -np.inf
+    for stretch in traces:
+        n_frames = stretch.frames.shape[2]
+        gap = _FRAME_RATE if abs(stretch.onset - previous_end) > 0.05 else 0
+        parts += [np.zeros((5, gap), "f"), stretch.frames[:, channel]]
+        times.append(stretch.onset + np.arange(-gap, n_frames) / _FRAME_RATE)
+        previous_end = stretch.onset + n_frames / _FRAME_RATE
+    return np.hstack([*parts, np.zeros((5, _FRAME_RATE), "f")]), np.concatenate(times)
+
+
+def _rms_threshold(rms: Floats, gain: float) -> float:
+    """Return the RMS that a spindle must reach, from the night's mean and trimmed deviation."""
+    ordered = np.sort(rms[rms > 0]).astype(float)
+    if not ordered.size:
+        return np.inf
+    tenth = len(ordered) // 10
+    trimmed = ordered[tenth : len(ordered) - tenth]
+    return min(ordered.mean() + _DEVIATIONS * trimmed.std(), _MOST_RMS / gain)
+
+
 def _runs(margins: Floats) -> tuple[Floats, Floats]:
-    """In frames, where all of (criteria, frames) stay above zero for as long as a spindle lasts."""
-    near = np.flatnonzero(_widened(np.asarray(_widened(margins >= 0, 1).all(axis=0)), 1)[:-1])
-    between = np.arange(_FINER, dtype="f") / _FINER
+    """Return the starts and ends, in frames, of the runs that last as long as a spindle.
+
+    `margins` is (criteria, frames): how far each criterion lies above its threshold.
+    """
+    # Only frames near which all criteria are met are interpolated.
+    nearly_met = np.asarray(_widened(margins >= 0, 1).all(axis=0))
+    near = np.flatnonzero(_widened(nearly_met, 1)[:-1])
+    fractions = np.arange(_FINER, dtype="f") / _FINER
     before, after = margins[:, near, None], margins[:, near + 1, None]
-    met = (before + (after - before) * between >= 0).sum(axis=0).ravel()
+    criteria_met = (before + (after - before) * fractions >= 0).sum(axis=0).ravel()
     # A criterion may fail for an instant, as long as the others hold.
-    held = np.convolve(met, np.ones(_FINER, int), "same") > 2 * _FINER if met.size else met > 0
-    places = (near[:, None] + between.astype(float)).ravel()[held]
-    apart = np.flatnonzero(np.diff(places, prepend=-np.inf) >= _APART_SECONDS * _FRAME_RATE)
-    starts, ends = places[apart], places[np.roll(apart, -1) - 1]
+    held = (
+        np.convolve(criteria_met, np.ones(_FINER, int), "same") > 2 * _FINER
+        if criteria_met.size
+        else criteria_met > 0
+    )
+    places = (near[:, None] + fractions.astype(float)).ravel()[held]
+    run_starts = np.flatnonzero(np.diff(places, prepend=-np.inf) >= _APART_SECONDS * _FRAME_RATE)
+    starts, ends = places[run_starts], places[np.roll(run_starts, -1) - 1]
     seconds = (ends - starts) / _FRAME_RATE
     kept = (seconds > _SECONDS[0] - 1e-4) & (seconds < _SECONDS[1])
     return starts[kept], ends[kept]
 
 
 def measure(by_channel: Sequence[Spindles], minutes: float) -> Values:
+    """Return the spindles' density, amplitude, duration and frequency in so many NREM minutes."""
+    densities = [len(spindles.peaks) / minutes if minutes else np.nan for spindles in by_channel]
+    durations = [spindles.ends - spindles.starts for spindles in by_channel]
     return {
-        "spindle_density": weighted([len(x.peaks) / (minutes or 1) for x in by_channel], minutes),
-        "spindle_amplitude": mean_of_events([x.amplitudes for x in by_channel]),
-        "spindle_duration": mean_of_events([x.ends - x.starts for x in by_channel]),
-        "spindle_frequency": mean_of_events([x.frequencies for x in by_channel]),
+        "spindle_density": weighted(densities, minutes),
+        "spindle_amplitude": mean_of_events([spindles.amplitudes for spindles in by_channel]),
+        "spindle_duration": mean_of_events(durations),
+        "spindle_frequency": mean_of_events([spindles.frequencies for spindles in by_channel]),
     }

@@ -18,7 +18,7 @@ from hypnomark.reading.epochs import Epoch
 
 NREM = ("N2", "N3")
 MARGIN = 10
-"""Seconds on each side, which is more than the longest filter reaches."""
+"""The seconds on each side of a stretch, which is more than the longest filter reaches."""
 _HIGHEST = 40
 _BUFFER_SECONDS = 600
 Complex = NDArray[np.complex64]
@@ -36,25 +36,30 @@ class Band:
 
 @dataclass(frozen=True)
 class Stretch:
+    """The Fourier transform of some consecutive epochs of N2 or N3, with a margin at each end."""
+
     onset: float
     seconds: float
-    """Both without the margins."""
+    """The stretch's length. Like `onset`, it does not include the margins."""
     period: int
     """The seconds that were transformed. They start `MARGIN` before the onset."""
     spectrum: Complex
     """(channels, bins), in microvolts."""
 
     def passed(self, band: Band, sfreq: int) -> Floats:
-        """(channels, samples) of the whole period."""
+        """Return the whole period's band-passed signal at this rate, as (channels, samples)."""
         size = sfreq * self.period
         first, response = _response(band, self.period)
         bins = np.zeros((len(self.spectrum), size // 2 + 1), np.complex64)
-        own = slice(first, first + len(response))
-        np.multiply(self.spectrum[:, own], response, out=bins[:, own])
+        passband = slice(first, first + len(response))
+        np.multiply(self.spectrum[:, passband], response, out=bins[:, passband])
         return irfft(bins, size, norm="forward", overwrite_x=True)
 
     def analytic(self, band: Band, sfreq: int) -> Complex:
-        """Its size is the envelope, and its angle the phase. `sfreq` need only span the band."""
+        """Return the band's analytic signal: its magnitude is the envelope, its angle the phase.
+
+        `sfreq` need only be as large as the band is wide.
+        """
         size = sfreq * self.period
         first, response = _response(band, self.period)
         bins = np.zeros((len(self.spectrum), size), np.complex64)
@@ -64,7 +69,7 @@ class Stretch:
 
 @lru_cache(maxsize=256)
 def _response(band: Band, period: int) -> tuple[int, Floats]:
-    """The first bin that passes, and the gain from there on."""
+    """Return a filter's frequency response: the first bin that passes, and the gains from there."""
     sfreq = 2 * _HIGHEST
 
     def low_pass(edge: float, transition: float) -> Floats:
@@ -83,49 +88,60 @@ def _response(band: Band, period: int) -> tuple[int, Floats]:
 
 
 class Stretches:
-    """Takes a night's sound epochs in order. No stretch spans a gap or a missing epoch."""
+    """Cuts a night's sound epochs, given in order, into stretches. None of them spans a gap."""
 
     def __init__(self) -> None:
         self._epochs: list[Epoch] = []
         self._done = 0
 
     def add(self, epoch: Epoch) -> Iterator[Stretch]:
+        """Take the next epoch, and yield the stretches that are complete with it."""
         if self._epochs and abs(self._epochs[-1].onset + epoch.seconds - epoch.onset) > 1e-3:
             yield from self.finish()
         self._epochs.append(epoch)
-        around = math.ceil(MARGIN / epoch.seconds)
-        if (len(self._epochs) - 2 * around) * epoch.seconds >= _BUFFER_SECONDS:
-            yield from self._up_to(len(self._epochs) - around)
-            self._epochs, self._done = self._epochs[-2 * around :], around
+        margin_epochs = math.ceil(MARGIN / epoch.seconds)
+        if (len(self._epochs) - 2 * margin_epochs) * epoch.seconds >= _BUFFER_SECONDS:
+            yield from self._up_to(len(self._epochs) - margin_epochs)
+            # Keep the epochs that are still to do, and those before them as their margin.
+            self._epochs = self._epochs[-2 * margin_epochs :]
+            self._done = margin_epochs
 
     def finish(self) -> Iterator[Stretch]:
+        """Yield the stretches in the epochs that remain."""
         yield from self._up_to(len(self._epochs))
-        self._epochs, self._done = [], 0
+        self._epochs = []
+        self._done = 0
 
     def _up_to(self, end: int) -> Iterator[Stretch]:
+        """Yield each run of NREM among the epochs before `end` that are not done yet."""
         epochs = self._epochs
-        for wanted, run in groupby(range(self._done, end), lambda k: epochs[k].stage in NREM):
-            if wanted:
-                own = list(run)
-                yield _stretch(
-                    epochs[: own[0]], epochs[own[0] : own[-1] + 1], epochs[own[-1] + 1 :]
-                )
+        pending = range(self._done, end)
+        for is_nrem, run in groupby(pending, lambda index: epochs[index].stage in NREM):
+            if is_nrem:
+                indices = list(run)
+                start = indices[0]
+                stop = indices[-1] + 1
+                yield _stretch(epochs[:start], epochs[start:stop], epochs[stop:])
 
 
-def _stretch(before: Sequence[Epoch], own: Sequence[Epoch], after: Sequence[Epoch]) -> Stretch:
-    first, around = own[0], math.ceil(MARGIN / own[0].seconds)
-    seconds = len(own) * first.seconds
+def _stretch(before: Sequence[Epoch], epochs: Sequence[Epoch], after: Sequence[Epoch]) -> Stretch:
+    """Transform `epochs` with margins from their neighbours, mirrored where there are none."""
+    first = epochs[0]
+    margin_epochs = math.ceil(MARGIN / first.seconds)
+    before = before[-margin_epochs:]
+    onwards = [*epochs, *after[:margin_epochs]]
+    seconds = len(epochs) * first.seconds
     period = next_fast_len(math.ceil(seconds + 2 * MARGIN), real=True)
     spectrum = np.zeros((len(first.signals), _HIGHEST * period), np.complex64)
     for row, (name, sfreq) in zip(spectrum, first.sfreqs.items(), strict=True):
-        margin, size = round(MARGIN * sfreq), round(period * sfreq)
-        lead = np.concatenate(
-            [first.signals[name][:0], *(x.signals[name] for x in before[-around:])]
-        )
-        parts = [lead[-margin:], *(x.signals[name] for x in (*own, *after[:around]))]
-        joined = np.concatenate(parts)[: size - margin + len(parts[0])]
+        margin = round(MARGIN * sfreq)
+        size = round(period * sfreq)
+        empty = first.signals[name][:0]
+        lead_in = np.concatenate([empty, *(epoch.signals[name] for epoch in before)])[-margin:]
+        missing = margin - len(lead_in)
+        joined = np.concatenate([lead_in, *(epoch.signals[name] for epoch in onwards)])
+        joined = joined[: size - missing]
         joined -= joined[::16].mean()
-        missing = margin - len(parts[0])
         if len(joined) < size:
             joined = np.pad(joined, (missing, size - missing - len(joined)), "reflect")
         bins = rfft(joined, norm="forward", overwrite_x=True)[: len(row)]

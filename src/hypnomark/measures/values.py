@@ -14,6 +14,8 @@ Values = dict[str, Floats]
 
 @dataclass(frozen=True)
 class Measure:
+    """How one sleep measure is titled, and how it is averaged."""
+
     title: str
     unit: str
     needs_gain: bool = False
@@ -24,19 +26,22 @@ class Measure:
 
 
 def weighted(values: ArrayLike, weights: ArrayLike) -> Floats:
+    """Pair values with weights as (2, ...). Without a value or a weight, the pair is NaN and 0."""
     both = np.array(np.broadcast_arrays(values, weights), float)
     both[:, ~(np.isfinite(both[0]) & (both[1] > 0))] = [[np.nan], [0]]
     return both
 
 
 def mean_of_events(by_channel: Sequence[Floats]) -> Floats:
-    counts = [len(own) for own in by_channel]
-    return weighted([own.sum() / max(1, len(own)) for own in by_channel], counts)
+    """Return each channel's mean over its events, weighted by their number."""
+    counts = [len(events) for events in by_channel]
+    return weighted([events.sum() / max(1, len(events)) for events in by_channel], counts)
 
 
 def mean_of(rows: Floats, measure: Measure) -> Floats:
-    """(rows, 2, ...) -> (2, ...)."""
-    weights, values = rows[:, 1], np.nan_to_num(rows[:, 0], nan=1)
+    """Average (rows, 2, ...) values and weights to (2, ...), in the way that suits the measure."""
+    values = np.nan_to_num(rows[:, 0], nan=1)  # Any number will do, as its weight is zero.
+    weights = rows[:, 1]
     shares = weights / np.maximum(weights.sum(axis=0), 1e-30)
     if measure.circular:
         mean = np.angle((shares * np.exp(1j * np.radians(values))).sum(axis=0), deg=True)
@@ -48,10 +53,11 @@ def mean_of(rows: Floats, measure: Measure) -> Floats:
 
 
 def pooled(recordings: Sequence[Values], measures: Mapping[str, Measure]) -> Values:
-    """Several recordings of one visit as one."""
+    """Average the measures of a visit's recordings, each by its weight."""
     if len(recordings) == 1:
         return recordings[0]
-    return {
-        name: mean_of(np.array([own[name] for own in recordings if name in own]), measures[name])
-        for name in dict.fromkeys(name for own in recordings for name in own)
-    }
+    rows_by_name: dict[str, list[Floats]] = {}
+    for values in recordings:
+        for name, row in values.items():
+            rows_by_name.setdefault(name, []).append(row)
+    return {name: mean_of(np.array(rows), measures[name]) for name, rows in rows_by_name.items()}

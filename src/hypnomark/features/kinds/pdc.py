@@ -5,18 +5,19 @@ from functools import cache
 
 import numpy as np
 
-from hypnomark.features.analysis import TINY, Analysis, Band
+from hypnomark.features.analysis import TINY, Band, EpochAnalysis
 from hypnomark.foundation.arrays import Floats
 
 ORDER = 10
 RATE = 100.0
 _RIDGE = 1e-12
-"""Of the mean variance. An average reference makes the plain fit singular."""
+"""A penalty, as a share of the mean variance. An average reference makes the plain fit singular."""
 
 
-def compute(epoch: Analysis, bands: Sequence[Band]) -> Floats:
+def compute(epoch: EpochAnalysis, bands: Sequence[Band]) -> Floats:
     fitted = cache(lambda rate: _autoregression(epoch.resampled(rate)))
-    identity, matrices = np.eye(len(epoch.samples)), []
+    identity = np.eye(len(epoch.samples))
+    matrices = []
     for low, high in bands:
         rate = min(epoch.sfreq, RATE * np.ceil(2 * high / RATE))
         delays = np.exp(-1j * np.pi * (low + high) / rate * np.arange(1, ORDER + 1))
@@ -26,7 +27,7 @@ def compute(epoch: Analysis, bands: Sequence[Band]) -> Floats:
 
 
 def _autoregression(signals: Floats) -> Floats:
-    """Least squares with an intercept, as (lags, to, from)."""
+    """Fit a vector autoregression by least squares. Return its weights as (lags, to, from)."""
     channels, size = signals.shape
     lagged = np.concatenate([signals[:, ORDER - k : size - k] for k in range(ORDER + 1)])
     lagged -= lagged.mean(axis=1, keepdims=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pywt
 
-from hypnomark.features.analysis import TINY, Analysis, Band
+from hypnomark.features.analysis import TINY, Band, EpochAnalysis
 from hypnomark.foundation.arrays import Floats
 
 TRIANGLE = True
@@ -13,7 +13,7 @@ RATE = 100.0
 LEVELS = 5
 
 
-def compute(epoch: Analysis, bands: Sequence[Band]) -> Floats:
+def compute(epoch: EpochAnalysis, bands: Sequence[Band]) -> Floats:
     # From below 1.56 Hz, in octaves, up to 25 to 50 Hz.
     levels = pywt.wavedec(epoch.resampled(RATE), "sym5", "periodization", LEVELS)
     energy = np.array([np.vecdot(level, level) for level in levels])

@@ -4,25 +4,28 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hypnomark.features.analysis import TINY, Analysis, Band
+from hypnomark.features.analysis import TINY, Band, EpochAnalysis
 from hypnomark.foundation.arrays import Floats
 
 TRIANGLE = True
 SHRINKAGE = 1e-3
-"""Toward the identity. An average reference makes the plain covariance singular."""
+"""The weight of the identity. An average reference makes the plain covariance singular."""
 BROADBAND = (1.0, 45.0)
 
 
-def compute(epoch: Analysis, bands: Sequence[Band]) -> Floats:
-    """Relative to the mean broadband power, so that the amplifier's gain does not matter."""
+def compute(epoch: EpochAnalysis, bands: Sequence[Band]) -> Floats:
+    """Return each band's covariance relative to the broadband power, so gain has no effect."""
     broad = epoch.passed_cosines(BROADBAND)
     power = max(float(np.vecdot(broad, broad).mean()), float(TINY))
-    covariances = [x @ x.T for x in map(epoch.passed_cosines, bands)]
+    covariances = [passed @ passed.T for passed in map(epoch.passed_cosines, bands)]
     return _shrunk(np.array(covariances, np.float64) / power)
 
 
-def by_spectra(epoch: Analysis, bands: Sequence[Band]) -> Floats:
-    """Nearly the same, and nearly free beside coherence. It is relative to the bands' sum."""
+def by_spectra(epoch: EpochAnalysis, bands: Sequence[Band]) -> Floats:
+    """Approximate `compute` from the cross-spectra, which coherence has already computed.
+
+    The covariances are relative to the summed power of the bands.
+    """
     widths = np.array([high - low for low, high in bands])[:, None, None]
     covariances = epoch.band_means(epoch.cross_spectra.real, bands) * widths
     power = np.einsum("bii->", covariances) / covariances.shape[1]
@@ -30,34 +33,41 @@ def by_spectra(epoch: Analysis, bands: Sequence[Band]) -> Floats:
 
 
 def _shrunk(covariances: Floats) -> Floats:
-    sizes = np.einsum("bii->bi", covariances).mean(axis=1).clip(1e-12)[:, None, None]
-    return (1 - SHRINKAGE) * covariances + SHRINKAGE * sizes * np.eye(covariances.shape[1])
+    mean_variances = np.einsum("bii->bi", covariances).mean(axis=1).clip(1e-12)[:, None, None]
+    return (1 - SHRINKAGE) * covariances + SHRINKAGE * mean_variances * np.eye(covariances.shape[1])
 
 
 def learn(covariances: Floats) -> Floats:
-    """(people, channels, channels) -> their geometric mean."""
+    """Return the Riemannian mean of (people, channels, channels), by gradient descent."""
     mean = exp(log(covariances).mean(axis=0))
-    pace, before = 1.0, np.inf
+    step_size = 1.0
+    previous_norm = np.inf
     for _ in range(50):
-        step = apply(covariances, mean).mean(axis=0)
-        if (size := float(np.linalg.norm(step))) < 1e-4:
+        gradient = apply(covariances, mean).mean(axis=0)
+        norm = float(np.linalg.norm(gradient))
+        if norm < 1e-4:
             break
-        pace, before = pace if size < before / 2 else max(0.8 * pace, 0.3), size
+        if norm >= previous_norm / 2:
+            step_size = max(0.8 * step_size, 0.3)
+        previous_norm = norm
         root = _of_eigenvalues(np.sqrt, mean)
-        mean = root @ exp(pace * step) @ root
+        mean = root @ exp(step_size * gradient) @ root
     return mean
 
 
 def apply(covariances: Floats, reference: Floats) -> Floats:
+    """Project covariances into the tangent space at `reference`."""
     whitening = _of_eigenvalues(lambda values: values**-0.5, reference)
     return log(whitening @ covariances @ whitening)
 
 
 def log(matrices: Floats) -> Floats:
+    """Return the matrix logarithm of symmetric positive definite matrices."""
     return _of_eigenvalues(np.log, matrices)
 
 
 def exp(matrices: Floats) -> Floats:
+    """Return the matrix exponential of symmetric matrices."""
     return _of_eigenvalues(np.exp, matrices)
 
 

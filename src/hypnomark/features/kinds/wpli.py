@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hypnomark.features.analysis import TINY, Analysis, Band
+from hypnomark.features.analysis import TINY, Band, EpochAnalysis
 from hypnomark.foundation.arrays import Floats
 
 TRIANGLE = True
 
 
-def compute(epoch: Analysis, bands: Sequence[Band]) -> Floats:
+def compute(epoch: EpochAnalysis, bands: Sequence[Band]) -> Floats:
     by_window = epoch.spectra.transpose(2, 0, 1, 3)
     real, imaginary = np.ascontiguousarray(by_window.real), np.ascontiguousarray(by_window.imag)
     half = imaginary.swapaxes(2, 3) @ real
