@@ -14,7 +14,7 @@ from hypnomark.foundation.arrays import Floats
 from hypnomark.simulation import confounders
 from hypnomark.simulation.effects import PLANTED
 from hypnomark.simulation.markers import draw_markers, on_a_visit, rounded, with_tails
-from hypnomark.simulation.mixing import Network, draw_head, on_another_night
+from hypnomark.simulation.mixing import SharedSource, draw_head, on_another_night
 from hypnomark.simulation.spectra import STAGES, draw_traits
 from hypnomark.simulation.synthesis import synthesise
 
@@ -22,8 +22,8 @@ _FEWEST_EPOCHS = 2
 _MEAN_EPOCHS = {"N1": 3.0, "N2": 9.0, "N3": 6.5, "REM": 5.5}
 
 
-class _Stream(IntEnum):
-    """Each part of a person has its own random numbers, so that no setting shifts another part."""
+class _RandomStream(IntEnum):
+    """A person's separate streams of random numbers, so that no setting shifts another part."""
 
     MARKERS = 0
     COUNTS = 1
@@ -36,6 +36,8 @@ class _Stream(IntEnum):
 
 @dataclass(frozen=True)
 class Person:
+    """One simulated participant: their markers, their covariates and how many epochs they have."""
+
     index: int
     name: str
     markers: Mapping[str, float]
@@ -49,6 +51,7 @@ class Person:
 
     @property
     def visits(self) -> tuple[Mapping[str, float], ...]:
+        """The markers at each visit."""
         return (self.markers, *self.later_visits)
 
 
@@ -58,7 +61,7 @@ class Cohort:
 
     participants: int = 23
     epochs: int | None = None
-    """Per person and stage. None gives unequal counts, about 6 on average."""
+    """The epochs per person and stage. None gives unequal counts, about 6 on average."""
     seed: int = 0
     effect_size: float = 1.0
     """Scales the slope of every planted effect. 0 plants none."""
@@ -75,67 +78,86 @@ class Cohort:
     def __post_init__(self) -> None:
         if self.within_only and self.visits < 2:
             raise InputError("An effect within people needs at least two `visits`.")
-        counts = dict.fromkeys(("participants", "epochs", "sites", "visits"), 1)
-        for name, least in (counts | {"seed": 0, "effect_size": 0}).items():
+        minimums = {
+            "participants": 1,
+            "epochs": 1,
+            "sites": 1,
+            "visits": 1,
+            "seed": 0,
+            "effect_size": 0,
+        }
+        for name, least in minimums.items():
             value = getattr(self, name)
             if value is not None and not least <= value < math.inf:
                 raise InputError(f"`{name}` must be a number of at least {least}, but is {value}.")
 
     @cached_property
     def people(self) -> tuple[Person, ...]:
-        return tuple(self._person(k) for k in range(self.participants))
+        """The cohort's participants."""
+        return tuple(self._person(index) for index in range(self.participants))
 
     def epochs_of(self, person: Person, stage: str, visit: int = 0) -> Iterator[Floats]:
-        """The person's epochs in one stage, each (19, 15000) float32 microvolts at 500 Hz."""
+        """Yield a person's epochs in one stage, each (19, 15000) float32 microvolts at 500 Hz."""
         if stage not in STAGES:
             raise InputError(f"`{stage}` is not a simulated stage. {suggest(stage, STAGES)}")
-        k = person.index
-        driving = self._plain_markers(k)[visit]
-        if self.within_only:
-            usual = draw_markers(self._rng(k, _Stream.MARKERS))
-            middles = {e.marker: (e.low + e.high) / 2 for e in PLANTED}
-            driving = {
-                name: middle + driving[name] - usual[name] for name, middle in middles.items()
-            }
-        planted = [
-            Network(e.band, e.electrodes, e.strength(driving[e.marker], self.effect_size))
-            for e in PLANTED
-        ]
+        index = person.index
+        planted = self._planted_sources(index, visit)
+        head = draw_head(self._rng(index, _RandomStream.HEAD))
+        if self.visits > 1:
+            night_rng = self._rng(index, _RandomStream.VISIT, visit, _RandomStream.HEAD)
+            head = on_another_night(head, night_rng)
+        head = confounders.on_head(head, person.covariates)
+        traits = draw_traits(self._rng(index, _RandomStream.TRAITS))
+        # The first visit adds nothing to the key, so its noise is that of a cohort with one visit.
+        visit_key = (visit,) if visit else ()
         generators = (
-            self._rng(k, _Stream.EPOCH, STAGES.index(stage), number, *[visit] * bool(visit))
+            self._rng(index, _RandomStream.EPOCH, STAGES.index(stage), number, *visit_key)
             for number in range(person.epoch_counts[stage])
         )
-        head = draw_head(self._rng(k, _Stream.HEAD))
-        if self.visits > 1:
-            head = on_another_night(head, self._rng(k, _Stream.VISIT, visit, _Stream.HEAD))
-        head = confounders.on_head(head, person.covariates)
-        traits = draw_traits(self._rng(k, _Stream.TRAITS))
         return synthesise(head, traits, planted, stage, generators)
 
-    def _person(self, k: int) -> Person:
-        covariates = confounders.draw(
-            self._rng(k, _Stream.AGE), self.age, k % self.sites if self.sites > 1 else None
-        )
-        first, *later = (
-            rounded(confounders.on_markers(with_tails(own) if self.skewed else own, covariates))
-            for own in self._plain_markers(k)
-        )
-        return Person(k, _name(k), first, self._counts(k), tuple(later), covariates)
+    def _planted_sources(self, index: int, visit: int) -> list[SharedSource]:
+        """Return each planted effect at the strength that a person's marker gives it at a visit."""
+        markers = self._plain_markers(index)[visit]
+        usual = draw_markers(self._rng(index, _RandomStream.MARKERS))
+        sources = []
+        for effect in PLANTED:
+            value = markers[effect.marker]
+            if self.within_only:
+                value = (effect.low + effect.high) / 2 + value - usual[effect.marker]
+            strength = effect.strength(value, self.effect_size)
+            sources.append(SharedSource(effect.band, effect.electrodes, strength))
+        return sources
 
-    def _plain_markers(self, k: int) -> list[dict[str, float]]:
-        """At each visit, before age, site or skew."""
-        usual = draw_markers(self._rng(k, _Stream.MARKERS))
+    def _person(self, index: int) -> Person:
+        site = index % self.sites if self.sites > 1 else None
+        covariates = confounders.draw(self._rng(index, _RandomStream.AGE), self.age, site)
+        by_visit = []
+        for markers in self._plain_markers(index):
+            if self.skewed:
+                markers = with_tails(markers)
+            by_visit.append(rounded(confounders.on_markers(markers, covariates)))
+        first, *later = by_visit
+        return Person(index, _name(index), first, self._counts(index), tuple(later), covariates)
+
+    def _plain_markers(self, index: int) -> list[dict[str, float]]:
+        """Return a person's markers at each visit, before age, site or skew change them."""
+        usual = draw_markers(self._rng(index, _RandomStream.MARKERS))
         if self.visits == 1:
             return [usual]
-        return [on_a_visit(usual, self._rng(k, _Stream.VISIT, v)) for v in range(self.visits)]
+        return [
+            on_a_visit(usual, self._rng(index, _RandomStream.VISIT, visit))
+            for visit in range(self.visits)
+        ]
 
     def _counts(self, index: int) -> dict[str, int]:
+        """Return a person's number of epochs in each stage."""
         if self.epochs is not None:
             return dict.fromkeys(STAGES, self.epochs)
-        rng = self._rng(index, _Stream.COUNTS)
-        night = rng.gamma(6, 1 / 6)
+        rng = self._rng(index, _RandomStream.COUNTS)
+        night_length = rng.gamma(6, 1 / 6)
         return {
-            stage: _FEWEST_EPOCHS + int(rng.poisson(night * (mean - _FEWEST_EPOCHS)))
+            stage: _FEWEST_EPOCHS + int(rng.poisson(night_length * (mean - _FEWEST_EPOCHS)))
             for stage, mean in _MEAN_EPOCHS.items()
         }
 
@@ -144,6 +166,6 @@ class Cohort:
 
 
 def _name(index: int) -> str:
-    """A to Z, then AA, AB and so on."""
+    """Name a person by their index: A to Z, then AA, AB and so on."""
     rounds, letter = divmod(index, len(ascii_uppercase))
     return (_name(rounds - 1) if rounds else "") + ascii_uppercase[letter]

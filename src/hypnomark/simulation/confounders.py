@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hypnomark.simulation.mixing import Head, Network
+from hypnomark.simulation.mixing import HeadModel, SharedSource
 
 CONFOUNDED = {"Age": ("CHOL", "LDL-C", "TAC"), "Site": ("CA",)}
 _YOUNGEST, _OLDEST = 20, 80
@@ -17,6 +17,7 @@ Covariates = Mapping[str, float | str]
 
 
 def draw(rng: np.random.Generator, age: bool, site: int | None) -> dict[str, float | str]:
+    """Draw a person's covariates: an age and a sex if `age`, and a site if one is given."""
     covariates: dict[str, float | str] = {}
     if age:
         covariates["Age"] = int(rng.integers(_YOUNGEST, _OLDEST + 1))
@@ -27,34 +28,38 @@ def draw(rng: np.random.Generator, age: bool, site: int | None) -> dict[str, flo
 
 
 def on_markers(values: Mapping[str, float], covariates: Covariates) -> dict[str, float]:
-    """Cholesterol rises with age, TAC peaks in midlife, and each site has its own calcium assay."""
+    """Return the markers as age and site shift them.
+
+    Cholesterol rises with age, TAC peaks in midlife, and each site has its own calcium assay.
+    """
     moved = dict(values)
     if "Age" in covariates:
-        along, midlife = _ages(covariates)
+        ageing, midlife = _ages(covariates)
         for name in ("CHOL", "LDL-C"):
-            moved[name] += 130 * along
+            moved[name] += 130 * ageing
         moved["TAC"] += 0.8 * midlife
     moved["CA"] += 1.2 * _site(covariates)
     return moved
 
 
-def on_head(head: Head, covariates: Covariates) -> Head:
-    networks = list(head.networks)
+def on_head(head: HeadModel, covariates: Covariates) -> HeadModel:
+    """Return the head with the sources that age and the site's equipment add to its EEG."""
+    sources = list(head.shared_sources)
     if "Age" in covariates:
-        along, midlife = _ages(covariates)
-        networks += [Network(*_AGEING, 0.8 * along), Network(*_MIDLIFE, 0.7 * midlife)]
+        ageing, midlife = _ages(covariates)
+        sources += [SharedSource(*_AGEING, 0.8 * ageing), SharedSource(*_MIDLIFE, 0.7 * midlife)]
     if site := _site(covariates):
-        networks.append(Network(*_EQUIPMENT, 0.7 * site))
-    return replace(head, networks=tuple(networks))
+        sources.append(SharedSource(*_EQUIPMENT, 0.7 * site))
+    return replace(head, shared_sources=tuple(sources))
 
 
 def _ages(covariates: Covariates) -> tuple[float, float]:
-    """From 0 to 1: how old, and how near to the middle."""
-    along = (float(covariates["Age"]) - _YOUNGEST) / (_OLDEST - _YOUNGEST)
-    return along, 4 * along * (1 - along)
+    """Return how old a person is, and how near to middle age, each from 0 to 1."""
+    ageing = (float(covariates["Age"]) - _YOUNGEST) / (_OLDEST - _YOUNGEST)
+    return ageing, 4 * ageing * (1 - ageing)
 
 
 def _site(covariates: Covariates) -> float:
-    """0 for the first site, 1 for the second, and in between for the others."""
+    """Return the size of a site's effect: 0 at the first, 1 at the second, and less at others."""
     number = int(str(covariates.get("Site", "site 1")).split()[-1]) - 1
     return 1 / number if number else 0.0

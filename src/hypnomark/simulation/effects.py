@@ -22,10 +22,14 @@ class Effect:
 
     @property
     def pairs(self) -> tuple[tuple[str, str], ...]:
+        """The pairs of electrodes whose coherence follows the marker."""
         return tuple(combinations(self.electrodes, 2))
 
     def strength(self, value: float, effect_size: float) -> float:
-        """0 leaves coherence at its background, and 1 would make it perfect."""
+        """Return the effect's strength at a marker's value.
+
+        At 0 coherence stays at its background, and 1 would make it perfect.
+        """
         position = max(0.0, (value - self.low) / (self.high - self.low))
         return min(effect_size * _STRENGTH_AT_HIGH * position, _STRONGEST)
 

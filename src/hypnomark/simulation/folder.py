@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import re
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from hypnomark.features import BANDS
 from hypnomark.foundation import atomic
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.progress import progress
-from hypnomark.simulation.cohort import Cohort
+from hypnomark.simulation.cohort import Cohort, Person
 from hypnomark.simulation.confounders import CONFOUNDED
 from hypnomark.simulation.effects import PLANTED
 from hypnomark.simulation.markers import MARKERS
@@ -42,7 +43,10 @@ def write_cohort(folder: Path, cohort: Cohort, *, nights: bool = False) -> None:
         sheet = _sheet(cohort)
         atomic.write(folder / MANIFEST, _manifest(cohort, sheet))
         atomic.write(folder / SHEET, sheet)
-        (_write_nights if nights else _write_epochs)(folder, cohort)
+        if nights:
+            _write_nights(folder, cohort)
+        else:
+            _write_epochs(folder, cohort)
     except OSError as error:
         raise InputError(
             f"{folder}: {error.strerror}. Choose a folder that you can write to, with room for "
@@ -51,7 +55,7 @@ def write_cohort(folder: Path, cohort: Cohort, *, nights: bool = False) -> None:
 
 
 def _earlier_simulation(folder: Path) -> list[Path]:
-    """The files to remove, apart from the manifest. Refuses a folder that holds any other."""
+    """Return an earlier simulation's files but for its manifest. Refuse a folder with others."""
     if not folder.exists():
         return []
     if not folder.is_dir():
@@ -71,7 +75,7 @@ def _earlier_simulation(folder: Path) -> list[Path]:
 
 
 def _recorded_digest(manifest: Path) -> str | None:
-    """The digest of the sheet that we wrote, or None unless the manifest is ours."""
+    """Return the digest of the sheet that we wrote, or None unless the manifest is ours."""
     try:
         content = json.loads(manifest.read_bytes())
         return content["sheet_sha256"] if content["generator"] == _GENERATOR else None
@@ -80,6 +84,7 @@ def _recorded_digest(manifest: Path) -> str | None:
 
 
 def _is_ours(path: Path, name: str, sheet_digest: str) -> bool:
+    """Return whether a simulation wrote this file or folder, judging a file by its content."""
     if path.is_dir():
         return name in STAGES
     if name == SHEET:
@@ -94,9 +99,12 @@ def _is_ours(path: Path, name: str, sheet_digest: str) -> bool:
 
 
 def _manifest(cohort: Cohort, sheet: bytes) -> str:
+    """Return the JSON that marks a folder as simulated, and states what was planted in it."""
+    planted = PLANTED if cohort.effect_size else ()
+    covariates = cohort.people[0].covariates
     effects = [
         asdict(effect) | {"band_hz": BANDS[effect.band], "stages": STAGES, "pairs": effect.pairs}
-        for effect in (PLANTED if cohort.effect_size else ())
+        for effect in planted
     ]
     content = {
         "simulated": True,
@@ -107,31 +115,41 @@ def _manifest(cohort: Cohort, sheet: bytes) -> str:
         "unit": "uV",
         "electrodes": ELECTRODES,
         "planted_effects": effects,
-        "confounded": {k: x for k, x in CONFOUNDED.items() if k in cohort.people[0].covariates},
+        "confounded": {name: markers for name, markers in CONFOUNDED.items() if name in covariates},
         "sheet_sha256": hashlib.sha256(sheet).hexdigest(),
     }
     return json.dumps(content, indent=2) + "\n"
 
 
 def _sheet(cohort: Cohort) -> bytes:
+    """Return the cohort's results as an Excel file, with a row for each visit."""
     from openpyxl import Workbook
 
     book = Workbook()
     sheet = book.active
     sheet.title = "Simulated results"
     repeated = cohort.visits > 1
-    titles = ["Participant", *["Visit"] * repeated, *cohort.people[0].covariates]
-    sheet.append([*titles, *(marker.header for marker in MARKERS)])
+    id_titles = ["Participant", "Visit"] if repeated else ["Participant"]
+    sheet.append([*id_titles, *cohort.people[0].covariates, *(marker.header for marker in MARKERS)])
     for person in cohort.people:
         for visit, values in enumerate(person.visits, 1):
-            who = [person.name, *[visit] * repeated, *person.covariates.values()]
-            sheet.append([*who, *(values[marker.name] for marker in MARKERS)])
+            ids = [person.name, visit] if repeated else [person.name]
+            results = [values[marker.name] for marker in MARKERS]
+            sheet.append([*ids, *person.covariates.values(), *results])
     stream = io.BytesIO()
     book.save(stream)
     return stream.getvalue()
 
 
+def _staged_epochs(cohort: Cohort, person: Person, visit: int) -> Iterator[tuple[str, Floats]]:
+    """Yield all epochs of one visit, each with its stage."""
+    for stage in STAGES:
+        for epoch in cohort.epochs_of(person, stage, visit):
+            yield stage, epoch
+
+
 def _write_epochs(folder: Path, cohort: Cohort) -> None:
+    """Write a MATLAB file for each epoch, in a folder for each stage."""
     from tqdm import tqdm
 
     for stage in STAGES:
@@ -143,18 +161,21 @@ def _write_epochs(folder: Path, cohort: Cohort) -> None:
                 if cohort.visits > 1
                 else f"sim01_{person.name}1"
             )
-            epochs = ((s, epoch) for s in STAGES for epoch in cohort.epochs_of(person, s, visit))
+            epochs = _staged_epochs(cohort, person, visit)
             for number, (stage, epoch) in enumerate(epochs, start=1):
                 (folder / stage / f"{stem}_{number:04d}.mat").write_bytes(_matlab(epoch))
 
 
 def _write_nights(folder: Path, cohort: Cohort) -> None:
+    """Write an EDF file and a hypnogram for each visit."""
     from edfio import Edf, EdfSignal, Recording
 
     for person in progress(cohort.people, len(cohort.people), "Simulating"):
         for visit in range(cohort.visits):
-            stem = f"sub-{person.name}" + f"_ses-{visit + 1}" * (cohort.visits > 1)
-            epochs = [(s, epoch) for s in STAGES for epoch in cohort.epochs_of(person, s, visit)]
+            stem = f"sub-{person.name}"
+            if cohort.visits > 1:
+                stem += f"_ses-{visit + 1}"
+            epochs = list(_staged_epochs(cohort, person, visit))
             rows = np.hstack([epoch for _, epoch in epochs], dtype=float)
             signals = [
                 EdfSignal(row, SFREQ, label=f"EEG {name}", physical_dimension="uV")
@@ -166,6 +187,7 @@ def _write_nights(folder: Path, cohort: Cohort) -> None:
 
 
 def _matlab(epoch: Floats) -> bytes:
+    """Return an epoch as a MATLAB file whose header says that it is simulated."""
     from scipy.io import savemat
 
     stream = io.BytesIO()

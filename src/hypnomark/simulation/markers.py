@@ -9,12 +9,15 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Marker:
+    """A simulated blood marker: its name, its unit and the decimals that a lab reports."""
+
     name: str
     unit: str | None
     decimals: int
 
     @property
     def header(self) -> str:
+        """The title of the marker's column in the results sheet."""
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
 
@@ -35,12 +38,12 @@ MARKERS = (
 
 
 def draw_markers(rng: np.random.Generator) -> dict[str, float]:
-    """One person's values. GLU, CPK and ADA2 are independent of every other marker."""
+    """Draw one person's usual values. GLU, CPK and ADA2 are independent of every other marker."""
 
     def score(related: float = 0.0, correlation: float = 0.0) -> float:
-        """A standard normal score, cut off where a healthy adult's value would end."""
-        own = math.sqrt(1 - correlation**2) * rng.standard_normal()
-        value = correlation * related + own
+        """Draw a standard normal score, cut off where a healthy adult's value would end."""
+        noise = math.sqrt(1 - correlation**2) * rng.standard_normal()
+        value = correlation * related + noise
         return value if abs(value) < 2.5 else score(related, correlation)
 
     fat, calcium = score(), score()
@@ -67,16 +70,24 @@ def draw_markers(rng: np.random.Generator) -> dict[str, float]:
 
 
 def on_a_visit(usual: Mapping[str, float], rng: np.random.Generator) -> dict[str, float]:
-    """A visit lies about 0.7 times as far from the usual value as people lie from each other."""
+    """Draw a person's values at one visit.
+
+    They lie about 0.7 times as far from the usual values as people lie from each other.
+    """
     up, down = draw_markers(rng), draw_markers(rng)
-    return rounded({name: x * math.sqrt(up[name] / down[name]) for name, x in usual.items()})
+    return rounded(
+        {name: value * math.sqrt(up[name] / down[name]) for name, value in usual.items()}
+    )
 
 
 def with_tails(values: Mapping[str, float]) -> dict[str, float]:
-    """The same order of people, with an SD of about one in the logs."""
-    medians = {"CPK": 125, "TRI": 105}
-    return {**values, **{name: x * (values[name] / x) ** 3 for name, x in medians.items()}}
+    """Give CPK and TRI a long tail, with an SD of about one in the logs, in the same order."""
+    skewed = dict(values)
+    for name, median in (("CPK", 125), ("TRI", 105)):
+        skewed[name] = median * (values[name] / median) ** 3
+    return skewed
 
 
 def rounded(values: Mapping[str, float]) -> dict[str, float]:
+    """Round each marker as a lab reports it."""
     return {marker.name: round(values[marker.name], marker.decimals) for marker in MARKERS}

@@ -24,15 +24,17 @@ _PLACEMENT = 0.07
 _WEIGHT_BETWEEN_PEOPLE = 0.25
 _WEIGHT_BETWEEN_EPOCHS = np.array([0.2, 0.1, 0.15, 0.1, 0.2])
 _BETWEEN_NIGHTS = 0.5
-"""Of the spread between people. It is assumed, and not calibrated."""
+"""The spread between nights, as a share of that between people. It is assumed, not calibrated."""
 _ESTIMATION_ERROR = 0.03
-"""Of one epoch's coherence in a band."""
-_OWN_NETWORKS = 4
-_OWN_STRENGTH = (0.15, 0.7)
+"""The standard error of one epoch's coherence in a band."""
+_PERSONAL_SOURCES = 4
+_PERSONAL_STRENGTH = (0.15, 0.7)
 
 
 @dataclass(frozen=True)
-class Network:
+class SharedSource:
+    """A source that some electrodes share in one band, which raises their coherence."""
+
     band: str
     electrodes: tuple[str, ...]
     strength: float
@@ -40,54 +42,54 @@ class Network:
 
 
 @dataclass(frozen=True)
-class Head:
-    """One person's volume conduction and networks. No marker has a say in them."""
+class HeadModel:
+    """One person's volume conduction and shared sources. No marker affects them."""
 
     distances: Floats
     """(bands, electrodes, sources), in units of the band's reach."""
     weights: Floats
     """(bands, electrodes, sources)."""
-    networks: tuple[Network, ...]
+    shared_sources: tuple[SharedSource, ...]
 
 
-def draw_head(rng: np.random.Generator) -> Head:
+def draw_head(rng: np.random.Generator) -> HeadModel:
+    """Draw a person's electrode placement, volume conduction and shared sources."""
     sites = POSITIONS + rng.normal(0, _PLACEMENT, POSITIONS.shape)
     distances = np.linalg.norm(sites[:, None] - sites, axis=-1)
     reach = _REACH * rng.lognormal(0, _REACH_BETWEEN_PEOPLE)
     reach *= rng.lognormal(0, _REACH_BETWEEN_BANDS)
     weights = rng.lognormal(0, _WEIGHT_BETWEEN_PEOPLE, distances.shape)
     weights = weights * rng.lognormal(0, _WEIGHT_BETWEEN_PEOPLE, (len(BANDS), 1, len(sites)))
-    networks = tuple(
-        Network(
+    shared_sources = tuple(
+        SharedSource(
             band=str(rng.choice(list(BANDS))),
             electrodes=tuple(rng.choice(ELECTRODES, rng.integers(4, 6), replace=False).tolist()),
-            strength=rng.uniform(*_OWN_STRENGTH),
+            strength=rng.uniform(*_PERSONAL_STRENGTH),
         )
-        for _ in range(_OWN_NETWORKS)
+        for _ in range(_PERSONAL_SOURCES)
     )
-    return Head(distances / reach[:, None, None], weights, networks)
+    return HeadModel(distances / reach[:, None, None], weights, shared_sources)
 
 
-def on_another_night(head: Head, rng: np.random.Generator) -> Head:
-    """The cap never sits twice in the same place, and no two nights are alike."""
+def on_another_night(head: HeadModel, rng: np.random.Generator) -> HeadModel:
+    """Vary a head for one night, since a cap never sits twice in the same place."""
     bands, electrodes, _ = head.weights.shape
-    return replace(
-        head,
-        distances=head.distances / rng.lognormal(0, _BETWEEN_NIGHTS * _REACH_BETWEEN_PEOPLE),
-        weights=head.weights
-        * rng.lognormal(0, _BETWEEN_NIGHTS * _WEIGHT_BETWEEN_PEOPLE, (bands, 1, electrodes)),
-    )
+    reach = rng.lognormal(0, _BETWEEN_NIGHTS * _REACH_BETWEEN_PEOPLE)
+    activity = rng.lognormal(0, _BETWEEN_NIGHTS * _WEIGHT_BETWEEN_PEOPLE, (bands, 1, electrodes))
+    return replace(head, distances=head.distances / reach, weights=head.weights * activity)
 
 
-def draw_mixing(head: Head, planted: Iterable[Network], rng: np.random.Generator) -> Floats:
-    """The mixing of one epoch, which wanders around the person's own."""
+def draw_mixing(
+    head: HeadModel, planted: Iterable[SharedSource], rng: np.random.Generator
+) -> Floats:
+    """Draw the mixing of one epoch, which varies around the head's."""
     reach = rng.lognormal(0, _REACH_BETWEEN_EPOCHS)[:, None, None]
     activity = rng.lognormal(0, _WEIGHT_BETWEEN_EPOCHS[:, None], (len(BANDS), len(ELECTRODES)))
     mixing = _unit_rows(np.exp(-head.distances / reach) * head.weights * activity[:, None])
-    for network in (*head.networks, *planted):
-        band = list(BANDS).index(network.band)
-        rows = [ELECTRODES.index(electrode) for electrode in network.electrodes]
-        mixing[band, rows] = _share_source(mixing[band, rows], network.strength)
+    for source in (*head.shared_sources, *planted):
+        band = list(BANDS).index(source.band)
+        rows = [ELECTRODES.index(electrode) for electrode in source.electrodes]
+        mixing[band, rows] = _share_source(mixing[band, rows], source.strength)
     return mixing.astype(np.float32)
 
 
@@ -109,10 +111,15 @@ def _unit_rows(rows: Floats) -> Floats:
 
 
 def null_coherence(people: int, rng: np.random.Generator, epochs: int = 4) -> Floats:
-    """(people, pairs in all bands) with no marker's effect, from the mixing and without samples."""
+    """Draw people's mean coherence without any marker's effect, as (people, pairs in all bands).
+
+    It is computed from the mixings, so no samples are synthesised.
+    """
     rows, columns = np.tril_indices(len(ELECTRODES), -1)
     heads = [draw_head(rng) for _ in range(people)]
-    mixings = ([draw_mixing(head, (), rng) for _ in range(epochs)] for head in heads)
-    means = np.array([np.mean([x @ x.swapaxes(1, 2) for x in own], axis=0) for own in mixings])
-    cells = means[:, :, rows, columns].reshape(people, -1)
+    means = []
+    for head in heads:
+        mixings = [draw_mixing(head, (), rng) for _ in range(epochs)]
+        means.append(np.mean([mixing @ mixing.swapaxes(1, 2) for mixing in mixings], axis=0))
+    cells = np.array(means)[:, :, rows, columns].reshape(people, -1)
     return cells + rng.normal(0, _ESTIMATION_ERROR / epochs**0.5, cells.shape)

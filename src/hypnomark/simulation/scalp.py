@@ -20,5 +20,5 @@ POSITIONS: Floats = np.array([_SITES[electrode] for electrode in ELECTRODES])
 
 
 def topography(x: float, y: float, width: float) -> Floats:
-    """(electrodes,): 1 at a point of the scalp, and falling smoothly away from it."""
+    """Return a weight for each electrode: 1 at the point (x, y), and falling as a Gaussian."""
     return np.exp(-((POSITIONS - (x, y)) ** 2).sum(axis=1) / (2 * width**2))

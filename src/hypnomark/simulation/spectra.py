@@ -16,15 +16,17 @@ FREQUENCIES: Floats = np.arange(_HIGHEST * EPOCH_SECONDS, dtype=np.float32) / EP
 
 @dataclass(frozen=True)
 class StageShape:
+    """The spectrum of one sleep stage: a 1/f background, three rhythms, and spindles."""
+
     background: float
-    """uV^2/Hz at 10 Hz."""
+    """The background's power density at 10 Hz, in uV^2/Hz."""
     slope: float
     slow: float
     theta: float
     alpha: float
     """`slow`, `theta` and `alpha` are each rhythm's RMS in uV, where it is largest."""
     spindles: float
-    """Mean number in an epoch."""
+    """The mean number of spindles in an epoch."""
 
 
 SHAPES = {
@@ -38,14 +40,14 @@ STAGES = tuple(SHAPES)
 
 @dataclass(frozen=True)
 class Traits:
-    """One person's spectrum. No marker has a say in it."""
+    """How one person's spectrum differs from the stages' shapes. No marker affects it."""
 
     gains: Floats
-    """(electrodes,)."""
+    """(electrodes,): what each electrode's signal is multiplied by."""
     slope: float
-    """Added to the stage's."""
+    """What is added to each stage's spectral slope."""
     rhythm_gains: Floats
-    """Slow, theta and alpha."""
+    """What the slow, theta and alpha rhythms are multiplied by."""
     alpha_hz: float
     spindle_hz: float
     mains: Floats
@@ -53,6 +55,7 @@ class Traits:
 
 
 def draw_traits(rng: np.random.Generator) -> Traits:
+    """Draw one person's spectral traits."""
     return Traits(
         gains=rng.lognormal(0, 0.18) * rng.lognormal(0, 0.1, len(POSITIONS)),
         slope=rng.normal(0, 0.12),
@@ -64,9 +67,13 @@ def draw_traits(rng: np.random.Generator) -> Traits:
 
 
 def density(traits: Traits, stage: str) -> Floats:
-    """(electrodes, frequencies) in uV^2/Hz, without spindles and mains."""
+    """Return a person's power density in a stage, without spindles and mains.
+
+    It is (electrodes, frequencies), in uV^2/Hz.
+    """
     shape = SHAPES[stage]
-    knee, amplifier_noise = 1.0, 0.01
+    knee = 1.0
+    amplifier_noise = 0.01
     falling = ((FREQUENCIES**2 + knee**2) / 10**2) ** (-(shape.slope + traits.slope) / 2)
     power = shape.background * falling + amplifier_noise
     rhythms = (
@@ -74,9 +81,9 @@ def density(traits: Traits, stage: str) -> Floats:
         (shape.theta, 5.8, 1.1, topography(0, 0.1, 1.1)),
         (shape.alpha, traits.alpha_hz, 0.8, topography(0, -0.9, 0.9)),
     )
-    for gain, (rms, centre, width, where) in zip(traits.rhythm_gains, rhythms, strict=True):
+    for gain, (rms, centre, width, weights) in zip(traits.rhythm_gains, rhythms, strict=True):
         peak = np.exp(-(((FREQUENCIES - centre) / width) ** 2) / 2) / (width * np.sqrt(2 * np.pi))
-        power = power + np.outer((gain * rms * where) ** 2, peak)
+        power = power + np.outer((gain * rms * weights) ** 2, peak)
     high_pass = FREQUENCIES**4 / (FREQUENCIES**4 + 0.3**4)
     low_pass = 1 / (1 + (FREQUENCIES / 65) ** 16)
     return (power * high_pass * low_pass * traits.gains[:, None] ** 2).astype(np.float32)

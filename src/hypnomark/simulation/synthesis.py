@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hypnomark.features import BANDS
 from hypnomark.foundation.arrays import Floats
-from hypnomark.simulation.mixing import Head, Network, draw_mixing
+from hypnomark.simulation.mixing import HeadModel, SharedSource, draw_mixing
 from hypnomark.simulation.scalp import topography
 from hypnomark.simulation.spectra import EPOCH_SECONDS, FREQUENCIES, SFREQ, SHAPES, Traits, density
 
@@ -18,13 +18,13 @@ _EDGES = (0, *(round(low * EPOCH_SECONDS) for low, _ in list(BANDS.values())[1:]
 
 
 def synthesise(
-    head: Head,
+    head: HeadModel,
     traits: Traits,
-    planted: Sequence[Network],
+    planted: Sequence[SharedSource],
     stage: str,
     generators: Iterable[np.random.Generator],
 ) -> Iterator[Floats]:
-    """An epoch of (electrodes, samples) float32 microvolts for each generator."""
+    """Yield an epoch of (electrodes, samples) float32 microvolts for each generator."""
     from scipy.fft import irfft
 
     # A bin whose two parts are standard normal adds 4 x amplitude^2 to the variance.
@@ -44,11 +44,15 @@ def synthesise(
 
 
 def _add_spindle(sources: NDArray[np.complex64], hz: float, rng: np.random.Generator) -> None:
-    """A burst of about a second under the vertex: a bell in time is a bell in frequency too."""
-    centre, width = rng.normal(hz, 0.25), rng.uniform(0.45, 0.7)
+    """Add a burst of about a second near the vertex to the sources' spectra.
+
+    Its envelope is a Gaussian in time, and so it is a Gaussian in frequency too.
+    """
+    centre = rng.normal(hz, 0.25)
+    width = rng.uniform(0.45, 0.7)
     near = np.flatnonzero(np.abs(FREQUENCIES - centre) < 4 * width)
     bell = np.exp(-(((FREQUENCIES[near] - centre) / width) ** 2) / 2)
     turns = rng.random() - FREQUENCIES[near] * rng.uniform(1, EPOCH_SECONDS - 1)
-    where = topography(rng.normal(0, 0.15), rng.normal(-0.1, 0.2), 0.5)
+    weights = topography(rng.normal(0, 0.15), rng.normal(-0.1, 0.2), 0.5)
     burst = rng.uniform(1.3, 2.2) * bell * np.exp(2j * np.pi * turns)
-    sources[:, near] += np.outer(where, burst)
+    sources[:, near] += np.outer(weights, burst)

@@ -14,7 +14,14 @@ from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.staging import entropy
 from hypnomark.staging.night import BAND, SAMPLES, SFREQ
 
-_EDGES = {"sdelta": 1, "fdelta": 4, "theta": 8, "alpha": 12, "sigma": 16, "beta": 30}
+_BANDS = {
+    "sdelta": (BAND[0], 1),
+    "fdelta": (1, 4),
+    "theta": (4, 8),
+    "alpha": (8, 12),
+    "sigma": (12, 16),
+    "beta": (16, 30),
+}
 _SMOOTHINGS = {
     "c7min_norm": (1 - np.abs(np.arange(-7, 8)) / 8, 7),
     "p2min_norm": (np.ones(4), 0),
@@ -27,21 +34,29 @@ _CHUNK = 32
 def inputs_of(
     epochs: Floats, usable: Booleans, positions: Integers, kind: str = "eeg"
 ) -> dict[str, Floats]:
-    """(epochs, samples) -> name -> a value for each usable epoch. EOG and EMG need only some."""
-    sound, at = epochs[usable], positions[usable]
+    """Return the models' features by name, each with a value for every usable epoch.
+
+    `epochs` is one channel's (epochs, samples), and `positions` gives their places in the night.
+    Each feature also comes smoothed over neighbouring epochs and scaled to the night. The models
+    read only some of the features of EOG and EMG.
+    """
+    sound = epochs[usable]
+    sound_positions = positions[usable]
     parts = [describe(sound[start : start + _CHUNK]) for start in range(0, len(sound), _CHUNK)]
     inputs = {}
     for name in parts[0]:
-        inputs[f"{kind}_{name}"] = own = np.concatenate([part[name] for part in parts])
+        values = np.concatenate([part[name] for part in parts])
+        inputs[f"{kind}_{name}"] = values
         for suffix, (weights, ahead) in _SMOOTHINGS.items():
-            inputs[f"{kind}_{name}_{suffix}"] = _robustly_scaled(_smoothed(own, at, weights, ahead))
-    seconds = (at - positions[0]) * SCORING_SECONDS
+            smoothed = _smoothed(values, sound_positions, weights, ahead)
+            inputs[f"{kind}_{name}_{suffix}"] = _robustly_scaled(smoothed)
+    seconds = (sound_positions - positions[0]) * SCORING_SECONDS
     length = max(1, positions[-1] - positions[0]) * SCORING_SECONDS
     return inputs | {"time_hour": seconds / 3600, "time_norm": seconds / length}
 
 
 def describe(epochs: Floats) -> dict[str, Floats]:
-    """What each epoch is like by itself."""
+    """Return the features that each of (epochs, samples) has by itself, under YASA's names."""
     slope = np.diff(epochs)
     centred = epochs - epochs.mean(axis=1, keepdims=True)
     squares = centred * centred
@@ -64,6 +79,7 @@ def describe(epochs: Floats) -> dict[str, Floats]:
 
 
 def _spectrum(epochs: Floats) -> Mapping[str, Floats]:
+    """Return each band's share of the power, four ratios of bands, and the total power."""
     from scipy.integrate import simpson
 
     hertz, density = _welch(epochs)
@@ -71,37 +87,46 @@ def _spectrum(epochs: Floats) -> Mapping[str, Floats]:
     def within(low: float, high: float) -> Floats:
         return density[:, (hertz >= low) & (hertz <= high)]
 
-    total, lows = simpson(within(*BAND)), (BAND[0], *_EDGES.values())
-    share = {
-        name: simpson(within(low, high)) / total
-        for low, (name, high) in zip(lows, _EDGES.items(), strict=False)
+    total = simpson(within(*BAND))
+    shares = {name: simpson(within(*band)) / total for name, band in _BANDS.items()}
+    delta = shares["sdelta"] + shares["fdelta"]
+    return shares | {
+        "dt": delta / shares["theta"],
+        "ds": delta / shares["sigma"],
+        "db": delta / shares["beta"],
+        "at": shares["alpha"] / shares["theta"],
+        "abspow": np.trapezoid(within(*BAND), dx=hertz[1]),
     }
-    delta = share["sdelta"] + share["fdelta"]
-    ratios = {f"d{name[0]}": delta / share[name] for name in ("theta", "sigma", "beta")}
-    power = np.trapezoid(within(*BAND), dx=hertz[1])
-    return share | ratios | {"at": share["alpha"] / share["theta"], "abspow": power}
 
 
 def _welch(epochs: Floats) -> tuple[Floats, Floats]:
-    """SciPy's `welch` with 5 s Hamming windows and their median, in a third of its time."""
+    """Return frequencies and power densities, as the median over 5 s Hamming windows.
+
+    This equals SciPy's `welch`, in a third of its time.
+    """
     size = 5 * SFREQ
     windows = sliding_window_view(epochs, size, axis=1)[:, :: size // 2]
-    taper, count = np.hamming(size + 1)[:-1], windows.shape[1]
+    taper = np.hamming(size + 1)[:-1]
+    n_windows = windows.shape[1]
     tapered = windows - windows.mean(axis=2, keepdims=True)
     tapered *= taper
     bins = rfft(tapered, overwrite_x=True)[..., : int(5 * BAND[1]) + 2].swapaxes(1, 2)
     power = np.square(bins.real, order="C") + np.square(bins.imag, order="C")
     power.sort(axis=2)
-    even = 2 * np.arange(1, (count - 1) // 2 + 1)
-    bias = 1 + np.sum(1 / (even + 1) - 1 / even)
+    even = 2 * np.arange(1, (n_windows - 1) // 2 + 1)
+    median_bias = 1 + np.sum(1 / (even + 1) - 1 / even)
     hertz = rfftfreq(size, 1 / SFREQ)[: power.shape[1]]
-    return hertz, power[..., count // 2] * (2 / (bias * SFREQ * np.square(taper).sum()))
+    return hertz, power[..., n_windows // 2] * (2 / (median_bias * SFREQ * np.square(taper).sum()))
 
 
 def _quartile_range(epochs: Floats) -> Floats:
-    ordered, places = np.sort(epochs), np.array([0.25, 0.75]) * (SAMPLES - 1)
-    below, above = (ordered[:, places.astype(int) + k] for k in (0, 1))
-    return np.diff(below + (above - below) * (places % 1))[:, 0]
+    """Return each epoch's interquartile range, interpolated between samples."""
+    ordered = np.sort(epochs)
+    places = np.array([0.25, 0.75]) * (SAMPLES - 1)
+    below = ordered[:, places.astype(int)]
+    above = ordered[:, places.astype(int) + 1]
+    quartiles = below + (above - below) * (places % 1)
+    return quartiles[:, 1] - quartiles[:, 0]
 
 
 def _sign_changes(rows: Floats) -> Floats:
@@ -110,8 +135,9 @@ def _sign_changes(rows: Floats) -> Floats:
 
 
 def _higuchi_dimension(epochs: Floats) -> Floats:
-    """How fast the curve shortens as it is sampled at every 1st to 10th point."""
-    strides, lengths = np.arange(1, 11), []
+    """Return Higuchi's fractal dimension: how the curve shortens at strides from 1 to 10."""
+    strides = np.arange(1, 11)
+    lengths = []
     for stride in strides:
         phase = np.arange(SAMPLES - stride) % stride
         steps = epochs[:, stride:] - epochs[:, :-stride]
@@ -120,14 +146,16 @@ def _higuchi_dimension(epochs: Floats) -> Floats:
     return np.polyfit(-np.log(strides), np.log(lengths), 1)[0]
 
 
-def _smoothed(values: Floats, at: Integers, weights: Floats, ahead: int) -> Floats:
-    """A weighted mean over the neighbours that exist."""
-    sums = np.zeros((2, at[-1] + 1))
-    sums[0, at], sums[1, at] = values, 1
-    total, weight = (np.convolve(row, weights)[at + ahead] for row in sums)
-    return total / weight
+def _smoothed(values: Floats, positions: Integers, weights: Floats, ahead: int) -> Floats:
+    """Return a weighted moving mean over those neighbouring epochs that exist."""
+    filled, present = np.zeros((2, positions[-1] + 1))
+    filled[positions] = values
+    present[positions] = 1
+    totals = np.convolve(filled, weights)[positions + ahead]
+    return totals / np.convolve(present, weights)[positions + ahead]
 
 
 def _robustly_scaled(values: Floats) -> Floats:
+    """Subtract the median, and divide by the range from the 5th to the 95th percentile."""
     low, middle, high = np.percentile(values, [5, 50, 95])
     return (values - middle) / (high - low if high - low > 1e-14 else 1)

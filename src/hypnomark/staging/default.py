@@ -12,34 +12,45 @@ from hypnomark.foundation.arrays import Booleans, Floats
 from hypnomark.reading.leads import lead_name, ranked_leads, with_leads
 from hypnomark.staging import context, packaged
 from hypnomark.staging.montage import eye_and_chin, with_mastoid_leads
-from hypnomark.staging.night import Night, read_night
+from hypnomark.staging.night import StagerInput, read_night
 from hypnomark.staging.staged import Staged
 
 _LEADS_TRIED = 4
 _SOUND_SHARE = 0.8
 
 
-def probabilities(night: Night, others: Mapping[str, Night] = {}) -> Floats:
-    """(usable epochs, stages), from the first lead, and from `eog` and `emg` where sound."""
+def probabilities(night: StagerInput, others: Mapping[str, StagerInput] = {}) -> Floats:
+    """Return (usable epochs, stages) probabilities from the night's first lead.
+
+    `others` may hold `eog` and `emg`. Each epoch goes to the model for the channels that are usable
+    in it.
+    """
     with np.errstate(all="ignore"):
-        inputs = context.inputs_of(night.signals[:, 0], night.usable, night.positions)
-        for kind, own in others.items():
-            # At the EEG's gain, since the model knows REM by how small the chin's signal is.
-            signals = own.signals[:, 0] * (night.gains[0] / own.gains[0])
-            both = night.usable & own.usable
-            for name, values in context.inputs_of(signals, both, night.positions, kind).items():
-                if name not in inputs:
-                    inputs[name] = np.zeros(night.usable.sum())
-                    inputs[name][both[night.usable]] = values
-        sound = [
-            ("eeg", *(kind for kind, own in others.items() if own.usable[row]))
-            for row in np.flatnonzero(night.usable)
-        ]
-        found = np.empty((len(sound), len(STAGES)))
-        for kinds in set(sound):
-            rows = [own == kinds for own in sound]
-            found[rows] = packaged.probabilities({k: x[rows] for k, x in inputs.items()}, kinds)
-        return found
+        inputs = _inputs(night, others)
+        kinds_by_epoch = []
+        for epoch in np.flatnonzero(night.usable):
+            usable = [kind for kind, other in others.items() if other.usable[epoch]]
+            kinds_by_epoch.append(("eeg", *usable))
+        result = np.empty((len(kinds_by_epoch), len(STAGES)))
+        for kinds in set(kinds_by_epoch):
+            rows = [of_epoch == kinds for of_epoch in kinds_by_epoch]
+            selected = {name: values[rows] for name, values in inputs.items()}
+            result[rows] = packaged.probabilities(selected, kinds)
+        return result
+
+
+def _inputs(night: StagerInput, others: Mapping[str, StagerInput]) -> dict[str, Floats]:
+    """Return all channels' features for the usable epochs. An unusable EOG or EMG gives zeros."""
+    inputs = context.inputs_of(night.signals[:, 0], night.usable, night.positions)
+    for kind, other in others.items():
+        # At the EEG's gain, since the model knows REM by how small the chin's signal is.
+        signals = other.signals[:, 0] * (night.gains[0] / other.gains[0])
+        both_usable = night.usable & other.usable
+        for name, values in context.inputs_of(signals, both_usable, night.positions, kind).items():
+            if name not in inputs:
+                inputs[name] = np.zeros(night.usable.sum())
+                inputs[name][both_usable[night.usable]] = values
+    return inputs
 
 
 def stage(
@@ -49,22 +60,31 @@ def stage(
     *,
     eeg_alone: bool = False,
 ) -> Staged:
-    """From `channel`, or else from the most suitable lead that holds a signal."""
+    """Stage a recording from `channel`, or else from the most suitable lead with a signal.
+
+    An eye and a chin channel are used too where the recording has sound ones, unless `eeg_alone`.
+    `checkpoint` is called for each epoch that is read, and may raise to stop the work.
+    """
     recording, preferred = with_mastoid_leads(with_leads(recording))
-    picks = dict.fromkeys([*(() if channel else preferred), *candidates(recording, channel)])
-    pick, night = _soundest(recording, list(picks), checkpoint)
+    picks = candidates(recording, channel)
+    if not channel:
+        picks = preferred + picks
+    pick, night = _soundest(recording, list(dict.fromkeys(picks)), checkpoint)
     label = recording.channels[pick].label
     if not night.usable.any():
         raise InputError(
             f"{recording.name}: {label} is flat or not finite throughout. Choose another --channel."
         )
     others, labels = {}, []
-    for kind, found in ({} if eeg_alone else eye_and_chin(recording)).items():
-        if rivals := [k for k in found if k != pick]:
-            place, own = _soundest(recording, rivals, checkpoint, night.usable)
-            if own.usable[night.usable].mean() >= _SOUND_SHARE:
-                others[kind] = own
-                labels.append(recording.channels[place].label)
+    other_channels = {} if eeg_alone else eye_and_chin(recording)
+    for kind, of_kind in other_channels.items():
+        other_picks = [index for index in of_kind if index != pick]
+        if not other_picks:
+            continue
+        other_pick, other = _soundest(recording, other_picks, checkpoint, night.usable)
+        if other.usable[night.usable].mean() >= _SOUND_SHARE:
+            others[kind] = other
+            labels.append(recording.channels[other_pick].label)
     staged = Staged.of(night, probabilities(night, others), label)
     return replace(staged, other_channels=tuple(labels))
 
@@ -74,18 +94,24 @@ def _soundest(
     picks: Sequence[int],
     checkpoint: Callable[[], None],
     among: Booleans | slice = slice(None),
-) -> tuple[int, Night]:
-    """The first that is sound in most of the epochs `among`, or else the best."""
+) -> tuple[int, StagerInput]:
+    """Read the first channel that is usable in most epochs `among`, or else the most usable.
+
+    Returns the channel's index and its epochs.
+    """
     tried = []
     for pick in picks[:_LEADS_TRIED]:
-        tried.append((pick, read_night(recording, [pick], checkpoint)))
-        if tried[-1][1].usable[among].mean() >= _SOUND_SHARE:
+        night = read_night(recording, [pick], checkpoint)
+        tried.append((pick, night))
+        if night.usable[among].mean() >= _SOUND_SHARE:
             break
     return max(tried, key=lambda pair: pair[1].usable[among].sum())
 
 
 def candidates(recording: Recording, channel: str | None) -> list[int]:
-    labels, leads = [c.label for c in recording.channels], recording.electrodes
+    """Return the indices of the channels that `channel` names, or else of all EEG, best first."""
+    labels = [recorded.label for recorded in recording.channels]
+    leads = recording.electrodes
     if channel is None:
         if not leads:
             raise InputError(
@@ -93,8 +119,9 @@ def candidates(recording: Recording, channel: str | None) -> list[int]:
                 f"The file has: {', '.join(labels[:24])}."
             )
         return [leads[name] for name in ranked_leads(recording)]
-    named = [k for k, label in enumerate(labels) if label.casefold() == channel.casefold()]
-    if not named and (lead := lead_name(channel) or "") in leads:
+    named = [index for index, label in enumerate(labels) if label.casefold() == channel.casefold()]
+    lead = lead_name(channel)
+    if not named and lead and lead in leads:
         named = [leads[lead]]
     if not named:
         raise InputError(f"{recording.name}: it has no `{channel}`. {suggest(channel, labels)}")

@@ -20,42 +20,72 @@ _LIMB = re.compile(
 
 
 def with_mastoid_leads(recording: Recording) -> tuple[Recording, list[int]]:
-    """And the places of C4 and C3 against the opposite ear, as recorded or as a difference."""
-    channels, pairs, places = list(recording.channels), dict[int, tuple[int, int]](), []
-    ears = [_EAR.fullmatch(split_unit(c.label)[0].strip().upper()) for c in channels]
-    for site, opposite in _OPPOSITE.items():
-        if (central := recording.electrodes.get(site)) is None:
+    """Return a recording with C4 and C3 against the opposite ear, and those channels' indices.
+
+    A lead that was not recorded so is added as a difference, if that ear has a channel with the
+    same reference. Otherwise it is left out.
+    """
+    channels = list(recording.channels)
+    differences: dict[int, tuple[int, int]] = {}
+    indices = []
+    for site, opposite_ears in _OPPOSITE.items():
+        central = recording.electrodes.get(site)
+        if central is None:
             continue
-        own = channels[central]
-        reference = own.reference and own.reference.upper()
-        usable = {
-            ear[1]: k
-            for k, ear in enumerate(ears)
-            if ear and ear[2] == reference and channels[k].sfreq == own.sfreq
-        }
-        if reference in opposite:
-            places.append(central)
-        elif name := next((name for name in opposite if name in usable), None):
-            places.append(len(channels))
-            pairs[len(channels)] = central, usable[name]
-            channels.append(Channel(f"{site}-{name}", own.sfreq))
+        reference = channels[central].reference
+        if reference:
+            reference = reference.upper()
+        if reference in opposite_ears:
+            indices.append(central)
+            continue
+        sfreq = channels[central].sfreq
+        ears = _ear_channels(recording, reference, sfreq)
+        if ear := next((name for name in opposite_ears if name in ears), None):
+            indices.append(len(channels))
+            differences[len(channels)] = (central, ears[ear])
+            channels.append(Channel(f"{site}-{ear}", sfreq))
+    if not differences:
+        return recording, indices
 
     def read(picks: Sequence[int], start: float, stop: float) -> list[Floats]:
-        parts = [recording.read(pairs.get(pick, [pick]), start, stop) for pick in picks]
-        return [own[0] - own[1] if own[1:] else own[0] for own in parts]
+        signals = []
+        for pick in picks:
+            if pick in differences:
+                at_site, at_ear = recording.read(differences[pick], start, stop)
+                signals.append(at_site - at_ear)
+            else:
+                signals += recording.read([pick], start, stop)
+        return signals
 
-    return replace(recording, channels=tuple(channels), read=read) if pairs else recording, places
+    return replace(recording, channels=tuple(channels), read=read), indices
+
+
+def _ear_channels(recording: Recording, reference: str | None, sfreq: float) -> dict[str, int]:
+    """Return the indices of the ear channels with this reference and rate, by electrode."""
+    ears = {}
+    for index, channel in enumerate(recording.channels):
+        match = _EAR.fullmatch(split_unit(channel.label)[0].strip().upper())
+        if match and match[2] == reference and channel.sfreq == sfreq:
+            ears[match[1]] = index
+    return ears
 
 
 def eye_and_chin(recording: Recording) -> dict[str, list[int]]:
-    """For `eog` and `emg`, the channels that could serve, the best first."""
+    """Return the indices of the channels that could serve as `eog` and as `emg`, best first."""
     labels = {
-        k: channel.label.casefold()
-        for k, channel in enumerate(recording.channels)
+        index: channel.label.casefold()
+        for index, channel in enumerate(recording.channels)
         if channel.sfreq >= MIN_SFREQ
     }
-    numbered = any(re.search(r"\be3\b", label) for label in labels.values())  # As on EGI's nets.
-    eyes = [k for k, x in labels.items() if "eog" in x or (_EYE.search(x) and not numbered)]
-    chins = [k for k, x in labels.items() if _CHIN.search(x) and "move" not in x]
-    chins += [k for k, x in labels.items() if "emg" in x and not _LIMB.search(x) and k not in chins]
-    return {"eog": sorted(eyes, key=lambda k: not _LEFT_EYE.search(labels[k])), "emg": chins}
+    # On EGI's nets every electrode has a number, so E1 and E2 do not mean the eyes.
+    numbered = any(re.search(r"\be3\b", label) for label in labels.values())
+    eyes, chins, other_muscles = [], [], []
+    for index, label in labels.items():
+        if "eog" in label or (_EYE.search(label) and not numbered):
+            eyes.append(index)
+        if _CHIN.search(label) and "move" not in label:
+            chins.append(index)
+        elif "emg" in label and not _LIMB.search(label):
+            other_muscles.append(index)
+    left_eye_first = sorted(eyes, key=lambda index: not _LEFT_EYE.search(labels[index]))
+    return {"eog": left_eye_first, "emg": chins + other_muscles}

@@ -19,12 +19,14 @@ SAMPLES = int(SFREQ * SCORING_SECONDS)
 MIN_SFREQ = 64
 BAND = (0.4, 30.0)
 MEDIAN_SD = 20.0
-"""Microvolts. Headbands and exports differ in gain, so each night is brought to this."""
+"""The median epoch's SD in microvolts that each night is scaled to, as devices differ in gain."""
 _FLAT_SHARE = 0.5
 
 
 @dataclass(frozen=True)
-class Night:
+class StagerInput:
+    """Some leads of one recording, cut, filtered and scaled as a stager reads them."""
+
     signals: Floats
     """(epochs, leads, samples), band-passed."""
     usable: Booleans
@@ -32,15 +34,15 @@ class Night:
     positions: Integers
     """(epochs,) each epoch's place in the hypnogram. A gap in the recording skips some."""
     onset: float
-    """Of the hypnogram, in seconds."""
+    """When the hypnogram starts, in seconds."""
     gains: Floats = field(default_factory=lambda: np.ones(1))
     """(leads,) what each was multiplied by."""
 
 
 def read_night(
     recording: Recording, picks: Sequence[int], checkpoint: Callable[[], None] = lambda: None
-) -> Night:
-    """The channels `picks`, on the grid of the recording's scoring, if any."""
+) -> StagerInput:
+    """Read the channels `picks` for a stager, on the grid of the recording's scoring if any."""
     onset = recording.hypnogram.onset if recording.hypnogram else 0.0
     spans = epoch_spans(recording, SCORING_SECONDS, onset)
     if spans[0].seconds < SCORING_SECONDS:
@@ -56,9 +58,12 @@ def read_night(
         )
     positions = np.array([round((span.onset - onset) / SCORING_SECONDS) for span in spans])
     signals = np.empty((len(spans), len(picks), SAMPLES))
-    usable, read = np.ones(len(spans), bool), reading_ahead(recording).read
+    usable = np.ones(len(spans), bool)
+    read = reading_ahead(recording).read
+    # Each run of epochs without a gap is filtered as one signal.
     for _, run in groupby(range(len(spans)), key=lambda row: positions[row] - row):
-        rows, pieces = list(run), []
+        rows = list(run)
+        pieces = []
         for row in rows:
             checkpoint()
             piece = read(picks, spans[row].onset, spans[row].onset + SCORING_SECONDS)
@@ -71,15 +76,17 @@ def read_night(
     if usable.any():
         gains = MEDIAN_SD / np.median(signals.std(axis=2)[usable], axis=0)
         signals *= gains[:, None]
-    return Night(signals, usable, positions, onset, gains)
+    return StagerInput(signals, usable, positions, onset, gains)
 
 
 def _is_sound(signal: Floats) -> bool:
+    """Return whether an epoch's signal is finite, and not flat for half of its length."""
     unchanged = np.count_nonzero(signal[4:] == signal[:-4])
     return bool(unchanged < _FLAT_SHARE * signal.size and np.isfinite(signal).all())
 
 
 def _conditioned(signal: Floats, sfreq: float, epochs: int) -> Floats:
+    """Resample and band-pass a continuous signal, and cut it into (epochs, samples)."""
     from mne.filter import filter_data
 
     finite = np.isfinite(signal)

@@ -9,7 +9,10 @@ from hypnomark.foundation.arrays import Floats, Integers
 
 
 def transitions(nights: Iterable[Integers]) -> Floats:
-    """(from, to) probabilities, from each night's levels with -1 where a stage is unknown."""
+    """Estimate the (from, to) probabilities that one stage follows another.
+
+    Each night is a series of indices into `STAGES`, with -1 where the stage is unknown.
+    """
     counts = np.full((len(STAGES), len(STAGES)), 0.5)
     for levels in nights:
         known = (levels[:-1] >= 0) & (levels[1:] >= 0)
@@ -18,14 +21,19 @@ def transitions(nights: Iterable[Integers]) -> Floats:
 
 
 def smooth(probabilities: Floats, positions: Integers, moves: Floats) -> Floats:
-    """Forward and backward. Stagers weigh the stages equally, so they give likelihoods."""
-    evidence = np.ones((positions[-1] - positions[0] + 1, len(moves)))
-    evidence[positions - positions[0]] = probabilities + 1e-9
-    before, after = np.ones((2, *evidence.shape))
-    for k in range(1, len(evidence)):
-        before[k] = (before[k - 1] * evidence[k - 1]) @ moves
-        before[k] /= before[k].sum()
-        after[-k - 1] = moves @ (after[-k] * evidence[-k])
-        after[-k - 1] /= after[-k - 1].sum()
-    joint = (before * evidence * after)[positions - positions[0]]
+    """Smooth (epochs, stages) probabilities by the forward-backward algorithm.
+
+    `positions` are the epochs' places in the night, and `moves` comes from `transitions`. Stagers
+    weigh the stages equally, so their probabilities serve as likelihoods.
+    """
+    rows = positions - positions[0]
+    likelihoods = np.ones((rows[-1] + 1, len(moves)))
+    likelihoods[rows] = probabilities + 1e-9
+    forward, backward = np.ones((2, *likelihoods.shape))
+    for step in range(1, len(likelihoods)):
+        forward[step] = (forward[step - 1] * likelihoods[step - 1]) @ moves
+        forward[step] /= forward[step].sum()
+        backward[-step - 1] = moves @ (backward[-step] * likelihoods[-step])
+        backward[-step - 1] /= backward[-step - 1].sum()
+    joint = (forward * likelihoods * backward)[rows]
     return joint / joint.sum(axis=1, keepdims=True)

@@ -10,7 +10,10 @@ _MINUTES = SCORING_SECONDS / 60
 
 
 class SleepStatistics(Record):
-    """Lights off and on are unknown, so the recording stands for the time in bed."""
+    """The usual statistics of one night's sleep.
+
+    The times of lights off and on are unknown, so the recording stands for the time in bed.
+    """
 
     recording_minutes: float
     total_sleep_minutes: float
@@ -18,23 +21,25 @@ class SleepStatistics(Record):
     """Sleep as a share of the epochs that have a stage."""
     sleep_latency_minutes: float | None
     rem_latency_minutes: float | None
-    """From the first sleep."""
+    """The time from the first sleep to the first REM."""
     wake_after_sleep_onset_minutes: float | None
-    """Between the first sleep and the last."""
+    """The time awake between the first sleep and the last."""
     awakenings: int
     minutes: dict[str, float]
     share_of_sleep: dict[str, float]
     awakenings_per_hour: float | None = None
     stage_changes_per_hour: float | None = None
-    """Like `awakenings_per_hour`, of sleep."""
+    """Changes of stage per hour of sleep, which `awakenings_per_hour` is counted in too."""
 
 
 def sleep_statistics(stages: Sequence[str]) -> SleepStatistics:
-    asleep = [k for k, stage in enumerate(stages) if stage not in ("W", UNKNOWN)]
+    """Compute the sleep statistics of a hypnogram, given as a stage for each 30 s."""
+    asleep = [epoch for epoch, stage in enumerate(stages) if stage not in ("W", UNKNOWN)]
     period = stages[asleep[0] : asleep[-1] + 1] if asleep else ()
     known = len(stages) - stages.count(UNKNOWN)
     scored = [stage for stage in period if stage != UNKNOWN]
-    awakenings = sum(before != "W" == after for before, after in pairwise(scored))
+    awakenings = sum(before != "W" and after == "W" for before, after in pairwise(scored))
+    stage_changes = sum(before != after for before, after in pairwise(scored))
     hours = len(asleep) * _MINUTES / 60
     return SleepStatistics(
         recording_minutes=len(stages) * _MINUTES,
@@ -45,7 +50,7 @@ def sleep_statistics(stages: Sequence[str]) -> SleepStatistics:
         wake_after_sleep_onset_minutes=period.count("W") * _MINUTES if asleep else None,
         awakenings=awakenings,
         minutes={stage: stages.count(stage) * _MINUTES for stage in (*STAGES, UNKNOWN)},
-        share_of_sleep={s: stages.count(s) / len(asleep) for s in STAGES[1:] if asleep},
+        share_of_sleep={name: stages.count(name) / len(asleep) for name in STAGES[1:] if asleep},
         awakenings_per_hour=awakenings / hours if asleep else None,
-        stage_changes_per_hour=sum(a != b for a, b in pairwise(scored)) / hours if asleep else None,
+        stage_changes_per_hour=stage_changes / hours if asleep else None,
     )
