@@ -48,7 +48,7 @@ def with_mastoid_leads(recording: Recording) -> tuple[Recording, list[int]]:
         return recording, indices
 
     def read(picks: Sequence[int], start: float, stop: float) -> list[Floats]:
-        signals = []
+        signals: list[Floats] = []
         for pick in picks:
             if pick in differences:
                 at_site, at_ear = recording.read(differences[pick], start, stop)
