@@ -1,4 +1,4 @@
-"""Join the stored features with the labels."""
+"""Join the stored features with the sheet's results, which the vault calls labels."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -17,6 +17,7 @@ from hypnomark.training.settings import TrainSettings
 from hypnomark.vault import Matcher
 
 _FEWEST = 8
+"""The least share of a stage's epochs for one visit, even if the total then exceeds the limit."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class LoadedCohort:
 
 
 def load_cohort(build: Build, train: TrainSettings) -> LoadedCohort:
+    """Read the epochs and the night's summary of every visit that has both results and EEG."""
     index, labels = build.file(build.features).read(FeatureIndex), build.vault.labels()
     files = {file.recording: file for file in index.files}
     entries = [entry for entry in build.vault.catalog().entries if entry.id in files]
@@ -41,6 +43,7 @@ def load_cohort(build: Build, train: TrainSettings) -> LoadedCohort:
     visit_of = {entry.id: visit for visit, of_visit in enumerate(recordings) for entry in of_visit}
     used = [file for file in index.files if file.recording in visit_of]
     picks = _sampled([[files[entry.id] for entry in of_visit] for of_visit in recordings], train)
+    # Each matrix is allocated once and filled file by file, so that no epoch is held twice.
     size, start, matrices = sum(map(len, picks.values())), 0, dict[str, np.ndarray]()
     summaries: list[list[Summary]] = [[] for _ in recordings]
     for file in used:
@@ -67,7 +70,11 @@ def load_cohort(build: Build, train: TrainSettings) -> LoadedCohort:
 
 
 def _sampled(visits: Sequence[Sequence[FeatureFile]], train: TrainSettings) -> dict[str, Integers]:
-    """Return the epochs to read from each file. Where a stage has too many, visits share alike."""
+    """Return the epochs to read from each file, by the file's name.
+
+    If a stage has more than `train.max_epochs_per_stage`, that number is divided equally among the
+    visits that have the stage, and each visit's epochs are drawn at random.
+    """
     counts = [Counter(stage for file in files for stage in file.stages) for files in visits]
     totals, most = sum(counts, Counter[str]()), train.max_epochs_per_stage
     shares = {

@@ -1,4 +1,4 @@
-"""Judge the models of a marker or screening study, and write the index of build/training."""
+"""Train a study's models into build/training, judge them, and write that folder's index."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -24,6 +24,7 @@ def train_into(build: Build, data: object, code: str) -> Training:
 
 
 def _file_for(build: Build, code: str, key: str) -> SealedFile:
+    """Return the file for a piece of work. Its name changes with the key and with the code."""
     return build.file(build.training, build.vault.name_for(key, code))
 
 
@@ -34,7 +35,10 @@ def judged(
     questions: Questions,
     training: Training,
 ) -> Mapping[str, Any]:
-    """Take the models through the gate, and return the fields of a `JudgedSweep`."""
+    """Test and judge a marker or screening study's models, and return a `JudgedSweep`'s fields.
+
+    This also adds the sweep to the study's history of analyses.
+    """
     vault, max_q = Build(study).vault, params.evaluation.max_q
     models = {name: model.scored for name, model in training.models.items()}
     evidence, analyses = judge_sweep(

@@ -25,7 +25,9 @@ from hypnomark.models.readout import coarsening
 from hypnomark.models.readout.answer import COVERAGE, Calibration, Readout
 
 _DRAWS = 20
+"""How many random samples of each visit's epochs a calibration is fitted on."""
 _SLOPES = (0.1, 2.0)
+"""The least and the greatest calibration slope."""
 _IMAGINED_PEOPLE = 20
 """The weight of the fitted distribution against the cohort's own counts, in placing a threshold."""
 
@@ -62,6 +64,7 @@ def _calibrations(
     rng: np.random.Generator,
     trained_on: tuple[Floats, Floats] | None,
 ) -> tuple[Calibration, ...]:
+    """Return a calibration for each of `epoch_counts`, from samples of that many epochs."""
     rows = outputs.raw
     if target.values is not None:
         rows = outputs.deviation_from_mean(target.scale)[:, None]
@@ -109,7 +112,7 @@ def epoch_counts(by_visit: Sequence[np.ndarray]) -> list[int]:
 def slopes(predicted: Floats, deviations: Floats, people: Integers) -> tuple[float, Floats]:
     """Return the calibration slope from everybody, and for each visit from all the other people.
 
-    `predicted` is (visits, draws), and like `deviations` is measured from the training mean.
+    `predicted` is (visits, draws) and `deviations` the truth, both less the training mean.
     Differences between people and changes within them each give a slope. Each counts by the
     strength of its relation, so the one that holds decides.
     """
@@ -141,6 +144,7 @@ def _of_values(
     people: Integers,
     trained_on: tuple[Floats, Floats],
 ) -> Calibration:
+    """Calibrate a number. `predicted` is (visits, draws) of deviations from the training mean."""
     assert target.values is not None
     scale, weights = target.scale, equal_shares(people)
     truth = scale.forward(target.values)
@@ -214,6 +218,7 @@ def distribution(
 
 
 def prevalence(target: Target, weights: Floats) -> Floats:
+    """Return each class's exact share. `published.prevalence` gives the one that is stored."""
     return np.bincount(target.levels, weights, len(target.classes)) / weights.sum()
 
 

@@ -10,9 +10,10 @@ from hypnomark.foundation.arrays import Integers
 
 
 def strata(target: Target, person_of_visit: Integers, among: Integers | None = None) -> Integers:
-    """Return each person's stratum: their first visit's class, or the third of their mean.
+    """Return each person's stratum: their first visit's class, or their mean value's tertile.
 
-    The thirds are of the people `among`, so that no other person's value shapes their folds.
+    The tertiles are cut among the people `among`, so that no test person's value shapes the inner
+    folds. A missing value counts as zero.
     """
     if target.values is None:
         return target.levels[np.unique(person_of_visit, return_index=True)[1]]
@@ -43,6 +44,7 @@ class Split:
 def make_splits(
     people: Integers, classes: Integers, folds: int, rng: np.random.Generator
 ) -> list[Split]:
+    """Return splits that hold each of `people` out once. `classes` holds everybody's stratum."""
     return [Split(np.setdiff1d(people, test), test) for test in deal(people, classes, folds, rng)]
 
 

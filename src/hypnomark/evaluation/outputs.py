@@ -11,7 +11,9 @@ class Outputs:
     """Each row comes from models that were not trained on that row's person."""
 
     raw: Floats
-    """(rows, outputs): logits for classes of equal weight and, last, a value in its unit."""
+    """(rows, outputs). For a category, logits as if all classes were equally common. For a number,
+    the last column is the value in its unit, and any before it are the levels' logits. A stager
+    gives probabilities."""
     training_means: Floats
     """(rows, outputs): in a value's column, the mean of those models' training people."""
 

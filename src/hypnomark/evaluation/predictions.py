@@ -24,6 +24,7 @@ class Predictions:
 
     target: Target
     people: Integers
+    """The number of each visit's person."""
     probabilities: Floats
     """(visits, classes)."""
     labels: Integers
@@ -31,7 +32,9 @@ class Predictions:
     values: Floats | None
     """In the target's unit. None for a category."""
     deviation_from_mean: Floats
-    """(visits, columns): what the model adds to its training people's mean. The tests read this."""
+    """What the permutation tests read. For a number, (visits, 1): what the model adds to its
+    training people's mean, on the target's scale. For a category, (visits, classes): the
+    probabilities as if all classes were equally common."""
     intervals: Floats | None = None
     """(visits, 2), NaN where there is none. Only a fixed model has intervals."""
     unfamiliar: Booleans | None = None
@@ -57,7 +60,8 @@ class Predictions:
 def predictions_from(outputs: Outputs, target: Target, grouping: Grouping) -> Predictions:
     """Average cross-validated outputs over each visit, and calibrate them as serving would.
 
-    Only the rounding of the served model's stored numbers is left out.
+    Each person's slope is fitted on the other people. The temperature, the spread and the levels'
+    thresholds are fitted on everybody. Unlike the served model's, none of them is rounded.
     """
     people, weights = grouping.person_of_visit, grouping.visit_weights
     if target.values is None:

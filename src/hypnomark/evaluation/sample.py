@@ -18,7 +18,9 @@ class Target:
     name: str
     unit: str | None
     classes: tuple[str, ...]
+    """The categories, or a number's levels, such as low, normal and high."""
     edges: tuple[float, ...] | None
+    """The cut points between a number's levels; None for a category."""
     levels: Integers
     """(visits,) index into `classes`, or `MISSING`."""
     values: Floats | None
@@ -31,11 +33,15 @@ class Target:
 
     @property
     def n_outputs(self) -> int:
+        """The number of a network's outputs: a logit for each class, and one for a value."""
         return len(self.classes) + (self.values is not None)
 
     @cached_property
     def scale(self) -> Scale:
-        """The scale that these visits' values are learnt on. A fold's is its training people's."""
+        """The scale, linear or logarithmic, that suits these visits' values.
+
+        A fold takes it from `of_visits` of its training visits, so test people have no say in it.
+        """
         if self.values is None:
             return Scale()
         return Scale.fitting(self.values[self.known], "%" in (self.unit, self.name[0]))

@@ -33,9 +33,11 @@ class Scores(Record):
 
     participants: int
     rows: int
+    """The number of epochs, also for a model of the whole night, or of a table's rows."""
     protocol: str
     """How people were held out, in words."""
     chance: float
+    """The balanced accuracy of guessing."""
     level: ScoreTable[LevelScores]
     value: ScoreTable[ValueScores] | None = None
 
@@ -96,6 +98,7 @@ def value_scores(predictions: Predictions, weights: Floats | None = None) -> Val
 
 
 def _of_levels(predictions: Predictions, weights: Floats) -> dict[str, Floats]:
+    """Return the levels' scores that get an interval, for each resample in `weights`."""
     target = predictions.target
     indicators = np.eye(len(target.classes))[predictions.labels]
     confusion = metrics.confusion(target.levels, indicators, weights)
@@ -120,6 +123,7 @@ def _of_values(predictions: Predictions, weights: Floats) -> dict[str, Floats]:
 def _intervals(
     resampled: Mapping[str, Floats], scores: LevelScores | ValueScores, people: int
 ) -> dict[str, published.Interval]:
+    """Return each score's bootstrap interval, as it is published."""
     exact = {name: significance.middle(draws) for name, draws in resampled.items()}
     return published.widened(exact, dict(scores), people)
 

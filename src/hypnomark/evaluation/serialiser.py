@@ -55,6 +55,7 @@ def evidence_record(
 
 
 def _part(scores: ScoreTable[S], covariates_alone: S | None, verdict: Verdict) -> dict[str, Any]:
+    """Return the fields that `LevelEvidence` and `ValueEvidence` share."""
     baselines = dict(scores.baselines)
     if covariates_alone:
         baselines["covariates"] = covariates_alone

@@ -50,7 +50,7 @@ class ScoredModel:
 def tests_of(
     questions: Sequence[Question], models: Mapping[str, ScoredModel], permutations: int
 ) -> dict[str, Tests]:
-    """Return each model's tests by its name. The targets are tested side by side."""
+    """Return each model's tests by its name. The targets are tested in parallel."""
     names, tasks = _names_by_target(models), []
     asked = [question for question in questions if question.target.name in names]
     for question in asked:
@@ -125,6 +125,7 @@ def judge_sweep(
 
     simulated, evidence = vault.catalog().simulated, {}
     for name, model in models.items():
+        # `Evidence.question` is a digest of what was tested, and not a `Question`.
         asked = (targets[model.target].data, analysis.features, str(model.scores.rows))
         evidence[name] = evidence_record(
             model.scores,

@@ -2,6 +2,9 @@
 
 Each is made between people and within them, and with the covariates taken out and without.
 Nothing here is corrected for other targets: `verdict` does that.
+
+A `Test` has three p-values: whether the target is related to the EEG of any sleep stage, whether it
+is to this model's stage, and whether this model's held-out predictions follow it.
 """
 
 import zlib
@@ -33,11 +36,11 @@ class EegFeatures:
     """The features that a model read, for testing whether they are related to its target."""
 
     visits: Integers
-    """The rising places of the model's visits among the study's. Its predictions are for these."""
+    """The sorted indices of the model's visits among the study's. Its predictions are for these."""
     values: Floats
     """(visits, features). Every stage's model of a target has the same columns."""
     families: Integers | None = None
-    """For a model of the whole night, the family that each column belongs to."""
+    """For a model of the whole night, each column's part: covariance, spectra or measures."""
 
     @property
     def by_family(self) -> list[Floats]:
@@ -59,14 +62,17 @@ class Tests:
     unadjusted: ByContrast
     covariates: tuple[str, ...]
     age_ruled_out: bool
+    """Whether age is among the covariates, or is itself the target."""
     is_covariate: bool
+    """Whether the target is also one of the study's covariates."""
     change: Change | None
+    """How well change within a person is followed, if the target was tested within people."""
     covariates_level: LevelScores | None
     covariates_value: ValueScores | None
 
 
 def run_all_tests(question: Question, models: Sequence[Tested], permutations: int) -> list[Tests]:
-    """Return the tests of each of one target's models."""
+    """Test one target's models with the covariates, without, and allowing for visits' order."""
     # The seed is not `train.seed`, or another seed would be another chance to pass.
     rng = np.random.default_rng(zlib.crc32(question.target.name.encode()))
     target, adjusting = question.target, question.covariates
@@ -103,7 +109,10 @@ def run_all_tests(question: Question, models: Sequence[Tested], permutations: in
 def contrasts_for(
     visits: Integers, codes: Floats, people: Integers, adjusting: Sequence[Covariate]
 ) -> dict[str, Contrast]:
-    """Return the contrasts in which the target varies. `codes` has a row for each of `visits`."""
+    """Return the contrasts in which the target varies, or `between` if it varies in neither.
+
+    `codes` is `Target.codes`, with a row for each of `visits`.
+    """
     changing = len(set(people[visits][centred(codes, renumber(people[visits])).any(axis=1)]))
     differ = Between(visits, people, ()).residuals(visits, codes).any()
     possible = {"between": differ or changing < MIN_PEOPLE, "within": changing >= MIN_PEOPLE}

@@ -51,7 +51,10 @@ def gate(
     A model passes three steps. First its target is related to the EEG of some stage, corrected for
     the number of targets. Then its own stage is, corrected for the number of stages. Last, its
     held-out predictions follow the target. Its q-value is the least `max_q` at which all three
-    hold. `dropped` holds the p-values of targets that an earlier analysis tried.
+    hold. A model of a number must also have an R² above zero, whatever its q-value.
+
+    A family is the targets that are corrected together: the markers, or the covariates. `dropped`
+    holds the p-values of targets that an earlier analysis tried and this one leaves out.
     """
     corrections = corrections or [Correction()] * len(targets)
     target_ps = [
@@ -74,6 +77,7 @@ def _gate_models(
     target_q: float,
     max_q: float,
 ) -> list[GateResult]:
+    """Return the results of one target's models, given the target's own q-value."""
     stage_qs = {name: _stage_q([tests[name] for tests in models]) for name in models[0]}
     results = []
     for k, tests in enumerate(models):
@@ -122,6 +126,7 @@ def verdicts(
         tests = [[model.adjusted for model in models] for models in family.values()]
         adjusted = gate(tests, numbers, max_q, corrections, dropped)
         tests = [[model.unadjusted for model in models] for models in family.values()]
+        # A floor is an earlier p-value with the covariates taken out, so it does not apply here.
         without_floor = [replace(correction, floor=0) for correction in corrections]
         unadjusted = gate(tests, numbers, max_q, without_floor, dropped)
 

@@ -1,4 +1,4 @@
-"""Train each target's models, by stage and for the night, and take them through the gate."""
+"""Train each target's models, by sleep stage and for the night, and give each a verdict."""
 
 from dataclasses import replace
 
@@ -18,6 +18,7 @@ from hypnomark.training.markers.data import Dataset, MarkerStudy
 
 
 def run(study: Study, params: Params) -> None:
+    """Load the cohort, train and judge its models, and store the sweep under build/training."""
     build = Build(study)
     cohort = load_cohort(build, params.train)
     questions = questions_of(cohort.data.visits, params.targets)
@@ -33,7 +34,8 @@ def run(study: Study, params: Params) -> None:
     too_few = markers.skipped()
     questions = replace(questions, skipped=questions.skipped + too_few)
     reasons = "".join(f"\n  {x.target} ({x.stage}): {x.reason}." for x in questions.skipped)
-    if len(too_few) == len(markers.targets) * len(markers.epochs_by_stage()):
+    possible_models = len(markers.targets) * len(markers.epochs_by_stage())
+    if len(too_few) == possible_models:
         raise InputError(
             f"{study.data}: no model can be trained. Ingest more participants, or check "
             f"`targets` and `train.stages` in params.yaml.{reasons}"
@@ -59,6 +61,7 @@ def run(study: Study, params: Params) -> None:
 
 
 def _stage_counts(data: Dataset) -> dict[str, StageCount]:
+    """Count the people and the usable epochs of each sleep stage, before any sampling."""
     counts = {}
     for stage in (*STAGES, UNSCORED):
         epochs = np.array([summary.epochs.get(stage, 0) for summary in data.summaries])

@@ -37,6 +37,7 @@ def _fit(learner: Learner[F], batch: Batch) -> list[F]:
 def _pool(
     learner: Learner[F], batches: Sequence[Batch], fits_by_batch: Sequence[Sequence[F]]
 ) -> CrossValidation[F]:
+    """Part the folds from the fits that are served, and average the folds' held-out outputs."""
     splits = [split for batch in batches for split in batch.splits]
     pairs = list(zip(splits, (fit for fits in fits_by_batch for fit in fits), strict=True))
     tested = [split for split in splits if split.test.size]
@@ -128,6 +129,7 @@ def _without_weights(model: TrainedModel) -> TrainedModel:
 
 
 def _task(learner: Learner, file_for: Callable[[str], SealedFile]) -> _Task:
+    """Name a learner's files after the digest of what it depends on."""
     key, count = digest(learner.names, learner.depends_on()), len(learner.batches())
     return _Task(
         learner,
@@ -141,11 +143,13 @@ def _stored_type(learner: Learner) -> type[_Fits]:
 
 
 def _fit_and_store(task: tuple[Learner, int, SealedFile]) -> None:
+    """Fit the learner's batch that has this index, and store the fits."""
     learner, index, file = task
     file.write(_stored_type(learner)(fits=_fit(learner, learner.batches()[index])))
 
 
 def _finish_and_store(task: _Task) -> None:
+    """Pool a learner's stored batches, or fit its only batch, and store the resulting models."""
     learner = task.learner
     if task.batch_files:
         fits = [file.read(_stored_type(learner)).fits for file in task.batch_files]

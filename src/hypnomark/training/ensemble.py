@@ -1,4 +1,4 @@
-"""A fitted model as plain arrays. Every learner ends in this form, and `export` reads only this."""
+"""A fitted model as plain arrays. Every learner ends in this form, which becomes the ONNX graph."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -78,7 +78,7 @@ class Ensemble:
     probe: Floats
     """Real inputs to check the exported model on. They are personal data."""
     expected: Floats
-    """The members' sum for `probe`, as the libraries that trained them compute it."""
+    """The members' sum for `probe`, before `output_scale`, as their own libraries compute it."""
 
     @property
     def reads_images(self) -> bool:

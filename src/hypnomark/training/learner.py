@@ -2,6 +2,7 @@
 
 A learner says how its people are split, fits a model on one split's training people, and turns the
 fits into the model that is served. `cross_validation` does the rest, in the same way for all.
+It calls `plan`, `batches`, `fit` for each batch, and `models`, in that order.
 """
 
 import zlib
@@ -42,7 +43,7 @@ class Fit(Record):
     baselines: dict[str, Outputs] = {}
     """The same from simpler models, by name."""
     members: tuple[Member, ...] = ()
-    """The fitted model. It is needed only if it will be served."""
+    """The fitted model, if it will be served. A learner may keep it in its own fields instead."""
     curves: dict[str, Curves] = {}
     """Of each network that was trained, by name."""
 
@@ -90,11 +91,16 @@ class Learner(ABC, Generic[F]):
     turn: ClassVar[int] = 0
     """Learners with a higher turn are planned later, and may build on the earlier ones' models."""
     fit_type: ClassVar[type[Fit]] = Fit
+    """The class that `fit` returns, by which stored fits are read back."""
 
     @classmethod
     @abstractmethod
     def plan(cls, study: Any, trained: Mapping[str, TrainedModel]) -> Sequence[Self]:
-        """Return a learner for each model of this kind that the study can have."""
+        """Return a learner for each model of this kind that the study can have.
+
+        `study` is an instance of `reads`. `trained` holds the models of the kinds that came
+        earlier, by name and without their weights.
+        """
 
     @property
     @abstractmethod
@@ -112,14 +118,21 @@ class Learner(ABC, Generic[F]):
 
     @abstractmethod
     def fit(self, batch: Batch) -> list[F]:
-        """Train on each split's training people, and give outputs for its test people."""
+        """Train on each split's training people, and give outputs for its test people.
+
+        Return one fit for each split, in the batch's order.
+        """
 
     @abstractmethod
     def models(self, validation: CrossValidation[F]) -> Iterator[TrainedModel]:
         """Yield the model for each of `names`, with its predictions and scores."""
 
     def depends_on(self) -> object:
-        """Return all that its models depend on. They are trained again only when this changes."""
+        """Return the data and settings that its models depend on, which by default is every field.
+
+        Their digest, with `names` and the code's fingerprint, is the cache key. Whatever is left
+        out here can change without the models being trained again.
+        """
         return self
 
 

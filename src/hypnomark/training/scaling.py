@@ -13,7 +13,10 @@ _CONSTANT = 1e-5
 
 @dataclass(frozen=True)
 class Scaler:
-    """Subtracts `mean` from each cell of a row, and multiplies it by `gain`."""
+    """Subtracts `mean` from each cell of a row, and multiplies it by `gain`.
+
+    A cell is one number of the input: a column of a table, or a pixel of a connectivity image.
+    """
 
     mean: Floats
     gain: Floats
@@ -35,7 +38,9 @@ class Scaler:
     ) -> "Scaler":
         """Fit to weighted (rows, ...), which hold NaN where a cell is missing.
 
-        `round_for_people` is for a table of people, whose exact column means would give a row away.
+        A cell whose spread is no more than `least_spread` counts as constant. `round_for_people`
+        is the number of people in a table whose exact column means would give a row away. The
+        means and spreads are then rounded to suit that number.
         """
         cells = rows.reshape(len(rows), -1)
         shares = (weights / weights.sum()).astype(cells.dtype)

@@ -27,11 +27,12 @@ class TrainedModel(Record):
     scored: ScoredModel
     log: TrainingLog
     inputs: Inputs | None = None
-    """What it learnt about its input, beside the ensemble."""
+    """What serving needs besides the ensemble: what familiar input is, and learnt references."""
     parts: tuple[str, ...] = ()
     """The names of the models whose outputs it reads. They are exported inside it."""
     mean_outputs: Floats | None = None
-    """For a model to build on: each visit's held-out logits, or deviation from the mean."""
+    """What the night's model reads of a network: each visit's held-out logits for a category, or
+    its `Predictions.deviation_from_mean` for a number."""
     importance: Floats | None = None
     """For a table: the rise in held-out loss without each column."""
     search: SearchSummary = SearchSummary()

@@ -34,6 +34,7 @@ from hypnomark.training.trained import TrainedModel
 
 _PROBE_NIGHTS = 16
 _FOLDING = {"folds", "leave_one_out", "repeats"}
+"""The only keys of `evaluation` that the night's model reads."""
 
 
 class NightFit(Fit):
@@ -51,22 +52,25 @@ class NetworkSummary:
     outputs: Floats
     """(visits, outputs), from the networks that had not seen that person."""
     images: Floats
-    """(visits, cells): what those networks read."""
+    """(visits, cells): the mean images of every feature set that those networks could read."""
 
     @classmethod
     def of(cls, networks: Sequence[TrainedModel], target: Target, visits: Integers) -> Self:
+        """Average the networks for these visits, which are places among the study's."""
         specifications, outputs, images = [], [], []
         counts = np.zeros((len(visits), 1))
         for network in networks:
             specification, (features, _) = network.specification, network.scored.tested
             assert specification.kind == "marker" and network.mean_outputs is not None
-            here, there = np.isin(visits, features.visits), np.isin(features.visits, visits)
-            columns = network_columns(specification, network.mean_outputs[there], target.scale)
+            # The visits that both models have, among the night's rows and among the network's.
+            in_night = np.isin(visits, features.visits)
+            in_network = np.isin(features.visits, visits)
+            columns = network_columns(specification, network.mean_outputs[in_network], target.scale)
             outputs.append(np.zeros((len(visits), columns.shape[1])))
             images.append(np.zeros((len(visits), features.values.shape[1])))
-            outputs[-1][here] = columns
-            images[-1][here] = features.values[there] - features.values.mean(axis=0)
-            counts[here] += 1
+            outputs[-1][in_night] = columns
+            images[-1][in_night] = features.values[in_network] - features.values.mean(axis=0)
+            counts[in_night] += 1
             specifications.append(specification)
         counts = np.maximum(counts, 1)
         return cls(
@@ -147,9 +151,11 @@ class WholeNight(Learner[NightFit]):
         return [self._fit_split(split, batch.rng) for split in batch.splits]
 
     def _table(self, references: Mapping[str, Floats]) -> Floats:
+        """Return (visits, columns). The covariances are measured from `references`."""
         return np.hstack([self.nights.table(references), self.networks.outputs])
 
     def _fit_split(self, split: Split, rng: np.random.Generator) -> NightFit:
+        """Fit on the split's training visits. Each part, answering alone, is also a baseline."""
         test, weights = np.isin(self.people, split.test), equal_shares(self.people)
         table = self._table(self.nights.references(weights * ~test))
         parts = [column.part for column in self.columns]

@@ -38,7 +38,7 @@ from hypnomark.validation import Contract
 
 _PROBE_EPOCHS = 48
 _NOT_FOR_NETWORKS = {"max_q", "permutations", "stages", "night", "measures"}
-"""Parameters that change nothing about a network that has been planned."""
+"""Keys, of any section of params.yaml, that change nothing about a network once it is planned."""
 
 
 class NetworkFit(Fit):
@@ -56,7 +56,7 @@ class StageNetwork(Learner[NetworkFit]):
     fit_type = NetworkFit
 
     stems: tuple[str, ...]
-    """The start of each target's model name."""
+    """The start of each target's model name, as `GLU` is of `GLU-N2`."""
     stage: str
     problem: NetworkProblem
     visits: Integers
@@ -68,6 +68,7 @@ class StageNetwork(Learner[NetworkFit]):
 
     @classmethod
     def plan(cls, study: MarkerStudy, trained: Mapping[str, TrainedModel]) -> list[Self]:
+        """Plan a network for each sleep stage and each target that has people enough in it."""
         learners = []
         for stage, epochs in study.epochs_by_stage().items():
             targets = [x for x in study.targets if not study.why_unlearnable(x, epochs)]
@@ -79,6 +80,7 @@ class StageNetwork(Learner[NetworkFit]):
     def _for_targets(
         cls, study: MarkerStudy, stage: str, epochs: Integers, targets: Sequence[Target]
     ) -> Self:
+        """Return the learner for these targets, on the epochs of visits that have any of them."""
         data, stems = study.data, model_stems([target.name for target in study.targets])
         has_result = np.any([target.known for target in targets], axis=0)
         epochs = epochs[has_result[data.visit_of_epoch[epochs]]]
@@ -123,8 +125,10 @@ class StageNetwork(Learner[NetworkFit]):
         return [Batch(folds + [Split(people, people[:0])] * self.evaluation.repeats, rng)]
 
     def fit(self, batch: Batch) -> list[NetworkFit]:
+        """Choose each split's configuration in inner folds, and train its network with that."""
         splits, repeats = batch.splits, self.evaluation.repeats
-        # The served networks all have the same training people, and so share one choice.
+        # The last `repeats` splits are the served networks'. They all have the same training
+        # people, so the choice is made for the first of them and copied to the others.
         distinct, inner_folds = splits[: len(splits) - repeats + 1], self.evaluation.inner_folds
         chosen = choose(self.problem, self.configurations, distinct, inner_folds, batch.rng)
         chosen += chosen[-1:] * (repeats - 1)
@@ -145,6 +149,7 @@ class StageNetwork(Learner[NetworkFit]):
         return [fits[k] for k in range(len(splits))]
 
     def models(self, validation: CrossValidation[NetworkFit]) -> Iterator[TrainedModel]:
+        """Yield a model for each target, scored on the visits that have a result for it."""
         problem, chosen = self.problem, validation.served[0].configuration
         images = problem.images(chosen.feature_set)
         cells = distinct_cells(images, problem.features.planes(chosen.feature_set))
@@ -193,7 +198,8 @@ class StageNetwork(Learner[NetworkFit]):
     def _eeg_features(self, visits: Integers) -> EegFeatures:
         """Return every feature set's cells, whichever was chosen, for the permutation test.
 
-        A reference that is learnt from everybody uses no result, so the test stays exact.
+        Some features are measured from a reference, such as the cohort's mean covariance. Here it
+        is learnt from everybody. That uses no result, so the test stays exact.
         """
         features = self.problem.features
         cells = [

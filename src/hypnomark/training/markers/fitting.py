@@ -66,6 +66,8 @@ def fit_networks(
             scaler = _fit_scaler(problem, images, visits, settings.scaling)
             goals, emphasis, output_scale = _goals(problem, visits)
             scalings.append((scaler, output_scale))
+            # With early stopping, a fifth of the training people decide when to stop. The test
+            # people's loss is only plotted.
             stoppers = split.train[:0]
             if settings.patience:
                 stoppers = deal(split.train, problem.strata(split.train), _STOPPING_FOLDS, rng)[-1]
@@ -106,7 +108,11 @@ def _fit_scaler(problem: NetworkProblem, images: Floats, visits: Booleans, metho
 
 
 def _goals(problem: NetworkProblem, training: Booleans) -> tuple[Floats, Floats, OutputScale]:
-    """Return each output's goal and weight in the loss, as (visits, outputs), and their scale."""
+    """Return each output's goal and weight in the loss, as (visits, outputs), and their scale.
+
+    A goal is a class's indicator or a standardised value. Every visit with a result gets one, but
+    the scale and the classes' balance are learnt from the `training` visits alone.
+    """
     weights, count = problem.grouping.visit_weights, problem.heads[-1].stop
     goals, emphasis = np.zeros((2, len(weights), count))
     output = OutputScale(np.zeros(count), np.ones(count), np.zeros(count, bool), np.zeros(count))

@@ -43,7 +43,10 @@ class NetworkProblem:
         return self.visits_of(people)[self.grouping.visit_of_row]
 
     def references(self, feature_set: str, people: Integers | None = None) -> dict[str, Floats]:
-        """Return what the set's features learn from these people, or from everybody."""
+        """Return the mean matrices that features such as `tangent` are measured from.
+
+        They are learnt from these people's EEG, or from everybody's, and use no result.
+        """
 
         def by_person(name: str) -> Floats:
             by_visit = self.grouping.by_visit(self.matrices[name])

@@ -1,1 +1,1 @@
-"""One model a night: a weighted mean of a target's networks and of three ridge regressions."""
+"""The model of a whole night: a weighted sum of a target's networks and three ridge regressions."""

@@ -80,7 +80,8 @@ def fit_linear(given: NightTable, network_scale: Scale, rng: np.random.Generator
     goals, weights = _goals_and_weights(target, given.people)
     scaler = Scaler.fit(given.table, weights, clip=_CLIP, least_spread=1e-9)
 
-    # The networks' outputs are estimates of the target already, and pass through unchanged.
+    # The networks' outputs are estimates of the target already, so no regression is fitted to
+    # them. They are only brought to the goals' scale, and clipped like every column.
     network_spread, goal_spread = 1.0, float(LOGIT_GAIN)
     if target.values is not None:
         network_spread = coarsening.mean_and_sd(network_scale.forward(target.values), weights)[1]
@@ -106,7 +107,7 @@ def fit_linear(given: NightTable, network_scale: Scale, rng: np.random.Generator
         part_weights[columns] = cv_score = _cv_score(cells[sampled], part, sample, rng)
         sum_of_squares += cv_score**2
     bias = np.average(goals, axis=0, weights=weights)
-    part_weights /= np.sqrt(sum_of_squares)
+    part_weights /= np.sqrt(sum_of_squares)  # The parts' squared weights add up to one.
     return LinearModel(scaler, coefficients, part_weights, bias, target.scale)
 
 

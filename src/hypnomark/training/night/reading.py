@@ -42,7 +42,10 @@ def reading_for(study: MarkerStudy) -> NightReading:
 
 
 def as_served(nights: NightFeatures, network_stages: Sequence[str]) -> NightReading:
-    """Add the least that a recording must hold: not much less than the shortest training night."""
+    """Return the served model's reading, with its networks and the least that a night must hold.
+
+    That is half the epochs of the shortest training night, and no more stages than any had.
+    """
     reading, epochs = nights.reading, nights.epochs
     fewest_stages = int((epochs > 0).sum(axis=1).min())
     fewest_epochs = zip(reading.stages, epochs.min(axis=0), strict=True)
