@@ -170,7 +170,7 @@ def test_a_change_of_code_drops_the_stage_s_cache(study):
         name = build.file(build.features).read(FeatureIndex).files[0].name
         return build.file(build.features, name).read_with_arrays(Record)[1]["coh:alpha"].max()
 
-    with edited(study, "steps/features.py", "name: np.stack(", "name: 0 * np.stack("):
+    with edited(study, "models/extraction.py", "name: np.stack(", "name: 0 * np.stack("):
         assert study.repro("features") == ["features"]
         assert "20 recordings computed, 0 reused" in study.last and largest() == 0
     study.run("git", "checkout", "dvc.lock")

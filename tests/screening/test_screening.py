@@ -147,6 +147,7 @@ def test_the_test_people_decide_nothing(split):
     assert digest(members[0]) == digest(members[1])
 
 
+@pytest.mark.long
 def test_random_labels_give_no_champion():
     settings, p_values = ScreeningEvaluation(repeats=1, folds=3, inner_folds=2), []
     for seed in range(8):
