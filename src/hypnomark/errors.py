@@ -12,6 +12,14 @@ class InputError(HypnomarkError):
     """A file, option or parameter that cannot be used."""
 
 
+class DamagedFileError(InputError):
+    """A file that cannot be read, and may be damaged or cut short."""
+
+
+class IdColumnError(InputError):
+    """A sheet whose column of participants must be named, or was misnamed, with `--id-column`."""
+
+
 class VaultError(HypnomarkError):
     """A missing or wrong key, or an encrypted file that is not what was written."""
 

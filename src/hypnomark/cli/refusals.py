@@ -23,6 +23,9 @@ _FILE_NAMES_AND_NUMBERS = re.compile(r"\S+\.\w{2,6}\b|(?<![A-Za-z])-?\d[\d., -]*
 
 def tell_refusals(refusals: Sequence[str]) -> None:
     """Print the refusals, grouped by their reason."""
+    # This reads the wording on purpose. It only shortens the display, where messages that read
+    # alike belong together, and one type of error covers many reasons. A reworded message can
+    # change the grouping or the suggested command, but never which files are refused.
     by_reason: dict[str, list[str]] = {}
     for refusal in refusals:
         cause = refusal.partition(": ")[2].partition("\n")[0]

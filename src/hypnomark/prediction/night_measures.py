@@ -46,9 +46,15 @@ class NightMeasures(Record):
 
 
 def measures_of(
-    recording: Recording, checkpoint: Callable[[], None] = lambda: None
+    recording: Recording,
+    checkpoint: Callable[[], None] = lambda: None,
+    *,
+    warn_of_lost_epochs: bool = True,
 ) -> tuple[NightMeasures, MeasuredNight]:
-    """Return a recording's sleep measures, and the night with the events behind them."""
+    """Return a recording's sleep measures, and the night with the events behind them.
+
+    `warn_of_lost_epochs` adds a warning for each reason for which epochs were set aside.
+    """
     warnings = list(recording.notes)
     recording = with_leads(recording)
     scored = [index for index, stage in enumerate(epoch_stages(recording, 30)) if stage != UNKNOWN]
@@ -63,8 +69,9 @@ def measures_of(
         else:
             meter.add(epoch)
             kept[epoch.stage] += 1
-    for reason, count in lost.items():
-        warnings.append(f"{count} of {len(scored)} epochs set aside: {reason}.")
+    if warn_of_lost_epochs:
+        for reason, count in lost.items():
+            warnings.append(f"{count} of {len(scored)} epochs set aside: {reason}.")
     if not kept:
         raise InputError(f"{recording.name}: no epoch is usable. {' '.join(warnings)}")
     scoring = recording.hypnogram

@@ -3,7 +3,7 @@
 from types import ModuleType
 from typing import Literal
 
-from hypnomark.errors import InputError
+from hypnomark.errors import DamagedFileError, InputError
 from hypnomark.reading import limits
 from hypnomark.reading.formats import brainvision, delimited, edf, fif, matlab, npy
 from hypnomark.reading.formats.edf_header import read_header
@@ -62,7 +62,7 @@ def kind_of(source: Source) -> Kind:
             "with this file beside it."
         )
     if suffix in BINARY_SUFFIXES:
-        raise InputError(
+        raise DamagedFileError(
             f"{source}: it does not begin as a {suffix} file does, so it is damaged or misnamed. "
             "Copy or export it again."
         )

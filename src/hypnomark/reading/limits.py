@@ -3,7 +3,7 @@
 import zipfile
 from dataclasses import dataclass
 
-from hypnomark.errors import InputError
+from hypnomark.errors import DamagedFileError, InputError
 
 MAX_FILE_BYTES = 32 << 30
 MAX_LOADED_BYTES = 4 << 30
@@ -91,7 +91,7 @@ def check(name: str, what: str, amount: float, limit: float, unit: str = "") -> 
     if not amount <= limit:
         scale = 1 << 20 if unit == "bytes" else 1
         unit = " MB" if unit == "bytes" else f" {unit}".rstrip()
-        raise InputError(
+        raise DamagedFileError(
             f"{name}: {what} is {amount / scale:,.0f}{unit}, over the limit of "
             f"{limit / scale:,.0f}{unit}. If that is true, export less; if not, the file is "
             "damaged, so export it again."

@@ -10,7 +10,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any, BinaryIO, Protocol
 
 from hypnomark.core.electrodes import ELECTRODES
-from hypnomark.errors import HypnomarkError, InputError
+from hypnomark.errors import DamagedFileError, HypnomarkError, InputError
 from hypnomark.reading import limits
 
 
@@ -234,7 +234,7 @@ def companion(source: Source, named: str, suffix: str) -> Source:
 
 @contextmanager
 def parsing(source: Source | str, kind: str) -> Iterator[None]:
-    """Turn any failure of a parser into an `InputError` that calls the file damaged.
+    """Turn any failure of a parser into a `DamagedFileError`.
 
     Parsers fail on damaged files in every way, and their messages may quote the header.
     """
@@ -243,6 +243,6 @@ def parsing(source: Source | str, kind: str) -> Iterator[None]:
     except HypnomarkError:
         raise
     except Exception as error:
-        raise InputError(
+        raise DamagedFileError(
             f"{source}: this {kind} file is damaged or cut short. Copy or export it again."
         ) from error

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hypnomark.core.electrodes import ELECTRODES, site
 from hypnomark.core.recording import Recording
-from hypnomark.errors import InputError
+from hypnomark.errors import IdColumnError, InputError
 from hypnomark.foundation.schema import Record
 from hypnomark.reading import kind_of, read_recording, read_results, read_scoring
 from hypnomark.reading.census import Census, take_census
@@ -91,9 +91,9 @@ def inspect(
 def _table(path: Path, id_column: str | None) -> TableFacts:
     try:
         results = read_results(path, id_column=id_column)
+    except IdColumnError:
+        raise
     except InputError as as_a_sheet:
-        if "--id-column" in str(as_a_sheet):
-            raise
         try:
             results = read_results(path, row_by_row=True)
         except InputError:

@@ -62,7 +62,8 @@ def write_night_page(
         spectra.append([_spectrum(epoch.signals[name], epoch.sfreqs[name]) for name in held])
     measures = events = None
     with suppress(InputError):  # The page is needed most for a night that cannot be measured.
-        measures, events = measures_of(recording)
+        # The page draws the epochs that are set aside, so it needs no warning about them.
+        measures, events = measures_of(recording, warn_of_lost_epochs=False)
     notes += measures.warnings if measures else recording.notes
     ranked = [held.index(name) for name in ranked_leads(leads) if name in held] or [0]
     lost = np.mean(faults, axis=0)
@@ -79,7 +80,7 @@ def write_night_page(
         automatic=bool(recording.hypnogram and recording.hypnogram.automatic),
         measures=measures,
         events=events,
-        notes=[note for note in dict.fromkeys(notes) if "epochs set aside" not in note],
+        notes=list(dict.fromkeys(notes)),
         simulated=is_simulated(path),
     )
     atomic.write(out, render(page))

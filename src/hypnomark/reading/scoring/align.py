@@ -9,7 +9,7 @@ from hypnomark.core.recording import Recording
 from hypnomark.core.stages import NIGHT_SECONDS, SCORING_SECONDS, UNKNOWN, Hypnogram
 from hypnomark.errors import InputError
 from hypnomark.reading.scoring.clock import DAY
-from hypnomark.reading.scoring.timeline import EPOCH_LENGTHS, Scoring, from_lines
+from hypnomark.reading.scoring.timeline import EPOCH_LENGTHS, LineLengthNote, Scoring, from_lines
 
 _TOLERATED_SHARE, _NEAR_SHARE = 0.2, 0.02
 _NEAR_SECONDS, _ANOTHER_CLOCK_SECONDS = 60.0, 600.0
@@ -127,7 +127,7 @@ def _with_epoch_length(recording: Recording, scoring: Scoring) -> Scoring:
         (SCORING_SECONDS, 1.0), key=lambda guess: abs(math.log(count * guess / whole))
     )
     reread = from_lines(scoring.name, scoring.lines, step)
-    other_notes = tuple(note for note in scoring.notes if not note.startswith("Read as one stage"))
+    other_notes = tuple(note for note in scoring.notes if not isinstance(note, LineLengthNote))
     return replace(scoring, stages=reread.stages, notes=other_notes + reread.notes)
 
 

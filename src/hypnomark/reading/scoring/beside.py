@@ -3,7 +3,7 @@
 from functools import lru_cache
 from pathlib import Path
 
-from hypnomark.errors import InputError
+from hypnomark.errors import DamagedFileError, InputError
 from hypnomark.reading.kinds import BINARY_SUFFIXES, kind_of
 from hypnomark.reading.scoring.files import agreed, as_automatic, is_our_export, read_scoring
 from hypnomark.reading.scoring.pairing import (
@@ -67,8 +67,10 @@ def is_scoring(source: Source) -> bool:
         return named and not (kind == "recording" and suffix == ".edf")
     try:
         return not is_our_export(source) and bool(read_scoring(source))
-    except InputError as problem:
-        return not isinstance(problem, NoStages) and "damaged" not in str(problem)
+    except (NoStages, DamagedFileError):
+        return False
+    except InputError:
+        return True
 
 
 def unpaired_beside(source: Source) -> tuple[str, ...]:

@@ -37,6 +37,10 @@ class NoStages(InputError):
         super().__init__(f"{name}: it holds no sleep stages. Give the file with the scoring.")
 
 
+class LineLengthNote(str):
+    """A note that says how many seconds each line of a scoring was taken to last."""
+
+
 @dataclass(frozen=True)
 class Event:
     """An annotation or a stage, with its onset and its duration in seconds."""
@@ -103,7 +107,9 @@ def from_lines(name: str, lines: Sequence[str], step: float | None = None) -> Sc
         count = len(list(run))
         events.append(Event(position * step, count * step, stage))
         position += count
-    notes = () if step == SCORING_SECONDS else (f"Read as one stage per {step:g} s.",)
+    notes = (
+        () if step == SCORING_SECONDS else (LineLengthNote(f"Read as one stage per {step:g} s."),)
+    )
     return Scoring(
         name, _by_epoch(name, events, 0), lines=() if stated else tuple(lines), notes=notes
     )

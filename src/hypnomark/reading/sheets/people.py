@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection
 
-from hypnomark.errors import InputError, suggest
+from hypnomark.errors import IdColumnError, InputError, suggest
 from hypnomark.reading.sheets import names
 from hypnomark.reading.sheets.cells import looks_numeric
 from hypnomark.reading.sheets.grid import Cell, Grid, text_of
@@ -31,7 +31,7 @@ def key_column(
                 return column
         if not row_by_row:
             remedy = suggest(asked, filter(None, titles))
-            raise InputError(f"{grid.name}: --id-column `{asked}` is not there. {remedy[:600]}")
+            raise IdColumnError(f"{grid.name}: --id-column `{asked}` is not there. {remedy[:600]}")
     first = _titled_or_first(grid, header, row_by_row)
     if row_by_row or first is None:
         return first
@@ -58,7 +58,7 @@ def key_column(
             return column
     if len(rivals) > 1:
         listed = " and ".join(f"`{titles[k]}`" for k in rivals)
-        raise InputError(
+        raise IdColumnError(
             f"{grid.name}: {listed} could each name the participants, and the wrong one would give "
             f"people each other's results. Say which is meant, as in "
             f"--id-column '{titles[rivals[-1]]}'."
