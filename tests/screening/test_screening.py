@@ -77,7 +77,7 @@ def test_ids_and_giveaways_are_set_aside_and_a_person_is_one_person(study):
     }
     assert "Warning: set aside, as it gives the target away: dose" in study.first
     build = Build(Study(study.folder))
-    person = build.file(build.validation).read_with_arrays(CheckedTable)[1]["person"]
+    person = build.file(build.validation).read(CheckedTable).person
     assert (len(person), len(set(person))) == (62, 60)
     assert (study.folder / "reports/data_docs/index.html").is_file()
 

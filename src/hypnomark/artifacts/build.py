@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
 from hypnomark.models.evidence import (
@@ -36,11 +37,28 @@ class Checked(Record):
 
 
 class CheckedTable(Record):
-    """Beside it: `inputs` and `person`, a row each."""
+    """The rows and columns of a screening study's table that passed validation."""
 
     results: Labels
     """A row for each of the table's."""
     inputs: tuple[Feature, ...]
+    values: Floats
+    """(rows, inputs)."""
+    person: Integers
+    """(rows,) the number of each row's person."""
+
+
+class ScoredEpochs(Record):
+    """The usable scored epochs of one night of a staging study."""
+
+    levels: Integers
+    """(epochs,) the expert's stage, as an index into `STAGES`."""
+    positions: Integers
+    """(epochs,) each epoch's place in the night."""
+    default_probabilities: Floats
+    """(epochs, stages) from the default stager."""
+    inputs: dict[str, Floats]
+    """Kind in `staging.inputs.INPUTS` -> (epochs, ...). Empty if the night has no such epoch."""
 
 
 class FeatureFile(Record):

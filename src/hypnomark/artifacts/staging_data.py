@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hypnomark.artifacts.build import Build, FeatureFile, FeatureIndex
+from hypnomark.artifacts.build import Build, FeatureFile, FeatureIndex, ScoredEpochs
 from hypnomark.errors import InputError
 from hypnomark.foundation.arrays import Floats
-from hypnomark.foundation.schema import Record
 from hypnomark.training.staging.nights import ScoredNights
 
 
@@ -15,10 +14,11 @@ def load_nights(build: Build) -> ScoredNights:
     """Return all the scored epochs, without the inputs that a stager reads."""
     people: dict[str, int] = {}
     by_night = []
-    for night, (file, arrays) in enumerate(_scored_files(build)):
-        count, person = len(arrays["levels"]), people.setdefault(file.participant, len(people))
+    for night, (file, epochs) in enumerate(_scored_files(build)):
+        count = len(epochs.levels)
+        person = people.setdefault(file.participant, len(people))
         whose = np.full(count, night), np.full(count, person)
-        by_night.append((arrays["levels"], arrays["positions"], *whose, arrays["default"]))
+        by_night.append((epochs.levels, epochs.positions, *whose, epochs.default_probabilities))
     if len(people) < 2:
         raise InputError(
             f"{build.vault.folder}: a stager is tested on people it has not seen, so it needs the "
@@ -32,11 +32,11 @@ def load_nights(build: Build) -> ScoredNights:
 
 def load_inputs(build: Build, kind: str) -> Floats:
     """Return one kind of input for all the scored epochs, in the order of `load_nights`."""
-    return np.concatenate([arrays[kind] for _, arrays in _scored_files(build)])
+    return np.concatenate([epochs.inputs[kind] for _, epochs in _scored_files(build)])
 
 
-def _scored_files(build: Build) -> Iterator[tuple[FeatureFile, dict[str, np.ndarray]]]:
+def _scored_files(build: Build) -> Iterator[tuple[FeatureFile, ScoredEpochs]]:
     for file in build.file(build.features).read(FeatureIndex).files:
-        _, arrays = build.file(build.features, file.name).read_with_arrays(Record)
-        if len(arrays["levels"]):
-            yield file, arrays
+        epochs = build.file(build.features, file.name).read(ScoredEpochs)
+        if len(epochs.levels):
+            yield file, epochs

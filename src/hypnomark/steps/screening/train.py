@@ -11,11 +11,11 @@ from hypnomark.training.screening.table import TableStudy
 
 def run(study: Study, params: ScreeningParams) -> None:
     build = Build(study)
-    checked, arrays = build.file(build.validation).read_with_arrays(CheckedTable)
-    visits = Visits.of(checked.results, arrays["person"])
+    checked = build.file(build.validation).read(CheckedTable)
+    visits = Visits.of(checked.results, checked.person)
     questions = table_questions(visits, params.targets)
     table = TableStudy(
-        arrays["inputs"], checked.inputs, questions.asked, params.train, params.evaluation
+        checked.values, checked.inputs, questions.asked, params.train, params.evaluation
     )
     training = sweeps.train_into(build, table, fingerprint(__name__))
     sweep = JudgedSweep(**sweeps.judged(study, params, visits, questions, training))

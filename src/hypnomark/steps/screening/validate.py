@@ -87,11 +87,8 @@ def run(study: Study, params: ScreeningParams) -> None:
         set_aside=failures,
         columns_set_aside={name: rule.reason for name, rule in set_aside.items()},
     )
-    checked = CheckedTable(
-        results=results,
-        inputs=tuple(inputs),
-    )
-    build.file(build.validation).write(checked, {"inputs": table, "person": person})
+    checked = CheckedTable(results=results, inputs=tuple(inputs), values=table, person=person)
+    build.file(build.validation).write(checked)
     atomic.write(study.metrics / "validation.json", summary.model_dump_json(indent=2) + "\n")
     say(f"{len(kept)} of {len(rows)} rows and {summary.columns} columns kept.{reasons}")
 

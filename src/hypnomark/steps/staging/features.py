@@ -4,11 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from hypnomark.artifacts.build import Build
+from hypnomark.artifacts.build import Build, ScoredEpochs
 from hypnomark.core.stages import SCORING_SECONDS
 from hypnomark.execution.cache import Stored
 from hypnomark.foundation.fingerprint import fingerprint
-from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
 from hypnomark.params import StagingParams
 from hypnomark.reading.epochs import epoch_spans
@@ -41,12 +40,14 @@ def _compute(build: Build, params: StagingParams, task: Task) -> Stored:
     levels = levels_of([stage_at.get(position, "") for position in night.positions])
     kept = (levels >= 0) & night.usable & ~np.isnan(default_probabilities[:, 0])
     kept &= around_sleep(levels, night.positions, params.nights.wake_minutes)
-    arrays = {
-        "levels": levels[kept],
-        "positions": night.positions[kept],
-        "default": default_probabilities[kept],
-    }
+    inputs = {}
     if kept.any():
-        arrays |= {kind: epoch_inputs(night.signals[kept], kind) for kind in INPUTS}
-        arrays["signal"] = arrays["signal"].astype(np.float16)
-    return Record(), arrays
+        inputs = {kind: epoch_inputs(night.signals[kept], kind) for kind in INPUTS}
+        inputs["signal"] = inputs["signal"].astype(np.float16)
+    epochs = ScoredEpochs(
+        levels=levels[kept],
+        positions=night.positions[kept],
+        default_probabilities=default_probabilities[kept],
+        inputs=inputs,
+    )
+    return epochs, {}
