@@ -32,14 +32,23 @@ Frozen = Marker | TableModel
 def confirm(
     study: Study, settings: TargetSettings, registry: Registry, names: Sequence[str]
 ) -> dict[str, FrozenScores]:
-    """For those of the models in build/ whose people have grown since a champion was trained."""
-    versions, recipes, judges = registry.versions(), {}, {}
+    """Return the prospective scores of the named models in build/.
+
+    A model is left out unless it has gained people since one of its champions was trained.
+    """
+    versions = registry.versions()
+    recipes = {}
+    judges = {}
     for name in names:
-        recipe, roster = load_recipe(folder := study.build / "models" / name), Roster.load(folder)
+        folder = study.build / "models" / name
+        recipe = load_recipe(folder)
+        roster = Roster.load(folder)
         if roster and isinstance(recipe, Recipe | TableRecipe):
-            own = [version for version in versions if version.name == name]
-            recipes[name], judges[name] = recipe, _judges(registry, own, recipe, roster)
-    if not (judges := {name: own for name, own in judges.items() if own}):
+            recipes[name] = recipe
+            model_versions = [version for version in versions if version.name == name]
+            if by_person := _judges(registry, model_versions, recipe, roster):
+                judges[name] = by_person
+    if not judges:
         return {}
     vault = Vault.open(study.data)
     of_table = any(recipe.kind == "table" for recipe in recipes.values())
@@ -51,26 +60,36 @@ def confirm(
 
 
 def _judges(
-    registry: Registry, versions: Sequence[Version], now: Recipe | TableRecipe, roster: Roster
+    registry: Registry, versions: Sequence[Version], recipe: Recipe | TableRecipe, roster: Roster
 ) -> dict[str, Frozen]:
-    """Person -> the model that answers for them."""
+    """Return, for each person, the last champion that was not trained on them."""
     judges: dict[str, Frozen] = {}
     with registry.reaching():
-        numbers = former_champions(registry, now.name) if versions[1:] else []
-    for version in reversed([v for v in versions[:-1] if v.number in numbers]):
+        numbers = former_champions(registry, recipe.name) if len(versions) > 1 else []
+    champions = [version for version in versions[:-1] if version.number in numbers]
+    for version in reversed(champions):
         try:
             with registry.files(version) as folder:
                 seen = Roster.load(folder)
             if not seen or seen.vault != roster.vault:
                 continue
-            if new := set(roster.people) - set(seen.people) - judges.keys():
+            if unseen := set(roster.people) - set(seen.people) - judges.keys():
                 model = load_model(registry, version)
                 assert isinstance(model, Frozen)
-                asked = [(r.unit, r.edges is None and r.classes) for r in (model.recipe, now)]
-                judges |= dict.fromkeys(new if asked[0] == asked[1] else (), model)
+                if _asks_the_same(model.recipe, recipe):
+                    judges |= dict.fromkeys(unseen, model)
         except RegistryError:
             continue  # A damaged version answers for nobody.
     return judges
+
+
+def _asks_the_same(earlier: Recipe | TableRecipe, current: Recipe | TableRecipe) -> bool:
+    """Return whether two models share their unit, and their classes unless both cut a number."""
+    if earlier.unit != current.unit:
+        return False
+    if earlier.edges is None and current.edges is None:
+        return earlier.classes == current.classes
+    return earlier.edges is not None and current.edges is not None
 
 
 Answers = dict[str, dict[int, Prediction]]
@@ -80,12 +99,14 @@ Answers = dict[str, dict[int, Prediction]]
 def _ask_about_recordings(
     vault: Vault, judges: Mapping[str, Mapping[str, Frozen]]
 ) -> tuple[Visits, Answers]:
+    """Return the visits, and each judge's answers from the recordings of its people."""
     visits, entries = recorded_visits(vault.labels(), vault.catalog().entries)
     answers: Answers = {name: {} for name in judges}
     asked = {}
     for place, row in enumerate(visits.rows):
-        own = (by_person.get(vault.roster_name(row.participant)) for by_person in judges.values())
-        if models := [model for model in own if isinstance(model, Marker)]:
+        person = vault.roster_name(row.participant)
+        candidates = [by_person.get(person) for by_person in judges.values()]
+        if models := [model for model in candidates if isinstance(model, Marker)]:
             asked[place] = models
     for place in progress(asked, len(asked), "Scoring champions on newer people"):
         try:
@@ -100,6 +121,7 @@ def _ask_about_recordings(
 def _ask_about_rows(
     vault: Vault, judges: Mapping[str, Mapping[str, Frozen]]
 ) -> tuple[Visits, Answers]:
+    """Return the visits, and each judge's answers from the table rows of its people."""
     table, results = with_results(vault.labels())
     people = [vault.roster_name(row.participant) for row in table.rows]
     answers: Answers = {name: {} for name in judges}

@@ -12,18 +12,19 @@ from hypnomark.report import plots
 from hypnomark.report.page import fill
 
 _FEW_UNFAMILIAR = 0.25
-_HOLDS = "It holds."
 _FINDINGS = {
     "too few changes": "It is a model of change, and too few of these people have two results.",
     "explained": "Explained by the covariates here.",
     "not shown": "It is not shown to hold here.",
     "values off": "It follows the measurements, but its values are off here. Do not use them.",
-    "holds": _HOLDS,
+    "holds": "It holds.",
 }
 
 
 @dataclass(frozen=True)
 class ExternalSection:
+    """One model's results in the external cohort."""
+
     recipe: Recipe | TableRecipe
     version: int
     scores: FrozenScores
@@ -39,11 +40,13 @@ class ExternalSection:
 
 @dataclass(frozen=True)
 class ExternalReport:
+    """Everything that the page of an external validation shows."""
+
     cohort: str
     simulated: bool
     models: Sequence[ExternalSection]
     notes: Sequence[str]
-    """They name nobody."""
+    """Remarks on the cohort, which name no person."""
 
     @property
     def rows(self) -> list[tuple[str, FrozenScores]]:
@@ -53,21 +56,27 @@ class ExternalReport:
     def q_values(self) -> dict[str, float]:
         return fixed_models.q_values(dict(self.rows))
 
+    def _verdict(self, section: ExternalSection) -> fixed_models.Finding:
+        q_value = self.q_values.get(section.recipe.name)
+        return fixed_models.finding(section.scores, q_value, section.recipe.evidence.effect)
+
     def finding(self, section: ExternalSection) -> str:
-        scores, recipe = section.scores, section.recipe
-        found = fixed_models.finding(scores, self.q_values.get(recipe.name), recipe.evidence.effect)
-        if found == "too few people":
+        """Return the sentences that say whether a model holds in this cohort."""
+        scores = section.scores
+        verdict = self._verdict(section)
+        if verdict == "too few people":
             return f"Too few people to score ({scores.participants})."
         if scores.unfamiliar <= _FEW_UNFAMILIAR:
-            return _FINDINGS[found]
+            return _FINDINGS[verdict]
         unlike = f"{scores.unfamiliar:.0%} of the people are unlike those it was trained on."
-        return f"{_FINDINGS[found]} {unlike}"
+        return f"{_FINDINGS[verdict]} {unlike}"
 
     @property
     def headline(self) -> str:
-        held = sum(self.finding(section).startswith(_HOLDS) for section in self.models)
+        held = sum(self._verdict(section) == "holds" for section in self.models)
         return f"Models that held in another cohort: {held} of {len(self.models)}."
 
 
 def render(report: ExternalReport) -> str:
+    """Return the page as HTML."""
     return fill("external.html", report, headline=report.headline)

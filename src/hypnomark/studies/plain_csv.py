@@ -11,11 +11,13 @@ from hypnomark.foundation.study import Study
 
 
 def warning(*, named: bool = False) -> str:
+    """Return the warning about such a file. `named` says that it holds the lab's own ids."""
     under = "the lab's own ids" if named else "pseudonyms"
     return f"it holds health data under {under}, and is not encrypted. Delete it after use."
 
 
 def check_place(study: Study, path: Path) -> None:
+    """Refuse a path that exists already, or that lies inside the study."""
     if path.exists():
         raise InputError(f"{path}: it exists already. Name a new file.")
     if path.resolve().is_relative_to(study.root):
@@ -26,6 +28,7 @@ def check_place(study: Study, path: Path) -> None:
 
 
 def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    """Write a new file that only its owner can read, with spreadsheet formulas escaped."""
     private = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
     with os.fdopen(private, "w", encoding="utf-8", newline="") as stream:
         csv.writer(stream).writerows(map(escape_formula, row) for row in rows)

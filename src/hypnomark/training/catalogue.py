@@ -8,17 +8,23 @@ from hypnomark.training.estimators import estimator_names
 
 
 def models(*families: str) -> dict[str, str]:
-    """Name -> module under `training`, for the estimators and these families of networks."""
-    networks = {n: f"architectures.{f}.{n}" for f in families for n in architecture_names(f)}
-    return networks | {name: f"estimators.{name}" for name in estimator_names()}
+    """Return the module under `training` of each estimator and these families' networks."""
+    modules = {}
+    for family in families:
+        for name in architecture_names(family):
+            modules[name] = f"architectures.{family}.{name}"
+    for name in estimator_names():
+        modules[name] = f"estimators.{name}"
+    return modules
 
 
 def module_of(model: str) -> str:
+    """Return the module under `training` that defines a model."""
     return models("signals", "vectors")[model]
 
 
 def known_models(names: Sequence[str], *families: str) -> tuple[str, ...]:
-    """For validators."""
+    """Return the names without repeats, or raise `ValueError` for one that is no model."""
     for name in names:
         if name not in models(*families):
             raise ValueError(f"unknown model `{name}`. {suggest(name, models(*families))}")

@@ -27,6 +27,7 @@ class Head:
 
     @property
     def stop(self) -> int:
+        """The index after this target's last output."""
         return self.start + self.classes + self.has_value
 
 
@@ -50,6 +51,8 @@ class TrainingSet:
 
 @dataclass(frozen=True)
 class Objective:
+    """The targets of one network, and how its errors on them are measured."""
+
     heads: Sequence[Head]
     value_loss: str
     task: str
@@ -59,7 +62,7 @@ class Objective:
         return self.heads[-1].stop
 
     def shaping(self) -> Tensor | None:
-        """The outputs that train the body, or None for all of them."""
+        """Return a mask of the outputs that train the body, or None if all of them do."""
         is_value = np.zeros(self.n_outputs, bool)
         is_value[[head.stop - 1 for head in self.heads if head.has_value]] = True
         if self.task == "both" or not is_value.any():
@@ -67,7 +70,10 @@ class Objective:
         return torch.from_numpy(is_value if self.task == "value" else ~is_value)
 
     def loss(self, outputs: Tensor, goals: Tensor, emphasis: Tensor) -> Tensor:
-        """(..., outputs) each -> (...,) averaged over targets."""
+        """Return each example's loss, averaged over the targets.
+
+        The arguments are (..., outputs), and the result is (...,).
+        """
         parts = []
         for head in self.heads:
             level = slice(head.start, head.start + head.classes)
@@ -79,7 +85,13 @@ class Objective:
         return (torch.cat(parts, -1) * emphasis).sum(-1) / len(self.heads)
 
     def accuracy(self, outputs: Tensor, goals: Tensor) -> Tensor:
-        """(..., outputs) each -> (...,) the share of targets whose class is right."""
-        levels = [slice(head.start, head.start + head.classes) for head in self.heads]
-        hits = [goals[..., s].gather(-1, outputs[..., s].argmax(-1, keepdim=True)) for s in levels]
+        """Return the share of each example's targets whose class is predicted correctly.
+
+        The arguments are (..., outputs), and the result is (...,).
+        """
+        hits = []
+        for head in self.heads:
+            level = slice(head.start, head.start + head.classes)
+            predicted_class = outputs[..., level].argmax(-1, keepdim=True)
+            hits.append(goals[..., level].gather(-1, predicted_class))
         return torch.cat(hits, -1).mean(-1)

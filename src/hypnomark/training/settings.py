@@ -12,6 +12,8 @@ from hypnomark.training.architectures import architecture_names
 
 
 class NetworkSettings(Settings):
+    """The architecture of a network, and how it is trained."""
+
     architecture: str = "row_column"
     kernel: Literal[3, 5, 7, 9, 11, 13, 15] = 3
     dropout: float = Field(0.3, ge=0, lt=1)
@@ -36,7 +38,7 @@ class NetworkSettings(Settings):
 
 
 class AnyNetworkSettings(NetworkSettings):
-    """For networks of every family, whose architecture is named as in `signals.cnn`."""
+    """Settings for a network of any family, whose architecture is named as in `signals.cnn`."""
 
     @field_validator("architecture")
     @classmethod
@@ -57,6 +59,8 @@ class RowNetworkSettings(Settings):
 
 
 class TrainSettings(Settings):
+    """The `train` section of a marker study."""
+
     seed: int = Field(0, ge=0)
     stages: tuple[str, ...] | None = Field(None, min_length=1)
     pool_stages: bool = False
@@ -70,10 +74,12 @@ class TrainSettings(Settings):
     @field_validator("stages")
     @classmethod
     def _spell(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
-        for name in names or ():
+        if names is None:
+            return None
+        for name in names:
             if name != UNSCORED and not spelt_stage(name):
                 raise ValueError(f"unknown stage `{name}`. {suggest(name, (*STAGES, UNSCORED))}")
-        return names and tuple(spelt_stage(name) or name for name in names)
+        return tuple(spelt_stage(name) or name for name in names)
 
     @model_validator(mode="after")
     def _check_search(self) -> "TrainSettings":
@@ -82,7 +88,7 @@ class TrainSettings(Settings):
         return self
 
     def networks(self) -> list[NetworkSettings]:
-        """`network` with every combination of the values under `search`."""
+        """Return the `network` settings with every combination of the values under `search`."""
         base = self.network.model_dump()
         return [
             NetworkSettings.model_validate(base | dict(zip(self.search, values, strict=True)))

@@ -8,6 +8,7 @@ from hypnomark.artifacts.trained_models import read_trained
 from hypnomark.core.stages import STAGES, UNKNOWN
 from hypnomark.evaluation import metrics
 from hypnomark.foundation import atomic
+from hypnomark.foundation.arrays import Integers
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
 from hypnomark.models.recipe import StagerRecipe
@@ -20,29 +21,27 @@ from hypnomark.validation.summary import ValidationSummary
 
 
 def run(study: Study, params: StagingParams) -> None:
+    """Write reports/study.html, and print its headline."""
     build = Build(study)
-    sweep, nights = build.file(build.training).read(StagingSweep), load_nights(build)
+    sweep = build.file(build.training).read(StagingSweep)
+    nights = load_nights(build)
     recipes = [StagerRecipe.load(build.models / name) for name in sweep.models]
     recipes.sort(key=lambda recipe: -recipe.evidence.level.per_person.kappa)
     models = {name: read_trained(build, entry) for name, entry in sweep.models.items()}
     receipt = Receipt.of(study)
+    best = recipes[0].name
+    held_out = models[best].scored.predictions.probabilities
+    epoch_counts = np.bincount(nights.levels, minlength=len(STAGES)).tolist()
     report = staging.StagingReport(
         simulated=sweep.simulated,
         nights=len(set(nights.night)),
-        epochs_by_stage=dict(
-            zip(STAGES, np.bincount(nights.levels, minlength=5).tolist(), strict=True)
-        ),
+        epochs_by_stage=dict(zip(STAGES, epoch_counts, strict=True)),
         validation=ValidationSummary.model_validate_json(
             (study.metrics / "validation.json").read_bytes()
         ),
         recipes=recipes,
         curves={recipe.name: models[recipe.name].log.curves for recipe in recipes},
-        examples=_examples(
-            nights,
-            recipes[0].name,
-            models[recipes[0].name].scored.predictions.probabilities,
-            params.report.hypnograms,
-        ),
+        examples=_examples(nights, best, held_out, params.report.hypnograms),
         forecast=sweep.forecast,
         standing=receipt,
         older_champions=older_champions(study, receipt.versions),
@@ -56,22 +55,24 @@ def _examples(
     nights: ScoredNights, name: str, held_out: np.ndarray, count: int
 ) -> list[dict[str, list[str]]]:
     """Return the nights at even quantiles of the best stager's kappa. One alone is the median."""
-    each = sorted(
-        nights.each(),
-        key=lambda k: float(
-            kappa(metrics.confusion(nights.levels[k], held_out[k], np.ones(len(k))))
-        ),
-    )
-    chosen = dict.fromkeys(int((k + 0.5) / count * len(each)) for k in range(count))
+
+    def kappa_of(epochs: Integers) -> float:
+        confusion = metrics.confusion(nights.levels[epochs], held_out[epochs], np.ones(len(epochs)))
+        return float(kappa(confusion))
+
+    ranked = sorted(nights.each(), key=kappa_of)
+    ranks = dict.fromkeys(int((k + 0.5) / count * len(ranked)) for k in range(count))
     scorers = {
         "Expert": nights.levels,
         name: held_out.argmax(1),
         "Default stager": nights.default.argmax(1),
     }
-    return [
-        {
-            who: [(*STAGES, UNKNOWN)[level] for level in nights.timeline(each[k], levels)]
-            for who, levels in scorers.items()
-        }
-        for k in chosen
-    ]
+    stage_names = (*STAGES, UNKNOWN)
+    examples = []
+    for rank in ranks:
+        hypnograms = {}
+        for scorer, levels in scorers.items():
+            timeline = nights.timeline(ranked[rank], levels)
+            hypnograms[scorer] = [stage_names[level] for level in timeline]
+        examples.append(hypnograms)
+    return examples

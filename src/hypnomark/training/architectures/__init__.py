@@ -8,6 +8,9 @@ import pkgutil
 
 
 def architecture_names(family: str = "") -> list[str]:
-    """Those that read connectivity images, or those of `signals` or `vectors`."""
+    """Return the names of a family's architectures.
+
+    The families are `signals` and `vectors`. The default is those that read connectivity images.
+    """
     modules = pkgutil.iter_modules([f"{__path__[0]}/{family}"])
     return sorted(module.name for module in modules if not module.ispkg)

@@ -7,11 +7,12 @@ from hypnomark.training.settings import NetworkSettings
 
 def body(shape: tuple[int, ...], settings: NetworkSettings) -> nn.Sequential:
     planes, rows, columns = shape
-    kernel, same = settings.kernel, settings.kernel // 2
+    kernel = settings.kernel
+    padding = kernel // 2  # This keeps the image's size.
     return nn.Sequential(
-        nn.Conv2d(planes, 16, kernel, padding=same),
+        nn.Conv2d(planes, 16, kernel, padding=padding),
         nn.ReLU(),
-        nn.Conv2d(16, 32, kernel, padding=same),
+        nn.Conv2d(16, 32, kernel, padding=padding),
         nn.ReLU(),
         nn.Dropout(settings.dropout),
         nn.Flatten(),

@@ -13,7 +13,8 @@ def space(trial: Any) -> dict[str, Any]:
 
 
 def fit(
-    x: Floats, levels: Integers, weights: Floats, seed: int, depth: int = 8, leaf: int = 3
+    inputs: Floats, levels: Integers, weights: Floats, seed: int, depth: int = 8, leaf: int = 3
 ) -> Estimator:
+    """Fit 100 trees of at most `depth` levels, with at least `leaf` rows in each leaf."""
     model = RandomForestClassifier(100, max_depth=depth, min_samples_leaf=leaf, random_state=seed)
-    return voting(model.fit(x, levels, weights), model.estimators_)
+    return voting(model.fit(inputs, levels, weights), model.estimators_)

@@ -12,34 +12,36 @@ from sklearn.neighbors import NearestNeighbors
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.training.estimator_layers import FLOOR, Estimator, Layer
 
-_ROWS_EACH, _FEWEST_ROWS, _MOST_PROTOTYPES = 5, 3, 100
+_ROWS_PER_PROTOTYPE = 5
+_FEWEST_ROWS = 3
+_MOST_PROTOTYPES = 100
 
 
 def space(trial: Any) -> dict[str, Any]:
     return {"k": trial.suggest_int("k", 3, 25)}
 
 
-def fit(x: Floats, levels: Integers, weights: Floats, seed: int, k: int = 7) -> Estimator:
-    groups = [_prototypes(x[levels == level], seed) for level in range(levels.max() + 1)]
+def fit(inputs: Floats, levels: Integers, weights: Floats, seed: int, k: int = 7) -> Estimator:
+    """Fit a classifier in which the `k` nearest prototypes vote."""
+    groups = [_prototypes(inputs[levels == level], seed) for level in range(levels.max() + 1)]
     points = np.concatenate(groups).astype(float)
     votes = np.repeat(np.eye(len(groups)), list(map(len, groups)), axis=0)
     index = NearestNeighbors(n_neighbors=min(k + 1, len(points))).fit(points)
 
     def scores(rows: Floats) -> Floats:
         distances, nearest = index.kneighbors(rows.astype(float))
-        say = distances[:, -1:] - distances + 1e-9
-        return np.log(
-            np.einsum("rk,rkc->rc", say, votes[nearest]) / say.sum(1, keepdims=True) + FLOOR
-        )
+        vote_weights = distances[:, -1:] - distances + 1e-9
+        class_totals = np.einsum("rk,rkc->rc", vote_weights, votes[nearest])
+        return np.log(class_totals / vote_weights.sum(1, keepdims=True) + FLOOR)
 
     arrays = {"points": points, "votes": votes, "count": np.array([index.n_neighbors])}
     return Estimator(scores, [Layer("neighbours", arrays), Layer("log")])
 
 
 def _prototypes(rows: Floats, seed: int) -> Floats:
-    count = min(_MOST_PROTOTYPES, max(1, len(rows) // _ROWS_EACH))
+    """Return the centres of the rows' clusters that are large enough, or else the rows' mean."""
+    count = min(_MOST_PROTOTYPES, max(1, len(rows) // _ROWS_PER_PROTOTYPE))
     clusters = KMeans(count, n_init=1, random_state=seed).fit(rows)
-    shared = clusters.cluster_centers_[
-        np.bincount(clusters.labels_, minlength=count) >= _FEWEST_ROWS
-    ]
+    sizes = np.bincount(clusters.labels_, minlength=count)
+    shared = clusters.cluster_centers_[sizes >= _FEWEST_ROWS]
     return shared if len(shared) else rows.mean(axis=0, keepdims=True)

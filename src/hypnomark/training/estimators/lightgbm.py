@@ -21,35 +21,43 @@ def space(trial: Any) -> dict[str, Any]:
     }
 
 
-def fit(x: Floats, levels: Integers, weights: Floats, seed: int, **settings: Any) -> Estimator:
+def fit(inputs: Floats, levels: Integers, weights: Floats, seed: int, **settings: Any) -> Estimator:
+    """Fit a boosted classifier. `settings` are LightGBM's parameters."""
     classes = int(levels.max()) + 1
-    goal = (
-        {"objective": "multiclass", "num_class": classes}
-        if classes > 2
-        else {"objective": "binary"}
-    )
-    outputs = np.eye(classes) if classes > 2 else as_logits(np.ones(1))
-    return boosted(x, levels, weights, seed, settings | goal, outputs)
+    if classes > 2:
+        objective = {"objective": "multiclass", "num_class": classes}
+        outputs = np.eye(classes)
+    else:
+        objective = {"objective": "binary"}
+        outputs = as_logits(np.ones(1))
+    return boosted(inputs, levels, weights, seed, settings | objective, outputs)
 
 
 def boosted(
-    x: Floats,
+    inputs: Floats,
     goals: np.ndarray,
     weights: Floats,
     seed: int,
     settings: dict[str, Any],
     outputs: Floats,
 ) -> Estimator:
-    """`outputs` maps LightGBM's raw scores to the model's."""
-    fixed = {"max_bin": 63, "min_data_in_leaf": min(20, max(3, len(x) // 15)), "use_missing": False}
-    alone = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "verbosity": -1}
+    """Fit gradient-boosted trees. The matrix `outputs` maps their raw scores to the model's."""
+    fixed = {
+        "max_bin": 63,
+        "min_data_in_leaf": min(20, max(3, len(inputs) // 15)),
+        "use_missing": False,
+    }
+    repeatable = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "verbosity": -1}
     model = lightgbm.train(
-        _DEFAULTS | settings | fixed | alone | {"seed": seed, "feature_pre_filter": False},
-        lightgbm.Dataset(x, goals, weight=weights),
+        _DEFAULTS | settings | fixed | repeatable | {"seed": seed, "feature_pre_filter": False},
+        lightgbm.Dataset(inputs, goals, weight=weights),
         _ROUNDS,
     )
-    dumped = enumerate(model.dump_model()["tree_info"])
-    layer = trees([_flat(tree["tree_structure"], outputs[k % len(outputs)]) for k, tree in dumped])
+    node_arrays = []
+    for number, tree in enumerate(model.dump_model()["tree_info"]):
+        output = outputs[number % len(outputs)]  # Each round adds one tree per raw score.
+        node_arrays.append(_node_arrays(tree["tree_structure"], output))
+    layer = trees(node_arrays)
 
     def scores(rows: Floats) -> Floats:
         raw = np.asarray(model.predict(rows, raw_score=True, num_threads=1))
@@ -58,9 +66,11 @@ def boosted(
     return Estimator(scores, [layer])
 
 
-def _flat(root: dict[str, Any], output: Floats) -> tuple[np.ndarray, ...]:
-    nodes, rows = [root], []
-    for node in nodes:
+def _node_arrays(root: dict[str, Any], output: Floats) -> tuple[np.ndarray, ...]:
+    """Return the feature, threshold, left child, right child and values of a tree's nodes."""
+    nodes = [root]
+    rows = []
+    for node in nodes:  # The list grows as children are appended, so this is breadth first.
         if "leaf_value" in node:
             rows.append((0, 0.0, -1, -1, node["leaf_value"] * output))
         else:

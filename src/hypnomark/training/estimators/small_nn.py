@@ -13,9 +13,15 @@ def space(trial: Any) -> dict[str, Any]:
     return {"l2": trial.suggest_float("l2", 1e-2, 100, log=True)}
 
 
-def fit(x: Floats, levels: Integers, weights: Floats, seed: int, l2: float = 3.0) -> Estimator:
+def fit(inputs: Floats, levels: Integers, weights: Floats, seed: int, l2: float = 3.0) -> Estimator:
+    """Fit the network. `l2` is the strength of the penalty on its weights."""
     model = MLPClassifier((20,), solver="lbfgs", alpha=l2, max_iter=150, random_state=seed)
-    model.fit(x.astype(float), levels, weights)
-    (first, last), (first_bias, last_bias) = model.coefs_, model.intercepts_
-    layers = [affine(first, first_bias), Layer("relu"), linear_head(last, last_bias)]
+    model.fit(inputs.astype(float), levels, weights)
+    hidden_weights, output_weights = model.coefs_
+    hidden_bias, output_bias = model.intercepts_
+    layers = [
+        affine(hidden_weights, hidden_bias),
+        Layer("relu"),
+        linear_head(output_weights, output_bias),
+    ]
     return Estimator(lambda rows: np.log(model.predict_proba(rows.astype(float)) + 1e-30), layers)

@@ -23,18 +23,22 @@ def space(trial: Any) -> dict[str, Any]:
 
 
 def fit(
-    x: Floats, levels: Integers, weights: Floats, seed: int, c: float = 1.0, gamma: float = 0.0
+    inputs: Floats, levels: Integers, weights: Floats, seed: int, c: float = 1.0, gamma: float = 0.0
 ) -> Estimator:
-    """`c` and `gamma` are relative to the number of columns."""
+    """Fit a support vector machine. `c` and `gamma` are relative to the number of columns."""
     if not gamma:
-        model = LinearSVC(C=c / x.shape[1], random_state=seed).fit(x, levels, weights)
+        model = LinearSVC(C=c / inputs.shape[1], random_state=seed).fit(inputs, levels, weights)
         head = linear_head(model.coef_.T, model.intercept_)
         return Estimator(lambda rows: as_logits(model.decision_function(rows)), [head])
-    waves = RBFSampler(gamma=gamma / x.shape[1], n_components=_FEATURES, random_state=seed).fit(x)
-    model = LinearSVC(C=c, random_state=seed).fit(waves.transform(x), levels, weights)
+    fourier = RBFSampler(
+        gamma=gamma / inputs.shape[1], n_components=_FEATURES, random_state=seed
+    ).fit(inputs)
+    model = LinearSVC(C=c, random_state=seed).fit(fourier.transform(inputs), levels, weights)
     layers = [
-        affine(waves.random_weights_, waves.random_offset_),
+        affine(fourier.random_weights_, fourier.random_offset_),
         Layer("cos"),
         linear_head(model.coef_.T * (2 / _FEATURES) ** 0.5, model.intercept_),
     ]
-    return Estimator(lambda rows: as_logits(model.decision_function(waves.transform(rows))), layers)
+    return Estimator(
+        lambda rows: as_logits(model.decision_function(fourier.transform(rows))), layers
+    )

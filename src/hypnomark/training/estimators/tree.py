@@ -13,9 +13,10 @@ def space(trial: Any) -> dict[str, Any]:
 
 
 def fit(
-    x: Floats, levels: Integers, weights: Floats, seed: int, depth: int = 8, leaf: int = 5
+    inputs: Floats, levels: Integers, weights: Floats, seed: int, depth: int = 8, leaf: int = 5
 ) -> Estimator:
+    """Fit a tree of at most `depth` levels, with at least `leaf` rows in each leaf."""
     model = DecisionTreeClassifier(
         criterion="entropy", max_depth=depth, min_samples_leaf=leaf, random_state=seed
     )
-    return voting(model.fit(x, levels, weights), [model])
+    return voting(model.fit(inputs, levels, weights), [model])

@@ -9,5 +9,6 @@ from hypnomark.training.estimators.lightgbm import boosted
 _SETTINGS = {"objective": "regression", "learning_rate": 0.05, "num_leaves": 4, "extra_trees": True}
 
 
-def fit(x: Floats, values: Floats, weights: Floats, people: Integers, seed: int) -> Estimator:
-    return boosted(x, values, weights, seed, _SETTINGS, np.ones((1, 1)))
+def fit(inputs: Floats, values: Floats, weights: Floats, people: Integers, seed: int) -> Estimator:
+    """Fit boosted trees of four leaves to the values."""
+    return boosted(inputs, values, weights, seed, _SETTINGS, np.ones((1, 1)))
