@@ -23,7 +23,7 @@ from hypnomark.evaluation.questions import Question
 from hypnomark.evaluation.sample import Grouping, mean_by_group, renumber
 from hypnomark.evaluation.scores import level_scores, value_scores
 from hypnomark.foundation.arrays import Floats, Integers
-from hypnomark.models.evidence import Change, LevelScores, Test, ValueScores
+from hypnomark.models.evidence import ChangeScores, LevelScores, Test, ValueScores
 from hypnomark.reading.sheets.names import role_of
 
 _CONTRASTS: dict[str, type[Contrast]] = {"between": Between, "within": Within}
@@ -65,7 +65,7 @@ class Tests:
     """Whether age is among the covariates, or is itself the target."""
     is_covariate: bool
     """Whether the target is also one of the study's covariates."""
-    change: Change | None
+    change: ChangeScores | None
     """How well change within a person is followed, if the target was tested within people."""
     covariates_level: LevelScores | None
     covariates_value: ValueScores | None
@@ -185,7 +185,7 @@ def _r2(question: Question, predictions: Predictions, contrast: str) -> float:
     return _share_explained(centred(truth, everybody), predicted - truth.mean(axis=0))
 
 
-def _change(question: Question, predictions: Predictions, beyond_order: Test) -> Change:
+def _change(question: Question, predictions: Predictions, beyond_order: Test) -> ChangeScores:
     """Compare the model with a guess from the visit's order: the others' change at that visit."""
     assert question.order
     people, order = question.person_of_visit, renumber(question.order.values)
@@ -193,7 +193,7 @@ def _change(question: Question, predictions: Predictions, beyond_order: Test) ->
     repeated = np.bincount(people)[people] > 1
     others = np.bincount(order, repeated)[order, None] - repeated[:, None]
     others_sum = (mean_by_group(truth, order) * np.bincount(order)[:, None])[order] - truth
-    return Change(
+    return ChangeScores(
         people=len(set(people[repeated])),
         r2=_r2(question, predictions, "within"),
         order_r2=_share_explained(truth, centred(others_sum / np.maximum(others, 1), people)),

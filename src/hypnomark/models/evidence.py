@@ -81,7 +81,7 @@ class Test(Record):
     """Such a model reads all that `target_p` tests, so no stage was picked for it."""
 
 
-class Change(Record):
+class ChangeScores(Record):
     """How well change within a person is followed."""
 
     people: int
@@ -143,7 +143,7 @@ class Evidence(Record):
     """Whether it would have passed but for the covariates."""
     effect: Effect | None = None
     """Where it passed: between people, within them, or both."""
-    change: Change | None = None
+    change: ChangeScores | None = None
     explanation: Explanation | None = None
     """The measures behind the answer. Only a night's model has them."""
     question: str = ""
