@@ -24,6 +24,7 @@ def space(trial: Any) -> dict[str, Any]:
 def fit(inputs: Floats, levels: Integers, weights: Floats, seed: int, **settings: Any) -> Estimator:
     """Fit a boosted classifier. `settings` are LightGBM's parameters."""
     classes = int(levels.max()) + 1
+    outputs: Floats
     if classes > 2:
         objective = {"objective": "multiclass", "num_class": classes}
         outputs = np.eye(classes)
