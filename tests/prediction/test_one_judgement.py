@@ -17,7 +17,7 @@ from hypnomark.prediction.familiarity import FAR_BEYOND, Judgement
 from hypnomark.prediction.loading import Request
 from hypnomark.prediction.markers import answer_markers
 from hypnomark.prediction.measuring import sample_epochs
-from hypnomark.prediction.model import Marker
+from hypnomark.prediction.model import MarkerModel
 from hypnomark.prediction.stated_stage import stages_that_look_awake
 from hypnomark.reading import read_recording
 from hypnomark.reading.leads import with_leads
@@ -106,7 +106,7 @@ def test_a_long_stage_is_sampled_from_end_to_end_and_a_short_one_whole(tmp_path)
 
 @pytest.mark.parametrize("shuffled", [False, True])
 def test_the_verdict_is_the_same_whichever_model_or_stage_is_asked(trained, tmp_path, shuffled):
-    served = Predictor(trained, alias="challenger").store.of_kind(Marker)
+    served = Predictor(trained, alias="challenger").store.of_kind(MarkerModel)
     deep = np.random.default_rng(0).permutation(asleep("N3")) if shuffled else asleep("N3")
     night = scored(tmp_path, np.hstack([asleep("N2"), deep]), ["N2"] * 3 + ["N3"] * 3)
     verdicts = [ask(night, [model], served) for model in served]

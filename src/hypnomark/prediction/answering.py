@@ -16,7 +16,7 @@ from hypnomark.prediction.change import change_between, matching_baselines, same
 from hypnomark.prediction.grouping import Group
 from hypnomark.prediction.loading import Request
 from hypnomark.prediction.markers import answer_markers, listed
-from hypnomark.prediction.model import Marker
+from hypnomark.prediction.model import MarkerModel
 from hypnomark.prediction.night_measures import measures_of
 from hypnomark.prediction.provenance import Origin, describe, download_name, title_of
 from hypnomark.prediction.stagers import Stager
@@ -41,7 +41,7 @@ class _Estimates:
     def origin(self) -> Origin:
         return Origin.of(self.group.names, self.recordings)
 
-    def doubts(self, prediction: Prediction, model: Marker | TableModel) -> list[Doubt]:
+    def doubts(self, prediction: Prediction, model: MarkerModel | TableModel) -> list[Doubt]:
         return trust.doubts_about_input(prediction, model, self.recordings, self.warnings)
 
 
@@ -49,8 +49,8 @@ class _Estimates:
 class Answering:
     """The models and options of one request. It has `markers` or `tables`, and never both."""
 
-    markers: Sequence[Marker]
-    served: Sequence[Marker]
+    markers: Sequence[MarkerModel]
+    served: Sequence[MarkerModel]
     """All the marker models, asked or not. Each has a say in whether a recording is familiar."""
     tables: Sequence[TableModel]
     stager: Stager | None
@@ -63,9 +63,9 @@ class Answering:
     checkpoint: Callable[[], None]
 
     @cached_property
-    def models(self) -> dict[str, Marker | TableModel]:
+    def models(self) -> dict[str, MarkerModel | TableModel]:
         """The models that are asked, by name."""
-        asked: list[Marker | TableModel] = [*self.markers, *self.tables]
+        asked: list[MarkerModel | TableModel] = [*self.markers, *self.tables]
         return {model.name: model for model in asked}
 
     @cached_property

@@ -15,13 +15,13 @@ from hypnomark.models.recipe import Recipe, TableRecipe
 from hypnomark.prediction import Prediction
 from hypnomark.prediction.loading import Request
 from hypnomark.prediction.markers import answer_markers
-from hypnomark.prediction.model import Marker
+from hypnomark.prediction.model import MarkerModel
 from hypnomark.prediction.stagers import Stager
 from hypnomark.reading.source import ReadOptions
 
 
 def answer_visit(
-    recordings: Sequence[Recording], models: Sequence[Marker], stager: Stager | None = None
+    recordings: Sequence[Recording], models: Sequence[MarkerModel], stager: Stager | None = None
 ) -> dict[str, Prediction]:
     """By model. One whose stage the visit lacks gives no answer."""
     request = Request(recordings, None, None, ReadOptions())

@@ -10,21 +10,26 @@ from hypnomark.prediction.answers import ModelUsed, Prediction
 from hypnomark.prediction.familiarity import judge
 from hypnomark.prediction.loading import Request, load_recordings
 from hypnomark.prediction.measuring import Measured, count_epochs, measure_recordings, names_of
-from hypnomark.prediction.model import Marker, by_preparation, matrices_needed, summaries_needed
+from hypnomark.prediction.model import (
+    MarkerModel,
+    by_preparation,
+    matrices_needed,
+    summaries_needed,
+)
 from hypnomark.prediction.phrases import first_few
 from hypnomark.prediction.stagers import Stager, with_stages
 
 
 def answer_markers(
     request: Request,
-    models: Sequence[Marker],
+    models: Sequence[MarkerModel],
     stager: Stager | None,
     warnings: list[str],
     saliency: bool,
     checkpoint: Callable[[], None],
     loaded: Callable[[Sequence[Recording]], None] = lambda _: None,
     *,
-    served: Sequence[Marker] = (),
+    served: Sequence[MarkerModel] = (),
 ) -> list[Prediction]:
     """Answer from `models` for one night, or for one person's epoch files.
 
@@ -68,8 +73,8 @@ def answer_markers(
 def _answer_group(
     recordings: Sequence[Recording],
     asked_stage: str | None,
-    group: Sequence[Marker],
-    all_models: Sequence[Marker],
+    group: Sequence[MarkerModel],
+    all_models: Sequence[MarkerModel],
     warnings: list[str],
     saliency: bool,
     checkpoint: Callable[[], None],
@@ -127,8 +132,8 @@ def _answer_group(
 
 
 def _with_enough_epochs(
-    models: Collection[Marker], epoch_counts: Mapping[str, int]
-) -> tuple[list[Marker], list[str]]:
+    models: Collection[MarkerModel], epoch_counts: Mapping[str, int]
+) -> tuple[list[MarkerModel], list[str]]:
     """Return the models that can answer from so many epochs, and notes on why the others cannot."""
     able = []
     unable = defaultdict(list)
@@ -141,8 +146,8 @@ def _with_enough_epochs(
 
 
 def _stages_by_model(
-    models: Sequence[Marker], all_models: Sequence[Marker], present: Collection[str]
-) -> dict[Marker, frozenset[str]]:
+    models: Sequence[MarkerModel], all_models: Sequence[MarkerModel], present: Collection[str]
+) -> dict[MarkerModel, frozenset[str]]:
     """Return which of the stages `present` each model reads. One that reads none is left out."""
     modelled = defaultdict(set)
     for model in all_models:
@@ -154,7 +159,7 @@ def _stages_by_model(
     return stages_read
 
 
-def of_stage(models: Sequence[Marker], stage: str) -> list[Marker]:
+def of_stage(models: Sequence[MarkerModel], stage: str) -> list[MarkerModel]:
     """Return the models for `stage`, or raise an error that lists the stages that have one."""
     if matching := [model for model in models if model.recipe.stage == stage]:
         return matching
@@ -162,7 +167,7 @@ def of_stage(models: Sequence[Marker], stage: str) -> list[Marker]:
     raise NoModelError(f"No model is for the stage `{stage}`. Choose from: {', '.join(served)}.")
 
 
-def listed(models: Sequence[Marker | ModelUsed]) -> str:
+def listed(models: Sequence[MarkerModel | ModelUsed]) -> str:
     """Name the first few models, and count the rest."""
     return first_few([model.name for model in models], 4)
 

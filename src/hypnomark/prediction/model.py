@@ -29,7 +29,7 @@ from hypnomark.prediction.measuring import Measured
 _EXPLAINED_EPOCHS = 32
 
 
-class Marker(TargetModel[Recipe]):
+class MarkerModel(TargetModel[Recipe]):
     """A model that estimates a marker from recordings: one stage's `Model`, or a `NightModel`."""
 
     matrices: tuple[str, ...]
@@ -121,7 +121,7 @@ class Marker(TargetModel[Recipe]):
         return None
 
 
-def by_preparation(models: Sequence[Marker]) -> dict[str, list[Marker]]:
+def by_preparation(models: Sequence[MarkerModel]) -> dict[str, list[MarkerModel]]:
     """Group the models that can share an epoch's reading, cleaning and transforms."""
     groups = defaultdict(list)
     for model in models:
@@ -129,17 +129,17 @@ def by_preparation(models: Sequence[Marker]) -> dict[str, list[Marker]]:
     return dict(groups)
 
 
-def matrices_needed(models: Collection[Marker]) -> tuple[str, ...]:
+def matrices_needed(models: Collection[MarkerModel]) -> tuple[str, ...]:
     """Return the name of each matrix that any of the models needs, once."""
     return tuple(dict.fromkeys(name for model in models for name in model.matrices))
 
 
-def summaries_needed(models: Collection[Marker]) -> set[SummarySettings]:
+def summaries_needed(models: Collection[MarkerModel]) -> set[SummarySettings]:
     """Return the settings of each night's summary that any of the models needs."""
     return {model.summary_settings for model in models if model.summary_settings}
 
 
-class Model(Marker):
+class Model(MarkerModel):
     """A network that estimates a marker from the epochs of one sleep stage, or of all stages."""
 
     def __init__(self, recipe: Recipe, folder: Path, name: str, version: int, prefix: str = ""):

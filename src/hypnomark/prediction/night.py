@@ -20,10 +20,10 @@ from hypnomark.models.recipe import INPUTS_FILE, MODEL_FILE, RECIPE_FILE, Recipe
 from hypnomark.models.saliency import Gradient, Saliency, describe
 from hypnomark.prediction.answers import Prediction
 from hypnomark.prediction.measuring import Measured
-from hypnomark.prediction.model import Marker, Model, matrices_needed
+from hypnomark.prediction.model import MarkerModel, Model, matrices_needed
 
 
-class NightModel(Marker):
+class NightModel(MarkerModel):
     """A model that estimates a marker from a night's summary and from its networks' outputs."""
 
     def __init__(self, recipe: Recipe, folder: Path, name: str, version: int):

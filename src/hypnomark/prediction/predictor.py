@@ -15,7 +15,7 @@ from hypnomark.prediction.grouping import Group, group_files, one_group, pair_ba
 from hypnomark.prediction.intake import sort_files
 from hypnomark.prediction.loading import GivenFile, check_one_recording, options_for, read_given
 from hypnomark.prediction.markers import of_stage
-from hypnomark.prediction.model import Marker
+from hypnomark.prediction.model import MarkerModel
 from hypnomark.prediction.model_store import Bundled, ModelStore
 from hypnomark.prediction.selection import models_by_input
 from hypnomark.prediction.spreadsheet import as_csv
@@ -144,7 +144,7 @@ class Predictor:
             warnings.append(f"The chosen version of {name} cannot be loaded, so {instead}.")
         answering = Answering(
             markers=markers,
-            served=self.store.of_kind(Marker),
+            served=self.store.of_kind(MarkerModel),
             tables=tables,
             stager=self.store.best_stager(),
             stage=sleep_stage,
@@ -160,7 +160,7 @@ class Predictor:
 
     def _models_for(
         self, first: Any, target: str | Sequence[str] | None, stage: str | None
-    ) -> tuple[list[Marker], list[TableModel]]:
+    ) -> tuple[list[MarkerModel], list[TableModel]]:
         """Return the models of recordings or those of tables, whichever the `first` file needs."""
         markers, tables = models_by_input(self.store, self._targets(target))
         if tables and (not markers or _is_table(first)):

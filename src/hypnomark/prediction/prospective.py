@@ -19,14 +19,14 @@ from hypnomark.models.evidence import FrozenScores
 from hypnomark.models.recipe import Recipe, Roster, TableRecipe, load_recipe
 from hypnomark.prediction import Prediction
 from hypnomark.prediction.cohorts import answer_visit, evaluate_answers
-from hypnomark.prediction.model import Marker
+from hypnomark.prediction.model import MarkerModel
 from hypnomark.prediction.model_store import load_model
 from hypnomark.prediction.tables import TableModel
 from hypnomark.registry import Registry, Version
 from hypnomark.registry.aliases import former_champions
 from hypnomark.vault import Vault
 
-Frozen = Marker | TableModel
+Frozen = MarkerModel | TableModel
 
 
 def confirm(
@@ -106,7 +106,7 @@ def _ask_about_recordings(
     for place, row in enumerate(visits.rows):
         person = vault.roster_name(row.participant)
         candidates = [by_person.get(person) for by_person in judges.values()]
-        if models := [model for model in candidates if isinstance(model, Marker)]:
+        if models := [model for model in candidates if isinstance(model, MarkerModel)]:
             asked[place] = models
     for place in progress(asked, len(asked), "Scoring champions on newer people"):
         try:

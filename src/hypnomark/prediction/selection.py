@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from hypnomark.core.stages import NIGHT, POOLED, STAGES, UNSCORED
 from hypnomark.errors import NoModelError, suggest
-from hypnomark.prediction.model import Marker
+from hypnomark.prediction.model import MarkerModel
 from hypnomark.prediction.model_store import ModelStore
 from hypnomark.prediction.phrases import input_name
 from hypnomark.prediction.tables import TableModel
@@ -16,10 +16,10 @@ _ORDER = (NIGHT, *STAGES, POOLED, UNSCORED)
 _CHALLENGER = (
     "`hypnomark models` shows its evidence, and `--alias challenger` uses it all the same."
 )
-M = TypeVar("M", bound=Marker | TableModel)
+M = TypeVar("M", bound=MarkerModel | TableModel)
 
 
-def models_for(store: ModelStore, targets: Sequence[str]) -> list[Marker | TableModel]:
+def models_for(store: ModelStore, targets: Sequence[str]) -> list[MarkerModel | TableModel]:
     """Return the models of these targets, or of all targets if none is named."""
     markers, tables = models_by_input(store, targets)
     return _in_order([*markers, *tables])
@@ -27,14 +27,14 @@ def models_for(store: ModelStore, targets: Sequence[str]) -> list[Marker | Table
 
 def models_by_input(
     store: ModelStore, targets: Sequence[str]
-) -> tuple[list[Marker], list[TableModel]]:
+) -> tuple[list[MarkerModel], list[TableModel]]:
     """Return the models of these targets that read recordings, and those that read tables.
 
     No `targets` means all of them. A target without a model raises an error that says why.
     """
-    markers = store.of_kind(Marker)
+    markers = store.of_kind(MarkerModel)
     tables = store.of_kind(TableModel)
-    models: list[Marker | TableModel] = [*markers, *tables]
+    models: list[MarkerModel | TableModel] = [*markers, *tables]
     served = {model.recipe.target.casefold() for model in models}
     wanted = {target.casefold(): target for target in targets}
     missing = [target for key, target in wanted.items() if key not in served]

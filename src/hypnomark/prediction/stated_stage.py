@@ -9,7 +9,7 @@ from hypnomark.core.recording import Recording
 from hypnomark.core.stages import SCORING_SECONDS, STAGES
 from hypnomark.measures import Meter
 from hypnomark.prediction.measuring import Place, sample_epochs
-from hypnomark.prediction.model import Marker
+from hypnomark.prediction.model import MarkerModel
 from hypnomark.reading.epochs import cut_epochs
 from hypnomark.reading.leads import ranked_leads
 from hypnomark.staging.wake import wake_probabilities
@@ -25,7 +25,7 @@ SPECTRAL_LIMIT = 5.0
 
 def stages_with_odd_spectra(
     recordings: Sequence[Recording],
-    nights: Sequence[Marker],
+    nights: Sequence[MarkerModel],
     places: Collection[Place],
     checkpoint: Callable[[], None],
 ) -> list[str]:

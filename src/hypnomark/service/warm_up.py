@@ -9,7 +9,7 @@ from hypnomark.errors import HypnomarkError
 from hypnomark.execution import memory
 from hypnomark.features import extract
 from hypnomark.prediction import Predictor
-from hypnomark.prediction.model import Marker, by_preparation
+from hypnomark.prediction.model import MarkerModel, by_preparation
 from hypnomark.staging.night import SAMPLES, SFREQ
 from hypnomark.staging.wake import wake_probabilities
 
@@ -17,7 +17,7 @@ from hypnomark.staging.wake import wake_probabilities
 def prepare(predictor: Predictor) -> None:
     """Run noise through everything that is loaded or cached on first use."""
     rng = np.random.default_rng(0)
-    markers = predictor.store.of_kind(Marker)
+    markers = predictor.store.of_kind(MarkerModel)
     for group in by_preparation(markers).values():
         recipe = group[-1].recipe
         contract = recipe.contract

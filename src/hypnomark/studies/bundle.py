@@ -21,7 +21,7 @@ from hypnomark.foundation import atomic
 from hypnomark.foundation.installation import LOCK, PACKAGE, template
 from hypnomark.models.recipe import INPUTS_FILE, MODEL_FILE, RECIPE_FILE, SALIENCY_FILE
 from hypnomark.prediction import Predictor
-from hypnomark.prediction.model import Marker
+from hypnomark.prediction.model import MarkerModel
 from hypnomark.prediction.model_store import BUNDLE_INDEX
 from hypnomark.registry import CHAMPION, Registry
 from hypnomark.staging import packaged
@@ -124,7 +124,7 @@ def _dependencies(requirement: Requirement) -> list[Requirement]:
 
 def _optional_packages(predictor: Predictor) -> list[str]:
     """Return the packages that only some models' features or cleaning need."""
-    markers = predictor.store.of_kind(Marker)
+    markers = predictor.store.of_kind(MarkerModel)
     kinds = {name.partition(":")[0] for model in markers for name in model.matrices}
     packages = []
     if kinds & set(library.METHODS):

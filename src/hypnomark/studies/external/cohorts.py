@@ -18,7 +18,7 @@ from hypnomark.models.tabular import encode
 from hypnomark.params import Params
 from hypnomark.prediction import Prediction
 from hypnomark.prediction.cohorts import answer_visit
-from hypnomark.prediction.model import Marker
+from hypnomark.prediction.model import MarkerModel
 from hypnomark.prediction.stagers import Stager
 from hypnomark.prediction.tables import TableModel
 from hypnomark.reading.results import Results
@@ -97,7 +97,7 @@ def answer_recordings(
     screen: Screen,
     sources: Sources,
     sheet: Results,
-    models: Sequence[Marker],
+    models: Sequence[MarkerModel],
     stager: Stager | None,
     params: Params,
     request: IngestRequest,

@@ -15,7 +15,7 @@ from hypnomark.models.recipe import Roster
 from hypnomark.params import Params, StagingParams, load_params
 from hypnomark.prediction import Predictor
 from hypnomark.prediction.cohorts import evaluate_answers
-from hypnomark.prediction.model import Marker
+from hypnomark.prediction.model import MarkerModel
 from hypnomark.prediction.model_store import ModelStore
 from hypnomark.prediction.selection import models_for
 from hypnomark.prediction.tables import TableModel
@@ -74,7 +74,7 @@ class _RecordedCohort:
     def answer(
         self, screen: Screen, models: Sequence[object], store: ModelStore, settings: TargetSettings
     ) -> tuple[Visits, Answers]:
-        markers = [model for model in models if isinstance(model, Marker)]
+        markers = [model for model in models if isinstance(model, MarkerModel)]
         sheet = _with_batch_codes(self.results, screen.vault, settings)
         return answer_recordings(
             screen, self.sources, sheet, markers, store.best_stager(), self._params, self._request
