@@ -171,7 +171,7 @@ def test_a_change_of_code_drops_the_stage_s_cache(study):
         return build.file(build.features, name).read_with_arrays(Record)[1]["coh:alpha"].max()
 
     with edited(study, "models/extraction.py", "name: np.stack(", "name: 0 * np.stack("):
-        assert study.repro("features") == ["features"]
+        assert study.repro("features") == ["validate", "features"]  # Both stages use `models`.
         assert "20 recordings computed, 0 reused" in study.last and largest() == 0
     study.run("git", "checkout", "dvc.lock")
     study.run("dvc", "checkout", "build/features")
