@@ -21,7 +21,7 @@ from hypnomark.prediction.measuring import (
     sample_epochs,
 )
 from hypnomark.prediction.model import (
-    Marker,
+    MarkerModel,
     Model,
     by_preparation,
     matrices_needed,
@@ -86,13 +86,13 @@ class Judgement:
 
 def judge(
     recordings: Sequence[Recording],
-    served: Sequence[Marker],
+    served: Sequence[MarkerModel],
     measured: Mapping[str, Measured],
     checkpoint: Callable[[], None],
 ) -> Judgement:
     """Judge a night, or one person's epoch files, by every model in `served` that can read it.
 
-    `measured` holds what was computed for the answers, by `Marker.preparation`, and is not empty.
+    `measured` is not empty, and holds what was computed for the answers, by preparation.
     """
     groups = by_preparation(served)
     distances: list[float] = []
@@ -109,7 +109,7 @@ def judge(
 
 def _distances(
     recordings: Sequence[Recording],
-    group: Sequence[Marker],
+    group: Sequence[MarkerModel],
     measured: Measured | None,
     checkpoint: Callable[[], None],
 ) -> tuple[list[float], set[Place]]:
@@ -168,13 +168,15 @@ def _network_distances(
     return distances + min(by_possible_stage.values(), key=max, default=[])
 
 
-def _night_models(group: Sequence[Marker]) -> list[Marker]:
+def _night_models(group: Sequence[MarkerModel]) -> list[MarkerModel]:
     """Return the models of whole nights. Those that learnt the same of their input count once."""
     distinct = {model.inputs_digest: model for model in group if model.summary_settings}
     return list(distinct.values())
 
 
-def _stages_by_network(group: Sequence[Marker], present: set[str]) -> dict[Model, frozenset[str]]:
+def _stages_by_network(
+    group: Sequence[MarkerModel], present: set[str]
+) -> dict[Model, frozenset[str]]:
     """Return which of the stages `present` in the recording each of the models' networks reads.
 
     Networks that learnt the same about their input count once, however many targets they serve.
