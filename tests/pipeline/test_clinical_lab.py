@@ -92,11 +92,11 @@ def test_the_night_is_answered_first_and_explained(study, tmp_path):
 
 
 def test_serving_reads_a_night_as_training_did(study, monkeypatch):
-    build, seen, answer = Build(study), [], NightModel._answer
+    build, seen, answer = Build(study), [], NightModel._outputs
     entry = build.file(build.training).read(SweepIndex).models["GLU-night"]
     trained = read_trained(build, entry).ensemble.probe[:, :-1]
     predictor = Predictor(study.root)
-    monkeypatch.setattr(NightModel, "_answer", lambda *x: seen.append(x[1]) or answer(*x))
+    monkeypatch.setattr(NightModel, "_outputs", lambda *x: seen.append(x[1]) or answer(*x))
     for k in range(5):
         predictor.predict(study.root.parent / f"lab/p{k}.edf", stage="night")
     alike = [np.isclose(trained, x, atol=1e-4, equal_nan=True).all(axis=1).any() for x in seen]
