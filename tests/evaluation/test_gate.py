@@ -166,6 +166,7 @@ def test_finding_age_does_not_lower_the_bar_for_a_marker():
     assert with_age.pop("Age").validated and with_age == without
 
 
+@pytest.mark.long
 def test_more_people_and_fewer_targets_detect_weaker_effects():
     cells = eeg(np.random.default_rng(0), 100)
 

@@ -21,6 +21,8 @@ from hypnomark.training.export.tracing import Tracer
 from hypnomark.training.network import Network
 from hypnomark.training.settings import NetworkSettings
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module", params=architecture_names())
 def learner(request):

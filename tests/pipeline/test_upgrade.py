@@ -103,6 +103,7 @@ def test_a_newer_default_is_listed_and_not_adopted(study):
     assert load_params(study.params).targets.covariates == ()
 
 
+@pytest.mark.long
 @settings(max_examples=12)
 @given(st.sets(st.integers(0, 200), max_size=25))
 def test_no_value_changes_whichever_lines_were_deleted(study, deleted):

@@ -19,6 +19,8 @@ from hypnomark.registry.erasing import erase, stored_models
 from hypnomark.registry.erasure import database, files
 from hypnomark.registry.versions import CONFIRMATION_TAG
 
+pytestmark = pytest.mark.long
+
 P_VALUE = 0.731
 METRIC, CARD, REASON = struct.pack(">d", P_VALUE), b"card-of-zoe", b"p = 0.731"
 TRACES = {METRIC, CARD, REASON, b"0.731", b"sweep-of-zoe", b'"zoe"'}

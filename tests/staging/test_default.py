@@ -45,6 +45,7 @@ def test_an_offset_hypnogram_is_noticed_and_a_true_one_is_not(night):
     assert "disagrees" in offset_warnings(replace(given, stages=given.stages[::-1]), staged)[0]
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("others", [(), ("eog",), ("emg",), ("eog", "emg")])
 def test_inputs_and_probabilities_equal_yasa_s_own(tmp_path, others):
@@ -120,6 +121,7 @@ def test_a_central_lead_is_chosen_unless_it_is_dead(tmp_path):
         channel(live)
 
 
+@pytest.mark.long
 def test_the_command_needs_no_study_warns_when_short_and_overwrites_nothing(tmp_path):
     shell = Terminal(tmp_path)
     edf(tmp_path / "a.edf", [odd_night(STAGES, 0)], ["C3"], sfreq=100)
