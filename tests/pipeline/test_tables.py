@@ -5,7 +5,12 @@ import pytest
 from labs import COHORT, run_steps
 
 import hypnomark
+from hypnomark import Study
+from hypnomark.artifacts.build import Build, SweepIndex
+from hypnomark.artifacts.trained_models import read_trained
 from hypnomark.errors import InputError
+from hypnomark.foundation.schema import Record
+from hypnomark.foundation.study import Study as StudyFolder
 from hypnomark.models.readout import coarsening
 
 GLUCOSE = {f"Name{person.name}x": person.markers["GLU"] for person in COHORT.people[:-1]}
@@ -39,3 +44,13 @@ def test_the_reports_methods_and_flow_are_the_studys_own(copy_of_trained):
     for words in ("1,999 permutations, without covariates", "in 20 recordings", "middle third"):
         assert words in report
     assert 'download="GLU-night.svg"' in report and ">normal<" not in report
+
+
+def test_predictions_are_read_from_the_training_files_of_release_0_1_0(copy_of_trained):
+    folder = copy_of_trained(".dvc").folder
+    expected, build = Study(folder).predictions(), Build(StudyFolder(folder))
+    for entry in build.file(build.training).read(SweepIndex).models.values():
+        predictions = read_trained(build, entry).scored.predictions
+        arrays = {"measured": predictions.measured, "predicted": predictions.predicted}
+        build.file(build.training, entry.file).write(Record(), arrays)
+    assert len(expected) and Study(folder).predictions().equals(expected)

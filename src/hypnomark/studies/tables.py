@@ -16,7 +16,7 @@ from hypnomark.artifacts.build import (
     FeatureIndex,
     JudgedSweep,
 )
-from hypnomark.artifacts.trained_models import read_trained
+from hypnomark.artifacts.trained_models import read_measured_and_predicted
 from hypnomark.core.stages import STAGES, UNSCORED
 from hypnomark.errors import InputError, suggest
 from hypnomark.foundation import study as layout
@@ -117,16 +117,14 @@ class Study:
                 raise self._outdated()
             recipe = load_recipe(build.models / name)
             assert isinstance(recipe, Recipe | TableRecipe)
-            predictions = read_trained(build, model).scored.predictions
+            measured, predicted = read_measured_and_predicted(build, model)
             about = {
                 "model": name,
                 "target": recipe.target,
                 "stage": recipe.stage,
                 "unit": recipe.unit,
             }
-            for visit, truth, said in zip(
-                model.visits, predictions.measured, predictions.predicted, strict=True
-            ):
+            for visit, truth, said in zip(model.visits, measured, predicted, strict=True):
                 answer: dict[str, Any] = {"measured": truth, "predicted": said[-1]}
                 if recipe.edges is None:
                     answer = {
