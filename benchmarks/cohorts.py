@@ -14,10 +14,11 @@ import numpy as np
 from hypnomark.core.electrodes import ELECTRODES
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import UNKNOWN, Hypnogram
-from hypnomark.evaluation.questions import Visits, questions_of
+from hypnomark.evaluation.questions import questions_of
 from hypnomark.evaluation.serialiser import evidence_record
 from hypnomark.evaluation.sweep import tests_of, verdicts_of
 from hypnomark.evaluation.verdict import gate
+from hypnomark.evaluation.visits import Visits
 from hypnomark.execution.workers import run_all
 from hypnomark.features import COVARIANCE, stack
 from hypnomark.foundation.arrays import Floats

@@ -12,13 +12,14 @@ from hypnomark.evaluation import baselines
 from hypnomark.evaluation.calibration import readout_for
 from hypnomark.evaluation.folds import make_splits, strata
 from hypnomark.evaluation.predictions import Predictions, predictions_from
-from hypnomark.evaluation.questions import Visits, questions_of
+from hypnomark.evaluation.questions import questions_of
 from hypnomark.evaluation.sample import Grouping
 from hypnomark.evaluation.scores import score
 from hypnomark.evaluation.serialiser import evidence_record
 from hypnomark.evaluation.settings import TargetSettings
 from hypnomark.evaluation.sweep import ScoredModel, tests_of, verdicts_of
 from hypnomark.evaluation.tests import EegFeatures
+from hypnomark.evaluation.visits import Visits
 from hypnomark.params import Params
 from hypnomark.reading.results import Column
 from hypnomark.training.cross_validation import cross_validate

@@ -5,9 +5,9 @@ import pytest
 from synthetic import by_ridge, visits_of
 
 from hypnomark.evaluation import wording
-from hypnomark.evaluation.association import association_p
 from hypnomark.evaluation.contrasts import Between, Within
 from hypnomark.evaluation.covariates import Covariate
+from hypnomark.evaluation.permutation import association_p
 from hypnomark.evaluation.power import Trial
 from hypnomark.evaluation.verdict import gate
 from hypnomark.models.evidence import Test as Result

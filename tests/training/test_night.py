@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hypnomark.evaluation.association import association_p
 from hypnomark.evaluation.contrasts import Between
+from hypnomark.evaluation.permutation import association_p
 from hypnomark.evaluation.targets import make_target
 from hypnomark.models.night.columns import NightColumn, NightFeatures
 from hypnomark.models.night.summary import Summary

@@ -8,8 +8,9 @@ from hypnomark.artifacts.build import Build, SweepEntry, SweepIndex
 from hypnomark.artifacts.metric_files import write_metrics
 from hypnomark.evaluation.history import AnalysisHistory
 from hypnomark.evaluation.power import detectable_in
-from hypnomark.evaluation.questions import Questions, Visits
+from hypnomark.evaluation.questions import Questions
 from hypnomark.evaluation.sweep import judge_sweep
+from hypnomark.evaluation.visits import Visits
 from hypnomark.execution.cache import prune
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study

@@ -1,7 +1,7 @@
 """The two ways to compare: one person with another, and a person's visit with their other visits.
 
 Each removes the covariates by regression and reshuffles the target's residuals (Freedman and Lane
-1983), so the tests in `association` are the same for both.
+1983), so the tests in `permutation` are the same for both.
 """
 
 from abc import ABC, abstractmethod

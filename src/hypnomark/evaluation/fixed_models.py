@@ -12,9 +12,9 @@ import numpy as np
 from scipy.stats import binomtest
 
 from hypnomark.evaluation import metrics, published, significance
-from hypnomark.evaluation.association import agreement_p
 from hypnomark.evaluation.contrasts import MIN_PEOPLE, centred
 from hypnomark.evaluation.covariates import Covariate
+from hypnomark.evaluation.permutation import agreement_p
 from hypnomark.evaluation.predictions import Predictions
 from hypnomark.evaluation.sample import equal_shares
 from hypnomark.evaluation.tests import contrasts_for

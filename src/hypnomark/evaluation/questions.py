@@ -1,75 +1,27 @@
 """From a study's results and its `targets` settings to the questions that it asks of the EEG."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-
-import numpy as np
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from hypnomark.core.stages import POOLED
-from hypnomark.errors import InputError, suggest
+from hypnomark.evaluation.adjustment import (
+    covariates_for,
+    lacking_covariates,
+    named_covariates,
+    usable_covariates,
+)
 from hypnomark.evaluation.covariates import Covariate
 from hypnomark.evaluation.sample import Target, renumber
-from hypnomark.evaluation.settings import AUTO, TargetSettings
+from hypnomark.evaluation.settings import TargetSettings
 from hypnomark.evaluation.targets import Unlearnable, check_learnable, make_target, target_as_learnt
+from hypnomark.evaluation.visits import Visits
 from hypnomark.foundation.arrays import Integers
 from hypnomark.models.evidence import Skipped
 from hypnomark.models.readout.answer import Readout
-from hypnomark.reading.results import Column, Value
-from hypnomark.reading.sheets.names import role_of
-from hypnomark.vault import LabelRow, Labels
+from hypnomark.reading.results import Column
 
 _TABLE_PEOPLE_PER_CLASS = 5
-VISIT = "visit"
-"""As a covariate, it takes out whatever all people's first, second or third visits share."""
-
-
-@dataclass(frozen=True)
-class Visits:
-    """The results of each visit that has EEG."""
-
-    columns: Sequence[Column]
-    rows: Sequence[LabelRow]
-    person_of_visit: Integers
-    covariates_only: Sequence[str] = ()
-    conditions: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """How each visit was recorded: its EEG's reference and rate."""
-
-    @classmethod
-    def of(cls, results: Labels, person_of_row: Integers) -> "Visits":
-        """Make visits from the rows of a table's results."""
-        return cls(results.columns, results.rows, person_of_row, results.covariates_only)
-
-    def column(self, name: str, parameter: str) -> Column:
-        """Find the column that `parameter` in params.yaml names, with or without its unit."""
-        for column in self.columns:
-            spellings = (column.name, f"{column.name} {column.unit}")
-            if name.casefold() in map(str.casefold, spellings):
-                return column
-        raise InputError(
-            f"params.yaml: `{parameter}` names `{name}`, which is not a column of the stored "
-            f"results. {suggest(name, [column.name for column in self.columns])[:600]} "
-            "If your sheet has it, ingest the sheet again."
-        )
-
-    def order(self) -> Covariate:
-        """Return the visit's order as a covariate.
-
-        Visits are told apart by name or, if people do not share names, by position in the sheet.
-        """
-        names = [row.visit or "" for row in self.rows]
-        people = self.person_of_visit
-        if 2 * len(set(names)) > len(names):
-            names = [str(np.sum(people[:row] == person)) for row, person in enumerate(people)]
-        return Covariate.of(VISIT, None, names, people)
-
-    def cells(self, column: str) -> list[Value]:
-        """Return a column's value at each visit."""
-        return [row.values.get(column) for row in self.rows]
-
-    def limit_marks(self, column: str) -> list[str | None]:
-        """Return `<` or `>` for each visit at which a column holds only the assay's limit."""
-        return [row.beyond.get(column) for row in self.rows]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,15 +35,21 @@ class Question:
     is_covariate: bool = False
     """Whether the target is itself a covariate. Such targets are corrected apart from the markers,
     since an easy one like age would lower the bar for them."""
+    lacking: tuple[str, ...] = ()
+    """The usual confounders, such as age or BMI, that the tests could not allow for."""
+    family_of_visit: Integers | None = None
+    """A number that relatives share, if the sheet says who is related."""
 
     def of_visits(self, visits: Integers) -> "Question":
         """Return the same question about only these visits, with their people renumbered."""
+        families = self.family_of_visit
         return replace(
             self,
             target=self.target.of_visits(visits),
             person_of_visit=renumber(self.person_of_visit[visits]),
             covariates=[covariate.of_visits(visits) for covariate in self.covariates],
             order=self.order.of_visits(visits) if self.order else None,
+            family_of_visit=None if families is None else renumber(families[visits]),
         )
 
 
@@ -107,7 +65,7 @@ class Questions:
 
 def questions_of(visits: Visits, settings: TargetSettings) -> Questions:
     """Return a question for each target that can be learnt, and the reason for each other one."""
-    covariates, notes = _usable_covariates(visits, settings)
+    covariates, notes = usable_covariates(visits, settings)
     columns = _target_columns(visits, settings)
     cut_points = {
         visits.column(name, "targets.cut_points").name: points
@@ -131,8 +89,17 @@ def questions_of(visits: Visits, settings: TargetSettings) -> Questions:
         except Unlearnable as reason:
             skipped.append(Skipped(target=column.name, stage=POOLED, reason=str(reason)))
             continue
-        adjusted_for = _covariates_for(target, covariates)
-        asked.append(Question(target, people, adjusted_for, order, is_covariate=bool(namesakes)))
+        adjusted_for = covariates_for(target, covariates)
+        asked.append(
+            Question(
+                target,
+                people,
+                adjusted_for,
+                order,
+                is_covariate=bool(namesakes),
+                lacking=lacking_covariates(target, adjusted_for),
+            )
+        )
     return Questions(asked, skipped, notes)
 
 
@@ -141,7 +108,7 @@ def _target_columns(visits: Visits, settings: TargetSettings) -> list[Column]:
     if settings.columns:
         columns = [visits.column(name, "targets.columns") for name in settings.columns]
         return list(dict.fromkeys(columns))
-    excluded = {*_named_covariates(visits, settings), *visits.covariates_only}
+    excluded = {*named_covariates(visits, settings), *visits.covariates_only}
     return [column for column in visits.columns if column.name not in excluded]
 
 
@@ -149,16 +116,8 @@ def question_for(name: str, readout: Readout, visits: Visits, settings: TargetSe
     """Return the question that a trained model answers, asked of other people."""
     column = visits.column(name, "targets.columns").name
     target = target_as_learnt(column, readout, visits.cells(column), visits.limit_marks(column))
-    covariates, _ = _usable_covariates(visits, settings)
-    return Question(target, visits.person_of_visit, _covariates_for(target, covariates))
-
-
-def _covariates_for(target: Target, covariates: Sequence[Covariate]) -> list[Covariate]:
-    """Leave out the target itself and, if it is age, any age group, which would explain it away."""
-    others = [covariate for covariate in covariates if covariate.name != target.name]
-    if role_of(target.name, target.unit) == "age":
-        return [covariate for covariate in others if covariate.role != "age"]
-    return others
+    covariates, _ = usable_covariates(visits, settings)
+    return Question(target, visits.person_of_visit, covariates_for(target, covariates))
 
 
 def table_questions(visits: Visits, settings: TargetSettings) -> Questions:
@@ -174,59 +133,6 @@ def table_questions(visits: Visits, settings: TargetSettings) -> Questions:
         else:
             asked.append(question)
     return Questions(asked, skipped, questions.notes)
-
-
-def _named_covariates(visits: Visits, settings: TargetSettings) -> list[str]:
-    """Return the names of the columns that `targets.covariates` lists."""
-    return [
-        visits.column(name, "targets.covariates").name
-        for name in settings.listed
-        if name != AUTO and name.casefold() != VISIT
-    ]
-
-
-def _requested_covariates(visits: Visits, settings: TargetSettings) -> list[Covariate]:
-    """Return the covariates that `targets.covariates` asks for by name, `auto` or `visit`."""
-    people = visits.person_of_visit
-    named = _named_covariates(visits, settings)
-    automatic = AUTO in settings.listed
-    covariates = []
-    for column in visits.columns:
-        role = role_of(column.name, column.unit)
-        if column.name in named or (automatic and role):
-            covariates.append(Covariate.of(column.name, role, visits.cells(column.name), people))
-    if automatic:
-        for name, cells in visits.conditions.items():
-            covariates.append(Covariate.of(name, "device", cells, people))
-    if any(name.casefold() == VISIT for name in settings.listed):
-        covariates.append(visits.order())
-    return covariates
-
-
-def _usable_covariates(
-    visits: Visits, settings: TargetSettings
-) -> tuple[list[Covariate], list[str]]:
-    """Return the requested covariates that can be adjusted for, and notes on any shortcomings."""
-    people = visits.person_of_visit
-    n_people = len(set(people))
-    usable, notes = [], []
-    for covariate in _requested_covariates(visits, settings):
-        known = ~np.isnan(covariate.values)
-        missing = n_people - len(set(people[known]))
-        if 2 * missing > n_people:
-            notes.append(f"{covariate.name} is missing for most people, so it is not allowed for.")
-        elif covariate.varies(people):
-            usable.append(covariate)
-            if missing:
-                notes.append(
-                    f"{covariate.name} is missing for {missing} of {n_people} people, who are "
-                    "left out of the tests that allow for it."
-                )
-        elif len(set(covariate.values[known])) > 1:
-            notes.append(f"No two people share a {covariate.name}, so it is not allowed for.")
-        elif covariate.role == "age":  # Where all are of one age, that rules age out.
-            usable.append(covariate)
-    return usable, notes
 
 
 def model_stems(targets: Sequence[str]) -> dict[str, str]:

@@ -15,11 +15,12 @@ from hypnomark.evaluation import analyses
 from hypnomark.evaluation.analyses import AnalysedTarget, Analysis
 from hypnomark.evaluation.history import AnalysisHistory
 from hypnomark.evaluation.predictions import Predictions
-from hypnomark.evaluation.questions import Question, Visits
+from hypnomark.evaluation.questions import Question
 from hypnomark.evaluation.scores import Scores
 from hypnomark.evaluation.serialiser import evidence_record
 from hypnomark.evaluation.tests import EegFeatures, Tested, Tests, run_all_tests
 from hypnomark.evaluation.verdict import Verdict, target_p, verdicts
+from hypnomark.evaluation.visits import Visits
 from hypnomark.execution.workers import run_all
 from hypnomark.foundation.schema import Settings
 from hypnomark.models.evidence import AnalysisCount, Evidence, Explanation

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hypnomark.evaluation import baselines, covariates
-from hypnomark.evaluation.association import agreement_p, association_p
 from hypnomark.evaluation.contrasts import MIN_PEOPLE, Between, Contrast, Within, centred
 from hypnomark.evaluation.covariates import Covariate
 from hypnomark.evaluation.folds import make_splits, strata
+from hypnomark.evaluation.permutation import agreement_p, association_p
 from hypnomark.evaluation.predictions import Predictions, predictions_from
 from hypnomark.evaluation.questions import Question
 from hypnomark.evaluation.sample import Grouping, mean_by_group, renumber

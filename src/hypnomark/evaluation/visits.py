@@ -1,14 +1,67 @@
 """Pair recordings, or a table's rows, with their results."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hypnomark.evaluation.questions import Visits
-from hypnomark.reading.results import Column
+from hypnomark.errors import InputError, suggest
+from hypnomark.evaluation.covariates import Covariate
+from hypnomark.foundation.arrays import Integers
+from hypnomark.reading.results import Column, Value
 from hypnomark.validation.table import MOST_CLASSES
 from hypnomark.vault import Entry, LabelRow, Labels, Matcher
+
+VISIT = "visit"
+"""As a covariate, it takes out whatever all people's first, second or third visits share."""
+
+
+@dataclass(frozen=True)
+class Visits:
+    """The results of each visit that has EEG."""
+
+    columns: Sequence[Column]
+    rows: Sequence[LabelRow]
+    person_of_visit: Integers
+    covariates_only: Sequence[str] = ()
+    conditions: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """How each visit was recorded: its EEG's reference and rate."""
+
+    @classmethod
+    def of(cls, results: Labels, person_of_row: Integers) -> "Visits":
+        """Make visits from the rows of a table's results."""
+        return cls(results.columns, results.rows, person_of_row, results.covariates_only)
+
+    def column(self, name: str, parameter: str) -> Column:
+        """Find the column that `parameter` in params.yaml names, with or without its unit."""
+        for column in self.columns:
+            spellings = (column.name, f"{column.name} {column.unit}")
+            if name.casefold() in map(str.casefold, spellings):
+                return column
+        raise InputError(
+            f"params.yaml: `{parameter}` names `{name}`, which is not a column of the stored "
+            f"results. {suggest(name, [column.name for column in self.columns])[:600]} "
+            "If your sheet has it, ingest the sheet again."
+        )
+
+    def order(self) -> Covariate:
+        """Return the visit's order as a covariate.
+
+        Visits are told apart by name or, if people do not share names, by position in the sheet.
+        """
+        names = [row.visit or "" for row in self.rows]
+        people = self.person_of_visit
+        if 2 * len(set(names)) > len(names):
+            names = [str(np.sum(people[:row] == person)) for row, person in enumerate(people)]
+        return Covariate.of(VISIT, None, names, people)
+
+    def cells(self, column: str) -> list[Value]:
+        """Return a column's value at each visit."""
+        return [row.values.get(column) for row in self.rows]
+
+    def limit_marks(self, column: str) -> list[str | None]:
+        """Return `<` or `>` for each visit at which a column holds only the assay's limit."""
+        return [row.beyond.get(column) for row in self.rows]
 
 
 def recorded_visits(labels: Labels, entries: Sequence[Entry]) -> tuple[Visits, list[list[Entry]]]:

@@ -8,8 +8,9 @@ from hypnomark.core.recording import Recording
 from hypnomark.errors import InputError, NoModelError
 from hypnomark.evaluation import fixed_models
 from hypnomark.evaluation.predictions import Predictions
-from hypnomark.evaluation.questions import Visits, question_for
+from hypnomark.evaluation.questions import question_for
 from hypnomark.evaluation.settings import TargetSettings
+from hypnomark.evaluation.visits import Visits
 from hypnomark.models.evidence import FrozenScores
 from hypnomark.models.recipe import Recipe, TableRecipe
 from hypnomark.prediction import Prediction

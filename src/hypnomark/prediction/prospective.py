@@ -9,10 +9,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hypnomark.errors import InputError, RegistryError
-from hypnomark.evaluation.questions import Visits
 from hypnomark.evaluation.sample import renumber
 from hypnomark.evaluation.settings import TargetSettings
-from hypnomark.evaluation.visits import recorded_visits, with_results
+from hypnomark.evaluation.visits import Visits, recorded_visits, with_results
 from hypnomark.foundation.progress import progress
 from hypnomark.foundation.study import Study
 from hypnomark.models.evidence import FrozenScores

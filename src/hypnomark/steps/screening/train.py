@@ -2,7 +2,8 @@
 
 from hypnomark.artifacts import sweeps
 from hypnomark.artifacts.build import Build, CheckedTable, JudgedSweep
-from hypnomark.evaluation.questions import Visits, table_questions
+from hypnomark.evaluation.questions import table_questions
+from hypnomark.evaluation.visits import Visits
 from hypnomark.foundation.fingerprint import fingerprint
 from hypnomark.foundation.study import Study
 from hypnomark.params import ScreeningParams

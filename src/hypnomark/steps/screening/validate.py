@@ -7,9 +7,9 @@ import numpy as np
 
 from hypnomark.artifacts.build import Build, CheckedTable
 from hypnomark.errors import InputError, suggest
-from hypnomark.evaluation.questions import Questions, Visits, table_questions
+from hypnomark.evaluation.questions import Questions, table_questions
 from hypnomark.evaluation.sample import renumber
-from hypnomark.evaluation.visits import with_results
+from hypnomark.evaluation.visits import Visits, with_results
 from hypnomark.foundation import atomic
 from hypnomark.foundation.arrays import Integers
 from hypnomark.foundation.progress import say

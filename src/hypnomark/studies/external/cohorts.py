@@ -9,9 +9,8 @@ import numpy as np
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import parse_stage
 from hypnomark.errors import InputError
-from hypnomark.evaluation.questions import Visits
 from hypnomark.evaluation.sample import renumber
-from hypnomark.evaluation.visits import recorded_visits, with_results
+from hypnomark.evaluation.visits import Visits, recorded_visits, with_results
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.progress import progress
 from hypnomark.models.tabular import encode

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hypnomark.errors import InputError
-from hypnomark.evaluation.questions import Visits
 from hypnomark.evaluation.settings import AUTO, TargetSettings
+from hypnomark.evaluation.visits import Visits
 from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
 from hypnomark.models.evidence import FrozenScores

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from hypnomark.core.stages import POOLED, STAGES, UNSCORED
-from hypnomark.evaluation.questions import Visits
 from hypnomark.evaluation.sample import Target, renumber
 from hypnomark.evaluation.settings import EvaluationSettings
 from hypnomark.evaluation.targets import Unlearnable, check_learnable
+from hypnomark.evaluation.visits import Visits
 from hypnomark.features import CleaningSettings, FeatureSettings
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.models.evidence import Skipped
