@@ -46,10 +46,20 @@ features:
     coherence: [coh]  # a plane per band; or "coh:alpha"; or "coh:delta/coh:beta" as two triangles
   measures: [spectra, spindles, slow_waves, coupling, architecture]  # for the night's model
 
+cohort:
+  where: null  # whom to analyse, as in "Sex == 'F' and Age >= 50"; null is everybody
+
 targets:
   columns: null  # columns of the results sheet, as in [GLU, CPK]; null is all
-  covariates: auto  # the EEG must add to these. auto: age, sex, site, device, batch; or [auto, BMI]
+  derived: {}  # targets computed from the columns, as in {HOMA: "GLU * Insulin / 405"}
+  covariates: auto  # the EEG must add to these. auto is all under `recognise`; or [auto, Smoker]
+  recognise: [age, sex, site, device, batch, cohort, bmi, apnoea, family]  # by a column's title
+  family: null  # a column that relatives share, if `recognise` does not find it
+  outliers: limit  # a result far beyond all others is pulled in for training; or keep
   cut_points: {}  # as in {GLU: [70, 100], HDL: [40]}; otherwise the levels are the cohort's thirds
+
+# Name them before the first `dvc repro`, as in [{target: GLU, measure: spindle_density, direction: down}].
+hypotheses: []
 
 train:
   seed: 0
@@ -83,6 +93,7 @@ evaluation:
   inner_folds: 3  # for choosing among feature sets and `search` values
   permutations: 9999
   max_q: 0.05  # the champion gate: the false discovery rate over the sweep
+  gate: weighted  # gives most of the chance of a finding to the sleep measures; or equal
 
 registry:
   prefix: null  # on a shared MLflow server, `lab` names the models lab.NAME

@@ -7,10 +7,20 @@ table:
   keep: []  # columns to use although they look like an id or give the target away
   max_missing_share: 0.5  # a column or a row with more empty cells is set aside
 
+cohort:
+  where: null  # whom to analyse, as in "Sex == 'F' and Age >= 50"; null is everybody
+
 targets:
   columns: null  # as in [GLU, CPK]; null is all that `ingest` was given as targets
-  covariates: auto  # the EEG must add to these. auto: age, sex, site, device, batch; or [auto, BMI]
+  derived: {}  # targets computed from the columns, as in {HOMA: "GLU * Insulin / 405"}
+  covariates: auto  # the EEG must add to these. auto is all under `recognise`; or [auto, Smoker]
+  recognise: [age, sex, site, device, batch, cohort, bmi, apnoea, family]  # by a column's title
+  family: null  # a column that relatives share, if `recognise` does not find it
+  outliers: limit  # a result far beyond all others is pulled in for training; or keep
   cut_points: {}  # as in {GLU: [70, 100], HDL: [40]}; otherwise the levels are the cohort's thirds
+
+# Name them before the first `dvc repro`, as in [{target: GLU, measure: alpha_O1, direction: down}].
+hypotheses: []
 
 validation:
   max_failed_share: 0.2  # the stage fails when more of the rows than this are set aside
@@ -36,6 +46,7 @@ evaluation:
   inner_folds: 5  # for choosing and tuning; only as many are run as hold 500 people
   permutations: 9999
   max_q: 0.05  # the champion gate
+  gate: weighted  # gives most of the chance of a finding to single columns; or equal
 
 registry:
   prefix: null  # on a shared MLflow server, `lab` names the models lab.NAME

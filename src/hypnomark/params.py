@@ -8,7 +8,9 @@ from ruamel.yaml import YAML, YAMLError
 
 from hypnomark.errors import InputError, suggest
 from hypnomark.evaluation.settings import (
+    CohortSettings,
     EvaluationSettings,
+    Hypotheses,
     ScreeningEvaluation,
     StagingEvaluation,
     TargetSettings,
@@ -124,7 +126,9 @@ class ScreeningParams(_CommonParams):
 
     pipeline: Literal["screening"] = "screening"
     table: TableSettings = TableSettings()
+    cohort: CohortSettings = CohortSettings()
     targets: TargetSettings = TargetSettings()
+    hypotheses: Hypotheses = ()
     validation: ValidateSettings = ValidateSettings()
     train: ScreeningTrain = ScreeningTrain()
     evaluation: ScreeningEvaluation = ScreeningEvaluation()
@@ -137,7 +141,9 @@ class Params(RecordingParams):
     staging: AutomaticStaging = AutomaticStaging()
     cleaning: CleaningSettings = CleaningSettings()
     features: FeatureSettings = FeatureSettings()
+    cohort: CohortSettings = CohortSettings()
     targets: TargetSettings = TargetSettings()
+    hypotheses: Hypotheses = ()
     train: TrainSettings = TrainSettings()
     evaluation: EvaluationSettings = EvaluationSettings()
 

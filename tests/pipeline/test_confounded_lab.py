@@ -12,8 +12,8 @@ from hypnomark import Predictor
 from hypnomark.artifacts.build import Build
 from hypnomark.artifacts.marker_data import load_cohort
 from hypnomark.foundation.study import Study
+from hypnomark.params import Params
 from hypnomark.simulation import Cohort
-from hypnomark.training.settings import TrainSettings
 
 pytestmark = pytest.mark.long
 
@@ -138,7 +138,7 @@ def test_a_difference_of_reference_or_rate_is_noticed(tmp_path):
     study = new_study(tmp_path / "study")
     study.run("hypnomark", "ingest", tmp_path / "lab", "--labels", tmp_path / "results.csv")
     run_steps(study.folder, "validate", "features")
-    conditions = load_cohort(Build(Study(study.folder)), TrainSettings()).data.visits.conditions
+    conditions = load_cohort(Build(Study(study.folder)), Params()).data.visits.conditions
     sizes = {name: sorted(map(own.count, set(own))) for name, own in conditions.items()}
     assert sizes == {"EEG reference": [2, 2], "sampling rate": [1, 3]}
 

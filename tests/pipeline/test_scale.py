@@ -10,12 +10,11 @@ from hypnomark.artifacts import marker_data as dataset
 from hypnomark.artifacts.build import Build, Checked
 from hypnomark.evaluation.ridge import decomposed
 from hypnomark.foundation.study import Study
-from hypnomark.params import load_params
+from hypnomark.params import Params, load_params
 from hypnomark.steps import validate
 from hypnomark.studies import depositing
 from hypnomark.studies.ingest import IngestRequest, ingest
 from hypnomark.studies.init import create_study
-from hypnomark.training.settings import TrainSettings
 from hypnomark.vault import Intake, Vault
 
 
@@ -52,7 +51,9 @@ def test_validation_in_batches_keeps_the_same_epochs(copy_of_trained, monkeypatc
 def test_a_full_stage_is_sampled_evenly_and_the_summaries_keep_every_epoch(trained, monkeypatch):
     monkeypatch.setattr(dataset, "_FEWEST", 1)
     whole, some, again = (
-        dataset.load_cohort(Build(Study(trained)), TrainSettings(max_epochs_per_stage=most)).data
+        dataset.load_cohort(
+            Build(Study(trained)), Params(train={"max_epochs_per_stage": most})
+        ).data
         for most in (None, 45, 45)
     )
     assert set(Counter(zip(some.visit_of_epoch, some.stage_of_epoch, strict=True)).values()) == {2}

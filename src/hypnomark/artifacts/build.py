@@ -140,6 +140,7 @@ class Build:
         self.vault = Vault.open(study.data)
         self.validation = study.build / "validation"
         self.features = study.build / "features"
+        self.associations = study.build / "associations"
         self.training = study.build / "training"
         self.models = study.build / "models"
 

@@ -12,6 +12,7 @@ from hypnomark.evaluation.visits import recorded_visits
 from hypnomark.foundation.arrays import Integers
 from hypnomark.foundation.schema import Record
 from hypnomark.models.night.summary import PREFIX, Summary
+from hypnomark.params import Params
 from hypnomark.training.markers.data import Dataset
 from hypnomark.training.settings import TrainSettings
 from hypnomark.vault import Matcher
@@ -29,8 +30,12 @@ class LoadedCohort:
     without_eeg: int
 
 
-def load_cohort(build: Build, train: TrainSettings) -> LoadedCohort:
-    """Read the epochs and the night's summary of every visit that has both results and EEG."""
+def load_cohort(build: Build, params: Params, *, epochs: bool = True) -> LoadedCohort:
+    """Read the epochs and the night's summary of every visit that has both results and EEG.
+
+    Without `epochs`, the dataset holds no matrices.
+    """
+    train = params.train
     index, labels = build.file(build.features).read(FeatureIndex), build.vault.labels()
     files = {file.recording: file for file in index.files}
     entries = [entry for entry in build.vault.catalog().entries if entry.id in files]
@@ -52,7 +57,7 @@ def load_cohort(build: Build, train: TrainSettings) -> LoadedCohort:
             picks[file.name],
         )
         summaries[visit_of[file.recording]].append(Summary.from_arrays(arrays))
-        for name in (name for name in arrays if not name.startswith(PREFIX)):
+        for name in (name for name in arrays if epochs and not name.startswith(PREFIX)):
             if name not in matrices:
                 matrices[name] = np.empty((size, *arrays[name].shape[1:]), arrays[name].dtype)
             matrices[name][start : start + len(rows)] = arrays[name][rows]

@@ -1,12 +1,39 @@
 """The sections of params.yaml that say what is asked, and how it is tested."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from hypnomark.foundation.schema import Settings
 
 AUTO = "auto"
+Role = Literal["age", "sex", "site", "device", "batch", "cohort", "bmi", "apnoea", "family"]
+Gate = Literal["equal", "weighted"]
+Direction = Literal["up", "down", "either"]
+
+
+class Hypothesis(Settings):
+    """An entry of `hypotheses`: a target that is expected to follow a measure."""
+
+    target: str
+    measure: str
+    direction: Direction = "either"
+    """`up` if more of the measure is expected to go with more of the target."""
+    contrast: Literal["between", "within"] = "between"
+    """Whether people are compared with each other, or each person's visits."""
+
+
+def _none_is_empty(given: object) -> object:
+    return () if given is None else given
+
+
+Hypotheses = Annotated[tuple[Hypothesis, ...], BeforeValidator(_none_is_empty)]
+
+
+class CohortSettings(Settings):
+    """The `cohort` section: which people are analysed."""
+
+    where: str | None = None
 
 
 class TargetSettings(Settings):
@@ -15,6 +42,13 @@ class TargetSettings(Settings):
     columns: tuple[str, ...] | None = Field(None, min_length=1)
     covariates: tuple[str, ...] | Literal["auto"] = ()
     cut_points: dict[str, tuple[float, ...]] = {}
+    derived: dict[str, str] = {}
+    """A new target's name -> its formula."""
+    recognise: tuple[Role, ...] | None = None
+    """The kinds of column that `auto` finds. None finds those that release 0.1.0 did."""
+    family: str | None = None
+    """The column whose value relatives share."""
+    outliers: Literal["keep", "limit"] = "keep"
 
     @property
     def listed(self) -> tuple[str, ...]:
@@ -58,6 +92,7 @@ class EvaluationSettings(Settings):
     inner_folds: int = Field(3, ge=2)
     permutations: int = Field(9999, ge=99)
     max_q: float = Field(0.05, gt=0, lt=1)
+    gate: Gate = "equal"
 
     def protocol(self, people: int) -> str:
         """Describe in words how a cohort of this size is held out."""
@@ -82,6 +117,7 @@ class ScreeningEvaluation(Settings):
     inner_folds: int = Field(5, ge=2)
     permutations: int = Field(9999, ge=99)
     max_q: float = Field(0.05, gt=0, lt=1)
+    gate: Gate = "equal"
 
     def protocol(self, people: int) -> str:
         """Describe in words how a cohort of this size is held out."""

@@ -114,8 +114,21 @@ class Explanation(Record):
     examined: tuple[str, ...]
 
 
+class SensitivityCheck(Record):
+    """A finding's correlation when the analysis is changed in one way."""
+
+    kind: Literal["column", "interaction", "influence"]
+    """Given another column, given age times sex, or without the two most influential people."""
+    given: str = ""
+    """The column's name, for the first kind."""
+    participants: int
+    r: float
+    p_value: float
+    survives: bool
+
+
 Effect = Literal["between", "within", "both"]
-Outcome = Literal["adds", "found", "explained", "nothing", "revoked"]
+Outcome = Literal["adds", "found", "related", "explained", "nothing", "revoked"]
 
 
 class Evidence(Record):
@@ -141,6 +154,14 @@ class Evidence(Record):
     q_unadjusted: float | None = None
     explained: bool = False
     """Whether it would have passed but for the covariates."""
+    related: bool = False
+    """Whether the EEG is related to the target, although this model does not predict it."""
+    lacking: tuple[str, ...] = ()
+    """The usual confounders that the gate could not allow for."""
+    sensitivity: tuple[SensitivityCheck, ...] = ()
+    """How a validated model's correlation stands up to other analyses."""
+    hypothesis: str | None = None
+    """For the model of a hypothesis that was named in advance, the one measure that it reads."""
     effect: Effect | None = None
     """Where it passed: between people, within them, or both."""
     change: ChangeScores | None = None
@@ -182,6 +203,8 @@ class Evidence(Record):
             return "revoked"
         if self.validated:
             return "adds" if self.covariates else "found"
+        if self.related:
+            return "related"
         return "explained" if self.explained else "nothing"
 
 

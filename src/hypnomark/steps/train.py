@@ -20,7 +20,7 @@ from hypnomark.training.markers.data import Dataset, MarkerStudy
 def run(study: Study, params: Params) -> None:
     """Load the cohort, train and judge its models, and store the sweep under build/training."""
     build = Build(study)
-    cohort = load_cohort(build, params.train)
+    cohort = load_cohort(build, params)
     questions = questions_of(cohort.data.visits, params.targets)
     markers = MarkerStudy(
         data=cohort.data,

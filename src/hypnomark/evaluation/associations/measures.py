@@ -1,0 +1,56 @@
+"""The measures that the association table tests, with a value for each visit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hypnomark.foundation.arrays import Floats
+from hypnomark.measures import MEASURES
+from hypnomark.measures.values import mean_of
+from hypnomark.models.night.summary import Summary
+from hypnomark.models.recipe import Feature
+
+
+@dataclass(frozen=True)
+class MeasureColumn:
+    """A sleep measure, or a column of a table of features."""
+
+    name: str
+    title: str
+    unit: str | None
+    values: Floats
+    """(visits,) in the unit; NaN where missing."""
+
+
+def sleep_measures(summaries: Sequence[Summary]) -> list[MeasureColumn]:
+    """Return each measure that half of the visits have, averaged over the electrodes.
+
+    A measure that depends on the gain is missing in nights whose gain is not like most nights'.
+    A phase is given as its difference from the cohort's mean phase.
+    """
+    known_gain = 2 * sum(bool(summary.known_gain) for summary in summaries) >= len(summaries)
+    columns = []
+    for name, measure in MEASURES.items():
+        values = np.full(len(summaries), np.nan)
+        for visit, summary in enumerate(summaries):
+            comparable = summary.known_gain == known_gain or not measure.needs_gain
+            if name in summary.values and comparable:
+                values[visit] = mean_of(summary.values[name].T[:, :, None], measure)[0, 0]
+        if 2 * np.isfinite(values).sum() < len(values):
+            continue
+        if measure.circular:
+            mean_phase = np.angle(np.nansum(np.exp(1j * np.radians(values))), deg=True)
+            values = (values - mean_phase + 180) % 360 - 180
+        unit = measure.unit if known_gain or not measure.needs_gain else None
+        columns.append(MeasureColumn(name, measure.title, unit or None, values))
+    return columns
+
+
+def table_measures(inputs: Sequence[Feature], values: Floats) -> list[MeasureColumn]:
+    """Return the columns of a table of features. `values` is (rows, inputs)."""
+    columns = []
+    for feature, column in zip(inputs, values.T, strict=True):
+        name = feature.column if feature.equals is None else f"{feature.column}={feature.equals}"
+        columns.append(MeasureColumn(name, name, feature.unit, column.astype(float)))
+    return columns

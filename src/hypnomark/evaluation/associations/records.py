@@ -1,0 +1,111 @@
+"""The association table, as the `associate` stage stores it."""
+
+from typing import Literal
+
+from hypnomark.evaluation.settings import Hypothesis
+from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.schema import Record
+from hypnomark.models.evidence import SensitivityCheck, Skipped
+
+Interval = tuple[float, float]
+ContrastName = Literal["between", "within"]
+
+
+class Correlation(Record):
+    """A partial correlation of normal scores."""
+
+    participants: int
+    r: float
+    interval: Interval
+    """The 95% confidence interval."""
+    p_value: float
+    """Two-sided."""
+    degrees_of_freedom: float
+
+
+class Association(Correlation):
+    """One measure against one target, either between people or within them."""
+
+    target: str
+    target_class: str | None = None
+    """For a category, the class that is compared with the others."""
+    unit: str | None = None
+    measure: str
+    measure_title: str
+    measure_unit: str | None = None
+    contrast: ContrastName
+    slope: float | None
+    """The change of the target, in its unit, for one unit more of the measure."""
+    slope_interval: Interval | None
+    q_value: float = 1.0
+    """The p-value corrected for the whole table, and for earlier analyses of these people."""
+    covariates: tuple[str, ...] = ()
+    lacking: tuple[str, ...] = ()
+    """The usual confounders that could not be allowed for."""
+    is_covariate: bool = False
+    """Whether the target is also a covariate. Such targets are corrected apart from the markers."""
+    r_unadjusted: float | None = None
+    sensitivity: tuple[SensitivityCheck, ...] = ()
+    """Only a finding or a hypothesis has these, and `scatter`."""
+    scatter: Floats | None = None
+    """(groups, 2): the adjusted measure and target in SDs, as means of three people or more."""
+
+
+class HypothesisResult(Record):
+    """What became of one entry of `hypotheses`."""
+
+    hypothesis: Hypothesis
+    association: Association | None
+    """None if it could not be tested, and `untested` then says why."""
+    untested: str = ""
+    planned: bool
+    """Whether it was named before any result of its target was seen on these people."""
+    p_value: float = 1.0
+    """One-sided if it was planned with a direction."""
+    q_value: float = 1.0
+    """Corrected among the planned hypotheses or, if it was not planned, for the whole table."""
+    supported: bool = False
+    named_on: str
+    """The day on which the study first ran with it, as 2026-01-31."""
+    commit: str | None = None
+    """The commit in which params.yaml first held it, if git has one."""
+
+
+class TreatmentEffect(Record):
+    """The effect of a crossover's treatment on one measure or marker, within people."""
+
+    outcome: str
+    title: str
+    kind: Literal["measure", "marker"]
+    unit: str | None = None
+    treatment: str
+    control: str
+    participants: int
+    effect: float
+    """The mean under `treatment` less that under `control`, in the unit, given the period."""
+    interval: Interval
+    p_value: float
+    q_value: float = 1.0
+
+
+class AssociationTable(Record):
+    """All that the `associate` stage found."""
+
+    simulated: bool = False
+    participants: int
+    max_q: float
+    associations: tuple[Association, ...] = ()
+    hypotheses: tuple[HypothesisResult, ...] = ()
+    dropped_hypotheses: tuple[Hypothesis, ...] = ()
+    """Those that were planned, tested and then deleted. They stay in the correction."""
+    treatment_effects: tuple[TreatmentEffect, ...] = ()
+    analyses: int = 1
+    """How many different tables have been made of these people, this one included."""
+    skipped: tuple[Skipped, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def findings(self) -> list[Association]:
+        """The associations that pass the correction for the whole table, the strongest first."""
+        passed = [row for row in self.associations if row.q_value <= self.max_q]
+        return sorted(passed, key=lambda row: row.p_value)
