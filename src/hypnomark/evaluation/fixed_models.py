@@ -12,12 +12,13 @@ import numpy as np
 from scipy.stats import binomtest
 
 from hypnomark.evaluation import metrics, published, significance
+from hypnomark.evaluation.comparisons import contrasts_for
 from hypnomark.evaluation.contrasts import MIN_PEOPLE, centred
 from hypnomark.evaluation.covariates import Covariate
 from hypnomark.evaluation.permutation import agreement_p
 from hypnomark.evaluation.predictions import Predictions
+from hypnomark.evaluation.questions import Question
 from hypnomark.evaluation.sample import equal_shares
-from hypnomark.evaluation.tests import contrasts_for
 from hypnomark.foundation.arrays import Floats
 from hypnomark.models.evidence import Effect, FrozenScores
 from hypnomark.models.readout import coarsening
@@ -121,8 +122,9 @@ def _test(
 ) -> tuple[float, float | None]:
     """Return the p-value over both contrasts, and the correlation between people."""
     visits, codes = np.arange(len(predictions.people)), predictions.target.codes()
+    question = Question(predictions.target, predictions.people, tuple(adjusting))
     p_values, correlation = [], None
-    for name, contrast in contrasts_for(visits, codes, predictions.people, adjusting).items():
+    for name, contrast in contrasts_for(question, visits, adjusting).items():
         truth = contrast.residuals(visits, codes)
         if not truth.any():
             p_values.append(1.0)

@@ -13,20 +13,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hypnomark.evaluation import baselines, covariates
-from hypnomark.evaluation.contrasts import MIN_PEOPLE, Between, Contrast, Within, centred
+from hypnomark.evaluation.comparisons import contrasts_for
+from hypnomark.evaluation.contrasts import centred
+from hypnomark.evaluation.covariate_baseline import from_covariates_alone
 from hypnomark.evaluation.covariates import Covariate
-from hypnomark.evaluation.folds import make_splits, strata
 from hypnomark.evaluation.permutation import agreement_p, association_p
-from hypnomark.evaluation.predictions import Predictions, predictions_from
+from hypnomark.evaluation.predictions import Predictions
 from hypnomark.evaluation.questions import Question
-from hypnomark.evaluation.sample import Grouping, mean_by_group, renumber
+from hypnomark.evaluation.sample import mean_by_group, renumber
 from hypnomark.evaluation.scores import level_scores, value_scores
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.models.evidence import ChangeScores, LevelScores, Test, ValueScores
 from hypnomark.reading.sheets.names import role_of
 
-_CONTRASTS: dict[str, type[Contrast]] = {"between": Between, "within": Within}
 ByContrast = dict[str, Test]
 """One model's tests: `between` people, `within` them, or both."""
 
@@ -88,7 +87,7 @@ def run_all_tests(question: Question, models: Sequence[Tested], permutations: in
     for k, (features, predictions) in enumerate(models):
         asked = question.of_visits(features.visits)
         change = _change(asked, predictions, beyond_order[k]["within"]) if beyond_order else None
-        alone = _from_covariates_alone(asked, rng) if adjusting else None
+        alone = from_covariates_alone(asked, rng) if adjusting else None
         found.append(
             Tests(
                 adjusted=adjusted[k],
@@ -106,33 +105,20 @@ def run_all_tests(question: Question, models: Sequence[Tested], permutations: in
     return found
 
 
-def contrasts_for(
-    visits: Integers, codes: Floats, people: Integers, adjusting: Sequence[Covariate]
-) -> dict[str, Contrast]:
-    """Return the contrasts in which the target varies, or `between` if it varies in neither.
-
-    `codes` is `Target.codes`, with a row for each of `visits`.
-    """
-    changing = len(set(people[visits][centred(codes, renumber(people[visits])).any(axis=1)]))
-    differ = Between(visits, people, ()).residuals(visits, codes).any()
-    possible = {"between": differ or changing < MIN_PEOPLE, "within": changing >= MIN_PEOPLE}
-    return {k: kind(visits, people, adjusting) for k, kind in _CONTRASTS.items() if possible[k]}
-
-
 def run_tests(
     question: Question,
     adjusting: Sequence[Covariate],
     models: Sequence[Tested],
     permutations: int,
     rng: np.random.Generator,
-    only: Sequence[str] = tuple(_CONTRASTS),
+    only: Sequence[str] = ("between", "within"),
 ) -> list[ByContrast]:
     """Test each model by each contrast in which the target varies, given these covariates."""
     inputs = [features for features, _ in models]
     visits = np.unique(np.concatenate([features.visits for features in inputs]))
     codes, people = question.target.codes()[visits], question.person_of_visit
     tests: list[ByContrast] = [{} for _ in models]
-    for name, contrast in contrasts_for(visits, codes, people, adjusting).items():
+    for name, contrast in contrasts_for(question, visits, adjusting).items():
         if name not in only:
             continue
         truth = contrast.residuals(visits, codes)
@@ -199,15 +185,3 @@ def _change(question: Question, predictions: Predictions, beyond_order: Test) ->
         order_r2=_share_explained(truth, centred(others_sum / np.maximum(others, 1), people)),
         p_beyond_order=max(beyond_order.stage_p, beyond_order.model_p),
     )
-
-
-def _from_covariates_alone(question: Question, rng: np.random.Generator) -> Predictions:
-    """Cross-validate a ridge regression on the covariates, with no EEG."""
-    target, people = question.target, question.person_of_visit
-    columns = covariates.design(question.covariates, people)
-    columns = np.hstack([columns, np.zeros((len(people), 1))])  # They may be constant here.
-    splits = make_splits(np.unique(people), strata(target, people), 10, rng)
-    outputs = baselines.linear(
-        lambda _, train: baselines.standardised(columns, train), target, people, splits
-    )
-    return predictions_from(outputs, target, Grouping.one_row_per_visit(people))
