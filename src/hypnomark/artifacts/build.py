@@ -36,6 +36,16 @@ class Checked(Record):
     recordings: tuple[CheckedRecording, ...]
 
 
+class Selection(Record):
+    """How many people `cohort.where` left out."""
+
+    where: str
+    excluded: int
+    """The people who do not meet the condition."""
+    undecided: int
+    """The people for whom it cannot be decided, as when a value that it needs is missing."""
+
+
 class CheckedTable(Record):
     """The rows and columns of a screening study's table that passed validation."""
 
@@ -46,6 +56,7 @@ class CheckedTable(Record):
     """(rows, inputs)."""
     person: Integers
     """(rows,) the number of each row's person."""
+    selection: Selection | None = None
 
 
 class ScoredEpochs(Record):
@@ -113,6 +124,7 @@ class JudgedSweep(SweepIndex):
     looks: AnalysisCount | None = None
     visits: tuple[tuple[str, str | None], ...] = ()
     """The pseudonyms of each one's participant and visit."""
+    selection: Selection | None = None
 
 
 class MarkerSweep(JudgedSweep):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hypnomark.artifacts.build import Build, FeatureFile, FeatureIndex
+from hypnomark.artifacts.build import Build, FeatureFile, FeatureIndex, Selection
 from hypnomark.errors import InputError
 from hypnomark.evaluation.visits import recorded_visits
 from hypnomark.foundation.arrays import Integers
@@ -28,6 +28,8 @@ class LoadedCohort:
     data: Dataset
     without_labels: int
     without_eeg: int
+    selection: Selection | None = None
+    """None if the study has no `cohort.where`."""
 
 
 def load_cohort(build: Build, params: Params, *, epochs: bool = True) -> LoadedCohort:
