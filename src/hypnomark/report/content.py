@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from hypnomark.evaluation.associations.records import AssociationTable
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.models.evidence import AnalysisCount, Detectable, RegistryStatus, Skipped
 from hypnomark.models.recipe import Recipe, TrainingLog
@@ -59,6 +60,8 @@ class StudyReport:
     withdrawn: int = 0
     methods: str = ""
     older_champions: OlderChampions = field(default_factory=OlderChampions)
+    associations: AssociationTable | None = None
+    """None in a study whose dvc.yaml lacks the stage `associate`."""
 
     @property
     def flow(self) -> list[FlowStep]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hypnomark.evaluation.associations.records import AssociationTable
 from hypnomark.evaluation.sample import equal_shares
 from hypnomark.evaluation.wording import headline
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
@@ -101,6 +102,8 @@ class ScreeningReport:
     looks: AnalysisCount | None
     standing: RegistryStatus
     older_champions: OlderChampions = field(default_factory=OlderChampions)
+    associations: AssociationTable | None = None
+    """None in a study whose dvc.yaml lacks the stage `associate`."""
 
     @property
     def recipes(self) -> list[TableRecipe]:

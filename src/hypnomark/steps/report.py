@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from hypnomark.artifacts.associations import read_associations
 from hypnomark.artifacts.build import Build, MarkerSweep, Receipt
 from hypnomark.artifacts.trained_models import read_trained
 from hypnomark.evaluation.wording import headline
@@ -53,6 +54,7 @@ def run(study: Study, params: Params) -> None:
         looks=sweep.looks,
         standing=receipt,
         older_champions=older_champions(study, receipt.versions),
+        associations=read_associations(build),
         ingested=len({entry.participant for entry in catalog.entries}),
         withdrawn=len(catalog.withdrawn),
     )

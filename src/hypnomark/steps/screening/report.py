@@ -1,5 +1,6 @@
 """Write a screening study's report."""
 
+from hypnomark.artifacts.associations import read_associations
 from hypnomark.artifacts.build import Build, JudgedSweep, Receipt
 from hypnomark.artifacts.trained_models import read_trained
 from hypnomark.evaluation.wording import headline
@@ -45,6 +46,7 @@ def run(study: Study, params: ScreeningParams) -> None:
         looks=sweep.looks,
         standing=receipt,
         older_champions=older_champions(study, receipt.versions),
+        associations=read_associations(build),
     )
     atomic.write(study.reports / "study.html", screening.render(report))
     label = "Simulated data: " if sweep.simulated else ""
