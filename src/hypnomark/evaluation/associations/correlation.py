@@ -1,0 +1,236 @@
+"""The partial correlation of one column with a target, and the slope in the target's unit.
+
+Between people, each row is a person's mean over visits. Within people, each row is a visit less
+that person's mean, and the visit's order is allowed for, as in a repeated-measures correlation
+(Bakdash and Marusich 2017). Both sides become normal scores before the covariates are regressed
+out, so that neither skew nor one wrong value can carry a result.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri, stdtr, stdtrit
+
+from hypnomark.evaluation import covariates
+from hypnomark.evaluation.associations.records import ContrastName, Correlation, Interval
+from hypnomark.evaluation.contrasts import MIN_PEOPLE, centred
+from hypnomark.evaluation.questions import Question
+from hypnomark.evaluation.sample import mean_by_group, renumber
+from hypnomark.foundation.arrays import Booleans, Floats, Integers
+from hypnomark.models.readout.scale import Scale
+
+MIN_DEGREES_OF_FREEDOM = 4
+_Z_95 = 1.959964
+_OUTER_FENCE = 3
+"""Tukey's outer fences lie this many interquartile ranges beyond the quartiles."""
+_ROUNDING_ERROR = 1e-7
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """A column and a target with the covariates regressed out, a row for each person or visit."""
+
+    column: Floats
+    target: Floats
+    people: Integers
+    """Each row's person, by their number in the question."""
+    degrees_of_freedom: float
+    """Fewer than the rows give, if relatives or one person's many visits are not independent."""
+
+    def correlation(self) -> Correlation:
+        """Return the correlation with its t-test and Fisher's interval."""
+        r = float(self.column @ self.target)
+        r /= float(np.linalg.norm(self.column) * np.linalg.norm(self.target))
+        r = min(max(r, _ROUNDING_ERROR - 1), 1 - _ROUNDING_ERROR)
+        freedom = self.degrees_of_freedom
+        t = abs(r) * math.sqrt(freedom / (1 - r**2))
+        radius = _Z_95 / math.sqrt(freedom - 1)
+        return Correlation(
+            participants=len(np.unique(self.people)),
+            r=r,
+            interval=(math.tanh(math.atanh(r) - radius), math.tanh(math.atanh(r) + radius)),
+            p_value=float(2 * stdtr(freedom, -t)),
+            degrees_of_freedom=freedom,
+        )
+
+    def slope(self) -> tuple[float, Interval]:
+        """Return the least-squares slope of the target on the column, and its 95% interval."""
+        spread = self.column @ self.column
+        slope = float(self.column @ self.target / spread)
+        errors = self.target - slope * self.column
+        standard_error = math.sqrt(errors @ errors / self.degrees_of_freedom / spread)
+        radius = float(stdtrit(self.degrees_of_freedom, 0.975)) * standard_error
+        return slope, (slope - radius, slope + radius)
+
+
+@dataclass(frozen=True)
+class AdjustedTarget:
+    """A target and its covariates, against which any number of columns can be tested."""
+
+    values: Floats
+    """(visits,) a number, or 1 for one class and 0 for the others. NaN where missing."""
+    design: Floats
+    """(visits, columns) of the covariates. NaN where one is missing."""
+    people: Integers
+    families: Integers | None
+    contrast: ContrastName
+
+    @classmethod
+    def of(
+        cls, question: Question, contrast: ContrastName = "between", target_class: str | None = None
+    ) -> "AdjustedTarget":
+        """Prepare a question. A category is `target_class` against the rest, or else its last."""
+        target, people = question.target, question.person_of_visit
+        values = target.values
+        if values is None:
+            level = target.classes.index(target_class or target.classes[-1])
+            values = np.where(target.known, target.levels == level, np.nan)
+        adjusting = list(question.covariates)
+        if contrast == "within" and question.order:
+            adjusting.append(question.order)
+        # The splines are fitted to those who are tested, so that nobody else costs them a column.
+        used = target.known & covariates.complete(adjusting, len(people))
+        of_used = covariates.design([x.of_visits(used) for x in adjusting], people[used])
+        design = np.full((len(people), of_used.shape[1]), np.nan)
+        design[used] = of_used
+        return cls(values, design, people, question.family_of_visit, contrast)
+
+    def given(self, columns: Floats) -> "AdjustedTarget":
+        """Return the target with (visits, columns) as further covariates."""
+        return replace(self, design=np.hstack([self.design, columns]))
+
+    def without(self, people: Integers) -> "AdjustedTarget":
+        """Return the target with these people left out."""
+        return replace(self, values=np.where(np.isin(self.people, people), np.nan, self.values))
+
+    def correlation(self, column: Floats) -> Correlation | None:
+        """Return the partial correlation, or None if too few people or no variation is left."""
+        residuals = self.residual_scores(column)
+        return residuals.correlation() if residuals else None
+
+    def residual_scores(self, column: Floats) -> Residuals | None:
+        """Return the residuals of both sides' normal scores."""
+        visits = self._complete_visits(column)
+        if not visits.size:
+            return None
+        sides = [column[visits], self.values[visits]]
+        if self.contrast == "within":  # The changes of a skewed number compare best as ratios.
+            sides = [Scale.fitting(side).forward(side) for side in sides]
+        rows = self._rows(visits, np.column_stack(sides))
+        scores = np.column_stack([normal_scores(side) for side in rows.T])
+        if self.contrast == "within":
+            scores = self._rows(visits, scores)
+        return self._regress(visits, scores)
+
+    def slope(self, column: Floats) -> tuple[float, Interval] | None:
+        """Return the slope in the two sides' own units, without values beyond the outer fences."""
+        visits = self._complete_visits(column)
+        if visits.size:
+            kept = visits[_within_fences(column[visits]) & _within_fences(self.values[visits])]
+            visits = self._complete_visits(column, among=kept)
+        if not visits.size:
+            return None
+        sides = np.column_stack([column[visits], self.values[visits]])
+        residuals = self._regress(visits, self._rows(visits, sides))
+        return residuals.slope() if residuals else None
+
+    def _complete_visits(self, column: Floats, among: Integers | None = None) -> Integers:
+        """Return the visits that have every value. Within people, a person needs two of them."""
+        visits = np.flatnonzero(np.isfinite(column + self.values + self.design.sum(axis=1)))
+        if among is not None:
+            visits = np.intersect1d(visits, among)
+        people = self.people[visits]
+        if self.contrast == "within":
+            return visits[np.bincount(people)[people] > 1]
+        return visits
+
+    def _rows(self, visits: Integers, columns: Floats) -> Floats:
+        """Turn (visits, columns) into people's means, or into the changes around those."""
+        people = renumber(self.people[visits])
+        if self.contrast == "within":
+            return centred(columns, people)
+        return mean_by_group(columns, people)
+
+    def _regress(self, visits: Integers, sides: Floats) -> Residuals | None:
+        """Regress the covariates out of (rows, 2), which `_rows` made of these visits."""
+        _, first_visits, visit_counts = np.unique(
+            self.people[visits], return_index=True, return_counts=True
+        )
+        if len(first_visits) < MIN_PEOPLE:
+            return None
+        design = self._rows(visits, self.design[visits])
+        visit_of_row = visits
+        if self.contrast == "between":
+            design = np.column_stack([np.ones(len(design)), design])
+            visit_of_row = visits[first_visits]
+        residuals, rank = _least_squares_residuals(design, sides)
+        freedom: float = len(sides) - rank - 1
+        if self.contrast == "within":
+            freedom -= len(first_visits)
+        is_left = np.linalg.norm(residuals, axis=0) > _ROUNDING_ERROR * np.linalg.norm(
+            sides, axis=0
+        )
+        if freedom < MIN_DEGREES_OF_FREEDOM or not is_left.all():
+            return None
+
+        column, target = residuals.T
+        clusters = self.families
+        if clusters is None and self.contrast == "within" and visit_counts.max() > 2:
+            clusters = self.people
+        if clusters is not None:
+            effect = _design_effect(column, target, renumber(clusters[visit_of_row]), freedom, rank)
+            freedom = max(2.0, freedom / effect)
+        return Residuals(column, target, self.people[visit_of_row], freedom)
+
+
+def partial_correlation(
+    question: Question, column: Floats, contrast: ContrastName = "between"
+) -> Correlation | None:
+    """Return the table's correlation of a value per visit with a target, given its covariates."""
+    return AdjustedTarget.of(question, contrast).correlation(column)
+
+
+def normal_scores(values: Floats) -> Floats:
+    """Replace ranks by normal quantiles. Values that differ by rounding error alone are tied."""
+    rounded = (values / max(np.abs(values).max(), 1e-300)).round(12)
+    _, position, ties = np.unique(rounded, return_inverse=True, return_counts=True)
+    return ndtri((np.cumsum(ties) - ties / 2) / len(values))[position]
+
+
+def _least_squares_residuals(design: Floats, sides: Floats) -> tuple[Floats, int]:
+    """Return what the design's columns leave of `sides`, and the design's rank."""
+    lengths = np.linalg.norm(design, axis=0)
+    design = design[:, lengths > 0] / lengths[lengths > 0]
+    # The columns are few, so their products are far quicker to decompose than they are.
+    variances, axes = np.linalg.eigh(design.T @ design)
+    kept = variances > 1e-11
+    basis = design @ (axes[:, kept] / np.sqrt(variances[kept]))
+    residuals = sides - basis @ (basis.T @ sides)
+    return residuals - basis @ (basis.T @ residuals), int(kept.sum())
+
+
+def _design_effect(
+    column: Floats, target: Floats, clusters: Integers, freedom: float, rank: int
+) -> float:
+    """Return how many times the slope's cluster-robust variance exceeds its ordinary one, or 1."""
+    n_clusters = int(clusters.max()) + 1
+    if n_clusters == len(clusters):
+        return 1.0
+    errors = target - column * (column @ target) / (column @ column)
+    ordinary = (column @ column) * (errors @ errors) / freedom
+    small_sample = n_clusters / max(1, n_clusters - 1) * (freedom + rank + 1) / freedom
+    robust = small_sample * np.square(np.bincount(clusters, column * errors)).sum()
+    return max(1.0, float(robust / max(ordinary, 1e-300)))
+
+
+def _within_fences(values: Floats) -> Booleans:
+    """Return which values are no far outliers, judged as logs if the middle ones are skewed."""
+    low, high = np.quantile(values, [0.05, 0.95], method="nearest")
+    scale = Scale.fitting(values[(values >= low) & (values <= high)])
+    scaled = scale.forward(values)
+    first, third = np.quantile(scaled, [0.25, 0.75])
+    reach = _OUTER_FENCE * (third - first)
+    if reach == 0:  # Most values are equal, as in a rare class.
+        return np.ones(len(values), bool)
+    return (scaled >= first - reach) & (scaled <= third + reach)
