@@ -32,12 +32,24 @@ stages:
     outs:
       - build/features: {persist: true}
 
+  associate:
+    desc: Every sleep measure against every target, and the hypotheses. It trains nothing
+    cmd: hypnomark step associate
+    params: [cohort, targets, hypotheses, evaluation.max_q]
+    deps:
+      - build/features
+      - data/labels.enc
+      - .hypnomark/fingerprints/associate
+    outs:
+      - build/associations
+
   train:
     desc: A CNN for each target and sleep stage and a model of the night, scored on people it has not seen
     cmd: hypnomark step train
-    params: [contract, cleaning, features, targets, train, evaluation]
+    params: [contract, cleaning, features, cohort, targets, train, evaluation]
     deps:
       - build/features
+      - build/associations
       - data/labels.enc
       - .hypnomark/fingerprints/train
     outs:
@@ -70,6 +82,7 @@ stages:
     desc: One HTML page for the study
     cmd: hypnomark step report
     deps:
+      - build/associations
       - build/models
       - build/training
       - metrics/validation.json

@@ -11,7 +11,7 @@ stages:
   validate:
     desc: Check columns and rows with Great Expectations, and write reports/data_docs
     cmd: hypnomark step validate
-    params: [table, targets, validation]
+    params: [table, cohort, targets, validation]
     deps:
       - data/labels.enc
       - .hypnomark/fingerprints/validate
@@ -20,12 +20,23 @@ stages:
     metrics:
       - metrics/validation.json: {cache: false}
 
+  associate:
+    desc: Every column against every target, and the hypotheses. It trains nothing
+    cmd: hypnomark step associate
+    params: [cohort, targets, hypotheses, evaluation.max_q]
+    deps:
+      - build/validation
+      - .hypnomark/fingerprints/associate
+    outs:
+      - build/associations
+
   train:
     desc: Compare the models and tune the winner, inside each fold
     cmd: hypnomark step train
-    params: [targets, train, evaluation]
+    params: [cohort, targets, train, evaluation]
     deps:
       - build/validation
+      - build/associations
       - .hypnomark/fingerprints/train
     outs:
       - build/training: {persist: true}
@@ -56,6 +67,7 @@ stages:
     desc: One HTML page for the study
     cmd: hypnomark step report
     deps:
+      - build/associations
       - build/models
       - build/training
       - metrics/validation.json

@@ -8,6 +8,7 @@ import grimp
 import pytest
 from ruamel.yaml import YAML
 
+from hypnomark.evaluation.settings import Hypothesis
 from hypnomark.foundation.fingerprint import STAGE_CODE, fingerprint, used_files
 from hypnomark.foundation.installation import PACKAGE
 from hypnomark.foundation.study import Study
@@ -62,7 +63,8 @@ def test_a_stage_declares_the_code_of_the_parameters_that_it_reads(pipeline):
     for name, module in fingerprinted_stages(pipeline).items():
         for key in stages[name].get("params", []):
             section = getattr(params, key.partition(".")[0])
-            assert file_of(type(section).__module__) in used_files(module), (name, key)
+            schema = Hypothesis if key == "hypotheses" else type(section)
+            assert file_of(schema.__module__) in used_files(module), (name, key)
 
 
 @pytest.mark.parametrize("pipeline", PIPELINES)

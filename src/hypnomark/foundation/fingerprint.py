@@ -32,6 +32,7 @@ _REPORTING = (*_PUBLISHING, "report")
 STAGE_CODE: dict[str, tuple[str, ...]] = {
     "steps.validate": (),
     "steps.features": _MEASURING,
+    "steps.associate": _TRAINING,
     "steps.train": _TRAINING,
     "steps.export": _PUBLISHING,
     "steps.register": (*_MEASURING, "evaluation", "prediction", "registry", "versioning.commands"),
@@ -40,6 +41,7 @@ STAGE_CODE: dict[str, tuple[str, ...]] = {
     "steps.staging.train": _TRAINING,
     "steps.staging.report": _REPORTING,
     "steps.screening.validate": ("evaluation", "training"),
+    "steps.screening.associate": _TRAINING,
     "steps.screening.train": _TRAINING,
     "steps.screening.report": _REPORTING,
 }

@@ -1,9 +1,10 @@
 """Tell DVC which code each stage uses, and say what to do about missing data or a missing key."""
 
+from hypnomark.errors import InputError
 from hypnomark.foundation import atomic
 from hypnomark.foundation.fingerprint import fingerprint
 from hypnomark.foundation.study import Study
-from hypnomark.params import AnyParams
+from hypnomark.params import AnyParams, StagingParams
 from hypnomark.registry import Registry
 from hypnomark.registry.embedded import relocate
 from hypnomark.steps import modules_of
@@ -14,6 +15,7 @@ from hypnomark.versioning.links import READY, mentions
 
 def run(study: Study, params: AnyParams) -> None:
     """Check that the vault opens, and write each stage's fingerprint."""
+    _require_tracked_settings(study, params)
     Vault.open(study.data).catalog()  # DVC would report no more than a missing file.
     registry = Registry(study)
     if registry.folder and registry.exists:
@@ -28,6 +30,18 @@ def run(study: Study, params: AnyParams) -> None:
         atomic.write(study.local / "fingerprints" / stage, f"{content}\n")
     if mentions(study, READY):
         atomic.write(study.local / READY, "The links beside this file are in place.\n")
+
+
+def _require_tracked_settings(study: Study, params: AnyParams) -> None:
+    """Refuse settings that an earlier release's dvc.yaml would ignore, or not rerun for."""
+    if isinstance(params, StagingParams) or mentions(study, "fingerprints/associate"):
+        return
+    for key, value in (("hypotheses", params.hypotheses), ("cohort.where", params.cohort.where)):
+        if value:
+            raise InputError(
+                f"{study.pipeline}: it has no `associate` stage, so `{key}` in params.yaml cannot "
+                "take effect. Run `hypnomark upgrade`, and then `dvc repro`."
+            )
 
 
 def _destination(registry: Registry) -> str:

@@ -23,7 +23,7 @@ from hypnomark.versioning.objects import Listing, Store, fetch, find_listing
 from hypnomark.versioning.workspace import tracked_versions
 
 _ALL_HISTORY = ("--all", "--reflog")
-_ENCRYPTED_OUTPUTS = ("validation", "features", "training")
+_ENCRYPTED_OUTPUTS = ("validation", "features", "associations", "training")
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,7 @@ def remove_derived(study: Study) -> None:
             atomic.remove(path)
     remove_caches(study)
     reports = [path for pattern in _REPORTS for path in study.reports.glob(pattern)]
-    for path in (build.validation, build.training, build.models, *reports):
+    for path in (build.validation, build.associations, build.training, build.models, *reports):
         atomic.remove(path)
     with suppress(OSError):  # It stays if the lab's own files are in it.
         study.reports.rmdir()

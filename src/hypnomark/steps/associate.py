@@ -1,0 +1,14 @@
+"""Test every sleep measure against every target, given the covariates. It trains nothing."""
+
+from hypnomark.artifacts.associations import associate
+from hypnomark.artifacts.build import Build
+from hypnomark.artifacts.marker_data import load_cohort
+from hypnomark.evaluation.associations.measures import sleep_measures
+from hypnomark.foundation.study import Study
+from hypnomark.params import Params
+
+
+def run(study: Study, params: Params) -> None:
+    """Write the association table of the nights' measures."""
+    data = load_cohort(Build(study), params, epochs=False).data
+    associate(study, params, data.visits, sleep_measures(data.summaries))
