@@ -216,7 +216,7 @@ def test_an_experiment_is_recorded_counted_and_moves_no_alias_until_it_is_adopte
     )
     assert run.metrics["q_value"] == pytest.approx(before[0]["q_value"])
     page = (study.folder / "reports/study.html").read_text()
-    assert "Looks taken at these people: 2" in page and "This is an experiment" in page
+    assert "Analyses of these people so far: 2" in page and "This is an experiment" in page
 
     assert study.repro() == ["register", "report"]
     assert {m["name"]: m["aliases"] for m in study.json("models")}["HDL-N2"] == []

@@ -168,7 +168,7 @@ def test_a_champion_is_scored_on_the_people_who_came_after_it(study, tmp_path):
     assert "**Prospective**" in card(study, "GLU", 2) and "people who came later" in study.page
     assert (
         "GLU, on people added later: 10 people" in study.summary
-        and "Looks taken at these people: 1" in study.page
+        and "Analyses of these people so far: 1" in study.page
     )
 
 

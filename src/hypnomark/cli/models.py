@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -10,7 +11,7 @@ import typer
 from hypnomark.cli.options import AsJson, print_json, print_table, tell
 
 if TYPE_CHECKING:
-    from hypnomark.registry import Version
+    from hypnomark.registry import ModelListing, Version
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="As `hypnomark models` lists it.")]
 
@@ -44,18 +45,33 @@ def models(as_json: AsJson = False) -> None:
                 ]
             )
         print_table(header, rows)
-        if covariates := dict.fromkeys(name for model in listed for name in model.covariates):
-            typer.echo(f"Covariates: {', '.join(covariates)}. p and q allow for them.")
-        if any(model.kind != "stager" and model.outcome == "found" for model in listed):
-            typer.echo(wording.FOUND_WITHOUT_AGE)
-        for model in listed:
-            if model.revoked:
-                typer.echo(wording.no_longer_validated(model.name, model.revoked))
-            if model.confirmation:
-                scores = wording.frozen(model.confirmation)
-                typer.echo(f"{model.name}, on people added later: {scores}")
+        for note in _notes(listed):
+            typer.echo(note)
         if any(model.simulated for model in listed):
             tell("Trained on simulated data.")
+
+
+def _notes(listed: Sequence["ModelListing"]) -> Iterator[str]:
+    """Yield the lines below the table, which say how to read it and what it leaves out."""
+    from hypnomark.evaluation import wording
+
+    if covariates := dict.fromkeys(name for model in listed for name in model.covariates):
+        yield f"Covariates: {', '.join(covariates)}. p and q allow for them."
+    findings = [model for model in listed if model.validated or model.outcome == "related"]
+    for lacking in dict.fromkeys(model.lacking for model in findings if model.lacking):
+        names = [model.name for model in findings if model.lacking == lacking]
+        yield f"{', '.join(names)}: {wording.not_allowed_for(lacking)}"
+    if any(model.kind != "stager" and model.outcome == "found" for model in listed):
+        yield wording.FOUND_WITHOUT_AGE
+    for model in listed:
+        if model.hypothesis:
+            yield f"{model.name}: {wording.named_in_advance(model.hypothesis)}"
+        if model.validated and model.sensitivity_caution:
+            yield f"{model.name}: {model.sensitivity_caution}"
+        if model.revoked:
+            yield wording.no_longer_validated(model.name, model.revoked)
+        if model.confirmation:
+            yield f"{model.name}, on people added later: {wording.frozen(model.confirmation)}"
 
 
 def promote(name: Name, version: Annotated[int, typer.Argument(metavar="VERSION")]) -> None:

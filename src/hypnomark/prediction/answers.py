@@ -32,8 +32,13 @@ class ModelUsed(Described):
     """Whether it was trained on simulated data."""
     outcome: Outcome = "nothing"
     """The EEG `adds` to the covariates, is `explained` by them, or `nothing` was found. A model
-    that passed with no covariates is `found`, and one that later lost its support `revoked`."""
+    that passed with no covariates is `found`, and one that later lost its support `revoked`.
+    `related` means that the EEG is related to the target, but this model does not predict it."""
     covariates: tuple[str, ...] = ()
+    lacking: tuple[str, ...] = ()
+    """The usual confounders that its test could not allow for."""
+    hypothesis: str | None = None
+    """For the model of a hypothesis that was named in advance, the one measure that it reads."""
     effect: Effect | None = None
     """Whether it passed between people, within them, or both."""
     finding: str = ""

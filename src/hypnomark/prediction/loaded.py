@@ -71,6 +71,8 @@ class Loaded(Generic[R]):
             simulated=evidence.simulated,
             outcome=evidence.outcome,
             covariates=evidence.covariates,
+            lacking=evidence.lacking,
+            hypothesis=evidence.hypothesis,
             effect=effect,
             finding=self.finding,
         )

@@ -97,6 +97,11 @@ def _why_no_champion(subject: str, versions: Sequence[Version]) -> str:
         return text
     newest = {version.name: version.summary for version in versions}
     for summary in newest.values():
+        if summary.outcome == "related":
+            return (
+                f"{subject} is champion. The study related {input_name(summary.kind)} to "
+                f"{summary.target}, but found no usable model. {_CHALLENGER}"
+            )
         if summary.outcome == "explained":
             return (
                 f"{subject} is champion. What {input_name(summary.kind)} tells of {summary.target} "

@@ -95,6 +95,12 @@ def _why_not_validated(prediction: Prediction, recipe: Recipe | TableRecipe) -> 
             f"({wording.listed(model.covariates)})."
         )
         return [Doubt(text, "explained by the covariates")]
+    if model.outcome == "related":
+        text = (
+            f"The study related {input_name(recipe.kind)} to {recipe.target}, but this model was "
+            "not shown to predict it."
+        )
+        return [Doubt(text, wording.outcome_label("related", None))]
     if model.outcome == "revoked":
         text = f"The model is no longer validated. {recipe.evidence.revoked}"
         return [Doubt(text, "no longer validated")]
@@ -116,17 +122,19 @@ def _trust(doubts: Sequence[Doubt]) -> Trust:
 def leading_indices(predictions: Sequence[Prediction]) -> set[int]:
     """Return the place of the answer to show first for each target, and in a table for each row.
 
-    A validated answer goes before one that is not, then the night's before a stage's, and then the
-    one from more epochs. No stage is picked where the stage is unknown.
+    A validated answer goes before one that is not, then the night's before a stage's, then one from
+    all the measures before one from a single measure, and then the one from more epochs. No stage
+    is picked where the stage is unknown.
     """
 
-    def rank(index: int) -> tuple[bool, bool, bool, bool, int]:
+    def rank(index: int) -> tuple[bool, bool, bool, bool, bool, int]:
         prediction = predictions[index]
         return (
             prediction.trust.validated,
             prediction.change is not None and prediction.change.trust.validated,
             prediction.model.validated,
             prediction.stage == NIGHT,
+            prediction.model.hypothesis is None,
             prediction.epochs,
         )
 
@@ -168,6 +176,10 @@ def _cautions(prediction: Prediction, recipe: Recipe | TableRecipe) -> Iterator[
         yield text if change else f"{text} Give a baseline recording of the same person."
     if change and model.validated and not change.validated:
         yield "Not shown to follow change within a person, so do not rely on the change: {}."
+    if model.validated and (caution := wording.sensitivity_caution(recipe.evidence.sensitivity)):
+        yield f"The finding is fragile: {{}}. {caution}"
+    if model.outcome == "related":
+        yield "Related, but no usable model: {}. Do not rely on it."
     if model.outcome == "explained":
         covariates = wording.listed(model.covariates)
         yield f"Explained by the covariates ({covariates}): {{}}. Do not rely on it."

@@ -144,7 +144,9 @@ def doubt_about(newest: Version) -> str | None:
     if summary.validated or newest.revoked:  # Only a version that passed can be revoked.
         return None
     finding = "did not validate it"
-    if summary.outcome == "explained":
+    if summary.outcome == "related":
+        finding = "found a relation, but no usable model"
+    elif summary.outcome == "explained":
         finding = f"found it explained by the covariates ({', '.join(summary.covariates)})"
     return (
         f"The newest sweep, of {summary.participants} people, {finding}: version {newest.number} "

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from hypnomark.evaluation.wording import sensitivity_caution
 from hypnomark.foundation.schema import Record
 from hypnomark.models.evidence import Effect, FrozenScores, Outcome
 from hypnomark.models.recipe import AnyRecipe
@@ -20,6 +21,8 @@ VAULT_TAG = "hypnomark.vault"
 PREFIX_TAG = "hypnomark.prefix"
 CONFIRMATION_TAG = "hypnomark.confirmation"
 EXTERNAL_TAG = "hypnomark.external."
+_LISTS = ("covariates", "lacking")
+"""The fields of a summary whose tags hold JSON."""
 
 
 class VersionSummary(Record):
@@ -44,6 +47,12 @@ class VersionSummary(Record):
     p_unadjusted: float | None = None
     effect: Effect | None = None
     outcome: Outcome = "nothing"
+    lacking: tuple[str, ...] = ()
+    """The usual confounders that its test could not allow for."""
+    hypothesis: str | None = None
+    """For the model of a hypothesis that was named in advance, the one measure that it reads."""
+    sensitivity_caution: str | None = None
+    """Which sensitivity analyses the finding does not survive, in a sentence."""
 
     @classmethod
     def from_tags(cls, tags: Mapping[str, str]) -> "VersionSummary":
@@ -52,7 +61,8 @@ class VersionSummary(Record):
         defaults = {"p_unadjusted": tags["p_value"]}
         if tags["validated"] == "True" and "outcome" not in tags:
             defaults |= {"outcome": "found", "effect": "between"}
-        fields = {**defaults, **tags, "covariates": json.loads(tags.get("covariates", "[]"))}
+        lists = {key: json.loads(tags.get(key, "[]")) for key in _LISTS}
+        fields = {**defaults, **tags, **lists}
         if REVOKED_TAG in tags:
             fields |= {"validated": False, "outcome": "revoked", "effect": None}
         return cls.model_validate(fields)
@@ -60,7 +70,7 @@ class VersionSummary(Record):
     def as_tags(self) -> dict[str, str]:
         """Return the tags that store this summary."""
         tags = {key: str(value) for key, value in self if value is not None}
-        return tags | {"covariates": json.dumps(self.covariates, ensure_ascii=False)}
+        return tags | {key: json.dumps(getattr(self, key), ensure_ascii=False) for key in _LISTS}
 
     @classmethod
     def of(cls, recipe: AnyRecipe) -> "VersionSummary":
@@ -84,6 +94,9 @@ class VersionSummary(Record):
             p_unadjusted=evidence.p_unadjusted,
             effect=evidence.effect,
             outcome=evidence.outcome,
+            lacking=evidence.lacking,
+            hypothesis=evidence.hypothesis,
+            sensitivity_caution=sensitivity_caution(evidence.sensitivity) or None,
         )
 
 

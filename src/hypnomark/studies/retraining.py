@@ -3,10 +3,12 @@
 import csv
 import os
 from collections.abc import Mapping
+from typing import get_args
 
 from hypnomark.errors import HypnomarkError, InputError
-from hypnomark.evaluation.wording import frozen
+from hypnomark.evaluation.wording import frozen, named_in_advance, outcome_label
 from hypnomark.foundation.study import Study
+from hypnomark.models.evidence import Outcome
 from hypnomark.registry import CHAMPION, Registry, Version
 from hypnomark.studies import resuming
 from hypnomark.vault import load_key
@@ -68,12 +70,22 @@ def standing(before: Mapping[str, Version], registry: Registry) -> str:
         elif new and new.revoked:
             lines.append(f"**{model.name} is pinned, and no longer validated.** {new.revoked}")
         elif new and (not old or old.number != new.number):
-            lines.append(f"{model.name}: version {new.number} is champion.")
+            lines.append(_new_champion(new))
         if model.confirmation:
             lines.append(f"{model.name}, on people added later: {frozen(model.confirmation)}")
     if not lines:
         return ""
     return "\n### Champions\n\n" + "".join(f"- {line}\n" for line in lines)
+
+
+def _new_champion(version: Version) -> str:
+    summary = version.summary
+    sentences = [f"{version.name}: version {version.number} is champion."]
+    if summary.sensitivity_caution:
+        sentences.append(summary.sensitivity_caution)
+    if summary.hypothesis:
+        sentences.append(named_in_advance(summary.hypothesis))
+    return " ".join(sentences)
 
 
 def changes(before: str, after: str) -> str:
@@ -86,15 +98,24 @@ def changes(before: str, after: str) -> str:
         f"{len(changed)} of {len(old | new)} models changed their scores.",
     ]
     if changed:
-        lines += ["", "| Model | Balanced accuracy | AUC | q | R² |", "| --- " * 5 + "|"]
+        lines += ["", "| Model | Balanced accuracy | AUC | q | R² | Finding |", "| --- " * 6 + "|"]
     for name in changed:
         cells = []
         for score in _SCORES:
             old_value = old.get(name, {}).get(score) or "none"
             new_value = new.get(name, {}).get(score) or "none"
             cells.append(f"{old_value} → {new_value}")
-        lines.append(f"| {name} | {' | '.join(cells)} |")
+        findings = dict.fromkeys(_finding(rows.get(name, {})) for rows in (old, new))
+        lines.append(f"| {name} | {' | '.join(cells)} | {' → '.join(findings)} |")
     return "\n".join(lines) + "\n"
+
+
+def _finding(row: Mapping[str, str]) -> str:
+    """Word a row's outcome. A model may have no row, and release 0.1.0 wrote no outcome."""
+    for outcome in get_args(Outcome):
+        if outcome == row.get("outcome"):
+            return outcome_label(outcome, None)
+    return "none"
 
 
 def _rows_by_model(text: str) -> dict[str, dict[str, str]]:

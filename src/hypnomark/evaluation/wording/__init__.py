@@ -3,6 +3,7 @@
 - `findings`: one model's finding, score and cautions, in sentences.
 - `card`: one model's card in Markdown, for the registry.
 - `headlines`: a whole study's outcome.
+- `sensitivity`: what becomes of a finding under other analyses.
 - `phrases`: lists and p-values as they are written in a sentence.
 
 Nothing here decides anything. It only words the evidence that a recipe holds.
@@ -19,12 +20,15 @@ from hypnomark.evaluation.wording.findings import (
     explained,
     finding,
     frozen,
+    named_in_advance,
     no_longer_validated,
+    not_allowed_for,
     outcome_label,
     score,
     verdict,
 )
 from hypnomark.evaluation.wording.headlines import (
+    analyses_made,
     best_by_target,
     headline,
     nothing_found,
@@ -32,11 +36,13 @@ from hypnomark.evaluation.wording.headlines import (
     study_summary,
 )
 from hypnomark.evaluation.wording.phrases import counted, listed
+from hypnomark.evaluation.wording.sensitivity import sensitivity_caution, sensitivity_rows
 
 __all__ = [
     "AGE_NOT_RULED_OUT",
     "FOUND_WITHOUT_AGE",
     "FROZEN_TITLES",
+    "analyses_made",
     "best_by_target",
     "cautions",
     "counted",
@@ -49,10 +55,14 @@ __all__ = [
     "level_names",
     "listed",
     "model_card",
+    "named_in_advance",
     "no_longer_validated",
+    "not_allowed_for",
     "nothing_found",
     "outcome_label",
     "score",
+    "sensitivity_caution",
+    "sensitivity_rows",
     "staging_headline",
     "study_summary",
     "verdict",

@@ -1,12 +1,13 @@
 """A model's card in Markdown, as the registry shows it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from hypnomark.evaluation.wording.findings import cautions, explained, frozen, verdict
-from hypnomark.evaluation.wording.phrases import listed, significance
-from hypnomark.models.evidence import FrozenScores, ValueEvidence
+from hypnomark.evaluation.wording.phrases import counted, listed, significance
+from hypnomark.evaluation.wording.sensitivity import sensitivity_rows, sensitivity_summary
+from hypnomark.models.evidence import FrozenScores, SensitivityCheck, ValueEvidence
 from hypnomark.models.readout.answer import COVERAGE, Readout
 from hypnomark.models.recipe import NOTICE, AnyRecipe
 
@@ -28,8 +29,10 @@ def _describe_kind(recipe: AnyRecipe) -> _KindDescription:
         return _KindDescription(f"{recipe.input} of the leads {leads}", "epochs", None)
     if recipe.kind == "table":
         columns = {feature.column for feature in recipe.inputs}
-        return _KindDescription(f"a row of {len(columns)} named columns", "rows", recipe)
-    if recipe.night:
+        return _KindDescription(f"a row of {counted(len(columns), 'named column')}", "rows", recipe)
+    if recipe.evidence.hypothesis:
+        epochs = f"a night's {recipe.evidence.hypothesis}"
+    elif recipe.night:
         epochs = f"a night's {listed(recipe.night.stages)} epochs"
     else:
         epochs = (
@@ -73,6 +76,8 @@ def model_card(
             f"{significance('p', level.p_value)}. Without them, "
             f"{significance('p', evidence.p_unadjusted)}."
         )
+    if evidence.validated and evidence.sensitivity:
+        lines.append(f"**Sensitivity**: {_sensitivity(evidence.sensitivity)}")
     if confirmation:
         lines.append(
             f"**Prospective**, on people added after a champion was trained. {frozen(confirmation)}"
@@ -83,6 +88,16 @@ def model_card(
         limits += cautions(recipe)
     lines.append(f"**Limits**: {' '.join([*limits, NOTICE])}")
     return f"{verdict(recipe)}\n\n" + "\n".join(f"- {line}" for line in lines)
+
+
+def _sensitivity(checks: Sequence[SensitivityCheck]) -> str:
+    """Word the sensitivity analyses as a sentence, and a nested list of the report's rows."""
+    rows = sensitivity_rows(checks)
+    items = [
+        f"{title}: r = {check.r:.2f}, {significance('p', check.p_value)}"
+        for title, check in rows.shown
+    ]
+    return "\n  - ".join(filter(None, [sensitivity_summary(checks), *items, rows.others]))
 
 
 def _classes(recipe: AnyRecipe, readout: Readout | None) -> str:

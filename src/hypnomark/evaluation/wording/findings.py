@@ -1,8 +1,10 @@
 """One model's finding, score and cautions, in sentences."""
 
 import math
+from collections.abc import Sequence
 
 from hypnomark.evaluation.wording.phrases import listed, significance
+from hypnomark.evaluation.wording.sensitivity import sensitivity_caution
 from hypnomark.models.evidence import Effect, Evidence, FeatureContribution, FrozenScores, Outcome
 from hypnomark.models.recipe import AnyRecipe, Recipe, StagerRecipe, TableRecipe
 
@@ -26,6 +28,7 @@ _SHOWN_ONLY_IN_TABLES = ("spearman", "calibration_slope", "brier")
 _OUTCOME_LABELS = {
     "adds": "adds to the covariates",
     "found": "better than luck",
+    "related": "related, but no usable model",
     "explained": "explained by the covariates",
     "nothing": "nothing found",
     "revoked": "no longer supported",
@@ -47,12 +50,28 @@ def no_longer_validated(name: str, reason: str) -> str:
     return f"{name} is no longer validated. {reason}"
 
 
+def not_allowed_for(lacking: Sequence[str]) -> str:
+    """Name the usual confounders that a test could not allow for, or return "" without any."""
+    return f"The test did not allow for {listed(lacking, 'or')}." if lacking else ""
+
+
+def named_in_advance(measure: str) -> str:
+    """Say what a hypothesis's model reads, and what its q-value is corrected for."""
+    return (
+        f"This model reads only {measure}, which a hypothesis named in advance, so its q is "
+        "corrected among the hypotheses alone."
+    )
+
+
 def finding(evidence: Evidence) -> str:
-    """Say what the outcome is, for which comparison it holds, and whether age was ruled out."""
+    """Say what the outcome is, what its test allowed for and lacked, and where it fails to hold."""
     covariates = listed(evidence.covariates)
+    beyond = f" beyond the covariates ({covariates})" if covariates else ""
     outcomes = {
         "adds": f"The EEG adds to the covariates ({covariates}).",
         "found": "The EEG follows it better than luck.",
+        "related": f"Related, but no usable model: the EEG is related to it{beyond}, but this "
+        "model is not shown to predict it.",
         "explained": f"Explained by the covariates ({covariates}): the EEG follows it, but is not "
         "shown to add to them.",
         "nothing": "Nothing found.",
@@ -65,9 +84,14 @@ def finding(evidence: Evidence) -> str:
         sentences.append("That holds between people, and for change within a person.")
     elif evidence.change and evidence.effect == "between":
         sentences.append("That holds between people, but is not shown for change within a person.")
-    if evidence.validated and not evidence.age_ruled_out:
-        sentences.append(AGE_NOT_RULED_OUT)
-    return " ".join(sentences)
+    if evidence.validated or evidence.outcome == "related":
+        sentences.append(sensitivity_caution(evidence.sensitivity))
+        sentences.append(not_allowed_for(evidence.lacking))
+        if not evidence.age_ruled_out:
+            sentences.append(AGE_NOT_RULED_OUT)
+    if evidence.hypothesis and not evidence.revoked:
+        sentences.append(named_in_advance(evidence.hypothesis))
+    return " ".join(filter(None, sentences))
 
 
 def score(recipe: Recipe | TableRecipe) -> str:
@@ -171,7 +195,7 @@ def explained(recipe: AnyRecipe, subject: str = "It") -> list[str]:
         return []
     if recipe.evidence.outcome == "nothing":
         return [f"Examined: {listed(explanation.examined)}."]
-    if not explanation.carriers:
+    if not explanation.carriers or recipe.evidence.outcome == "related":
         return []
     measures = [
         f"{part.measure} ({direction(recipe.target, part)}; {part.share:.0%} of the answer, and "

@@ -4,25 +4,28 @@ from collections.abc import Sequence
 
 from hypnomark.core.stages import NIGHT
 from hypnomark.evaluation.wording.phrases import counted, listed
+from hypnomark.models.evidence import AnalysisCount
 from hypnomark.models.recipe import Recipe, StagerRecipe, TableRecipe
 
 TargetRecipe = Recipe | TableRecipe
 """A model of a target in the results sheet, as opposed to a stager."""
-_BEST_OUTCOME_FIRST = ("adds", "found", "explained", "nothing")
+_BEST_OUTCOME_FIRST = ("adds", "found", "related", "explained", "nothing")
 
 
 def best_by_target(recipes: Sequence[TargetRecipe]) -> list[TargetRecipe]:
     """Return each target's model with the best outcome and the lowest q, with markers first.
 
     A night's model is preferred to a stage's with the same outcome, because the best of several
-    stages scores high partly by luck.
+    stages scores high partly by luck. A hypothesis's model comes last, because its q is corrected
+    for less and cannot be compared with theirs.
     """
 
-    def rank(recipe: TargetRecipe) -> tuple[bool, int, bool, float, float]:
+    def rank(recipe: TargetRecipe) -> tuple[bool, int, bool, bool, float, float]:
         evidence = recipe.evidence
         return (
             evidence.is_covariate,
             _BEST_OUTCOME_FIRST.index(evidence.outcome),
+            evidence.hypothesis is not None,
             recipe.stage != NIGHT,
             evidence.level.q_value,
             -evidence.main_score,
@@ -45,6 +48,7 @@ def headline(recipes: Sequence[TargetRecipe]) -> str:
     reported = markers if markers else best
     outcomes = [recipe.evidence.outcome for recipe in reported]
     predicted = _targets_with(reported, "adds", "found")
+    related = _targets_with(reported, "related")
     explained = _targets_with(reported, "explained")
 
     if predicted and "found" in outcomes:
@@ -55,10 +59,12 @@ def headline(recipes: Sequence[TargetRecipe]) -> str:
         sentences = ["No marker is validated."]
     else:
         sentences = ["No model is validated. Do not use any of them to estimate anything."]
+    if related:
+        sentences.append(f"EEG is related to {related}, but gives no usable model.")
     if explained:
         sentences.append(f"What it tells of {explained} is explained by the covariates.")
     others = outcomes.count("nothing")
-    if others and (predicted or explained):
+    if others and (predicted or related or explained):
         sentences.append(f"Nothing was found for the other {'target' if others == 1 else others}.")
     return " ".join(sentences)
 
@@ -75,21 +81,52 @@ def _targets_with(recipes: Sequence[TargetRecipe], *outcomes: str) -> str:
 
 def study_summary(recipes: Sequence[TargetRecipe], participants: int, max_q: float) -> str:
     """Say how many models passed the test, and what does not follow from that."""
-    validated = sum(recipe.evidence.validated for recipe in recipes)
-    passed = (
-        f"{validated} of {counted(len(recipes), 'model')} passed a permutation test on people they "
-        "had not seen, corrected for all that was tried (a false discovery rate, q, of at most "
-        f"{max_q})."
-    )
-    if validated:
+    searched = [recipe for recipe in recipes if not recipe.evidence.hypothesis]
+    planned = [recipe for recipe in recipes if recipe.evidence.hypothesis]
+    sentences = []
+    if searched:
+        sentences.append(
+            f"{_validated_of(searched)} passed a permutation test on people they had not seen, "
+            f"corrected for all that was tried (a false discovery rate, q, of at most {max_q})."
+        )
+    if planned:
+        sentences.append(
+            f"{_validated_of(planned)} of a single measure passed a test that is corrected only "
+            "among the hypotheses named in advance."
+        )
+    passed = " ".join(sentences)
+    if any(recipe.evidence.validated for recipe in recipes):
         return (
             f"{passed} Better than luck is not the same as accurate: read the intervals below. All "
             f"{participants} people come from one study, so a finding needs a new cohort before it "
             "is trusted elsewhere."
         )
+    if any(recipe.evidence.related for recipe in recipes):
+        return (
+            f"{passed} A relation can be real and still too weak for a model to learn from "
+            f"{participants} people."
+        )
     return (
         f"{passed} That does not show that there is no effect, only that {participants} people "
         "revealed none."
+    )
+
+
+def _validated_of(recipes: Sequence[TargetRecipe]) -> str:
+    validated = sum(recipe.evidence.validated for recipe in recipes)
+    return f"{validated} of {counted(len(recipes), 'model')}"
+
+
+def analyses_made(count: AnalysisCount) -> str:
+    """Say how many analyses the study has made of these people, and what q allows for."""
+    made = f"Analyses of these people so far: {count.sweeps}."
+    if count.sweeps == 1:
+        return made
+    return (
+        f"{made} They covered {counted(count.targets, 'target')}, "
+        f"{counted(count.feature_settings, 'choice')} of people, features and covariates, and "
+        f"{counted(count.model_settings, 'choice')} of all settings. The q-values are corrected "
+        "for these, unless the targets and settings are those of the first analysis."
     )
 
 

@@ -5,7 +5,8 @@ import { amount, element } from "./dom.js";
 export const trustTag = ({ validated, tag }) =>
   element(validated ? "span.tag.validated" : "span.tag", {}, validated ? `✓ ${tag}` : tag);
 
-export const stageName = ({ stage }) => ({ night: "whole night", all: "all stages" })[stage] ?? stage;
+// What an answer was read from. The model of a hypothesis reads one measure of the night.
+export const stageName = ({ stage, model }) => model.hypothesis ?? ({ night: "whole night", all: "all stages" })[stage] ?? stage;
 export const withUnit = (text, { unit }) => (unit ? `${text} ${unit}` : text);
 
 const signed = (x) => (x > 0 ? "+" : "") + amount(x);

@@ -52,14 +52,14 @@ function markerCard(answers, modelOf, positions) {
     folded("Evidence",
       isNumber && element("p.note", {}, "The probability that the true value is in each level:"), isNumber && probabilityBars(p),
       evidenceNote(p, model)),
-    others.length > 0 && folded("By sleep stage", ...stageTables(others)),
+    others.length > 0 && folded(others.some((other) => other.model.hypothesis) ? "By sleep stage or measure" : "By sleep stage", ...stageTables(others)),
     p.saliency && folded("Saliency: which electrodes mattered", saliency(p, positions)));
 }
 
 function tableCard(rows, model) {
-  const { tag, tables } = rowTables(rows, ROWS_SHOWN);
+  const { tag, tables } = rowTables(rows, ROWS_SHOWN), measure = rows[0].model.hypothesis;
   return element("article.card", {},
-    element("h2", {}, `${rows[0].target} `, tag),
+    element("h2", {}, `${rows[0].target} `, measure && element("small", {}, `from ${measure} `), tag),
     reasonList(sharedReasons(rows)),
     ...tables,
     intervalNote(rows),

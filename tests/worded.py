@@ -1,0 +1,70 @@
+"""Models with any evidence that a test asks for, and the report on them, without training."""
+
+import html
+import re
+from functools import cache
+
+import numpy as np
+from synthetic import by_ridge, visits_of
+
+from hypnomark.models.evidence import RegistryStatus, SensitivityCheck
+from hypnomark.models.recipe import TableRecipe
+from hypnomark.report import screening
+from hypnomark.validation.summary import TableSummary
+
+PEOPLE = 40
+NOT_VALIDATED = {"validated": False, "effect": None}
+
+
+@cache
+def _validated_evidence():
+    rng = np.random.default_rng(0)
+    cells = rng.normal(size=(PEOPLE, 3))
+    results = {"GLU": 100 + 10 * cells[:, 0] + rng.normal(0, 4, PEOPLE)}
+    results["Age"] = rng.uniform(20, 70, PEOPLE)
+    visits = visits_of({k: v.tolist() for k, v in results.items()}, np.arange(PEOPLE))
+    return by_ridge(cells, visits, columns=["GLU"], covariates=["Age"])["GLU"]
+
+
+def table_model(target="GLU", log=False, **evidence):
+    """A table's model that is validated given age, unless these fields of its evidence differ."""
+    measure = evidence.get("hypothesis")
+    return TableRecipe(
+        name=f"{target}-{measure}" if measure else target,
+        target=target,
+        stage="all",
+        classes=("low", "normal", "high"),
+        architecture="ridge",
+        inputs=[{"column": "spindle_density"}],
+        unit="mg/dL",
+        edges=(95, 105),
+        scale={"log": log},
+        calibration=[{"epochs": 1, "temperature": 1, "radius": 0.5}],
+        evidence=_validated_evidence().model_copy(update=evidence),
+    )
+
+
+def check(given="", kind="column", p=0.001):
+    return SensitivityCheck(
+        kind=kind, given=given, participants=PEOPLE, r=0.6 - p, p_value=p, survives=p <= 0.05
+    )
+
+
+def report_of(*recipes, **fields):
+    """The page of a screening study with these models."""
+    measured, people = np.linspace(80, 120, PEOPLE), np.arange(PEOPLE)
+    sections = [
+        screening.TargetSection(recipe, {}, 0, {}, np.ones(1), measured, measured[:, None], people)
+        for recipe in recipes
+    ]
+    checked = TableSummary(rows=PEOPLE, kept=PEOPLE, columns=1, set_aside={}, columns_set_aside={})
+    rest = {"detectable": None, "looks": None, "standing": RegistryStatus()} | fields
+    return screening.render(
+        screening.ScreeningReport(True, PEOPLE, checked, 0.05, sections, [], [], **rest)
+    )
+
+
+def text_of(page):
+    """A page's words, with single spaces between them."""
+    body = page.partition("<body>")[2] or page
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", body)).split())
