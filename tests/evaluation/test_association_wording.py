@@ -17,7 +17,7 @@ from hypnomark.measures import MEASURES
         (-0.065, "down", False, "An inverse effect stronger than r = -0.38 is ruled out."),
         (0.065, "either", False, "An effect below r = -0.27 or above r = 0.38 is ruled out."),
         (-0.1, "up", False, "The estimate points the other way, but its interval includes zero."),
-        (-0.5, "up", False, "other way: higher spindle density goes with lower GLU. Any effect"),
+        (-0.5, "up", False, "The data point the other way. Any effect in the stated direction"),
         (0.35, "up", False, "The interval excludes zero, but unlike q it is not corrected."),
         (0.3, "up", True, "passes although the two-sided interval includes zero"),
         (-0.5, "either", True, "Higher spindle density goes with lower GLU."),

@@ -5,9 +5,12 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hypnomark.evaluation import wording
+from hypnomark.evaluation.associations import wording as association_wording
 from hypnomark.models.recipe import NOTICE
 from hypnomark.report import maps, plots
+from hypnomark.report.associations import AssociationSection
 from hypnomark.report.content import StudyReport
+from hypnomark.report.headline import study_headline
 
 _FILTERS = {
     # Adding zero turns -0.0 into 0.0.
@@ -30,11 +33,28 @@ def fill(template: str, report: Any, **names: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(_FILTERS)
-    environment.globals.update(wording=wording, maps=maps, plots=plots, notice=NOTICE)
+    environment.globals.update(
+        wording=wording,
+        association_wording=association_wording,
+        maps=maps,
+        plots=plots,
+        notice=NOTICE,
+    )
     return environment.get_template(template).render(report=report, **names)
+
+
+def fill_study(template: str, report: Any) -> str:
+    """Render the report of a marker or screening study, with its models and its associations."""
+    recipes, table = report.recipes, report.associations
+    return fill(
+        template,
+        report,
+        headline=study_headline(recipes, table),
+        recipes=recipes,
+        associations=AssociationSection(table, report.notes) if table else None,
+    )
 
 
 def render(report: StudyReport) -> str:
     """Return a biomarker study's report as one HTML page."""
-    recipes = report.recipes
-    return fill("study.html", report, headline=wording.headline(recipes), recipes=recipes)
+    return fill_study("study.html", report)

@@ -7,14 +7,13 @@ import numpy as np
 
 from hypnomark.evaluation.associations.records import AssociationTable
 from hypnomark.evaluation.sample import equal_shares
-from hypnomark.evaluation.wording import headline
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.models.evidence import AnalysisCount, Detectable, RegistryStatus, Skipped
 from hypnomark.models.readout import coarsening
 from hypnomark.models.recipe import Feature, TableRecipe
 from hypnomark.report import plots
 from hypnomark.report.champions import OlderChampions
-from hypnomark.report.page import fill
+from hypnomark.report.page import fill_study
 from hypnomark.validation.summary import TableSummary
 
 _FEATURES_SHOWN = 15
@@ -112,5 +111,4 @@ class ScreeningReport:
 
 def render(report: ScreeningReport) -> str:
     """Return a screening study's report as one HTML page."""
-    recipes = report.recipes
-    return fill("screening.html", report, headline=headline(recipes), recipes=recipes)
+    return fill_study("screening.html", report)

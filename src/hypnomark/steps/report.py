@@ -5,7 +5,6 @@ from dataclasses import replace
 from hypnomark.artifacts.associations import read_associations
 from hypnomark.artifacts.build import Build, MarkerSweep, Receipt
 from hypnomark.artifacts.trained_models import read_trained
-from hypnomark.evaluation.wording import headline
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
@@ -14,6 +13,7 @@ from hypnomark.models.saliency import Saliency, explain, gradient_function
 from hypnomark.params import Params
 from hypnomark.report import ModelSection, StudyReport, render
 from hypnomark.report.champions import older_champions
+from hypnomark.report.headline import study_headline
 from hypnomark.report.methods import methods
 from hypnomark.validation.summary import ValidationSummary
 
@@ -62,4 +62,4 @@ def run(study: Study, params: Params) -> None:
     say(f"Drawing {len(sections)} models.")
     atomic.write(study.reports / "study.html", render(report))
     label = "Simulated data: " if sweep.simulated else ""
-    say(f"{label}{headline(report.recipes)} See reports/study.html.")
+    say(f"{label}{study_headline(report.recipes, report.associations)} See reports/study.html.")

@@ -164,8 +164,7 @@ def hypothesis_sentence(result: HypothesisResult) -> str:
     row = result.association
     stated = f"The hypothesis that {claim(result.hypothesis, row)}"
     if row is None:
-        late = "" if result.planned else f" It was {ADDED_LATE}."
-        return f"{stated} was not tested: {result.untested.rstrip('.')}.{late}"
+        return f"{stated} has no result. {untested_reason(result)}"
     verb = "is" if result.planned else "was"
     sentences = [
         f"{stated} {verb} {hypothesis_label(result)} ({hypothesis_figures(result)}).",
@@ -174,6 +173,12 @@ def hypothesis_sentence(result: HypothesisResult) -> str:
         covariates_sentence(row),
     ]
     return " ".join(filter(None, sentences))
+
+
+def untested_reason(result: HypothesisResult) -> str:
+    """Say why a hypothesis was not tested."""
+    late = "" if result.planned else f" It was {ADDED_LATE}."
+    return f"It was not tested: {result.untested.rstrip('.')}.{late}"
 
 
 def hypothesis_figures(result: HypothesisResult) -> str:
@@ -219,7 +224,7 @@ def hypothesis_reading(result: HypothesisResult) -> str:
     if opposite and includes_zero:
         sentences.append("The estimate points the other way, but its interval includes zero.")
     elif opposite:
-        sentences.append(f"The data point the other way: {relation(row)}.")
+        sentences.append("The data point the other way.")
     elif not includes_zero and result.planned:
         sentences.append("The interval excludes zero, but unlike q it is not corrected.")
     sentences.append(_ruled_out(row.interval, direction))

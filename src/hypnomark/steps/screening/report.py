@@ -3,7 +3,6 @@
 from hypnomark.artifacts.associations import read_associations
 from hypnomark.artifacts.build import Build, JudgedSweep, Receipt
 from hypnomark.artifacts.trained_models import read_trained
-from hypnomark.evaluation.wording import headline
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
@@ -11,6 +10,7 @@ from hypnomark.models.recipe import TableRecipe
 from hypnomark.params import ScreeningParams
 from hypnomark.report import screening
 from hypnomark.report.champions import older_champions
+from hypnomark.report.headline import study_headline
 from hypnomark.validation.summary import TableSummary
 
 
@@ -50,4 +50,4 @@ def run(study: Study, params: ScreeningParams) -> None:
     )
     atomic.write(study.reports / "study.html", screening.render(report))
     label = "Simulated data: " if sweep.simulated else ""
-    say(f"{label}{headline(report.recipes)} See reports/study.html.")
+    say(f"{label}{study_headline(report.recipes, report.associations)} See reports/study.html.")

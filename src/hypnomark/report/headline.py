@@ -1,0 +1,92 @@
+"""The headline of a whole report: its hypotheses, its association table and its models."""
+
+from collections.abc import Sequence
+
+from hypnomark.evaluation import wording
+from hypnomark.evaluation.associations.records import AssociationTable
+from hypnomark.evaluation.associations.wording import (
+    claim,
+    is_confirmed,
+    marker_rows,
+    some_of,
+    treatment_findings,
+)
+from hypnomark.evaluation.wording.headlines import TargetRecipe
+
+
+def study_headline(recipes: Sequence[TargetRecipe], table: AssociationTable | None) -> str:
+    """Say what became of the hypotheses, what the table found, and what the models predict."""
+    if table is None:
+        return wording.headline(recipes)
+    sentences = [
+        _of_hypotheses(table),
+        _of_findings(table),
+        _of_treatment(table),
+        _of_models(recipes, targets_with_results(table)),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def targets_with_results(table: AssociationTable) -> set[str]:
+    """Return the targets that have a finding, a supported hypothesis or a treatment effect."""
+    confirmed = [result.association for result in table.hypotheses if is_confirmed(result)]
+    targets = {row.target for row in (*table.findings, *confirmed) if row}
+    return targets | {x.outcome for x in treatment_findings(table) if x.kind == "marker"}
+
+
+def _of_hypotheses(table: AssociationTable) -> str:
+    planned = [result for result in table.hypotheses if result.planned]
+    # A hypothesis that was deleted after its test was planned all the same.
+    count = len(planned) + len(table.dropped_hypotheses)
+    if not planned:
+        return ""
+    if count == 1:
+        (result,) = planned
+        if result.association is None:
+            return "The planned hypothesis could not be tested."
+        if result.supported:
+            stated = claim(result.hypothesis, result.association)
+            return f"The planned hypothesis is supported: {stated}."
+        return "The planned hypothesis is not supported."
+    supported = sum(result.supported for result in planned)
+    verb = "are" if supported > 1 else "is"
+    remarks = []
+    if untested := sum(result.association is None for result in planned):
+        remarks.append(f"{untested} not tested")
+    if table.dropped_hypotheses:
+        remarks.append(f"{len(table.dropped_hypotheses)} deleted")
+    aside = f" ({', '.join(remarks)})" if remarks else ""
+    return f"{supported or 'None'} of {count} planned hypotheses {verb} supported{aside}."
+
+
+def _of_findings(table: AssociationTable) -> str:
+    """Name the markers with findings. Covariates are named only in a study without markers."""
+    findings = marker_rows(table.findings) if marker_rows(table.associations) else table.findings
+    if not findings:
+        return ""
+    targets = some_of([row.target for row in findings], "target")
+    if len({row.measure for row in findings}) == 1:
+        return f"An EEG measure is associated with {targets}."
+    return f"EEG measures are associated with {targets}."
+
+
+def _of_treatment(table: AssociationTable) -> str:
+    if not table.treatment_effects:
+        return ""
+    findings = treatment_findings(table)
+    if not findings:
+        return "No effect of the treatment is shown."
+    changed = list(dict.fromkeys(x.outcome for x in findings if x.kind == "marker"))
+    parts = [some_of(changed, "marker")] if changed else []
+    if measures := {x.outcome for x in findings if x.kind == "measure"}:
+        parts.append(wording.counted(len(measures), "EEG measure"))
+    return f"The treatment changed {', and '.join(parts)}."
+
+
+def _of_models(recipes: Sequence[TargetRecipe], with_results: set[str]) -> str:
+    """Return the models' headline, which must not deny the results of the table."""
+    kept = [x for x in recipes if x.evidence.validated or x.target not in with_results]
+    had_markers = any(not recipe.evidence.is_covariate for recipe in recipes)
+    if had_markers and all(recipe.evidence.is_covariate for recipe in kept) and kept:
+        return "No model of a marker is validated."
+    return wording.headline(kept)
