@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from hypnomark.artifacts.build import Selection
 from hypnomark.evaluation.associations.records import AssociationTable
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.models.evidence import AnalysisCount, Detectable, RegistryStatus, Skipped
@@ -37,6 +38,19 @@ class FlowStep(NamedTuple):
     """Whether the row counts those who were left out, and not those who remain."""
 
 
+def left_out_by(selection: Selection | None) -> list[FlowStep]:
+    """Return the steps that count the people whom `cohort.where` left out, if there are any."""
+    if selection is None:
+        return []
+    reasons = {
+        "Outside the subgroup": selection.excluded,
+        "Subgroup unknown, as with a missing value": selection.undecided,
+    }
+    return [
+        FlowStep(title, count, None, excluded=True) for title, count in reasons.items() if count
+    ]
+
+
 @dataclass(frozen=True)
 class StudyReport:
     """All that a biomarker study's report shows."""
@@ -62,14 +76,24 @@ class StudyReport:
     older_champions: OlderChampions = field(default_factory=OlderChampions)
     associations: AssociationTable | None = None
     """None in a study whose dvc.yaml lacks the stage `associate`."""
+    selection: Selection | None = None
 
     @property
     def flow(self) -> list[FlowStep]:
         """The steps from ingest to model, without those that count nobody and nothing."""
         checked = self.validation
         modelled_epochs = sum(epochs for _, epochs in self.stages.values())
-        unlabelled_epochs = checked.kept - modelled_epochs
-        usable = self.participants + self.without_labels
+        unused_epochs = checked.kept - modelled_epochs
+        unused = [
+            FlowStep("No results in the sheet", self.without_labels, None, excluded=True),
+            *left_out_by(self.selection),
+        ]
+        if self.selection is None:
+            unused[0] = unused[0]._replace(epochs=unused_epochs)
+        else:  # The sweep does not say how these epochs divide between the two reasons.
+            title = "Epochs without results, or not in the subgroup"
+            unused.append(FlowStep(title, None, unused_epochs, excluded=True))
+        usable = self.participants + sum(step.people or 0 for step in unused)
         ingested = self.ingested if self.ingested else usable
         set_aside = [
             FlowStep(f"Set aside: {reason}", None, epochs, excluded=True)
@@ -81,9 +105,7 @@ class StudyReport:
             FlowStep("No stage in the hypnogram", None, checked.not_scored, excluded=True),
             FlowStep("No epoch left", ingested - usable, None, excluded=True),
             FlowStep("Passed the checks", usable, checked.kept),
-            FlowStep(
-                "No results in the sheet", self.without_labels, unlabelled_epochs, excluded=True
-            ),
+            *unused,
             FlowStep("Modelled", self.participants, modelled_epochs),
         ]
         return [step for step in steps if step.people or step.epochs]

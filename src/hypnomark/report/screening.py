@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hypnomark.artifacts.build import Selection
 from hypnomark.evaluation.associations.records import AssociationTable
 from hypnomark.evaluation.sample import equal_shares
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
@@ -13,6 +14,7 @@ from hypnomark.models.readout import coarsening
 from hypnomark.models.recipe import Feature, TableRecipe
 from hypnomark.report import plots
 from hypnomark.report.champions import OlderChampions
+from hypnomark.report.content import FlowStep, left_out_by
 from hypnomark.report.page import fill_study
 from hypnomark.validation.summary import TableSummary
 
@@ -103,6 +105,20 @@ class ScreeningReport:
     older_champions: OlderChampions = field(default_factory=OlderChampions)
     associations: AssociationTable | None = None
     """None in a study whose dvc.yaml lacks the stage `associate`."""
+    selection: Selection | None = None
+
+    @property
+    def flow(self) -> list[FlowStep]:
+        """The people before and after `cohort.where`, or nothing if the study has none."""
+        if self.selection is None:
+            return []
+        left_out = left_out_by(self.selection)
+        before = self.participants + sum(step.people or 0 for step in left_out)
+        return [
+            FlowStep("With features and results", before, None),
+            *left_out,
+            FlowStep("Modelled", self.participants, None),
+        ]
 
     @property
     def recipes(self) -> list[TableRecipe]:

@@ -55,6 +55,7 @@ def run(study: Study, params: Params) -> None:
         standing=receipt,
         older_champions=older_champions(study, receipt.versions),
         associations=read_associations(build),
+        selection=sweep.selection,
         ingested=len({entry.participant for entry in catalog.entries}),
         withdrawn=len(catalog.withdrawn),
     )

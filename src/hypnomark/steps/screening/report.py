@@ -47,6 +47,7 @@ def run(study: Study, params: ScreeningParams) -> None:
         standing=receipt,
         older_champions=older_champions(study, receipt.versions),
         associations=read_associations(build),
+        selection=sweep.selection,
     )
     atomic.write(study.reports / "study.html", screening.render(report))
     label = "Simulated data: " if sweep.simulated else ""
