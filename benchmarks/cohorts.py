@@ -14,6 +14,8 @@ import numpy as np
 from hypnomark.core.electrodes import ELECTRODES
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import UNKNOWN, Hypnogram
+from hypnomark.evaluation.associations.directions import with_directions
+from hypnomark.evaluation.associations.measures import sleep_measures
 from hypnomark.evaluation.questions import questions_of
 from hypnomark.evaluation.serialiser import evidence_record
 from hypnomark.evaluation.sweep import tests_of, verdicts_of
@@ -189,9 +191,11 @@ def sweep(data: Dataset, params: Params) -> list[JudgedModel]:
     asked, settings = questions_of(data.visits, params.targets).asked, params.evaluation
     tests = tests_of(asked, scored, settings.permutations)
     verdicts, judged = verdicts_of(scored, tests, settings.max_q), []
+    questions, measures = {x.target.name: x for x in asked}, sleep_measures(data.summaries)
     for name, model in trained.items():
         scores, explanation = model.scored.scores, model.scored.explanation
         evidence = evidence_record(scores, tests[name], verdicts[name], explanation=explanation)
+        evidence = with_directions(evidence, questions[model.scored.target], measures)
         judged.append(JudgedModel(model, model.specification.recipe(evidence, {})))
     return judged
 

@@ -4,6 +4,7 @@ Each person is two hours of stretches drawn from two real nights, on two channel
 gain and a spectrum of their own, and then all four changes, each by an unrelated amount.
 """
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -48,7 +49,7 @@ def _real_epochs() -> list[dict[str, Floats]]:
     return nights
 
 
-def _background(rng: np.random.Generator) -> tuple[Floats, tuple[str, ...]]:
+def background(rng: np.random.Generator) -> tuple[Floats, tuple[str, ...]]:
     """Stretches from either night. The second channel shares half its variance with the first."""
     order = rng.permutation([stage for stage, count in STRETCHES.items() for _ in range(count)])
     rows, real = [], _real_epochs()
@@ -66,7 +67,7 @@ def _filtered(signals: Floats, gains: Floats) -> Floats:
     return irfft(rfft(signals) * gains, signals.shape[-1])
 
 
-def _add_burst(signal: Floats, at: float, seconds: float, size: float, hertz: float) -> None:
+def add_burst(signal: Floats, at: float, seconds: float, size: float, hertz: float) -> None:
     time = np.arange(round(seconds * SFREQ)) / SFREQ
     start = round((at - seconds / 2) * SFREQ)
     if start >= 0 and start + len(time) <= len(signal):
@@ -77,7 +78,7 @@ def _add_burst(signal: Floats, at: float, seconds: float, size: float, hertz: fl
 
 def person(traits: Floats, rng: np.random.Generator) -> tuple[Floats, tuple[str, ...]]:
     """`traits` are standard normal, in the order of `PLANTED`."""
-    (signals, stages), (spindles, waves, coupling, theta) = _background(rng), traits
+    (signals, stages), (spindles, waves, coupling, theta) = background(rng), traits
     hertz = rfftfreq(signals.shape[1], 1 / SFREQ)
     knots = np.log([0.5, 2, 6, 13, 25, 45])
     own = np.interp(np.log(hertz + 1e-3), knots, rng.normal(0, 0.06, 6)) + rng.normal(0, 0.08)
@@ -91,11 +92,11 @@ def person(traits: Floats, rng: np.random.Generator) -> tuple[Floats, tuple[str,
             signal[start:end] += (np.exp(0.15 * waves + 0.15) - 1) * band[start:end]
             wanted = -60 + 40 * coupling + rng.normal(0, 20)
             nearest = np.cos(np.radians(phases[start:end] - wanted)).argmax()
-            _add_burst(signal, (start + nearest) / SFREQ, 0.5, 15, 13.5)
+            add_burst(signal, (start + nearest) / SFREQ, 0.5, 15, 13.5)
         # As large and as long as the real ones, so that only their number differs.
         for epoch in rng.choice(nrem, round(len(nrem) * np.exp(0.3 + 0.7 * spindles))):
             at, size = 30 * (epoch + rng.random()), 19 * np.exp(rng.normal(0, 0.2))
-            _add_burst(signal, at, rng.uniform(1.2, 2), size, rng.uniform(12.5, 14.5))
+            add_burst(signal, at, rng.uniform(1.2, 2), size, rng.uniform(12.5, 14.5))
     return signals.astype(np.float32), stages
 
 
@@ -125,7 +126,12 @@ def found() -> None:
     sweeps, rows = each(lambda seed: _verdicts(cohort(seed)), SEEDS, "Cohorts"), []
     for marker, measure in PLANTED.items():
         nights = [own[f"{marker}-night"] for own in sweeps]
-        firsts = [x.measure for e in nights for x in e.explanation.carriers[:1]]
+        # A spectral measure is named with its stage, as in "relative theta power in N2".
+        firsts = [
+            re.sub(r" in (N2|N3|REM)$", "", x.measure)
+            for e in nights
+            for x in e.explanation.carriers[:1]
+        ]
         stages = [
             [e for k, e in own.items() if k.startswith(marker) and not e.explanation]
             for own in sweeps

@@ -23,14 +23,21 @@ from hypnomark.models.recipe import NightReading
 PARTS = ("covariance", "spectra", "measures", "networks")
 _POSTERIOR = ("P", "O", "T5", "T6")
 _PHASES = "phases"
+_VARIANCE = "relative variance"
+_COVARIANCE = "covariance between electrodes"
 
 
 @dataclass(frozen=True)
 class NightColumn:
+    """One column that the night's model reads."""
+
     part: str
     title: str
     """Columns that share it are explained together."""
     has_direction: bool = True
+    """False unless it is a sleep measure, for which the association table gives a direction."""
+    measure: str = ""
+    """That measure's name, such as `relative_beta_N2`."""
 
 
 @dataclass(frozen=True)
@@ -70,18 +77,26 @@ class NightFeatures:
 
     @cached_property
     def columns(self) -> list[NightColumn]:
-        """Of `table`."""
+        """The columns of `table`.
+
+        The covariance has the bands of `features.bands`, and the spectral measures have their own.
+        So its diagonal must not take a measure's title: its beta band holds spindles by default.
+        """
         rows, columns = np.tril_indices(len(self.electrodes))
         return [
-            NightColumn("covariance", f"relative {band} power")
-            if i == j
-            else NightColumn(
-                "covariance", f"{band} covariance between electrodes", has_direction=False
+            NightColumn(
+                "covariance",
+                f"{_VARIANCE if i == j else _COVARIANCE} in the {band} band",
+                has_direction=False,
             )
             for band in self.reading.bands
             for i, j in zip(rows, columns, strict=True)
         ] + [
-            NightColumn("spectra" if name in spectra.MEASURES else "measures", MEASURES[name].title)
+            NightColumn(
+                "spectra" if name in spectra.MEASURES else "measures",
+                MEASURES[name].title,
+                measure=name,
+            )
             for name, _ in _places(self.reading, self.electrodes)
         ]
 

@@ -1,7 +1,8 @@
 """Which measures contribute to a night's answer, in which direction, and how steadily.
 
 An answer is a sum over columns, and so is its covariance with the truth. A measure's contribution
-is its columns' share of that covariance among held-out people.
+is its columns' share of that covariance among held-out people. The directions found here allow for
+no covariate, and `evaluation.associations.directions` holds them to the association table.
 """
 
 import re
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hypnomark.evaluation.associations.wording import measure_label
 from hypnomark.evaluation.sample import Target, renumber
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.models.evidence import Explanation, FeatureContribution
@@ -101,21 +103,26 @@ def _contribution(
 
     by_title: dict[str, float] = {}
     for k in members.tolist():
-        title = columns[k].title
+        title = _label(columns[k])
         by_title[title] = by_title.get(title, 0) + sum(fold.held_out[k] for fold in folds)
     least = _LEAST_SHARE / share * sum(by_title.values())
     return FeatureContribution(
-        measure=named.title,
-        beside=tuple(x for x, part in by_title.items() if part >= least and x != named.title),
+        measure=_label(named),
+        beside=tuple(x for x, part in by_title.items() if part >= least and x != _label(named)),
         share=round(share, 2),
         more_means=more_means,
         stability=round(steady.mean(), 2),
     )
 
 
+def _label(column: NightColumn) -> str:
+    """Name a column as the association table does, with the sleep stage of a spectral measure."""
+    return measure_label(column.measure, column.title)
+
+
 def _for_every_band(title: str) -> str:
     title = re.sub(r"^relative .* power$", "relative power by band", title)
-    return re.sub(r"^.* (covariance between electrodes)$", r"\1", title)
+    return re.sub(r"^.* in the .* band$", "covariance between electrodes", title)
 
 
 def _group_of(title: str) -> str:
