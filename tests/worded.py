@@ -7,8 +7,13 @@ from functools import cache
 import numpy as np
 from synthetic import by_ridge, visits_of
 
+from hypnomark.cli.models import _notes
+from hypnomark.evaluation import wording
 from hypnomark.models.evidence import RegistryStatus, SensitivityCheck
-from hypnomark.models.recipe import TableRecipe
+from hypnomark.models.recipe import NightReading, Recipe, TableRecipe
+from hypnomark.params import Params
+from hypnomark.prediction.loaded import TargetModel
+from hypnomark.registry.versions import Version, VersionSummary, listing
 from hypnomark.report import screening
 from hypnomark.validation.summary import TableSummary
 
@@ -44,6 +49,23 @@ def table_model(target="GLU", log=False, **evidence):
     )
 
 
+def marker_model(stage="N2", measures=(), **evidence):
+    """The same as a model of recordings. A night's model reads these `measures`."""
+    params, night = Params(), None
+    if stage == "night":
+        night = NightReading(stages=("N2",), bands=("beta",), measures=measures, known_gain=True)
+    fields = table_model(**evidence).model_dump(exclude={"kind", "inputs", "stage", "name"})
+    return Recipe(
+        **fields,
+        name=f"GLU-{evidence.get('hypothesis', stage)}",
+        stage=stage,
+        contract=params.contract,
+        features=params.features,
+        feature_set="coh",
+        night=night,
+    )
+
+
 def check(given="", kind="column", p=0.001):
     return SensitivityCheck(
         kind=kind, given=given, participants=PEOPLE, r=0.6 - p, p_value=p, survives=p <= 0.05
@@ -68,3 +90,14 @@ def text_of(page):
     """A page's words, with single spaces between them."""
     body = page.partition("<body>")[2] or page
     return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", body)).split())
+
+
+def registered(recipe):
+    return Version(recipe.name, 1, (), VersionSummary.of(recipe).as_tags(), "")
+
+
+def wherever_a_finding_stands(recipe):
+    """The report, the card, the served summary, and the notes of `hypnomark models`."""
+    notes = " ".join(_notes(listing([registered(recipe)])))
+    served = TargetModel(recipe, recipe.name, 1).info.summary
+    return text_of(report_of(recipe)), wording.model_card(recipe), served, notes

@@ -6,23 +6,25 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from layout import layout_faults
-from worded import NOT_VALIDATED, check, report_of, table_model, text_of
+from worded import (
+    NOT_VALIDATED,
+    check,
+    registered,
+    report_of,
+    table_model,
+    text_of,
+    wherever_a_finding_stands,
+)
 
-from hypnomark.cli.models import _notes
 from hypnomark.evaluation import wording
 from hypnomark.models.evidence import AnalysisCount, Outcome
 from hypnomark.models.readout.answer import Estimate
 from hypnomark.prediction.loaded import TargetModel
 from hypnomark.prediction.trust import model_warnings, trust_in_level
 from hypnomark.registry.aliases import doubt_about
-from hypnomark.registry.versions import Version, VersionSummary, listing
 from hypnomark.studies.retraining import changes
 
 RELATED = NOT_VALIDATED | {"related": True}
-
-
-def registered(recipe):
-    return Version(recipe.name, 1, (), VersionSummary.of(recipe).as_tags(), "")
 
 
 def answered(recipe):
@@ -31,12 +33,6 @@ def answered(recipe):
     prediction = TargetModel(recipe, recipe.name, 1).prediction(estimate, epochs=1)
     warnings = model_warnings([prediction], {recipe.name: recipe})
     return trust_in_level(prediction, recipe, []), " ".join(warnings)
-
-
-def wherever_a_finding_stands(recipe):
-    notes = " ".join(_notes(listing([registered(recipe)])))
-    served = TargetModel(recipe, recipe.name, 1).info.summary
-    return text_of(report_of(recipe)), wording.model_card(recipe), served, notes
 
 
 def test_every_outcome_has_its_own_label():
@@ -79,7 +75,7 @@ def test_a_short_table_hides_no_failure_behind_a_column_that_survives(p_values):
     rows, failed = wording.sensitivity_rows(checks), sum(p > 0.05 for p in p_values)
     shown = sum(not one.survives for _, one in rows.shown)
     assert len(rows.shown) <= 5 and shown == min(failed, 5)
-    assert (f"does not survive {failed - shown} of" in rows.others) == (failed > shown)
+    assert (f"does not survive at least {failed - shown} of" in rows.others) == (failed > shown)
     assert bool(wording.sensitivity_caution(checks)) == bool(failed)
 
 
@@ -88,7 +84,7 @@ def test_a_hypothesis_s_model_is_shown_and_counted_apart():
     page = report_of(table_model(**NOT_VALIDATED), planned)
     text = text_of(page)
     assert "0 of 1 model passed a permutation test" in text
-    assert "1 of 1 model of a single measure passed" in text
+    assert "1 of 1 model of a single measure predicted" in text
     assert "EEG predicts GLU" in text and "Nothing was found" not in text
     searched, named = page.split('<table class="grid">')[1:]
     assert searched.count("<td") == 2 and "✓" not in searched
@@ -106,7 +102,7 @@ def test_a_report_with_every_outcome_and_500_columns_is_short_and_all_in_view(tm
         table_model("HDL", hypothesis="slow_wave_density"),
         looks=AnalysisCount(sweeps=3, targets=2, feature_settings=2, model_settings=3),
     )
-    assert page.count("A_long_name") < 15 and "any of 246 other columns" in page
+    assert page.count("A_long_name") < 15 and "any of several other columns" in page
     assert "Analyses of these people so far: 3." in page
     (tmp_path / "study.html").write_text(page, "utf-8")
     assert layout_faults(tmp_path / "study.html") == []

@@ -25,6 +25,8 @@ def print_answer(answer: Answer) -> None:
     columns = max(rows, key=len)
     header = [name for name in columns if any(row.get(name, _EMPTY) != _EMPTY for row in rows)]
     print_table(header, [[row.get(name, _EMPTY) for name in header] for row in rows])
+    if answer.interval_notice:
+        typer.echo(answer.interval_notice)
     typer.echo(answer.notice)
 
 

@@ -37,7 +37,8 @@ def models(as_json: AsJson = False) -> None:
                     model.name,
                     str(model.version),
                     str(model.participants),
-                    *("-" if score is None else f"{score:.2f}" for score in (model.r2, model.auc)),
+                    _r2(model),
+                    f"{model.auc:.2f}",
                     f"{model.p_value:.4f}",
                     f"{model.q_value:.4f}",
                     wording.outcome_label(model.outcome, model.effect),
@@ -51,6 +52,12 @@ def models(as_json: AsJson = False) -> None:
             tell("Trained on simulated data.")
 
 
+def _r2(model: "ModelListing") -> str:
+    if model.r2 is None:
+        return "-"
+    return f"{model.r2:.2f} (logs)" if model.r2_of_logs else f"{model.r2:.2f}"
+
+
 def _notes(listed: Sequence["ModelListing"]) -> Iterator[str]:
     """Yield the lines below the table, which say how to read it and what it leaves out."""
     from hypnomark.evaluation import wording
@@ -61,8 +68,15 @@ def _notes(listed: Sequence["ModelListing"]) -> Iterator[str]:
     for lacking in dict.fromkeys(model.lacking for model in findings if model.lacking):
         names = [model.name for model in findings if model.lacking == lacking]
         yield f"{', '.join(names)}: {wording.not_allowed_for(lacking)}"
-    if any(model.kind != "stager" and model.outcome == "found" for model in listed):
+    of_targets = [model for model in listed if model.kind != "stager"]
+    if any(model.outcome == "found" for model in of_targets):
         yield wording.FOUND_WITHOUT_AGE
+    if any(model.r2 is not None and model.r2_of_logs is not False for model in of_targets):
+        yield wording.R2_OF_LOGS
+    if any(model.auc < 0.5 or (model.r2 or 0) < 0 for model in of_targets):
+        yield wording.BELOW_CHANCE
+    if any(model.validated for model in of_targets):
+        yield wording.WINNERS_CURSE
     for model in listed:
         if model.hypothesis:
             yield f"{model.name}: {wording.named_in_advance(model.hypothesis)}"

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import ConfigDict, computed_field
 
+from hypnomark.evaluation.wording import INTERVALS_MISS_EXTREMES
 from hypnomark.foundation.schema import Record
 from hypnomark.models.evidence import Effect, Evidence, Outcome
 from hypnomark.models.recipe import NOTICE
@@ -86,7 +87,8 @@ class Prediction(Described):
     probabilities: dict[str, float]
     value: float | None
     interval: tuple[float, float] | None
-    """A 90% conformal interval, if the study had people enough."""
+    """A 90% conformal interval, if the study had people enough. It holds less often for a person
+    whose true value is extreme."""
     unit: str | None
     epochs: int
     """How many epochs were combined."""
@@ -172,6 +174,13 @@ class Answer(Described):
     """A file stem for saving this answer, from the names of the recording and the baseline."""
     csv: str | None = None
     """On request: the answer as CSV text, which starts with a byte-order mark."""
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def interval_notice(self) -> str:
+        """What the intervals do not promise. Empty if no prediction has one."""
+        has_interval = any(prediction.interval for prediction in self.predictions)
+        return INTERVALS_MISS_EXTREMES if has_interval else ""
 
 
 class HypnogramAnswer(Described):

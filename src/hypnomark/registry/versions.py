@@ -43,6 +43,8 @@ class VersionSummary(Record):
     validated: bool
     simulated: bool
     r2: float | None = None
+    r2_of_logs: bool | None = None
+    """Whether `r2` is of the logs. None for a category, or if an earlier release did not say."""
     covariates: tuple[str, ...] = ()
     p_unadjusted: float | None = None
     effect: Effect | None = None
@@ -90,6 +92,7 @@ class VersionSummary(Record):
             validated=evidence.validated,
             simulated=evidence.simulated,
             r2=round(evidence.value.per_person.r2, 4) if evidence.value else None,
+            r2_of_logs=recipe.scale.log if evidence.value and recipe.kind != "stager" else None,
             covariates=evidence.covariates,
             p_unadjusted=evidence.p_unadjusted,
             effect=evidence.effect,

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import get_args
 
 from hypnomark.errors import HypnomarkError, InputError
-from hypnomark.evaluation.wording import frozen, named_in_advance, outcome_label
+from hypnomark.evaluation.wording import R2_OF_LOGS, frozen, named_in_advance, outcome_label
 from hypnomark.foundation.study import Study
 from hypnomark.models.evidence import Outcome
 from hypnomark.registry import CHAMPION, Registry, Version
@@ -107,6 +107,8 @@ def changes(before: str, after: str) -> str:
             cells.append(f"{old_value} → {new_value}")
         findings = dict.fromkeys(_finding(rows.get(name, {})) for rows in (old, new))
         lines.append(f"| {name} | {' | '.join(cells)} | {' → '.join(findings)} |")
+    if any(new.get(name, {}).get("r2") for name in changed):
+        lines += ["", R2_OF_LOGS]
     return "\n".join(lines) + "\n"
 
 

@@ -2,6 +2,7 @@
 
 - `findings`: one model's finding, score and cautions, in sentences.
 - `card`: one model's card in Markdown, for the registry.
+- `caveats`: how not to misread a figure.
 - `headlines`: a whole study's outcome.
 - `sensitivity`: what becomes of a finding under other analyses.
 - `phrases`: lists and p-values as they are written in a sentence.
@@ -10,11 +11,20 @@ Nothing here decides anything. It only words the evidence that a recipe holds.
 """
 
 from hypnomark.evaluation.wording.card import level_names, model_card
+from hypnomark.evaluation.wording.caveats import (
+    BELOW_CHANCE,
+    INTERVALS_MISS_EXTREMES,
+    R2_OF_LOGS,
+    WINNERS_CURSE,
+    is_below_chance,
+    r2_title,
+)
 from hypnomark.evaluation.wording.findings import (
     AGE_NOT_RULED_OUT,
     FOUND_WITHOUT_AGE,
     FROZEN_TITLES,
     cautions,
+    contributor,
     cropping,
     direction,
     explained,
@@ -40,11 +50,16 @@ from hypnomark.evaluation.wording.sensitivity import sensitivity_caution, sensit
 
 __all__ = [
     "AGE_NOT_RULED_OUT",
+    "BELOW_CHANCE",
     "FOUND_WITHOUT_AGE",
     "FROZEN_TITLES",
+    "INTERVALS_MISS_EXTREMES",
+    "R2_OF_LOGS",
+    "WINNERS_CURSE",
     "analyses_made",
     "best_by_target",
     "cautions",
+    "contributor",
     "counted",
     "cropping",
     "direction",
@@ -52,6 +67,7 @@ __all__ = [
     "finding",
     "frozen",
     "headline",
+    "is_below_chance",
     "level_names",
     "listed",
     "model_card",
@@ -60,6 +76,7 @@ __all__ = [
     "not_allowed_for",
     "nothing_found",
     "outcome_label",
+    "r2_title",
     "score",
     "sensitivity_caution",
     "sensitivity_rows",

@@ -4,6 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from hypnomark.evaluation.wording.caveats import (
+    BELOW_CHANCE,
+    INTERVALS_MISS_EXTREMES,
+    is_below_chance,
+    r2_title,
+)
 from hypnomark.evaluation.wording.findings import cautions, explained, frozen, verdict
 from hypnomark.evaluation.wording.phrases import counted, listed, significance
 from hypnomark.evaluation.wording.sensitivity import sensitivity_rows, sensitivity_summary
@@ -84,6 +90,10 @@ def model_card(
         )
     lines += [f"**External, {name}**. {frozen(scores)}" for name, scores in external.items()]
     limits = [] if external else ["Tested in one cohort alone."]
+    if (confirmation or external) and kind.readout and kind.readout.scale.log:
+        limits.append("On later or external people, R² is in the unit and not of the logs.")
+    if kind.readout and is_below_chance(evidence):
+        limits.append(BELOW_CHANCE)
     if evidence.validated:
         limits += cautions(recipe)
     lines.append(f"**Limits**: {' '.join([*limits, NOTICE])}")
@@ -115,12 +125,13 @@ def _value_scores(value: ValueEvidence, readout: Readout) -> str:
     baselines = ", ".join(f"{name} {scores.r2:.2f}" for name, scores in value.baselines.items())
     scores = value.per_person
     text = (
-        f"R² {scores.r2:.2f} (baselines: {baselines}), Spearman {scores.spearman:.2f}, "
-        f"MAE {scores.mae:.3g}{unit}."
+        f"{r2_title(readout)} {scores.r2:.2f} (baselines: {baselines}), "
+        f"Spearman {scores.spearman:.2f}, MAE {scores.mae:.3g}{unit}."
     )
     radius = readout.calibration[-1].radius
     if not radius:
         return text
+    width = f"± {radius:.3g}{unit}"
     if readout.scale.log:
-        return f"{text} {COVERAGE:.0%} interval within a factor of {math.exp(radius):.2f}."
-    return f"{text} {COVERAGE:.0%} interval ± {radius:.3g}{unit}."
+        width = f"within a factor of {math.exp(radius):.2f}"
+    return f"{text} {COVERAGE:.0%} interval {width}. {INTERVALS_MISS_EXTREMES}"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from hypnomark.evaluation.wording.caveats import passed_narrowly, r2_title
 from hypnomark.evaluation.wording.phrases import listed, significance
 from hypnomark.evaluation.wording.sensitivity import sensitivity_caution
 from hypnomark.models.evidence import Effect, Evidence, FeatureContribution, FrozenScores, Outcome
@@ -33,6 +34,10 @@ _OUTCOME_LABELS = {
     "nothing": "nothing found",
     "revoked": "no longer supported",
 }
+_PASSED_NARROWLY = (
+    "Luck may have helped it to pass, so its score is probably too high (the winner's curse): "
+    "expect less on new people."
+)
 _BASELINE_CAUTIONS = {
     "covariates": "The covariates alone estimate it as well as this model does.",
     "linear": "A linear model does as well.",
@@ -58,8 +63,8 @@ def not_allowed_for(lacking: Sequence[str]) -> str:
 def named_in_advance(measure: str) -> str:
     """Say what a hypothesis's model reads, and what its q-value is corrected for."""
     return (
-        f"This model reads only {measure}, which a hypothesis named in advance, so its q is "
-        "corrected among the hypotheses alone."
+        f"This model reads only {measure}, which a hypothesis named in advance, so its p and q are "
+        "the hypothesis's, corrected among the hypotheses alone."
     )
 
 
@@ -98,9 +103,9 @@ def score(recipe: Recipe | TableRecipe) -> str:
     """Return a clause with the main score: R² for a number, and AUC for a category."""
     evidence = recipe.evidence
     if evidence.change and evidence.effect == "within":
-        return f"its R² for change within a person was {evidence.change.r2:.2f}"
+        return f"its {r2_title(recipe)} for change within a person was {evidence.change.r2:.2f}"
     if evidence.value and evidence.tests:
-        title = "R² of the logs" if recipe.scale.log else "R²"
+        title = r2_title(recipe)
         value = evidence.value.per_person.r2
         low, high = evidence.value.intervals["r2"]
         chance = 0.0
@@ -163,15 +168,17 @@ def cautions(recipe: AnyRecipe) -> list[str]:
         for name, caution in _BASELINE_CAUTIONS.items()
         if baselines.get(name, -math.inf) >= evidence.main_score
     ]
+    if passed_narrowly(evidence):
+        sentences.append(_PASSED_NARROWLY)
     if evidence.value and not evidence.value.validated:
         sentences.append("The level is validated, but the value is not.")
     change = evidence.change
-    if change and evidence.effect in ("within", "both"):
+    if change and evidence.effect in ("within", "both") and recipe.kind != "stager":
         adds = "adds to it" if change.p_beyond_order <= 0.05 else "is not shown to add to it"
         p_value = significance("p", change.p_beyond_order)
         sentences.append(
-            f"The visit's order alone explains change with an R² of {change.order_r2:.2f}, against "
-            f"{change.r2:.2f} for the EEG, which {adds} ({p_value})."
+            f"The visit's order alone explains change with an {r2_title(recipe)} of "
+            f"{change.order_r2:.2f}, against {change.r2:.2f} for the EEG, which {adds} ({p_value})."
         )
     return sentences
 
@@ -179,10 +186,19 @@ def cautions(recipe: AnyRecipe) -> list[str]:
 def direction(target: str, carrier: FeatureContribution) -> str:
     """Say which way the target goes when a measure rises."""
     if carrier.more_means is None:
-        return "a pattern"
+        return "no clear direction"
     if carrier.more_means in ("higher", "lower"):
         return f"more goes with {carrier.more_means} {target}"
     return f"more goes with {carrier.more_means}"
+
+
+def contributor(recipe: AnyRecipe, carrier: FeatureContribution) -> str:
+    """Name what contributes to an answer. A band of the covariance gets its frequencies."""
+    bands = recipe.features.bands if recipe.kind == "marker" else {}
+    for band, (low, high) in bands.items():
+        if carrier.measure.endswith(f" in the {band} band"):
+            return f"{carrier.measure} of {low:g} to {high:g} Hz"
+    return carrier.measure
 
 
 def explained(recipe: AnyRecipe, subject: str = "It") -> list[str]:
@@ -198,8 +214,9 @@ def explained(recipe: AnyRecipe, subject: str = "It") -> list[str]:
     if not explanation.carriers or recipe.evidence.outcome == "related":
         return []
     measures = [
-        f"{part.measure} ({direction(recipe.target, part)}; {part.share:.0%} of the answer, and "
-        f"among the first three in {part.stability:.0%} of folds)"
+        f"{contributor(recipe, part)} ({direction(recipe.target, part)}; {part.share:.0%} of the "
+        f"answer{' with related measures' if part.beside else ''}, and among the first three in "
+        f"{part.stability:.0%} of folds)"
         for part in explanation.carriers[:3]
     ]
     return [f"{subject} rests on {listed(measures)}."]

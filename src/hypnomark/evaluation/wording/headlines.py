@@ -91,8 +91,8 @@ def study_summary(recipes: Sequence[TargetRecipe], participants: int, max_q: flo
         )
     if planned:
         sentences.append(
-            f"{_validated_of(planned)} of a single measure passed a test that is corrected only "
-            "among the hypotheses named in advance."
+            f"{_validated_of(planned)} of a single measure predicted held-out people. Such a model "
+            "rests on the test of its hypothesis, which is corrected among the hypotheses alone."
         )
     passed = " ".join(sentences)
     if any(recipe.evidence.validated for recipe in recipes):

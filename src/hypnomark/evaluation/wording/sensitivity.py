@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hypnomark.evaluation.wording.phrases import counted, listed
+from hypnomark.evaluation.wording.phrases import listed
 from hypnomark.models.evidence import SensitivityCheck
 
 _COLUMNS_NAMED = 3
@@ -35,8 +35,9 @@ def sensitivity_rows(checks: Sequence[SensitivityCheck]) -> SensitivityRows:
     if not hidden:
         return SensitivityRows(tuple(rows), "")
     failed = sum(not check.survives for check in hidden)
-    outcome = f"does not survive {failed} of these" if failed else "survives each of these"
-    others = f"It was also tested given {counted(len(hidden), 'further column')}, and {outcome}."
+    # The columns are not counted, because of a wide sheet only the weakest checks are stored.
+    outcome = f"does not survive at least {failed} of those" if failed else "survives those"
+    others = f"It was also tested given further columns of the sheet, and {outcome}."
     return SensitivityRows(tuple(rows), others)
 
 
@@ -47,7 +48,7 @@ def sensitivity_caution(checks: Sequence[SensitivityCheck]) -> str:
         return ""
     names = [check.given for check in _columns_weakest_first(failed)]
     if len(names) > _COLUMNS_NAMED + 1:
-        names[_COLUMNS_NAMED:] = [f"any of {len(names) - _COLUMNS_NAMED} other columns"]
+        names[_COLUMNS_NAMED:] = ["any of several other columns"]
     kinds = {check.kind for check in failed}
     if "interaction" in kinds:
         names.append("age times sex")
@@ -58,11 +59,8 @@ def sensitivity_caution(checks: Sequence[SensitivityCheck]) -> str:
 
 
 def sensitivity_summary(checks: Sequence[SensitivityCheck]) -> str:
-    """Say in a sentence or two how many sensitivity analyses a finding survives."""
-    survived = sum(check.survives for check in checks)
-    analyses = "analysis" if len(checks) == 1 else "analyses"
-    count = f"The finding survives {survived} of {len(checks)} sensitivity {analyses}."
-    return f"{count} {sensitivity_caution(checks)}".rstrip()
+    """Say that a finding survives its sensitivity analyses, or which it does not survive."""
+    return sensitivity_caution(checks) or "It survives every analysis."
 
 
 def _columns_weakest_first(checks: Sequence[SensitivityCheck]) -> list[SensitivityCheck]:

@@ -70,6 +70,8 @@ function tableCard(rows, model) {
 const overviewCard = (answer) =>
   element("article.card.overview", {}, element("h2", {}, "Each recording"), overviewTable(answer), intervalNote(answer.predictions));
 
+const intervalNotice = ({ interval_notice: text }) => text && element("p.note", {}, text);
+
 const doubtsOf = ({ warnings, notes }) => warnings.filter((text) => !notes.includes(text));
 
 export function predictionCards(answer, models, positions) {
@@ -86,6 +88,7 @@ export function predictionCards(answer, models, positions) {
       source.error ? element("p.refusal", {}, ...worded(source.error)) : element("p.source", {}, source.description),
       warningList(doubtsOf(messages)),
       ...cards,
+      !several && intervalNotice(answer),
       night && several ? folded("The night's stages and measures", night) : night,
       noteList(messages.notes));
   }
@@ -95,6 +98,6 @@ export function predictionCards(answer, models, positions) {
   const ofSources = answer.sources.flatMap((source) => (source.error ? [source.error] : source.warnings));
   const isGeneral = (text) => !ofSources.some((message) => text.endsWith(message));
   const forAll = { warnings: answer.warnings.filter(isGeneral), notes: answer.notes.filter(isGeneral) };
-  return [warningList(doubtsOf(forAll)), !answer.predictions[0]?.row && overviewCard(answer), noteList(forAll.notes),
-    ...answer.sources.map(sourceSection)].filter(Boolean);
+  return [warningList(doubtsOf(forAll)), !answer.predictions[0]?.row && overviewCard(answer), intervalNotice(answer),
+    noteList(forAll.notes), ...answer.sources.map(sourceSection)].filter(Boolean);
 }
