@@ -1,9 +1,12 @@
-"""A paragraph of methods, from a study's real settings and versions."""
+"""A paragraph of methods, from a study's settings and versions, and from what it measured."""
 
 from importlib.metadata import version
 
+from hypnomark.evaluation.associations.records import AssociationTable
 from hypnomark.evaluation.wording import best_by_target, counted, listed
 from hypnomark.features import CleaningSettings, FeatureSettings
+from hypnomark.measures.meter import FAMILIES
+from hypnomark.models.recipe import Recipe
 from hypnomark.params import Params
 from hypnomark.report.content import StudyReport
 
@@ -22,6 +25,12 @@ _FEATURES = {
     "pdc": "partial directed coherence",
     "tangent": "band covariance in tangent space",
 }
+_FAMILIES = {
+    "spectra": "power spectra",
+    "slow_waves": "slow waves",
+    "coupling": "the coupling of spindles to slow waves",
+    "architecture": "sleep architecture",
+}
 
 
 def methods(report: StudyReport, params: Params) -> str:
@@ -29,8 +38,11 @@ def methods(report: StudyReport, params: Params) -> str:
     libraries = listed([f"{name} {version(package)}" for name, package in _LIBRARIES.items()])
     sentences = [
         *_signals(report, params),
+        *_people_and_targets(params),
         *_cleaning(params.cleaning),
-        *_features(params.features),
+        _features(params.features),
+        *_measures(report),
+        *(_associations(report.associations) if report.associations else []),
         *_models(report, params),
         *_tests(report, params),
         f"The analysis used {libraries}, and the seed {params.train.seed}.",
@@ -54,6 +66,15 @@ def _signals(report: StudyReport, params: Params) -> list[str]:
     return sentences
 
 
+def _people_and_targets(params: Params) -> list[str]:
+    sentences = []
+    if params.cohort.where:
+        sentences.append(f"Participants were included if {params.cohort.where}.")
+    if derived := [f"{name} as {formula}" for name, formula in params.targets.derived.items()]:
+        sentences.append(f"We calculated {listed(derived)}.")
+    return sentences
+
+
 def _cleaning(cleaning: CleaningSettings) -> list[str]:
     steps = []
     if cleaning.notch:
@@ -70,7 +91,7 @@ def _cleaning(cleaning: CleaningSettings) -> list[str]:
     return [f"Each epoch was {listed(steps)}."] if steps else []
 
 
-def _features(features: FeatureSettings) -> list[str]:
+def _features(features: FeatureSettings) -> str:
     kinds: dict[str, str] = {}
     bands: dict[str, str] = {}
     for matrix in features.matrices():
@@ -78,19 +99,67 @@ def _features(features: FeatureSettings) -> list[str]:
         low, high = features.bands[band]
         kinds[kind] = _FEATURES.get(kind, kind)
         bands[band] = f"{band} ({low:g} to {high:g} Hz)"
-    sentences = [
+    return (
         f"We computed {listed(list(kinds.values()))} in the {listed(list(bands.values()))} "
         f"{'bands' if len(bands) > 1 else 'band'}, from windows of {features.window_seconds:g} s."
+    )
+
+
+def _measures(report: StudyReport) -> list[str]:
+    """Name the families of measures that an analysis read, and not those that were only asked for.
+
+    A short night has no architecture, and one without N2 and N3 no spindles or slow waves.
+    """
+    read = {name for recipe in report.recipes if recipe.night for name in recipe.night.measures}
+    if report.associations:
+        read |= {row.measure for row in report.associations.associations}
+    families = [
+        _FAMILIES.get(family, family) for family, names in FAMILIES.items() if read & set(names)
     ]
-    if features.measures:
-        families = [family.replace("_", " ") for family in features.measures]
-        sentences.append(f"For each night we measured {listed(families)}.")
+    return [f"From the recordings we measured {listed(families)}."] if families else []
+
+
+def _associations(table: AssociationTable) -> list[str]:
+    rows, sentences = table.associations, []
+    if rows:
+        measures = counted(len({row.measure for row in rows}), "measure")
+        targets = counted(len({row.target for row in rows}), "target")
+        contrasts = listed(sorted({row.contrast for row in rows}))
+        covariates = list(dict.fromkeys(name for row in rows for name in row.covariates))
+        adjustment = f"adjusting for {listed(covariates)}" if covariates else "without covariates"
+        sentences += [
+            f"We correlated {measures} with {targets} {contrasts} participants, using normal "
+            f"scores and {adjustment}.",
+            f"The false discovery rate of these correlations was held to {table.max_q:g} "
+            "(Benjamini and Hochberg).",
+        ]
+    planned = sum(result.planned for result in table.hypotheses) + len(table.dropped_hypotheses)
+    if planned == 1:
+        sentences.append("One hypothesis was named in advance, and tested by itself.")
+    elif planned:
+        sentences.append(
+            f"{planned} hypotheses were named in advance, and corrected among themselves (Holm)."
+        )
+    if any(x.planned and x.hypothesis.direction != "either" for x in table.hypotheses):
+        sentences.append("A planned hypothesis with a direction was tested one-sided.")
+    if late := sum(not result.planned for result in table.hypotheses):
+        added = "One hypothesis was" if late == 1 else f"{late} hypotheses were"
+        sentences.append(f"{added} added after results were seen, and treated as exploratory.")
+    if table.treatment_effects:
+        sentences.append(
+            "Treatment effects were estimated within participants, allowing for the period."
+        )
     return sentences
+
+
+def _searched(report: StudyReport) -> list[Recipe]:
+    """Return the models that went through the gate, which are all but the hypotheses'."""
+    return [recipe for recipe in report.recipes if not recipe.evidence.hypothesis]
 
 
 def _models(report: StudyReport, params: Params) -> list[str]:
     train = params.train
-    recipes = report.recipes
+    recipes = _searched(report)
     fixed = train.network.model_dump(
         include={"architecture", "optimizer", "learning_rate", "passes"} - set(train.search)
     )
@@ -112,10 +181,18 @@ def _models(report: StudyReport, params: Params) -> list[str]:
         searched.insert(0, "the feature set")
     if searched:
         sentences.append(f"Inner folds of the training participants chose {listed(searched)}.")
-    if any(recipe.night for recipe in recipes):
+    if nights := [recipe.night for recipe in recipes if recipe.night]:
+        inputs = "covariances and measures" if nights[0].measures else "covariances"
         sentences.append(
             "A model of the whole night averaged these networks with ridge regressions on the "
-            "night's covariances and measures."
+            f"night's {inputs}."
+        )
+    if len(recipes) < len(report.recipes):
+        sentences.append("For a supported hypothesis, we also fitted a model of its one measure.")
+    if params.targets.outliers == "limit":
+        sentences.append(
+            "For the models, any result far beyond all others was replaced by the nearest other "
+            "result (winsorised)."
         )
     sentences.append(
         f"All scores are from held-out participants ({recipes[0].evidence.protocol}), with 95% "
@@ -125,20 +202,25 @@ def _models(report: StudyReport, params: Params) -> list[str]:
 
 
 def _tests(report: StudyReport, params: Params) -> list[str]:
-    best = best_by_target(report.recipes)
+    best = best_by_target(_searched(report))
     covariates = list(dict.fromkeys(name for recipe in best for name in recipe.evidence.covariates))
     if covariates:
         adjustment = f"adjusting for {listed(covariates)} (Freedman and Lane)"
     else:
         adjustment = "without covariates"
     sentences = [
-        f"Associations were tested with {params.evaluation.permutations:,} permutations, "
+        f"The models were tested with {params.evaluation.permutations:,} permutations, "
         f"{adjustment}.",
         f"The false discovery rate over {counted(len(best), 'target')} was held to "
         f"{report.max_q:g} (Benjamini and Hochberg).",
     ]
-    if report.looks and report.looks.sweeps > 1:
+    if any("famil" in recipe.evidence.protocol for recipe in best):
+        sentences.append("Relatives were held out, permuted and resampled together.")
+    if params.evaluation.gate == "weighted":
         sentences.append(
-            f"In all, {report.looks.sweeps} configurations were tried on these participants."
+            "The test of each target combined several statistics, with weights that were fixed in "
+            "advance and favour sleep measures and spectra where a model reads them."
         )
+    if report.looks and report.looks.sweeps > 1:
+        sentences.append(f"In all, {report.looks.sweeps} analyses were made of these participants.")
     return sentences
