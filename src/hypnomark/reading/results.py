@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 Value = float | str | None
+TIME_OF_DAY = "hour of day"
+"""The unit of a column of clock times, which holds the hours since midnight."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,9 @@ class Row:
     """Column name -> `<` or `>`, where the value is no more than the assay's limit."""
     dates: Mapping[str, str] = field(default_factory=dict)
     """Column name -> day. Never stored, but it can tell which people were measured together."""
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    """Column name -> text, where the column is no result. Never stored as it is written, but it can
+    tell who is related, or at what time of day blood was drawn."""
 
 
 @dataclass(frozen=True)
@@ -52,3 +57,5 @@ class Results:
     """Columns that are never a target."""
     id_column: str | None = None
     """The title of the column that names the participants."""
+    times_of_day: tuple[str, ...] = ()
+    """The columns of `Row.left_out` that hold clock times."""

@@ -4,12 +4,13 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from hypnomark.reading.results import Value
 from hypnomark.reading.sheets.grid import Cell, Grid, text_of
 from hypnomark.reading.sheets.names import unit_key, unit_of
 from hypnomark.reading.sheets.outliers import missing_codes
+from hypnomark.reading.sheets.times import age_range, years_of
 from hypnomark.reading.text import narrow
 
 Place = tuple[int, int]
@@ -149,6 +150,34 @@ def parse_column(
         return Parsed([signs.get(text_of(cell)) for cell in cells], False)
     if _are_numbers(present, unit):
         return _numbers(grid, places, decimal_marks(present) or sheet_marks)
+    return _classes(grid, places)
+
+
+def parse_ages(
+    grid: Grid, places: Sequence[Place], sheet_marks: set[str], unit: str | None, *, in_months: bool
+) -> Parsed:
+    """Return a column of ages. `33y` is a number of years, and ranges such as `20-25` are classes.
+
+    `in_months` is whether the title asks for months. The rest is as for `parse_column`.
+    """
+    texts = {(row, column): text_of(grid.rows[row][column]) for row, column in places}
+    present = {text for text in texts.values() if not is_missing(text)}
+    if present and all(map(age_range, present)):
+        return _classes(grid, places)
+    stated = {place: years_of(text) for place, text in texts.items()}
+    in_years = {place: years for place, years in stated.items() if years is not None}
+    if not in_years or all(looks_numeric(texts[place]) for place in in_years):
+        return parse_column(grid, places, sheet_marks, unit)
+    rows = [list(row) for row in grid.rows]
+    for (row, column), years in in_years.items():
+        rows[row][column] = round(12 * years, 6) if in_months else years
+    return parse_column(replace(grid, rows=rows), places, sheet_marks, unit)
+
+
+def _classes(grid: Grid, places: Sequence[Place]) -> Parsed:
+    """Return the cells as classes, each in its commonest spelling."""
+    cells = [grid.rows[row][column] for row, column in places]
+    present = [cell for cell in cells if not is_missing(cell)]
     spellings: dict[str, str] = {}
     for text, _ in Counter(map(text_of, present)).most_common():
         spellings.setdefault(text.casefold(), text)

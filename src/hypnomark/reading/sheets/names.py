@@ -4,6 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from hypnomark.reading.sheets.roles import ascii_words, role_of
 from hypnomark.reading.text import narrow
 
 
@@ -89,22 +90,6 @@ _IDENTIFYING = re.compile(
     re.IGNORECASE,
 )
 
-_BEFORE = r"(?:(?:recording|study|eeg|psg|sleep|assay|sample|participant|subject|patient|is|"
-_BEFORE += r"biological|chronological|baseline|clinical|test) )*"
-_AFTER = r"(?: (?:id|code|no|nr|number|name|type|model|group|date|in|at \w+|years?|yrs?|y|months|"
-_AFTER += r"jahre|ans|anos|m|f|male|female|baseline))*"
-_ROLES = {
-    role: re.compile(f"{_BEFORE}(?:{words}){_AFTER}")
-    for role, words in {
-        "age": "age|alter|edad|idade|eta|leeftijd|alder|wiek",
-        "sex": "sex|gender|male|female|geschlecht|sexe|sexo|sesso|geslacht",
-        "site": "site|cent(?:er|re|ro)|zentrum|standort|hospital|clinic|lab|laboratory|location|"
-        "institution",
-        "device": "device|amplifier|machine|recorder|headset|system|equipment|gerat|appareil",
-        "batch": "batch|plate|lot|run",
-    }.items()
-}
-
 _A_UNIT = re.compile(
     r"(?:[x\xd7] )?[\w\xb5\u03bc^*\xd7]{0,7}/((?:100 ?)?[munp\xb5\u03bcdf]?l|mmol|1?hr?|"
     r"min/1[.,]73 ?m[2\xb2]|mol|min|kg|g|m[2\xb2]|mm[3\xb3]|24 ?h)|%|mmhg|mosm|kg|cm|"
@@ -125,21 +110,11 @@ _COMMON = Title(
 )
 
 
-def _words(title: str) -> str:
-    plain = unicodedata.normalize("NFKD", re.sub("(?<=[a-z])(?=[A-Z])", " ", title))
-    return " ".join(re.findall("[a-z]+", plain.encode("ascii", "ignore").decode().lower()))
-
-
-def role_of(title: str, unit: str | None = None) -> str | None:
-    """Return age, sex, site, device or batch, if that is all that the title says."""
-    role = next((role for role, names in _ROLES.items() if names.fullmatch(_words(title))), None)
-    # AGE in U/L is advanced glycation end-products.
-    return role if not unit or (role == "age" and unit.casefold().startswith("year")) else None
-
-
 def is_id_title(title: str) -> bool:
     """Return whether a column of this title could name the participants."""
-    return bool(PARTICIPANT.fullmatch(title) or _SOME_ID.search(_words(title)))
+    if role_of(title) == "family":
+        return False
+    return bool(PARTICIPANT.fullmatch(title) or _SOME_ID.search(ascii_words(title)))
 
 
 def is_marker(title: str) -> bool:
@@ -149,12 +124,17 @@ def is_marker(title: str) -> bool:
 
 
 def is_date_title(title: str) -> bool:
-    return bool(re.search(r"\b(date|datum|fecha)\b", _words(title)))
+    return bool(re.search(r"\b(date|datum|fecha)\b", ascii_words(title)))
+
+
+def is_time_title(title: str) -> bool:
+    """Return whether a title speaks of a time, as `Draw time` or `Uhrzeit` does."""
+    return bool(re.search(r"(time|zeit|tijd)\b|\b(clock|hour|heure|h?ora)\b", ascii_words(title)))
 
 
 def is_about_birth(title: str) -> bool:
     """Return whether a title speaks of birth, as `DOB` or `Geburtsdatum` does."""
-    return bool(re.search(r"birth|born|\bdob\b|geb|naiss|nac|nasc", _words(title)))
+    return bool(re.search(r"birth|born|\bdob\b|geb|naiss|nac|nasc", ascii_words(title)))
 
 
 def identifies(title: str) -> bool:
@@ -172,7 +152,7 @@ def unit_key(unit: str | None) -> str:
     """Return one spelling for each unit: `IU/L` is `U/L`, and `x10*9/L` is `10^9/L`."""
     key = re.sub("\u03bc|mc(?=[gl])", "u", (unit or "").casefold().replace(" ", ""))
     key = re.sub(r"^[x\xd7*]?10[*e^]?(?=\d)", "10", unicodedata.normalize("NFKC", key))
-    return re.sub("(i[ue]|ui)/", "u/", key)
+    return "years" if key == "year" else re.sub("(i[ue]|ui)/", "u/", key)
 
 
 def split_header(text: str) -> tuple[str, str | None]:

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 from hypnomark.errors import InputError
 from hypnomark.reading.results import Column, Results, Row, Value
-from hypnomark.reading.sheets import names, vendors
+from hypnomark.reading.sheets import names, roles, vendors
 from hypnomark.reading.sheets.cells import (
     Parsed,
     Place,
@@ -14,6 +14,7 @@ from hypnomark.reading.sheets.cells import (
     is_date,
     is_missing,
     looks_numeric,
+    parse_ages,
     parse_column,
 )
 from hypnomark.reading.sheets.grid import Cell, Grid, read_grids, text_of
@@ -21,6 +22,7 @@ from hypnomark.reading.sheets.header import SheetHeader, find_header
 from hypnomark.reading.sheets.outliers import far_from_the_rest
 from hypnomark.reading.sheets.people import Matches, PersonVisit, key_column, people_of
 from hypnomark.reading.sheets.targets import MarkerCells, targets_of
+from hypnomark.reading.sheets.times import hours_of, states_a_day
 from hypnomark.reading.source import Source
 
 _FREE_TEXT_CLASSES = 5
@@ -29,6 +31,20 @@ _CODEBOOK = re.compile(
 )
 _Readings = dict[PersonVisit, dict[str, tuple[Value, Place, str | None]]]
 """Each visit's cells by column: the value, its place, and on which side of a limit it lies."""
+_Texts = dict[PersonVisit, dict[str, str]]
+"""Each visit's text by column."""
+
+
+@dataclass
+class _Sorted:
+    """A sheet's columns, sorted into those that are read and those that are left out."""
+
+    columns: list[Column] = field(default_factory=list)
+    readings: _Readings = field(default_factory=dict)
+    covariates_only: list[str] = field(default_factory=list)
+    """The columns that are read only because they are covariates, such as `Sex at birth`."""
+    identifying: list[MarkerCells] = field(default_factory=list)
+    times_of_day: list[MarkerCells] = field(default_factory=list)
 
 
 def read_results(
@@ -59,16 +75,30 @@ def read_results(
     people = people_of(grid, header, key, row_by_row, matches, notes)
     targets = targets_of(grid, header, key, people, {*wanted, *map(str.casefold, known)}, notes)
     _name_as_known(targets, [*known, *features])
-    columns, cells = _cells(str(source), grid, targets, wanted, notes)
-    rows = _rows(list(people.values()), cells, columns, _dates(grid, targets, columns))
+    found = _sort_columns(str(source), grid, targets, wanted, notes)
+    rows = _rows(
+        list(people.values()),
+        found.readings,
+        found.columns,
+        _dates(grid, found.identifying),
+        _texts(grid, [*found.identifying, *found.times_of_day]),
+    )
     if row_by_row:
         rows = _in_file_order(grid, header, people, rows, named=key is not None)
     else:
-        notes += _far_values(grid, columns, cells)
+        notes += _far_values(grid, found.columns, found.readings)
     title = None
     if key is not None:
         title = header.title(grid, key) or grid.cell(header.row, key)
-    return Results(str(source), tuple(columns), tuple(rows), tuple(notes), id_column=title)
+    return Results(
+        str(source),
+        tuple(found.columns),
+        tuple(rows),
+        tuple(notes),
+        covariates_only=tuple(found.covariates_only),
+        id_column=title,
+        times_of_day=tuple(target.name for target in found.times_of_day),
+    )
 
 
 def _in_file_order(
@@ -152,7 +182,7 @@ def _doubts(
     has_measurements = any(
         is_mostly_numbers(heading.column)
         for heading in header.headings
-        if not names.role_of(heading.name, heading.unit)
+        if roles.role_of(heading.name, heading.unit) in (None, *roles.MEASURED)
     )
     words = [grid.name.rpartition(", sheet")[2], *map(text_of, grid.rows[0])]
     named_as_codebook = bool(_CODEBOOK.search(" ".join(words).casefold()))
@@ -172,27 +202,32 @@ def _far_values(grid: Grid, columns: list[Column], readings: _Readings) -> list[
     return notes
 
 
-def _cells(
+def _sort_columns(
     name: str, grid: Grid, targets: list[MarkerCells], wanted: set[str], notes: list[str]
-) -> tuple[list[Column], _Readings]:
-    """Return the columns and their values, without unwanted ones that may identify a person."""
+) -> _Sorted:
+    """Read the columns, apart from unwanted ones that hold clock times or may identify a person."""
     marks = decimal_marks(grid.rows[r][c] for target in targets for r, c in target.places)
-    columns, dropped = [], []
-    readings: _Readings = {}
+    found = _Sorted()
     for target in targets:
         present = [cell for r, c in target.places if not is_missing(cell := grid.rows[r][c])]
-        optional = target.name.casefold() not in wanted
-        people = len({person for person, _ in target.owners})
-        role = names.role_of(target.name, target.unit)
-        if role not in ("age", "sex") and len(set(present)) > 0.8 * people:
-            role = None  # People share a `Site ID`, but each has a different `Hospital number`.
-        if optional and _may_identify(target, present, role):
-            dropped.append(target.name)
+        role = roles.role_of(target.name, target.unit)
+        if target.name.casefold() in wanted:
+            parsed: Parsed | None = _parse(grid, target, marks)
+        elif _holds_times_of_day(target, present):
+            found.times_of_day.append(target)
             continue
-        parsed = parse_column(grid, target.places, marks, target.unit)
-        classes = 0 if parsed.numeric else len(set(parsed.values) - {None})
-        if optional and not role and classes >= _FREE_TEXT_CLASSES and classes > people / 2:
-            dropped.append(target.name)
+        else:
+            released_role = roles.released_role_of(target.name, target.unit)
+            parsed = _parse_unless_identifying(grid, target, present, marks, released_role)
+            if parsed is None and role not in (None, "family", released_role):
+                # It is no target, so that a study which does not recognise it stays as it is.
+                parsed = _parse_unless_identifying(grid, target, present, marks, role)
+                if parsed is not None:
+                    found.covariates_only.append(target.name)
+        if parsed is None:
+            found.identifying.append(target)
+            if _holds_dates_with_times(target, present):
+                found.times_of_day.append(replace(target, name=f"{target.name} (time of day)"))
             continue
         unit = target.unit or parsed.unit
         if parsed.unit and names.unit_key(parsed.unit) != names.unit_key(unit):
@@ -200,14 +235,60 @@ def _cells(
                 *target.places[0],
                 f"begins values in {parsed.unit}, under a title in {unit}. Mend one of them.",
             )
-        columns.append(Column(target.name, unit, "number" if parsed.numeric else "category"))
+        found.columns.append(Column(target.name, unit, "number" if parsed.numeric else "category"))
         notes += parsed.notes
-        _enter(readings, grid, target, parsed)
-    if dropped:
-        notes.append(f"Left out, as they may identify a person: {', '.join(dropped)}.")
-    if not columns:
+        _enter(found.readings, grid, target, parsed)
+    if found.identifying:
+        listed = ", ".join(target.name for target in found.identifying)
+        notes.append(f"Left out, as they may identify a person: {listed}.")
+    if found.times_of_day:
+        listed = ", ".join(target.name for target in found.times_of_day)
+        notes.append(f"Times of day are no targets, but `targets.covariates` can name: {listed}.")
+    if not found.columns:
         raise InputError(f"{name}: it has no column of results. Add one, such as `GLU mg/dL`.")
-    return columns, readings
+    return found
+
+
+def _parse(grid: Grid, target: MarkerCells, marks: set[str]) -> Parsed:
+    if roles.role_of(target.name, target.unit) != "age":
+        return parse_column(grid, target.places, marks, target.unit)
+    in_months = bool(re.search(r"\bmo(nths?)?\b", roles.ascii_words(target.name)))
+    return parse_ages(grid, target.places, marks, target.unit, in_months=in_months)
+
+
+def _parse_unless_identifying(
+    grid: Grid, target: MarkerCells, present: list[Cell], marks: set[str], role: str | None
+) -> Parsed | None:
+    """Return a column's values, or None if it holds dates, names, ids or free text."""
+    people = len({person for person, _ in target.owners})
+    if role not in ("age", "sex", *roles.MEASURED) and len(set(present)) > 0.8 * people:
+        role = None  # People share a `Site ID`, but each has a different `Hospital number`.
+    if _may_identify(target, present, role):
+        return None
+    if roles.role_of(target.name, target.unit) == "family":
+        numbers = sum(map(looks_numeric, present))
+        if 0 < numbers < len(present):
+            return None  # Families may be called 12 and 12b, which is no slip among numbers.
+    parsed = _parse(grid, target, marks)
+    classes = 0 if parsed.numeric else len(set(parsed.values) - {None})
+    is_free_text = not role and classes >= _FREE_TEXT_CLASSES and classes > people / 2
+    return None if is_free_text else parsed
+
+
+def _holds_times_of_day(target: MarkerCells, cells: list[Cell]) -> bool:
+    """Return whether most cells are clock times. A time of birth is left out like a birthday."""
+    texts = (cell for cell in cells if isinstance(cell, str))
+    times = [text for text in texts if hours_of(text) is not None and not states_a_day(text)]
+    if 2 * len(times) <= len(cells) or target.unit or names.is_about_birth(target.name):
+        return False
+    # Under another title, `8 am` and `8 pm` may be the arms of a trial.
+    return names.is_time_title(target.name) or all(map(is_date, times))
+
+
+def _holds_dates_with_times(target: MarkerCells, cells: list[Cell]) -> bool:
+    """Return whether most cells are a date with a time. A workbook gives a bare date 00:00."""
+    timed = sum(states_a_day(text) and bool(hours_of(text)) for text in map(text_of, cells))
+    return 2 * timed > len(cells) and not names.is_about_birth(target.name)
 
 
 def _may_identify(target: MarkerCells, cells: list[Cell], role: str | None) -> bool:
@@ -216,7 +297,7 @@ def _may_identify(target: MarkerCells, cells: list[Cell], role: str | None) -> b
         return True
     if not role and (names.identifies(target.name) or _are_ids(target, cells)):
         return True
-    is_marker = target.unit or (names.is_marker(target.name) and not names.role_of(target.name))
+    is_marker = target.unit or (names.is_marker(target.name) and not roles.role_of(target.name))
     if is_marker and any(map(looks_numeric, cells)):
         return False  # Its dates are slips: a spreadsheet makes 5 Jan of 5.1.
     return 2 * sum(map(is_date, cells)) > len(cells)
@@ -254,13 +335,11 @@ def _are_ids(target: MarkerCells, cells: list[Cell]) -> bool:
     )
 
 
-def _dates(
-    grid: Grid, targets: list[MarkerCells], kept: list[Column]
-) -> dict[PersonVisit, dict[str, str]]:
+def _dates(grid: Grid, left_out: list[MarkerCells]) -> _Texts:
     """Return each visit's days in the columns that were left out, except for birthdays."""
-    days: dict[PersonVisit, dict[str, str]] = {}
-    for target in targets:
-        if names.is_about_birth(target.name) or any(c.name == target.name for c in kept):
+    days: _Texts = {}
+    for target in left_out:
+        if names.is_about_birth(target.name):
             continue
         for who, (row, column) in zip(target.owners, target.places, strict=True):
             cell = grid.rows[row][column]
@@ -270,11 +349,22 @@ def _dates(
     return days
 
 
+def _texts(grid: Grid, left_out: list[MarkerCells]) -> _Texts:
+    """Return each visit's first filled cell in the columns that were left out."""
+    texts: _Texts = {}
+    for target in left_out:
+        for who, (row, column) in zip(target.owners, target.places, strict=True):
+            if not is_missing(cell := grid.rows[row][column]):
+                texts.setdefault(who, {}).setdefault(target.name, text_of(cell))
+    return texts
+
+
 def _rows(
     people: list[PersonVisit],
     readings: _Readings,
     columns: list[Column],
-    dates: dict[PersonVisit, dict[str, str]],
+    dates: _Texts,
+    left_out: _Texts,
 ) -> list[Row]:
     """Return a row for each visit. What has no visit, such as age, holds for each of a person's."""
     order = {person: k for k, person in enumerate(dict.fromkeys(person for person, _ in people))}
@@ -300,6 +390,7 @@ def _rows(
                 absent=frozenset(values.keys() - cells.keys()),
                 beyond={name: side for name, (_, _, side) in cells.items() if side},
                 dates=dates.get((person, None), {}) | dates.get((person, visit), {}),
+                left_out=left_out.get((person, None), {}) | left_out.get((person, visit), {}),
             )
         )
     return rows

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
-from hypnomark.reading.sheets import names
+from hypnomark.reading.sheets import names, roles
 from hypnomark.reading.sheets.cells import Place, is_date, is_missing, looks_numeric
 from hypnomark.reading.sheets.grid import Grid, text_of
 from hypnomark.reading.sheets.header import Heading, SheetHeader
@@ -264,7 +264,9 @@ def _served_columns(columns: list[Heading], results: list[Heading]) -> dict[int,
         before = [result for result in results if result.column < extra.column][-1:]
         after = [result for result in results if result.column > extra.column][:1]
         neighbours = after + before if names.COMPARATOR.fullmatch(extra.name) else before + after
-        neighbours.sort(key=lambda result: bool(names.role_of(result.name)))
+        neighbours.sort(
+            key=lambda result: roles.role_of(result.name) not in (None, *roles.MEASURED)
+        )
         candidates = named + [result for result in neighbours if result in free]
         if candidates:
             served[candidates[0].column] = extra.column

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from hypnomark.reading.sheets import names
+from hypnomark.reading.sheets import names, roles
 from hypnomark.reading.sheets.cells import is_date, looks_numeric
 from hypnomark.reading.sheets.grid import Cell, Grid, text_of
 
@@ -100,7 +100,7 @@ def _is_aside(title: str, cells: list[Cell]) -> bool:
 
 
 def _is_personal(title: str) -> bool:
-    return names.role_of(*names.split_header(title)) in ("age", "sex", "site")
+    return roles.role_of(*names.split_header(title)) in ("age", "sex", "site", "cohort", "family")
 
 
 def _visits(
