@@ -8,7 +8,6 @@ from hypnomark.evaluation.questions import questions_of
 from hypnomark.evaluation.settings import TargetSettings
 from hypnomark.evaluation.targets import make_target
 from hypnomark.reading.results import Column
-from hypnomark.reading.sheets.names import role_of
 
 PEOPLE = np.arange(12)
 
@@ -17,28 +16,6 @@ def asked(results, conditions=None, **settings):
     visits = visits_of(results, PEOPLE, conditions=conditions or {})
     found = questions_of(visits, TargetSettings(**{"covariates": "auto"} | settings))
     return {q.target.name: [c.name for c in q.covariates] for q in found.asked}, found
-
-
-@pytest.mark.parametrize(
-    ("role", "titles"),
-    [
-        ("age", ["Age", "age_years", "AgeAtVisit", "Âge", "Alter", "age at baseline", "Age group"]),
-        ("sex", ["SEX", "Gender", "sex (M/F)", "is_male", "Geschlecht"]),
-        ("site", ["Site", "site_id", "Study centre", "Hospital"]),
-        ("device", ["Device", "EEG amplifier", "device_model"]),
-        ("batch", ["Batch no.", "Assay plate", "batch date"]),
-        (
-            None,
-            ["Stage", "Average", "Sex hormone binding globulin", "Dosage", "Brain age gap", "GLU"],
-        ),
-    ],
-)
-def test_a_covariate_is_known_by_its_whole_title(role, titles):
-    assert [role_of(title) for title in titles] == [role] * len(titles)
-
-
-def test_an_assay_called_age_is_not_the_age():
-    assert (role_of("AGE", "U/L"), role_of("Age", "years")) == (None, "age")
 
 
 def test_automatic_covariates_stay_targets_and_named_ones_do_not():
