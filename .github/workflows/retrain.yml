@@ -63,12 +63,20 @@ jobs:
         with:
           persist-credentials: false
           clean: false
+          fetch-depth: 0 # The history of params.yaml dates the hypotheses.
       - if: env.READY == 'true'
         name: Clean all but the work of earlier runs
         # data/ goes too, and comes back from DVC's cache in the version that data.dvc names.
         run: |
           git reset --quiet --hard
           git clean --quiet -ffdx --exclude=/.dvc/cache --exclude=/build --exclude=/.hypnomark/caches
+          # What an earlier run tried still counts, also while its proposal is not merged.
+          mkdir -p .hypnomark
+          for name in looks.json plan.json; do
+            if record=$(git show "origin/retrain:metrics/$name" 2> /dev/null); then
+              printf '%s\n' "$record" > ".hypnomark/$name"
+            fi
+          done
       - if: env.READY == 'true'
         uses: actions/setup-python@a26af69be951a213d495a4c3e4e4022e16d87065 # v5.6.0
         with:
