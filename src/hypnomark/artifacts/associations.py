@@ -3,14 +3,20 @@
 from collections.abc import Sequence
 
 from hypnomark.artifacts.build import Build
+from hypnomark.artifacts.plan_record import PlanRecord
+from hypnomark.evaluation.associations.corrections import table_correction
+from hypnomark.evaluation.associations.hypotheses import judge
+from hypnomark.evaluation.associations.matching import Matcher
 from hypnomark.evaluation.associations.measures import MeasureColumn
 from hypnomark.evaluation.associations.records import AssociationTable
 from hypnomark.evaluation.associations.table import association_rows, with_details
-from hypnomark.evaluation.questions import questions_of
+from hypnomark.evaluation.questions import Questions, questions_of
 from hypnomark.evaluation.visits import Visits
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
+from hypnomark.measures import MEASURES
 from hypnomark.params import Params, ScreeningParams
+from hypnomark.reading.results import Column
 
 
 def associate(
@@ -19,22 +25,62 @@ def associate(
     visits: Visits,
     measures: Sequence[MeasureColumn],
 ) -> None:
-    """Test every measure against every target, and store the table."""
+    """Test every measure against every target, judge the hypotheses, and store the table.
+
+    This also adds the run to the record of the study's plan.
+    """
     build, max_q = Build(study), params.evaluation.max_q
     questions = questions_of(visits, params.targets)
+    matcher = _matcher(params, visits, questions, measures)
+    # A misspelt hypothesis stops the run here, before any result counts as seen.
+    matches = [matcher.match(hypothesis) for hypothesis in params.hypotheses]
     rows = association_rows(questions.asked, measures)
+    record = PlanRecord(study, build.vault, params, matcher)
+    current, runs = record.add(matches, rows)
+    correction = table_correction(current, runs)
+    rows = correction.applied_to(rows)
+
+    named = {id(test.row) for match in matches for test in matcher.tests(match, rows)}
     findings = [row for row in rows if row.q_value <= max_q]
-    others = [row for row in rows if row.q_value > max_q]
+    detailed = [row for row in rows if row.q_value <= max_q or id(row) in named]
+    others = [row for row in rows if row.q_value > max_q and id(row) not in named]
+    detailed = with_details(detailed, questions.asked, measures, visits)
+    stated = [record.stated(match, detailed, runs) for match in matches]
+    judgement = judge(stated, current, runs, max_q)
     table = AssociationTable(
         simulated=build.vault.catalog().simulated,
         participants=len(set(visits.person_of_visit)),
         max_q=max_q,
-        associations=(*with_details(findings, questions.asked, measures, visits), *others),
+        associations=(*detailed, *others),
+        hypotheses=tuple(judgement.results),
+        dropped_hypotheses=tuple(judgement.dropped),
+        analyses=correction.analyses,
         skipped=tuple(questions.skipped),
-        notes=tuple(questions.notes),
+        notes=(*questions.notes, *correction.notes, *judgement.notes),
     )
     build.file(build.associations).write(table)
+    for sentence in (*correction.notes, *judgement.summary):
+        say(sentence)
     say(f"{len(findings)} of {len(rows)} associations pass. See `hypnomark associations`.")
+
+
+def _matcher(
+    params: Params | ScreeningParams,
+    visits: Visits,
+    questions: Questions,
+    measures: Sequence[MeasureColumn],
+) -> Matcher:
+    """Return the names that this study's hypotheses may use."""
+    in_sheet = {column.name for column in visits.columns}
+    derived = [Column(name, None, "number") for name in params.targets.derived]
+    columns = [*visits.columns, *(column for column in derived if column.name not in in_sheet)]
+    if isinstance(params, ScreeningParams):
+        known = [column.name for column in visits.columns]
+        why_lacking = "it is not a feature of the table, or `validate` set it aside"
+    else:
+        known = list(MEASURES)
+        why_lacking = "under half of the visits have it, or `features.measures` omits its family"
+    return Matcher(columns, questions, measures, known, why_lacking)
 
 
 def read_associations(build: Build) -> AssociationTable | None:

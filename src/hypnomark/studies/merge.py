@@ -1,8 +1,9 @@
-"""Resolve git's conflict in data.dvc by joining the two vaults that it names."""
+"""Resolve git's conflicts by joining both sides' vaults, and their records of what was tried."""
 
 from collections.abc import Sequence
 
 from hypnomark.errors import InputError
+from hypnomark.evaluation.associations.runs import PlanHistory
 from hypnomark.evaluation.history import AnalysisHistory
 from hypnomark.execution.lock import exclusive
 from hypnomark.foundation import atomic
@@ -20,6 +21,7 @@ from hypnomark.versioning.workspace import track_data
 
 _BASE, _OURS, _THEIRS = 1, 2, 3
 """Git's numbers for the sides of a conflict."""
+_HISTORIES = (AnalysisHistory, PlanHistory)
 
 
 def merge(study: Study) -> tuple[Catalog, list[str]]:
@@ -29,6 +31,10 @@ def merge(study: Study) -> tuple[Catalog, list[str]]:
     """
     with exclusive(study):
         unmerged = _unmerged(study)
+        if study.pointer.name not in unmerged:  # Both sides analysed the same data.
+            vault = Vault.open(study.data)
+            _resolve(study, vault, unmerged)
+            return vault.catalog(), []
         require_no_strangers(study)
         with repository(study) as repo:
             places = stores_of(repo)
@@ -70,7 +76,8 @@ def _unmerged(study: Study) -> list[str]:
     """Return the files in conflict that a merge resolves, or refuse if it cannot begin."""
     output = git(study, "diff", "--name-only", "--relative", "--diff-filter=U") or ""
     names = output.split("\n")
-    if study.pointer.name not in names:
+    records = [f"{study.metrics.name}/{history.file_name}" for history in _HISTORIES]
+    if {study.pointer.name, *records}.isdisjoint(names):
         raise InputError(
             f"{study.pointer}: git has no conflict in it, so there is nothing to join. Commit your "
             "own ingest, run `git pull --no-rebase`, and run this if git reports a conflict."
@@ -105,15 +112,16 @@ def _missing(study: Study) -> InputError:
 def _resolve(study: Study, vault: Vault, names: Sequence[str]) -> None:
     """Resolve these files' conflicts and stage them.
 
-    The histories of analyses are joined, since both sides' count. Of the other files one side is
-    kept, as the next `dvc repro` writes them anew.
+    The records of what was tried are joined, since both sides' count. Of the other files one side
+    is kept, as the next `dvc repro` writes them anew.
     """
-    history = AnalysisHistory(study, vault.id)
+    histories = {study.metrics / kind.file_name: kind(study, vault.id) for kind in _HISTORIES}
     for name in names:
         sides = [text for side in (_OURS, _THEIRS) if (text := _shown(study, side, name))]
-        if study.root / name == history.shared:
+        if history := histories.get(study.root / name):
             history.join(sides)
         else:
             atomic.write(study.root / name, sides[0] + "\n")
-    track_data(study)
+    if study.pointer.name in names:
+        track_data(study)
     git(study, "add", "--", *names)

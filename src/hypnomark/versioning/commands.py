@@ -6,6 +6,8 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
 
 from hypnomark.errors import HypnomarkError
 from hypnomark.foundation.study import Study
@@ -84,6 +86,33 @@ def committed_texts(study: Study, paths: Sequence[str], *revisions: str) -> list
     changes = git(study, *listing, check=False) or ""
     blobs = set(re.findall(r"(?m)^:\d+ \d+ \w+ (\w+) [AM]", changes))
     return [git(study, "cat-file", "blob", blob) or "" for blob in sorted(blobs)]
+
+
+@dataclass(frozen=True)
+class CommittedFile:
+    """A file as one commit held it."""
+
+    commit: str
+    time: datetime
+    text: str
+    is_cut_off: bool
+    """Whether a shallow clone lacks the commit's parents, which may have held the same."""
+
+
+def file_history(study: Study, name: str) -> list[CommittedFile]:
+    """Return a file as each commit up to HEAD changed it, oldest first. Without git, none."""
+    if shutil.which("git") is None:
+        return []
+    options = ("--reverse", "--date-order", "--no-show-signature", "--format=%H %cI %P")
+    listing = git(study, "log", *options, "--", name, check=False) or ""
+    is_shallow = git(study, "rev-parse", "--is-shallow-repository", check=False) == "true"
+    versions = []
+    for line in listing.splitlines():
+        commit, time, *parents = line.split()
+        text = git(study, "show", f"{commit}:./{name}", check=False) or ""
+        is_cut_off = is_shallow and not parents
+        versions.append(CommittedFile(commit, datetime.fromisoformat(time), text, is_cut_off))
+    return versions
 
 
 def in_experiment() -> bool:

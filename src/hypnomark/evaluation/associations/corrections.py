@@ -8,6 +8,7 @@ In each function, `runs` is in order of time and includes the current run.
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
+from hypnomark.evaluation.associations.records import Association
 from hypnomark.evaluation.associations.runs import NamedHypothesis, Run
 
 
@@ -17,7 +18,9 @@ def is_planned(named: NamedHypothesis, runs: Sequence[Run]) -> bool:
     This is also true while there are no such results.
     """
     showing = [run for run in runs if run.showed(named.ingredients)]
-    return not showing or any(run.named(named.key) for run in showing if run.time == showing[0].time)
+    return not showing or any(
+        run.named(named.key) for run in showing if run.time == showing[0].time
+    )
 
 
 def absent_from_table(current: Run, runs: Sequence[Run]) -> list[NamedHypothesis]:
@@ -63,6 +66,24 @@ class TableCorrection:
     covariates: float
     """The factors for the q-values of the two families of targets."""
 
+    def applied_to(self, rows: Sequence[Association]) -> list[Association]:
+        """Return the rows with their q-values multiplied."""
+        corrected = []
+        for row in rows:
+            factor = self.covariates if row.is_covariate else self.markers
+            corrected.append(row.model_copy(update={"q_value": min(1.0, row.q_value * factor)}))
+        return corrected
+
+    @property
+    def notes(self) -> list[str]:
+        """A sentence that gives the markers' factor, if there is one."""
+        if self.markers == 1:
+            return []
+        return [
+            "Earlier tables of these people held other tests, so the markers' q-values in the "
+            f"table are multiplied by {self.markers:.3g}."
+        ]
+
 
 def table_correction(current: Run, runs: Sequence[Run]) -> TableCorrection:
     """Count each different test of the earlier tables as a further test of this one, with p = 1.
@@ -70,7 +91,10 @@ def table_correction(current: Run, runs: Sequence[Run]) -> TableCorrection:
     So a second table of the same size doubles the q-values, and leaving out targets or measures
     lowers none.
     """
-    tables = _not_lapsed([run for run in runs if run.made_table], current, _table_key)
+    if not current.targets:  # An empty table shows nothing, and is no analysis.
+        return TableCorrection(1, 1.0, 1.0)
+    tables = [run for run in runs if run.made_table and run.targets]
+    tables = _not_lapsed(tables, current, _table_key)
     analyses = len({_table_key(run) for run in tables})
     if _table_key(current) == _table_key(tables[0]):
         tables = [run for run in tables if _table_key(run) == _table_key(current)]

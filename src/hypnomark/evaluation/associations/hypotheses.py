@@ -34,6 +34,26 @@ class Judgement:
     notes: list[str]
     """Sentences about what the q-values allow for, beyond the hypotheses that were tested."""
 
+    @property
+    def summary(self) -> list[str]:
+        """Sentences for the terminal: a count, and a warning for each that lacks its credit."""
+        sentences = []
+        if planned := [result for result in self.results if result.planned and result.association]:
+            supported = sum(result.supported for result in planned)
+            sentences.append(f"Planned hypotheses: {supported} of {len(planned)} supported.")
+        for result in self.results:
+            name = (
+                f"the hypothesis about {result.hypothesis.target} and {result.hypothesis.measure}"
+            )
+            if result.untested:
+                sentences.append(f"Warning: {name} was not tested, as {result.untested}.")
+            elif not result.planned:
+                sentences.append(
+                    f"Warning: {name} was named or changed after results were seen, so it is "
+                    "corrected for the whole table."
+                )
+        return list(dict.fromkeys([*sentences, *self.notes]))
+
 
 def judge(
     stated: Sequence[StatedHypothesis], current: Run, runs: Sequence[Run], max_q: float
@@ -65,7 +85,7 @@ def judge(
         results[key] = results[key].model_copy(update={"q_value": q, "supported": q <= max_q})
 
     dropped = [named.hypothesis for named in absent if not current.named(named.key)]
-    if lost := len(absent) - len(dropped):
+    if lost := sum(named.tests for named in absent if current.named(named.key)):
         notes.append(
             f"The correction of the planned hypotheses includes {counted(lost, 'test')} that an "
             "earlier run made and this one could not."

@@ -66,7 +66,7 @@ class HypothesisResult(Record):
     """Corrected among the planned hypotheses or, if it was not planned, for the whole table."""
     supported: bool = False
     named_on: str
-    """The day on which the study first ran with it, as 2026-01-31."""
+    """The day of the first run or commit that held it, as 2026-01-31."""
     commit: str | None = None
     """The commit in which params.yaml first held it, if git has one."""
 

@@ -15,6 +15,7 @@ from hypnomark.foundation.schema import Record
 class SeenTarget(Record):
     """A target of which a run showed results."""
 
+    name: str
     key: str
     """A digest of its name or, if it is derived, of its formula."""
     ingredients: tuple[str, ...]
@@ -47,8 +48,6 @@ class Run(Record):
     """A digest of the settings that shape the measures and covariates. A sweep has none."""
     subgroup: str = ""
     """A digest of `cohort.where`."""
-    request: str | None = None
-    """A digest of all in params.yaml that decides what the run tests."""
     targets: tuple[SeenTarget, ...]
     hypotheses: tuple[NamedHypothesis, ...] = ()
 
