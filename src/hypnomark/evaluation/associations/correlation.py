@@ -1,9 +1,9 @@
 """The partial correlation of one column with a target, and the slope in the target's unit.
 
-Between people, each row is a person's mean over visits. Within people, each row is a visit less
-that person's mean, and the visit's order is allowed for, as in a repeated-measures correlation
-(Bakdash and Marusich 2017). Both sides become normal scores before the covariates are regressed
-out, so that neither skew nor one wrong value can carry a result.
+Between people, each row is a person's mean over visits, or a family's mean if relatives take part.
+Within people, each row is a visit less that person's mean, and the visit's order is allowed for, as
+in a repeated-measures correlation (Bakdash and Marusich 2017). Both sides become normal scores
+before the covariates are regressed out, so that neither skew nor one wrong value carries a result.
 """
 
 import math
@@ -33,10 +33,19 @@ class Residuals:
 
     column: Floats
     target: Floats
-    people: Integers
-    """Each row's person, by their number in the question."""
+    groups: Integers
+    """Each row's person or family, as in `AdjustedTarget.groups`."""
+    participants: int
     degrees_of_freedom: float
-    """Fewer than the rows give, if relatives or one person's many visits are not independent."""
+    """Fewer than the rows give, if one person's many visits are not independent."""
+    n_clusters: int | None = None
+    """The number of such people or their families, which limits how well the error is known."""
+
+    @property
+    def _t_freedom(self) -> float:
+        if self.n_clusters is None:
+            return self.degrees_of_freedom
+        return min(self.degrees_of_freedom, max(1, self.n_clusters - 1))
 
     def correlation(self) -> Correlation:
         """Return the correlation with its t-test and Fisher's interval."""
@@ -45,12 +54,13 @@ class Residuals:
         r = min(max(r, _ROUNDING_ERROR - 1), 1 - _ROUNDING_ERROR)
         freedom = self.degrees_of_freedom
         t = abs(r) * math.sqrt(freedom / (1 - r**2))
-        radius = _Z_95 / math.sqrt(freedom - 1)
+        quantile = _Z_95 if self.n_clusters is None else float(stdtrit(self._t_freedom, 0.975))
+        radius = quantile / math.sqrt(freedom - 1)
         return Correlation(
-            participants=len(np.unique(self.people)),
+            participants=self.participants,
             r=r,
             interval=(math.tanh(math.atanh(r) - radius), math.tanh(math.atanh(r) + radius)),
-            p_value=float(2 * stdtr(freedom, -t)),
+            p_value=float(2 * stdtr(self._t_freedom, -t)),
             degrees_of_freedom=freedom,
         )
 
@@ -60,7 +70,7 @@ class Residuals:
         slope = float(self.column @ self.target / spread)
         errors = self.target - slope * self.column
         standard_error = math.sqrt(errors @ errors / self.degrees_of_freedom / spread)
-        radius = float(stdtrit(self.degrees_of_freedom, 0.975)) * standard_error
+        radius = float(stdtrit(self._t_freedom, 0.975)) * standard_error
         return slope, (slope - radius, slope + radius)
 
 
@@ -96,13 +106,20 @@ class AdjustedTarget:
         design[used] = of_used
         return cls(values, design, people, question.family_of_visit, contrast)
 
+    @property
+    def groups(self) -> Integers:
+        """For each visit, whose mean it counts in: its person's, or between people a family's."""
+        if self.contrast == "between" and self.families is not None:
+            return self.families
+        return self.people
+
     def given(self, columns: Floats) -> "AdjustedTarget":
         """Return the target with (visits, columns) as further covariates."""
         return replace(self, design=np.hstack([self.design, columns]))
 
-    def without(self, people: Integers) -> "AdjustedTarget":
-        """Return the target with these people left out."""
-        return replace(self, values=np.where(np.isin(self.people, people), np.nan, self.values))
+    def without(self, group: int) -> "AdjustedTarget":
+        """Return the target with one of its `groups` left out."""
+        return replace(self, values=np.where(self.groups == group, np.nan, self.values))
 
     def correlation(self, column: Floats) -> Correlation | None:
         """Return the partial correlation, or None if too few people or no variation is left."""
@@ -147,41 +164,39 @@ class AdjustedTarget:
 
     def _rows(self, visits: Integers, columns: Floats) -> Floats:
         """Turn (visits, columns) into people's means, or into the changes around those."""
-        people = renumber(self.people[visits])
+        groups = renumber(self.groups[visits])
         if self.contrast == "within":
-            return centred(columns, people)
-        return mean_by_group(columns, people)
+            return centred(columns, groups)
+        return mean_by_group(columns, groups)
 
     def _regress(self, visits: Integers, sides: Floats) -> Residuals | None:
         """Regress the covariates out of (rows, 2), which `_rows` made of these visits."""
-        _, first_visits, visit_counts = np.unique(
-            self.people[visits], return_index=True, return_counts=True
-        )
-        if len(first_visits) < MIN_PEOPLE:
+        groups, visit_counts = np.unique(self.groups[visits], return_counts=True)
+        if len(groups) < MIN_PEOPLE:
             return None
         design = self._rows(visits, self.design[visits])
-        visit_of_row = visits
         if self.contrast == "between":
             design = np.column_stack([np.ones(len(design)), design])
-            visit_of_row = visits[first_visits]
         residuals, rank = _least_squares_residuals(design, sides)
         freedom: float = len(sides) - rank - 1
         if self.contrast == "within":
-            freedom -= len(first_visits)
-        is_left = np.linalg.norm(residuals, axis=0) > _ROUNDING_ERROR * np.linalg.norm(
-            sides, axis=0
-        )
-        if freedom < MIN_DEGREES_OF_FREEDOM or not is_left.all():
+            freedom -= len(groups)
+        lengths = np.linalg.norm(residuals, axis=0)
+        is_explained = lengths <= _ROUNDING_ERROR * np.linalg.norm(sides, axis=0)
+        if freedom < MIN_DEGREES_OF_FREEDOM or is_explained.any():
             return None
 
         column, target = residuals.T
-        clusters = self.families
-        if clusters is None and self.contrast == "within" and visit_counts.max() > 2:
-            clusters = self.people
-        if clusters is not None:
-            effect = _design_effect(column, target, renumber(clusters[visit_of_row]), freedom, rank)
-            freedom = max(2.0, freedom / effect)
-        return Residuals(column, target, self.people[visit_of_row], freedom)
+        participants = len(np.unique(self.people[visits]))
+        if self.contrast == "between":
+            return Residuals(column, target, groups, participants, freedom)
+        people = self.people[visits]
+        clusters = renumber(people if self.families is None else self.families[visits])
+        n_clusters = int(clusters.max()) + 1
+        if visit_counts.max() == 2 and n_clusters == participants:  # One change for each person.
+            return Residuals(column, target, people, participants, freedom)
+        freedom /= _design_effect(column, target, clusters, freedom, rank)
+        return Residuals(column, target, people, participants, max(2.0, freedom), n_clusters)
 
 
 def partial_correlation(
@@ -215,8 +230,6 @@ def _design_effect(
 ) -> float:
     """Return how many times the slope's cluster-robust variance exceeds its ordinary one, or 1."""
     n_clusters = int(clusters.max()) + 1
-    if n_clusters == len(clusters):
-        return 1.0
     errors = target - column * (column @ target) / (column @ column)
     ordinary = (column @ column) * (errors @ errors) / freedom
     small_sample = n_clusters / max(1, n_clusters - 1) * (freedom + rank + 1) / freedom

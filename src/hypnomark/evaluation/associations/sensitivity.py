@@ -97,17 +97,17 @@ def _changed_analyses(
 
 
 def _without_most_influential(adjusted: AdjustedTarget, column: Floats) -> AdjustedTarget:
-    """Leave out the person without whom the residuals' correlation is weakest."""
+    """Leave out the person, or the family, without whom the residuals' correlation is weakest."""
     residuals = adjusted.residual_scores(column)
     if residuals is None:
         return adjusted
     x, y = residuals.column, residuals.target
     xy, xx, yy = (
-        product.sum() - np.bincount(residuals.people, product) for product in (x * y, x * x, y * y)
+        product.sum() - np.bincount(residuals.groups, product) for product in (x * y, x * x, y * y)
     )
     without_each = np.sign(x @ y) * xy / np.sqrt(np.maximum(xx * yy, 1e-30))
-    candidates = np.unique(residuals.people)
-    return adjusted.without(candidates[[without_each[candidates].argmin()]])
+    candidates = np.unique(residuals.groups)
+    return adjusted.without(int(candidates[without_each[candidates].argmin()]))
 
 
 def _survives(finding: Correlation, changed: Correlation) -> bool:

@@ -128,7 +128,7 @@ def _scatter(residuals: Residuals) -> Floats:
     """Sort the rows by the column into groups, and return their (groups, 2) means in SDs."""
     sides = np.column_stack([residuals.column, residuals.target])
     sides /= sides.std(axis=0)
-    rows_per_dot = _PEOPLE_PER_DOT * np.bincount(residuals.people).max()
+    rows_per_dot = _PEOPLE_PER_DOT * np.bincount(residuals.groups).max()
     dots = min(_MOST_DOTS, max(1, len(sides) // rows_per_dot))
     groups = np.array_split(sides[np.argsort(sides[:, 0], kind="stable")], dots)
     return np.array([group.mean(axis=0) for group in groups]).round(1)
