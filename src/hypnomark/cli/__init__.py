@@ -13,6 +13,7 @@ from typer.core import TyperGroup
 
 from hypnomark import __version__
 from hypnomark.cli import (
+    associations,
     evaluate,
     ingest,
     inspect,
@@ -34,7 +35,9 @@ _TASKS: dict[str, tuple[Callable[..., None], ...]] = {
     "Choose models": (
         models.models, evaluate.evaluate, models.promote, models.rollback, models.unpin, models.ui,
     ),
-    "Get at the numbers": (tables.quality, tables.export, tables.export_table),
+    "Get at the numbers": (
+        associations.associations, tables.quality, tables.export, tables.export_table,
+    ),
     "Use models": (predict.predict, predict.serve, operations.bundle),
     "Read sleep": (staging.hypnogram, measure.measure, staging.forecast, staging.lucid),
     "Keep a study going": (operations.retrain, operations.merge, study.upgrade, study.step),

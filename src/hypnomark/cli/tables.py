@@ -53,7 +53,12 @@ def quality(
 
 
 def export(
-    table: Annotated[str, typer.Argument(help="recordings, measures, predictions or models.")],
+    table: Annotated[
+        str,
+        typer.Argument(
+            help="recordings, measures, associations, treatment_effects, predictions or models."
+        ),
+    ],
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="A new CSV file, outside the study.")
     ],

@@ -19,6 +19,7 @@ from hypnomark.artifacts.build import (
 from hypnomark.artifacts.trained_models import read_measured_and_predicted
 from hypnomark.core.stages import STAGES, UNSCORED
 from hypnomark.errors import InputError, suggest
+from hypnomark.evaluation.associations.listing import rows_of
 from hypnomark.foundation import study as layout
 from hypnomark.foundation.schema import Record
 from hypnomark.measures import MEASURES
@@ -28,16 +29,18 @@ from hypnomark.params import Params, StagingParams, load_params
 from hypnomark.reading import read_results
 from hypnomark.registry import Registry
 from hypnomark.studies import plain_csv
+from hypnomark.studies.associations import association_table
 from hypnomark.studies.oddities import oddities
 from hypnomark.vault import Entry, Intake, SealedFile
 from hypnomark.versioning.workspace import require_current
 
-TABLES = ("recordings", "measures", "predictions", "models")
+_ABOUT_PEOPLE = ("recordings", "measures", "predictions")
+TABLES = (*_ABOUT_PEOPLE, "models", "associations", "treatment_effects")
 Ids = str | os.PathLike[str] | Iterable[object] | None
 
 
 class Study:
-    """A study's recordings, measures, predictions and models as pandas tables.
+    """A study's recordings, measures, associations, predictions and models as pandas tables.
 
     Rows carry pseudonyms, because names are not stored. To see the lab's ids instead, pass them
     as `ids`, or pass the path of the results sheet.
@@ -103,6 +106,29 @@ class Study:
             name: measure.unit for name, measure in MEASURES.items() if name in table
         }
         return table
+
+    def associations(self) -> pd.DataFrame:
+        """Return a row for each target, measure and contrast, with the hypotheses first.
+
+        `survives` says whether a finding or a hypothesis passed all its sensitivity checks.
+        """
+        rows = []
+        for row in rows_of(association_table(self._study)):
+            checks = row.pop("sensitivity")
+            row["survives"] = all(check["survives"] for check in checks) if checks else None
+            row["r_low"], row["r_high"] = row.pop("interval")
+            row["slope_low"], row["slope_high"] = row.pop("slope_interval") or (None, None)
+            rows.append(row | {key: ", ".join(row[key]) for key in ("covariates", "lacking")})
+        return pd.DataFrame(rows)
+
+    def treatment_effects(self) -> pd.DataFrame:
+        """Return a crossover's effect on each measure and marker. Other studies have no rows."""
+        rows = []
+        for effect in association_table(self._study).treatment_effects:
+            row = effect.model_dump()
+            row["effect_low"], row["effect_high"] = row.pop("interval")
+            rows.append(row)
+        return pd.DataFrame(rows)
 
     def predictions(self) -> pd.DataFrame:
         """A row for each model, person and visit, from the folds that held that person out."""
@@ -173,7 +199,7 @@ class Study:
         frame = getattr(self, table)()
         cells = frame.astype(object).where(frame.notna(), None)
         plain_csv.write_csv(file, [frame.columns, *cells.itertuples(index=False)])
-        if table != "models":
+        if table in _ABOUT_PEOPLE:
             warnings.warn(f"{file}: {plain_csv.warning(named=self._ids is not None)}", stacklevel=2)
         return len(frame), len(frame.columns)
 

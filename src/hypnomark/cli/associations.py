@@ -1,0 +1,129 @@
+"""The command that prints a study's hypotheses and its association table."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hypnomark.cli.options import AsJson, print_json, print_table, tell
+from hypnomark.errors import InputError, suggest
+from hypnomark.foundation.study import Study
+
+if TYPE_CHECKING:
+    from hypnomark.evaluation.associations.records import (
+        Association,
+        AssociationTable,
+        TreatmentEffect,
+    )
+
+
+def associations(
+    target: Annotated[str | None, typer.Option(metavar="T", help="Only this target.")] = None,
+    most: Annotated[int, typer.Option(metavar="N", min=1, help="How many rows to list.")] = 20,
+    as_json: AsJson = False,
+) -> None:
+    """Show the hypotheses, and each measure against each target given the covariates."""
+    from hypnomark.evaluation.associations import wording
+    from hypnomark.evaluation.associations.listing import entries_of
+    from hypnomark.studies.associations import association_table
+
+    whole = association_table(Study.find())
+    table = _of_target(whole, target) if target else whole
+    if table.simulated:
+        tell("These are simulated data.")
+    for note in table.notes:
+        tell(note)
+    if as_json:
+        print_json(entries_of(table))
+        return
+    for result in table.hypotheses:
+        typer.echo(f"{wording.hypothesis_sentence(result)}\n")
+    typer.echo(wording.table_summary(whole))
+    _print_associations(table, most)
+    if table.treatment_effects:
+        _print_treatment_effects(table.treatment_effects, most)
+
+
+def _of_target(table: "AssociationTable", target: str) -> "AssociationTable":
+    """Return one target's part of the table. The q-values stay those of the whole."""
+    names = {row.target.casefold(): row.target for row in table.associations}
+    if not (name := names.get(target.casefold())):
+        raise InputError(
+            f"--target: the table has no `{target}`. {suggest(target, names.values())}"
+        )
+    of_target = {
+        "associations": [row for row in table.associations if row.target == name],
+        "hypotheses": [
+            x for x in table.hypotheses if x.association and x.association.target == name
+        ],
+        "treatment_effects": [x for x in table.treatment_effects if x.outcome == name],
+    }
+    return table.model_copy(update=of_target)
+
+
+def _print_associations(table: "AssociationTable", most: int) -> None:
+    """List the strongest rows of the markers, and then of the targets that are also covariates."""
+    rows = sorted(table.associations, key=lambda row: (row.is_covariate, row.p_value))[:most]
+    if not rows:
+        return
+    typer.echo()
+    print_table(
+        ["Target", "Measure", "People", "r (95% interval)", "Slope", "p", "q", ""],
+        [_cells(row, table.max_q) for row in rows],
+    )
+    typer.echo()
+    for given, lacking in dict.fromkeys((row.covariates, row.lacking) for row in rows):
+        targets = dict.fromkeys(
+            x.target for x in rows if (x.covariates, x.lacking) == (given, lacking)
+        )
+        sentence = f"{', '.join(targets)}: given {', '.join(given) or 'no covariates'}."
+        if lacking:
+            sentence += f" Not allowed for: {', '.join(lacking)}."
+        typer.echo(sentence)
+    if len(table.associations) > len(rows):
+        typer.echo(
+            f"These are {len(rows)} of {len(table.associations)} rows, chosen by their p-values, "
+            "so their r is likely too large. --json prints all."
+        )
+
+
+def _cells(row: "Association", max_q: float) -> list[str]:
+    remark = ""
+    if row.q_value <= max_q:
+        survives = all(check.survives for check in row.sensitivity)
+        remark = "finding" if survives else "finding, but fails a sensitivity check"
+    slope = "" if row.slope is None else f"{row.slope:.3g} {row.unit or ''}".strip()
+    if slope and row.measure_unit:
+        slope += f" per {row.measure_unit}"
+    return [
+        f"{row.target} = {row.target_class}" if row.target_class else row.target,
+        f"{row.measure}, within people" if row.contrast == "within" else row.measure,
+        str(row.participants),
+        f"{row.r:+.2f} ({row.interval[0]:+.2f} to {row.interval[1]:+.2f})",
+        slope,
+        f"{row.p_value:.2g}",
+        f"{row.q_value:.2g}",
+        remark,
+    ]
+
+
+def _print_treatment_effects(effects: Sequence["TreatmentEffect"], most: int) -> None:
+    listed = sorted(effects, key=lambda x: (x.kind != "marker", x.p_value))[:most]
+    typer.echo(
+        f"\nThe treatment's effect within people, for {len(listed)} of {len(effects)} tests:"
+    )
+    print_table(
+        ["Outcome", "Comparison", "People", "Effect (95% interval)", "Unit", "p", "q"],
+        [
+            [
+                x.outcome,
+                f"{x.treatment} less {x.control}",
+                str(x.participants),
+                f"{x.effect:+.3g} ({x.interval[0]:+.3g} to {x.interval[1]:+.3g})",
+                x.unit or "",
+                f"{x.p_value:.2g}",
+                f"{x.q_value:.2g}",
+            ]
+            for x in listed
+        ],
+    )
