@@ -197,3 +197,18 @@ def test_another_source_is_installed_although_its_version_is_the_same(tmp_path):
         python = Path((tmp_path / "path").read_text().splitlines()[-1]) / "python"
         command = [python, "-I", "-m", "hypnomark.foundation.installation"]
         assert subprocess.check_output(command, text=True) == f"# {source}\n"
+
+
+def test_what_an_unmerged_proposal_tried_counts_in_the_next_run(tmp_path):
+    runner = Terminal(tmp_path)
+    runner.run("git", "init")
+    runner.run("git", "commit", "--allow-empty", "--message", "Begin")
+    atomic.write(tmp_path / "metrics/plan.json", "proposed\n")
+    runner.run("git", "add", "metrics")
+    runner.run("git", "commit", "--message", "Retrain")
+    runner.run("git", "update-ref", "refs/remotes/origin/retrain", "HEAD")
+    runner.run("git", "reset", "--hard", "HEAD~")
+    steps = job("retrain.yml", "retrain")["steps"]
+    assert steps[1]["with"]["fetch-depth"] == 0
+    assert not run_step(steps, "Clean all but the work of earlier runs", tmp_path).returncode
+    assert stored(tmp_path / ".hypnomark") == {"proposed\n"}
