@@ -227,6 +227,17 @@ def test_a_derived_target_is_known_by_its_formula_and_its_ingredients(lab):
     assert not lab.one(expect("HOMA"), derived={"HOMA": "GLU / Insulin"}).planned
 
 
+def test_a_formula_that_the_subgroup_reads_is_part_of_the_subgroup(lab):
+    assert lab.one(expect(), where="Old > 0", derived={"Old (y)": "Age - 1"}).planned
+    assert not lab.one(expect(), where="Old > 0", derived={"Old (y)": "Age - 2"}).planned
+
+
+def test_covariates_in_another_order_or_case_are_no_second_choice(lab):
+    lab.one(expect(), covariates=["Age", "HDL"])
+    result = lab.one(expect(), covariates=["hdl", "Age"])
+    assert result.q_value == result.p_value
+
+
 def test_other_covariates_or_features_multiply_the_p_value(lab):
     lab.one(expect())
     second = lab.one(expect(), covariates=["Age"])

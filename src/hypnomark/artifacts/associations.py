@@ -17,6 +17,7 @@ from hypnomark.foundation.study import Study
 from hypnomark.measures import MEASURES
 from hypnomark.params import Params, ScreeningParams
 from hypnomark.reading.results import Column
+from hypnomark.reading.sheets.names import split_header
 
 
 def associate(
@@ -72,7 +73,7 @@ def _matcher(
 ) -> Matcher:
     """Return the names that this study's hypotheses may use."""
     in_sheet = {column.name for column in visits.columns}
-    derived = [Column(name, None, "number") for name in params.targets.derived]
+    derived = [Column(*split_header(title), "number") for title in params.targets.derived]
     columns = [*visits.columns, *(column for column in derived if column.name not in in_sheet)]
     if isinstance(params, ScreeningParams):
         known = [column.name for column in visits.columns]

@@ -1,5 +1,6 @@
 """Add a run of `associate` to the record of the study's plan, and date its hypotheses by git."""
 
+import json
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -9,7 +10,6 @@ from functools import cached_property
 from typing import Any
 
 from hypnomark.errors import InputError
-from hypnomark.evaluation.analyses import _digest
 from hypnomark.evaluation.associations.definitions import Definitions
 from hypnomark.evaluation.associations.hypotheses import StatedHypothesis
 from hypnomark.evaluation.associations.matching import Match, Matcher
@@ -27,9 +27,9 @@ _SHAPING_THE_TABLE: Any = {
     "cleaning": True,
     "features": {"measures"},
     "table": True,
-    "targets": {"covariates", "recognise", "family"},
+    "targets": {"recognise", "family"},
 }
-"""The parameters that choose a table's measures and covariates."""
+"""The parameters that choose a table's measures and covariates, besides `targets.covariates`."""
 _GIT_RESOLUTION = timedelta(seconds=1)
 
 
@@ -54,7 +54,7 @@ class PlanRecord:
         current = Run(
             time=max([datetime.now(UTC), *after]),
             people=self._people_in_study(),
-            settings=_digest(self.params, include=_SHAPING_THE_TABLE),
+            settings=self._settings(definitions),
             subgroup=definitions.subgroup,
             targets=tuple(
                 definitions.target(name, count, is_covariate)
@@ -126,6 +126,15 @@ class PlanRecord:
                     match = self.matcher.match(hypothesis)
                     hypotheses.append(self._definitions(params).hypothesis(match))
         return hypotheses
+
+    def _settings(self, definitions: Definitions) -> str:
+        """Digest what differs from the defaults, so that a release's new keys change nothing."""
+        sections = self.params.model_dump(
+            mode="json", exclude_defaults=True, include=_SHAPING_THE_TABLE
+        )
+        given = json.dumps({key: value for key, value in sections.items() if value}, sort_keys=True)
+        covariates = sorted({definitions.target(name).key for name in self.params.targets.listed})
+        return self.vault.name_for("settings", given, *covariates)
 
     def _definitions(self, params: Params | ScreeningParams) -> Definitions:
         columns = [column.name for column in self.matcher.columns]

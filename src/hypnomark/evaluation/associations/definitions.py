@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from hypnomark.evaluation.associations.matching import Match
 from hypnomark.evaluation.associations.runs import NamedHypothesis, SeenTarget
+from hypnomark.reading.sheets.names import split_header
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,16 @@ class Definitions:
     @property
     def subgroup(self) -> str:
         """A digest of the condition, or nothing if everybody is analysed."""
-        return self.digest("subgroup", _normalised(self.where)) if self.where else ""
+        if not self.where or not self.where.strip():
+            return ""
+        derived = sorted(_names_in(self.where, list(self._formulas)))
+        keys = [self.target(name).key for name in derived]
+        return self.digest("subgroup", _normalised(self.where), *keys)
+
+    @property
+    def _formulas(self) -> dict[str, str]:
+        """Each derived target's formula, by its name in lower case and without its unit."""
+        return {split_header(title)[0].casefold(): text for title, text in self.derived.items()}
 
     def target(self, name: str, tests: int = 0, is_covariate: bool = False) -> SeenTarget:
         """Describe a target. A derived one is known by its formula, so that it can be renamed."""
@@ -46,7 +56,7 @@ class Definitions:
 
     def _made_of(self, name: str) -> tuple[list[str], list[str]]:
         """Return the formulas that a target rests on, and the sheet's columns that those use."""
-        derived = {title.casefold(): formula for title, formula in self.derived.items()}
+        derived = self._formulas
         formulas, reached = [], [name.casefold()]
         for current in reached:  # It grows by what each formula uses.
             if current in derived:
