@@ -12,6 +12,7 @@ An exported model is a folder:
 
 A night's model has all but saliency.onnx. Its model.onnx goes from `night.columns` to class logits
 or to the value, and each of its networks lies beside it, as in N2.recipe.json and N2.model.onnx.
+The model of a hypothesis has no networks, and its one input comes from `night.one_measure`.
 
 A screening model has all but saliency.onnx, and a stager the first two. Their model.onnx goes from
 `inputs` to class logits, or to the value.
@@ -91,6 +92,9 @@ class NightReading(Record):
     least_epochs: int = 1
     never_missing: tuple[str, ...] = ()
     """The stages that every training night had."""
+    single_measure: bool = False
+    """Whether it reads its one measure alone, averaged over the electrodes, as the model of a
+    hypothesis does."""
 
 
 class MarkerSpecification(Specification, Readout):
@@ -101,6 +105,7 @@ class MarkerSpecification(Specification, Readout):
     cleaning: CleaningSettings = CleaningSettings()
     features: FeatureSettings
     feature_set: str
+    """What its networks read. Empty if it has none."""
     night: NightReading | None = None
 
     @property

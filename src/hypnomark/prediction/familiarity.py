@@ -170,7 +170,8 @@ def _network_distances(
 
 def _night_models(group: Sequence[MarkerModel]) -> list[MarkerModel]:
     """Return the models of whole nights. Those that learnt the same of their input count once."""
-    distinct = {model.inputs_digest: model for model in group if model.summary_settings}
+    nights = [model for model in group if model.summary_settings and model.judges_recordings]
+    distinct = {model.inputs_digest: model for model in nights}
     return list(distinct.values())
 
 

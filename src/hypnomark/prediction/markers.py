@@ -1,7 +1,7 @@
 """Answer from the marker models, for each target, night and stage."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import STAGES, UNSCORED
@@ -63,11 +63,10 @@ def answer_markers(
         raise refusals[0]
     judgement = judge(first_answered, [*models, *served], measured, checkpoint)
     warnings += judgement.warnings
-    return [
-        answered[model.name].model_copy(update={"unfamiliar": judgement.unfamiliar})
-        for model in models
-        if model.name in answered
-    ]
+    in_order = [answered[model.name] for model in models if model.name in answered]
+    if judgement.unfamiliar:
+        return [prediction.model_copy(update={"unfamiliar": True}) for prediction in in_order]
+    return in_order
 
 
 def _answer_group(
@@ -93,7 +92,7 @@ def _answer_group(
             )
         counts = Counter({asked_stage: counts[asked_stage]})
 
-    candidates, shortfalls = _with_enough_epochs(group, counts)
+    candidates, shortfalls = _able_to_answer(group, lambda model: model.shortfall(counts))
     stages_read = _stages_by_model(candidates, all_models, counts)
     if not stages_read:
         served = ", ".join(dict.fromkeys(model.recipe.stage for model in group))
@@ -114,8 +113,8 @@ def _answer_group(
         warnings += recording.notes
     warnings += measured.warnings
 
-    # Too few epochs may be left now that the unsound ones are set aside.
-    models, later_shortfalls = _with_enough_epochs(stages_read, measured.epoch_counts)
+    # Too few epochs may be left now that the unsound ones are set aside, or a measure is lacking.
+    models, later_shortfalls = _able_to_answer(stages_read, lambda model: model.refusal(measured))
     if not models:
         causes = " ".join([*measured.warnings, *later_shortfalls])
         raise InputError(f"{names_of(recordings)}: {causes}")
@@ -131,14 +130,14 @@ def _answer_group(
     return answered, measured
 
 
-def _with_enough_epochs(
-    models: Collection[MarkerModel], epoch_counts: Mapping[str, int]
+def _able_to_answer(
+    models: Collection[MarkerModel], why_not: Callable[[MarkerModel], str | None]
 ) -> tuple[list[MarkerModel], list[str]]:
-    """Return the models that can answer from so many epochs, and notes on why the others cannot."""
+    """Return the models that can answer, and notes on why the others cannot."""
     able = []
     unable = defaultdict(list)
     for model in models:
-        if reason := model.shortfall(epoch_counts):
+        if reason := why_not(model):
             unable[reason].append(model)
         else:
             able.append(model)

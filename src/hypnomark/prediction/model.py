@@ -30,12 +30,14 @@ _EXPLAINED_EPOCHS = 32
 
 
 class MarkerModel(TargetModel[Recipe]):
-    """A model that estimates a marker from recordings: one stage's `Model`, or a `NightModel`."""
+    """A model that estimates a marker from recordings: one stage's, or a whole night's."""
 
     matrices: tuple[str, ...]
     """The names of the matrices that it needs of each epoch."""
     summary_settings: SummarySettings | None = None
     """How it needs the night to be summarised. None if it reads single epochs alone."""
+    judges_recordings = True
+    """Whether it reads enough of a recording to have a say in whether that is familiar."""
     inputs: Inputs
     inputs_digest: bytes
     """Equal for models that learnt the same about their input, from the same people."""
@@ -84,6 +86,10 @@ class MarkerModel(TargetModel[Recipe]):
     def shortfall(self, epoch_counts: Mapping[str, int]) -> str | None:
         """Return why so many epochs in each stage are too few for an answer, if they are."""
         return None
+
+    def refusal(self, measured: Measured) -> str | None:
+        """Return why what was measured allows no answer, if it does not."""
+        return self.shortfall(measured.epoch_counts)
 
     @property
     def batch_key(self) -> str:

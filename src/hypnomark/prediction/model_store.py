@@ -6,12 +6,12 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
-from hypnomark.core.stages import NIGHT
 from hypnomark.errors import RegistryError
 from hypnomark.models.recipe import load_recipe
 from hypnomark.prediction.loaded import Loaded
 from hypnomark.prediction.model import Model
 from hypnomark.prediction.night import NightModel
+from hypnomark.prediction.one_measure import MeasureModel
 from hypnomark.prediction.stagers import Stager
 from hypnomark.prediction.tables import TableModel
 from hypnomark.registry import Version
@@ -52,7 +52,9 @@ def load_model(source: VersionSource, version: Version) -> Loaded[Any]:
     """Load one version as the kind of model that its recipe describes."""
     with source.files(version) as folder:
         recipe = current_recipe(load_recipe(folder), version)
-        kind: Any = NightModel if recipe.stage == NIGHT else _KINDS[recipe.kind]
+        kind = _KINDS[recipe.kind]
+        if recipe.kind == "marker" and recipe.night:
+            kind = MeasureModel if recipe.night.single_measure else NightModel
         return kind(recipe, folder, version.name, version.number)
 
 

@@ -23,10 +23,10 @@ from hypnomark.prediction.measuring import Measured
 from hypnomark.prediction.model import MarkerModel, Model, matrices_needed
 
 
-class NightModel(MarkerModel):
-    """A model that estimates a marker from a night's summary and from its networks' outputs."""
+class SummaryModel(MarkerModel):
+    """A model that gives one answer for a whole night, from the night's summary."""
 
-    def __init__(self, recipe: Recipe, folder: Path, name: str, version: int):
+    def __init__(self, recipe: Recipe, name: str, version: int):
         super().__init__(recipe, name, version)
         assert recipe.night
         self.reading = recipe.night
@@ -35,23 +35,7 @@ class NightModel(MarkerModel):
             use_gain=self.reading.known_gain,
             ignore_stages=self.reading.stages == (UNSCORED,),
         )
-        with self.loading():
-            self._networks = [self._load_network(folder, stage) for stage in self.reading.networks]
-            self.matrices = matrices_needed(self._networks)
-            self.load_inputs(folder / INPUTS_FILE)
-            self._graph = load_function((folder / MODEL_FILE).read_bytes())
-            self._width = 1 if recipe.edges else len(recipe.classes)
-            empty_night = self._summary_columns(Summary({}, {}, {}, None))
-            self.check_trial(self._outputs(empty_night, np.zeros(self._width)), self._width)
-
-    def _load_network(self, folder: Path, stage: str) -> Model:
-        prefix = f"{stage}."
-        recipe = Recipe.model_validate_json((folder / (prefix + RECIPE_FILE)).read_bytes())
-        return Model(recipe, folder, self.name, self.version, prefix)
-
-    @property
-    def networks(self) -> Sequence[Model]:
-        return self._networks
+        self._width = 1 if recipe.edges else len(recipe.classes)
 
     @property
     def needs_stages(self) -> bool:
@@ -67,6 +51,47 @@ class NightModel(MarkerModel):
             if stage != UNKNOWN:
                 counts[self.summary_settings.stage_of(stage)] += count
         return Counter({stage: counts[stage] for stage in self.reading.stages if counts[stage]})
+
+    def _stages_missing(self, summary: Summary) -> list[str]:
+        """Return the stages that every training night had, and this one lacks."""
+        return [stage for stage in self.reading.never_missing if stage not in summary.epochs]
+
+    @classmethod
+    def predict_batch(
+        cls,
+        models: Sequence[Self],
+        measured: Measured,
+        stages: frozenset[str],
+        saliency: bool,
+        warnings: list[str],
+    ) -> list[Prediction]:
+        return [model._predict(measured, saliency, warnings) for model in models]
+
+    def _predict(self, measured: Measured, saliency: bool, warnings: list[str]) -> Prediction:
+        raise NotImplementedError
+
+
+class NightModel(SummaryModel):
+    """A model that estimates a marker from a night's summary and from its networks' outputs."""
+
+    def __init__(self, recipe: Recipe, folder: Path, name: str, version: int):
+        super().__init__(recipe, name, version)
+        with self.loading():
+            self._networks = [self._load_network(folder, stage) for stage in self.reading.networks]
+            self.matrices = matrices_needed(self._networks)
+            self.load_inputs(folder / INPUTS_FILE)
+            self._graph = load_function((folder / MODEL_FILE).read_bytes())
+            empty_night = self._summary_columns(Summary({}, {}, {}, None))
+            self.check_trial(self._outputs(empty_night, np.zeros(self._width)), self._width)
+
+    def _load_network(self, folder: Path, stage: str) -> Model:
+        prefix = f"{stage}."
+        recipe = Recipe.model_validate_json((folder / (prefix + RECIPE_FILE)).read_bytes())
+        return Model(recipe, folder, self.name, self.version, prefix)
+
+    @property
+    def networks(self) -> Sequence[Model]:
+        return self._networks
 
     def shortfall(self, epoch_counts: Mapping[str, int]) -> str | None:
         reading = self.reading
@@ -85,17 +110,6 @@ class NightModel(MarkerModel):
             f"A night's model needs {reading.least_epochs} epochs or more, over {needed}. "
             f"This has {available}. Give the whole night."
         )
-
-    @classmethod
-    def predict_batch(
-        cls,
-        models: Sequence[Self],
-        measured: Measured,
-        stages: frozenset[str],
-        saliency: bool,
-        warnings: list[str],
-    ) -> list[Prediction]:
-        return [model._predict(measured, saliency, warnings) for model in models]
 
     def _predict(self, measured: Measured, saliency: bool, warnings: list[str]) -> Prediction:
         summary = measured.summaries[self.summary_settings]
@@ -162,7 +176,7 @@ class NightModel(MarkerModel):
         """Return a sentence on each part of the input that the night lacks."""
         reading = self.reading
         gaps = []
-        if missing := [stage for stage in reading.never_missing if stage not in summary.epochs]:
+        if missing := self._stages_missing(summary):
             gaps.append(
                 f"It lacks {listed(missing)}, which every training night had. A night's model "
                 "takes that part to be average, so its interval may be too narrow."

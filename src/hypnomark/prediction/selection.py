@@ -47,11 +47,15 @@ def models_by_input(
 
 
 def _in_order(models: Sequence[M]) -> list[M]:
-    """Sort the models of whole nights first, and then by target and stage."""
+    """Sort the models of whole nights first, and then by target and stage.
 
-    def rank(model: M) -> tuple[bool, str, int]:
+    The models of hypotheses follow the gate's models of the same kind.
+    """
+
+    def rank(model: M) -> tuple[bool, bool, str, int]:
         recipe = model.recipe
-        return recipe.stage != NIGHT, recipe.target, _ORDER.index(recipe.stage)
+        of_hypothesis = recipe.evidence.hypothesis is not None
+        return recipe.stage != NIGHT, of_hypothesis, recipe.target, _ORDER.index(recipe.stage)
 
     return sorted(models, key=rank)
 
@@ -106,5 +110,11 @@ def _why_no_champion(subject: str, versions: Sequence[Version]) -> str:
             return (
                 f"{subject} is champion. What {input_name(summary.kind)} tells of {summary.target} "
                 f"is explained by the covariates ({', '.join(summary.covariates)}). {_CHALLENGER}"
+            )
+    for summary in newest.values():
+        if summary.outcome == "related":
+            return (
+                f"{subject} is champion. {summary.target} is related to "
+                f"{input_name(summary.kind)}, but no model predicts it. {_CHALLENGER}"
             )
     return f"{subject} is champion, so none has been shown to beat chance. {_CHALLENGER}"

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -51,8 +53,19 @@ class TableModel(TargetModel[TableRecipe]):
             )
 
     def predict(self, table: Results, warnings: list[str]) -> list[Prediction]:
-        """Return a prediction for each row of the table, and add to `warnings`."""
+        """Return a prediction for each row that it can answer, and add to `warnings`."""
         rows = self.matched(table, table.name)
+        answerable = np.array([self.can_answer(row) for row in rows], bool)
+        if not answerable.all():
+            cause = f"{self.name} reads only {self.columns[0]}, which is empty"
+            if not answerable.any():
+                raise InputError(f"{table.name}: {cause} in every row. Fill it in.")
+            warnings.append(
+                f"{cause} in these rows, so it does not answer for them: "
+                f"{_row_numbers(table, ~answerable)}."
+            )
+            table = replace(table, rows=tuple(compress(table.rows, answerable)))
+            rows = list(compress(rows, answerable))
         warnings += self._cell_warnings(table, encode(rows, self.recipe.inputs))
         predictions = self.answer_rows(rows)
         unfamiliar = np.array([prediction.unfamiliar for prediction in predictions])
@@ -67,6 +80,10 @@ class TableModel(TargetModel[TableRecipe]):
             )
             for row, prediction in zip(table.rows, predictions, strict=True)
         ]
+
+    def can_answer(self, row: Mapping[str, Value]) -> bool:
+        """Return whether it answers for this row. A hypothesis's model needs its one cell."""
+        return self.recipe.evidence.hypothesis is None or row.get(self.columns[0]) is not None
 
     def _cell_warnings(self, table: Results, inputs: Floats) -> list[str]:
         """Return warnings about empty cells, and about categories that training never saw."""
@@ -137,10 +154,22 @@ def _row_numbers(table: Results, mask: np.ndarray) -> str:
 def answer_table(
     source: Source, models: Sequence[TableModel], warnings: list[str]
 ) -> list[Prediction]:
-    """Read a table, and return each model's prediction for each row. `warnings` is added to."""
+    """Read a table, and return each model's prediction for each row. `warnings` is added to.
+
+    A model whose columns do not fit is left out with a warning, unless no model can answer.
+    """
     if not isinstance(source, Path | Upload):
         raise InputError("These models read a table of features. Give its path.")
     columns = [column for model in models for column in model.columns]
     table = read_results(source, row_by_row=True, features=columns)
     warnings += table.notes
-    return [prediction for model in models for prediction in model.predict(table, warnings)]
+    predictions, refusals = [], []
+    for model in models:
+        try:
+            predictions += model.predict(table, warnings)
+        except InputError as refusal:
+            refusals.append(refusal)
+            warnings.append(f"No answer from {model.name}. {refusal}")
+    if refusals and not predictions:
+        raise refusals[0]
+    return predictions
