@@ -1,12 +1,13 @@
 """Train a study's models into build/training, judge them, and write that folder's index."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from hypnomark.artifacts.build import Build, SweepEntry, SweepIndex
 from hypnomark.artifacts.metric_files import write_metrics
 from hypnomark.evaluation.history import AnalysisHistory
+from hypnomark.evaluation.hypothesis_models import SupportedHypothesis, judge_hypothesis_model
 from hypnomark.evaluation.power import detectable_in
 from hypnomark.evaluation.questions import Questions
 from hypnomark.evaluation.sweep import judge_sweep
@@ -14,6 +15,7 @@ from hypnomark.evaluation.visits import Visits
 from hypnomark.execution.cache import prune
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
+from hypnomark.models.evidence import Evidence
 from hypnomark.params import Params, ScreeningParams
 from hypnomark.training.cross_validation import Training, train_study
 from hypnomark.vault import SealedFile
@@ -35,18 +37,21 @@ def judged(
     visits: Visits,
     questions: Questions,
     training: Training,
+    hypotheses: Sequence[SupportedHypothesis] = (),
 ) -> Mapping[str, Any]:
     """Test and judge a marker or screening study's models, and return a `JudgedSweep`'s fields.
 
-    This also adds the sweep to the study's history of analyses.
+    This also adds the sweep to the study's history of analyses. The models of `hypotheses` are no
+    part of that analysis, nor of the gate.
     """
     vault, max_q = Build(study).vault, params.evaluation.max_q
-    models = {name: model.scored for name, model in training.models.items()}
+    simulated = vault.catalog().simulated
+    models = {name: x.scored for name, x in training.models.items() if x.hypothesis is None}
     evidence, analyses = judge_sweep(
         models,
         questions.asked,
         visits,
-        params=params,
+        params=params.model_copy(update={"hypotheses": ()}),  # They change none of these models.
         permutations=params.evaluation.permutations,
         max_q=max_q,
         vault=vault,
@@ -58,9 +63,13 @@ def judged(
             f"{analyses.sweeps} different sweeps have been tried on these people, and q allows for "
             "that."
         )
+    of_hypotheses, notes = _judge_hypotheses(
+        hypotheses, questions, training, params.evaluation.permutations, simulated
+    )
+    evidence |= of_hypotheses
     entries = {}
-    for name, model in models.items():
-        places = model.tested[0].visits.tolist()
+    for name, model in training.models.items():
+        places = model.scored.tested[0].visits.tolist()
         people = {vault.roster_name(visits.rows[place].participant) for place in places}
         entries[name] = SweepEntry(
             file=training.files[name].path.stem,
@@ -69,16 +78,48 @@ def judged(
             visits=tuple(places),
         )
     return {
-        "simulated": vault.catalog().simulated,
+        "simulated": simulated,
         "models": entries,
         "participants": len(set(visits.person_of_visit)),
         "max_q": max_q,
         "skipped": tuple(questions.skipped),
-        "notes": tuple(questions.notes),
+        "notes": (*questions.notes, *notes),
         "detectable": detectable_in(questions.asked, models, max_q),
         "looks": analyses,
         "visits": tuple((row.participant, row.visit) for row in visits.rows),
     }
+
+
+def _judge_hypotheses(
+    hypotheses: Sequence[SupportedHypothesis],
+    questions: Questions,
+    training: Training,
+    permutations: int,
+    simulated: bool,
+) -> tuple[dict[str, Evidence], list[str]]:
+    """Return the evidence of each hypothesis's model, and a note on each that has no model."""
+    question_of = {question.target.name: question for question in questions.asked}
+    name_of = {(x.scored.target, x.hypothesis): name for name, x in training.models.items()}
+    evidence, notes = {}, []
+    for hypothesis in hypotheses:
+        target, measure = hypothesis.target, hypothesis.measure
+        subject = f"The hypothesis about {target} and {measure} is supported"
+        if (name := name_of.get((target, measure))) is None:
+            notes.append(f"{subject}, but too few people have both for a model to be trained.")
+            say(notes[-1])
+            continue
+        evidence[name] = judge_hypothesis_model(
+            training.models[name].scored,
+            hypothesis,
+            question_of[target],
+            permutations=permutations,
+            simulated=simulated,
+        )
+        if evidence[name].validated:
+            say(f"{subject}, and its model {name} is validated.")
+        else:
+            say(f"{subject}, but its model {name} does not predict held-out people.")
+    return evidence, notes
 
 
 def store(study: Study, sweep: SweepIndex, training: Training) -> None:

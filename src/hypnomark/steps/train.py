@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from hypnomark.artifacts import sweeps
+from hypnomark.artifacts.associations import read_associations
 from hypnomark.artifacts.build import Build, MarkerSweep, StageCount
 from hypnomark.artifacts.marker_data import load_cohort
 from hypnomark.core.stages import STAGES, UNSCORED
 from hypnomark.errors import InputError
+from hypnomark.evaluation.hypothesis_models import supported_hypotheses
 from hypnomark.evaluation.questions import questions_of
 from hypnomark.foundation.fingerprint import fingerprint
 from hypnomark.foundation.progress import say
@@ -22,6 +24,7 @@ def run(study: Study, params: Params) -> None:
     build = Build(study)
     cohort = load_cohort(build, params)
     questions = questions_of(cohort.data.visits, params.targets)
+    hypotheses = supported_hypotheses(read_associations(build))
     markers = MarkerStudy(
         data=cohort.data,
         targets=[question.target for question in questions.asked],
@@ -30,6 +33,7 @@ def run(study: Study, params: Params) -> None:
         features=params.features,
         train=params.train,
         evaluation=params.evaluation,
+        hypotheses=hypotheses,
     )
     too_few = markers.skipped()
     questions = replace(questions, skipped=questions.skipped + too_few)
@@ -52,7 +56,8 @@ def run(study: Study, params: Params) -> None:
 
     training = sweeps.train_into(build, markers, fingerprint(__name__))
     sweep = MarkerSweep(
-        **sweeps.judged(study, params, cohort.data.visits, questions, training),
+        **sweeps.judged(study, params, cohort.data.visits, questions, training, hypotheses),
+        selection=cohort.selection,
         without_labels=cohort.without_labels,
         without_eeg=cohort.without_eeg,
         stages=_stage_counts(cohort.data),

@@ -48,7 +48,7 @@ class RowModel:
     predict: Callable[[Floats], Floats]
     """From raw inputs to (rows, classes) logits or (rows, 1) values, by its own library."""
     curves: dict[str, list[float]] = field(default_factory=dict)
-    rounding: float = 0.0
+    rounding: float | Floats = 0.0
     """What `member` answers beyond `predict`, because it holds a rounded mean.
 
     Held-out outputs leave it out: a fold's rounding error follows the people left out of it.

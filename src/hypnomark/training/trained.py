@@ -36,3 +36,5 @@ class TrainedModel(Record):
     importance: Floats | None = None
     """For a table: the rise in held-out loss without each column."""
     search: SearchSummary = SearchSummary()
+    hypothesis: str | None = None
+    """For the model of a supported hypothesis, its one measure. It is judged outside the gate."""

@@ -1,7 +1,9 @@
 """Train a model of each target from the table, and take the models through the gate."""
 
 from hypnomark.artifacts import sweeps
+from hypnomark.artifacts.associations import read_associations
 from hypnomark.artifacts.build import Build, CheckedTable, JudgedSweep
+from hypnomark.evaluation.hypothesis_models import supported_hypotheses
 from hypnomark.evaluation.questions import table_questions
 from hypnomark.evaluation.visits import Visits
 from hypnomark.foundation.fingerprint import fingerprint
@@ -15,9 +17,13 @@ def run(study: Study, params: ScreeningParams) -> None:
     checked = build.file(build.validation).read(CheckedTable)
     visits = Visits.of(checked.results, checked.person)
     questions = table_questions(visits, params.targets)
+    hypotheses = supported_hypotheses(read_associations(build))
     table = TableStudy(
-        checked.values, checked.inputs, questions.asked, params.train, params.evaluation
+        checked.values, checked.inputs, questions.asked, params.train, params.evaluation, hypotheses
     )
     training = sweeps.train_into(build, table, fingerprint(__name__))
-    sweep = JudgedSweep(**sweeps.judged(study, params, visits, questions, training))
+    sweep = JudgedSweep(
+        **sweeps.judged(study, params, visits, questions, training, hypotheses),
+        selection=checked.selection,
+    )
     sweeps.store(study, sweep, training)

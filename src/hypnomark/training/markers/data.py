@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hypnomark.core.stages import POOLED, STAGES, UNSCORED
+from hypnomark.evaluation.hypothesis_models import SupportedHypothesis
 from hypnomark.evaluation.sample import Target, renumber
 from hypnomark.evaluation.settings import EvaluationSettings
 from hypnomark.evaluation.targets import Unlearnable, check_learnable
@@ -67,6 +68,7 @@ class MarkerStudy:
     features: FeatureSettings
     train: TrainSettings
     evaluation: EvaluationSettings
+    hypotheses: Sequence[SupportedHypothesis] = ()
 
     def epochs_by_stage(self) -> dict[str, Integers]:
         """Return the epochs that each stage's networks learn from, or all under `all` if pooled."""

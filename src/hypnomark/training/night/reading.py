@@ -3,10 +3,15 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from hypnomark.core.stages import STAGES, UNSCORED
 from hypnomark.evaluation.contrasts import MIN_PEOPLE
+from hypnomark.foundation.arrays import Integers
 from hypnomark.measures import MEASURES, spectra
 from hypnomark.models.night.columns import NightFeatures
+from hypnomark.models.night.one_measure import stages_behind
+from hypnomark.models.night.summary import Summary
 from hypnomark.models.recipe import NightReading
 from hypnomark.training.markers.data import MarkerStudy
 
@@ -37,8 +42,36 @@ def reading_for(study: MarkerStudy) -> NightReading:
         stages=tuple(stages),
         bands=tuple(study.features.bands_within(study.contract.min_sfreq)),
         measures=tuple(filter(is_read, MEASURES)),
-        known_gain=2 * sum(bool(summary.known_gain) for summary in summaries) >= len(summaries),
+        known_gain=_mostly_known_gain(summaries),
     )
+
+
+def reading_of_measure(name: str, summaries: Sequence[Summary], visits: Integers) -> NightReading:
+    """Return the reading of a hypothesis's model, which learns from these of the study's visits."""
+    stages = stages_behind(name)
+    epochs = np.array([[summaries[k].epochs.get(stage, 0) for stage in stages] for k in visits])
+    return NightReading(
+        stages=stages,
+        bands=(),
+        measures=(name,),
+        known_gain=_mostly_known_gain(summaries),
+        least_epochs=_least_epochs(epochs),
+        never_missing=_never_missing(stages, epochs),
+        single_measure=True,
+    )
+
+
+def _mostly_known_gain(summaries: Sequence[Summary]) -> bool:
+    return 2 * sum(bool(summary.known_gain) for summary in summaries) >= len(summaries)
+
+
+def _least_epochs(epochs: Integers) -> int:
+    """Return half the epochs of the shortest night. `epochs` is (visits, stages)."""
+    return max(1, int(epochs.sum(axis=1).min()) // 2)
+
+
+def _never_missing(stages: Sequence[str], epochs: Integers) -> tuple[str, ...]:
+    return tuple(stage for stage, count in zip(stages, epochs.min(axis=0), strict=True) if count)
 
 
 def as_served(nights: NightFeatures, network_stages: Sequence[str]) -> NightReading:
@@ -48,7 +81,6 @@ def as_served(nights: NightFeatures, network_stages: Sequence[str]) -> NightRead
     """
     reading, epochs = nights.reading, nights.epochs
     fewest_stages = int((epochs > 0).sum(axis=1).min())
-    fewest_epochs = zip(reading.stages, epochs.min(axis=0), strict=True)
     return NightReading(
         stages=reading.stages,
         bands=reading.bands,
@@ -56,6 +88,6 @@ def as_served(nights: NightFeatures, network_stages: Sequence[str]) -> NightRead
         known_gain=reading.known_gain,
         networks=tuple(network_stages),
         least_stages=min(fewest_stages, math.ceil(_SHARE_OF_STAGES_NEEDED * len(reading.stages))),
-        least_epochs=max(1, int(epochs.sum(axis=1).min()) // 2),
-        never_missing=tuple(stage for stage, count in fewest_epochs if count),
+        least_epochs=_least_epochs(epochs),
+        never_missing=_never_missing(reading.stages, epochs),
     )

@@ -15,7 +15,6 @@ from hypnomark.evaluation.calibration import readout_for
 from hypnomark.evaluation.contrasts import centred
 from hypnomark.evaluation.familiarity import familiarity_of
 from hypnomark.evaluation.folds import Split, deal, make_splits, strata
-from hypnomark.evaluation.outputs import Outputs
 from hypnomark.evaluation.predictions import predictions_from
 from hypnomark.evaluation.questions import model_stems
 from hypnomark.evaluation.sample import Grouping, renumber
@@ -25,6 +24,7 @@ from hypnomark.evaluation.sweep import ScoredModel
 from hypnomark.evaluation.tests import EegFeatures
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.models.inputs import Inputs
+from hypnomark.models.readout.familiarity import Familiarity
 from hypnomark.models.recipe import Feature, TableSpecification, TrainingLog
 from hypnomark.training.ensemble import Ensemble, OutputScale, averaged
 from hypnomark.training.learner import Batch, CrossValidation, Fit, Learner
@@ -176,23 +176,16 @@ class TableLearner(Learner[TableFit]):
         assert isinstance(split, NestedSplit)
         table = self.table.scaled_for(split.train)
         fitted = self.fit_models(table, split)
-        tested, training = table.rows_of(split.test), table.rows_of(split.train)
-        mean = (
-            0 if training.values is None else np.average(training.values, weights=training.weights)
-        )
-
-        def held_out(predict: Callable[[Floats], Floats]) -> Outputs:
-            outputs = predict(tested.inputs)
-            means = np.full(outputs.shape, mean, float)
-            return Outputs(table.scale.inverse(outputs), table.scale.inverse(means))
-
+        tested = table.rows_of(split.test)
         pairs = list(zip(fitted.weights, fitted.chosen.values(), strict=True))
         is_tested = bool(split.test.size)
         is_served = not is_tested or self.evaluation.split == "holdout"
         members = tuple(replace(model.member, weight=weight) for weight, model in pairs)
         fit = TableFit(
-            outputs=held_out(fitted.predict) if is_tested else None,
-            baselines={k: held_out(x) for k, x in fitted.baselines.items() if is_tested},
+            outputs=table.held_out(fitted.predict, split) if is_tested else None,
+            baselines={
+                k: table.held_out(x, split) for k, x in fitted.baselines.items() if is_tested
+            },
             members=members if is_served else (),
             curves=dict(fitted.curves),
             models=tuple(fitted.chosen),
@@ -224,13 +217,6 @@ class TableLearner(Learner[TableFit]):
         if training.values is not None:
             trained_on = (training.values, training.weights)
             output_scale = OutputScale.of_value(table.scaled_for(training_people).scale)
-        familiarity = familiarity_of(
-            table.inputs,
-            Grouping.one_row_per_visit(table.person_of_row),
-            np.random.default_rng(0),
-            rounded=True,
-            logs=True,
-        )
         curves = validation.mean_curves()
         yield TrainedModel(
             specification=TableSpecification(
@@ -254,7 +240,7 @@ class TableLearner(Learner[TableFit]):
                 self._eeg_features(validation.rows),
             ),
             log=self._log(served, curves),
-            inputs=Inputs(familiarity),
+            inputs=Inputs(self.familiarity()),
             importance=np.mean(
                 [x.importance for x in validation.folds if x.importance is not None], axis=0
             ),
@@ -264,6 +250,12 @@ class TableLearner(Learner[TableFit]):
                 curves=curves,
             ),
         )
+
+    def familiarity(self) -> Familiarity:
+        """Return the check for rows that are unlike the training people's."""
+        grouping = Grouping.one_row_per_visit(self.table.person_of_row)
+        rng = np.random.default_rng(0)
+        return familiarity_of(self.table.inputs, grouping, rng, rounded=True, logs=True)
 
     def _eeg_features(self, rows: Integers) -> EegFeatures:
         """Return the columns to test. A covariate may be an input, but is not what the EEG adds."""

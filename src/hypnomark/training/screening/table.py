@@ -1,13 +1,15 @@
 """A screening study's table of features, and the part of it that one target is learnt from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import log_softmax
 
-from hypnomark.evaluation.folds import strata
+from hypnomark.evaluation.folds import Split, strata
+from hypnomark.evaluation.hypothesis_models import SupportedHypothesis
+from hypnomark.evaluation.outputs import Outputs
 from hypnomark.evaluation.questions import Question
 from hypnomark.evaluation.sample import Target, equal_shares
 from hypnomark.evaluation.settings import ScreeningEvaluation
@@ -28,6 +30,7 @@ class TableStudy:
     questions: Sequence[Question]
     train: ScreeningTrain
     evaluation: ScreeningEvaluation
+    hypotheses: Sequence[SupportedHypothesis] = ()
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,14 @@ class FeatureTable:
         """Return the table on the scale that suits these training people's values."""
         rows = np.flatnonzero(np.isin(self.person_of_row, people))
         return replace(self, scale=self.target.of_visits(rows).scale)
+
+    def held_out(self, predict: Callable[[Floats], Floats], split: Split) -> Outputs:
+        """Return the outputs for a split's test rows, from a model that answers on `scale`."""
+        training, outputs = self.rows_of(split.train), predict(self.rows_of(split.test).inputs)
+        means = np.zeros(outputs.shape)
+        if training.values is not None:
+            means += np.average(training.values, weights=training.weights)
+        return Outputs(self.scale.inverse(outputs), self.scale.inverse(means))
 
 
 def losses(outputs: Floats, rows: LabelledRows) -> Floats:

@@ -1,0 +1,1 @@
+"""The small models of supported hypotheses, each of which reads one measure."""
