@@ -103,7 +103,7 @@ def _requested_covariates(
         if role == "family" or not (column.name in named or (automatic and role)):
             continue
         cells = visits.cells(column.name)
-        if settings.recognise is not None and role in personal:
+        if settings.recognise is not None and role is not None and role in personal:
             covariate = personal_covariate(column, role, cells, people)
         else:
             covariate = Covariate.of(column.name, role, cells, people, column.unit)

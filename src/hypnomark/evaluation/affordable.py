@@ -90,7 +90,7 @@ def _spare_columns(
         is_patchy = covariate.role in MEASURED and missing > _MOST_LOST * len(set(people))
         return is_patchy, covariate.is_coarse, covariate.name not in named, is_untitled, missing
 
-    spare = {}
+    spare: dict[str, str] = {}
     for role in (*_ESSENTIAL, *MEASURED):
         if alike := [covariate for covariate in covariates if covariate.role == role]:
             best = min(alike, key=shortcomings)
