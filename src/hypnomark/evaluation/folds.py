@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hypnomark.evaluation.sample import Target, mean_by_group
+from hypnomark.evaluation.sample import MISSING, Target, mean_by_group
 from hypnomark.evaluation.settings import EvaluationSettings
 from hypnomark.foundation.arrays import Integers
 
@@ -13,14 +13,20 @@ def strata(target: Target, person_of_visit: Integers, among: Integers | None = N
     """Return each person's stratum: their first visit's class, or their mean value's tertile.
 
     The tertiles are cut among the people `among`, so that no test person's value shapes the inner
-    folds. A missing value counts as zero.
+    folds. Only visits with a result count, and people who have none form a stratum of their own.
     """
-    if target.values is None:
-        return target.levels[np.unique(person_of_visit, return_index=True)[1]]
-    means = mean_by_group(np.nan_to_num(target.values), person_of_visit)
-    return np.searchsorted(
-        np.quantile(means if among is None else means[among], [1 / 3, 2 / 3]), means
+    known = target.known
+    people, first_visits, owners = np.unique(
+        person_of_visit[known], return_index=True, return_inverse=True
     )
+    classes = np.full(person_of_visit.max() + 1, MISSING)
+    cut_among = np.isin(people, people if among is None else among)
+    if target.values is None:
+        classes[people] = target.levels[known][first_visits]
+    elif cut_among.any():
+        means = mean_by_group(target.values[known], owners)
+        classes[people] = np.searchsorted(np.quantile(means[cut_among], [1 / 3, 2 / 3]), means)
+    return classes
 
 
 def deal(
