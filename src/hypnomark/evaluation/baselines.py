@@ -39,7 +39,8 @@ def linear(
             emphasis = balance(target.levels[train], weights[train])
         else:
             goals, emphasis = scale.forward(target.values[train])[:, None], weights[train]
-        coefficients, bias = ridge(x[train].astype(float), goals, emphasis, people[train])
+        clusters = target.clusters(people)[train]
+        coefficients, bias = ridge(x[train].astype(float), goals, emphasis, clusters)
         outputs[test] += scale.inverse(x[test] @ coefficients + bias)
         centres[test] += scale.inverse(np.average(goals[:, :1], 0, emphasis))
         times += test

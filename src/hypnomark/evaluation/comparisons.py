@@ -22,4 +22,8 @@ def contrasts_for(
     changing = len(set(people[visits][centred(codes, renumber(people[visits])).any(axis=1)]))
     differ = Between(visits, people, ()).residuals(visits, codes).any()
     possible = {"between": differ or changing < MIN_PEOPLE, "within": changing >= MIN_PEOPLE}
-    return {k: kind(visits, people, adjusting) for k, kind in _CONTRASTS.items() if possible[k]}
+    return {
+        name: kind(visits, people, adjusting, question.family_of_visit)
+        for name, kind in _CONTRASTS.items()
+        if possible[name]
+    }

@@ -51,14 +51,25 @@ class _ContrastRows(NamedTuple):
 
 
 class Contrast(ABC):
-    """A way to compare visits. It uses those of the given `visits` that have every covariate."""
+    """A way to compare visits. It uses those of the given `visits` that have every covariate.
 
-    def __init__(self, visits: Integers, people: Integers, covariates: Sequence[Covariate]):
+    `people` and `families` have a number for every visit. Relatives are shuffled together.
+    """
+
+    def __init__(
+        self,
+        visits: Integers,
+        people: Integers,
+        covariates: Sequence[Covariate],
+        families: Integers | None = None,
+    ):
         self.visits = visits[adjusting.complete(covariates, len(people))[visits]]
         self.people = renumber(people[self.visits])
         self.covariates = [covariate.of_visits(self.visits) for covariate in covariates]
         self.design = adjusting.design(self.covariates, self.people)
         self.n_people = len(set(self.people))
+        self.families = self.people if families is None else renumber(families[self.visits])
+        self.n_families = len(set(self.families))
 
     def residuals(self, visits: Integers, columns: Floats) -> Floats:
         """Regress the covariates out of (visits, columns), and return (rows, columns).
@@ -120,8 +131,13 @@ class Between(Contrast):
         return _ContrastRows(indices, normal_scores(values), basis_of(design), len(indices))
 
     def _shuffle(self, residuals: Floats, count: int, rng: np.random.Generator) -> Floats:
-        strata = adjusting.strata(self.covariates, self.people)
-        return residuals[:, _permutations_within(strata, count, rng)]
+        """Exchange people within their strata or, among relatives, whole families."""
+        if self.n_families == self.n_people:
+            strata = adjusting.strata(self.covariates, self.people)
+            return residuals[:, _permutations_within(strata, count, rng)]
+        family_of_person = self.families[np.unique(self.people, return_index=True)[1]]
+        strata = adjusting.strata(self.covariates, self.families)
+        return residuals[:, _permutations_of_families(family_of_person, strata, count, rng)]
 
 
 class Within(Contrast):
@@ -138,17 +154,28 @@ class Within(Contrast):
         return _ContrastRows(positions, values, basis_of(design), len(positions) - len(set(people)))
 
     def _shuffle(self, residuals: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """Flip the signs of each person's residuals together, at random.
+        """Flip the signs of each person's residuals, or each family's, together and at random.
 
         That keeps a person's drift over time, which shuffling their visits would break. With few
         people there are too few patterns of signs for a small p-value, so visits are shuffled too.
         """
-        signs = rng.choice(np.array([-1, 1], np.float32), (1 + count, self.n_people))
+        signs = rng.choice(np.array([-1, 1], np.float32), (1 + count, self.n_families))
         signs[0] = 1
         permuted = residuals[:, None]
-        if len(set(self.people[residuals.any(axis=0)])) < _PEOPLE_FOR_SIGNS_ALONE:
-            permuted = residuals[:, _permutations_within(self.people, count, rng)]
-        return permuted * signs[:, self.people]
+        if len(set(self.families[residuals.any(axis=0)])) < _PEOPLE_FOR_SIGNS_ALONE:
+            permuted = residuals[:, self._visit_orders(count, rng)]
+        return permuted * signs[:, self.families]
+
+    def _visit_orders(self, count: int, rng: np.random.Generator) -> Integers:
+        """Return (1 + count, rows) indices that permute each person's visits, relatives' alike."""
+        if self.n_families == self.n_people:
+            return _permutations_within(self.people, count, rng)
+        keys = rng.random((count, self.n_families, np.bincount(self.people).max()))
+        orders = np.tile(np.arange(self.n_rows), (1 + count, 1))
+        for person in range(self.n_people):
+            rows = np.flatnonzero(self.people == person)
+            orders[1:, rows] = rows[keys[:, self.families[rows[0]], : len(rows)].argsort(axis=1)]
+        return orders
 
 
 def centred(columns: Floats, people: Integers) -> Floats:
@@ -162,4 +189,24 @@ def _permutations_within(groups: Integers, count: int, rng: np.random.Generator)
     orders = np.tile(np.arange(len(groups)), (1 + count, 1))
     for group in np.unique(groups):
         orders[1:, groups == group] = rng.permuted(orders[1:, groups == group], axis=1)
+    return orders
+
+
+def _permutations_of_families(
+    families: Integers, strata: Integers, count: int, rng: np.random.Generator
+) -> Integers:
+    """Return (1 + count, people) indices: the true order, then permutations that keep families.
+
+    Relatives are permuted among themselves, and a family changes places with one of its own size
+    and stratum. `families` is by person, and `strata` by family.
+    """
+    orders = _permutations_within(families, count, rng)
+    kind_of_family = strata * (len(families) + 1) + np.bincount(families)
+    by_family = np.argsort(families, kind="stable")
+    for kind in np.unique(kind_of_family):
+        members = by_family[kind_of_family[families[by_family]] == kind]
+        n_families = np.count_nonzero(kind_of_family == kind)
+        exchanges = rng.permuted(np.tile(np.arange(n_families), (count, 1)), axis=1)
+        sources = members.reshape(n_families, -1)[exchanges].reshape(count, len(members))
+        orders[1:, members] = np.take_along_axis(orders[1:], sources, axis=1)
     return orders

@@ -12,6 +12,7 @@ from hypnomark.evaluation.adjustment import (
     usable_covariates,
 )
 from hypnomark.evaluation.covariates import Covariate
+from hypnomark.evaluation.families import families_note, families_of
 from hypnomark.evaluation.sample import Target, renumber
 from hypnomark.evaluation.settings import TargetSettings
 from hypnomark.evaluation.targets import Unlearnable, check_learnable, make_target, target_as_learnt
@@ -37,19 +38,20 @@ class Question:
     since an easy one like age would lower the bar for them."""
     lacking: tuple[str, ...] = ()
     """The usual confounders, such as age or BMI, that the tests could not allow for."""
-    family_of_visit: Integers | None = None
-    """A number that relatives share, if the sheet says who is related."""
+
+    @property
+    def family_of_visit(self) -> Integers | None:
+        """A number that relatives share, if the sheet says that any people are related."""
+        return self.target.family_of_visit
 
     def of_visits(self, visits: Integers) -> "Question":
         """Return the same question about only these visits, with their people renumbered."""
-        families = self.family_of_visit
         return replace(
             self,
             target=self.target.of_visits(visits),
             person_of_visit=renumber(self.person_of_visit[visits]),
             covariates=[covariate.of_visits(visits) for covariate in self.covariates],
             order=self.order.of_visits(visits) if self.order else None,
-            family_of_visit=None if families is None else renumber(families[visits]),
         )
 
 
@@ -60,7 +62,7 @@ class Questions:
     asked: list[Question]
     skipped: list[Skipped]
     notes: list[str]
-    """Sentences about covariates that could not be used as they are."""
+    """Sentences about covariates that could not be used as they are, and about families."""
 
 
 def questions_of(visits: Visits, settings: TargetSettings) -> Questions:
@@ -73,6 +75,9 @@ def questions_of(visits: Visits, settings: TargetSettings) -> Questions:
     }
     people = visits.person_of_visit
     order = visits.order()
+    families = _families(visits, settings)
+    if name := family_column(visits, settings):
+        notes.append(families_note(name, families, people))
     asked, skipped = [], []
     for column in columns:
         namesakes = [covariate for covariate in covariates if covariate.name == column.name]
@@ -89,6 +94,7 @@ def questions_of(visits: Visits, settings: TargetSettings) -> Questions:
         except Unlearnable as reason:
             skipped.append(Skipped(target=column.name, stage=POOLED, reason=str(reason)))
             continue
+        target = replace(target, family_of_visit=families)
         adjusted_for = covariates_for(target, covariates)
         asked.append(
             Question(
@@ -103,12 +109,27 @@ def questions_of(visits: Visits, settings: TargetSettings) -> Questions:
     return Questions(asked, skipped, notes)
 
 
+def family_column(visits: Visits, settings: TargetSettings) -> str | None:
+    """Return the column whose value relatives share."""
+    return visits.column(settings.family, "targets.family").name if settings.family else None
+
+
+def _families(visits: Visits, settings: TargetSettings) -> Integers | None:
+    """Return each visit's family, or None if the sheet names no relatives."""
+    name = family_column(visits, settings)
+    return families_of(visits.cells(name), visits.person_of_visit) if name else None
+
+
 def _target_columns(visits: Visits, settings: TargetSettings) -> list[Column]:
     """Return the columns that `targets.columns` names, or else all that are not set apart."""
     if settings.columns:
         columns = [visits.column(name, "targets.columns") for name in settings.columns]
         return list(dict.fromkeys(columns))
-    excluded = {*named_covariates(visits, settings), *visits.covariates_only}
+    excluded = {
+        *named_covariates(visits, settings),
+        *visits.covariates_only,
+        family_column(visits, settings),
+    }
     return [column for column in visits.columns if column.name not in excluded]
 
 
@@ -116,6 +137,7 @@ def question_for(name: str, readout: Readout, visits: Visits, settings: TargetSe
     """Return the question that a trained model answers, asked of other people."""
     column = visits.column(name, "targets.columns").name
     target = target_as_learnt(column, readout, visits.cells(column), visits.limit_marks(column))
+    target = replace(target, family_of_visit=_families(visits, settings))
     covariates, _ = usable_covariates(visits, settings)
     return Question(target, visits.person_of_visit, covariates_for(target, covariates))
 

@@ -26,6 +26,8 @@ class Target:
     values: Floats | None
     """(visits,) NaN where missing; None for a category."""
     detection_limit: float | None = None
+    family_of_visit: Integers | None = None
+    """(visits,) a number that relatives share, from zero without a gap. None if there are none."""
 
     @property
     def known(self) -> Booleans:
@@ -47,8 +49,20 @@ class Target:
         return Scale.fitting(self.values[self.known], "%" in (self.unit, self.name[0]))
 
     def of_visits(self, visits: Integers) -> "Target":
-        values = None if self.values is None else self.values[visits]
-        return replace(self, levels=self.levels[visits], values=values)
+        families = self.family_of_visit
+        return replace(
+            self,
+            levels=self.levels[visits],
+            values=None if self.values is None else self.values[visits],
+            family_of_visit=None if families is None else renumber(families[visits]),
+        )
+
+    def clusters(self, person_of_visit: Integers) -> Integers:
+        """Return each visit's family or, in a cohort without relatives, its person.
+
+        Results are independent between clusters, so a cluster is held out and resampled whole.
+        """
+        return person_of_visit if self.family_of_visit is None else self.family_of_visit
 
     def codes(self) -> Floats:
         """Return (visits, columns) for linear statistics: normal scores, or class indicators."""

@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from hypnomark.evaluation import metrics, published, significance
+from hypnomark.evaluation.families import protocol_by_family
 from hypnomark.evaluation.outputs import Outputs
 from hypnomark.evaluation.predictions import Predictions, predictions_from
 from hypnomark.evaluation.sample import Grouping, Target, equal_shares
@@ -25,7 +26,7 @@ class ScoreTable(Record, Generic[S]):
     """From single epochs, or from single rows of a table."""
     baselines: dict[str, S]
     intervals: dict[str, tuple[float, float]]
-    """Score -> its 95% bootstrap interval over people."""
+    """Score -> its 95% bootstrap interval over people, or over families."""
 
 
 class Scores(Record):
@@ -55,7 +56,8 @@ def score(
     single_rows = Grouping.one_row_per_visit(grouping.person_of_row)
     by_row = predictions_from(outputs, target.of_visits(grouping.visit_of_row), single_rows)
     others = {"dummy": _without_input(outputs, grouping, target), **baselines}
-    resamples = significance.bootstrap_weights(grouping.person_of_visit, weights, rng)
+    clusters = target.clusters(grouping.person_of_visit)
+    resamples = significance.bootstrap_weights(clusters, weights, rng)
 
     levels = level_scores(predictions, weights)
     level = ScoreTable[LevelScores](
@@ -76,7 +78,7 @@ def score(
     return Scores(
         participants=grouping.n_people,
         rows=len(grouping.visit_of_row),
-        protocol=protocol,
+        protocol=protocol if target.family_of_visit is None else protocol_by_family(protocol),
         chance=1 / len(set(target.levels)),
         level=level,
         value=value,

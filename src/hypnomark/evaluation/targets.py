@@ -227,3 +227,18 @@ def check_learnable(
         for level in range(len(target.classes))
     ):
         raise Unlearnable(f"a class has fewer than {per_class} people")
+    _check_families(target, per_class)
+
+
+def _check_families(target: Target, per_class: int) -> None:
+    """Raise `Unlearnable` if the people are enough, but come from too few families."""
+    families = target.family_of_visit
+    if families is None:
+        return
+    if (count := len(set(families[target.known]))) < MIN_PEOPLE:
+        raise Unlearnable(f"too few families: {count} have a value and EEG, and {MIN_PEOPLE} must")
+    if target.values is None and any(
+        len(set(families[target.levels == level])) < per_class
+        for level in range(len(target.classes))
+    ):
+        raise Unlearnable(f"a class is found in fewer than {per_class} families")

@@ -184,7 +184,7 @@ class WholeNight(Learner[NightFit]):
         rng, outputs = seeded(self.seed, self.names), validation.outputs
         predictions = predictions_from(outputs, target, grouping)
         parts = {k: predictions_from(x, target, grouping) for k, x in validation.baselines.items()}
-        protocol = self.evaluation.protocol(grouping.n_people)
+        protocol = self.evaluation.protocol(len(set(target.clusters(self.people))))
         scores = score(predictions, outputs, grouping, parts, protocol, rng)
         readout = readout_for(outputs, grouping, target, rng)
 

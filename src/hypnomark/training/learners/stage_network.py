@@ -158,6 +158,8 @@ class StageNetwork(Learner[NetworkFit]):
         )
         probe = images[np.unique(np.linspace(0, len(images) - 1, _PROBE_EPOCHS).astype(int))]
         rng = seeded(self.train.seed, self.names)
+        clusters = problem.targets[0].clusters(problem.grouping.person_of_visit)
+        protocol = self.evaluation.protocol(len(set(clusters)))
 
         for name, target, head in zip(self.names, problem.targets, problem.heads, strict=True):
             visits = np.flatnonzero(target.known)
@@ -166,7 +168,6 @@ class StageNetwork(Learner[NetworkFit]):
             outputs = validation.outputs.select(epochs, slice(head.start, head.stop))
             predictions = predictions_from(outputs, target, grouping)
             linear = self._linear_baseline(validation, target, visits)
-            protocol = self.evaluation.protocol(problem.grouping.n_people)
             scores = score(predictions, outputs, grouping, {"linear": linear}, protocol, rng)
             readout = readout_for(outputs, grouping, target, rng)
             mean_outputs = predictions.deviation_from_mean

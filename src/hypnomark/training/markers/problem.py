@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hypnomark.evaluation.folds import strata
+from hypnomark.evaluation.folds import Strata, strata
 from hypnomark.evaluation.sample import Grouping, Target, mean_by_group
 from hypnomark.features import FeatureSettings, stack
 from hypnomark.features.images import learn_references
@@ -32,7 +32,7 @@ class NetworkProblem:
             for start, target in zip(starts, self.targets, strict=False)
         ]
 
-    def strata(self, people: Integers) -> Integers:
+    def strata(self, people: Integers) -> Strata:
         """Return everybody's stratum for the first target, with thirds cut among these people."""
         return strata(self.targets[0], self.grouping.person_of_visit, people)
 

@@ -126,7 +126,8 @@ def _coefficients(cells: Floats, part: str, target: Target, people: Integers) ->
     covariance it is expected as a pattern over many cells.
     """
     feature_weights = 1.0 if part == "covariance" else relevance(cells, [target], people)
-    coefficients, _ = ridge(cells * feature_weights, *_goals_and_weights(target, people), people)
+    goals, weights = _goals_and_weights(target, people)
+    coefficients, _ = ridge(cells * feature_weights, goals, weights, target.clusters(people))
     return (coefficients.T * feature_weights).T
 
 

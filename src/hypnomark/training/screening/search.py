@@ -50,11 +50,11 @@ def fit_model(
 ) -> RowModel:
     """Fit one named model on these people's rows. A network plots its loss on `watch`."""
     rows = table.rows_of(people)
-    owners = table.person_of_row[np.isin(table.person_of_row, people)]
+    used = np.isin(table.person_of_row, people)
     if table.target.values is not None:
-        return fit_regressor(model, rows, owners, seed)
+        return fit_regressor(model, rows, table.target.clusters(table.person_of_row)[used], seed)
     stoppers = deal(people, table.strata, _STOPPING_FOLDS, np.random.default_rng(seed))[-1]
-    classes, stop = len(table.target.classes), np.isin(owners, stoppers)
+    classes, stop = len(table.target.classes), np.isin(table.person_of_row[used], stoppers)
     return fit_classifier(
         model, rows, classes, train.network, seed, settings, stop, watch, round_scaler=True
     )
