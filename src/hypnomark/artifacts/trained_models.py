@@ -20,9 +20,13 @@ def read_trained(build: Build, entry: SweepEntry) -> TrainedModel:
 
 
 def read_measured_and_predicted(build: Build, entry: SweepEntry) -> tuple[Floats, Floats]:
-    """Return a model's true and held-out values, also from a file that release 0.1.0 wrote."""
+    """Return a model's true and held-out values, also from a file that release 0.1.0 wrote.
+
+    An outlier is given as it was measured, and not as it was pulled in for training.
+    """
     _, arrays = build.file(build.training, entry.file).read_with_arrays(Record)
     if "measured" in arrays:  # That release stored them under these names.
         return arrays["measured"], arrays["predicted"]
     predictions = read_trained(build, entry).scored.predictions
-    return predictions.measured, predictions.predicted
+    unlimited = predictions.target.unlimited_values
+    return predictions.measured if unlimited is None else unlimited, predictions.predicted

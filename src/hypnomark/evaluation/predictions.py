@@ -42,7 +42,7 @@ class Predictions:
 
     @property
     def measured(self) -> Floats:
-        """The true values, or the true classes' numbers."""
+        """The true values with any outliers pulled in, or the true classes' numbers."""
         return (
             self.target.levels.astype(float) if self.target.values is None else self.target.values
         )

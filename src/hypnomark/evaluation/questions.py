@@ -13,6 +13,7 @@ from hypnomark.evaluation.adjustment import (
 )
 from hypnomark.evaluation.covariates import Covariate
 from hypnomark.evaluation.families import families_note, families_of
+from hypnomark.evaluation.outliers import outliers_note, with_outliers_limited
 from hypnomark.evaluation.sample import Target, renumber
 from hypnomark.evaluation.settings import TargetSettings
 from hypnomark.evaluation.targets import Unlearnable, check_learnable, make_target, target_as_learnt
@@ -62,7 +63,7 @@ class Questions:
     asked: list[Question]
     skipped: list[Skipped]
     notes: list[str]
-    """Sentences about covariates that could not be used as they are, and about families."""
+    """Sentences about covariates that could not be used as they are, families and outliers."""
 
 
 def questions_of(visits: Visits, settings: TargetSettings) -> Questions:
@@ -95,6 +96,10 @@ def questions_of(visits: Visits, settings: TargetSettings) -> Questions:
             skipped.append(Skipped(target=column.name, stage=POOLED, reason=str(reason)))
             continue
         target = replace(target, family_of_visit=families)
+        if settings.outliers == "limit":
+            target = with_outliers_limited(target, people)
+        if note := outliers_note(target, people):
+            notes.append(note)
         adjusted_for = covariates_for(target, covariates)
         asked.append(
             Question(

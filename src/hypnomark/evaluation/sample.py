@@ -28,6 +28,8 @@ class Target:
     detection_limit: float | None = None
     family_of_visit: Integers | None = None
     """(visits,) a number that relatives share, from zero without a gap. None if there are none."""
+    unlimited_values: Floats | None = None
+    """(visits,) the results as they were measured, if outliers are pulled in among `values`."""
 
     @property
     def known(self) -> Booleans:
@@ -49,12 +51,13 @@ class Target:
         return Scale.fitting(self.values[self.known], "%" in (self.unit, self.name[0]))
 
     def of_visits(self, visits: Integers) -> "Target":
-        families = self.family_of_visit
+        families, unlimited = self.family_of_visit, self.unlimited_values
         return replace(
             self,
             levels=self.levels[visits],
             values=None if self.values is None else self.values[visits],
             family_of_visit=None if families is None else renumber(families[visits]),
+            unlimited_values=None if unlimited is None else unlimited[visits],
         )
 
     def clusters(self, person_of_visit: Integers) -> Integers:
