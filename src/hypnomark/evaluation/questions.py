@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from hypnomark.core.stages import POOLED
 from hypnomark.evaluation.adjustment import (
     covariates_for,
+    family_column,
     lacking_covariates,
     named_covariates,
     usable_covariates,
@@ -112,11 +113,6 @@ def questions_of(visits: Visits, settings: TargetSettings) -> Questions:
             )
         )
     return Questions(asked, skipped, notes)
-
-
-def family_column(visits: Visits, settings: TargetSettings) -> str | None:
-    """Return the column whose value relatives share."""
-    return visits.column(settings.family, "targets.family").name if settings.family else None
 
 
 def _families(visits: Visits, settings: TargetSettings) -> Integers | None:
