@@ -228,8 +228,8 @@ def test_a_derived_target_is_known_by_its_formula_and_its_ingredients(lab):
 
 
 def test_a_formula_that_the_subgroup_reads_is_part_of_the_subgroup(lab):
-    assert lab.one(expect(), where="Old > 0", derived={"Old (y)": "Age - 1"}).planned
-    assert not lab.one(expect(), where="Old > 0", derived={"Old (y)": "Age - 2"}).planned
+    assert lab.one(expect(), where="Old > 0", derived={"Old (years)": "Age - 1"}).planned
+    assert not lab.one(expect(), where="Old > 0", derived={"Old (years)": "Age - 2"}).planned
 
 
 def test_covariates_in_another_order_or_case_are_no_second_choice(lab):
