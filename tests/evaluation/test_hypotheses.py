@@ -13,6 +13,7 @@ from studies import Terminal
 
 from hypnomark.artifacts.associations import associate, read_associations
 from hypnomark.artifacts.build import Build
+from hypnomark.artifacts.plan_record import other_requests
 from hypnomark.errors import InputError
 from hypnomark.evaluation.analyses import AnalysedTarget, Analysis
 from hypnomark.evaluation.associations.hypotheses import holm
@@ -320,6 +321,17 @@ def test_a_study_without_git_has_the_date_of_its_first_run(lab, monkeypatch):
     result = lab.one(expect())
     assert result.planned and result.commit is None
     assert result.named_on == f"{lab.history.read().runs[0].time.astimezone():%Y-%m-%d}"
+
+
+def test_a_table_is_outdated_by_other_runs_and_not_by_its_own(lab):
+    def state():
+        return other_requests(lab.study, lab.vault, ScreeningParams(hypotheses=[expect()]))
+
+    before = state()
+    lab.run(expect())
+    assert state() == before
+    lab.run(expect(), covariates=["Age"])
+    assert state() != before
 
 
 @pytest.mark.parametrize("lost", ["metrics", ".hypnomark"])

@@ -30,6 +30,11 @@ _SHAPING_THE_TABLE: Any = {
     "targets": {"recognise", "family"},
 }
 """The parameters that choose a table's measures and covariates, besides `targets.covariates`."""
+_DECIDING_THE_TESTS: Any = _SHAPING_THE_TABLE | {
+    "cohort": True,
+    "hypotheses": True,
+    "targets": {"columns", "derived", "covariates", "recognise", "family"},
+}
 _GIT_RESOLUTION = timedelta(seconds=1)
 
 
@@ -56,6 +61,7 @@ class PlanRecord:
             people=self._people_in_study(),
             settings=self._settings(definitions),
             subgroup=definitions.subgroup,
+            request=_request(self.vault, self.params),
             targets=tuple(
                 definitions.target(name, count, is_covariate)
                 for (name, is_covariate), count in sorted(tests.items())
@@ -128,11 +134,8 @@ class PlanRecord:
         return hypotheses
 
     def _settings(self, definitions: Definitions) -> str:
-        """Digest what differs from the defaults, so that a release's new keys change nothing."""
-        sections = self.params.model_dump(
-            mode="json", exclude_defaults=True, include=_SHAPING_THE_TABLE
-        )
-        given = json.dumps({key: value for key, value in sections.items() if value}, sort_keys=True)
+        """Return a digest of the choice of measures and covariates."""
+        given = _given(self.params, _SHAPING_THE_TABLE)
         covariates = sorted({definitions.target(name).key for name in self.params.targets.listed})
         return self.vault.name_for("settings", given, *covariates)
 
@@ -150,3 +153,23 @@ class PlanRecord:
         else:
             rows = list(recorded_visits(labels, self.vault.catalog().entries)[0].rows)
         return len({row.participant for row in rows})
+
+
+def other_requests(study: Study, vault: Vault, params: Params | ScreeningParams) -> str:
+    """Return a digest of what `associate` has run with besides these `params`.
+
+    A table is out of date when this changes, as its corrections then do. Its own run leaves it
+    as it is.
+    """
+    requests = {run.request for run in PlanHistory(study, vault.id).read().runs if run.request}
+    return vault.name_for(*sorted(requests - {_request(vault, params)}))
+
+
+def _request(vault: Vault, params: Params | ScreeningParams) -> str:
+    return vault.name_for("request", _given(params, _DECIDING_THE_TESTS))
+
+
+def _given(params: Params | ScreeningParams, keys: Any) -> str:
+    """Return what differs from the defaults, so that a release's new keys change nothing."""
+    sections = params.model_dump(mode="json", exclude_defaults=True, include=keys)
+    return json.dumps({key: value for key, value in sections.items() if value}, sort_keys=True)

@@ -48,6 +48,8 @@ class Run(Record):
     """A digest of the settings that shape the measures and covariates. A sweep has none."""
     subgroup: str = ""
     """A digest of `cohort.where`."""
+    request: str | None = None
+    """A digest of all in params.yaml that decides what it tests, as that was written."""
     targets: tuple[SeenTarget, ...]
     hypotheses: tuple[NamedHypothesis, ...] = ()
 
