@@ -8,6 +8,7 @@ before the covariates are regressed out, so that neither skew nor one wrong valu
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri, stdtr, stdtrit
@@ -16,7 +17,7 @@ from hypnomark.evaluation import covariates
 from hypnomark.evaluation.associations.records import ContrastName, Correlation, Interval
 from hypnomark.evaluation.contrasts import MIN_PEOPLE, centred
 from hypnomark.evaluation.questions import Question
-from hypnomark.evaluation.sample import mean_by_group, renumber
+from hypnomark.evaluation.sample import mean_by_group
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.models.readout.scale import Scale
 
@@ -24,7 +25,7 @@ MIN_DEGREES_OF_FREEDOM = 4
 _Z_95 = 1.959964
 _OUTER_FENCE = 3
 """Tukey's outer fences lie this many interquartile ranges beyond the quartiles."""
-_ROUNDING_ERROR = 1e-7
+_ROUNDING_ERROR = 1e-6
 
 
 @dataclass(frozen=True)
@@ -144,19 +145,23 @@ class AdjustedTarget:
         """Return the slope in the two sides' own units, without values beyond the outer fences."""
         visits = self._complete_visits(column)
         if visits.size:
-            kept = visits[_within_fences(column[visits]) & _within_fences(self.values[visits])]
-            visits = self._complete_visits(column, among=kept)
+            column = column.copy()
+            is_typical = _within_fences(column[visits]) & _within_fences(self.values[visits])
+            column[visits[~is_typical]] = np.nan
+            visits = self._complete_visits(column)
         if not visits.size:
             return None
         sides = np.column_stack([column[visits], self.values[visits]])
         residuals = self._regress(visits, self._rows(visits, sides))
         return residuals.slope() if residuals else None
 
-    def _complete_visits(self, column: Floats, among: Integers | None = None) -> Integers:
+    @cached_property
+    def _is_complete(self) -> Booleans:
+        return np.isfinite(self.values + self.design.sum(axis=1))
+
+    def _complete_visits(self, column: Floats) -> Integers:
         """Return the visits that have every value. Within people, a person needs two of them."""
-        visits = np.flatnonzero(np.isfinite(column + self.values + self.design.sum(axis=1)))
-        if among is not None:
-            visits = np.intersect1d(visits, among)
+        visits = np.flatnonzero(self._is_complete & np.isfinite(column))
         people = self.people[visits]
         if self.contrast == "within":
             return visits[np.bincount(people)[people] > 1]
@@ -164,14 +169,15 @@ class AdjustedTarget:
 
     def _rows(self, visits: Integers, columns: Floats) -> Floats:
         """Turn (visits, columns) into people's means, or into the changes around those."""
-        groups = renumber(self.groups[visits])
+        groups = _renumbered(self.groups[visits])
         if self.contrast == "within":
             return centred(columns, groups)
         return mean_by_group(columns, groups)
 
     def _regress(self, visits: Integers, sides: Floats) -> Residuals | None:
         """Regress the covariates out of (rows, 2), which `_rows` made of these visits."""
-        groups, visit_counts = np.unique(self.groups[visits], return_counts=True)
+        visit_counts = np.bincount(self.groups[visits])
+        groups = np.flatnonzero(visit_counts)
         if len(groups) < MIN_PEOPLE:
             return None
         design = self._rows(visits, self.design[visits])
@@ -181,17 +187,18 @@ class AdjustedTarget:
         freedom: float = len(sides) - rank - 1
         if self.contrast == "within":
             freedom -= len(groups)
-        lengths = np.linalg.norm(residuals, axis=0)
-        is_explained = lengths <= _ROUNDING_ERROR * np.linalg.norm(sides, axis=0)
+        is_explained = np.diag(residuals.T @ residuals) <= _ROUNDING_ERROR**2 * np.diag(
+            sides.T @ sides
+        )
         if freedom < MIN_DEGREES_OF_FREEDOM or is_explained.any():
             return None
 
         column, target = residuals.T
-        participants = len(np.unique(self.people[visits]))
+        participants = int(np.count_nonzero(np.bincount(self.people[visits])))
         if self.contrast == "between":
             return Residuals(column, target, groups, participants, freedom)
         people = self.people[visits]
-        clusters = renumber(people if self.families is None else self.families[visits])
+        clusters = _renumbered(people if self.families is None else self.families[visits])
         n_clusters = int(clusters.max()) + 1
         if visit_counts.max() == 2 and n_clusters == participants:  # One change for each person.
             return Residuals(column, target, people, participants, freedom)
@@ -208,21 +215,31 @@ def partial_correlation(
 
 def normal_scores(values: Floats) -> Floats:
     """Replace ranks by normal quantiles. Values that differ by rounding error alone are tied."""
-    rounded = (values / max(np.abs(values).max(), 1e-300)).round(12)
-    _, position, ties = np.unique(rounded, return_inverse=True, return_counts=True)
-    return ndtri((np.cumsum(ties) - ties / 2) / len(values))[position]
+    order = np.argsort(values)
+    ordered = values[order]
+    is_new = np.diff(ordered, prepend=-np.inf) > 1e-12 * max(-ordered[0], ordered[-1])
+    starts = np.flatnonzero(is_new)
+    ties = np.diff(starts, append=len(values))
+    scores = np.empty(len(values))
+    scores[order] = np.repeat(ndtri((starts + ties / 2) / len(values)), ties)
+    return scores
+
+
+def _renumbered(groups: Integers) -> Integers:
+    """Number the groups from zero without a gap, and without the cost of sorting them."""
+    return (np.cumsum(np.bincount(groups) > 0) - 1)[groups]
 
 
 def _least_squares_residuals(design: Floats, sides: Floats) -> tuple[Floats, int]:
     """Return what the design's columns leave of `sides`, and the design's rank."""
-    lengths = np.linalg.norm(design, axis=0)
-    design = design[:, lengths > 0] / lengths[lengths > 0]
     # The columns are few, so their products are far quicker to decompose than they are.
-    variances, axes = np.linalg.eigh(design.T @ design)
+    products = design.T @ design
+    lengths = np.sqrt(np.maximum(np.diag(products), 1e-300))
+    variances, axes = np.linalg.eigh(products / np.outer(lengths, lengths))
     kept = variances > 1e-11
-    basis = design @ (axes[:, kept] / np.sqrt(variances[kept]))
-    residuals = sides - basis @ (basis.T @ sides)
-    return residuals - basis @ (basis.T @ residuals), int(kept.sum())
+    whitening = axes[:, kept] / np.sqrt(variances[kept]) / lengths[:, None]
+    coefficients = whitening @ (whitening.T @ (design.T @ sides))
+    return sides - design @ coefficients, int(kept.sum())
 
 
 def _design_effect(
@@ -239,10 +256,11 @@ def _design_effect(
 
 def _within_fences(values: Floats) -> Booleans:
     """Return which values are no far outliers, judged as logs if the middle ones are skewed."""
-    low, high = np.quantile(values, [0.05, 0.95], method="nearest")
-    scale = Scale.fitting(values[(values >= low) & (values <= high)])
+    ordered, count = np.sort(values), len(values)
+    trimmed = math.ceil(count / 20)
+    scale = Scale.fitting(ordered[trimmed:-trimmed])
     scaled = scale.forward(values)
-    first, third = np.quantile(scaled, [0.25, 0.75])
+    first, third = scale.forward(ordered[[count // 4, -1 - count // 4]])
     reach = _OUTER_FENCE * (third - first)
     if reach == 0:  # Most values are equal, as in a rare class.
         return np.ones(len(values), bool)
