@@ -42,6 +42,7 @@ def fit_line(
     measure = rows.inputs[:, [column]].astype(np.float32)
     scaler = Scaler.fit(_winsorised(measure), rows.weights, clip=_CLIP, round_for_people=count)
     scaled = scaler(measure).astype(float)
+    goals: Floats
     if rows.values is None:
         goals = LOGIT_GAIN * np.eye(len(table.target.classes))[rows.levels]
         weights = balance(rows.levels, rows.weights)

@@ -130,7 +130,7 @@ class NightMeasure(Learner[LineFit]):
         rng, outputs = seeded(self.seed, self.names), validation.outputs
         grouping = Grouping.one_row_per_visit(table.person_of_row)
         predictions = predictions_from(outputs, target, grouping)
-        protocol = self.evaluation.protocol(grouping.n_people)
+        protocol = self.evaluation.protocol(len(set(target.clusters(table.person_of_row))))
         scores = score(predictions, outputs, grouping, {}, protocol, rng)
         output_scale = None if target.values is None else OutputScale.of_value(target.scale)
         parameters = self.evaluation.model_dump(include=_FOLDING)

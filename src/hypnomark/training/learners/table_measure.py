@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
-
 from hypnomark.evaluation.associations.measures import table_measures
 from hypnomark.models.readout.familiarity import Familiarity
 from hypnomark.training.hypotheses.line import ARCHITECTURE, familiar_range, fit_line
@@ -40,7 +38,7 @@ class TableMeasure(TableLearner):
             feature = feature_of[model.measure.name]
             inputs = [k for k, other in enumerate(study.columns) if other.column == feature.column]
             columns = tuple(study.columns[k] for k in inputs)
-            cells = study.inputs[np.ix_(model.visits, inputs)]
+            cells = study.inputs[:, inputs][model.visits]
             learner = cls(
                 name=model.name,
                 table=FeatureTable(cells, model.target, model.people),
