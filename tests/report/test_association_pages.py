@@ -96,7 +96,7 @@ def test_hypotheses_lead_the_page_whatever_became_of_them(full_page):
         "The data point the other way",
         "goes with higher LDL added after results were seen",
         "It was not tested: too few people have both.",
-        "First run on 2026-01-31. params.yaml is not committed",
+        "Named on 2026-01-31. params.yaml is not committed",
         "higher spindle_amplitude goes with higher AST",
     ):
         assert expected in lead

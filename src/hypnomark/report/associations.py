@@ -219,9 +219,10 @@ class AssociationSection:
             drawn = [row for one in ranked[:_TARGETS_IN_MAP] for row in one.rows]
             drawn.sort(key=lambda row: (not self.is_finding(row), row.is_covariate, row.p_value))
             strongest = set(_measures(drawn)[:_MEASURES_IN_MAP])
-            # The table may list its findings first. The other rows keep the measures' own order.
-            findings = Counter(row.target for row in rows if self.is_finding(row))
-            tested = _measures(sorted(rows, key=lambda row: findings[row.target]))
+            # The table lists findings and hypotheses first. The target with the fewest of them is
+            # closest to the measures' own order.
+            moved = Counter(x.target for x in rows if self.is_finding(x) or self.hypothesis_of(x))
+            tested = _measures(sorted(rows, key=lambda row: moved[row.target]))
             measures = [name for name in tested if name in strongest]
             drawing = plots.heat_map(drawn, measures, targets, self.table.max_q)
             counts = (len(measures), len(tested)), (len(targets), len(ranked))

@@ -114,8 +114,11 @@ class ScreeningReport:
             return []
         left_out = left_out_by(self.selection)
         before = self.participants + sum(step.people or 0 for step in left_out)
+        title = "With features and results"
+        if self.validation.set_aside:  # Rows are checked in the subgroup, and counted as rows.
+            title += ", less any whose rows were all set aside"
         return [
-            FlowStep("With features and results", before, None),
+            FlowStep(title, before, None),
             *left_out,
             FlowStep("Modelled", self.participants, None),
         ]

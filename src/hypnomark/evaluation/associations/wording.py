@@ -257,10 +257,10 @@ def plan_sentence(result: HypothesisResult) -> str:
     """Say when a hypothesis was named, and which commit shows it."""
     if result.commit is None:
         return (
-            f"First run on {result.named_on}. params.yaml is not committed with this hypothesis, "
+            f"Named on {result.named_on}. params.yaml is not committed with this hypothesis, "
             "so git holds no record of it."
         )
-    return f"First run on {result.named_on}, and in params.yaml since commit {result.commit[:10]}."
+    return f"Named on {result.named_on}, and in params.yaml since commit {result.commit[:10]}."
 
 
 def marker_rows(rows: Sequence[Association]) -> list[Association]:
