@@ -41,7 +41,7 @@ stages:
       - data/labels.enc
       - .hypnomark/fingerprints/associate
     outs:
-      - build/associations
+      - build/associations: {persist: true}  # So the run cache cannot skip recording a run.
 
   train:
     desc: A CNN for each target and sleep stage and a model of the night, scored on people it has not seen

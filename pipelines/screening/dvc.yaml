@@ -28,7 +28,7 @@ stages:
       - build/validation
       - .hypnomark/fingerprints/associate
     outs:
-      - build/associations
+      - build/associations: {persist: true}  # So the run cache cannot skip recording a run.
 
   train:
     desc: Compare the models and tune the winner, inside each fold

@@ -56,3 +56,9 @@ def test_a_plan_keeps_its_credit_and_its_costs_through_git_and_dvc(tmp_path):
     shell.edit_params("covariates: [Coffee]", "covariates: [f1]")
     found, result = associate()
     assert result.planned and result.q_value == 4 * result.p_value and found.analyses == 4
+
+    # The second table comes back from git and DVC's cache, without the later corrections.
+    shell.run("git", "checkout", "--force", second)
+    shell.run("dvc", "checkout", "build/associations")
+    _, result = associate()
+    assert result.q_value == 4 * result.p_value

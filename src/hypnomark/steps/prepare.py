@@ -1,5 +1,6 @@
 """Tell DVC which code each stage uses, and say what to do about missing data or a missing key."""
 
+from hypnomark.artifacts.plan_record import other_requests
 from hypnomark.errors import InputError
 from hypnomark.foundation import atomic
 from hypnomark.foundation.fingerprint import fingerprint
@@ -16,7 +17,8 @@ from hypnomark.versioning.links import READY, mentions
 def run(study: Study, params: AnyParams) -> None:
     """Check that the vault opens, and write each stage's fingerprint."""
     _require_tracked_settings(study, params)
-    Vault.open(study.data).catalog()  # DVC would report no more than a missing file.
+    vault = Vault.open(study.data)
+    vault.catalog()  # DVC would report no more than a missing file.
     registry = Registry(study)
     if registry.folder and registry.exists:
         with registry.reaching():
@@ -27,6 +29,8 @@ def run(study: Study, params: AnyParams) -> None:
         content = fingerprint(module)
         if stage == "register":
             content += _destination(registry)
+        if stage == "associate" and not isinstance(params, StagingParams):
+            content += f" after {other_requests(study, vault, params)}"
         atomic.write(study.local / "fingerprints" / stage, f"{content}\n")
     if mentions(study, READY):
         atomic.write(study.local / READY, "The links beside this file are in place.\n")
