@@ -189,7 +189,7 @@ def sweep(data: Dataset, params: Params) -> list[JudgedModel]:
             trained |= {model.specification.name: model for model in models}
     scored = {name: model.scored for name, model in trained.items()}
     asked, settings = questions_of(data.visits, params.targets).asked, params.evaluation
-    tests = tests_of(asked, scored, settings.permutations)
+    tests = tests_of(asked, scored, settings.permutations, settings.gate)
     verdicts, judged = verdicts_of(scored, tests, settings.max_q), []
     questions, measures = {x.target.name: x for x in asked}, sleep_measures(data.summaries)
     for name, model in trained.items():

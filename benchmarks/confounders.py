@@ -24,15 +24,25 @@ from cohorts import (
 from meter import cost_of, scratch_study
 
 from hypnomark.artifacts.build import Build, SweepIndex
+from hypnomark.evaluation.verdict import gate
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.study import Study
 from hypnomark.models.evidence import Evidence
 from hypnomark.training.markers.data import Dataset
 
 DRAWS = 100
-PARAMS = with_params(targets={"covariates": "auto", "columns": ["X"]}, evaluation={"repeats": 1})
+PARAMS = with_params(
+    targets={"covariates": "auto", "columns": ["X"]},
+    evaluation={"repeats": 1, "gate": "weighted"},
+)
 CURVES = {"straight": lambda x: x, "U-shaped": np.square, "a step": lambda x: 1.0 * (x > 0)}
-HEADER = ["EEG", "The marker follows", "Validated", "Without the covariates"]
+HEADER = [
+    "EEG",
+    "The marker follows",
+    "Validated",
+    "Validated or related",
+    "Without the covariates",
+]
 
 
 def scaled(x: Floats) -> Floats:
@@ -47,7 +57,9 @@ def following(cause: Floats, rng: np.random.Generator) -> Floats:
 def row(eeg: str, follows: str, found: Sequence[Evidence]) -> tuple[str, ...]:
     judged = [passes_alone(evidence) for evidence in found]
     plain = [passes_alone(evidence, adjusted=False) for evidence in found]
-    return (eeg, follows, *(f"{sum(x)} of {len(x)}" for x in (judged, plain)))
+    # The gate's first two steps. That is an upper bound, as it leaves age times sex in.
+    related = [gate([[x.tests]], [True], 0.05)[0][0].q_related <= 0.05 for x in found]
+    return (eeg, follows, *(f"{sum(x)} of {len(x)}" for x in (judged, related, plain)))
 
 
 def through_a_table(

@@ -111,10 +111,10 @@ def train(learner):
     return list(learner.models(cross_validate(learner)))
 
 
-def judged(questions, models):
+def judged(questions, models, gate="equal"):
     """Name -> evidence, for scored models by name."""
     with redirect_stderr(io.StringIO()):
-        tests = tests_of(questions, models, 499)
+        tests = tests_of(questions, models, 499, gate)
     verdicts = verdicts_of(models, tests, 0.05)
     return {k: evidence_record(models[k].scores, tests[k], verdicts[k]) for k in models}
 
@@ -140,8 +140,13 @@ def fixed_predictions(question, values, intervals):
     return Predictions(target, people, shares, labels, values, deviations, intervals, unfamiliar)
 
 
-def by_ridge(cells, visits, **targets):
+def by_ridge(cells, visits, gate="equal", **targets):
     """Target -> its evidence, with ridge regression in place of the networks."""
+    return judged(*ridge_models(cells, visits, **targets), gate)
+
+
+def ridge_models(cells, visits, **targets):
+    """The questions, and a scored ridge regression for each by its target's name."""
     questions, models = questions_of(visits, TargetSettings(**targets)).asked, {}
     for question in questions:
         known = np.flatnonzero(question.target.known)
@@ -161,4 +166,4 @@ def by_ridge(cells, visits, **targets):
         readout_for(outputs, grouping, target, rng)  # It must not fail on any cohort either.
         features = EegFeatures(known, cells[known])
         models[target.name] = ScoredModel("all", predictions, scores, features)
-    return judged(questions, models)
+    return questions, models

@@ -21,14 +21,15 @@ def eeg(rng, rows, *causes):
     return cells
 
 
-def p_of(contrast, people, covariates, stages, marker, rng):
+def p_of(contrast, people, covariates, stages, marker, rng, kind):
     visits = np.arange(len(people))
     adjusting = [
         Covariate.of(name, name, cells.tolist(), people) for name, cells in covariates.items()
     ]
     own = contrast(visits, people, adjusting)
     shuffled = own.shuffled(own.residuals(visits, marker[:, None]), 99, rng)
-    return association_p([own.residuals(visits, cells) for cells in stages], shuffled)[0]
+    blocks = [own.residuals(visits, cells) for cells in stages]
+    return association_p(blocks, shuffled, gate=kind)[0]
 
 
 def random_marker(rng):
@@ -74,9 +75,10 @@ def few_people_with_unequal_visits(rng):
         few_people_with_unequal_visits,
     ],
 )
-def test_the_test_is_uniform_where_the_eeg_adds_nothing(null):
+@pytest.mark.parametrize("kind", ["equal", "weighted"])
+def test_the_test_is_uniform_where_the_eeg_adds_nothing(null, kind):
     rng = np.random.default_rng(0)
-    p = np.array([p_of(*null(rng), rng) for _ in range(400)])
+    p = np.array([p_of(*null(rng), rng, kind) for _ in range(400)])
     assert 0.02 < np.mean(p <= 0.05) < 0.08 and 0.42 < np.mean(p <= 0.5) < 0.58
 
 
@@ -93,7 +95,8 @@ def test_the_three_outcomes_are_told_apart():
     found = by_ridge(cells, visits, covariates="auto")
     assert [e.outcome for e in found.values()] == ["found", "adds", "explained", "nothing"]
     assert found["Aged"].p_unadjusted < 0.01 < found["Aged"].level.p_value
-    assert wording.finding(found["Real"]) == "The EEG adds to the covariates (Age)."
+    assert wording.finding(found["Real"]).startswith("The EEG adds to the covariates (Age).")
+    assert "sex" in found["Real"].lacking
     assert wording.finding(found["Aged"]).startswith("Explained by the covariates (Age)")
     assert "not ruled out" not in wording.finding(found["Age"])
     unaware = by_ridge(cells, visits)["Aged"]

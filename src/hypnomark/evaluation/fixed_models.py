@@ -13,6 +13,7 @@ from scipy.stats import binomtest
 
 from hypnomark.evaluation import metrics, published, significance
 from hypnomark.evaluation.comparisons import contrasts_for
+from hypnomark.evaluation.confounding import accounted_for
 from hypnomark.evaluation.contrasts import MIN_PEOPLE, centred
 from hypnomark.evaluation.covariates import Covariate
 from hypnomark.evaluation.permutation import agreement_p
@@ -46,6 +47,7 @@ def evaluate(
     scores, intervals = _rounded_scores(predictions, rounded_weights, rng)
     p_value, correlation = _test(predictions, covariates, rng)
     shares = np.array(prevalence or np.ones(len(target.classes)) / len(target.classes))
+    question = Question(target, predictions.people, covariates)
     assert predictions.unfamiliar is not None
     return FrozenScores(
         participants=count,
@@ -55,6 +57,7 @@ def evaluate(
         p_value=p_value,
         p_unadjusted=_test(predictions, (), rng)[0] if covariates else p_value,
         covariates=tuple(covariate.name for covariate in covariates),
+        accounted_for=bool(accounted_for(question, predictions.deviation_from_mean)),
         added_correlation=correlation,
         intervals=intervals,
     )
@@ -152,5 +155,6 @@ def finding(scores: FrozenScores, q_value: float | None, effect: Effect | None) 
         return "too few changes"
     if q_value > _MAX_Q:
         only_unadjusted = (scores.p_unadjusted or 1) <= _MAX_Q < (scores.p_value or 1)
-        return "explained" if scores.covariates and only_unadjusted else "not shown"
+        may_account = bool(scores.covariates) and scores.accounted_for is not False
+        return "explained" if may_account and only_unadjusted else "not shown"
     return "values off" if r2 is not None and r2 <= 0 else "holds"

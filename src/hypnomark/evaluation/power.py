@@ -7,17 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from hypnomark.core.stages import NIGHT
-from hypnomark.evaluation import baselines
+from hypnomark.evaluation import baselines, verdict
 from hypnomark.evaluation.contrasts import MIN_PEOPLE, normal_scores
 from hypnomark.evaluation.covariates import Covariate, complete
 from hypnomark.evaluation.folds import make_splits, strata
 from hypnomark.evaluation.predictions import predictions_from
 from hypnomark.evaluation.questions import Question
 from hypnomark.evaluation.sample import Grouping, mean_by_group, renumber
+from hypnomark.evaluation.settings import Gate
 from hypnomark.evaluation.sweep import ScoredModel
 from hypnomark.evaluation.targets import make_target
 from hypnomark.evaluation.tests import EegFeatures, run_tests
-from hypnomark.evaluation.verdict import gate
 from hypnomark.execution.workers import run_all
 from hypnomark.foundation.arrays import Floats
 from hypnomark.models.evidence import Detectable, Test
@@ -49,6 +49,7 @@ class Trial:
     targets: int
     max_q: float
     covariates: Sequence[Covariate] = ()
+    gate: Gate = "equal"
 
     def weakest_found(self, draw: int) -> float:
         """Return the least correlation at which this draw's marker is validated, or else 1."""
@@ -76,9 +77,11 @@ class Trial:
         model = (EegFeatures(people, cells), predictions)
         adjusting = [covariate.of_visits(chosen) for covariate in self.covariates]
         shuffles = min(9999, max(199, round(3 * self.targets / self.max_q)))
-        tests = run_tests(Question(target, people), adjusting, [model], shuffles, rng)
+        question = Question(target, people)
+        tests = run_tests(question, adjusting, [model], shuffles, rng, gate=self.gate)
         others = [[{"between": Test(people=len(people))}]] * (self.targets - 1)
-        return bool(gate([tests, *others], [True] * self.targets, self.max_q)[0][0].passed)
+        results = verdict.gate([tests, *others], [True] * self.targets, self.max_q)
+        return bool(results[0][0].passed)
 
     def summary(self, weakest: Sequence[float]) -> Detectable:
         shrink = math.sqrt(min(1, MOST_PEOPLE / self.people))
@@ -103,7 +106,10 @@ def detectable(trial: Trial, draws: int = DRAWS) -> Detectable:
 
 
 def detectable_in(
-    questions: Sequence[Question], models: Mapping[str, ScoredModel], max_q: float
+    questions: Sequence[Question],
+    models: Mapping[str, ScoredModel],
+    max_q: float,
+    gate: Gate = "equal",
 ) -> Detectable | None:
     """Return what a study could detect, in the features of its model with the most people."""
     targets = {model.target for model in models.values()}
@@ -123,4 +129,4 @@ def detectable_in(
     if not np.ptp(cells, axis=0).any():
         return None
     covariates = [covariate.of_visits(first_visits) for covariate in question.covariates]
-    return detectable(Trial(cells, count, len(family), max_q, covariates))
+    return detectable(Trial(cells, count, len(family), max_q, covariates, gate))

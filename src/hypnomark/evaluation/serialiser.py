@@ -9,7 +9,13 @@ from typing import Any
 from hypnomark.evaluation.scores import S, Scores, ScoreTable
 from hypnomark.evaluation.tests import Tests
 from hypnomark.evaluation.verdict import Verdict
-from hypnomark.models.evidence import Evidence, Explanation, LevelEvidence, ValueEvidence
+from hypnomark.models.evidence import (
+    Evidence,
+    Explanation,
+    LevelEvidence,
+    SensitivityCheck,
+    ValueEvidence,
+)
 
 
 def evidence_record(
@@ -20,6 +26,7 @@ def evidence_record(
     simulated: bool = False,
     question: str = "",
     explanation: Explanation | None = None,
+    sensitivity: tuple[SensitivityCheck, ...] = (),
 ) -> Evidence:
     """Return a model's evidence. A stager has no `tests`: its verdict holds its one p-value."""
     of_tests: dict[str, Any] = {}
@@ -31,6 +38,7 @@ def evidence_record(
             "age_ruled_out": tests.age_ruled_out,
             "is_covariate": tests.is_covariate,
             "change": tests.change,
+            "lacking": tests.lacking,
         }
     level = _part(scores.level, tests.covariates_level if tests else None, verdict)
     value = None
@@ -45,6 +53,9 @@ def evidence_record(
         validated=verdict.validated,
         effect=verdict.effect,
         explained=verdict.explained,
+        related=verdict.related,
+        q_related=verdict.q_related,
+        sensitivity=sensitivity,
         p_unadjusted=verdict.unadjusted.p_value if verdict.unadjusted else None,
         q_unadjusted=verdict.unadjusted.q_value if verdict.unadjusted else None,
         simulated=simulated,

@@ -8,12 +8,13 @@ is to this model's stage, and whether this model's held-out predictions follow i
 """
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hypnomark.evaluation.comparisons import contrasts_for
+from hypnomark.evaluation.confounding import accounted_for, age_times_sex
 from hypnomark.evaluation.contrasts import centred
 from hypnomark.evaluation.covariate_baseline import from_covariates_alone
 from hypnomark.evaluation.covariates import Covariate
@@ -22,10 +23,16 @@ from hypnomark.evaluation.predictions import Predictions
 from hypnomark.evaluation.questions import Question
 from hypnomark.evaluation.sample import mean_by_group, renumber
 from hypnomark.evaluation.scores import level_scores, value_scores
+from hypnomark.evaluation.settings import Gate
+from hypnomark.evaluation.shuffles import FurtherShuffles
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.models.evidence import ChangeScores, LevelScores, Test, ValueScores
+from hypnomark.models.night.columns import PARTS
 from hypnomark.reading.sheets.names import role_of
 
+_BOTH = ("between", "within")
+_WORTH_CONFIRMING = 0.25
+"""A target with a larger p-value is far from related, and is spared the test with age times sex."""
 ByContrast = dict[str, Test]
 """One model's tests: `between` people, `within` them, or both."""
 
@@ -42,10 +49,10 @@ class EegFeatures:
     """For a model of the whole night, each column's part: covariance, spectra or measures."""
 
     @property
-    def by_family(self) -> list[Floats]:
+    def by_part(self) -> dict[str, Floats]:
         if self.families is None:
-            return []
-        return [self.values[:, self.families == k] for k in np.unique(self.families)]
+            return {}
+        return {PARTS[k]: self.values[:, self.families == k] for k in np.unique(self.families)}
 
 
 Tested = tuple[EegFeatures, Predictions]
@@ -68,19 +75,38 @@ class Tests:
     """How well change within a person is followed, if the target was tested within people."""
     covariates_level: LevelScores | None
     covariates_value: ValueScores | None
+    lacking: tuple[str, ...] = ()
+    """The usual confounders that the tests could not allow for."""
+    accounted_for: tuple[str, ...] = ()
+    """The contrasts in which the covariates account for most of the model's link to the target."""
+    of_relation: ByContrast | None = None
+    """What the verdict `related` rests on. None with the equal gate, which has no such verdict."""
 
 
-def run_all_tests(question: Question, models: Sequence[Tested], permutations: int) -> list[Tests]:
-    """Test one target's models with the covariates, without, and allowing for visits' order."""
+def run_all_tests(
+    question: Question,
+    models: Sequence[Tested],
+    permutations: int,
+    gate: Gate = "equal",
+    batches: int = 1,
+) -> list[Tests]:
+    """Test one target's models with the covariates, without, and allowing for visits' order.
+
+    Each test uses `batches` times `permutations` shuffles.
+    """
     # The seed is not `train.seed`, or another seed would be another chance to pass.
     rng = np.random.default_rng(zlib.crc32(question.target.name.encode()))
     target, adjusting = question.target, question.covariates
-    adjusted = run_tests(question, adjusting, models, permutations, rng)
-    unadjusted = run_tests(question, (), models, permutations, rng) if adjusting else adjusted
+
+    def given(covariates: Sequence[Covariate], only: Sequence[str] = _BOTH) -> list[ByContrast]:
+        return run_tests(question, covariates, models, permutations, rng, only, gate, batches)
+
+    adjusted = given(adjusting)
+    unadjusted = given(()) if adjusting else adjusted
     beyond_order: list[ByContrast] = []
     if question.order and "within" in adjusted[0]:
-        with_order = [*adjusting, question.order]
-        beyond_order = run_tests(question, with_order, models, permutations, rng, ["within"])
+        beyond_order = given([*adjusting, question.order], ["within"])
+    of_relation = _tests_of_relation(adjusted, adjusting, given) if gate == "weighted" else None
     roles = {role_of(target.name, target.unit), *(covariate.role for covariate in adjusting)}
 
     found = []
@@ -100,9 +126,41 @@ def run_all_tests(question: Question, models: Sequence[Tested], permutations: in
                 covariates_value=value_scores(alone)
                 if alone and alone.values is not None
                 else None,
+                lacking=question.lacking,
+                accounted_for=accounted_for(asked, predictions.deviation_from_mean),
+                of_relation=of_relation[k] if of_relation else None,
             )
         )
     return found
+
+
+def _tests_of_relation(
+    adjusted: list[ByContrast],
+    adjusting: Sequence[Covariate],
+    given: Callable[[Sequence[Covariate]], list[ByContrast]],
+) -> list[ByContrast]:
+    """Return each model's tests with the larger p-values of two: with age times sex, and without.
+
+    The gate's third step stops most markers that follow only age times sex. The verdict `related`
+    does without that step, so it must hold with the product taken out too.
+    """
+    product = age_times_sex(adjusting)
+    if product is None:
+        return adjusted
+    if min(test.target_p for test in adjusted[0].values()) > _WORTH_CONFIRMING:
+        return [{name: Test(people=x.people) for name, x in tests.items()} for tests in adjusted]
+    return [
+        {
+            name: Test(
+                people=test.people,
+                target_p=max(test.target_p, with_product[name].target_p),
+                stage_p=max(test.stage_p, with_product[name].stage_p),
+                whole_night=test.whole_night,
+            )
+            for name, test in tests.items()
+        }
+        for tests, with_product in zip(adjusted, given([*adjusting, product]), strict=True)
+    ]
 
 
 def run_tests(
@@ -111,7 +169,9 @@ def run_tests(
     models: Sequence[Tested],
     permutations: int,
     rng: np.random.Generator,
-    only: Sequence[str] = ("between", "within"),
+    only: Sequence[str] = _BOTH,
+    gate: Gate = "equal",
+    batches: int = 1,
 ) -> list[ByContrast]:
     """Test each model by each contrast in which the target varies, given these covariates."""
     inputs = [features for features, _ in models]
@@ -127,10 +187,15 @@ def run_tests(
                 of_model[name] = Test(people=contrast.n_people)
             continue
         shuffled = contrast.shuffled(truth, permutations, rng)
+        seeds = rng.integers(2**63, size=batches - 1).tolist()
+        further = FurtherShuffles(contrast, truth, permutations, seeds)
         target_p, stage_ps = association_p(
             [contrast.residuals(x.visits, x.values) for x in inputs if x.families is None],
             shuffled,
-            [contrast.residuals(x.visits, block) for x in inputs for block in x.by_family],
+            [contrast.residuals(x.visits, block) for x in inputs for block in x.by_part.values()],
+            gate=gate,
+            parts=[part for x in inputs for part in x.by_part],
+            further=further,
         )
         for (features, predictions), of_model in zip(models, tests, strict=True):
             predicted = contrast.residuals(features.visits, predictions.deviation_from_mean)
@@ -139,7 +204,7 @@ def run_tests(
                 people=len(set(people[np.intersect1d(features.visits, contrast.visits)])),
                 target_p=target_p,
                 stage_p=target_p if whole_night else stage_ps.pop(0),
-                model_p=agreement_p(predicted, shuffled),
+                model_p=agreement_p(predicted, shuffled, further),
                 correlation=float((predicted * truth).sum(axis=0).mean()),
                 r2=_r2(question.of_visits(features.visits), predictions, name),
                 whole_night=whole_night,

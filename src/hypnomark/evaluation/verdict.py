@@ -17,6 +17,8 @@ class GateResult:
     q_value: float
     passed: tuple[str, ...]
     """The contrasts in which the model passed."""
+    q_related: float = 1.0
+    """The q-value of the first two steps: whether this model's EEG is related to the target."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,11 @@ class Verdict:
     unadjusted: GateResult | None = None
     """The result with no covariates taken out."""
     explained: bool = False
-    """Whether it would have passed but for the covariates."""
+    """Whether it would have passed but for the covariates, which account for most of the link."""
+    related: bool = False
+    """Whether this model's EEG is related to the target, although no model of the target passes."""
+    q_related: float | None = None
+    """The q-value of that relation. None with the equal gate."""
 
 
 def target_p(tests: ByContrast) -> float:
@@ -81,11 +87,12 @@ def _gate_models(
     stage_qs = {name: _stage_q([tests[name] for tests in models]) for name in models[0]}
     results = []
     for k, tests in enumerate(models):
-        q_by_contrast = {}
+        q_by_contrast, q_related = {}, 1.0
         for name, test in tests.items():
             related = correction.association * max(test.target_p, stage_qs[name][k])
             learnt = correction.model * test.model_p
             q_by_contrast[name] = max(target_q, len(tests) * max(related, learnt))
+            q_related = min(q_related, max(target_q, len(tests) * related))
         # The right order is not enough: a value must also be nearer to the truth than the mean is.
         passed = tuple(
             name
@@ -93,7 +100,8 @@ def _gate_models(
             if q <= max_q and (tests[name].r2 > 0 or not is_number)
         )
         p_value = len(tests) * min(max(test.stage_p, test.model_p) for test in tests.values())
-        results.append(GateResult(min(1.0, p_value), min(1.0, *q_by_contrast.values()), passed))
+        q_value = min(1.0, *q_by_contrast.values())
+        results.append(GateResult(min(1.0, p_value), q_value, passed, q_related))
     return results
 
 
@@ -129,10 +137,34 @@ def verdicts(
         # A floor is an earlier p-value with the covariates taken out, so it does not apply here.
         without_floor = [replace(correction, floor=0) for correction in corrections]
         unadjusted = gate(tests, numbers, max_q, without_floor, dropped)
+        tests = [[x.of_relation or x.adjusted for x in models] for models in family.values()]
+        of_relation = gate(tests, numbers, max_q, corrections, dropped)
 
         for k, (name, models) in enumerate(family.items()):
             found[name] = list(map(_verdict, models, adjusted[k], unadjusted[k]))
+            if models[0].of_relation:
+                found[name] = _with_relation(found[name], of_relation[k], max_q)
     return found
+
+
+def _with_relation(
+    of_target: Sequence[Verdict], of_relation: Sequence[GateResult], max_q: float
+) -> list[Verdict]:
+    """Mark the models whose EEG is related to the target, unless the target has a usable model."""
+    has_usable_model = any(verdict.validated for verdict in of_target)
+    marked = []
+    for verdict, result in zip(of_target, of_relation, strict=True):
+        holds = result.q_related <= max_q
+        marked.append(
+            replace(
+                verdict,
+                related=holds and not has_usable_model,
+                q_related=result.q_related,
+                # The covariates do not explain a relation that holds beyond them.
+                explained=verdict.explained and not holds,
+            )
+        )
+    return marked
 
 
 def _verdict(tests: Tests, adjusted: GateResult, unadjusted: GateResult) -> Verdict:
@@ -141,11 +173,12 @@ def _verdict(tests: Tests, adjusted: GateResult, unadjusted: GateResult) -> Verd
         ("within",): "within",
         ("between", "within"): "both",
     }
+    is_accounted_for = any(contrast in tests.accounted_for for contrast in unadjusted.passed)
     return Verdict(
         validated=bool(adjusted.passed),
         p_value=adjusted.p_value,
         q_value=adjusted.q_value,
         effect=effects.get(adjusted.passed),
         unadjusted=unadjusted,
-        explained=bool(tests.covariates and unadjusted.passed and not adjusted.passed),
+        explained=is_accounted_for and not adjusted.passed,
     )

@@ -153,9 +153,11 @@ class Evidence(Record):
     p_unadjusted: float | None = None
     q_unadjusted: float | None = None
     explained: bool = False
-    """Whether it would have passed but for the covariates."""
+    """Whether it would have passed but for the covariates, which account for most of the link."""
     related: bool = False
-    """Whether the EEG is related to the target, although this model does not predict it."""
+    """Whether this model's EEG is related to the target, although no model of the target passes."""
+    q_related: float | None = None
+    """The q-value of that relation, whatever the model learnt. None with the equal gate."""
     lacking: tuple[str, ...] = ()
     """The usual confounders that the gate could not allow for."""
     sensitivity: tuple[SensitivityCheck, ...] = ()
@@ -233,6 +235,8 @@ class FrozenScores(Record):
     """Whether the answers follow the truth, beyond the covariates."""
     p_unadjusted: float | None = None
     covariates: tuple[str, ...] = ()
+    accounted_for: bool | None = None
+    """Whether the covariates account for most of the answers' link to the truth, if known."""
     added_correlation: float | None = None
     """The correlation of answer and truth between people, with both adjusted for covariates."""
     intervals: dict[str, tuple[float, float]] = {}
