@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hypnomark.evaluation.adjustment import rules_out_age
 from hypnomark.evaluation.comparisons import contrasts_for
 from hypnomark.evaluation.confounding import accounted_for, age_times_sex
 from hypnomark.evaluation.contrasts import centred
@@ -28,7 +29,6 @@ from hypnomark.evaluation.shuffles import FurtherShuffles
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.models.evidence import ChangeScores, LevelScores, Test, ValueScores
 from hypnomark.models.night.columns import PARTS
-from hypnomark.reading.sheets.names import role_of
 
 _BOTH = ("between", "within")
 _WORTH_CONFIRMING = 0.25
@@ -107,7 +107,6 @@ def run_all_tests(
     if question.order and "within" in adjusted[0]:
         beyond_order = given([*adjusting, question.order], ["within"])
     of_relation = _tests_of_relation(adjusted, adjusting, given) if gate == "weighted" else None
-    roles = {role_of(target.name, target.unit), *(covariate.role for covariate in adjusting)}
 
     found = []
     for k, (features, predictions) in enumerate(models):
@@ -119,7 +118,7 @@ def run_all_tests(
                 adjusted=adjusted[k],
                 unadjusted=unadjusted[k],
                 covariates=tuple(covariate.name for covariate in adjusting),
-                age_ruled_out="age" in roles,
+                age_ruled_out=rules_out_age(target, adjusting),
                 is_covariate=question.is_covariate,
                 change=change,
                 covariates_level=level_scores(alone) if alone else None,
