@@ -1,14 +1,16 @@
 """Pair recordings, or a table's rows, with their results."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hypnomark.errors import InputError, suggest
 from hypnomark.evaluation.covariates import Covariate
+from hypnomark.evaluation.sample import renumber
 from hypnomark.foundation.arrays import Integers
 from hypnomark.reading.results import Column, Value
+from hypnomark.reading.sheets.names import split_header, unit_key
 from hypnomark.validation.table import MOST_CLASSES
 from hypnomark.vault import Entry, LabelRow, Labels, Matcher
 
@@ -26,22 +28,40 @@ class Visits:
     covariates_only: Sequence[str] = ()
     conditions: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """How each visit was recorded: its EEG's reference and rate."""
+    aliases: Collection[str] = ()
+    """The pseudonyms of a crossover's periods and treatments, as names of visits."""
 
     @classmethod
     def of(cls, results: Labels, person_of_row: Integers) -> "Visits":
         """Make visits from the rows of a table's results."""
-        return cls(results.columns, results.rows, person_of_row, results.covariates_only)
+        return cls(
+            results.columns,
+            results.rows,
+            person_of_row,
+            results.covariates_only,
+            aliases=results.visit_aliases,
+        )
 
     def column(self, name: str, parameter: str) -> Column:
         """Find the column that `parameter` in params.yaml names, with or without its unit."""
-        for column in self.columns:
-            spellings = (column.name, f"{column.name} {column.unit}")
-            if name.casefold() in map(str.casefold, spellings):
-                return column
+        if column := find_column(self.columns, name):
+            return column
         raise InputError(
             f"params.yaml: `{parameter}` names `{name}`, which is not a column of the stored "
             f"results. {suggest(name, [column.name for column in self.columns])[:600]} "
             "If your sheet has it, ingest the sheet again."
+        )
+
+    def of_visits(self, visits: Integers) -> "Visits":
+        """Return only these visits, with their people numbered anew."""
+        places = visits.tolist()
+        return replace(
+            self,
+            rows=[self.rows[place] for place in places],
+            person_of_visit=renumber(self.person_of_visit[visits]),
+            conditions={
+                name: [cells[place] for place in places] for name, cells in self.conditions.items()
+            },
         )
 
     def order(self) -> Covariate:
@@ -62,6 +82,22 @@ class Visits:
     def limit_marks(self, column: str) -> list[str | None]:
         """Return `<` or `>` for each visit at which a column holds only the assay's limit."""
         return [row.beyond.get(column) for row in self.rows]
+
+
+def find_column(columns: Sequence[Column], title: str) -> Column | None:
+    """Return the column of a title, which may be in any case and with or without its unit."""
+    for column in columns:
+        if title.casefold() in (column.name.casefold(), f"{column.name} {column.unit}".casefold()):
+            return column
+    name, unit = split_header(title)
+    for column in columns:
+        # A study of release 0.1.0 may hold a unit as part of the name.
+        stored_name, unit_in_name = split_header(column.name)
+        same_unit = not unit or unit_key(unit) == unit_key(column.unit or unit_in_name)
+        if stored_name.casefold() == name.casefold() and same_unit:
+            namesakes = [x for x in columns if split_header(x.name)[0] == stored_name]
+            return column if unit or len(namesakes) == 1 else None
+    return None
 
 
 def recorded_visits(labels: Labels, entries: Sequence[Entry]) -> tuple[Visits, list[list[Entry]]]:
@@ -90,6 +126,7 @@ def recorded_visits(labels: Labels, entries: Sequence[Entry]) -> tuple[Visits, l
             "EEG reference": [_references(of_visit) for of_visit in recordings],
             "sampling rate": [_sampling_rates(of_visit) for of_visit in recordings],
         },
+        aliases=labels.visit_aliases,
     )
     return visits, recordings
 
@@ -121,7 +158,7 @@ def with_results(table: Labels) -> tuple[Labels, Labels]:
             update = {"values": row.values | match.values, "beyond": match.beyond}
             table_rows.append(row)
             result_rows.append(row.model_copy(update=update))
-        elif table.targets:
+        elif table.targets or table.sheet is None:
             table_rows.append(row)
             result_rows.append(row)
     in_sheet = {column.name for column in sheet.columns}
@@ -135,6 +172,7 @@ def with_results(table: Labels) -> tuple[Labels, Labels]:
         columns=(*columns, *sheet.columns),
         rows=tuple(result_rows),
         covariates_only=(*features, *sheet.covariates_only),
+        visit_aliases=sheet.visit_aliases,
     )
     return table.model_copy(update={"rows": tuple(table_rows)}), results
 

@@ -60,6 +60,9 @@ class Labels(Record):
     """The target of a feature table, whose other columns are the features."""
     more_targets: tuple[str, ...] = ()
     covariates_only: tuple[str, ...] = ()
+    visit_aliases: dict[str, tuple[str, str]] = {}
+    """In a crossover, the pseudonym of a recording's visit, such as `drug` -> the column and the
+    class that it names. Recordings so follow a sheet that corrects the order of treatments."""
     sheet: "Labels | None" = None
     """A feature table's results, where they came in a sheet of their own."""
 
