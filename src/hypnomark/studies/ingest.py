@@ -18,10 +18,11 @@ from hypnomark.prediction.linked_stager import stager_of
 from hypnomark.reading import read_results
 from hypnomark.reading.results import Results
 from hypnomark.reading.source import ReadOptions, Source
-from hypnomark.studies.columns import column_named, described, stored_names, to_store
+from hypnomark.studies.columns import column_named, described, stored_names
 from hypnomark.studies.depositing import Depositor, journal_of
 from hypnomark.studies.first_contract import ChosenContract, choose, headers_of, undecided
 from hypnomark.studies.sources import BIDS_SHEET, Sources, find_sources
+from hypnomark.studies.storing import sheet_targets, sheet_to_store
 from hypnomark.vault import Intake, Matcher, Vault
 from hypnomark.versioning.integrity import require_no_strangers
 from hypnomark.versioning.workspace import changing, require_current, save_index
@@ -115,10 +116,10 @@ def _ingest_with_results(
     stager = stager_of(study, params.staging.study)
     stager_version = (stager.name, stager.version) if stager else None
     summary = IngestSummary(passed_over=sources.passed_over)
-    results = _results(study, sources, request, summary)
+    results = _results(study, sources, request, sheet_targets(request.targets, params), summary)
     with opened(study, sources, request) as intake:
         if results:
-            results = to_store(results, request.targets, params.targets, intake.batch_code)
+            results = sheet_to_store(results, request.targets, params, intake.batch_code)
             results = intake.without_withdrawn(results)
             intake.add_labels(results)
             summary.note(results.name, results.notes)
@@ -138,6 +139,7 @@ def _ingest_with_results(
     targets = [
         column.name for column in stored.columns if column.name not in stored.covariates_only
     ]
+    targets += params.targets.derived
     summary.holdings += f" {described(stored, targets, params.targets)}"
     return summary
 
@@ -186,6 +188,8 @@ def opened(study: Study, sources: Sources, request: IngestRequest) -> Iterator[I
         if intake.catalog.entries and not sources.recordings:
             simulated = intake.catalog.simulated
         holds_data = intake.catalog.entries or intake.labels.target or intake.labels.sheet
+        if not sources.recordings:  # A table whose only targets are derived names none.
+            holds_data = holds_data or intake.labels.rows
         if holds_data and intake.catalog.simulated != simulated:
             raise InputError(
                 f"{request.path}: simulated and real data must not share a study, and this one "
@@ -219,9 +223,13 @@ def _refuse_unfetched(study: Study) -> None:
 
 
 def _results(
-    study: Study, sources: Sources, request: IngestRequest, summary: IngestSummary
+    study: Study,
+    sources: Sources,
+    request: IngestRequest,
+    targets: Sequence[str],
+    summary: IngestSummary,
 ) -> Results | None:
-    """Read the results sheet, if there is one."""
+    """Read the results sheet, if there is one. It must have the columns `targets`."""
     if sources.sheet is None:
         return None
     stored = Intake(Vault.open(study.data), dry_run=True) if Vault.exists(study.data) else None
@@ -232,7 +240,7 @@ def _results(
             recorded += len(stored.recorded & set(map(stored.pseudonym, ids)))
         return recorded, same_spelling
 
-    known = [*stored_names(study), *request.targets]
+    known = [*stored_names(study), *targets]
     try:
         results = read_results(
             sources.sheet, id_column=request.id_column, matches=matches, known=known
@@ -243,7 +251,7 @@ def _results(
         summary.note(BIDS_SHEET, [f"Not used. {problem}"])  # It may list names and nothing else.
         return None
     summary.id_column = results.id_column
-    for name in request.targets:
+    for name in targets:
         column_named(results, name)  # A slip must not leave a new vault behind.
     return results
 
@@ -257,11 +265,14 @@ def _add_recordings(
 ) -> _Added:
     """Add each recording to the intake, and its outcome or refusal to the summary."""
     listed = {*intake.catalog.withdrawn, *(row.participant for row in intake.labels.rows)}
+    crossover = intake.crossover_names(intake.labels)
     wanted = []
     for file in sources.recordings:
         try:
             who = file.identity(
-                request.participant_pattern, lambda name: intake.pseudonym(name) in listed
+                request.participant_pattern,
+                lambda name: intake.pseudonym(name) in listed,
+                crossover,
             )
         except InputError as refusal:
             summary.refusals.append(str(refusal))

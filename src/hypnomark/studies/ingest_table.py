@@ -11,10 +11,12 @@ from hypnomark.foundation.study import Study
 from hypnomark.params import ScreeningParams
 from hypnomark.reading import participant_key, read_results
 from hypnomark.reading.results import Results, Row
+from hypnomark.reading.sheets.crossover import Design, design_of
 from hypnomark.reading.source import Source
 from hypnomark.studies.columns import column_named, described, stored_names, to_store
 from hypnomark.studies.ingest import IngestRequest, IngestSummary, opened
 from hypnomark.studies.sources import table_source
+from hypnomark.studies.storing import sheet_targets, sheet_to_store
 from hypnomark.vault import Intake, Labels, Matcher
 
 _TELLING = 3
@@ -26,8 +28,9 @@ def ingest(study: Study, params: ScreeningParams, request: IngestRequest) -> Ing
     sources = table_source(str(request.path))
     assert sources.sheet
     summary = IngestSummary(items="Rows")
-    table_targets = () if request.labels else request.targets
-    known = [*stored_names(study), *request.targets]
+    named = sheet_targets(request.targets, params)
+    table_targets = () if request.labels else named
+    known = [*stored_names(study), *named]
     read = partial(read_results, sources.sheet, id_column=request.id_column, known=known)
     table = read(row_by_row=True, features=table_targets)
     given = table_source(str(request.labels)).sheet if request.labels else None
@@ -39,9 +42,10 @@ def ingest(study: Study, params: ScreeningParams, request: IngestRequest) -> Ing
             sheet = read()
         else:
             table = to_store(table, (), params.targets, intake.batch_code)
-            _add_table(intake, table, table_targets, sheet, summary)
+            table = with_periods_stated(table, sheet or stored)
+            _add_table(intake, table, table_targets, sheet, summary, bool(params.targets.derived))
         if sheet:
-            sheet = to_store(sheet, request.targets, params.targets, intake.batch_code)
+            sheet = sheet_to_store(sheet, request.targets, params, intake.batch_code)
             sheet = intake.without_withdrawn(sheet)
             intake.add_sheet(sheet)
             summary.note(sheet.name, sheet.notes)
@@ -51,6 +55,7 @@ def ingest(study: Study, params: ScreeningParams, request: IngestRequest) -> Ing
     if labels.sheet:
         targets += [c.name for c in results.columns if c.name not in results.covariates_only]
         _list_unmatched(intake, table, sheet, summary)
+    targets += params.targets.derived
     features = len(labels.columns) - len(labels.targets) - len(labels.covariates_only)
     people = "simulated people" if sources.simulated else "people"
     summary.holdings = (
@@ -73,6 +78,21 @@ def read_beside(
     return read_results(sheet, id_column=id_column, matches=matches, known=known)
 
 
+def with_periods_stated(table: Results, sheet: Results | Labels | None) -> Results:
+    """Return a table whose rows state their period or treatment as the visit, for a crossover."""
+    design = design_of(sheet.columns, sheet.rows) if sheet else Design()
+    spellings = {column.name.casefold(): column.name for column in table.columns}
+    shared = [name for name in design.columns if name.casefold() in spellings]
+    if not shared or any(row.stated_visit for row in table.rows):
+        return table
+    column = spellings[shared[0].casefold()]
+    rows = [
+        replace(row, stated_visit=design.alias_of(shared[0], row.values[column]) or None)
+        for row in table.rows
+    ]
+    return replace(table, rows=tuple(rows))
+
+
 def _is_of_results(table: Results, sheet: Labels, features: Labels) -> bool:
     """Return whether a table that was given alone is a later results sheet.
 
@@ -89,6 +109,7 @@ def _add_table(
     named: Sequence[str],
     sheet: Results | None,
     summary: IngestSummary,
+    derives_targets: bool,
 ) -> None:
     table = intake.without_withdrawn(table)
     summary.note(table.name, table.notes)
@@ -96,7 +117,7 @@ def _add_table(
     targets = list(dict.fromkeys(column_named(table, name).name for name in names))
     if sheet or intake.labels.sheet:
         require_matchable(table, sheet)
-    elif not targets:
+    elif not targets and not derives_targets:
         raise InputError(
             f"{table.name}: name the column to predict, as in `--target "
             f"{table.columns[-1].name}`, or give a results sheet with `--labels SHEET`."

@@ -10,6 +10,7 @@ from hypnomark.core.stages import parse_stage
 from hypnomark.errors import InputError
 from hypnomark.reading import identify, kind_of, participant_key, read_recording
 from hypnomark.reading.bucket import SCHEME, Bucket
+from hypnomark.reading.crossover_names import CrossoverNames
 from hypnomark.reading.folders import Identity, compile_pattern
 from hypnomark.reading.manifest import MANIFEST_NAMES, Listed, read_manifest
 from hypnomark.reading.source import ReadOptions, Source, beside
@@ -40,18 +41,28 @@ class Found:
             return recording
         return replace(recording, unpaired=lambda: self.unpaired or ())
 
-    def identity(self, pattern: str | None, known: Callable[[str], bool]) -> Identity:
+    def identity(
+        self,
+        pattern: str | None,
+        known: Callable[[str], bool],
+        crossover: CrossoverNames | None = None,
+    ) -> Identity:
         """Return the participant, visit and stage: from the manifest, or else from the path."""
         listed = self.listed
         if listed.participant:
             who = identify(listed.recording, pattern=None, known=lambda _: False)
         else:
             who = identify(listed.recording, pattern=pattern, known=known)
-        return Identity(
+        who = Identity(
             listed.participant or who.participant,
             listed.visit or who.visit,
             parse_stage(listed.stage) if listed.stage else who.stage,
         )
+        if crossover is None:
+            return who
+        # What a manifest states is not overruled by the file's name.
+        visit = crossover.visit_of(listed.recording, who, read_name=not listed.visit)
+        return replace(who, visit=visit)
 
 
 @dataclass(frozen=True)

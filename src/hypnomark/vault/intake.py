@@ -9,11 +9,14 @@ from hypnomark.core.recording import Recording
 from hypnomark.core.stages import Hypnogram
 from hypnomark.errors import InputError
 from hypnomark.foundation import atomic
+from hypnomark.reading.crossover_names import CrossoverNames
 from hypnomark.reading.results import Results, Row
+from hypnomark.reading.sheets.crossover import design_of
 from hypnomark.vault.catalog import Catalog, Entry, LabelRow, Labels
 from hypnomark.vault.deposit import Deposit, deposit, describe
 from hypnomark.vault.duplicates import Sketches
 from hypnomark.vault.merging import merged
+from hypnomark.vault.periods import with_sheet
 from hypnomark.vault.pseudonyms import Pseudonyms
 from hypnomark.vault.store import Vault
 
@@ -93,13 +96,22 @@ class Intake:
     def add_labels(self, results: Results) -> None:
         """Add a results sheet. Its cells replace the stored ones; other people and columns stay."""
         self._unite(row.participant for row in results.rows)
-        self.labels = merged(self.labels, self.pseudonymous(results))
+        self.labels = self.with_sheet(self.labels, results)
 
     def add_sheet(self, results: Results) -> None:
         """Add the results sheet of a feature table, in the way of `add_labels`."""
         self._unite(row.participant for row in results.rows)
-        sheet = merged(self.labels.sheet or Labels(), self.pseudonymous(results))
+        sheet = self.with_sheet(self.labels.sheet or Labels(), results)
         self.labels = self.labels.model_copy(update={"sheet": sheet})
+
+    def with_sheet(self, stored: Labels, results: Results) -> Labels:
+        """Return some results with a sheet added to them, under this vault's pseudonyms."""
+        return with_sheet(stored, self.pseudonymous(results), self.visit_pseudonym)
+
+    def crossover_names(self, labels: Labels) -> CrossoverNames:
+        """Return what finds the periods and treatments of these results in recordings' names."""
+        design = design_of(labels.columns, labels.rows)
+        return CrossoverNames(design, labels.rows, self.pseudonym, self.visit_pseudonym)
 
     def add_table(
         self, table: Results, target: str | None = None, *more_targets: str

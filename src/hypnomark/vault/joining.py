@@ -81,6 +81,10 @@ def joined_labels(base: Labels, ours: Labels, theirs: Labels) -> tuple[Labels, l
         target=decides_targets.target,
         more_targets=decides_targets.more_targets,
         covariates_only=tuple(name for name in columns if name not in targets),
+        visit_aliases={
+            alias: (spellings[column.casefold()], key)
+            for alias, (column, key) in (theirs.visit_aliases | ours.visit_aliases).items()
+        },
         sheet=sheet,
     )
     return joined, notes

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from hypnomark.reading.sheets.crossover import key_of
 from hypnomark.vault.catalog import LabelRow, Labels
 
 
@@ -13,6 +14,7 @@ class Matcher:
         for row in labels.rows:
             if any(value is not None for value in row.values.values()):
                 self._rows.setdefault(row.participant, {})[row.visit] = row
+        self._aliases = labels.visit_aliases
         visits = {row.visit for row in labels.rows} - {None}
         # A sheet's one visit may have a name, such as `baseline`, that no file's name uses.
         self._only_a_title = len(visits) == 1 and visits.isdisjoint(recorded_visits)
@@ -29,7 +31,13 @@ class Matcher:
         """
         rows = self._rows.get(participant, {})
         visited = [key for key in rows if key is not None]
-        if len(visited) == 1 and (visit is None or self._only_a_title):
+        if visit in self._aliases and visit not in rows:
+            column, wanted = self._aliases[visit]
+            fitting = [key for key in rows if key_of(rows[key].values.get(column)) == wanted]
+            if len(fitting) != 1:
+                return None
+            visit = fitting[0]
+        elif len(visited) == 1 and (visit is None or self._only_a_title):
             visit = visited[0]
         specific, general = rows.get(visit), rows.get(None)
         if specific is None:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Collection
 
 from hypnomark.errors import IdColumnError, InputError, suggest
-from hypnomark.reading.sheets import names
-from hypnomark.reading.sheets.cells import looks_numeric
+from hypnomark.reading.sheets import crossover, names
+from hypnomark.reading.sheets.cells import is_date, is_missing, looks_numeric
 from hypnomark.reading.sheets.grid import Cell, Grid, text_of
 from hypnomark.reading.sheets.header import SheetHeader
 from hypnomark.reading.text import narrow
@@ -76,9 +76,11 @@ def _candidate_ids(
     """Return the ids in the column `first`, and in each other that could name the participants."""
     rows = [row for row in grid.rows[header.first_data_row :] if row[first] != ""]
     rows = [row for row in rows if row != grid.rows[header.row]]
+    of_a_crossover = _crossover_columns(header)
     ids = {}
     for column, title in enumerate(titles):
-        if column != first and title == titles[first]:
+        # A recording's name may hold its treatment beside its participant.
+        if column != first and (title == titles[first] or column in of_a_crossover):
             continue
         cells = [row[column] for row in rows]
         titled = column == first or names.is_id_title(title)
@@ -133,7 +135,8 @@ def _titled_or_first(grid: Grid, header: SheetHeader, row_by_row: bool) -> int |
     )
     measured = any(heading.column == first and heading.unit for heading in header.headings)
     # A person has one row, or a few for each visit and test.
-    titled = (header.find(names.VISIT), header.find(names.MARKER))
+    titled = [header.find(names.VISIT), header.find(names.MARKER)]
+    titled += [k for k in _crossover_columns(header) if k != first]
     within = [] if row_by_row or first in titled else [k for k in titled if k is not None]
     distinct_rows = len({(row[first], *(row[k] for k in within)) for row in rows})
     tells_rows_apart = 2 * distinct_rows > len(rows) if within else len(set(cells)) == len(cells)
@@ -203,9 +206,60 @@ def people_of(
         people[index] = (first_spelling, visit)
     if not people:
         raise InputError(f"{grid.name}: it has a header but no results. Check the file.")
+    if visit_column is None and not row_by_row:
+        people = _with_periods_as_visits(grid, header, key, people, notes)
     untitled = [k for k in range((key or 0) + 1, last_titled) if k not in titled]
     if lost := [(r, k) for k in untitled for r in people if looks_numeric(grid.rows[r][k])]:
         notes.append(f"Left out, as they stand under no title: {grid.cells(lost)}.")
+    return people
+
+
+def _crossover_columns(header: SheetHeader) -> list[int]:
+    """Return the columns that are titled like a period or a treatment, the periods first."""
+    return [
+        heading.column
+        for title in (crossover.PERIOD, *crossover.TREATMENTS)
+        for heading in header.headings
+        if title.fullmatch(heading.name) and not heading.unit
+    ]
+
+
+def _with_periods_as_visits(
+    grid: Grid,
+    header: SheetHeader,
+    key: int | None,
+    people: dict[int, PersonVisit],
+    notes: list[str],
+) -> dict[int, PersonVisit]:
+    """Take the period or else the treatment as the visit, if a person's results need it.
+
+    They do if they would otherwise hold two values for one marker. Any other sheet has no visits.
+    """
+    test = header.find(names.MARKER)
+    has_values = any(
+        names.VALUE.fullmatch(heading.name) or names.A_VISIT.fullmatch(heading.name)
+        for heading in header.headings
+    )
+    if any(heading.visit for heading in header.headings) or (has_values and test is None):
+        return people  # The header gives the visits, or the treatments stand for tests.
+    describing = [test, header.find(names.SPECIMEN)] if has_values else []
+    owners = {
+        row: (person, *(grid.rows[row][k] for k in describing if k is not None))
+        for row, (person, _) in people.items()
+    }
+    for column in _crossover_columns(header):
+        cells = {row: grid.rows[row][column] for row in people}
+        texts = {row: text_of(cell) for row, cell in cells.items() if not is_missing(cell)}
+        changes = crossover.changes_within_people((owners[row], texts[row]) for row in texts)
+        if column == key or not changes or any(map(is_date, texts.values())):
+            continue
+        title = next(heading.name for heading in header.headings if heading.column == column)
+        is_period = crossover.PERIOD.fullmatch(title)
+        visit_of = crossover.visit_of_period if is_period else crossover.visit_of_treatment
+        notes.append(f"It is read as a crossover, in which each {title} of a person is a visit.")
+        return {
+            row: (person, visit_of(texts.get(row)) or None) for row, (person, _) in people.items()
+        }
     return people
 
 
