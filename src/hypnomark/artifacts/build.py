@@ -57,6 +57,8 @@ class CheckedTable(Record):
     person: Integers
     """(rows,) the number of each row's person."""
     selection: Selection | None = None
+    notes: tuple[str, ...] = ()
+    """Sentences about values that `cohort.where` or `targets.derived` could not compute."""
 
 
 class ScoredEpochs(Record):

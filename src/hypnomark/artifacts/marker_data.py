@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hypnomark.artifacts.build import Build, FeatureFile, FeatureIndex, Selection
+from hypnomark.artifacts.selection import select
 from hypnomark.errors import InputError
 from hypnomark.evaluation.visits import recorded_visits
 from hypnomark.foundation.arrays import Integers
@@ -30,11 +31,14 @@ class LoadedCohort:
     without_eeg: int
     selection: Selection | None = None
     """None if the study has no `cohort.where`."""
+    notes: tuple[str, ...] = ()
+    """Sentences about values that `cohort.where` or `targets.derived` could not compute."""
 
 
 def load_cohort(build: Build, params: Params, *, epochs: bool = True) -> LoadedCohort:
     """Read the epochs and the night's summary of every visit that has both results and EEG.
 
+    Only the visits that meet `cohort.where` are read, and they hold the derived targets too.
     Without `epochs`, the dataset holds no matrices.
     """
     train = params.train
@@ -47,6 +51,11 @@ def load_cohort(build: Build, params: Params, *, epochs: bool = True) -> LoadedC
             f"{build.vault.folder}: no recording belongs to a participant with results. Add the "
             "sheet with `hypnomark ingest PATH --labels SHEET`, which lists who is unmatched."
         )
+    recorded = {entry.participant for entry in entries}
+    without_labels = len(recorded - {row.participant for row in visits.rows})
+    without_eeg = len(Matcher(labels, ()).people - recorded)
+    cohort, selection = select(visits, params, labels.rows)
+    recordings = [recordings[place] for place in cohort.places]
     visit_of = {entry.id: visit for visit, of_visit in enumerate(recordings) for entry in of_visit}
     used = [file for file in index.files if file.recording in visit_of]
     picks = _sampled([[files[entry.id] for entry in of_visit] for of_visit in recordings], train)
@@ -68,12 +77,10 @@ def load_cohort(build: Build, params: Params, *, epochs: bool = True) -> LoadedC
         matrices=matrices,
         stage_of_epoch=np.array([file.stages[k] for file in used for k in picks[file.name]]),
         visit_of_epoch=np.array([visit_of[x.recording] for x in used for _ in picks[x.name]]),
-        visits=visits,
+        visits=cohort.visits,
         summaries=[Summary.of_visit(parts) for parts in summaries],
     )
-    recorded = {entry.participant for entry in entries}
-    matched = {row.participant for row in visits.rows}
-    return LoadedCohort(data, len(recorded - matched), len(Matcher(labels, ()).people - recorded))
+    return LoadedCohort(data, without_labels, without_eeg, selection, cohort.notes)
 
 
 def _sampled(visits: Sequence[Sequence[FeatureFile]], train: TrainSettings) -> dict[str, Integers]:

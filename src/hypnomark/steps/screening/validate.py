@@ -6,10 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hypnomark.artifacts.build import Build, CheckedTable
+from hypnomark.artifacts.selection import select
 from hypnomark.errors import InputError, suggest
+from hypnomark.evaluation.formulas import formulas_of, sheet_titles
 from hypnomark.evaluation.questions import Questions, table_questions
 from hypnomark.evaluation.sample import renumber
-from hypnomark.evaluation.visits import Visits, with_results
+from hypnomark.evaluation.visits import Visits, find_column, with_results
 from hypnomark.foundation import atomic
 from hypnomark.foundation.arrays import Integers
 from hypnomark.foundation.progress import say
@@ -18,6 +20,7 @@ from hypnomark.models.recipe import Feature
 from hypnomark.models.tabular import encode
 from hypnomark.params import ScreeningParams
 from hypnomark.reading.results import Column
+from hypnomark.reading.sheets.crossover import crossover_of
 from hypnomark.validation.contract import Rule
 from hypnomark.validation.summary import TableSummary
 from hypnomark.validation.table import column_facts, column_rules, row_rules
@@ -26,6 +29,16 @@ from hypnomark.vault import Labels
 _TWIN_COLUMNS = 10
 """With this many columns of fractions, two people's rows are not identical by chance."""
 _MOST_LISTED = 8
+_IN_A_FORMULA = Rule(
+    "in_a_formula", 0, 0, "is part of a derived target", "A model would only learn the formula."
+)
+_OF_THE_DESIGN = Rule(
+    "of_the_design",
+    0,
+    0,
+    "is a crossover's period or treatment",
+    "To use it as a feature, list it under `table.keep`.",
+)
 
 
 def run(study: Study, params: ScreeningParams) -> None:
@@ -38,9 +51,16 @@ def run(study: Study, params: ScreeningParams) -> None:
             f"{study.data}: no row of a table has results yet. Run `hypnomark ingest TABLE "
             "--target COLUMN`, or `hypnomark ingest TABLE --labels SHEET`."
         )
-    rows = [row.values for row in labels.rows]
+    without_results = len(stored.rows) - len(labels.rows)
     numbers: dict[str, int] = {}
     people = np.array([numbers.setdefault(row.participant, len(numbers)) for row in labels.rows])
+    cohort, selection = select(Visits.of(results, people), params, (stored.sheet or stored).rows)
+    labels = labels.model_copy(update={"rows": tuple(labels.rows[k] for k in cohort.places)})
+    results = results.model_copy(
+        update={"columns": tuple(cohort.visits.columns), "rows": tuple(cohort.visits.rows)}
+    )
+    people = cohort.visits.person_of_visit
+    rows = [row.values for row in labels.rows]
     questions = _learnable(study, results, people, params)
     excluded = _columns_named(labels, params.table.exclude, "table.exclude")
     excluded |= {*labels.targets, *labels.covariates_only}
@@ -48,10 +68,10 @@ def run(study: Study, params: ScreeningParams) -> None:
     columns = [column for column in labels.columns if column.name not in excluded]
 
     broken_by_column, broken_by_row = _check(study, params, columns, labels, questions)
-    set_aside = {}
+    set_aside = _no_inputs(columns, labels, questions, params, trusted)
     for column, broken in zip(columns, broken_by_column, strict=True):
         if broken and column.name not in trusted:
-            set_aside[column.name] = broken[0]
+            set_aside.setdefault(column.name, broken[0])
     _warn_of_columns(set_aside)
     inputs: list[Feature] = []
     for column in columns:
@@ -81,16 +101,42 @@ def run(study: Study, params: ScreeningParams) -> None:
 
     summary = TableSummary(
         rows=len(rows),
-        without_results=len(stored.rows) - len(rows),
+        without_results=without_results,
         kept=len(kept),
         columns=len(columns) - len(set_aside),
         set_aside=failures,
         columns_set_aside={name: rule.reason for name, rule in set_aside.items()},
     )
-    checked = CheckedTable(results=results, inputs=tuple(inputs), values=table, person=person)
+    checked = CheckedTable(
+        results=results,
+        inputs=tuple(inputs),
+        values=table,
+        person=person,
+        selection=selection,
+        notes=cohort.notes,
+    )
     build.file(build.validation).write(checked)
     atomic.write(study.metrics / "validation.json", summary.model_dump_json(indent=2) + "\n")
     say(f"{len(kept)} of {len(rows)} rows and {summary.columns} columns kept.{reasons}")
+
+
+def _no_inputs(
+    columns: Sequence[Column],
+    labels: Labels,
+    questions: Questions,
+    params: ScreeningParams,
+    trusted: set[str],
+) -> dict[str, Rule]:
+    """Return the columns that the study's design keeps from the models, whatever they hold."""
+    design = crossover_of(columns, labels.rows)
+    set_aside = {name: _OF_THE_DESIGN for name in design.columns if name not in trusted}
+    formulas = formulas_of(params.targets.derived)
+    asked = {question.target.name for question in questions.asked}
+    derived = [formula.name for formula in formulas if formula.name in asked]
+    for title in sheet_titles(derived, formulas):
+        if column := find_column(columns, title):
+            set_aside[column.name] = _IN_A_FORMULA
+    return set_aside
 
 
 def _check(
