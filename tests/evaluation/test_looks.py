@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -12,6 +13,7 @@ from hypnomark.evaluation.analyses import (
 )
 from hypnomark.evaluation.verdict import gate, target_p
 from hypnomark.models.evidence import Test as Result
+from hypnomark.params import Params
 
 STAGES = ("N1", "N2", "N3", "REM")
 
@@ -91,3 +93,52 @@ def test_narrowing_a_sweep_lowers_no_q_value(seed, stages, targets):
     first, wide = sweep(range(6), STAGES, [])
     narrow = sweep(targets, stages, [first])[1]
     assert all(q >= wide[model] - 1e-12 for model, q in narrow.items())
+
+
+def analysis(people=40, left_out=None, names="A", **sections):
+    return Analysis.of(Params(**sections), people, look(names).targets, left_out)
+
+
+def subgroup(where, people=10, left_out=30):
+    return analysis(people, left_out, cohort={"where": where})
+
+
+def test_a_released_study_keeps_its_digests():
+    found = analysis(targets={"covariates": "auto", "cut_points": {"A": [1]}})
+    assert (found.features, found.models) == ("12c5921a0430", "44cd854862b7")
+
+
+@pytest.mark.parametrize(
+    "sections",
+    [
+        {"cohort": {"where": "Age > 50"}},
+        {"evaluation": {"gate": "weighted"}},
+        {"targets": {"recognise": ["age"]}},
+        {"targets": {"family": "Twin"}},
+        {"targets": {"outliers": "limit"}},
+        {"targets": {"derived": {"A": "B / C"}}},
+        {"targets": {"derived": {"Age": "Months / 12"}}},
+    ],
+)
+def test_what_shapes_the_test_is_corrected_for(sections):
+    later = analysis(**sections)
+    assert corrections_for(later, history(analysis(), later)).by_target["A"] == Correction(2, 2)
+
+
+def test_hypotheses_and_spelling_make_no_new_analysis():
+    assert analysis(hypotheses=[{"target": "A", "measure": "spindle_density"}]) == analysis()
+    assert subgroup("Sex=='F'") == subgroup('( `sex` == "f" )')
+
+
+def test_each_subgroup_counts_and_everybody_after_them_is_no_doubled_cohort():
+    subgroups = [subgroup(f"Site == {site}") for site in range(5)]
+    assert count(history(*subgroups, analysis(40))).feature_settings == 6
+    assert count(history(*subgroups, analysis(79))).sweeps == 6
+    assert count(history(*subgroups, analysis(80))).sweeps == 1
+
+
+def test_another_formula_costs_its_own_target_alone():
+    first, second = (analysis(names="AH", targets={"derived": {"H": x}}) for x in ("A*B", "A/B"))
+    analyses = history(analysis(), first, second)
+    assert count(analyses).sweeps == 3
+    assert corrections_for(second, analyses).by_target == {"A": Correction(), "H": Correction(2, 2)}

@@ -10,8 +10,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from hypnomark.evaluation.cohort import subgroup_definition
+from hypnomark.evaluation.formulas import definition_of, formulas_of
+from hypnomark.evaluation.settings import CohortSettings, TargetSettings
 from hypnomark.foundation.schema import Record, Settings
 from hypnomark.models.evidence import AnalysisCount
+from hypnomark.reading.sheets.names import role_of
 
 _NO_NEW_ANALYSIS: Any = {
     "registry": True,
@@ -19,19 +23,22 @@ _NO_NEW_ANALYSIS: Any = {
     "validation": True,
     "channels": True,
     "staging": True,
-    "targets": {"columns"},
+    "hypotheses": True,
+    "cohort": True,
+    "targets": {"columns", "derived"},
     "train": {"stages"},
     "evaluation": {"max_q", "permutations"},
 }
-"""Parameters that change no test. A choice of targets or stages has a correction of its own."""
+"""Parameters that change no test. A choice of targets or stages has a correction of its own, and
+so have hypotheses. The subgroup and the formulas are digested apart, by what they mean."""
 _SHAPING_THE_FEATURES: Any = {
     "contract": True,
     "cleaning": True,
     "features": True,
     "table": True,
-    "targets": {"covariates"},
+    "targets": {"covariates", "recognise", "family", "outliers"},
     "train": {"pool_stages", "max_epochs_per_person", "night"},
-    "evaluation": {"split"},
+    "evaluation": {"split", "gate"},
 }
 
 
@@ -43,6 +50,8 @@ class AnalysedTarget(Record):
     """A keyed digest of its people and their values."""
     p_value: float
     is_covariate: bool = False
+    formula: str | None = None
+    """A digest of how it is derived, if it is."""
 
 
 class Analysis(Record):
@@ -54,14 +63,35 @@ class Analysis(Record):
     """A digest of all the settings that can change a model."""
     people: int
     targets: dict[str, AnalysedTarget]
+    subgroup: str | None = None
+    """A digest of `cohort.where`, or None for everybody."""
+    left_out: int | None = None
+    """How many more people the study had outside the subgroup."""
 
     @classmethod
-    def of(cls, params: Settings, people: int, targets: dict[str, AnalysedTarget]) -> "Analysis":
+    def of(
+        cls,
+        params: Settings,
+        people: int,
+        targets: dict[str, AnalysedTarget],
+        left_out: int | None = None,
+    ) -> "Analysis":
+        """Describe a sweep of so many `people`. `cohort.where` kept `left_out` more from it."""
+        formulas = formulas_of(_target_settings(params).derived)
+        subgroup = _subgroup(params)
+        meanings = {"cohort": subgroup, "derived": _shared_formulas(params)}
         return cls(
-            features=_digest(params, include=_SHAPING_THE_FEATURES),
-            models=_digest(params, exclude=_NO_NEW_ANALYSIS),
+            features=_digest(params, meanings, include=_SHAPING_THE_FEATURES),
+            models=_digest(params, meanings, exclude=_NO_NEW_ANALYSIS),
             people=people,
-            targets=targets,
+            targets={
+                name: target.model_copy(update={"formula": _hash(definition)})
+                if (definition := definition_of([name], formulas))
+                else target
+                for name, target in targets.items()
+            },
+            subgroup=_hash(subgroup) if subgroup else None,
+            left_out=left_out if subgroup else None,
         )
 
     @property
@@ -70,10 +100,44 @@ class Analysis(Record):
         return {name: set(target.stages) for name, target in self.targets.items()}
 
     def repeats(self, other: "Analysis") -> bool:
-        return (self.models, self.selection) == (other.models, other.selection)
+        if (self.models, self.selection) != (other.models, other.selection):
+            return False
+        return all(x.formula == other.targets[name].formula for name, x in self.targets.items())
+
+    def has_lapsed_by(self, new: "Analysis") -> bool:
+        """Return whether at least half of the people of `new` have joined the study since.
+
+        Everybody, after a subgroup, is more people but no new ones. So against another subgroup,
+        those who were left out count too.
+        """
+        if self.subgroup in (None, new.subgroup):
+            return new.people >= 2 * self.people
+        return self.left_out is not None and new.people >= 2 * (self.people + self.left_out)
 
 
-def _digest(params: Settings, **chosen: Any) -> str:
+def _target_settings(params: Settings) -> TargetSettings:
+    return getattr(params, "targets", TargetSettings())
+
+
+def _subgroup(params: Settings) -> list[str]:
+    """Return what `cohort.where` means, with the formulas that it reads."""
+    where = getattr(params, "cohort", CohortSettings()).where
+    return subgroup_definition(where, formulas_of(_target_settings(params).derived))
+
+
+def _shared_formulas(params: Settings) -> list[str]:
+    """Return the formulas that change other targets' tests too.
+
+    A derived covariate does. In a table study any formula may, as its columns are then no inputs.
+    """
+    settings = _target_settings(params)
+    formulas = formulas_of(settings.derived)
+    titles = [*settings.listed, settings.family or ""]
+    titles += [x.name for x in formulas if hasattr(params, "table") or role_of(x.name, x.unit)]
+    return definition_of(titles, formulas)
+
+
+def _digest(params: Settings, meanings: dict[str, list[str]], **chosen: Any) -> str:
     """Digest only what differs from the defaults, so that a release's new keys change nothing."""
 
     def without_empty_sections(settings: Any) -> Any:
@@ -83,7 +147,11 @@ def _digest(params: Settings, **chosen: Any) -> str:
         return {key: value for key, value in sections.items() if value != {}}
 
     given = without_empty_sections(params.model_dump(mode="json", exclude_defaults=True, **chosen))
-    return hashlib.sha256(json.dumps(given, sort_keys=True).encode()).hexdigest()[:12]
+    return _hash(given | {key: meaning for key, meaning in meanings.items() if meaning})
+
+
+def _hash(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:12]
 
 
 @dataclass(frozen=True)
@@ -112,7 +180,7 @@ def with_analysis(earlier: Sequence[Analysis], new: Analysis) -> list[Analysis]:
     doubled.
     """
     updated = [new if new.repeats(analysis) else analysis for analysis in earlier]
-    counting = [analysis for analysis in updated if 2 * analysis.people > new.people]
+    counting = [analysis for analysis in updated if not analysis.has_lapsed_by(new)]
     return counting if new in updated else [*counting, new]
 
 
@@ -134,8 +202,10 @@ def _correction(
     name: str, current: Analysis, analyses: Sequence[Analysis], others: Sequence[Analysis]
 ) -> Correction:
     target, asked = current.targets[name], [x for x in analyses if name in x.targets]
-    features = 1 if current.features == asked[0].features else len({x.features for x in asked})
-    models = 1 if current.models == asked[0].models else len({x.models for x in asked})
+    tests = [(x.features, x.targets[name].formula) for x in asked]
+    trainings = [(x.models, x.targets[name].formula) for x in asked]
+    features = 1 if (current.features, target.formula) == tests[0] else len(set(tests))
+    models = 1 if (current.models, target.formula) == trainings[0] else len(set(trainings))
     alike = [
         x.targets[name] for x in others if name in x.targets and x.features == current.features
     ]
