@@ -4,11 +4,13 @@ It is worked out afresh at each retraining, from the registry and the vault, so 
 corrected results and withdrawals, and no person's answer is stored.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from hypnomark.errors import InputError, RegistryError
+from hypnomark.evaluation.cohort import Cohort, define_cohort
+from hypnomark.evaluation.formulas import formulas_of
 from hypnomark.evaluation.sample import renumber
 from hypnomark.evaluation.settings import TargetSettings
 from hypnomark.evaluation.visits import Visits, recorded_visits, with_results
@@ -18,6 +20,7 @@ from hypnomark.models.evidence import FrozenScores
 from hypnomark.models.recipe import Recipe, Roster, TableRecipe, load_recipe
 from hypnomark.prediction import Prediction
 from hypnomark.prediction.cohorts import answer_visit, evaluate_answers
+from hypnomark.prediction.definitions import registered_definition
 from hypnomark.prediction.model import MarkerModel
 from hypnomark.prediction.model_store import load_model
 from hypnomark.prediction.tables import TableModel
@@ -29,11 +32,16 @@ Frozen = MarkerModel | TableModel
 
 
 def confirm(
-    study: Study, settings: TargetSettings, registry: Registry, names: Sequence[str]
+    study: Study,
+    settings: TargetSettings,
+    registry: Registry,
+    names: Sequence[str],
+    where: str | None = None,
 ) -> dict[str, FrozenScores]:
     """Return the prospective scores of the named models in build/.
 
-    A model is left out unless it has gained people since one of its champions was trained.
+    A model is left out unless it has gained people since one of its champions was trained. Only
+    the visits that meet `where`, which is `cohort.where`, are scored.
     """
     versions = registry.versions()
     recipes = {}
@@ -52,7 +60,12 @@ def confirm(
     vault = Vault.open(study.data)
     of_table = any(recipe.kind == "table" for recipe in recipes.values())
     ask = _ask_about_rows if of_table else _ask_about_recordings
-    visits, answers = ask(vault, judges)
+    formulas = formulas_of(settings.derived)
+
+    def choose(visits: Visits) -> Cohort:
+        return define_cohort(visits, where, formulas, require_classes=False)
+
+    visits, answers = ask(vault, judges, choose)
     return {
         name: evaluate_answers(recipes[name], visits, answers[name], settings)[0] for name in judges
     }
@@ -75,7 +88,9 @@ def _judges(
             if unseen := set(roster.people) - set(seen.people) - judges.keys():
                 model = load_model(registry, version)
                 assert isinstance(model, Frozen)
-                if _asks_the_same(model.recipe, recipe):
+                if _asks_the_same(model.recipe, recipe) and _defined_alike(
+                    registry, version, versions[-1], recipe.target
+                ):
                     judges |= dict.fromkeys(unseen, model)
         except RegistryError:
             continue  # A damaged version answers for nobody.
@@ -91,15 +106,28 @@ def _asks_the_same(earlier: Recipe | TableRecipe, current: Recipe | TableRecipe)
     return earlier.edges is not None and current.edges is not None
 
 
+def _defined_alike(registry: Registry, earlier: Version, current: Version, target: str) -> bool:
+    """Return whether two versions share their subgroup and formula, as far as MLflow knows.
+
+    The people whom a wider subgroup adds are not later people, and another formula is another
+    target.
+    """
+    first, second = (registered_definition(registry, x, target) for x in (earlier, current))
+    return first is None or second is None or first == second
+
+
+Choose = Callable[[Visits], Cohort]
 Answers = dict[str, dict[int, Prediction]]
 """Model -> visit -> answer."""
 
 
 def _ask_about_recordings(
-    vault: Vault, judges: Mapping[str, Mapping[str, Frozen]]
+    vault: Vault, judges: Mapping[str, Mapping[str, Frozen]], choose: Choose
 ) -> tuple[Visits, Answers]:
     """Return the visits, and each judge's answers from the recordings of its people."""
-    visits, entries = recorded_visits(vault.labels(), vault.catalog().entries)
+    recorded, recordings_by_visit = recorded_visits(vault.labels(), vault.catalog().entries)
+    cohort = choose(recorded)
+    visits, entries = cohort.visits, [recordings_by_visit[place] for place in cohort.places]
     answers: Answers = {name: {} for name in judges}
     asked = {}
     for place, row in enumerate(visits.rows):
@@ -118,14 +146,15 @@ def _ask_about_recordings(
 
 
 def _ask_about_rows(
-    vault: Vault, judges: Mapping[str, Mapping[str, Frozen]]
+    vault: Vault, judges: Mapping[str, Mapping[str, Frozen]], choose: Choose
 ) -> tuple[Visits, Answers]:
     """Return the visits, and each judge's answers from the table rows of its people."""
     table, results = with_results(vault.labels())
-    people = [vault.roster_name(row.participant) for row in table.rows]
+    people = np.array([vault.roster_name(row.participant) for row in table.rows])
+    cohort = choose(Visits.of(results, renumber(people)))
     answers: Answers = {name: {} for name in judges}
     for name, by_person in judges.items():
-        for place, (person, row) in enumerate(zip(people, table.rows, strict=True)):
-            if isinstance(model := by_person.get(person), TableModel):
-                answers[name][place] = model.answer_rows([row.values])[0]
-    return Visits.of(results, renumber(np.array(people))), answers
+        for place, row in enumerate(cohort.places):
+            if isinstance(model := by_person.get(people[row]), TableModel):
+                answers[name][place] = model.answer_rows([table.rows[row].values])[0]
+    return cohort.visits, answers

@@ -9,6 +9,7 @@ import numpy as np
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import parse_stage
 from hypnomark.errors import InputError
+from hypnomark.evaluation.cohort import Cohort
 from hypnomark.evaluation.sample import renumber
 from hypnomark.evaluation.visits import Visits, recorded_visits, with_results
 from hypnomark.foundation.arrays import Floats
@@ -22,12 +23,12 @@ from hypnomark.prediction.stagers import Stager
 from hypnomark.prediction.tables import TableModel
 from hypnomark.reading.results import Results
 from hypnomark.reading.scoring.align import in_stage
+from hypnomark.studies.external.definitions import CohortRules
 from hypnomark.studies.external.namesakes import COMPARED, are_other_people, typical_features
 from hypnomark.studies.ingest import IngestRequest
 from hypnomark.studies.sources import Found, Sources
 from hypnomark.validation import admit
 from hypnomark.vault import Entry, Intake, LabelRow, Labels, Vault
-from hypnomark.vault.merging import merged
 
 _TELLING_VALUES = 3
 
@@ -39,6 +40,7 @@ class Screen:
     vault: Vault
     trained: Collection[str]
     """The pseudonyms of the people whom the models were trained on."""
+    rules: CohortRules
     notes: list[str] = field(default_factory=list)
     """They name nobody, and go in the page."""
     refusals: list[str] = field(default_factory=list)
@@ -74,6 +76,12 @@ class Screen:
             self.notes.append(f"Left out, as they withdrew: {len(withdrawn)} people.")
         return seen | withdrawn
 
+    def choose(self, visits: Visits) -> Cohort:
+        """Return the visits that meet the study's `cohort.where`, with its derived targets."""
+        cohort = self.rules.apply(visits)
+        self.notes += cohort.announcements
+        return cohort
+
 
 def _same(theirs: LabelRow, ours: LabelRow | None) -> bool:
     """Return whether two rows share enough numbers, all equal, to be one person's."""
@@ -104,7 +112,8 @@ def answer_recordings(
     """Return the visits of a cohort of recordings that may be scored, and the models' answers."""
     intake = Intake(screen.vault, dry_run=True)
     options = request.read_options(params)
-    labels = merged(Labels(), intake.pseudonymous(sheet))
+    labels = intake.with_sheet(Labels(), sheet)
+    crossover = intake.crossover_names(labels)
     listed = {row.participant for row in labels.rows}
     stage = parse_stage(request.stage) if request.stage else None
     files: dict[str, tuple[Entry, Found, str | None]] = {}
@@ -118,7 +127,9 @@ def answer_recordings(
     for file in progress(sources.recordings, len(sources.recordings), "Reading recordings"):
         try:
             who = file.identity(
-                request.participant_pattern, lambda name: intake.pseudonym(name) in listed
+                request.participant_pattern,
+                lambda name: intake.pseudonym(name) in listed,
+                crossover,
             )
             recording = file.read(options)
             admit(recording, params.contract)
@@ -148,6 +159,8 @@ def answer_recordings(
     unmatched = people.keys() - left_out - {row.participant for row in visits.rows}
     if unmatched:
         screen.notes.append(f"Left out for having no results: {len(unmatched)} people.")
+    cohort = screen.choose(visits)
+    recordings = [recordings[place] for place in cohort.places]
     answers: Answers = {model.name: {} for model in models}
     for place, visit_entries in progress(enumerate(recordings), len(recordings), "Answering"):
         try:
@@ -156,7 +169,7 @@ def answer_recordings(
                 answers[name][place] = answer
         except InputError as refusal:
             screen.refusals.append(str(refusal))
-    return visits, answers
+    return cohort.visits, answers
 
 
 def _features_by_person(
@@ -231,9 +244,11 @@ def answer_table(
     sheet_rows = theirs.sheet.rows if theirs.sheet else ()
     left_out = screen.left_out(people, same_signal, sheet_rows, differ)
     kept, results = with_results(theirs.without(left_out))
+    person_of_row = renumber(np.array([row.participant for row in kept.rows]))
+    cohort = screen.choose(Visits.of(results, person_of_row))
+    kept = kept.model_copy(update={"rows": tuple(kept.rows[place] for place in cohort.places)})
     answers: Answers = {}
     for model in models:
         predictions = model.answer_rows(model.matched(kept, table.name)) if kept.rows else ()
         answers[model.name] = dict(enumerate(predictions))
-    person_of_row = renumber(np.array([row.participant for row in kept.rows]))
-    return Visits.of(results, person_of_row), answers
+    return cohort.visits, answers

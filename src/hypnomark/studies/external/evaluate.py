@@ -12,9 +12,10 @@ from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
 from hypnomark.models.evidence import FrozenScores
 from hypnomark.models.recipe import Roster
-from hypnomark.params import Params, StagingParams, load_params
+from hypnomark.params import Params, ScreeningParams, StagingParams, load_params
 from hypnomark.prediction import Predictor
 from hypnomark.prediction.cohorts import evaluate_answers
+from hypnomark.prediction.definitions import Definition, registered_definition
 from hypnomark.prediction.model import MarkerModel
 from hypnomark.prediction.model_store import ModelStore
 from hypnomark.prediction.selection import models_for
@@ -27,8 +28,9 @@ from hypnomark.registry.versions import EXTERNAL_TAG
 from hypnomark.report.external import ExternalReport, ExternalSection, render
 from hypnomark.studies.columns import stored_names, to_store
 from hypnomark.studies.external.cohorts import Answers, Screen, answer_recordings, answer_table
+from hypnomark.studies.external.definitions import rules_for
 from hypnomark.studies.ingest import IngestRequest
-from hypnomark.studies.ingest_table import read_beside, require_matchable
+from hypnomark.studies.ingest_table import read_beside, require_matchable, with_periods_stated
 from hypnomark.studies.sources import find_sources, table_source
 from hypnomark.vault import Intake, Vault
 from hypnomark.versioning.workspace import require_current
@@ -70,6 +72,7 @@ class _RecordedCohort:
         if not self.sources.recordings or not self.sources.sheet:
             raise InputError(f"{request.path}: give a folder of recordings, and --labels SHEET.")
         self.results = request.read_sheet(self.sources.sheet, self.sources, known)
+        self.columns = self.results.columns
 
     def answer(
         self, screen: Screen, models: Sequence[object], store: ModelStore, settings: TargetSettings
@@ -101,7 +104,9 @@ class _TabularCohort:
             known=known,
         )
         self._sheet = read_beside(self._table, sheet, request.id_column, known) if sheet else None
+        self._table = with_periods_stated(self._table, self._sheet)
         self.results = self._sheet or self._table
+        self.columns = (*self.results.columns, *(self._table.columns if self._sheet else ()))
 
     def answer(
         self, screen: Screen, models: Sequence[object], store: ModelStore, settings: TargetSettings
@@ -144,17 +149,24 @@ def evaluate(
     sources = cohort.sources
     results = cohort.results
 
+    model_targets = [model.recipe.target for model in models]
+    rules = rules_for(params, model_targets, cohort.columns, vault.labels(), results.name)
     columns = {column.name.casefold() for column in results.columns}
+    columns |= {formula.name.casefold() for formula in rules.formulas}
     columns |= {title.casefold() for row in results.rows for title in row.dates}
     if not (asked := [model for model in models if model.recipe.target.casefold() in columns]):
-        targets = ", ".join(dict.fromkeys(model.recipe.target for model in models))
-        raise InputError(
-            f"{results.name}: it has none of {targets}. Give such a sheet with --labels."
-        )
+        targets = ", ".join(dict.fromkeys(model_targets))
+        problem = f"{results.name}: it has none of {targets}. Give such a sheet with --labels."
+        raise InputError("\n".join([problem, *rules.notes]))
     covariates = [column for column in params.targets.listed if column.casefold() in columns]
     settings = TargetSettings(covariates=(AUTO, *covariates))
     registry = Registry(study)
-    screen = Screen(vault, _trained_on(vault, registry, [versions[m.name] for m in asked]))
+    screen = Screen(vault, _trained_on(vault, registry, [versions[m.name] for m in asked]), rules)
+    screen.notes += rules.notes
+    for model in asked:
+        screen.notes += _check_definition(
+            registry, versions[model.name], model.recipe.target, params
+        )
     if results.id_column:
         screen.notes.append(f"Participants are read from the column `{results.id_column}`.")
     for reason, files in sources.passed_over.items():
@@ -204,6 +216,28 @@ def evaluate(
         for section in sections
     ]
     return Evaluation(evaluated, report.headline, screen.notes, screen.refusals, page)
+
+
+def _check_definition(
+    registry: Registry, version: Version, target: str, params: Params | ScreeningParams
+) -> list[str]:
+    """Refuse a version that learnt another formula, and return a note on another subgroup."""
+    trained = registered_definition(registry, version, target)
+    stated = Definition.of(target, params.cohort.where, params.targets.derived)
+    if trained is None:
+        return []
+    if trained.formula != stated.formula and stated.formula:
+        raise InputError(
+            f"params.yaml: `targets.derived` gives {target} another formula than {version.name} "
+            f"version {version.number} was trained on. Restore that formula, run `dvc repro`, or "
+            "name the other targets with --target."
+        )
+    if trained.subgroup != stated.subgroup:
+        return [
+            f"{version.name} was trained under another `cohort.where` than the one in params.yaml, "
+            "which is used here."
+        ]
+    return []
 
 
 def _trained_on(vault: Vault, registry: Registry, versions: list[Version]) -> set[str]:
