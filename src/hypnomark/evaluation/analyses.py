@@ -15,7 +15,7 @@ from hypnomark.evaluation.formulas import definition_of, formulas_of
 from hypnomark.evaluation.settings import CohortSettings, TargetSettings
 from hypnomark.foundation.schema import Record, Settings
 from hypnomark.models.evidence import AnalysisCount
-from hypnomark.reading.sheets.names import role_of
+from hypnomark.reading.sheets.roles import role_of
 
 _NO_NEW_ANALYSIS: Any = {
     "registry": True,

@@ -1,11 +1,13 @@
 """Which columns of a sheet are stored, and as what."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 from hypnomark.errors import InputError, suggest
 from hypnomark.evaluation.adjustment import recognised_role
+from hypnomark.evaluation.formulas import formulas_of
 from hypnomark.evaluation.settings import AUTO, TargetSettings
+from hypnomark.evaluation.visits import find_column
 from hypnomark.foundation.study import Study
 from hypnomark.reading.results import TIME_OF_DAY, Column, Results, Row, Value
 from hypnomark.reading.sheets.grid import text_of
@@ -29,6 +31,12 @@ def column_named(results: Results, name: str) -> Column:
             return column
     remedy = suggest(name, [column.name for column in results.columns])
     raise InputError(f"{results.name}: it has no column `{name}`. {remedy[:600]}")
+
+
+def sheet_targets(targets: Sequence[str], settings: TargetSettings) -> list[str]:
+    """Return those of the `--target` names that are not derived."""
+    derived = [formula.column for formula in formulas_of(settings.derived)]
+    return [name for name in targets if not find_column(derived, name)]
 
 
 def _cells(rows: Sequence[Row | LabelRow], name: str) -> list[Value]:
@@ -57,17 +65,21 @@ def _is_family(column: Column, cells: Sequence[Value], settings: TargetSettings)
 
 
 def to_store(
-    results: Results, targets: Sequence[str], settings: TargetSettings, code: Callable[[str], str]
+    results: Results,
+    targets: Sequence[str],
+    settings: TargetSettings,
+    code: Callable[[str], str],
+    apart: Collection[str] = (),
 ) -> Results:
     """Return the part of a sheet that is stored: its targets, and what the tests allow for.
 
     Without `targets`, every column of results is one. `code` turns a date or a family's name into
-    an anonymous code.
+    an anonymous code. The columns `apart` are stored, but are no targets unless they are named.
     """
     families = _family_codes(results, settings, code)
     batches = _batch_codes(results, settings, code)
     times, time_notes = _times_of_day(results, settings)
-    wanted = [column_named(results, name) for name in targets]
+    wanted = [column_named(results, name) for name in sheet_targets(targets, settings)]
     for column in wanted:
         if column.name in families:
             raise InputError(
@@ -77,12 +89,16 @@ def to_store(
             )
     others = [column for column in results.columns if column.name not in families]
     if not targets:
-        wanted = [column for column in others if column.name not in results.covariates_only]
+        no_targets = {*results.covariates_only, *apart}
+        wanted = [column for column in others if column.name not in no_targets]
     covariates = [
         column
         for column in others
         if column not in wanted
-        and is_covariate(column, settings, _cells(results.rows, column.name))
+        and (
+            column.name in apart
+            or is_covariate(column, settings, _cells(results.rows, column.name))
+        )
     ]
     kept = list(dict.fromkeys([*wanted, *covariates]))
     added = {Column(name, None, "category"): cells for name, cells in (batches | families).items()}

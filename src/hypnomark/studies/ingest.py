@@ -18,11 +18,11 @@ from hypnomark.prediction.linked_stager import stager_of
 from hypnomark.reading import read_results
 from hypnomark.reading.results import Results
 from hypnomark.reading.source import ReadOptions, Source
-from hypnomark.studies.columns import column_named, described, stored_names
+from hypnomark.studies.columns import column_named, described, sheet_targets, stored_names
 from hypnomark.studies.depositing import Depositor, journal_of
 from hypnomark.studies.first_contract import ChosenContract, choose, headers_of, undecided
 from hypnomark.studies.sources import BIDS_SHEET, Sources, find_sources
-from hypnomark.studies.storing import sheet_targets, sheet_to_store
+from hypnomark.studies.storing import sheet_to_store
 from hypnomark.vault import Intake, Matcher, Vault
 from hypnomark.versioning.integrity import require_no_strangers
 from hypnomark.versioning.workspace import changing, require_current, save_index
@@ -116,7 +116,9 @@ def _ingest_with_results(
     stager = stager_of(study, params.staging.study)
     stager_version = (stager.name, stager.version) if stager else None
     summary = IngestSummary(passed_over=sources.passed_over)
-    results = _results(study, sources, request, sheet_targets(request.targets, params), summary)
+    results = _results(
+        study, sources, request, sheet_targets(request.targets, params.targets), summary
+    )
     with opened(study, sources, request) as intake:
         if results:
             results = sheet_to_store(results, request.targets, params, intake.batch_code)
@@ -187,9 +189,9 @@ def opened(study: Study, sources: Sources, request: IngestRequest) -> Iterator[I
         simulated = sources.simulated
         if intake.catalog.entries and not sources.recordings:
             simulated = intake.catalog.simulated
-        holds_data = intake.catalog.entries or intake.labels.target or intake.labels.sheet
-        if not sources.recordings:  # A table whose only targets are derived names none.
-            holds_data = holds_data or intake.labels.rows
+        # A table names no target if all its targets are derived.
+        holds_table = intake.labels.target or (intake.labels.rows and not sources.recordings)
+        holds_data = intake.catalog.entries or holds_table or intake.labels.sheet
         if holds_data and intake.catalog.simulated != simulated:
             raise InputError(
                 f"{request.path}: simulated and real data must not share a study, and this one "

@@ -13,10 +13,10 @@ from hypnomark.reading import participant_key, read_results
 from hypnomark.reading.results import Results, Row
 from hypnomark.reading.sheets.crossover import Design, design_of
 from hypnomark.reading.source import Source
-from hypnomark.studies.columns import column_named, described, stored_names, to_store
+from hypnomark.studies.columns import column_named, described, sheet_targets, stored_names, to_store
 from hypnomark.studies.ingest import IngestRequest, IngestSummary, opened
 from hypnomark.studies.sources import table_source
-from hypnomark.studies.storing import sheet_targets, sheet_to_store
+from hypnomark.studies.storing import sheet_to_store
 from hypnomark.vault import Intake, Labels, Matcher
 
 _TELLING = 3
@@ -28,7 +28,7 @@ def ingest(study: Study, params: ScreeningParams, request: IngestRequest) -> Ing
     sources = table_source(str(request.path))
     assert sources.sheet
     summary = IngestSummary(items="Rows")
-    named = sheet_targets(request.targets, params)
+    named = sheet_targets(request.targets, params.targets)
     table_targets = () if request.labels else named
     known = [*stored_names(study), *named]
     read = partial(read_results, sources.sheet, id_column=request.id_column, known=known)

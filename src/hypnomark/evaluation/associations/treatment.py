@@ -21,7 +21,7 @@ from hypnomark.evaluation.significance import q_values
 from hypnomark.evaluation.visits import Visits
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.reading.sheets.crossover import Design, crossover_of, key_of, text_of_value
-from hypnomark.reading.sheets.names import role_of
+from hypnomark.reading.sheets.roles import role_of
 
 _CONTROLS = (
     r"\b(placebo|pbo|plc|pla|plac)\b",

@@ -15,6 +15,7 @@ from hypnomark.evaluation.visits import Visits, find_column
 from hypnomark.foundation.arrays import Booleans, Floats
 from hypnomark.reading.results import Column, Value
 from hypnomark.reading.sheets import names
+from hypnomark.reading.sheets.roles import role_of
 from hypnomark.vault import LabelRow
 
 _OPERATORS: dict[type[ast.AST], Operation] = {
@@ -110,7 +111,7 @@ class Interpreter:
         if column in self.derived:
             return self.derived[column]
         cells = self.visits.cells(column.name)
-        if names.role_of(column.name, column.unit) in _STATED_ONCE:
+        if role_of(column.name, column.unit) in _STATED_ONCE:
             cells = _filled_by_person(cells, self.visits.person_of_visit.tolist())
         if column.kind == "number" or any(isinstance(cell, float) for cell in cells):
             return Numbers.measured(np.array(cells, float), self.visits.limit_marks(column.name))
