@@ -14,7 +14,6 @@ from hypnomark.prediction import trust
 from hypnomark.prediction.answers import Answer, Prediction, Sleep, Source
 from hypnomark.prediction.change import change_between, matching_baselines, same_signal
 from hypnomark.prediction.grouping import Group
-from hypnomark.prediction.leading import leading_places
 from hypnomark.prediction.loading import Request
 from hypnomark.prediction.markers import answer_markers, listed
 from hypnomark.prediction.model import MarkerModel
@@ -194,7 +193,7 @@ class Answering:
         if before:
             now.warnings += _why_no_change(judged, before)
             now.warnings += [_prefixed("Baseline", text) for text in before.warnings]
-        for place in leading_places(judged, self.recipes):
+        for place in trust.leading_indices(judged):
             judged[place] = judged[place].model_copy(update={"leading": True})
         return judged
 
