@@ -51,7 +51,7 @@ def judged(
         models,
         questions.asked,
         visits,
-        params=params.model_copy(update={"hypotheses": ()}),  # They change none of these models.
+        params=params,
         permutations=params.evaluation.permutations,
         max_q=max_q,
         vault=vault,
