@@ -57,7 +57,7 @@ def test_an_interval_comes_with_what_it_does_not_promise(capsys):
         source = Source(recordings=("a.csv",), description="")
         answer = Answer(predictions=(prediction,), warnings=(), sources=(source,))
         print_answer(answer)
-        for text in (capsys.readouterr().out, answer.model_dump_json()):
+        for text in (capsys.readouterr().err, answer.model_dump_json()):
             assert (wording.INTERVALS_MISS_EXTREMES in text) == bool(interval)
 
 

@@ -2,7 +2,7 @@
 
 import typer
 
-from hypnomark.cli.options import print_table
+from hypnomark.cli.options import print_table, tell
 from hypnomark.prediction.answers import Answer, Prediction, Source
 from hypnomark.prediction.provenance import title_of
 
@@ -26,7 +26,7 @@ def print_answer(answer: Answer) -> None:
     header = [name for name in columns if any(row.get(name, _EMPTY) != _EMPTY for row in rows)]
     print_table(header, [[row.get(name, _EMPTY) for name in header] for row in rows])
     if answer.interval_notice:
-        typer.echo(answer.interval_notice)
+        tell(answer.interval_notice)
     typer.echo(answer.notice)
 
 
