@@ -16,11 +16,12 @@ from hypnomark.evaluation.comparisons import contrasts_for
 from hypnomark.evaluation.confounding import accounted_for
 from hypnomark.evaluation.contrasts import MIN_PEOPLE, centred
 from hypnomark.evaluation.covariates import Covariate
+from hypnomark.evaluation.periods import period_covariates, scores_within_periods
 from hypnomark.evaluation.permutation import agreement_p
 from hypnomark.evaluation.predictions import Predictions
 from hypnomark.evaluation.questions import Question
 from hypnomark.evaluation.sample import equal_shares
-from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.models.evidence import Effect, FrozenScores
 from hypnomark.models.readout import coarsening
 
@@ -33,19 +34,24 @@ Finding = Literal[
 
 
 def evaluate(
-    predictions: Predictions, covariates: Sequence[Covariate], prevalence: Sequence[float] | None
+    predictions: Predictions,
+    covariates: Sequence[Covariate],
+    prevalence: Sequence[float] | None,
+    periods: Integers | None = None,
 ) -> FrozenScores:
     """Score and test the predictions. `prevalence` is that of the model's training people.
 
-    Of under six people nothing is told, as it would be little more than their own results.
+    Of under six people nothing is told, as it would be little more than their own results. With
+    `periods`, which has a number for each visit, people are compared only within their period.
     """
     target, rng = predictions.target, np.random.default_rng(0)
     if (count := len(set(predictions.people))) < MIN_PEOPLE:
         return FrozenScores(participants=count)
     weights = equal_shares(predictions.people)
     rounded_weights = published.at_rounded_prevalence(target.levels, weights, len(target.classes))
-    scores, intervals = _rounded_scores(predictions, rounded_weights, rng)
-    p_value, correlation = _test(predictions, covariates, rng)
+    scores, intervals = _rounded_scores(predictions, periods, rounded_weights, rng)
+    period = period_covariates(periods)
+    p_value, correlation = _test(predictions, [*period, *covariates], rng)
     shares = np.array(prevalence or np.ones(len(target.classes)) / len(target.classes))
     question = Question(target, predictions.people, covariates)
     assert predictions.unfamiliar is not None
@@ -55,7 +61,7 @@ def evaluate(
         brier_of_prevalence=float(metrics.brier(target.levels, shares[None], rounded_weights)),
         unfamiliar=float(np.average(predictions.unfamiliar, weights=weights)),
         p_value=p_value,
-        p_unadjusted=_test(predictions, (), rng)[0] if covariates else p_value,
+        p_unadjusted=_test(predictions, period, rng)[0] if covariates else p_value,
         covariates=tuple(covariate.name for covariate in covariates),
         accounted_for=bool(accounted_for(question, predictions.deviation_from_mean)),
         added_correlation=correlation,
@@ -64,14 +70,19 @@ def evaluate(
 
 
 def _rounded_scores(
-    predictions: Predictions, rounded_weights: Floats, rng: np.random.Generator
+    predictions: Predictions,
+    periods: Integers | None,
+    rounded_weights: Floats,
+    rng: np.random.Generator,
 ) -> tuple[dict[str, float], dict[str, published.Interval]]:
     """Return the scores that have a sense for this target, and their 95% intervals."""
     people, levels = predictions.people, predictions.target.levels
     count, weights = len(set(people)), equal_shares(people)
-    exact = _scores(predictions, weights)
+    exact = _scores(predictions, weights) | scores_within_periods(predictions, periods, weights)
     exact["brier"] = metrics.brier(levels, predictions.probabilities, rounded_weights)
-    resampled = _scores(predictions, significance.bootstrap_weights(people, weights, rng))
+    resamples = significance.bootstrap_weights(people, weights, rng)
+    resampled = _scores(predictions, resamples)
+    resampled |= scores_within_periods(predictions, periods, resamples)
     scores = published.rounded({k: float(x) for k, x in exact.items() if np.isfinite(x)}, count)
     intervals = {name: significance.middle(resampled[name]) for name in scores}
     intervals = published.widened(intervals, scores, count)

@@ -7,6 +7,7 @@ import numpy as np
 from hypnomark.core.recording import Recording
 from hypnomark.errors import InputError, NoModelError
 from hypnomark.evaluation import fixed_models
+from hypnomark.evaluation.periods import periods_of
 from hypnomark.evaluation.predictions import Predictions
 from hypnomark.evaluation.questions import question_for
 from hypnomark.evaluation.settings import TargetSettings
@@ -66,4 +67,6 @@ def evaluate_answers(
         intervals=np.array([x.interval or (None, None) for x in given], float),
         unfamiliar=np.array([x.unfamiliar for x in given]),
     )
-    return fixed_models.evaluate(predictions, question.covariates, recipe.prevalence), predictions
+    periods = periods_of(np.array([x.model.version for x in given], int), predictions.people)
+    scores = fixed_models.evaluate(predictions, question.covariates, recipe.prevalence, periods)
+    return scores, predictions
