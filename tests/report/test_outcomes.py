@@ -93,6 +93,16 @@ def test_a_hypothesis_s_model_is_shown_and_counted_apart():
         assert "corrected among the hypotheses alone" in text
 
 
+def test_the_lead_gives_a_target_its_best_outcome_among_both_kinds_of_model():
+    def lead(*recipes):
+        return text_of(report_of(*recipes).partition("</header>")[0])
+
+    planned = {"hypothesis": "spindle_density"}
+    assert "no usable model" not in lead(table_model(**RELATED), table_model(**planned))
+    only_related = lead(table_model(**NOT_VALIDATED), table_model(**planned, **RELATED))
+    assert "GLU from spindle_density . Related, but no usable model" in only_related
+
+
 def test_a_report_with_every_outcome_and_500_columns_is_short_and_all_in_view(tmp_path):
     checks = [check(f"A_long_name_of_a_questionnaire_item_{k}", p=k / 5000) for k in range(500)]
     checks += [check(kind="interaction"), check(kind="influence")]

@@ -122,19 +122,17 @@ def _trust(doubts: Sequence[Doubt]) -> Trust:
 def leading_indices(predictions: Sequence[Prediction]) -> set[int]:
     """Return the place of the answer to show first for each target, and in a table for each row.
 
-    A validated answer goes before one that is not, then the night's before a stage's, then one from
-    all the measures before one from a single measure, and then the one from more epochs. No stage
-    is picked where the stage is unknown.
+    A validated answer goes before one that is not, then the night's before a stage's, and then the
+    one from more epochs. No stage is picked where the stage is unknown.
     """
 
-    def rank(index: int) -> tuple[bool, bool, bool, bool, bool, int]:
+    def rank(index: int) -> tuple[bool, bool, bool, bool, int]:
         prediction = predictions[index]
         return (
             prediction.trust.validated,
             prediction.change is not None and prediction.change.trust.validated,
             prediction.model.validated,
             prediction.stage == NIGHT,
-            prediction.model.hypothesis is None,
             prediction.epochs,
         )
 

@@ -10,12 +10,12 @@ BELOW_CHANCE = (
     "often gives such scores to a model that predicts nothing."
 )
 WINNERS_CURSE = (
-    "A model that passes narrowly tends to score too high by luck (the winner's curse), so expect "
-    "less on new people."
+    "A weak model passes only when luck raises its score, and then does worse on new people (the "
+    "winner's curse)."
 )
 INTERVALS_MISS_EXTREMES = (
     "A 90% interval holds for nine in ten of all people, but for fewer of those with a very high "
-    "or low true value: with a weak model, for about half. It does not rule out such a value."
+    "or low true value, and far fewer if the model is weak. It does not rule out such a value."
 )
 R2_OF_LOGS = "A skewed marker is learnt as its log, and its R² is then that of the logs."
 
@@ -29,7 +29,7 @@ def r2_title(readout: Readout) -> str:
 
 
 def passed_narrowly(evidence: Evidence) -> bool:
-    """Return whether a validated model is so near the gate that its score is probably too high."""
+    """Return whether a validated model is so near the gate that its score may be too high."""
     correlation = evidence.correlations[0]
     if not evidence.validated or correlation is None:
         return False

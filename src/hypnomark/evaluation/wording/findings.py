@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from hypnomark.evaluation.wording.caveats import passed_narrowly, r2_title
+from hypnomark.evaluation.wording.caveats import WINNERS_CURSE, passed_narrowly, r2_title
 from hypnomark.evaluation.wording.phrases import listed, significance
 from hypnomark.evaluation.wording.sensitivity import sensitivity_caution
 from hypnomark.models.evidence import Effect, Evidence, FeatureContribution, FrozenScores, Outcome
@@ -34,10 +34,6 @@ _OUTCOME_LABELS = {
     "nothing": "nothing found",
     "revoked": "no longer supported",
 }
-_PASSED_NARROWLY = (
-    "Luck may have helped it to pass, so its score is probably too high (the winner's curse): "
-    "expect less on new people."
-)
 _BASELINE_CAUTIONS = {
     "covariates": "The covariates alone estimate it as well as this model does.",
     "linear": "A linear model does as well.",
@@ -169,7 +165,7 @@ def cautions(recipe: AnyRecipe) -> list[str]:
         if baselines.get(name, -math.inf) >= evidence.main_score
     ]
     if passed_narrowly(evidence):
-        sentences.append(_PASSED_NARROWLY)
+        sentences.append(f"Its score may be too high. {WINNERS_CURSE}")
     if evidence.value and not evidence.value.validated:
         sentences.append("The level is validated, but the value is not.")
     change = evidence.change
