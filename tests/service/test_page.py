@@ -130,6 +130,7 @@ def test_a_markers_one_card_leads_with_the_night_beside_its_sleep(page, nights):
     expect(marker.locator("h2 .tag")).to_have_text("✓ validated")
     expect(marker.locator(".answer")).to_contain_text(answer_of(page)["predictions"][0]["level"])
     expect(marker.locator(".cohort")).to_be_visible()
+    expect(page.get_by_text("A 90% interval holds for nine in ten")).to_be_visible()
     expect(page.locator("article.night")).to_contain_text("Spindles")
     expect(page.locator("article.night table")).to_contain_text("slow waves with a sigma burst")
     expect(marker.locator("table")).to_be_hidden()
