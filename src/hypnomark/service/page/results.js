@@ -70,7 +70,7 @@ function tableCard(rows, model) {
 const overviewCard = (answer) =>
   element("article.card.overview", {}, element("h2", {}, "Each recording"), overviewTable(answer), intervalNote(answer.predictions));
 
-const intervalNotice = ({ interval_notice: text }) => text && element("p.note", {}, text);
+const intervalNotice = ({ interval_notice: text }) => text && element("p.note.between-cards", {}, text);
 
 const doubtsOf = ({ warnings, notes }) => warnings.filter((text) => !notes.includes(text));
 
