@@ -68,6 +68,8 @@ def finding(evidence: Evidence) -> str:
     """Say what the outcome is, what its test allowed for and lacked, and where it fails to hold."""
     covariates = listed(evidence.covariates)
     beyond = f" beyond the covariates ({covariates})" if covariates else ""
+    if evidence.q_related is not None:  # The model's own q says nothing about the relation.
+        beyond += f", with {significance('q', evidence.q_related)}"
     outcomes = {
         "adds": f"The EEG adds to the covariates ({covariates}).",
         "found": "The EEG follows it better than luck.",
