@@ -6,6 +6,8 @@ from typing import Any
 
 from hypnomark.artifacts.build import Build, SweepEntry, SweepIndex
 from hypnomark.artifacts.metric_files import write_metrics
+from hypnomark.evaluation.associations.directions import with_directions
+from hypnomark.evaluation.associations.measures import MeasureColumn
 from hypnomark.evaluation.history import AnalysisHistory
 from hypnomark.evaluation.hypothesis_models import SupportedHypothesis, judge_hypothesis_model
 from hypnomark.evaluation.power import detectable_in
@@ -38,11 +40,13 @@ def judged(
     questions: Questions,
     training: Training,
     hypotheses: Sequence[SupportedHypothesis] = (),
+    measures: Sequence[MeasureColumn] = (),
 ) -> Mapping[str, Any]:
     """Test and judge a marker or screening study's models, and return a `JudgedSweep`'s fields.
 
     This also adds the sweep to the study's history of analyses. The models of `hypotheses` are no
-    part of that analysis, nor of the gate.
+    part of that analysis, nor of the gate. A night's explanation keeps only the directions that
+    the `measures` bear out.
     """
     vault, max_q = Build(study).vault, params.evaluation.max_q
     simulated = vault.catalog().simulated
@@ -67,13 +71,14 @@ def judged(
         hypotheses, questions, training, params.evaluation.permutations, simulated
     )
     evidence |= of_hypotheses
+    question_of = {question.target.name: question for question in questions.asked}
     entries = {}
     for name, model in training.models.items():
         places = model.scored.tested[0].visits.tolist()
         people = {vault.roster_name(visits.rows[place].participant) for place in places}
         entries[name] = SweepEntry(
             file=training.files[name].path.stem,
-            evidence=evidence[name],
+            evidence=with_directions(evidence[name], question_of[model.scored.target], measures),
             people=tuple(sorted(people)),
             visits=tuple(places),
         )

@@ -10,6 +10,7 @@ from hypnomark.artifacts.build import Build, MarkerSweep, StageCount
 from hypnomark.artifacts.marker_data import load_cohort
 from hypnomark.core.stages import STAGES, UNSCORED
 from hypnomark.errors import InputError
+from hypnomark.evaluation.associations.measures import sleep_measures
 from hypnomark.evaluation.hypothesis_models import supported_hypotheses
 from hypnomark.evaluation.questions import questions_of
 from hypnomark.foundation.fingerprint import fingerprint
@@ -55,8 +56,9 @@ def run(study: Study, params: Params) -> None:
         )
 
     training = sweeps.train_into(build, markers, fingerprint(__name__))
+    visits, measures = cohort.data.visits, sleep_measures(cohort.data.summaries)
     sweep = MarkerSweep(
-        **sweeps.judged(study, params, cohort.data.visits, questions, training, hypotheses),
+        **sweeps.judged(study, params, visits, questions, training, hypotheses, measures),
         selection=cohort.selection,
         without_labels=cohort.without_labels,
         without_eeg=cohort.without_eeg,
