@@ -155,6 +155,7 @@ def _ask_about_rows(
     answers: Answers = {name: {} for name in judges}
     for name, by_person in judges.items():
         for place, row in enumerate(cohort.places):
-            if isinstance(model := by_person.get(people[row]), TableModel):
-                answers[name][place] = model.answer_rows([table.rows[row].values])[0]
+            model, cells = by_person.get(people[row]), table.rows[row].values
+            if isinstance(model, TableModel) and model.can_answer(cells):
+                answers[name][place] = model.answer_rows([cells])[0]
     return cohort.visits, answers

@@ -249,6 +249,8 @@ def answer_table(
     kept = kept.model_copy(update={"rows": tuple(kept.rows[place] for place in cohort.places)})
     answers: Answers = {}
     for model in models:
-        predictions = model.answer_rows(model.matched(kept, table.name)) if kept.rows else ()
-        answers[model.name] = dict(enumerate(predictions))
+        rows = model.matched(kept, table.name) if kept.rows else []
+        places = [place for place, row in enumerate(rows) if model.can_answer(row)]
+        predictions = model.answer_rows([rows[place] for place in places]) if places else []
+        answers[model.name] = dict(zip(places, predictions, strict=True))
     return cohort.visits, answers
