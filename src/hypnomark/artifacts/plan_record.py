@@ -15,6 +15,7 @@ from hypnomark.evaluation.associations.hypotheses import StatedHypothesis
 from hypnomark.evaluation.associations.matching import Match, Matcher
 from hypnomark.evaluation.associations.records import Association
 from hypnomark.evaluation.associations.runs import NamedHypothesis, PlanHistory, Run
+from hypnomark.evaluation.formulas import formulas_of
 from hypnomark.evaluation.history import AnalysisHistory
 from hypnomark.evaluation.visits import recorded_visits, with_results
 from hypnomark.foundation.study import Study
@@ -140,10 +141,8 @@ class PlanRecord:
         return self.vault.name_for("settings", given, *covariates)
 
     def _definitions(self, params: Params | ScreeningParams) -> Definitions:
-        columns = [column.name for column in self.matcher.columns]
-        return Definitions(
-            params.targets.derived, params.cohort.where, columns, self.vault.name_for
-        )
+        formulas = formulas_of(params.targets.derived)
+        return Definitions(formulas, params.cohort.where, self.vault.name_for)
 
     def _people_in_study(self) -> int:
         """Count all with results and EEG, so that a wider subgroup is not taken for growth."""
