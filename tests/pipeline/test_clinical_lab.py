@@ -88,7 +88,7 @@ def test_the_night_is_answered_first_and_explained(study, tmp_path):
     said = "rests on spindle density (more goes with lower GLU"
     assert said in next(x.summary for x in predictor.models() if x.name == "GLU-night")
     page = (study.reports / "study.html").read_text()
-    assert said in page and "Nothing was found for HDL. Examined: band_power" in page
+    assert said in page and "The models found nothing for HDL. Examined: band_power" in page
 
 
 def test_serving_reads_a_night_as_training_did(study, monkeypatch):

@@ -44,7 +44,7 @@ def test_a_relation_without_a_model_is_neither_validated_nor_nothing():
     recipe = table_model(**RELATED, q_related=0.012)
     page = text_of(report_of(recipe, table_model("HDL", **NOT_VALIDATED)))
     assert "No model is validated" in page and "EEG is related to GLU, but" in page
-    assert "Nothing was found for the other target" in page and "revealed none" not in page
+    assert "Nothing was found for the other target" in page and "learnt none" not in page
     assert wording.model_card(recipe).startswith("Not validated. Related, but no usable model")
     assert "related to it beyond the covariates (Age), with q = 0.012, but" in page
     trust, warnings = answered(recipe)

@@ -17,7 +17,8 @@ _CHOSEN_TAG = "hypnomark.chosen_by_pipeline"
 _HISTORY_TAG = "hypnomark.champions"
 _HISTORY_LENGTH = 500
 RETIRED = (
-    "The newest sweep has no such model: its target or stage was dropped, or could not be learnt."
+    "The newest sweep has no such model: its target or stage was dropped or could not be learnt, "
+    "or its hypothesis was deleted or is not supported."
 )
 
 

@@ -107,8 +107,8 @@ def study_summary(recipes: Sequence[TargetRecipe], participants: int, max_q: flo
             f"{participants} people."
         )
     return (
-        f"{passed} That does not show that there is no effect, only that {participants} people "
-        "revealed none."
+        f"{passed} That does not show that there is no effect, only that the models learnt none "
+        f"from {participants} people."
     )
 
 
@@ -137,7 +137,7 @@ def nothing_found(recipes: Sequence[TargetRecipe]) -> str:
     examined = _examined_features(recipes)
     if not targets or not examined:
         return ""
-    return f"Nothing was found for {listed(targets)}. Examined: {listed(examined)}."
+    return f"The models found nothing for {listed(targets)}. Examined: {listed(examined)}."
 
 
 def _examined_features(recipes: Sequence[TargetRecipe]) -> list[str]:
