@@ -8,7 +8,11 @@ from statsmodels.stats.multitest import multipletests
 from synthetic import visits_of
 
 from hypnomark.evaluation.associations.measures import MeasureColumn
-from hypnomark.evaluation.associations.treatment import analyse_crossover, treatment_effects
+from hypnomark.evaluation.associations.treatment import analyse_crossover
+
+
+def treatment_effects(*given):
+    return analyse_crossover(*given).effects
 
 
 def trial(arms=("drug", "placebo"), people=18, seed=0, shuffled=True):

@@ -10,6 +10,7 @@ from hypnomark.evaluation.associations.matching import Matcher
 from hypnomark.evaluation.associations.measures import MeasureColumn
 from hypnomark.evaluation.associations.records import AssociationTable
 from hypnomark.evaluation.associations.table import association_rows, with_details
+from hypnomark.evaluation.associations.treatment import analyse_crossover
 from hypnomark.evaluation.questions import Questions, questions_of
 from hypnomark.evaluation.visits import Visits
 from hypnomark.foundation.progress import say
@@ -25,6 +26,7 @@ def associate(
     params: Params | ScreeningParams,
     visits: Visits,
     measures: Sequence[MeasureColumn],
+    cohort_notes: Sequence[str],
 ) -> None:
     """Test every measure against every target, judge the hypotheses, and store the table.
 
@@ -48,6 +50,7 @@ def associate(
     detailed = with_details(detailed, questions.asked, measures, visits)
     stated = [record.stated(match, detailed, runs) for match in matches]
     judgement = judge(stated, current, runs, max_q)
+    crossover = analyse_crossover(visits, measures)
     table = AssociationTable(
         simulated=build.vault.catalog().simulated,
         participants=len(set(visits.person_of_visit)),
@@ -55,12 +58,19 @@ def associate(
         associations=(*detailed, *others),
         hypotheses=tuple(judgement.results),
         dropped_hypotheses=tuple(judgement.dropped),
+        treatment_effects=tuple(crossover.effects),
         analyses=correction.analyses,
         skipped=tuple(questions.skipped),
-        notes=(*questions.notes, *correction.notes, *judgement.notes),
+        notes=(
+            *cohort_notes,
+            *questions.notes,
+            *correction.notes,
+            *judgement.notes,
+            *crossover.notes,
+        ),
     )
     build.file(build.associations).write(table)
-    for sentence in (*correction.notes, *judgement.summary):
+    for sentence in (*correction.notes, *judgement.summary, *crossover.notes):
         say(sentence)
     say(f"{len(findings)} of {len(rows)} associations pass. See `hypnomark associations`.")
 

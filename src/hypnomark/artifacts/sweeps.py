@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from hypnomark.artifacts.build import Build, SweepEntry, SweepIndex
+from hypnomark.artifacts.build import Build, Selection, SweepEntry, SweepIndex
 from hypnomark.artifacts.metric_files import write_metrics
 from hypnomark.evaluation.associations.directions import with_directions
 from hypnomark.evaluation.associations.measures import MeasureColumn
@@ -41,6 +41,9 @@ def judged(
     training: Training,
     hypotheses: Sequence[SupportedHypothesis] = (),
     measures: Sequence[MeasureColumn] = (),
+    *,
+    selection: Selection | None,
+    cohort_notes: Sequence[str],
 ) -> Mapping[str, Any]:
     """Test and judge a marker or screening study's models, and return a `JudgedSweep`'s fields.
 
@@ -60,6 +63,7 @@ def judged(
         max_q=max_q,
         vault=vault,
         history=AnalysisHistory(study, vault.id),
+        left_out=selection.excluded + selection.undecided if selection else None,
     )
     say(f"{sum(x.validated for x in evidence.values())} of {len(evidence)} models are validated.")
     if analyses.sweeps > 1:
@@ -88,7 +92,8 @@ def judged(
         "participants": len(set(visits.person_of_visit)),
         "max_q": max_q,
         "skipped": tuple(questions.skipped),
-        "notes": (*questions.notes, *notes),
+        "selection": selection,
+        "notes": (*cohort_notes, *questions.notes, *notes),
         "detectable": detectable_in(questions.asked, models, max_q),
         "looks": analyses,
         "visits": tuple((row.participant, row.visit) for row in visits.rows),

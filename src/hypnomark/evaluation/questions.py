@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from hypnomark.core.stages import POOLED
+from hypnomark.errors import InputError
 from hypnomark.evaluation.adjustment import (
     covariates_for,
     family_column,
@@ -22,7 +23,7 @@ from hypnomark.evaluation.visits import Visits
 from hypnomark.foundation.arrays import Integers
 from hypnomark.models.evidence import Skipped
 from hypnomark.models.readout.answer import Readout
-from hypnomark.reading.results import Column
+from hypnomark.reading.results import TIME_OF_DAY, Column
 
 _TABLE_PEOPLE_PER_CLASS = 5
 
@@ -125,6 +126,12 @@ def _target_columns(visits: Visits, settings: TargetSettings) -> list[Column]:
     """Return the columns that `targets.columns` names, or else all that are not set apart."""
     if settings.columns:
         columns = [visits.column(name, "targets.columns") for name in settings.columns]
+        for column in columns:
+            if column.unit == TIME_OF_DAY or column.name == family_column(visits, settings):
+                raise InputError(
+                    f"params.yaml: `targets.columns` names `{column.name}`, but a time of day or a "
+                    "family cannot be a target. Remove it from that list."
+                )
         return list(dict.fromkeys(columns))
     excluded = {
         *named_covariates(visits, settings),
@@ -140,7 +147,9 @@ def question_for(name: str, readout: Readout, visits: Visits, settings: TargetSe
     target = target_as_learnt(column, readout, visits.cells(column), visits.limit_marks(column))
     target = replace(target, family_of_visit=_families(visits, settings))
     covariates, _ = usable_covariates(visits, settings)
-    return Question(target, visits.person_of_visit, covariates_for(target, covariates))
+    adjusted_for = covariates_for(target, covariates)
+    lacking = lacking_covariates(target, adjusted_for)
+    return Question(target, visits.person_of_visit, adjusted_for, lacking=lacking)
 
 
 def table_questions(visits: Visits, settings: TargetSettings) -> Questions:

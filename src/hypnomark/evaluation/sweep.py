@@ -153,20 +153,22 @@ def judge_sweep(
     max_q: float,
     vault: Vault,
     history: AnalysisHistory,
+    left_out: int | None = None,
 ) -> tuple[dict[str, Evidence], AnalysisCount]:
     """Return each model's evidence, and a count of what has been tried on these people.
 
     The sweep is added to the study's history of analyses, under a digest of its `params`.
+    `left_out` counts the people whom `cohort.where` kept from it.
     """
     gate = _gate_of(params)
     tests = tests_of(questions, models, permutations, gate)
-    analysis = _analysis_of(models, questions, visits, tests, params, vault)
+    analysis = _analysis_of(models, questions, visits, tests, params, vault, left_out)
     earlier = analyses.corrections_for(analysis, history.add(analysis))
     tests = with_enough_shuffles(
         questions, models, tests, permutations=permutations, gate=gate, max_q=max_q, earlier=earlier
     )
     # Later sweeps read these p-values, so the finer ones replace the first. It counts only once.
-    analysis = _analysis_of(models, questions, visits, tests, params, vault)
+    analysis = _analysis_of(models, questions, visits, tests, params, vault, left_out)
     all_analyses = history.add(analysis)
     judged = verdicts_of(models, tests, max_q, earlier)
 
@@ -206,6 +208,7 @@ def _analysis_of(
     tests: Mapping[str, Tests],
     params: Settings,
     vault: Vault,
+    left_out: int | None,
 ) -> Analysis:
     """Return the sweep as the study's history records it."""
     names = _names_by_target(models)
@@ -219,7 +222,7 @@ def _analysis_of(
         for question in questions
         if (group := names.get(question.target.name))
     }
-    return Analysis.of(params, len(set(visits.person_of_visit)), targets)
+    return Analysis.of(params, len(set(visits.person_of_visit)), targets, left_out)
 
 
 def _table_features(params: Settings, vault: Vault) -> set[str]:

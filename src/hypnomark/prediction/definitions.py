@@ -34,7 +34,4 @@ def registered_definition(registry: Registry, version: Version, target: str) -> 
         return None
     where = parameters.get(WHERE, "null")
     derived = json.loads(parameters.get(_DERIVED, "{}"))
-    for key, formula in parameters.items():  # A nested setting may be logged key by key.
-        if key.startswith(f"{_DERIVED}."):
-            derived[key.removeprefix(f"{_DERIVED}.")] = formula
     return Definition.of(target, None if where == "null" else where, derived)

@@ -10,5 +10,6 @@ from hypnomark.params import Params
 
 def run(study: Study, params: Params) -> None:
     """Write the association table of the nights' measures."""
-    data = load_cohort(Build(study), params, epochs=False).data
-    associate(study, params, data.visits, sleep_measures(data.summaries))
+    cohort = load_cohort(Build(study), params, epochs=False)
+    measures = sleep_measures(cohort.data.summaries)
+    associate(study, params, cohort.data.visits, measures, cohort.notes)

@@ -19,6 +19,9 @@ from hypnomark.registry.publishing import Provenance, record, register, retire_t
 from hypnomark.registry.versions import CONFIRMATION_TAG
 from hypnomark.versioning.commands import data_hash, git_commit, in_experiment
 
+_NAMED_BY_THE_USER = ("bands", "sets", "cut_points", "search", "derived")
+"""Keys below these are the user's own words, which MLflow may not accept as names."""
+
 
 def run(study: Study, params: AnyParams) -> None:
     """Register the exported models, and write the receipt that the report reads."""
@@ -42,7 +45,7 @@ def run(study: Study, params: AnyParams) -> None:
     if not isinstance(params, StagingParams) and any(number > 1 for number in newest.values()):
         from hypnomark.prediction.prospective import confirm
 
-        confirmed = confirm(study, params.targets, registry, [*newest])
+        confirmed = confirm(study, params.targets, registry, [*newest], params.cohort.where)
     _tag_confirmations(registry, newest, confirmed)
     models = registry.models()
     revoked = {model.name: model.revoked for model in models if model.revoked}
@@ -86,8 +89,7 @@ def _flatten(section: dict[str, object], prefix: str = "") -> dict[str, str]:
     """Return nested settings as MLflow's parameters, with dots in their names."""
     flat: dict[str, str] = {}
     for key, value in section.items():
-        # Keys below these are the user's own words, which MLflow may not accept as names.
-        if isinstance(value, dict) and key not in ("bands", "sets", "cut_points", "search"):
+        if isinstance(value, dict) and key not in _NAMED_BY_THE_USER:
             flat |= _flatten(value, f"{prefix}{key}.")
         else:
             flat[prefix + key] = value if isinstance(value, str) else json.dumps(value)

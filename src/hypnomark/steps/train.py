@@ -58,8 +58,17 @@ def run(study: Study, params: Params) -> None:
     training = sweeps.train_into(build, markers, fingerprint(__name__))
     visits, measures = cohort.data.visits, sleep_measures(cohort.data.summaries)
     sweep = MarkerSweep(
-        **sweeps.judged(study, params, visits, questions, training, hypotheses, measures),
-        selection=cohort.selection,
+        **sweeps.judged(
+            study,
+            params,
+            visits,
+            questions,
+            training,
+            hypotheses,
+            measures,
+            selection=cohort.selection,
+            cohort_notes=cohort.notes,
+        ),
         without_labels=cohort.without_labels,
         without_eeg=cohort.without_eeg,
         stages=_stage_counts(cohort.data),

@@ -10,7 +10,7 @@ from hypnomark.errors import InputError
 from hypnomark.foundation.study import Study
 from hypnomark.params import ScreeningParams
 from hypnomark.reading import participant_key, read_results
-from hypnomark.reading.results import Results, Row
+from hypnomark.reading.results import TIME_OF_DAY, Results, Row
 from hypnomark.reading.sheets.crossover import Design, design_of
 from hypnomark.reading.source import Source
 from hypnomark.studies.columns import column_named, described, sheet_targets, stored_names, to_store
@@ -124,7 +124,9 @@ def _add_table(
         )
     if intake.labels.rows and not all(row.named for row in table.rows):
         _require_same_naming(table, targets, intake.labels)
-    rows = [row if row.named else _named_by_content(row, targets) for row in table.rows]
+    # Whether a time of day is stored depends on the settings, so it must not name a row.
+    times = [column.name for column in table.columns if column.unit == TIME_OF_DAY]
+    rows = [row if row.named else _named_by_content(row, targets, times) for row in table.rows]
     summary.outcomes = intake.add_table(replace(table, rows=tuple(rows)), *targets)
 
 
@@ -163,14 +165,14 @@ def _fractions(row: Row) -> list[str]:
     return [name for name, value in row.values.items() if isinstance(value, float) and value % 1]
 
 
-def _named_by_content(row: Row, targets: Sequence[str]) -> Row:
+def _named_by_content(row: Row, targets: Sequence[str], ignored: Sequence[str]) -> Row:
     """Name a row without an id by a digest of its features, so that a later table finds it.
 
     Measurements alone name it where it has some, since any column of classes may become the target.
     """
-    names = _fractions(row)
+    names = [name for name in _fractions(row) if name not in ignored]
     if len(names) < _TELLING:
-        names = [name for name in row.values if name not in targets and name not in row.dates]
+        names = [name for name in row.values if name not in (*targets, *ignored, *row.dates)]
     cells = sorted((name.casefold(), repr(row.values[name])) for name in names)
     return replace(row, participant=hashlib.sha256(repr(cells).encode()).hexdigest())
 

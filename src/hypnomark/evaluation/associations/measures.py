@@ -7,7 +7,7 @@ import numpy as np
 
 from hypnomark.foundation.arrays import Floats
 from hypnomark.measures import MEASURES
-from hypnomark.measures.values import mean_of
+from hypnomark.models.night.one_measure import mean_over_electrodes
 from hypnomark.models.night.summary import Summary
 from hypnomark.models.recipe import Feature
 
@@ -32,11 +32,7 @@ def sleep_measures(summaries: Sequence[Summary]) -> list[MeasureColumn]:
     known_gain = 2 * sum(bool(summary.known_gain) for summary in summaries) >= len(summaries)
     columns = []
     for name, measure in MEASURES.items():
-        values = np.full(len(summaries), np.nan)
-        for visit, summary in enumerate(summaries):
-            comparable = summary.known_gain == known_gain or not measure.needs_gain
-            if name in summary.values and comparable:
-                values[visit] = mean_of(summary.values[name].T[:, :, None], measure)[0, 0]
+        values = np.array([mean_over_electrodes(x, name, known_gain) for x in summaries])
         if 2 * np.isfinite(values).sum() < len(values):
             continue
         if measure.circular:

@@ -103,17 +103,11 @@ class _Regression:
         return worst, float(2 * stats.t.sf(t, self.freedom - 1) * removable.sum())
 
 
-def treatment_effects(visits: Visits, measures: Sequence[MeasureColumn]) -> list[TreatmentEffect]:
-    """Return each treatment's effect on each measure and numeric marker, against the control.
-
-    It is empty if the study is no crossover, or if no effect can be told from the period's.
-    `analyse_crossover` also says why.
-    """
-    return analyse_crossover(visits, measures).effects
-
-
 def analyse_crossover(visits: Visits, measures: Sequence[MeasureColumn]) -> Crossover:
-    """Return `treatment_effects`, with the notes that belong beside them."""
+    """Return each treatment's effect against the control, on each numeric marker and measure.
+
+    A study that is no crossover has no effects. The notes say what could not be estimated.
+    """
     design = crossover_of(visits.columns, visits.rows)
     if design.treatment is None:
         return Crossover([], [])

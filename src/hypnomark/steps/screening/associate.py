@@ -13,4 +13,4 @@ def run(study: Study, params: ScreeningParams) -> None:
     build = Build(study)
     checked = build.file(build.validation).read(CheckedTable)
     visits = Visits.of(checked.results, checked.person)
-    associate(study, params, visits, table_measures(checked.inputs, checked.values))
+    associate(study, params, visits, table_measures(checked.inputs, checked.values), checked.notes)

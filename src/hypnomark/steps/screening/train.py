@@ -23,7 +23,15 @@ def run(study: Study, params: ScreeningParams) -> None:
     )
     training = sweeps.train_into(build, table, fingerprint(__name__))
     sweep = JudgedSweep(
-        **sweeps.judged(study, params, visits, questions, training, hypotheses),
-        selection=checked.selection,
+        **sweeps.judged(
+            study,
+            params,
+            visits,
+            questions,
+            training,
+            hypotheses,
+            selection=checked.selection,
+            cohort_notes=checked.notes,
+        ),
     )
     sweeps.store(study, sweep, training)
