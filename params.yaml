@@ -5,6 +5,7 @@ pipeline: biomarkers
 
 channels:
   rename: {}  # a file's label -> electrode, as in {"EEG 1": Fp1}; ingest again after a change
+  preset: null  # for labels that do not say what they are, as in shhs or mesa
 
 staging:  # of a recording of an hour or more that has no scoring; ingest again after a change
   automatic: true  # false keeps it `unscored`
@@ -13,6 +14,8 @@ staging:  # of a recording of an hour or more that has no scoring; ingest again 
 contract:  # what every epoch must be, in training and in prediction
   # The first ingest replaces `auto` with what most of its recordings share.
   electrodes: auto  # 10-20 sites, as in [F3, F4, C3, C4, O1, O2]
+  references: {}  # what an electrode must be measured against, as in {C3: M2, C4: M1}
+  cap: null  # MNE's name of the net that places labels such as E12, as in GSN-HydroCel-129
   sfreq: auto  # Hz; other rates are resampled to it
   min_sfreq: 100  # Hz; slower recordings are refused. At least twice the highest band
   epoch_seconds: 30
@@ -22,6 +25,7 @@ contract:  # what every epoch must be, in training and in prediction
   max_peak_ratio: 30  # the largest artefact, in multiples of the epoch's usual amplitude
   max_microvolts: null  # peak to peak, as in 500. Unlike the ratios, it needs a known gain
   strict: false  # true refuses other rates and extra channels
+  exclude_events: []  # leave out epochs that hold a scored apnoea, hypopnoea or arousal
 
 validation:
   max_failed_share: 0.2  # the stage fails when more of the epochs than this are set aside

@@ -32,6 +32,8 @@ class ChannelSettings(Settings):
     """The `channels` section, which maps the files' labels to electrodes."""
 
     rename: dict[str, str] = {}
+    preset: str | None = None
+    """A public cohort or a device, whose labels do not say what they are."""
 
     @field_validator("rename", mode="before")
     @classmethod

@@ -4,10 +4,13 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
+from hypnomark.core.events import ScoredEvent
 from hypnomark.core.stages import Hypnogram
 from hypnomark.foundation.arrays import Floats
+
+OtherKind = Literal["eog", "emg", "ecg", "spo2"]
 
 
 @dataclass(frozen=True)
@@ -18,8 +21,10 @@ class Channel:
     """The label as the file spells it. Never stored, since a header may hold anything."""
     sfreq: float
     electrode: str | None = None
-    """The 10-20 site in our spelling, or None for ECG, a bipolar pair and the like."""
+    """The name of an EEG channel: a site, a bipolar pair or a device's own label. Else None."""
     reference: str | None = None
+    kind: OtherKind | None = field(default=None, repr=False)
+    """What a channel that is not EEG holds, if that is known. SpO2 is read in percent."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +95,14 @@ class Recording:
     steps: Mapping[str, Step] = field(default_factory=dict)
     """Each channel's scaling, by label. It lets the vault store samples as small as they came."""
     truncation: Truncation | None = None
+    events: tuple[ScoredEvent, ...] = ()
+    """The apnoeas, hypopnoeas and arousals that its scoring marks, in order of time."""
+    cap: str | None = None
+    """The name of MNE's montage that places its channels, if their labels are a net's own."""
+
+    def first_of(self, kind: OtherKind) -> int | None:
+        """Return the index of the first channel of a kind, or None if there is none."""
+        return next((index for index, x in enumerate(self.channels) if x.kind == kind), None)
 
     @property
     def seconds(self) -> float:

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import Field, field_validator, model_validator
 
 from hypnomark.core.electrodes import ELECTRODES, site
+from hypnomark.core.events import EventKind
 from hypnomark.core.recording import Recording
 from hypnomark.errors import suggest
 from hypnomark.foundation.schema import Settings
@@ -51,6 +52,10 @@ class Contract(Settings):
     """The `contract` section: the electrodes, rate, length and quality that an epoch must have."""
 
     electrodes: tuple[str, ...] = Field(ELECTRODES, min_length=1)
+    references: dict[str, str] = {}
+    """Electrode -> what it is measured against, where the study requires one reference."""
+    cap: str | None = None
+    """The name of MNE's montage that places the electrodes, if their labels are a net's own."""
     sfreq: float = Field(500.0, gt=0)
     min_sfreq: float = Field(100.0, gt=0)
     epoch_seconds: float = Field(30.0, gt=0)
@@ -60,6 +65,11 @@ class Contract(Settings):
     max_peak_ratio: float | None = Field(30.0, gt=1)
     max_microvolts: float | None = Field(None, gt=0)
     strict: bool = False
+    exclude_events: tuple[EventKind, ...] = ()
+    """An epoch that holds a scored event of these kinds is left out."""
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.model_dump_json()))
 
     @model_validator(mode="before")
     @classmethod
