@@ -80,7 +80,7 @@ def _rounded_scores(
     count, weights = len(set(people)), equal_shares(people)
     exact = _scores(predictions, weights) | scores_within_periods(predictions, periods, weights)
     exact["brier"] = metrics.brier(levels, predictions.probabilities, rounded_weights)
-    resamples = significance.bootstrap_weights(people, weights, rng)
+    resamples = significance.bootstrap_weights(predictions.target.clusters(people), weights, rng)
     resampled = _scores(predictions, resamples)
     resampled |= scores_within_periods(predictions, periods, resamples)
     scores = published.rounded({k: float(x) for k, x in exact.items() if np.isfinite(x)}, count)

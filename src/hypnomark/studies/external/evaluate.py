@@ -159,7 +159,12 @@ def evaluate(
         problem = f"{results.name}: it has none of {targets}. Give such a sheet with --labels."
         raise InputError("\n".join([problem, *rules.notes]))
     covariates = [column for column in params.targets.listed if column.casefold() in columns]
-    settings = TargetSettings(covariates=(AUTO, *covariates))
+    family = params.targets.family
+    if family and family.casefold() not in columns:
+        family = None
+    settings = TargetSettings(
+        covariates=(AUTO, *covariates), recognise=params.targets.recognise, family=family
+    )
     registry = Registry(study)
     screen = Screen(vault, _trained_on(vault, registry, [versions[m.name] for m in asked]), rules)
     screen.notes += rules.notes

@@ -154,6 +154,11 @@ class TableLearner(Learner[TableFit]):
                 f"third of {self.table.target.name}. Set `evaluation.split: nested`."
             )
         tenths = deal(np.arange(len(classes)), classes, 10, rng)
+        if len(tenths) < 10:
+            raise InputError(
+                f"params.yaml: a 70/20/10 split needs 10 families, and {self.table.target.name} "
+                f"has results from {len(tenths)}. Set `evaluation.split: nested`."
+            )
         inner = Split(np.concatenate(tenths[:7]), np.concatenate(tenths[7:9]))
         return NestedSplit(inner.train, tenths[9], [inner], self.train.seed)
 

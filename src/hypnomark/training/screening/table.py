@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_softmax
 
-from hypnomark.evaluation.folds import Split, strata
+from hypnomark.evaluation.folds import Split, Strata, strata
 from hypnomark.evaluation.hypothesis_models import SupportedHypothesis
 from hypnomark.evaluation.outputs import Outputs
 from hypnomark.evaluation.questions import Question
@@ -44,7 +44,7 @@ class FeatureTable:
     """The scale that a number is fitted on."""
 
     @cached_property
-    def strata(self) -> Integers:
+    def strata(self) -> Strata:
         return strata(self.target, self.person_of_row)
 
     def rows_of(self, people: Integers) -> LabelledRows:
