@@ -194,9 +194,11 @@ def _models(report: StudyReport, params: Params) -> list[str]:
             "For the models, any result far beyond all others was replaced by the nearest other "
             "result (winsorised)."
         )
+    protocol = recipes[0].evidence.protocol
+    resampled = "families" if "family" in protocol else "participants"
     sentences.append(
-        f"All scores are from held-out participants ({recipes[0].evidence.protocol}), with 95% "
-        "bootstrap intervals over participants."
+        f"All scores are from held-out participants ({protocol}), with 95% bootstrap intervals "
+        f"over {resampled}."
     )
     return sentences
 
