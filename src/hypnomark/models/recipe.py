@@ -24,6 +24,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
+from hypnomark.core.montage import Montage
 from hypnomark.errors import RegistryError
 from hypnomark.features import CleaningSettings, FeatureSettings
 from hypnomark.foundation.schema import Record
@@ -117,6 +118,16 @@ class Recipe(BaseRecipe, MarkerSpecification):
     """The recipe of a model that estimates a target from recordings."""
 
     rename: dict[str, str] = {}
+    montage: Montage
+    """The contract's channels with their positions, stored so that serving needs no MNE."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _place_channels_by_name(cls, given: Any) -> Any:
+        """Resolve the montage of a new recipe, or of one whose format did not store it."""
+        if isinstance(given, dict) and "montage" not in given and "contract" in given:
+            return given | {"montage": Contract.model_validate(given["contract"]).montage}
+        return given
 
 
 class StagerSpecification(Specification):

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from hypnomark.core.electrodes import ELECTRODES, site
 from hypnomark.core.events import EventKind
+from hypnomark.core.montage import Montage
 from hypnomark.core.recording import Recording
 from hypnomark.errors import suggest
 from hypnomark.foundation.schema import Settings
@@ -96,6 +97,11 @@ class Contract(Settings):
     def view(self, recording: Recording) -> Recording:
         """Return the recording with its channels under the names that `electrodes` uses."""
         return recording
+
+    @property
+    def montage(self) -> Montage:
+        """The electrodes with their references, positions and regions. It may import MNE."""
+        return Montage.of(self.electrodes, self.references, self.cap)
 
     @property
     def n_samples(self) -> int:
