@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 EventKind = Literal["apnoea", "hypopnoea", "arousal"]
+BREATHING: tuple[EventKind, ...] = ("apnoea", "hypopnoea")
 
 
 @dataclass(frozen=True)
@@ -13,3 +14,7 @@ class ScoredEvent:
     kind: EventKind
     onset: float
     seconds: float
+
+    def order(self) -> tuple[float, str, float]:
+        """Return the key that sorts events by time."""
+        return self.onset, self.kind, self.seconds

@@ -8,6 +8,8 @@ from hypnomark.foundation.arrays import Floats
 
 _SAMPLES = 50_000
 """How many samples of each channel are read at a time. More would overflow the CPU's cache."""
+_ALL_SAMPLES = 2_000_000
+"""The limit for all channels together, which a net of 256 would otherwise exceed."""
 _SLACK = 1e-6
 
 
@@ -39,7 +41,8 @@ class _Ahead:
         spans, channels = self._recording.spans, self._recording.channels
         span = next(span for span in reversed(spans) if span.onset <= start + _SLACK)
         size = max((channels[pick].sfreq for pick in picks), default=1) * (stop - start)
-        reach = start + (stop - start) * (_SAMPLES // max(size, 1))
+        samples = min(_SAMPLES, _ALL_SAMPLES // max(len(picks), 1))
+        reach = start + (stop - start) * (samples // max(size, 1))
         stop = max(stop, min(reach, span.onset + span.seconds))
         self._held = dict(zip(picks, self._recording.read(picks, start, stop), strict=True))
         self._span = span

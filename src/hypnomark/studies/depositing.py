@@ -91,7 +91,7 @@ class Depositor:
         if not stamps:
             return None
         settings = (self.params, self.options, self.stage, self.stager, folder_stage)
-        content = (recording.name, recording.hypnogram, file.unpaired, stamps)
+        content = (recording.name, recording.hypnogram, recording.events, file.unpaired, stamps)
         name = f"{self.vault.name_for(repr(settings), repr(content))}.enc"
         return self.vault.sealed(journal_of(self.study) / name, durable=False)
 

@@ -13,7 +13,7 @@ from hypnomark.studies.repair import restore_recordings
 from hypnomark.studies.withdrawal import remove_derived
 from hypnomark.vault import Catalog, Labels, Vault, load_key
 from hypnomark.vault.joining import joined_catalog, joined_labels
-from hypnomark.vault.store import HEADER
+from hypnomark.vault.store import HEADER, format_for
 from hypnomark.versioning.commands import git, hash_in
 from hypnomark.versioning.integrity import require_no_strangers
 from hypnomark.versioning.objects import Store, fetch, find_listing, repository, stores_of
@@ -48,7 +48,7 @@ def merge(study: Study) -> tuple[Catalog, list[str]]:
             if ours.files[HEADER] == theirs.files[HEADER]:
                 fetch(places, ours.files[HEADER], study.data / HEADER)
             else:
-                vault.raise_format()
+                vault.raise_format(format_for(catalog.entries))
         vault.save(catalog, labels)
         if ours.catalog.withdrawn != theirs.catalog.withdrawn:
             remove_derived(study)

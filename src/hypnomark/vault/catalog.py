@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from hypnomark.core.events import ScoredEvent
 from hypnomark.core.recording import Channel, Span
 from hypnomark.core.stages import Hypnogram
 from hypnomark.foundation.schema import Record
@@ -14,12 +15,13 @@ class Entry(Record):
     id: str
     """The file's name under recordings/: a keyed digest of samples, electrodes and rates."""
     fingerprint: str
-    """A digest of the samples alone. It finds duplicates, and gives an order that no key alters."""
+    """A digest of the EEG as first stored. It finds duplicates, and no key alters its order."""
     sketch: str
     """A summary that finds the same signal under another gain or in another format."""
     participant: str
     visit: str | None
     channels: tuple[Channel, ...]
+    """The EEG channels, each labelled with its electrode."""
     source_channels: int
     """How many channels the lab's file had, EEG or not."""
     spans: tuple[Span, ...]
@@ -28,6 +30,17 @@ class Entry(Record):
     """A keyed digest of what the labels say that the electrodes were measured against."""
     known_gain: bool = True
     bad: tuple[Span, ...] = ()
+    body_channels: tuple[Channel, ...] = ()
+    """The ECG and the SpO2, if the lab's file had them. They follow the EEG in the stored file."""
+    events: tuple[ScoredEvent, ...] = ()
+    cap: str | None = None
+    all_eeg: bool = False
+    """False if it was stored by a release that kept only the 19 sites, or a stager's leads."""
+
+    @property
+    def may_lack_channels(self) -> bool:
+        """Whether ingesting the lab's file again could add EEG channels, an ECG or SpO2."""
+        return not self.all_eeg and self.source_channels > len(self.channels)
 
 
 class Catalog(Record):

@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
-from hypnomark.core.recording import Recording
+from hypnomark.core.electrodes import ELECTRODES
+from hypnomark.core.recording import Channel, Recording
 from hypnomark.foundation.schema import Record
 from hypnomark.reading.ahead import reading_ahead
 from hypnomark.vault.catalog import Entry
 from hypnomark.vault.duplicates import signature_of
-from hypnomark.vault.signals import eeg_picks, encode
+from hypnomark.vault.signals import BODY_LABELS, eeg_picks, encode
 from hypnomark.vault.store import Vault
 
 
@@ -31,18 +32,26 @@ def deposit(vault: Vault, recording: Recording, *, dry_run: bool) -> Deposit:
     if not whole and not dry_run:
         vault.raise_format()
         file.write_chunks(encode(recording))
-    references = tuple(recording.references)
+    references = tuple(_references(recording))
     return Deposit(entry=entry, was_whole=whole, notes=recording.notes, references=references)
 
 
 def describe(vault: Vault, recording: Recording) -> Entry:
     """Return a recording's entry for the catalog, without participant and visit."""
     signature = signature_of(recording)
-    references = recording.references
-    picked = [recording.channels[index] for index in eeg_picks(recording)]
-    channels = tuple(replace(c, label=str(c.electrode), reference=None) for c in picked)
+    references = _references(recording)
+    eeg = [recording.channels[pick] for pick in eeg_picks(recording)]
+    channels = tuple(replace(channel, label=str(channel.electrode)) for channel in eeg)
+    body_channels = tuple(
+        Channel(label, recording.channels[pick].sfreq, kind=kind)
+        for kind, label in BODY_LABELS.items()
+        if (pick := recording.first_of(kind)) is not None
+    )
+    # A reference changes no sample, so it has no part in the file's name.
+    layout = tuple(replace(channel, reference=None) for channel in channels) + body_channels
+    digests = signature.digests + signature.body_digests
     return Entry(
-        id=vault.name_for(*signature.digests, repr(channels), repr(recording.spans)),
+        id=vault.name_for(*digests, repr(layout), repr(recording.spans)),
         fingerprint=signature.fingerprint,
         sketch=signature.sketch,
         participant="",
@@ -54,4 +63,17 @@ def describe(vault: Vault, recording: Recording) -> Entry:
         reference=vault.name_for("reference", *references) if references else None,
         known_gain=recording.known_gain,
         bad=recording.bad,
+        body_channels=body_channels,
+        events=recording.events,
+        cap=recording.cap,
+        all_eeg=True,
     )
+
+
+def _references(recording: Recording) -> list[str]:
+    """Return the references of the 19 sites, or of all the EEG if it has none of them.
+
+    Recordings are compared by these, whichever other channels were stored with them.
+    """
+    sites = tuple(channel for channel in recording.channels if channel.electrode in ELECTRODES)
+    return replace(recording, channels=sites or recording.channels).references

@@ -2,12 +2,14 @@
 
 import hashlib
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from hypnomark.core.electrodes import ELECTRODES
 from hypnomark.core.recording import Recording
-from hypnomark.vault.signals import blocks, eeg_picks
+from hypnomark.vault.signals import blocks, body_picks, eeg_picks
 
 _PROBES = 96
 _ALIKE = 0.998
@@ -18,9 +20,14 @@ class Signature:
     """What identifies a recording's samples, exactly and approximately."""
 
     digests: tuple[str, ...]
-    """The digest of each stored channel's samples."""
+    """The digest of each EEG channel's samples."""
+    body_digests: tuple[str, ...]
+    """Those of the ECG and the SpO2. They name the file, but do not tell nights apart."""
     sketch: str
-    """The number of samples, the slope at evenly spaced ones, and the live channels' digests."""
+    """A summary of all the EEG and, after a space, one of the 19 sites if there are others too.
+
+    The second finds copies whose other channels differ, and those of which only these were stored.
+    """
 
     @property
     def fingerprint(self) -> str:
@@ -29,25 +36,42 @@ class Signature:
 
 def signature_of(recording: Recording) -> Signature:
     """Compute a recording's signature in one pass over its samples."""
-    picks = eeg_picks(recording)
-    sizes = [
-        sum(round(span.seconds * recording.channels[pick].sfreq) for span in recording.spans)
-        for pick in picks
-    ]
-    probes = [_ChannelProbe(size) for size in sizes]
+    eeg, body = eeg_picks(recording), body_picks(recording)
+    probes = {}
+    for pick in eeg + body:
+        sfreq = recording.channels[pick].sfreq
+        probes[pick] = _ChannelProbe(sum(round(span.seconds * sfreq) for span in recording.spans))
     for _, start, stop in blocks(recording.spans):
-        for probe, signal in zip(probes, recording.read(picks, start, stop), strict=True):
+        signals = recording.read(list(probes), start, stop)
+        for probe, signal in zip(probes.values(), signals, strict=True):
             probe.add(signal)
-    pairs = np.reshape([probe.pairs for probe in probes], (len(picks), 2, _PROBES))
+    sites = [pick for pick in eeg if recording.channels[pick].electrode in ELECTRODES]
+    summarised = [eeg, sites] if 0 < len(sites) < len(eeg) else [eeg]
+    return Signature(
+        digests=tuple(probes[pick].hash.hexdigest() for pick in eeg),
+        body_digests=tuple(probes[pick].hash.hexdigest() for pick in body),
+        sketch=" ".join(_summary([probes[pick] for pick in picks]) for picks in summarised),
+    )
+
+
+def _summary(probes: Sequence["_ChannelProbe"]) -> str:
+    """Return the number of samples, the slope at evenly spaced ones, and live channels' digests."""
+    pairs = np.reshape([probe.pairs for probe in probes], (len(probes), 2, _PROBES))
     # Absolute slopes, since the channels of an average reference sum to zero.
     slopes = np.abs(np.diff(np.nan_to_num(pairs, posinf=0, neginf=0), axis=1))[:, 0]
     centred = slopes.sum(axis=0) - np.median(slopes.sum(axis=0))
     # Clipped, so that one artefact cannot make two recordings look alike.
     scaled = np.clip(centred / (3 * np.median(np.abs(centred)) or np.inf), -1, 1)
-    digests = tuple(probe.hash.hexdigest() for probe in probes)
+    digests = [probe.hash.hexdigest() for probe in probes]
     live = [digest[:12] for digest, slope in zip(digests, slopes, strict=True) if slope.any()]
     shape = (127 * scaled).round().astype(np.int8).tobytes().hex()
-    return Signature(digests, f"{sum(sizes)}:{shape}:{','.join(live)}")
+    return f"{sum(probe.n_samples for probe in probes)}:{shape}:{','.join(live)}"
+
+
+def holds_samples_of(sketch: str, other: str) -> bool:
+    """Return whether one recording has, bit for bit, every live EEG channel of another."""
+    ours, theirs = (_parse(each.split()[0])[2] for each in (sketch, other))
+    return theirs <= ours
 
 
 class _ChannelProbe:
@@ -58,6 +82,7 @@ class _ChannelProbe:
         self._positions = np.stack([firsts, firsts + 1])
         self._sorted_positions = sorted(self._positions.ravel().tolist())
         self._n_read = 0
+        self.n_samples = n_samples
         self.hash = hashlib.sha256()
         self.pairs = np.zeros((2, _PROBES))
 
@@ -77,20 +102,23 @@ class Sketches:
 
     def __init__(self) -> None:
         self._by_size: dict[str, dict[str, np.ndarray]] = {}
-        self._by_channel: dict[str, dict[str, set[str]]] = {}
+        self._by_channel: dict[str, list[tuple[str, set[str]]]] = {}
 
     def add(self, fingerprint: str, sketch: str) -> None:
-        size, direction, channels = _parse(sketch)
-        self._by_size.setdefault(size, {})[fingerprint] = direction
-        for channel in channels:
-            self._by_channel.setdefault(channel, {})[fingerprint] = channels
+        for size, direction, channels in map(_parse, sketch.split()):
+            self._by_size.setdefault(size, {})[fingerprint] = direction
+            for channel in channels:
+                self._by_channel.setdefault(channel, []).append((fingerprint, channels))
 
     def twins(self, sketch: str) -> list[str]:
         """Return the fingerprints of the indexed recordings that are copies of this one."""
-        size, direction, channels = _parse(sketch)
+        return [twin for summary in sketch.split() for twin in self._twins_by(summary)]
+
+    def _twins_by(self, summary: str) -> list[str]:
+        size, direction, channels = _parse(summary)
         twins = []
         for channel in sorted(channels):
-            for fingerprint, other_channels in self._by_channel.get(channel, {}).items():
+            for fingerprint, other_channels in self._by_channel.get(channel, []):
                 if other_channels <= channels or channels <= other_channels:
                     twins.append(fingerprint)
         for fingerprint, other_direction in self._by_size.get(size, {}).items():
@@ -99,8 +127,8 @@ class Sketches:
         return twins
 
 
-def _parse(sketch: str) -> tuple[str, np.ndarray, set[str]]:
-    """Return a sketch's number of samples, its slopes as a unit vector, and its channels."""
-    size, digits, channels = sketch.split(":")
+def _parse(summary: str) -> tuple[str, np.ndarray, set[str]]:
+    """Return a summary's number of samples, its slopes as a unit vector, and its channels."""
+    size, digits, channels = summary.split(":")
     shape = np.frombuffer(bytes.fromhex(digits), np.int8).astype(np.float32)
     return size, shape / (np.linalg.norm(shape) or 1), set(channels.split(",")) - {""}

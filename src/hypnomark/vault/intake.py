@@ -6,19 +6,27 @@ from dataclasses import replace
 from typing import Literal
 
 from hypnomark.core.recording import Recording
-from hypnomark.core.stages import Hypnogram
 from hypnomark.errors import InputError
 from hypnomark.foundation import atomic
 from hypnomark.reading.crossover_names import CrossoverNames
 from hypnomark.reading.results import Results, Row
 from hypnomark.reading.sheets.crossover import design_of
 from hypnomark.vault.catalog import Catalog, Entry, LabelRow, Labels
+from hypnomark.vault.copies import (
+    completed,
+    is_lesser_export,
+    lacking,
+    says_the_same,
+    united,
+    updated,
+    with_scoring_of,
+)
 from hypnomark.vault.deposit import Deposit, deposit, describe
 from hypnomark.vault.duplicates import Sketches
 from hypnomark.vault.merging import merged
 from hypnomark.vault.periods import with_sheet
 from hypnomark.vault.pseudonyms import Pseudonyms
-from hypnomark.vault.store import Vault
+from hypnomark.vault.store import Vault, format_for
 
 Outcome = Literal["added", "updated", "unchanged"]
 
@@ -38,6 +46,9 @@ class Intake:
         self._entries = {entry.fingerprint: entry for entry in self.catalog.entries}
         self._seen: dict[str, str] = {}
         self._deposited: set[str] = set()
+        self._changed: set[str] = set()
+        self.notes: dict[str, list[str]] = {}
+        """A recording's name -> what it lacks of the stored copy of its night."""
         self._sketches = Sketches()
         for entry in self.catalog.entries:
             self._sketches.add(entry.fingerprint, entry.sketch)
@@ -198,7 +209,6 @@ class Intake:
             "fingerprint": fingerprint,
             "participant": self.pseudonym(participant),
             "visit": self.visit_pseudonym(visit),
-            "hypnogram": _better(entry.hypnogram, stored.hypnogram if stored else None),
         }
         return entry.model_copy(update=update), stored
 
@@ -215,6 +225,7 @@ class Intake:
         """List a deposited recording under a participant.
 
         The same samples under a corrected rate, unit, order or stage replace the stored ones.
+        A copy with fewer channels or without a scoring takes neither from the stored night.
         """
         self._unite([participant])
         self._deposited.add(made.entry.id)
@@ -228,18 +239,39 @@ class Intake:
                 "participant. One person under two names would be in training and test at once. "
                 "Remove the copy or, if the stored name was wrong, ingest with --reassign."
             )
+        if stored is None:
+            self._list(entry, changed=True)
+            return "added"
         if twin != name:
-            if stored and (stored.hypnogram, stored.visit) != (entry.hypnogram, entry.visit):
+            hypnogram = with_scoring_of(stored, entry).hypnogram
+            if (stored.hypnogram, stored.visit) != (hypnogram, entry.visit):
                 raise InputError(
                     f"{name}: the same signal as {twin}, but in another stage or visit. "
                     "Remove the copy that is wrong."
                 )
-            return "unchanged"
-        self._entries[fingerprint] = entry
-        self._sketches.add(fingerprint, entry.sketch)
-        if stored is None:
-            return "added"
-        return "unchanged" if made.was_whole and stored == entry else "updated"
+            new, entry = entry, united(stored, entry)
+            if left_out := ", ".join(lacking(entry, new)):
+                note = f"It is the same night as {twin}, so its {left_out} could not be stored."
+                self.notes[name] = [note]
+            changed = entry != stored
+        else:
+            keep_signals = is_lesser_export(entry, stored) and self._has_samples(stored)
+            entry, self.notes[name] = updated(stored, entry, keep_signals=keep_signals)
+            restored = not (made.was_whole or keep_signals)
+            changed = restored or not says_the_same(stored, entry)
+            if not changed:
+                entry = completed(stored, entry)
+        self._list(entry, changed=changed)
+        return "updated" if changed else "unchanged"
+
+    def _has_samples(self, entry: Entry) -> bool:
+        return entry.id in self._deposited or self.vault.signal_file(entry.id).is_whole()
+
+    def _list(self, entry: Entry, *, changed: bool) -> None:
+        self._entries[entry.fingerprint] = entry
+        self._sketches.add(entry.fingerprint, entry.sketch)
+        if changed:
+            self._changed.add(entry.fingerprint)
 
     def commit(
         self, *, simulated: bool, save: Callable[[Vault, Catalog, Labels], None] = Vault.save
@@ -251,6 +283,8 @@ class Intake:
         self.catalog = self.catalog.model_copy(update={"entries": entries, "simulated": simulated})
         if self._dry_run:
             return
+        if changed := [entry for entry in entries if entry.fingerprint in self._changed]:
+            self.vault.raise_format(format_for(changed))
         save(self.vault, self.catalog, self.labels)
         for recording_id in replaced:
             atomic.remove(self.vault.signal_file(recording_id).path)
@@ -262,10 +296,3 @@ def _by_person(labels: Labels) -> dict[str, list[LabelRow]]:
     for row in labels.rows:
         rows.setdefault(row.participant, []).append(row)
     return rows
-
-
-def _better(new: Hypnogram | None, stored: Hypnogram | None) -> Hypnogram | None:
-    """Return the new hypnogram, unless that would lose a manual scoring."""
-    stored_is_manual = stored is not None and not stored.automatic
-    new_is_manual = new is not None and not new.automatic
-    return stored if stored_is_manual and not new_is_manual else new

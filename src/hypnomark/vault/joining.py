@@ -10,6 +10,7 @@ from typing import TypeVar
 from hypnomark.errors import InputError
 from hypnomark.reading.results import Value
 from hypnomark.vault.catalog import Catalog, Entry, LabelRow, Labels
+from hypnomark.vault.copies import lacking, united
 from hypnomark.vault.duplicates import Sketches
 
 K = TypeVar("K", bound=Hashable)
@@ -23,16 +24,15 @@ def joined_catalog(base: Catalog, ours: Catalog, theirs: Catalog) -> tuple[Catal
     our_entries, their_entries = _by_fingerprint(ours), _by_fingerprint(theirs)
     entries, conflicts = _join(_by_fingerprint(base), our_entries, their_entries)
     for key in conflicts:
-        if _is_scored(their_entries[key]) and not _is_scored(our_entries[key]):
-            scoring = their_entries[key].hypnogram
-            entries[key] = our_entries[key].model_copy(update={"hypnogram": scoring})
+        entries[key] = united(our_entries[key], their_entries[key])
     sketches = Sketches()
     for key in entries.keys() & our_entries.keys():
         sketches.add(key, entries[key].sketch)
     for key in entries.keys() - our_entries.keys():
         if twins := sketches.twins(entries[key].sketch):  # One night, exported twice.
             duplicate = entries.pop(key)
-            if duplicate.participant != entries[twins[0]].participant:
+            night = entries[twins[0]] = united(entries[twins[0]], duplicate)
+            if duplicate.participant != night.participant or lacking(night, duplicate):
                 conflicts.append(key)
     kept = tuple(
         entry for _, entry in sorted(entries.items()) if entry.participant not in withdrawn
@@ -40,9 +40,9 @@ def joined_catalog(base: Catalog, ours: Catalog, theirs: Catalog) -> tuple[Catal
     notes = []
     if conflicts:
         notes.append(
-            f"{len(conflicts)} recordings are on both sides, with another name, visit, rate or "
-            "scoring. One of each is kept: ingest the right files again, with --reassign for a "
-            "name."
+            f"{len(conflicts)} recordings are on both sides, with another name, visit, rate, "
+            "scoring or set of channels. One of each is kept: ingest the right files again, with "
+            "--reassign for a name."
         )
     return ours.model_copy(update={"entries": kept, "withdrawn": tuple(sorted(withdrawn))}), notes
 
@@ -152,7 +152,3 @@ def _cells(labels: Labels, spellings: Mapping[str, str]) -> _Cells:
         for row in labels.rows
         for name, value in row.values.items()
     }
-
-
-def _is_scored(entry: Entry) -> bool:
-    return entry.hypnogram is not None and not entry.hypnogram.automatic

@@ -7,6 +7,7 @@ The header and the file's role are the cipher's context, so a file opens only in
 
 import io
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -15,6 +16,7 @@ import numpy as np
 from cryptography.cobblestone import Cobblestone256Decryptor, Cobblestone256Encryptor
 from cryptography.exceptions import InvalidTag
 from numpy.typing import NDArray
+from pydantic import ValidationError
 
 from hypnomark.errors import VaultError, WrongKeyError
 from hypnomark.foundation import atomic
@@ -132,9 +134,15 @@ class SealedFile:
             self.write_chunks([content])
 
     def ciphertext(self, record: Record) -> bytes:
-        """Return the bytes that `write` would leave in the file, without writing them."""
+        """Return the bytes of a file that holds this record, without writing them.
+
+        They are the present file's if that reads as the record, even without its newer fields.
+        """
         content = _serialised(record, {})
-        return self.path.read_bytes() if self._holds(content) else b"".join(self.encrypt([content]))
+        with suppress(VaultError, ValidationError):
+            if self._holds(content) or _serialised(self.read(type(record)), {}) == content:
+                return self.path.read_bytes()
+        return b"".join(self.encrypt([content]))
 
     def _holds(self, content: bytes) -> bool:
         try:

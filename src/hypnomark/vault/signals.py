@@ -2,6 +2,7 @@
 
 In format 1, all are float32 microvolts. Format 2 begins with `_PACKED` and each channel's `Step` as
 three float64, and each of its blocks with a byte for each channel that gives the samples' width.
+Format 3 has the same layout, with an ECG and an SpO2 channel after the EEG where there are any.
 """
 
 import math
@@ -12,11 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hypnomark.core.electrodes import ELECTRODES
-from hypnomark.core.recording import Channel, Recording, Span, Step
+from hypnomark.core.recording import Channel, OtherKind, Recording, Span, Step
 from hypnomark.foundation.arrays import Floats
 from hypnomark.vault.packing import FLOAT, pack, unpack
 from hypnomark.vault.sealed import SealedFile
 
+BODY_LABELS: dict[OtherKind, str] = {"ecg": "ECG", "spo2": "SpO2"}
+"""The kinds of channel that are stored beside the EEG, and the labels that they get."""
 _BLOCK_SECONDS = 30.0
 _PACKED = b"\xff\xff\xff\xffPACK"
 """As float32 it would begin with a NaN that no arithmetic makes."""
@@ -34,14 +37,16 @@ class _Block(NamedTuple):
 
 
 def eeg_picks(recording: Recording) -> list[int]:
-    """Return the indices of the channels that are stored, in the standard order of electrodes.
-
-    Other channels are of no use, and their labels may hold anything.
-    """
+    """Return the indices of the EEG channels: the 19 sites in their order, and then the others."""
     index_of = recording.electrodes
     standard = [name for name in ELECTRODES if name in index_of]
     others = sorted(index_of.keys() - set(ELECTRODES))
     return [index_of[name] for name in (*standard, *others)]
+
+
+def body_picks(recording: Recording) -> list[int]:
+    """Return the indices of the first ECG and the first SpO2 channel, where there is one."""
+    return [pick for kind in BODY_LABELS if (pick := recording.first_of(kind)) is not None]
 
 
 def blocks(spans: Sequence[Span]) -> Iterator[tuple[Span, float, float]]:
@@ -53,13 +58,27 @@ def blocks(spans: Sequence[Span]) -> Iterator[tuple[Span, float, float]]:
 
 
 def encode(recording: Recording) -> Iterator[bytes]:
-    """Yield a recording's EEG in the newest format: the header, and then each block."""
-    picks = eeg_picks(recording)
+    """Yield a recording's stored channels in the newest format: the header, then each block."""
+    picks = eeg_picks(recording) + body_picks(recording)
     steps = [recording.steps.get(recording.channels[pick].label, Step()) for pick in picks]
     yield _PACKED + np.array(steps, "<f8").tobytes()
-    for _, start, stop in blocks(recording.spans):
-        widths, packed = zip(*map(pack, recording.read(picks, start, stop), steps), strict=True)
+    for span, start, stop in blocks(recording.spans):
+        sizes = [_block_size(recording.channels[pick], span, start, stop) for pick in picks]
+        signals = map(_with_size, recording.read(picks, start, stop), sizes)
+        widths, packed = zip(*map(pack, signals, steps), strict=True)
         yield b"".join((bytes(widths), *packed))
+
+
+def _block_size(channel: Channel, span: Span, start: float, stop: float) -> int:
+    """Return the number of a channel's samples in a block. A slow channel may have none."""
+    return span.position(stop, channel.sfreq) - span.position(start, channel.sfreq)
+
+
+def _with_size(signal: Floats, size: int) -> Floats:
+    """Fill a short signal with NaN. One sample too few would shift all that follows in the file."""
+    if signal.size >= size:
+        return signal[:size]
+    return np.pad(signal, (0, size - signal.size), constant_values=np.nan)
 
 
 class _ChunkReader:
@@ -105,7 +124,7 @@ class StoredSignals:
             widths = reader.take(count) if is_packed else [FLOAT] * count
             parts = []
             for channel, width, step in zip(self._channels, widths, steps, strict=True):
-                size = span.position(stop, channel.sfreq) - span.position(start, channel.sfreq)
+                size = _block_size(channel, span, start, stop)
                 parts.append((width, reader.take(size * width), step))
             yield _Block(span, start, stop, parts)
         for _ in reader.chunks:  # Reading to the end authenticates the file.

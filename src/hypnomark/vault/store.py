@@ -10,12 +10,15 @@ import hashlib
 import hmac
 import secrets
 import shutil
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
 
 from pydantic import ValidationError
 
+from hypnomark.core.electrodes import ELECTRODES
 from hypnomark.core.recording import Recording
 from hypnomark.errors import VaultError
 from hypnomark.foundation import atomic
@@ -25,14 +28,25 @@ from hypnomark.vault.keys import Key, load_key
 from hypnomark.vault.sealed import SealedFile
 from hypnomark.vault.signals import StoredSignals
 
-FORMAT = 2
-"""It may hold recordings in the form of format 1 too."""
+FORMAT = 3
+"""The newest format. A vault may hold recordings in the forms of earlier ones too."""
+_PACKED_FORMAT = 2
+"""The format of a vault that holds nothing but the 19 sites and their stages."""
 HEADER, CATALOG, LABELS = "vault.json", "catalog.enc", "labels.enc"
 
 
 def recording_path(recording_id: str) -> str:
     """Return where a recording lies in the vault's folder, as DVC lists it."""
     return f"recordings/{recording_id}.enc"
+
+
+def format_for(entries: Iterable[Entry]) -> int:
+    """Return the format that keeps out each release that would misread or drop part of these."""
+    for entry in entries:
+        other_eeg = any(channel.electrode not in ELECTRODES for channel in entry.channels)
+        if other_eeg or entry.body_channels or entry.events or entry.cap:
+            return FORMAT
+    return _PACKED_FORMAT
 
 
 class _Header(Record):
@@ -77,7 +91,7 @@ class Vault:
     @classmethod
     def create(cls, folder: Path) -> "Vault":
         """Make an empty vault. It is built aside, so that a crash leaves all of it or none."""
-        header = _Header(format=FORMAT, id=secrets.token_hex(8))
+        header = _Header(format=_PACKED_FORMAT, id=secrets.token_hex(8))
         new = cls(folder.with_name(f".{folder.name}{atomic.PARTIAL_SUFFIX}"), load_key(), header.id)
         shutil.rmtree(new.folder, ignore_errors=True)
         atomic.write(new.folder / HEADER, header.model_dump_json() + "\n")
@@ -135,10 +149,14 @@ class Vault:
         listed = {entry.id for entry in self.catalog().entries}
         return sorted(p for p in self.folder.glob("recordings/*.enc") if p.stem not in listed)
 
-    def raise_format(self) -> None:
-        """Write the current format into the header, so that no earlier release misreads a file."""
-        header = _Header(format=FORMAT, id=self.id)
-        atomic.write(self.folder / HEADER, header.model_dump_json() + "\n")
+    def raise_format(self, needed: int = _PACKED_FORMAT) -> None:
+        """Raise the header's format to this one, so that no earlier release misreads a file."""
+        path = self.folder / HEADER
+        with suppress(OSError, ValidationError):
+            stored = _Header.model_validate_json(path.read_bytes())
+            if stored.id == self.id and stored.format >= needed:
+                return
+        atomic.write(path, _Header(format=needed, id=self.id).model_dump_json() + "\n")
 
     @cached_property
     def _secret(self) -> bytes:
@@ -154,15 +172,18 @@ class Vault:
 
     def recording(self, entry: Entry) -> tuple[Recording, StoredSignals]:
         """Return a stored recording, and the reader that decrypts its samples on demand."""
-        signals = StoredSignals(self.signal_file(entry.id), entry.channels, entry.spans)
+        channels = entry.channels + entry.body_channels
+        signals = StoredSignals(self.signal_file(entry.id), channels, entry.spans)
         recording = Recording(
             f"recording {entry.id}",
-            entry.channels,
+            channels,
             entry.spans,
             signals,
             entry.hypnogram,
             known_gain=entry.known_gain,
             bad=entry.bad,
+            events=entry.events,
+            cap=entry.cap,
         )
         return recording, signals
 
