@@ -48,7 +48,7 @@ features:
   # coh, coh2, imcoh, wpli, pdc, lc, psd, se, tangent, or another method of mne-connectivity
   sets:  # the network's input. With several, each fold chooses among its training people
     coherence: [coh]  # a plane per band; or "coh:alpha"; or "coh:delta/coh:beta" as two triangles
-  measures: [spectra, spindles, slow_waves, coupling, architecture]  # for the night's model
+  measures: [spectra, spindles, slow_waves, coupling, architecture, breathing, heart]
 
 cohort:
   where: null  # whom to analyse, as in "Sex == 'F' and Age >= 50"; null is everybody

@@ -16,7 +16,7 @@ def released(params):
     assert params.targets.covariates == "auto"
     older = {"targets": {"covariates": ()}}
     if isinstance(params, Params):
-        assert params.train.night and len(params.features.measures) == 5
+        assert params.train.night and len(params.features.measures) == 7
         network = params.train.network.model_copy(update={"max_pass_epochs": None})
         train = {"night": False, "max_epochs_per_stage": None, "network": network}
         older |= {"train": train, "features": {"measures": ()}}

@@ -98,7 +98,9 @@ def test_a_model_carries_its_cleaning_and_its_learnt_reference(copy_of_trained, 
     shell.edit_params("reference: null", "reference: average")
     shell.edit_params("coherence: [coh]", 'stacked: ["tangent:theta", "coh:theta/wpli:theta"]')
     shell.edit_params("stages: null", "stages: [N2]")
-    shell.edit_params("[spectra, spindles, slow_waves, coupling, architecture]", "[]")
+    shell.edit_params(
+        "[spectra, spindles, slow_waves, coupling, architecture, breathing, heart]", "[]"
+    )
     run_steps(shell.folder, "features", "train", "export", "register")
     (shell.folder / "params.yaml").write_text("unread")
     predictor = Predictor(shell.folder, alias="challenger")

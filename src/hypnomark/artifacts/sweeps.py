@@ -17,6 +17,7 @@ from hypnomark.evaluation.visits import Visits
 from hypnomark.execution.cache import prune
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
+from hypnomark.measures.values import EEG
 from hypnomark.models.evidence import Evidence
 from hypnomark.params import Params, ScreeningParams
 from hypnomark.training.cross_validation import Training, train_study
@@ -72,7 +73,7 @@ def judged(
             "that."
         )
     of_hypotheses, notes = _judge_hypotheses(
-        hypotheses, questions, training, params.evaluation.permutations, simulated
+        hypotheses, questions, measures, training, params.evaluation.permutations, simulated
     )
     evidence |= of_hypotheses
     question_of = {question.target.name: question for question in questions.asked}
@@ -103,6 +104,7 @@ def judged(
 def _judge_hypotheses(
     hypotheses: Sequence[SupportedHypothesis],
     questions: Questions,
+    measures: Sequence[MeasureColumn],
     training: Training,
     permutations: int,
     simulated: bool,
@@ -110,12 +112,16 @@ def _judge_hypotheses(
     """Return the evidence of each hypothesis's model, and a note on each that has no model."""
     question_of = {question.target.name: question for question in questions.asked}
     name_of = {(x.scored.target, x.hypothesis): name for name, x in training.models.items()}
+    not_eeg = {measure.name for measure in measures if measure.signal != EEG}
     evidence, notes = {}, []
     for hypothesis in hypotheses:
         target, measure = hypothesis.target, hypothesis.measure
         subject = f"The hypothesis about {target} and {measure} is supported"
         if (name := name_of.get((target, measure))) is None:
-            notes.append(f"{subject}, but too few people have both for a model to be trained.")
+            if measure in not_eeg:
+                notes.append(f"{subject}. It gets no model, because models read only the EEG.")
+            else:
+                notes.append(f"{subject}, but too few people have both for a model to be trained.")
             say(notes[-1])
             continue
         evidence[name] = judge_hypothesis_model(

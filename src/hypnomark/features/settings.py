@@ -50,9 +50,12 @@ class FeatureSettings(Settings):
     sets: dict[str, tuple[str, ...]] = Field({"coherence": ("coh",)}, min_length=1)
     """Name -> planes: `coh` (one per band), `coh:alpha`, or `coh:delta/coh:beta` (triangles)."""
     measures: tuple[
-        Literal["spectra", "spindles", "slow_waves", "coupling", "architecture"], ...
+        Literal[
+            "spectra", "spindles", "slow_waves", "coupling", "architecture", "breathing", "heart"
+        ],
+        ...,
     ] = ()
-    """The families of sleep measures, for the night's model."""
+    """The families of sleep measures. The night's model reads those of the EEG."""
 
     @model_validator(mode="after")
     def _check(self) -> "FeatureSettings":
@@ -101,8 +104,8 @@ class FeatureSettings(Settings):
         )
 
     def covering(self, matrices: tuple[str, ...]) -> "FeatureSettings":
-        """Return settings with the same bands and windows, for just these matrices."""
-        return self.model_copy(update={"sets": {"all": matrices}})
+        """Return settings with the same bands and windows, for these matrices and no measures."""
+        return self.model_copy(update={"sets": {"all": matrices}, "measures": ()})
 
     def bands_within(self, sfreq: float) -> dict[str, tuple[float, float]]:
         """Return the bands that a recording at this sampling rate can hold."""

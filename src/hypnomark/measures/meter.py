@@ -8,19 +8,14 @@ import numpy as np
 from hypnomark.core.stages import Hypnogram
 from hypnomark.foundation.arrays import Floats
 from hypnomark.measures import architecture, coupling, slow_waves, spectra, spindles
+from hypnomark.measures.families import BUILT_IN, family_named, measures_in
 from hypnomark.measures.stretches import Complex, Stretch, Stretches
 from hypnomark.measures.values import Values
 from hypnomark.reading.epochs import Epoch
 from hypnomark.staging.night import MEDIAN_SD
 
-FAMILIES = {
-    "spectra": spectra.MEASURES,
-    "spindles": spindles.MEASURES,
-    "slow_waves": slow_waves.MEASURES,
-    "coupling": coupling.MEASURES,
-    "architecture": architecture.MEASURES,
-}
-MEASURES = {name: measure for family in FAMILIES.values() for name, measure in family.items()}
+FAMILIES = {name: family.measures for name, family in BUILT_IN.items()}
+"""The measures of each built-in family."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +33,11 @@ class MeasuredNight:
 class Meter:
     """Computes the chosen `families` of measures from a night's epochs, without keeping them all.
 
-    Call `add` for each epoch, and then `finish`.
+    Call `add` for each epoch, and then `finish`. Families that are not EEG are passed over.
     """
 
     def __init__(self, families: Collection[str] = FAMILIES):
-        self._families = families
+        self._families = [name for name in families if not family_named(name).of_recording]
         self._spindles = not {"spindles", "coupling"}.isdisjoint(families)
         self._slow_waves = not {"slow_waves", "coupling"}.isdisjoint(families)
         self._stretches = Stretches()
@@ -92,7 +87,7 @@ class Meter:
             | coupling.measure(spindles_by_channel, [bursts[mask] for mask in masks])
             | architecture.measure(hypnogram, powers)
         )
-        wanted = [name for family in self._families for name in FAMILIES[family] if name in values]
+        wanted = [name for name in measures_in(self._families) if name in values]
         return MeasuredNight(
             {name: values[name] for name in wanted}, spindles_by_channel, waves_by_channel, gain
         )

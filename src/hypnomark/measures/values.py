@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Final, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,10 @@ from hypnomark.foundation.arrays import Floats
 
 Values = dict[str, Floats]
 """Measure -> (2, channels): its value, and the events or time behind it. NaN has a weight of 0."""
+
+Signal = Literal["EEG", "ECG", "breathing"]
+"""`breathing` stands for the oximeter and the scored events."""
+EEG: Final = "EEG"
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,8 @@ class Measure:
     log: bool = False
     """Whether it is averaged and modelled as its logarithm."""
     circular: bool = False
+    signal: Signal = EEG
+    """What it is measured from. Models read only measures of the EEG."""
 
 
 def weighted(values: ArrayLike, weights: ArrayLike) -> Floats:

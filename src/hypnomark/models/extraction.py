@@ -9,6 +9,7 @@ from hypnomark.core.recording import Recording
 from hypnomark.core.stages import UNSCORED
 from hypnomark.features import COVARIANCE, CleaningSettings, FeatureSettings
 from hypnomark.foundation.arrays import Floats
+from hypnomark.measures import other_signals
 from hypnomark.models.night.summary import Summariser, Summary
 from hypnomark.models.preparation import artefact_projection, epoch_matrices
 from hypnomark.reading.epochs import Epoch, cut_epochs
@@ -20,7 +21,7 @@ class SummarySettings:
     """How a night is summarised. Models with equal settings can share one summary."""
 
     families: tuple[str, ...]
-    """The families of sleep measures to compute."""
+    """The families of sleep measures to compute from the EEG."""
     use_gain: bool = True
     """Whether to trust the amplitudes of a recording whose gain is known."""
     ignore_stages: bool = False
@@ -63,6 +64,9 @@ def extract_features(
 
     One epoch's samples are in memory at a time. `accept` sees each epoch first, and returns False
     to leave it out. It must leave out any epoch that breaks the contract.
+
+    Each summary also gets the families in `features.measures` that are not EEG, from the whole
+    recording. No model reads those, so prediction passes `features` without measures.
     """
     result = RecordingFeatures()
     summarisers = {settings: Summariser(settings.families) for settings in summaries}
@@ -78,9 +82,13 @@ def extract_features(
         for settings, summariser in summarisers.items():
             summariser.add(replace(epoch, stage=settings.stage_of(epoch.stage)), covariance)
         result.epochs.append(EpochFeatures(index, epoch.stage, matrices))
+    if not summarisers:
+        return result
+    not_eeg = other_signals.measure(recording, features.measures, len(contract.electrodes))
     for settings, summariser in summarisers.items():
         known_gain = settings.use_gain and recording.known_gain
-        result.summaries[settings] = summariser.finish(recording.hypnogram, known_gain=known_gain)
+        summary = summariser.finish(recording.hypnogram, known_gain=known_gain)
+        result.summaries[settings] = replace(summary, values=summary.values | not_eeg)
     return result
 
 

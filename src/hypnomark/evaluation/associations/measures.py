@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hypnomark.foundation.arrays import Floats
-from hypnomark.measures import MEASURES
+from hypnomark.measures.families import in_order, measure_named
+from hypnomark.measures.values import EEG, Signal
 from hypnomark.models.night.one_measure import mean_over_electrodes
 from hypnomark.models.night.summary import Summary
 from hypnomark.models.recipe import Feature
@@ -21,6 +22,7 @@ class MeasureColumn:
     unit: str | None
     values: Floats
     """(visits,) in the unit; NaN where missing."""
+    signal: Signal = EEG
 
 
 def sleep_measures(summaries: Sequence[Summary]) -> list[MeasureColumn]:
@@ -31,7 +33,8 @@ def sleep_measures(summaries: Sequence[Summary]) -> list[MeasureColumn]:
     """
     known_gain = 2 * sum(bool(summary.known_gain) for summary in summaries) >= len(summaries)
     columns = []
-    for name, measure in MEASURES.items():
+    for name in in_order({name for summary in summaries for name in summary.values}):
+        measure = measure_named(name)
         values = np.array([mean_over_electrodes(x, name, known_gain) for x in summaries])
         if 2 * np.isfinite(values).sum() < len(values):
             continue
@@ -39,7 +42,7 @@ def sleep_measures(summaries: Sequence[Summary]) -> list[MeasureColumn]:
             mean_phase = np.angle(np.nansum(np.exp(1j * np.radians(values))), deg=True)
             values = (values - mean_phase + 180) % 360 - 180
         unit = measure.unit if known_gain or not measure.needs_gain else None
-        columns.append(MeasureColumn(name, measure.title, unit or None, values))
+        columns.append(MeasureColumn(name, measure.title, unit or None, values, measure.signal))
     return columns
 
 

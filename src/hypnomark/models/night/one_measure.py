@@ -6,7 +6,7 @@ import numpy as np
 
 from hypnomark.core.stages import STAGES
 from hypnomark.foundation.arrays import Floats
-from hypnomark.measures import MEASURES, architecture, spectra
+from hypnomark.measures import architecture, measure_named, spectra
 from hypnomark.measures.stretches import NREM
 from hypnomark.measures.values import mean_of
 from hypnomark.models.night.summary import Summary
@@ -28,7 +28,7 @@ def mean_over_electrodes(summary: Summary, name: str, known_gain: bool) -> float
 
     A measure that depends on the gain counts only if the night agrees with `known_gain`.
     """
-    measure = MEASURES[name]
+    measure = measure_named(name)
     if name not in summary.values or (measure.needs_gain and summary.known_gain != known_gain):
         return np.nan
     return float(mean_of(summary.values[name].T[:, :, None], measure)[0, 0])
@@ -36,7 +36,7 @@ def mean_over_electrodes(summary: Summary, name: str, known_gain: bool) -> float
 
 def references_for(name: str, values: Floats) -> dict[str, Floats]:
     """Return what `as_input` needs of the training nights: for a phase, their rounded mean."""
-    if not MEASURES[name].circular:
+    if not measure_named(name).circular:
         return {}
     mean = np.angle(np.nansum(np.exp(1j * np.radians(values))), deg=True)
     return {_PHASE: np.array([_PHASE_STEP * np.round(mean / _PHASE_STEP)])}
@@ -46,7 +46,7 @@ def as_input(
     name: str, values: Sequence[float] | Floats, references: Mapping[str, Floats]
 ) -> Floats:
     """Return (nights, 1): the values, their logs, or a phase's difference from the reference."""
-    measure, column = MEASURES[name], np.array(values, float)[:, None]
+    measure, column = measure_named(name), np.array(values, float)[:, None]
     if measure.circular:
         column = (column - references[_PHASE] + 180) % 360 - 180
     elif measure.log:

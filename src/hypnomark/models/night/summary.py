@@ -8,7 +8,7 @@ import numpy as np
 
 from hypnomark.core.stages import Hypnogram
 from hypnomark.foundation.arrays import Floats
-from hypnomark.measures import MEASURES, Meter, Values, pooled
+from hypnomark.measures import Meter, Values, measure_named, pooled
 from hypnomark.reading.epochs import Epoch
 
 PREFIX = "night/"
@@ -23,7 +23,7 @@ class Summary:
     covariances: Mapping[str, Floats]
     """For each stage, (bands, electrodes, electrodes), summed over its epochs."""
     values: Values
-    """The sleep measures, by name."""
+    """The sleep measures, by name. In a study they include those of breathing and the heart."""
     known_gain: bool | None
     """Whether amplitudes are in true microvolts. None if a visit's recordings differ in that."""
 
@@ -35,7 +35,8 @@ class Summary:
         for stage in epochs:
             of_stage = [part.covariances[stage] for part in parts if stage in part.epochs]
             covariances[stage] = np.sum(of_stage, axis=0)
-        values = pooled([part.values for part in parts], MEASURES)
+        measures = {name: measure_named(name) for part in parts for name in part.values}
+        values = pooled([part.values for part in parts], measures)
         gains = {part.known_gain for part in parts}
         return cls(epochs, covariances, values, gains.pop() if len(gains) == 1 else None)
 

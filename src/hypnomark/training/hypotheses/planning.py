@@ -11,6 +11,7 @@ from hypnomark.evaluation.questions import model_stems
 from hypnomark.evaluation.sample import Target, renumber
 from hypnomark.evaluation.targets import Unlearnable, check_learnable
 from hypnomark.foundation.arrays import Integers
+from hypnomark.measures.values import EEG
 
 _LONGEST_MEASURE = 60
 """Characters. A table's column may have a title that is too long for a folder's name."""
@@ -39,6 +40,7 @@ def planned_models(
 ) -> Iterator[PlannedModel]:
     """Yield a model for each hypothesis that can be learnt, named `TARGET-MEASURE`.
 
+    A measure that is not of the EEG gets no model, since an upload need hold nothing else.
     A name that one of the `other_models` has, in any letter case, gets an underscore at its end.
     """
     target_named = {target.name: target for target in targets}
@@ -46,7 +48,7 @@ def planned_models(
     stems, taken = model_stems(list(target_named)), {name.casefold() for name in other_models}
     for hypothesis in hypotheses:
         target, measure = target_named.get(hypothesis.target), measure_named.get(hypothesis.measure)
-        if target is None or measure is None:
+        if target is None or measure is None or measure.signal != EEG:
             continue
         visits = np.flatnonzero(target.known & np.isfinite(measure.values))
         target, people = target.of_visits(visits), renumber(person_of_visit[visits])
