@@ -6,6 +6,9 @@ from typing import Literal
 from pydantic import Field, ValidationError, field_validator, model_validator
 from ruamel.yaml import YAML, YAMLError
 
+from hypnomark.core.electrodes import channel_name
+from hypnomark.core.other_signals import KINDS
+from hypnomark.core.presets import preset_name, with_preset
 from hypnomark.errors import InputError, suggest
 from hypnomark.evaluation.settings import (
     CohortSettings,
@@ -22,14 +25,14 @@ from hypnomark.reading.source import ReadOptions
 from hypnomark.training.screening.settings import ScreeningTrain, TableSettings
 from hypnomark.training.settings import TrainSettings
 from hypnomark.training.staging.settings import NightSettings, StagingTrain
-from hypnomark.validation.contract import Contract, ValidateSettings, known_site
+from hypnomark.validation.contract import Contract, ValidateSettings
 from hypnomark.validation.leads import LeadContract
 
 FORMAT = 1
 
 
 class ChannelSettings(Settings):
-    """The `channels` section, which maps the files' labels to electrodes."""
+    """The `channels` section, which maps the files' labels to their true names."""
 
     rename: dict[str, str] = {}
     preset: str | None = None
@@ -44,8 +47,21 @@ class ChannelSettings(Settings):
 
     @field_validator("rename")
     @classmethod
-    def _to_electrodes(cls, rename: dict[str, str]) -> dict[str, str]:
-        return {label: known_site(electrode) for label, electrode in rename.items()}
+    def _to_names(cls, rename: dict[str, str]) -> dict[str, str]:
+        return {
+            label: name.casefold() if name.casefold() in KINDS else channel_name(name)
+            for label, name in rename.items()
+        }
+
+    @field_validator("preset")
+    @classmethod
+    def _known_preset(cls, preset: str | None) -> str | None:
+        return None if preset is None else preset_name(preset)
+
+    @property
+    def mapping(self) -> dict[str, str]:
+        """The preset's entries with `rename` over them, as readers and recipes take them."""
+        return with_preset(self.rename, self.preset)
 
 
 class AutomaticStaging(Settings):
@@ -102,7 +118,7 @@ class RecordingParams(_CommonParams):
     def read_options(self) -> ReadOptions:
         """The options with which this study's recordings are read."""
         return ReadOptions(
-            rename=self.channels.rename,
+            rename=self.channels.mapping,
             default_sfreq=self.contract.sfreq,
             default_channels=() if BEST in self.contract.electrodes else self.contract.electrodes,
         )

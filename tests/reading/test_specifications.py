@@ -75,7 +75,8 @@ def test_brainvision_s_reference_field(tmp_path):
     common = read_recording(edited_brainvision(tmp_path / "a.vhdr", (",,0.5", ",FCz,0.5")))
     assert (len(common.electrodes), common.references) == (19, ["FCz"])
     chain = [(f"={a},,", f"={a},{b},") for a, b in zip(NAMES, np.roll(NAMES, 1), strict=True)]
-    assert not read_recording(edited_brainvision(tmp_path / "b.vhdr", *chain)).electrodes
+    pairs = read_recording(edited_brainvision(tmp_path / "b.vhdr", *chain)).electrodes
+    assert pairs and all("-" in name for name in pairs)
 
 
 @pytest.mark.parametrize("naming", ["neuromag", "bids"])

@@ -112,7 +112,7 @@ class ReadOptions:
     channels: tuple[str, ...] | None = None
     """`--channels`: the rows of a file that names none."""
     rename: Mapping[str, str] = field(default_factory=dict)
-    """`channels.rename` in params.yaml: the file's label -> electrode."""
+    """`channels.rename` and the entries of `channels.preset`: the file's label -> name."""
     default_sfreq: float = 500.0
     """The contract's rate, assumed with a note when neither the file nor the user gives one."""
     default_channels: tuple[str, ...] = ELECTRODES

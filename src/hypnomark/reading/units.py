@@ -15,6 +15,7 @@ _MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 # Micro in Latin-1, in UTF-8 and Shift JIS read as Latin-1, and in the DOS code page.
 _MICRO = re.compile("^(micro|\xb5|\u03bc|\xc2\xb5|\xce\xbc|\x83\xca|\xe6)")
 _PLAUSIBLE = (0.2, 5000.0)
+_PLAUSIBLE_SPO2 = (50.0, 101.0)
 
 
 @lru_cache(maxsize=32)
@@ -59,6 +60,19 @@ def unit_factors(
                 "implausible. If the unit is wrong, give --unit."
             )
     return [factor or _MICROVOLTS[guess] for factor in factors], [*map(UnitWarning, notes)]
+
+
+def percent_factor(stated: str, pieces: Sequence[Floats]) -> float:
+    """Return the factor that brings SpO2 to percent, judged by its unit and some of its values.
+
+    Some files hold a fraction, and MNE divides by a million whatever a header calls microvolts.
+    """
+    if "%" in stated or not pieces:
+        return 1.0
+    values = np.concatenate(pieces).astype(float)
+    highest = values[np.isfinite(values)].max(initial=0.0)
+    low, high = _PLAUSIBLE_SPO2
+    return next((factor for factor in (100.0, 1e3, 1e6) if low < highest * factor < high), 1.0)
 
 
 def _spread(values: Floats) -> float:

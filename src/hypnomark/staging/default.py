@@ -113,12 +113,13 @@ def candidates(recording: Recording, channel: str | None) -> list[int]:
     labels = [recorded.label for recorded in recording.channels]
     leads = recording.electrodes
     if channel is None:
-        if not leads:
+        ranked = ranked_leads(recording)
+        if not ranked:
             raise InputError(
                 f"{recording.name}: no channel is labelled as EEG. Name one with --channel. "
                 f"The file has: {', '.join(labels[:24])}."
             )
-        return [leads[name] for name in ranked_leads(recording)]
+        return [leads[name] for name in ranked]
     named = [index for index, label in enumerate(labels) if label.casefold() == channel.casefold()]
     lead = lead_name(channel)
     if not named and lead and lead in leads:

@@ -4,16 +4,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from hypnomark.core.electrodes import split_unit
+from hypnomark.core.electrodes import parse_label, parse_mastoid
+from hypnomark.core.other_signals import CHIN
 from hypnomark.core.recording import Channel, Recording
 from hypnomark.foundation.arrays import Floats
 from hypnomark.staging.night import MIN_SFREQ
 
 _OPPOSITE = {"C4": ("M1", "A1", "TP9"), "C3": ("M2", "A2", "TP10")}
-_EAR = re.compile(r"(?:EEG[ _:.-]*)?([AM][12]|TP9|TP10)(?:[ _:/.(-]+(?:EEG[ _]*)?(\w+)\)?)?\.*")
-_EYE = re.compile(r"eog|(?<![a-z\d])(?:[lr]oc|e[12])(?![a-z\d])")
 _LEFT_EYE = re.compile(r"loc|e1|left|leog|eog[ _(-]*[lg1](?![a-z])")
-_CHIN = re.compile(r"chin|ment|kinn|\bkin\b")
 _LIMB = re.compile(
     r"leg|tib|limb|arm|plm|bein|jamb|been|(?<![a-z])(?:[lr]at|[lr]|left|right)(?![a-z])"
 )
@@ -33,8 +31,6 @@ def with_mastoid_leads(recording: Recording) -> tuple[Recording, list[int]]:
         if central is None:
             continue
         reference = channels[central].reference
-        if reference:
-            reference = reference.upper()
         if reference in opposite_ears:
             indices.append(central)
             continue
@@ -61,12 +57,12 @@ def with_mastoid_leads(recording: Recording) -> tuple[Recording, list[int]]:
 
 
 def _ear_channels(recording: Recording, reference: str | None, sfreq: float) -> dict[str, int]:
-    """Return the indices of the ear channels with this reference and rate, by electrode."""
+    """Return the indices of the channels with this reference and rate, by the site in the label."""
     ears = {}
     for index, channel in enumerate(recording.channels):
-        match = _EAR.fullmatch(split_unit(channel.label)[0].strip().upper())
-        if match and match[2] == reference and channel.sfreq == sfreq:
-            ears[match[1]] = index
+        found = parse_mastoid(channel.label) or parse_label(channel.label)
+        if found and found.reference == reference and channel.sfreq == sfreq:
+            ears[found.site] = index
     return ears
 
 
@@ -77,15 +73,14 @@ def eye_and_chin(recording: Recording) -> dict[str, list[int]]:
         for index, channel in enumerate(recording.channels)
         if channel.sfreq >= MIN_SFREQ
     }
-    # On EGI's nets every electrode has a number, so E1 and E2 do not mean the eyes.
-    numbered = any(re.search(r"\be3\b", label) for label in labels.values())
     eyes, chins, other_muscles = [], [], []
     for index, label in labels.items():
-        if "eog" in label or (_EYE.search(label) and not numbered):
+        kind = recording.channels[index].kind
+        if kind == "eog":
             eyes.append(index)
-        if _CHIN.search(label) and "move" not in label:
+        elif kind == "emg" and CHIN.search(label):
             chins.append(index)
-        elif "emg" in label and not _LIMB.search(label):
+        elif kind == "emg" and not _LIMB.search(label):
             other_muscles.append(index)
     left_eye_first = sorted(eyes, key=lambda index: not _LEFT_EYE.search(labels[index]))
     return {"eog": left_eye_first, "emg": chins + other_muscles}

@@ -34,7 +34,7 @@ def run(study: Study, params: AnyParams) -> None:
     torch.set_num_threads(1)
     build = Build(study)
     sweep = build.file(build.training).read(SweepIndex)
-    rename = {} if params.pipeline == "screening" else params.channels.rename
+    rename = {} if params.pipeline == "screening" else params.channels.mapping
     exported = progress(_exported(build, sweep, rename), len(sweep.models), "Exporting models")
     borrowed: Mapping[str, Mapping[str, bytes | str]] = {}
     if params.pipeline == "biomarkers":

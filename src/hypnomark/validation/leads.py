@@ -2,8 +2,9 @@
 
 from pydantic import Field, field_validator
 
+from hypnomark.core.labels import NUMBERED
 from hypnomark.core.recording import Recording
-from hypnomark.reading.leads import BEST, lead_name, with_best_lead, with_leads
+from hypnomark.reading.leads import BEST, lead_name, with_best_lead, with_leads, with_numbered_leads
 from hypnomark.validation.contract import Contract
 
 
@@ -36,4 +37,9 @@ class LeadContract(Contract):
 
     def view(self, recording: Recording) -> Recording:
         recording = with_leads(recording)
-        return with_best_lead(recording) if BEST in self.electrodes else recording
+        if BEST in self.electrodes:
+            return with_best_lead(recording)
+        missing = set(self.electrodes) - recording.electrodes.keys()
+        if any(NUMBERED.fullmatch(name) for name in missing):
+            return with_numbered_leads(recording)
+        return recording

@@ -1,4 +1,4 @@
-"""What BIDS says beside a recording: bad channels, bad stretches and the reference."""
+"""What BIDS says beside a recording: channels' types, bad channels and stretches, the reference."""
 
 import json
 import re
@@ -22,6 +22,8 @@ def completed(contents: Contents, source: Source) -> Contents:
     dropped = {
         k: "channels.tsv marks it as bad" for k, label in enumerate(contents.labels) if label in bad
     }
+    listed = {row.get("name"): row.get("type", "") for row in channels}
+    types = [listed.get(label, "") for label in contents.labels]
     marks = [
         Event(seconds_of(row.get("onset", "")) or 0, seconds_of(row.get("duration", "")) or 0, text)
         for row in events
@@ -37,6 +39,7 @@ def completed(contents: Contents, source: Source) -> Contents:
         dropped={**contents.dropped, **dropped},
         annotations=[*contents.annotations, *marks],
         reference=reference,
+        types=types if any(types) else contents.types,
     )
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hypnomark.core.electrodes import parse_label, split_unit
+from hypnomark.core.labels import identify
 from hypnomark.errors import InputError
 from hypnomark.foundation.arrays import Floats
 from hypnomark.reading import limits
@@ -27,9 +28,10 @@ _TIME = re.compile(
 _COUNTERS = ("", "index", "sample", "samples", "unnamed: 0")
 _NOT_SAMPLES = re.compile("participant|subject|patient|^id$|stage|onset")
 _WIDE = 200
-_ALSO_MARKERS = re.compile("c[1-9]|ft[34]|t[0-4]|p4|o2")
-"""Complement, thyroid hormones, time points, progesterone and oxygen."""
+_ALSO_MARKERS = re.compile(r"c[1-9]|ft[34]|t[0-4]|p4|o2|(afp|ccp|cpp|tpp)\d")
+"""Complement, thyroid hormones, time points, progesterone, oxygen and some proteins."""
 _MOST_PEOPLE = 1000
+_SMALLEST_NET = 20
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ def holds_samples(text: str) -> bool:
         rows = [dict(enumerate(_cells(line, shape.delimiter))) for line in lines]
         steady = len({tuple(row.get(k) for k in id_columns) for row in rows}) == 1
         return steady and len(rows) == _WIDE and sum(map(_is_channel, names)) > 1
+    if _holds_a_device(shape.header, text):
+        return True
     if names:
         channels = [split_unit(name)[0] for name in names if _is_channel(name)]
         if all(map(_ALSO_MARKERS.fullmatch, channels)) and not any(map(_TIME.fullmatch, names)):
@@ -71,6 +75,20 @@ def holds_samples(text: str) -> bool:
     if len(first) < 4 and sum(map(bool, codes)) > 0.9 * len(codes):
         return False
     return len(first) > 3 or (len(first) > 1 and not all(map(str.isdecimal, first)))
+
+
+def _holds_a_device(titles: list[str], text: str) -> bool:
+    """Return whether the columns are a headband's, an earpiece's or a net's own channels.
+
+    A marker may have such a name, as oestradiol has E2, so it takes many rows or many columns.
+    """
+    if len(titles) > limits.MAX_CHANNELS:
+        return False
+    found = identify(titles, {}).eeg
+    own = sum(
+        bool(eeg) and not _is_channel(title) for eeg, title in zip(found, titles, strict=True)
+    )
+    return own >= _SMALLEST_NET or (own > 1 and text.count("\n") > _MOST_PEOPLE)
 
 
 def _is_channel(name: str) -> bool:

@@ -130,9 +130,10 @@ def from_object(signals: Any, joins: Sequence[int] = ()) -> Contents:
     labels = signals.ch_names
     sfreq = float(signals.info["sfreq"])
     bad = {labels.index(label): "MNE marks it as bad" for label in signals.info["bads"]}
+    types = signals.get_channel_types(picks="all")
     if hasattr(signals, "events"):
         trials = list(signals.get_data(picks="all", verbose="error"))
-        return replace(from_trials(trials, labels, sfreq, "V"), dropped=bad)
+        return replace(from_trials(trials, labels, sfreq, "V"), dropped=bad, types=types)
 
     marks = signals.annotations
     events = [
@@ -152,4 +153,6 @@ def from_object(signals: Any, joins: Sequence[int] = ()) -> Contents:
     date = signals.info["meas_date"]
     count = len(labels)
     start = date.replace(tzinfo=None) + timedelta(seconds=signals.first_time) if date else None
-    return Contents(labels, [sfreq] * count, ["V"] * count, spans, read, start, events, bad)
+    return Contents(
+        labels, [sfreq] * count, ["V"] * count, spans, read, start, events, bad, types=types
+    )

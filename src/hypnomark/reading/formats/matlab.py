@@ -97,10 +97,19 @@ def _eeglab(source: Source, eeg: Mapping[str, Any], options: ReadOptions) -> Con
     return replace(
         contents,
         units=["uV"] * count,
+        types=_types(places, count),
         annotations=events,
         reference=None if reference in ([], ["common"]) else "".join(reference),
         removed=[(max(0, cut) / sfreq, seconds) for cut, seconds in boundaries if seconds],
     )
+
+
+def _types(places: Any, count: int) -> list[str]:
+    """Return the channels' types in EEGLAB's `chanlocs`, where any of them may be empty."""
+    if not isinstance(places, Mapping) or "type" not in places:
+        return []
+    types = [stated if isinstance(stated, str) else "" for stated in _listed(places["type"])]
+    return types if len(types) == count else []
 
 
 def _is_boundary(kind: Any) -> bool:
