@@ -77,9 +77,18 @@ def is_mastoid(name: str, cap: str | None = None) -> bool:
     On a BioSemi `cap`, A1 and A2 are holders on the scalp.
     """
     electrode = name.partition("-")[0]
-    if cap and cap.startswith("biosemi") and electrode.startswith("A"):
+    if _has_lettered_holders(cap) and electrode.startswith("A"):
         return False
     return electrode in MASTOIDS
+
+
+def is_10_20_site(name: str, cap: str | None = None) -> bool:
+    """Return whether a name is one of the 19 sites. On a BioSemi `cap`, C3 is another place."""
+    return name in ELECTRODES and not _has_lettered_holders(cap)
+
+
+def _has_lettered_holders(cap: str | None) -> bool:
+    return cap is not None and cap.startswith("biosemi")
 
 
 def pair_of(name: str) -> tuple[str, str] | None:
@@ -223,6 +232,5 @@ def assign_electrodes(
     from hypnomark.core.labels import identify
 
     found = identify(labels, rename)
-    on_grid = bool(found.cap and found.cap.startswith("biosemi"))
-    sites = [eeg if eeg and site(eeg.site) and not on_grid else None for eeg in found.eeg]
+    sites = [eeg if eeg and is_10_20_site(eeg.site, found.cap) else None for eeg in found.eeg]
     return sites, list(found.notes)

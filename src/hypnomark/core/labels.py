@@ -71,6 +71,8 @@ def identify(
                 own[index] = holder
         elif (found := parse_label(label) or parse_mastoid(label)) and names_true_sites(found):
             sites[index] = found
+        elif "eeg" in label.casefold() and (holder := net.holder(label)):
+            own[index] = holder
         elif name := device_label(label):
             own[index] = Derivation(name, None)
         elif not rules_out_eeg(label):

@@ -5,7 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import combinations
 
-from hypnomark.core.electrodes import ELECTRODES
+from hypnomark.core.electrodes import in_standard_order, is_10_20_site, is_mastoid
+from hypnomark.core.labels import NUMBERED
 from hypnomark.core.recording import Recording
 from hypnomark.foundation.schema import Record
 
@@ -39,6 +40,9 @@ class Census(Record):
     channels: dict[str, int]
     """Label -> recordings."""
     electrodes: dict[str, int]
+    """10-20 site -> recordings."""
+    eeg: dict[str, int] = {}
+    """The name of any EEG channel or derivation -> recordings."""
     rates: dict[str, int]
     """Hz -> recordings that have a channel at that rate."""
     channel_sets: tuple[ChannelSet, ...]
@@ -58,23 +62,33 @@ def take_census(
     """
     label_sets: Counter[frozenset[str]] = Counter()
     electrode_sets: Counter[frozenset[str]] = Counter()
+    sites: Counter[str] = Counter()
+    eeg: Counter[str] = Counter()
     rates: Counter[float] = Counter()
     known_as: dict[str, str] = {}
     kept = 0
     for recording in recordings:
         labels = frozenset(channel.label for channel in recording.channels)
         label_sets[labels] += 1
-        electrode_sets[frozenset(recording.electrodes)] += 1
+        names, cap = recording.electrodes.keys(), recording.cap
+        eeg.update(names)
+        sites.update(name for name in names if is_10_20_site(name, cap))
+        electrode_sets[frozenset(name for name in names if not is_mastoid(name, cap))] += 1
         rates.update({channel.sfreq for channel in recording.channels})
-        known_as |= {c.label: c.electrode for c in recording.channels if c.electrode}
-        if set(wanted) <= labels | recording.electrodes.keys():
+        # An own label such as EEG2 may be any site, so it does not rule out an equivalence.
+        known_as |= {
+            channel.label: channel.electrode
+            for channel in recording.channels
+            if channel.electrode and not NUMBERED.fullmatch(channel.electrode)
+        }
+        if set(wanted) <= labels | names:
             kept += 1
     total = label_sets.total()
-    by_electrode = _counts(electrode_sets)
     return Census(
         recordings=total,
         channels=dict(sorted(_counts(label_sets).items(), key=lambda item: (-item[1], item[0]))),
-        electrodes={name: by_electrode[name] for name in ELECTRODES if by_electrode[name]},
+        electrodes={name: sites[name] for name in in_standard_order(sites)},
+        eeg={name: eeg[name] for name in in_standard_order(eeg)},
         rates={f"{rate:g}": count for rate, count in rates.most_common()},
         channel_sets=tuple(
             ChannelSet(
@@ -106,16 +120,17 @@ def _kept(needed: frozenset[str], sets: Counter[frozenset[str]]) -> int:
 def ladder(sets: Counter[frozenset[str]]) -> Iterable[ChannelSet]:
     """Yield ever smaller sets of electrodes, each of which more recordings have than the last.
 
-    The rarest electrode is dropped at each step.
+    The rarest electrode is dropped at each step. Among equally rare ones, 10-20 sites go last.
     """
-    commonest_first = [name for name, _ in _counts(sets).most_common()]
+    counts = _counts(sets)
+    commonest_first = sorted(in_standard_order(counts), key=lambda name: -counts[name])
     most_kept = 0
     for size in range(len(commonest_first), 0, -1):
         chosen = frozenset(commonest_first[:size])
         kept = _kept(chosen, sets)
         if kept > most_kept:
             most_kept = kept
-            names = tuple(name for name in ELECTRODES if name in chosen)
+            names = in_standard_order(chosen)
             yield ChannelSet(channels=names, recordings=kept, share_kept=kept / sets.total())
 
 

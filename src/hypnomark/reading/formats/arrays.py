@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hypnomark.core.electrodes import ELECTRODES
+from hypnomark.core.electrodes import ELECTRODES, any_site, parse_holder
+from hypnomark.core.other_signals import kind_of_label
 from hypnomark.core.recording import SampleReader, Span
 from hypnomark.errors import InputError
 from hypnomark.foundation.arrays import Floats
@@ -74,6 +75,7 @@ def from_matrix(
     notes: list[str] = []
     shape = list(matrix.shape)
     samples = int(np.argmax(shape))
+    has_labels = bool(labels)
     given = labels or options.channels
     layouts = [given] if given else [options.default_channels, ELECTRODES]
     # Between two axes that fit, the later one: (epochs, channels, samples) is the usual order.
@@ -110,7 +112,11 @@ def from_matrix(
     else:
         trials = list(np.moveaxis(np.asarray(matrix), (channels, samples), (1, 2)))
     contents = from_trials(trials, labels, sfreq or options.sfreq or options.default_sfreq)
-    return replace(contents, notes=notes)
+    # A few of a net's holders do not show that they are a net, as a file's whole list does.
+    holders = [label for label in labels if not has_labels and parse_holder(label)]
+    if given:
+        holders = [label for label in holders if not (any_site(label) or kind_of_label(label))]
+    return replace(contents, notes=notes, names=holders)
 
 
 def is_matrix(value: Any) -> bool:

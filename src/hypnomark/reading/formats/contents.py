@@ -7,7 +7,7 @@ from datetime import datetime
 
 import numpy as np
 
-from hypnomark.core.electrodes import is_mastoid, parse_label, reference_named
+from hypnomark.core.electrodes import channel_name, is_mastoid, parse_label, reference_named
 from hypnomark.core.labels import Identities, identify
 from hypnomark.core.other_signals import is_whole_ecg_lead
 from hypnomark.core.recording import Channel, Recording, SampleReader, Span, Step, Truncation
@@ -46,6 +46,8 @@ class Contents:
     truncation: Truncation | None = None
     types: Sequence[str] = ()
     """Each channel's type, such as `eeg` or `ecg`, if the format has types."""
+    names: Sequence[str] = ()
+    """The labels that the user or the contract gave as the names of EEG channels."""
 
 
 def to_recording(name: str, contents: Contents, options: ReadOptions) -> Recording:
@@ -54,7 +56,7 @@ def to_recording(name: str, contents: Contents, options: ReadOptions) -> Recordi
     kept = [index for index in range(len(contents.labels)) if index not in contents.dropped]
     found = identify(
         [contents.labels[index] for index in kept],
-        options.rename,
+        {name: channel_name(name) for name in contents.names} | dict(options.rename),
         types=[contents.types[index] for index in kept] if contents.types else (),
         dropped=[contents.labels[index] for index in contents.dropped],
     )
