@@ -190,7 +190,7 @@ def adhd_distances() -> Iterator[Sequence[float]]:
     data = real("adhd", params)
     data = of_visits(data, np.arange(len(data.summaries))[HALF])
     reading = reading_for(marker_study(data, params))
-    nights = NightFeatures.of(data.summaries, reading, params.contract.electrodes)
+    nights = NightFeatures.of(data.summaries, reading, params.contract.montage)
     for seen, unseen, rng in folds(len(data.summaries)):
         training = of_visits(data, seen)
         sample = Grouping(training.visit_of_epoch, training.person_of_visit)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hypnomark.core.montage import Montage
 from hypnomark.evaluation.contrasts import Between
 from hypnomark.evaluation.permutation import association_p
 from hypnomark.evaluation.targets import make_target
@@ -79,6 +80,28 @@ def test_a_phase_is_read_around_the_training_people_s_and_a_gap_stays_one():
     nights = NightFeatures.of([summary(170), summary(-170), summary(0, False)], reading, ["C3"])
     table = nights.table(nights.references(np.array([1, 1, 0])))
     np.testing.assert_allclose(table, [[0, -10], [0, 10], [0, np.nan]], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("names", "cap", "regions"),
+    [
+        ("O1 T5 T3 C4 F7 Fp2", None, [[4, 5], [2, 3], [0, 1]]),
+        ("Pz-Oz Fpz-Cz", None, [[1], [0]]),
+        ("TP9 AF7 AF8 TP10", None, [[1, 2], [0, 3]]),
+        ("E75 E11 E36", "GSN-HydroCel-128", [[1], [2], [0]]),
+        ("PSG_1 C4 Front", None, [[1], [0, 2]]),
+    ],
+)
+def test_spectra_are_averaged_in_the_regions_of_the_montage(names, cap, regions):
+    montage, measure = Montage.of(names.split(), cap=cap), "relative_beta_N2"
+    reading = NightReading(stages=("N2",), bands=("delta",), measures=(measure,), known_gain=True)
+    count = len(montage.channels)
+    values = np.random.default_rng(0).uniform(0.1, 0.3, count)
+    weighted = {measure: np.array([values, np.ones(count)])}
+    summary = Summary({"N2": 1}, {"N2": np.eye(count)[None]}, weighted, True)
+    expected = [np.log(values[own]).mean() for own in regions]
+    found = NightFeatures.of([summary], reading, montage).measures[0]
+    np.testing.assert_allclose(found, expected)
 
 
 def test_one_strong_measure_reaches_the_least_p_beside_many_blocks():

@@ -1,7 +1,7 @@
 """From nights' summaries to the columns that the night's model reads. They are fixed in advance.
 
-In order: the tangent covariance, averaged over the stages; each spectral measure in up to three
-regions; every other measure, averaged over the electrodes; and what the networks said.
+In order: the tangent covariance, averaged over the stages; each spectral measure in each of the
+montage's regions; every other measure, averaged over the electrodes; and what the networks said.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
+from hypnomark.core.montage import Montage
 from hypnomark.features.kinds import tangent
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.measures import MEASURES, spectra
@@ -21,7 +22,6 @@ from hypnomark.models.readout.scale import Scale
 from hypnomark.models.recipe import NightReading
 
 PARTS = ("covariance", "spectra", "measures", "networks")
-_POSTERIOR = ("P", "O", "T5", "T6")
 _PHASES = "phases"
 _VARIANCE = "relative variance"
 _COVARIANCE = "covariance between electrodes"
@@ -45,7 +45,7 @@ class NightFeatures:
     """A row for each visit. Nothing in it was learnt from anybody else."""
 
     reading: NightReading
-    electrodes: Sequence[str]
+    montage: Montage
     epochs: Integers
     """(visits, stages)."""
     covariances: Floats
@@ -55,17 +55,22 @@ class NightFeatures:
 
     @classmethod
     def of(
-        cls, summaries: Sequence[Summary], reading: NightReading, electrodes: Sequence[str]
+        cls,
+        summaries: Sequence[Summary],
+        reading: NightReading,
+        electrodes: Montage | Sequence[str],
     ) -> "NightFeatures":
-        absent = np.tile(np.eye(len(electrodes)), (len(reading.bands), 1, 1))
+        """Arrange nights' summaries. Names alone suffice for electrodes that need no cap."""
+        montage = electrodes if isinstance(electrodes, Montage) else Montage.of(electrodes)
+        absent = np.tile(np.eye(len(montage.channels)), (len(reading.bands), 1, 1))
         means = [
             [x.covariances[s] / x.epochs[s] if s in x.epochs else absent for s in reading.stages]
             for x in summaries
         ]
-        places = list(_places(reading, electrodes))
+        places = list(_places(reading, montage))
         return cls(
             reading,
-            electrodes,
+            montage,
             np.array([[x.epochs.get(stage, 0) for stage in reading.stages] for x in summaries]),
             np.array(means, np.float32),
             np.array([[_value(x, reading, *place) for place in places] for x in summaries]),
@@ -82,7 +87,7 @@ class NightFeatures:
         The covariance has the bands of `features.bands`, and the spectral measures have their own.
         So its diagonal must not take a measure's title: its beta band holds spindles by default.
         """
-        rows, columns = np.tril_indices(len(self.electrodes))
+        rows, columns = np.tril_indices(len(self.montage.channels))
         return [
             NightColumn(
                 "covariance",
@@ -97,7 +102,7 @@ class NightFeatures:
                 MEASURES[name].title,
                 measure=name,
             )
-            for name, _ in _places(self.reading, self.electrodes)
+            for name, _ in _places(self.reading, self.montage)
         ]
 
     @cached_property
@@ -106,7 +111,7 @@ class NightFeatures:
 
     @cached_property
     def _circular(self) -> Booleans:
-        places = _places(self.reading, self.electrodes)
+        places = _places(self.reading, self.montage)
         return np.array([MEASURES[name].circular for name, _ in places], bool)
 
     def references(self, weights: Floats) -> dict[str, Floats]:
@@ -126,18 +131,17 @@ class NightFeatures:
                 has = self.epochs[:, k] > 0
                 sums[has] += tangent.apply(self.covariances[has, k], references[stage])
                 counts += has
-        cells = sums[..., np.tri(len(self.electrodes), dtype=bool)].reshape(len(sums), -1)
+        cells = sums[..., np.tri(len(self.montage.channels), dtype=bool)].reshape(len(sums), -1)
         measures, phases = self.measures.copy(), self.measures[:, self._circular]
         measures[:, self._circular] = (phases - references[_PHASES] + 180) % 360 - 180
         return np.hstack([cells / np.where(counts, counts, np.nan)[:, None], measures])
 
 
-def _places(reading: NightReading, electrodes: Sequence[str]) -> Iterator[tuple[str, list[int]]]:
+def _places(reading: NightReading, montage: Montage) -> Iterator[tuple[str, list[int]]]:
     """For each column of measures, its name and its electrodes."""
-    region = [2 if x.startswith(_POSTERIOR) else int(x[0] != "F") for x in electrodes]
-    regions = [[k for k, r in enumerate(region) if r == own] for own in sorted(set(region))]
+    regions = list(montage.regions().values())
     for name in reading.measures:
-        for own in regions if name in spectra.MEASURES else [list(range(len(electrodes)))]:
+        for own in regions if name in spectra.MEASURES else [list(range(len(montage.channels)))]:
             yield name, own
 
 

@@ -102,7 +102,7 @@ class WholeNight(Learner[NightFit]):
         """Plan a model for each target that has a network."""
         if not study.train.night or not (reading := reading_for(study)).stages:
             return []
-        nights = NightFeatures.of(study.data.summaries, reading, study.contract.electrodes)
+        nights = NightFeatures.of(study.data.summaries, reading, study.contract.montage)
         stems, learners = model_stems([target.name for target in study.targets]), []
         for target in study.targets:
             networks = [model for model in trained.values() if model.scored.target == target.name]
