@@ -1,5 +1,6 @@
 """Which connections a model's answers rest on, from its ONNX gradient and without torch."""
 
+import re
 from collections.abc import Sequence
 from functools import cache
 from itertools import chain, islice
@@ -9,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import SkipValidation
 
+from hypnomark.core.montage import Montage
+from hypnomark.core.scalp import Position
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.foundation.onnx_runtime import Function, load_function
 from hypnomark.foundation.schema import Record
@@ -37,6 +40,13 @@ class Pair(Record):
     rises: bool
     """Whether the output rises with that feature."""
 
+    def name(self, dash: str = "\N{EN DASH}") -> str:
+        """Return both names joined by a dash, or by a word if a dash could be misread."""
+        first, second = self.electrodes
+        if re.fullmatch(r"\w+", first + second):
+            return f"{first}{dash}{second}"
+        return first if first == second else f"{first} with {second}"
+
 
 class Saliency(Record):
     """A map of the connections that one output of a network depends on.
@@ -52,6 +62,8 @@ class Saliency(Record):
     scalp: SkipValidation[list[float]]
     """Each electrode's row and column of the matrix, summed. The largest is 1."""
     pairs: tuple[Pair, ...]
+    positions: tuple[tuple[Position, ...], ...] = ()
+    """For each of `electrodes`, its place on the head, both ends of a bipolar pair, or nothing."""
 
 
 def gradient_function(folder: Path) -> Function:
@@ -84,6 +96,7 @@ def describe(models: Sequence[tuple[Recipe, Gradient]]) -> list[tuple[Saliency, 
     """
     first_recipe = models[0][0]
     electrodes = first_recipe.contract.electrodes
+    positions = drawn_positions(first_recipe.montage)
     stacked = Gradient(
         size=np.concatenate([gradient.size for _, gradient in models]),
         signed=np.concatenate([gradient.signed for _, gradient in models]),
@@ -92,7 +105,14 @@ def describe(models: Sequence[tuple[Recipe, Gradient]]) -> list[tuple[Saliency, 
     scalps = matrices.sum(axis=1) + matrices.sum(axis=2)
     names_by_model = [_output_names(recipe) for recipe, _ in models]
     maps = (
-        Saliency(output=name, electrodes=electrodes, matrix=matrix, scalp=scalp, pairs=pairs)
+        Saliency(
+            output=name,
+            electrodes=electrodes,
+            matrix=matrix,
+            scalp=scalp,
+            pairs=pairs,
+            positions=positions,
+        )
         for name, matrix, scalp, pairs in zip(
             chain.from_iterable(names_by_model),
             _relative(matrices).tolist(),
@@ -102,6 +122,14 @@ def describe(models: Sequence[tuple[Recipe, Gradient]]) -> list[tuple[Saliency, 
         )
     )
     return [tuple(islice(maps, len(names))) for names in names_by_model]
+
+
+def drawn_positions(montage: Montage) -> tuple[tuple[Position, ...], ...]:
+    """Return each channel's positions, to the three decimals that a drawing needs."""
+    return tuple(
+        tuple((round(x, 3), round(y, 3)) for x, y in channel.positions)
+        for channel in montage.channels
+    )
 
 
 def _output_names(recipe: Recipe) -> tuple[str, ...]:

@@ -121,11 +121,11 @@ async function estimate(body, signal, name) {
   for (const extra of ["saliency", "sleep", "csv"]) body.set(extra, "true");
   body.set("alias", alias);
   const answer = await json("predict", { body, signal });
-  const [models, positions] = await Promise.all([refreshModels(alias, signal), json("page/electrodes.json", { signal })]);
+  const models = await refreshModels(alias, signal);
   const recordings = answer.sources.flatMap((source) => source.recordings);
   return {
     name: name ?? (recordings.length === 1 ? recordings[0] : `${recordings.length} ${answer.predictions[0].row ? "tables" : "recordings"}`),
-    cards: predictionCards(answer, models, positions),
+    cards: predictionCards(answer, models),
     downloads: predictionDownloads(answer),
   };
 }

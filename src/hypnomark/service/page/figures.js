@@ -1,7 +1,7 @@
 // The pictures on a marker's card.
 
 import { amount, element, percent } from "./dom.js";
-import { matrixMap, scalpMap } from "./maps.js";
+import { channelMaps, matrixMap, pairName } from "./maps.js";
 
 const likeliest = ({ probabilities }) =>
   Object.keys(probabilities).reduce((best, label) => (probabilities[label] > probabilities[best] ? label : best));
@@ -37,14 +37,14 @@ export function ruler(p, { edges, cohort_range: cohort }) {
   ];
 }
 
-export function saliency({ saliency: maps, label, level_names: names, stage, target, value }, positions) {
+export function saliency({ saliency: maps, label, level_names: names, stage, target, value }) {
   const choice = element("select", { "aria-label": `Saliency of which answer of ${target}` },
     ...maps.map((map) => element("option", {}, names[map.output] ?? map.output)));
   const pictures = element("div.maps", {}), pairs = element("p.note", {});
   const draw = () => {
     const map = maps[choice.selectedIndex];
-    pictures.replaceChildren(matrixMap(map), scalpMap(map, positions));
-    const strongest = map.pairs.slice(0, 3).map((pair) => `${pair.electrodes.join("–")} (${pair.feature})`);
+    pictures.replaceChildren(matrixMap(map), element("div", {}, ...channelMaps(map)));
+    const strongest = map.pairs.slice(0, 3).map((pair) => `${pairName(pair)} (${pair.feature})`);
     pairs.textContent = `Strongest: ${strongest.join(", ")}`;
   };
   choice.selectedIndex = maps.findIndex((map) => map.output === (value === null ? label : "value"));

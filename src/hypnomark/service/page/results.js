@@ -36,7 +36,7 @@ function undecidedCard(answers) {
     folded("What each stage's model would say", ...stageTables(answers)));
 }
 
-function markerCard(answers, modelOf, positions) {
+function markerCard(answers, modelOf) {
   const p = answers.find((answer) => answer.leading);
   if (!p) return undecidedCard(answers);
   const model = modelOf(p), others = answers.filter((other) => other !== p), isNumber = p.value !== null;
@@ -53,7 +53,7 @@ function markerCard(answers, modelOf, positions) {
       isNumber && element("p.note", {}, "The probability that the true value is in each level:"), isNumber && probabilityBars(p),
       evidenceNote(p, model)),
     others.length > 0 && folded(others.some((other) => other.model.hypothesis) ? "By sleep stage or measure" : "By sleep stage", ...stageTables(others)),
-    p.saliency && folded("Saliency: which electrodes mattered", saliency(p, positions)));
+    p.saliency && folded("Saliency: which electrodes mattered", saliency(p)));
 }
 
 function tableCard(rows, model) {
@@ -74,14 +74,14 @@ const intervalNotice = ({ interval_notice: text }) => text && element("p.note.be
 
 const doubtsOf = ({ warnings, notes }) => warnings.filter((text) => !notes.includes(text));
 
-export function predictionCards(answer, models, positions) {
+export function predictionCards(answer, models) {
   const modelOf = (p) => models.find((m) => m.name === p.model.name && m.version === p.model.version);
   const several = answer.sources.length > 1;
 
   function sourceSection(source, index) {
     const answers = answer.predictions.filter((p) => p.source === index);
     const cards = [...Map.groupBy(answers, (p) => (p.row ? p.model.name : p.target)).values()]
-      .map((group) => (group[0].row ? tableCard(group, modelOf(group[0])) : markerCard(group, modelOf, positions)));
+      .map((group) => (group[0].row ? tableCard(group, modelOf(group[0])) : markerCard(group, modelOf)));
     const messages = several ? source : answer, night = source.sleep && sleepCard(source.sleep, messages.warnings);
     return element("section.recording", {},
       several && element("h2.night-name", {}, sourceName(source)),
