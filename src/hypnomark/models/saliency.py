@@ -15,7 +15,7 @@ from hypnomark.core.scalp import Position
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.foundation.onnx_runtime import Function, load_function
 from hypnomark.foundation.schema import Record
-from hypnomark.models.recipe import SALIENCY_FILE, Recipe
+from hypnomark.models.recipe import SALIENCY_FILE, MarkerSpecification, Recipe
 
 STRONGEST_PAIRS = 5
 _BATCH = 16
@@ -83,12 +83,14 @@ def summed_gradient(gradient: Function, images: Floats) -> Gradient:
     return Gradient(size, signed)
 
 
-def explain(recipe: Recipe, gradient: Function, images: Floats) -> tuple[Saliency, ...]:
+def explain(
+    recipe: MarkerSpecification, gradient: Function, images: Floats
+) -> tuple[Saliency, ...]:
     """Return a map for each class and for the value, from (epochs, planes, rows, columns)."""
     return describe([(recipe, summed_gradient(gradient, images))])[0]
 
 
-def describe(models: Sequence[tuple[Recipe, Gradient]]) -> list[tuple[Saliency, ...]]:
+def describe(models: Sequence[tuple[MarkerSpecification, Gradient]]) -> list[tuple[Saliency, ...]]:
     """Turn each model's gradient into a saliency map for each of its outputs.
 
     The models must read the same images. Their outputs are stacked into one array, so that
@@ -96,7 +98,7 @@ def describe(models: Sequence[tuple[Recipe, Gradient]]) -> list[tuple[Saliency, 
     """
     first_recipe = models[0][0]
     electrodes = first_recipe.contract.electrodes
-    positions = drawn_positions(first_recipe.montage)
+    positions = drawn_positions(_montage_of(first_recipe))
     stacked = Gradient(
         size=np.concatenate([gradient.size for _, gradient in models]),
         signed=np.concatenate([gradient.signed for _, gradient in models]),
@@ -132,12 +134,17 @@ def drawn_positions(montage: Montage) -> tuple[tuple[Position, ...], ...]:
     )
 
 
-def _output_names(recipe: Recipe) -> tuple[str, ...]:
+def _montage_of(model: MarkerSpecification) -> Montage:
+    """Return the montage that an exported model stores, or else that of its contract."""
+    return model.montage if isinstance(model, Recipe) else model.contract.montage
+
+
+def _output_names(recipe: MarkerSpecification) -> tuple[str, ...]:
     return (*recipe.classes, "value") if recipe.edges else recipe.classes
 
 
 def _strongest_pairs(
-    recipe: Recipe, gradient: Gradient, matrices: Floats
+    recipe: MarkerSpecification, gradient: Gradient, matrices: Floats
 ) -> list[list[dict[str, Any]]]:
     """Return the fields of the strongest `Pair`s of each output.
 
