@@ -199,3 +199,32 @@ def test_a_sleep_measure_is_the_mean_over_electrodes_of_comparable_nights():
     density, phase = sleep_measures(nights)
     assert density.values.tolist() == [2, 4, 6]
     assert phase.values == pytest.approx([-10, 10, np.nan], nan_ok=True)
+
+
+def with_recorded_apnoea(results, indices, measures, **settings):
+    cells = {name: np.asarray(values).tolist() for name, values in results.items()}
+    visits = visits_of(cells, range(60), apnoea=indices)
+    given = {"columns": ["GLU"], "covariates": "auto", "recognise": ["apnoea"]} | settings
+    questions = questions_of(visits, TargetSettings(**given)).asked
+    return with_details(association_rows(questions, measures), questions, measures, visits)
+
+
+def test_apnoea_comes_from_the_sheet_or_else_the_recordings_and_spares_its_own_measures():
+    rng = np.random.default_rng(0)
+    odi = np.exp(rng.normal(2, 1, 60))
+    arousals, glucose = 3 * np.log(odi) + rng.normal(size=(2, 60))
+    indices = {"recorded AHI": [None] * 60, "recorded ODI": odi.tolist()}
+    measures = [
+        MeasureColumn("alpha", "alpha", None, arousals),
+        MeasureColumn("odi", "ODI", None, odi, "breathing"),
+    ]
+    alpha, of_odi = with_recorded_apnoea({"GLU": 90 + glucose}, indices, measures)
+    (without,) = (check for check in alpha.sensitivity if check.kind == "apnoea")
+    assert alpha.covariates == ("recorded ODI",) and "apnoea" not in alpha.lacking
+    assert abs(alpha.r) < 0.35 and without.r > 0.8
+    assert of_odi.covariates == () and of_odi.r > 0.8
+
+    in_sheet = {"GLU": 90 + glucose, "AHI": odi + 1}
+    assert with_recorded_apnoea(in_sheet, indices, measures)[0].covariates == ("AHI",)
+    released = with_recorded_apnoea({"GLU": 90 + glucose}, indices, measures, recognise=None)
+    assert released[0].covariates == ()

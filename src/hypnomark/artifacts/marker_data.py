@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hypnomark.artifacts.build import Build, FeatureFile, FeatureIndex, Selection
 from hypnomark.artifacts.selection import select
 from hypnomark.errors import InputError
+from hypnomark.evaluation.associations.measures import apnoea_indices
 from hypnomark.evaluation.visits import recorded_visits
 from hypnomark.foundation.arrays import Integers
 from hypnomark.foundation.schema import Record
@@ -73,12 +74,13 @@ def load_cohort(build: Build, params: Params, *, epochs: bool = True) -> LoadedC
                 matrices[name] = np.empty((size, *arrays[name].shape[1:]), arrays[name].dtype)
             matrices[name][start : start + len(rows)] = arrays[name][rows]
         start += len(rows)
+    nights = [Summary.of_visit(parts) for parts in summaries]
     data = Dataset(
         matrices=matrices,
         stage_of_epoch=np.array([file.stages[k] for file in used for k in picks[file.name]]),
         visit_of_epoch=np.array([visit_of[x.recording] for x in used for _ in picks[x.name]]),
-        visits=cohort.visits,
-        summaries=[Summary.of_visit(parts) for parts in summaries],
+        visits=replace(cohort.visits, apnoea=apnoea_indices(nights)),
+        summaries=nights,
     )
     return LoadedCohort(data, without_labels, without_eeg, selection, cohort.notes)
 

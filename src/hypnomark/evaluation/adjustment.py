@@ -114,9 +114,26 @@ def _requested_covariates(
     if automatic:
         for name, conditions in visits.conditions.items():
             covariates.append(Covariate.of(name, "device", conditions, people))
+        if "apnoea" in (settings.recognise or ()):
+            covariates += _recorded_apnoea(visits, [x for x in roles if roles[x] == "apnoea"])
     if any(name.casefold() == VISIT for name in settings.listed):
         covariates.append(visits.order())
     return covariates
+
+
+def _recorded_apnoea(visits: Visits, in_sheet: Sequence[str]) -> list[Covariate]:
+    """Return the recordings' index of apnoea that fewest people lack, if most have one.
+
+    `affordable` prefers a column of the sheet, unless that is patchy or gives only classes.
+    """
+    people = visits.person_of_visit
+    indices = [Covariate.of(name, "apnoea", cells, people) for name, cells in visits.apnoea.items()]
+    usable = [
+        replace(index, same_as=tuple(in_sheet))
+        for index in indices
+        if 2 * people_without([index], people) <= len(set(people)) and index.varies(people)
+    ]
+    return sorted(usable, key=lambda index: people_without([index], people))[:1]
 
 
 def usable_covariates(

@@ -6,7 +6,7 @@ import numpy as np
 
 from hypnomark.evaluation.associations.correlation import AdjustedTarget
 from hypnomark.evaluation.associations.records import ContrastName
-from hypnomark.evaluation.associations.sensitivity import checks_of, further_covariates, sensitivity
+from hypnomark.evaluation.associations.sensitivity import sensitivity
 from hypnomark.evaluation.covariates import Covariate
 from hypnomark.evaluation.questions import Question
 from hypnomark.evaluation.tests import Tested
@@ -32,4 +32,4 @@ def model_sensitivity(
     by_class = [AdjustedTarget.of(question, contrast, name) for name in question.target.classes]
     correlations = [x.correlation(column) for x, column in zip(by_class, columns.T, strict=True)]
     best = int(np.argmax([found.r if found else -1 for found in correlations]))
-    return checks_of(by_class[best], columns[:, best], further_covariates(question, others))
+    return sensitivity(question, columns[:, best], contrast, others, question.target.classes[best])

@@ -30,6 +30,8 @@ class Visits:
     """How each visit was recorded: its EEG's reference and rate."""
     aliases: Collection[str] = ()
     """The pseudonyms of a crossover's periods and treatments, as names of visits."""
+    apnoea: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
+    """The indices of apnoea that the recordings give, by title and in order of preference."""
 
     @classmethod
     def of(cls, results: Labels, person_of_row: Integers) -> "Visits":
@@ -61,6 +63,9 @@ class Visits:
             person_of_visit=renumber(self.person_of_visit[visits]),
             conditions={
                 name: [cells[place] for place in places] for name, cells in self.conditions.items()
+            },
+            apnoea={
+                name: [cells[place] for place in places] for name, cells in self.apnoea.items()
             },
         )
 

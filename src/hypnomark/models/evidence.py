@@ -117,10 +117,10 @@ class Explanation(Record):
 class SensitivityCheck(Record):
     """A finding's correlation when the analysis is changed in one way."""
 
-    kind: Literal["column", "interaction", "influence"]
-    """Given another column, given age times sex, or without the two most influential people."""
+    kind: Literal["column", "interaction", "apnoea", "influence"]
+    """Given another column or age times sex, or without apnoea or two influential people."""
     given: str = ""
-    """The column's name, for the first kind."""
+    """The name of that other column, or of the covariate of apnoea."""
     participants: int
     r: float
     p_value: float

@@ -46,6 +46,15 @@ def sleep_measures(summaries: Sequence[Summary]) -> list[MeasureColumn]:
     return columns
 
 
+def apnoea_indices(summaries: Sequence[Summary]) -> dict[str, list[float | None]]:
+    """Return each visit's AHI and desaturation index, under the titles that findings give them."""
+    indices = {}
+    for name, title in (("ahi", "recorded AHI"), ("odi", "recorded ODI")):
+        values = [mean_over_electrodes(summary, name, known_gain=True) for summary in summaries]
+        indices[title] = [None if np.isnan(value) else value for value in values]
+    return indices
+
+
 def table_measures(inputs: Sequence[Feature], values: Floats) -> list[MeasureColumn]:
     """Return the columns of a table of features. `values` is (rows, inputs)."""
     columns = []

@@ -1,10 +1,10 @@
 """Does a finding survive other reasonable analyses?
 
 Each check repeats its partial correlation with one change: given another column of the sheet, given
-age times sex, or without the two people who do most for it.
+age times sex, without allowing for apnoea, or without the two people who do most for it.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Literal
 
@@ -39,36 +39,60 @@ def other_columns(
     return [x for x in others if not x.is_category or np.nanmax(x.values) < _MOST_CLASSES]
 
 
+def without_apnoea(question: Question) -> Question:
+    """Return the question with every covariate but those of apnoea."""
+    return replace(question, covariates=[x for x in question.covariates if x.role != "apnoea"])
+
+
+Change = tuple[Literal["column", "interaction", "apnoea", "influence"], str]
+"""A check's kind, and the column that it is about."""
+
+
 def sensitivity(
-    question: Question, column: Floats, contrast: ContrastName, others: Collection[Covariate]
+    question: Question,
+    column: Floats,
+    contrast: ContrastName,
+    others: Collection[Covariate],
+    target_class: str | None = None,
 ) -> tuple[SensitivityCheck, ...]:
     """Return the checks of one column's correlation with the question's target."""
-    adjusted = AdjustedTarget.of(question, contrast)
-    return checks_of(adjusted, column, further_covariates(question, others))
+    adjusted = AdjustedTarget.of(question, contrast, target_class)
+    return checks_of(adjusted, column, other_adjustments(question, contrast, others, target_class))
 
 
-Change = tuple[Literal["column", "interaction", "influence"], str]
-"""A check's kind, and the column that it is given."""
-
-
-def further_covariates(question: Question, others: Collection[Covariate]) -> dict[Change, Floats]:
-    """Return the (visits, columns) that each check adds to the covariates."""
+def other_adjustments(
+    question: Question,
+    contrast: ContrastName,
+    others: Collection[Covariate],
+    target_class: str | None = None,
+) -> dict[Change, AdjustedTarget]:
+    """Return the target under each check's covariates. They serve for any number of columns."""
     people = question.person_of_visit
     further: dict[Change, Floats] = {("column", x.name): _as_columns(x, people) for x in others}
     by_role = {x.role: x for x in reversed(question.covariates)}
     if "age" in by_role and "sex" in by_role:
         age, sex = (_as_columns(by_role[role], people) for role in ("age", "sex"))
         further["interaction", ""] = (age[:, :, None] * sex[:, None]).reshape(len(people), -1)
-    return {change: columns for change, columns in further.items() if _varies(columns)}
+    adjusted = AdjustedTarget.of(question, contrast, target_class)
+    targets = {change: adjusted.given(x) for change, x in further.items() if _varies(x)}
+    if "apnoea" in by_role:
+        plain = AdjustedTarget.of(without_apnoea(question), contrast, target_class)
+        targets["apnoea", by_role["apnoea"].name] = plain
+    return targets
 
 
 def checks_of(
-    adjusted: AdjustedTarget, column: Floats, further: Mapping[Change, Floats]
+    adjusted: AdjustedTarget, column: Floats, adjustments: Mapping[Change, AdjustedTarget]
 ) -> tuple[SensitivityCheck, ...]:
     """Return the checks, with those of other columns first and the weakest of them leading."""
     finding = adjusted.correlation(column)
     if finding is None:
         return ()
+    fewer_people = adjusted
+    for _ in range(_INFLUENTIAL_PEOPLE):
+        fewer_people = _without_most_influential(fewer_people, column)
+    analyses = dict(adjustments)
+    analyses["influence", ""] = fewer_people
     checks = [
         SensitivityCheck(
             kind=kind,
@@ -78,22 +102,12 @@ def checks_of(
             p_value=changed.p_value,
             survives=_survives(finding, changed),
         )
-        for (kind, given), target in _changed_analyses(adjusted, column, further)
+        for (kind, given), target in analyses.items()
         if (changed := target.correlation(column))
     ]
     of_columns = [check for check in checks if check.kind == "column"]
     of_columns.sort(key=lambda check: (check.survives, check.r * np.sign(finding.r)))
     return (*of_columns[:_MOST_COLUMNS], *(check for check in checks if check.kind != "column"))
-
-
-def _changed_analyses(
-    adjusted: AdjustedTarget, column: Floats, further: Mapping[Change, Floats]
-) -> Iterator[tuple[Change, AdjustedTarget]]:
-    for change, columns in further.items():
-        yield change, adjusted.given(columns)
-    for _ in range(_INFLUENTIAL_PEOPLE):
-        adjusted = _without_most_influential(adjusted, column)
-    yield ("influence", ""), adjusted
 
 
 def _without_most_influential(adjusted: AdjustedTarget, column: Floats) -> AdjustedTarget:

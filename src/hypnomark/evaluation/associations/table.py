@@ -1,6 +1,6 @@
 """Build the association table: a row for each target, measure and contrast."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +9,11 @@ from hypnomark.evaluation.associations.correlation import AdjustedTarget, Residu
 from hypnomark.evaluation.associations.measures import MeasureColumn
 from hypnomark.evaluation.associations.records import Association, ContrastName
 from hypnomark.evaluation.associations.sensitivity import (
+    Change,
     checks_of,
-    further_covariates,
+    other_adjustments,
     other_columns,
+    without_apnoea,
 )
 from hypnomark.evaluation.contrasts import MIN_PEOPLE, centred
 from hypnomark.evaluation.questions import Question
@@ -39,13 +41,24 @@ def association_rows(
             row
             for question in questions
             if question.is_covariate == of_covariates
-            for row in _rows_of_target(question, measures)
+            for asked, of_kind in _by_adjustment(question, measures)
+            for row in _rows_of_target(asked, of_kind)
         ]
         corrected = q_values([row.p_value for row in family])
         rows += [
             row.model_copy(update={"q_value": q}) for row, q in zip(family, corrected, strict=True)
         ]
     return rows
+
+
+def _by_adjustment(
+    question: Question, measures: Sequence[MeasureColumn]
+) -> list[tuple[Question, list[MeasureColumn]]]:
+    """Pair the measures with their question. Those of breathing are not adjusted for apnoea."""
+    of_breathing = [measure for measure in measures if measure.signal == "breathing"]
+    others = [measure for measure in measures if measure.signal != "breathing"]
+    pairs = [(question, others), (without_apnoea(question), of_breathing)]
+    return [pair for pair in pairs if pair[1]]
 
 
 def _rows_of_target(question: Question, measures: Sequence[MeasureColumn]) -> Iterator[Association]:
@@ -100,28 +113,34 @@ def with_details(
     visits: Visits,
 ) -> list[Association]:
     """Return these rows with their sensitivity checks and scatter plots, in the same order."""
-    values = {measure.name: measure.values for measure in measures}
     detailed = list(rows)
     for question in questions:
-        places = [place for place, row in enumerate(rows) if row.target == question.target.name]
-        if not places:
+        of_target = {k: row for k, row in enumerate(rows) if row.target == question.target.name}
+        if not of_target:
             continue
-        further = further_covariates(question, other_columns(visits, question, features=values))
-        targets = {
-            key: AdjustedTarget.of(question, *key)
-            for key in {(rows[place].contrast, rows[place].target_class) for place in places}
-        }
-        for place in places:
-            row = rows[place]
-            adjusted, column = targets[row.contrast, row.target_class], values[row.measure]
-            residuals = adjusted.residual_scores(column)
-            assert residuals is not None
-            details = {
-                "sensitivity": checks_of(adjusted, column, further),
-                "scatter": _scatter(residuals),
-            }
-            detailed[place] = row.model_copy(update=details)
+        others = other_columns(visits, question, features={x.name for x in measures})
+        for asked, of_kind in _by_adjustment(question, measures):
+            values = {measure.name: measure.values for measure in of_kind}
+            chosen = {place: row for place, row in of_target.items() if row.measure in values}
+            for contrast, target_class in {(x.contrast, x.target_class) for x in chosen.values()}:
+                adjusted = AdjustedTarget.of(asked, contrast, target_class)
+                adjustments = other_adjustments(asked, contrast, others, target_class)
+                for place, row in chosen.items():
+                    if (row.contrast, row.target_class) == (contrast, target_class):
+                        detailed[place] = _detailed(row, values[row.measure], adjusted, adjustments)
     return detailed
+
+
+def _detailed(
+    row: Association,
+    column: Floats,
+    adjusted: AdjustedTarget,
+    adjustments: Mapping[Change, AdjustedTarget],
+) -> Association:
+    residuals = adjusted.residual_scores(column)
+    assert residuals is not None
+    checks = checks_of(adjusted, column, adjustments)
+    return row.model_copy(update={"sensitivity": checks, "scatter": _scatter(residuals)})
 
 
 def _scatter(residuals: Residuals) -> Floats:

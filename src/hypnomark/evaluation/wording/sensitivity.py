@@ -12,6 +12,7 @@ _COLUMNS_SHOWN = 5
 """How many columns get a row of their own in the table."""
 _TITLES = {
     "interaction": "given age times sex",
+    "apnoea": "not allowing for apnoea",
     "influence": "without the two most influential people",
 }
 
@@ -53,6 +54,8 @@ def sensitivity_caution(checks: Sequence[SensitivityCheck]) -> str:
     if "interaction" in kinds:
         names.append("age times sex")
     changes = [f"allowing for {listed(names, 'or')}"] if names else []
+    if "apnoea" in kinds:
+        changes.append("dropping apnoea from the covariates")
     if "influence" in kinds:
         changes.append("leaving out the two most influential people")
     return f"It does not survive {', nor '.join(changes)}."
