@@ -4,6 +4,7 @@ from polysomnograms import beat_times, ecg, in_memory
 
 from hypnomark.core.recording import Span
 from hypnomark.measures import heart
+from hypnomark.reading import read_recording
 
 
 def analysed(signal, sfreq=128, **fields):
@@ -97,3 +98,13 @@ def test_a_slow_ecg_gives_what_it_can_and_says_why():
     assert found.values["heart_rate"] == true_values(beats)["heart_rate"]
     assert "rmssd" not in found.values and "100 Hz" in found.notes[0]
     assert "needs 64 Hz" in analysed(ecg(90, beats, 50), 50).notes[0]
+
+
+@pytest.mark.parametrize("name", ["Subject00_2", "Subject03_2", "Subject18_2"])
+def test_a_real_ecg_gives_the_heart_rate_of_an_independent_detector(real_data, name):
+    from wfdb.processing import xqrs_detect
+
+    recording = read_recording(real_data / "arithmetic" / f"{name}.edf")
+    (microvolts,) = recording.read([recording.first_of("ecg")], 0, recording.end)
+    intervals = np.diff(xqrs_detect(microvolts / 1000.0, 500, verbose=False)) / 500
+    assert heart.measure(recording)["heart_rate"] == pytest.approx(60 / intervals.mean(), abs=1)
