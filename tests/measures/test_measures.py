@@ -96,3 +96,15 @@ def test_the_command_needs_no_study_and_leaves_a_dead_channel_out(tmp_path):
     assert found["channels"]["C3"]["spindle_density"] > 2
     unscored = shell.run("hypnomark", "measure", "a.edf")
     assert "relative sigma power, unscored" in unscored.stdout and "need N2" in unscored.stderr
+
+
+def test_mastoids_and_the_surplus_of_a_dense_net_are_not_measured(tmp_path):
+    def measured_of(names):
+        signals = [sleeper(["W"], seed) for seed in range(len(names))]
+        path = edf(tmp_path / f"{len(names)}.edf", signals, names, sfreq=100)
+        return measures_of(read_recording(path))[0]
+
+    assert list(measured_of(["C3", "M1", "M2"]).channels) == ["C3"]
+    net = measured_of([f"E{number}" for number in range(1, 129)])
+    assert 60 <= len(net.channels) <= 64
+    assert f"Of its 128 EEG channels, {len(net.channels)} are measured" in " ".join(net.warnings)

@@ -3,10 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Collection
+from dataclasses import replace
 
 import numpy as np
 from pydantic import Field
 
+from hypnomark.core.electrodes import is_mastoid
+from hypnomark.core.montage import spread_subset
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import UNKNOWN
 from hypnomark.errors import InputError
@@ -24,6 +27,8 @@ from hypnomark.validation import Contract, measure
 _LIMITS = Contract(min_sfreq=80, max_channel_ratio=None)
 """Each channel is measured alone, so one may be larger than another."""
 _SAMPLED_EPOCHS = 40
+_MOST_LEADS = 64
+"""More would cost much memory, and most epochs, as a fault in any lead sets an epoch aside."""
 
 
 class NightMeasures(Record):
@@ -93,7 +98,7 @@ def measures_of(
         warnings.append("The night's architecture needs four scored hours.")
     channels = {}
     for row, lead in enumerate(contract.electrodes):
-        channels[lead] = {name: _rounded(by_lead[row]) for name, by_lead in values.items()}
+        channels[lead] = {name: rounded(by_lead[row]) for name, by_lead in values.items()}
     measures = NightMeasures(
         channels=channels,
         units={name: MEASURES[name].unit for name in values},
@@ -107,9 +112,16 @@ def measures_of(
     return measures, night
 
 
-def _rounded(value: float) -> float | None:
+def rounded(value: float) -> float | None:
     """Round to five significant digits. A missing value becomes None."""
     return None if np.isnan(value) else float(f"{value:.5g}")
+
+
+def leads_to_measure(recording: Recording) -> tuple[str, ...]:
+    """Return the EEG channels, or a subset of a dense net's. Mastoids count only if alone."""
+    names = list(recording.electrodes)
+    on_scalp = [name for name in names if not is_mastoid(name, recording.cap)]
+    return spread_subset(on_scalp or names, recording.cap, _MOST_LEADS)
 
 
 def _sound_leads(
@@ -127,15 +139,25 @@ def _sound_leads(
         )
     step = max(1, math.ceil(len(scored) / _SAMPLED_EPOCHS))
     sample = set(list(scored)[::step])
+    wanted = leads_to_measure(recording)
+    if len(recording.electrodes) > _MOST_LEADS:
+        warnings.append(
+            f"Of its {len(recording.electrodes)} EEG channels, {len(wanted)} are measured, which "
+            "are spread evenly over the scalp or, without positions, over the file."
+        )
+    contracts = {lead: _LIMITS.model_copy(update={"electrodes": (lead,)}) for lead in wanted}
+    faults: dict[str, list[str]] = {lead: [] for lead in contracts}
+    for epoch in cut_epochs(recording, list(contracts), 30, sample):
+        for lead, contract in contracts.items():
+            alone = replace(
+                epoch, signals={lead: epoch.signals[lead]}, sfreqs={lead: epoch.sfreqs[lead]}
+            )
+            if broken := contract.broken_rules(measure(alone, 1)):
+                faults[lead].append(broken[0].reason)
     leads = []
-    for lead in recording.electrodes:
-        alone = _LIMITS.model_copy(update={"electrodes": (lead,)})
-        faults = []
-        for epoch in cut_epochs(recording, [lead], 30, sample):
-            if broken := alone.broken_rules(measure(epoch, 1)):
-                faults.append(broken[0])
-        if 2 * len(faults) > len(sample):
-            warnings.append(f"{lead} is left out: {faults[0].reason}.")
+    for lead, reasons in faults.items():
+        if 2 * len(reasons) > len(sample):
+            warnings.append(f"{lead} is left out: {reasons[0]}.")
         else:
             leads.append(lead)
     if not leads:
