@@ -21,6 +21,8 @@ from hypnomark.cli.options import (
 from hypnomark.cli.staging import Night
 
 if TYPE_CHECKING:
+    from hypnomark.measures.breathing import Breathing
+    from hypnomark.measures.heart import Heart
     from hypnomark.prediction.night_measures import NightMeasures
 
 
@@ -35,9 +37,11 @@ def measure(
     as_json: AsJson = False,
     stage_times: StageTimes = None,
 ) -> None:
-    """Measure a night's spindles, slow waves, spectra and architecture. It needs no study."""
+    """Measure a night's spindles, slow waves, spectra, breathing and heart. It needs no study."""
     from hypnomark.core.stages import parse_stage
+    from hypnomark.measures import breathing, heart
     from hypnomark.prediction.night_measures import measures_of
+    from hypnomark.prediction.polysomnogram import combine
     from hypnomark.prediction.stagers import with_stages
     from hypnomark.reading import read_recording
     from hypnomark.reading.folders import stage_of_folder
@@ -48,16 +52,23 @@ def measure(
     if stage and recording.hypnogram:
         tell("Warning: It has a scoring of its own, so --stage is not used.")
     recording = in_stage(recording, parse_stage(stage) if stage else stage_of_folder(file))
-    measures, _ = measures_of(with_stages(recording, None))
+    recording = with_stages(recording, None)
+    of_eeg, _ = measures_of(recording)
+    of_breathing, of_heart = breathing.analyse(recording), heart.analyse(recording)
+    measures = combine(of_eeg, of_breathing, of_heart)
     for warning in measures.warnings:
         tell(f"Warning: {warning}")
     if as_json:
         print_json(measures.model_dump(mode="json"))
     else:
-        _print(measures)
+        _print_eeg(measures)
+        _print_breathing(of_breathing)
+        _print_heart(of_heart)
+        counts = ", ".join(f"{stage} {count}" for stage, count in measures.epochs.items())
+        typer.echo("\n".join(["", f"Epochs measured: {counts}.", *measures.notes, measures.notice]))
 
 
-def _print(measures: "NightMeasures") -> None:
+def _print_eeg(measures: "NightMeasures") -> None:
     """Print a row for each measure that has a value, with the spectral ones last."""
     from hypnomark.measures import spectra
 
@@ -70,8 +81,33 @@ def _print(measures: "NightMeasures") -> None:
         if any(value is not None for value in values):
             rows.append([title, measures.units[name], *map(_three_digits, values)])
     print_table(["measure", "unit", *measures.channels], rows)
-    counts = ", ".join(f"{stage} {count}" for stage, count in measures.epochs.items())
-    typer.echo(f"\nEpochs measured: {counts}.\n{measures.notice}")
+
+
+def _print_breathing(breathing: "Breathing") -> None:
+    from hypnomark.measures.breathing import MEASURES
+
+    rows = [
+        [described.title, described.unit, _three_digits(breathing.values[name])]
+        for name, described in MEASURES.items()
+        if name in breathing.values
+    ]
+    if rows:
+        typer.echo()
+        print_table(["breathing and arousals", "unit", "value"], rows)
+
+
+def _print_heart(heart: "Heart") -> None:
+    from hypnomark.measures.heart import OF_WHOLE_RECORDING
+
+    if by_stage := heart.by_stage():
+        rows = [
+            [described.title, described.unit, *map(_three_digits, values)]
+            for described, *values in zip(
+                OF_WHOLE_RECORDING.values(), *by_stage.values(), strict=True
+            )
+        ]
+        typer.echo()
+        print_table(["heart", "unit", *by_stage], rows)
 
 
 def _three_digits(value: float | None) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from hypnomark.core.events import EventKind, ScoredEvent
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import UNSCORED
+from hypnomark.errors import Note
 from hypnomark.foundation.arrays import Booleans, Floats
 from hypnomark.measures.desaturations import Desaturation, find_desaturations
 from hypnomark.measures.hypoxic_burden import desaturation_area
@@ -38,7 +39,7 @@ class Breathing:
 
     values: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    """Why a measure is missing, or what it rests on."""
+    """Why a measure is missing, or what it rests on. A `Note` reports no fault of a signal."""
     saturation: Floats | None = None
     """SpO2 for each second, and NaN where it is not valid."""
     desaturations: Sequence[Desaturation] = ()
@@ -61,9 +62,11 @@ def analyse(recording: Recording) -> Breathing:
     if asleep.sum() >= _LEAST_SECONDS:
         _add_indices(night, asleep)
     elif channel is not None or recording.events:
-        night.notes.append("The indices of breathing and arousals need five minutes of sleep.")
+        night.notes.append(
+            Note("Indices per hour of sleep need five minutes that are staged as sleep.")
+        )
     if channel is None:
-        night.notes.append("No channel is labelled as SpO2, so oxygen saturation is not measured.")
+        night.notes.append(Note("No channel is labelled as SpO2, so oxygen is not measured."))
         return night
     saturation = night.saturation = read_saturation(recording, channel)
     if recording.hypnogram is None:
@@ -92,7 +95,7 @@ def _add_indices(night: Breathing, asleep: Booleans) -> None:
         if onsets := [event.onset for event in _distinct(night.events, kinds)]:
             night.values[name] = float(3600 * fall_in(asleep, onsets).sum() / asleep.sum())
         else:
-            night.notes.append(why_missing)
+            night.notes.append(Note(why_missing))
 
 
 def _add_levels(night: Breathing, saturation: Floats, period: str) -> bool:
@@ -122,7 +125,7 @@ def _add_desaturations(night: Breathing, saturation: Floats, asleep: Booleans) -
     else:
         ends = np.array([found.nadir for found in night.desaturations], int)
         night.notes.append(
-            "Without scored breathing events, the hypoxic burden is that of the 3% desaturations."
+            Note("Without scored breathing events, the hypoxic burden is of the 3% desaturations.")
         )
     night.values |= {
         "odi": len(night.desaturations) / hours,

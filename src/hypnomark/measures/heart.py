@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hypnomark.core.recording import Recording
-from hypnomark.core.stages import STAGES, UNSCORED
+from hypnomark.core.stages import POOLED, STAGES, UNSCORED
+from hypnomark.errors import Note
 from hypnomark.foundation.arrays import Booleans
 from hypnomark.measures.heartbeats import LOWEST_SFREQ, Intervals, normal_intervals
 from hypnomark.measures.timeline import RECORDED, Timeline, fall_in, runs
@@ -40,8 +41,18 @@ class Heart:
 
     values: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    """Why a measure is missing, or what it rests on."""
+    """Why a measure is missing, or what it rests on. A `Note` reports no fault of a signal."""
     intervals: Intervals | None = None
+
+    def by_stage(self) -> dict[str, list[float | None]]:
+        """Return the values of `OF_WHOLE_RECORDING` for `all` and for each stage that has any."""
+        return {
+            ending.lstrip("_") or POOLED: [
+                self.values.get(name + ending) for name in OF_WHOLE_RECORDING
+            ]
+            for ending in _PERIODS
+            if f"heart_rate{ending}" in self.values
+        }
 
 
 def measure(recording: Recording) -> dict[str, float]:
@@ -53,7 +64,7 @@ def analyse(recording: Recording, checkpoint: Callable[[], None] = lambda: None)
     """Measure the heart from the first ECG channel. `checkpoint` may raise to end the work."""
     channel = recording.first_of("ecg")
     if channel is None:
-        return Heart(notes=["No channel is labelled as ECG, so the heart is not measured."])
+        return Heart(notes=[Note("No channel is labelled as ECG, so the heart is not measured.")])
     sfreq = recording.channels[channel].sfreq
     if sfreq < LOWEST_SFREQ:
         return Heart(notes=[f"The ECG has {sfreq:g} Hz. Finding beats needs {LOWEST_SFREQ} Hz."])
