@@ -1,7 +1,7 @@
-"""The page of one night: its stages, its spectrum, and what was set aside."""
+"""The page of one night: its stages, breathing, heart and spectrum, and what was set aside."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +12,13 @@ from numpy.typing import ArrayLike
 from hypnomark.core.stages import STAGES, UNSCORED
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.measures import MEASURES, spectra
+from hypnomark.measures.breathing import MEASURES as BREATHING_MEASURES
+from hypnomark.measures.breathing import Breathing
+from hypnomark.measures.heart import OF_WHOLE_RECORDING, Heart
 from hypnomark.measures.meter import MeasuredNight
 from hypnomark.prediction.night_measures import NightMeasures
 from hypnomark.report import plots
+from hypnomark.report.night_signals import draw_heart_rate, draw_saturation, draw_scored_events
 from hypnomark.report.page import fill
 
 HERTZ = np.arange(0.5, 30.1, 0.25)
@@ -41,6 +45,8 @@ class NightPage:
     automatic: bool
     measures: NightMeasures | None
     events: MeasuredNight | None
+    breathing: Breathing
+    heart: Heart
     notes: Sequence[str]
     simulated: bool
 
@@ -70,25 +76,62 @@ class NightPage:
                 rows.append((MEASURES[name].title, MEASURES[name].unit, values))
         return rows
 
+    @property
+    def breathing_rows(self) -> list[tuple[str, str, list[float | None]]]:
+        """The table of breathing measures: a title, a unit and the value."""
+        values = self.breathing.values
+        return [
+            (described.title, described.unit, [values[name]])
+            for name, described in BREATHING_MEASURES.items()
+            if name in values
+        ]
+
+    @property
+    def heart_rows(self) -> list[tuple[str, str, list[float | None]]]:
+        """The table of heart measures: a title, a unit and each stage's value."""
+        by_stage = self.heart.by_stage().values()
+        return [
+            (described.title, described.unit, [values[row] for values in by_stage])
+            for row, described in enumerate(OF_WHOLE_RECORDING.values())
+            if by_stage
+        ]
+
     def timeline(self, inches: float = 10.5) -> str:
-        """Draw stages, spectrogram, faults and events on one time axis, as an SVG data URL."""
+        """Draw all that changes through the night on one time axis, as an SVG data URL."""
         unit_seconds, unit = (3600, "hours") if self.onsets[-1] > 7200 else (60, "minutes")
         n_slots = self._slots[-1] + 1
         edges = (self.onsets[0] + self.seconds * np.arange(n_slots + 1)) / unit_seconds
 
-        heights = [1.2, 2, 0.35 + 0.2 * len(self.blamed), 1.3]
-        figure = Figure(figsize=(inches, sum(heights) + 1.9), layout="constrained")
-        stages, power, faults, events = figure.subplots(4, sharex=True, height_ratios=heights)
+        panels = self._signal_panels(unit_seconds)
+        heights = [1.2, *(height for height, _ in panels), 2, 0.35 + 0.2 * len(self.blamed), 1.3]
+        figure = Figure(figsize=(inches, sum(heights) + 0.475 * len(heights)), layout="constrained")
+        all_axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+        stages, *signals, power, faults, events = all_axes
         self._draw_stages(stages, edges)
+        for axes, (_, draw) in zip(signals, panels, strict=True):
+            draw(axes)
         self._draw_spectrogram(figure, power, edges)
         self._draw_faults(faults, edges)
         self._draw_events(events, edges * unit_seconds, unit_seconds)
         events.set(xlabel=f"{unit} from the start of the recording", xlim=edges[[0, -1]])
-        for axes in (stages, faults, events):
+        for axes in (stages, *signals, faults, events):
             axes.spines[["top", "right"]].set_visible(False)
-        for axes in (stages, power, faults, events):
+        for axes in all_axes:
             axes.set_title(axes.get_title("left"), loc="left", fontsize=10)
         return plots.as_svg(figure)
+
+    def _signal_panels(self, unit_seconds: int) -> list[tuple[float, Callable[[Axes], None]]]:
+        """Return a height and a drawing function for any SpO2, scored events and ECG."""
+        panels: list[tuple[float, Callable[[Axes], None]]] = []
+        breathing, intervals = self.breathing, self.heart.intervals
+        if (saturation := breathing.saturation) is not None:
+            dips = breathing.desaturations
+            panels.append((1.3, lambda axes: draw_saturation(axes, saturation, dips, unit_seconds)))
+        if events := breathing.events:
+            panels.append((0.65, lambda axes: draw_scored_events(axes, events, unit_seconds)))
+        if intervals is not None:
+            panels.append((1.0, lambda axes: draw_heart_rate(axes, intervals, unit_seconds)))
+        return panels
 
     @property
     def _slots(self) -> Integers:

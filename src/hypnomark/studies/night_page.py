@@ -9,7 +9,8 @@ from scipy.signal import welch
 from hypnomark.errors import InputError
 from hypnomark.foundation import atomic
 from hypnomark.foundation.arrays import Floats
-from hypnomark.prediction.night_measures import measures_of
+from hypnomark.measures import breathing, heart
+from hypnomark.prediction.night_measures import leads_to_measure, measures_of
 from hypnomark.prediction.stagers import with_stages
 from hypnomark.reading import kind_of, read_recording
 from hypnomark.reading.epochs import cut_epochs
@@ -50,7 +51,7 @@ def write_night_page(
     if not all(name in leads.electrodes for name in held):
         if not own_electrodes:
             notes.append("It lacks electrodes that this study needs, and is judged by its own.")
-        held = list(leads.electrodes)
+        held = list(leads_to_measure(leads))
     contract = contract.model_copy(update={"electrodes": tuple(held)})
     onsets, stages, reasons, faults, spectra = [], [], [], [], []
     for epoch in cut_epochs(leads, held, contract.epoch_seconds):
@@ -80,6 +81,8 @@ def write_night_page(
         automatic=bool(recording.hypnogram and recording.hypnogram.automatic),
         measures=measures,
         events=events,
+        breathing=breathing.analyse(recording),
+        heart=heart.analyse(recording),
         notes=list(dict.fromkeys(notes)),
         simulated=is_simulated(path),
     )
