@@ -30,7 +30,7 @@ _MASTOID_LABEL = re.compile(rf"{_PREFIX}(?P<site>[am][12]){_AFTER_SITE}")
 _HOLDER_LABEL = re.compile(rf"{_PREFIX}(?P<site>[a-h]\d{{1,3}})(?:[ _:/.(-]+{_REFERENCE})?")
 _HOLDERS_PER_LETTER = 32
 _LARGEST_NET = 257
-_EAR_CONTACT = r"e[lr][a-lt]\d?"
+_EAR_CONTACT = r"e[lr](?:[ab]\d?|[c-lt])"
 _DEVICE_LABELS = {
     r"eeg[ _:.(-]*(\d{0,3})\)?": r"EEG\1",
     r"eeg[ _:.(-]*sec\)?": "EEG2",

@@ -52,7 +52,9 @@ def with_leads(recording: Recording) -> Recording:
                 name = "EEG"
         if name and name not in taken:
             taken.add(name)
-            channels.append(replace(channel, electrode=name))
+            stated = parse_label(channel.label)
+            reference = stated.reference if stated and not stated.bipolar else None
+            channels.append(replace(channel, electrode=name, reference=reference))
         else:
             channels.append(channel)
     return replace(recording, channels=tuple(channels))
