@@ -9,6 +9,7 @@ import typer
 from hypnomark.cli.options import (
     AsJson,
     IdColumn,
+    Preset,
     Sfreq,
     StageCodes,
     StageTimes,
@@ -22,7 +23,15 @@ from hypnomark.foundation.study import Study
 
 if TYPE_CHECKING:
     from hypnomark.reading.census import Census
-    from hypnomark.studies.inspection import RecordingFacts, TableFacts
+    from hypnomark.studies.inspection import EegChannel, RecordingFacts, TableFacts
+
+_EEG_TITLES = {
+    "site": "Electrodes",
+    "pair": "Bipolar pairs",
+    "mastoid": "Mastoids and ears",
+    "own": "EEG under the device's labels",
+}
+_SIGNAL_TITLES = {"eog": "EOG", "emg": "EMG", "ecg": "ECG", "spo2": "SpO2"}
 
 
 def inspect(
@@ -42,13 +51,14 @@ def inspect(
     html: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also draw a recording on one page.")
     ] = None,
+    preset: Preset = None,
 ) -> None:
     """Show how a file is read, or count the channels of a folder. It needs no study."""
     from hypnomark.studies import inspection
     from hypnomark.studies.first_contract import undecided
 
     study = Study.around()
-    params, options = read_options(sfreq, channels, unit, stage_codes, stage_times)
+    params, options = read_options(sfreq, channels, unit, stage_codes, stage_times, preset)
     is_open = study is None or "electrodes" in undecided(study)
     facts = inspection.inspect(
         path, params.contract, options, own_electrodes=is_open, id_column=id_column
@@ -78,18 +88,46 @@ def _stages(stages: tuple[str, ...]) -> str:
 
 
 def _print_recording(facts: "RecordingFacts") -> None:
-    sites = [
-        name if name == label else f"{name} ({label})" for label, name in facts.mapping.items()
-    ]
+    typer.echo(f"A recording: {facts.seconds:g} s at {facts.sfreq:g} Hz")
+    for form, title in _EEG_TITLES.items():
+        shown = [_shown(channel) for channel in facts.montage if channel.form == form]
+        if shown:
+            typer.echo(f"{title}: {', '.join(shown)}")
+    if not facts.montage:
+        typer.echo("Electrodes: none")
+    if facts.cap:
+        typer.echo(f"Net: {facts.cap}, judging by the labels")
+    if references := _references(facts):
+        typer.echo(f"Reference: {references}")
+    for kind, title in _SIGNAL_TITLES.items():
+        if labels := [signal.label for signal in facts.signals if signal.kind == kind]:
+            typer.echo(f"{title}: {', '.join(labels)}")
+    known = {signal.label for signal in facts.signals}
+    others = [label for label in facts.other_channels if label not in known]
     typer.echo(
-        f"A recording: {facts.seconds:g} s at {facts.sfreq:g} Hz\n"
-        f"Electrodes: {', '.join(sites) or 'none'}\n"
-        f"Other channels: {', '.join(facts.other_channels) or 'none'}\n"
+        f"Other channels: {', '.join(others) or 'none'}\n"
         f"Scoring: {_stages(facts.stages) if facts.stages else 'none'}\n"
         f"Usable: {'yes' if facts.usable else 'no'}"
     )
     for problem in facts.problems:
         typer.echo(f"Problem: {problem}")
+
+
+def _shown(channel: "EegChannel") -> str:
+    return channel.name if channel.name == channel.label else f"{channel.name} ({channel.label})"
+
+
+def _references(facts: "RecordingFacts") -> str:
+    """Return the one reference of all electrodes, or else each with the electrodes that have it."""
+    electrodes = [channel for channel in facts.montage if channel.form != "pair"]
+    names: dict[str, list[str]] = {}
+    for channel in electrodes:
+        if channel.reference:
+            names.setdefault(channel.reference, []).append(channel.name)
+    return "; ".join(
+        reference if len(group) == len(electrodes) else f"{reference} for {', '.join(group)}"
+        for reference, group in names.items()
+    )
 
 
 def _print_sheet(facts: "TableFacts") -> None:
@@ -132,7 +170,11 @@ def _print_census(census: "Census") -> None:
     choices = {group.channels: group for group in (census.wanted, *census.electrode_sets)}.values()
     print_table(
         ["would keep", "contract.electrodes"],
-        [[f"{group.share_kept:.0%}", f"[{', '.join(group.channels)}]"] for group in choices],
+        [
+            [f"{group.share_kept:.0%}", f"[{', '.join(group.channels)}]"]
+            for group in choices
+            if group.channels
+        ],
     )
     for problem in census.problems:
         tell(problem)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hypnomark.errors import InputError
 from hypnomark.foundation.study import Study
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ Sfreq = Annotated[
 ]
 Channels = Annotated[
     str | None,
-    typer.Option(metavar="A,B,...", help="Electrodes, in order, of a file that names none."),
+    typer.Option(metavar="A,B,...", help="The channels, in order, of a file that names none."),
 ]
 Stage = Annotated[
     str | None,
@@ -54,6 +55,20 @@ IdColumn = Annotated[
 Unit = Annotated[
     str | None, typer.Option(metavar="U", help="V, mV, uV or nV, if the file's own is wrong.")
 ]
+Preset = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="What a cohort's labels mean, as in shhs or mesa."),
+]
+
+
+def known_preset(preset: str) -> str:
+    """Return the spelling of the preset that `--preset` names, or refuse it."""
+    from hypnomark.core.presets import preset_name
+
+    try:
+        return preset_name(preset)
+    except ValueError as unknown:
+        raise InputError(f"--preset: {unknown}") from None
 
 
 def split_channels(channels: str | None) -> tuple[str, ...] | None:
@@ -66,6 +81,7 @@ def read_options(
     unit: str | None,
     stage_codes: str | None,
     stage_times: str | None,
+    preset: str | None = None,
 ) -> "tuple[RecordingParams, ReadOptions]":
     """Return the current study's parameters, or else the defaults, and the options to read with."""
     from hypnomark.params import Params, RecordingParams, load_params
@@ -74,6 +90,9 @@ def read_options(
     params = load_params(study.params) if study else None
     if not isinstance(params, RecordingParams):
         params = Params()
+    if preset:
+        settings = params.channels.model_copy(update={"preset": known_preset(preset)})
+        params = params.model_copy(update={"channels": settings})
     return params, replace(
         params.read_options,
         sfreq=sfreq,

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hypnomark.cli.options import tell
+from hypnomark.cli.options import Preset, known_preset, tell
 from hypnomark.errors import InputError, suggest
 from hypnomark.foundation.study import Study
 from hypnomark.steps import PIPELINES, STEPS, modules_of
@@ -21,11 +21,12 @@ def init(
         float | None,
         typer.Option(metavar="HZ", help="The contract's rate, instead of the files' own."),
     ] = None,
+    preset: Preset = None,
 ) -> None:
     """Make a study, and a key if there is none."""
     from hypnomark.studies.init import create_study
 
-    study = create_study(folder, pipeline, sfreq)
+    study = create_study(folder, pipeline, sfreq, known_preset(preset) if preset else None)
     _ensure_key(study)
     given = {
         "staging": "SCORED_NIGHTS",

@@ -8,7 +8,7 @@ from hypnomark.foundation import atomic
 from hypnomark.foundation.installation import template
 from hypnomark.foundation.study import Study
 from hypnomark.steps import PIPELINES
-from hypnomark.studies.yaml_merge import with_values
+from hypnomark.studies.yaml_merge import Merge, with_values
 from hypnomark.versioning.commands import git
 from hypnomark.versioning.links import link_installation
 
@@ -33,7 +33,12 @@ _IGNORED = (
 )  # fmt: skip
 
 
-def create_study(folder: Path, pipeline: str = "biomarkers", sfreq: float | None = None) -> Study:
+def create_study(
+    folder: Path,
+    pipeline: str = "biomarkers",
+    sfreq: float | None = None,
+    preset: str | None = None,
+) -> Study:
     """Write a study's missing files. Of those that exist, only .gitignore is changed."""
     from hypnomark.vault import key_path
 
@@ -54,6 +59,14 @@ def create_study(folder: Path, pipeline: str = "biomarkers", sfreq: float | None
         if study.params.exists():
             raise InputError(f"{study.params}: exists already. Set `contract.sfreq` in it instead.")
         files["params.yaml"] = _with_sfreq(files["params.yaml"], sfreq)
+    if preset is not None:
+        if pipeline == "screening":
+            raise InputError("--preset: a screening study reads no recordings. Leave it out.")
+        if study.params.exists():
+            raise InputError(
+                f"{study.params}: exists already. Set `channels.preset` in it instead."
+            )
+        files["params.yaml"] = _with_preset(files["params.yaml"], preset)
     for name, content in files.items():
         if not (study.root / name).exists():
             atomic.write(study.root / name, content)
@@ -92,6 +105,11 @@ def _with_sfreq(params: str, sfreq: float) -> str:
     for key, value in (("sfreq", sfreq), ("min_sfreq", min(sfreq, defaults.contract.min_sfreq))):
         params = re.sub(rf"(?m)^(  {key}: )\S+", rf"\g<1>{value:g}", params)
     return params
+
+
+def _with_preset(params: str, preset: str) -> str:
+    with_key = Merge("", "channels:\n  preset: null\n").into(params)
+    return with_values(with_key, {("channels", "preset"): preset})
 
 
 def _ignore(study: Study, patterns: list[str]) -> None:

@@ -5,14 +5,24 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
-from hypnomark.core.electrodes import ELECTRODES, site
-from hypnomark.core.recording import Recording
+from hypnomark.core.electrodes import (
+    ELECTRODES,
+    any_site,
+    in_standard_order,
+    is_10_20_site,
+    is_mastoid,
+    pair_of,
+)
+from hypnomark.core.nets import net_of
+from hypnomark.core.recording import OtherKind, Recording
 from hypnomark.errors import IdColumnError, InputError
 from hypnomark.foundation.schema import Record
 from hypnomark.reading import kind_of, read_recording, read_results, read_scoring
 from hypnomark.reading.census import Census, take_census
 from hypnomark.reading.epochs import cut_epochs, epoch_spans
+from hypnomark.reading.leads import lead_name
 from hypnomark.reading.results import Column, Value
 from hypnomark.reading.scoring.align import in_stage
 from hypnomark.reading.source import ReadOptions
@@ -22,6 +32,28 @@ from hypnomark.validation import Contract, Rule, admit, measure
 _SAMPLED_EPOCHS = 200
 _FEATURE_COLUMNS = 20
 """From this width on, a table without one row per id is taken for a table of features."""
+
+
+Form = Literal["site", "pair", "mastoid", "own"]
+
+
+class EegChannel(Record):
+    """One EEG channel of a recording, as it was read."""
+
+    name: str
+    label: str
+    form: Form
+    """Whether its name is a site, a bipolar pair, a mastoid or ear, or a device's own label."""
+    reference: str | None
+    sfreq: float
+
+
+class OtherSignal(Record):
+    """A channel that is known to hold something other than EEG."""
+
+    label: str
+    kind: OtherKind
+    sfreq: float
 
 
 class RecordingFacts(Record):
@@ -35,10 +67,17 @@ class RecordingFacts(Record):
     mapping: dict[str, str]
     """The file's label -> electrode."""
     other_channels: tuple[str, ...]
+    """The labels of the channels that are not read as EEG."""
     stages: tuple[str, ...] | None
     usable: bool
     problems: tuple[str, ...]
     notes: tuple[str, ...]
+    eeg: tuple[str, ...] = ()
+    """The name of every EEG channel or derivation."""
+    montage: tuple[EegChannel, ...] = ()
+    signals: tuple[OtherSignal, ...] = ()
+    cap: str | None = None
+    """The name of MNE's montage for its net, if it has one."""
 
 
 class HypnogramFacts(Record):
@@ -151,21 +190,58 @@ def _recording(
         usable=usable,
         problems=tuple(problems),
         notes=tuple(notes),
+        eeg=tuple(recording.electrodes),
+        montage=_montage(recording),
+        signals=tuple(
+            OtherSignal(label=channel.label, kind=channel.kind, sfreq=channel.sfreq)
+            for channel in recording.channels
+            if channel.kind
+        ),
+        cap=recording.cap,
+    )
+
+
+def _montage(recording: Recording) -> tuple[EegChannel, ...]:
+    net = net_of(list(recording.electrodes))
+
+    def form_of(name: str) -> Form:
+        if net.covers(name):
+            return "own"
+        if is_mastoid(name):
+            return "mastoid"
+        if pair_of(name):
+            return "pair"
+        return "site" if any_site(name) else "own"
+
+    return tuple(
+        EegChannel(
+            name=channel.electrode,
+            label=channel.label,
+            form=form_of(channel.electrode),
+            reference=channel.reference,
+            sfreq=channel.sfreq,
+        )
+        for channel in recording.channels
+        if channel.electrode
     )
 
 
 def _standard_electrodes(recording: Recording) -> tuple[str, ...]:
-    return tuple(name for name in ELECTRODES if name in recording.electrodes)
+    return in_standard_order(x for x in recording.electrodes if is_10_20_site(x, recording.cap))
 
 
 def as_set_by(recording: Recording, contract: Contract) -> Contract:
     """Return the contract with the electrodes and the rate of this recording."""
-    electrodes = _standard_electrodes(recording)
+    scalp = [name for name in recording.electrodes if not is_mastoid(name, recording.cap)]
+    standard = _standard_electrodes(recording)
+    electrodes = standard if len(standard) == len(ELECTRODES) else in_standard_order(scalp)
     if not electrodes:
         return contract
-    slowest = min(recording.channels[index].sfreq for index in recording.electrodes.values())
+    slowest = min(recording.channels[recording.electrodes[name]].sfreq for name in electrodes)
     sfreq = max(slowest, contract.min_sfreq)
-    return contract.model_copy(update={"electrodes": electrodes, "sfreq": sfreq})
+    return contract.model_copy(
+        update={"electrodes": electrodes, "sfreq": sfreq, "cap": recording.cap}
+    )
 
 
 def too_short(recording: Recording, contract: Contract) -> list[str]:
@@ -209,5 +285,5 @@ def _census(folder: Path, contract: Contract, options: ReadOptions) -> Census:
             except InputError as refusal:
                 problems.append(str(refusal))
 
-    wanted = [site(name) or name for name in options.channels or options.default_channels]
+    wanted = [lead_name(name) or name for name in options.channels or options.default_channels]
     return take_census(headers(), wanted, problems)
