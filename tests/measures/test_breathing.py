@@ -58,6 +58,7 @@ FAULTS = {
     "not a number": np.full(60, np.nan),
     "abrupt fall": np.r_[85, 74, np.full(60, 65), 80],
     "slide": np.r_[np.linspace(96, 0, 120), np.linspace(0, 96, 120)],
+    "slide in steps": np.repeat(np.r_[88:0:-8, 0:96:8], 25),
     "slide that breaks off": np.r_[np.linspace(96, 78, 60), np.zeros(30), np.linspace(70, 96, 60)],
     "wrong values around": np.r_[91, 88, 92, 87, np.zeros(30), np.full(30, 72), 93, 88, 91],
     "flicker": np.tile([0, 0, 88, 95, 84, 127, 90], 20),

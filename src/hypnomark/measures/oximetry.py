@@ -18,6 +18,8 @@ _ABRUPT_POINTS, _ABRUPT_SECONDS = 15, 5
 _RECOVERED_POINTS = 10
 """A fault lasts until the reading is back within this much of its earlier level."""
 _LEVEL_SECONDS = 120
+_PAUSE_SECONDS = 30
+"""For how long a slide may rest at one reading, as an oximeter holds its last value."""
 _MARGIN_SECONDS = 10
 _SPIKE_POINTS = 4
 _NOISE_POINTS = 0.15
@@ -82,7 +84,7 @@ def _slide_seconds(outwards: Floats) -> int:
     """Return for how long the readings keep climbing, given in order of distance from a fault."""
     reached = 0
     while reached < len(outwards):
-        higher = outwards[reached : reached + _MARGIN_SECONDS + 1] > outwards[reached] + 0.5
+        higher = outwards[reached : reached + _PAUSE_SECONDS + 1] > outwards[reached] + 0.5
         if not higher.any():
             break
         reached += int(higher.argmax())
