@@ -8,6 +8,7 @@ from hypnomark.cli.options import (
     AsJson,
     Channels,
     HypnogramFile,
+    Preset,
     Sfreq,
     Stage,
     StageCodes,
@@ -36,6 +37,7 @@ def measure(
     unit: Unit = None,
     as_json: AsJson = False,
     stage_times: StageTimes = None,
+    preset: Preset = None,
 ) -> None:
     """Measure a night's spindles, slow waves, spectra, breathing and heart. It needs no study."""
     from hypnomark.core.stages import parse_stage
@@ -47,7 +49,7 @@ def measure(
     from hypnomark.reading.folders import stage_of_folder
     from hypnomark.reading.scoring.align import in_stage
 
-    _, options = read_options(sfreq, channels, unit, stage_codes, stage_times)
+    _, options = read_options(sfreq, channels, unit, stage_codes, stage_times, preset)
     recording = read_recording(file, options, hypnogram)
     if stage and recording.hypnogram:
         tell("Warning: It has a scoring of its own, so --stage is not used.")
