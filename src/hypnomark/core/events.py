@@ -5,6 +5,11 @@ from typing import Literal
 
 EventKind = Literal["apnoea", "hypopnoea", "arousal"]
 BREATHING: tuple[EventKind, ...] = ("apnoea", "hypopnoea")
+SCORED_TOGETHER: dict[str, tuple[EventKind, ...]] = {
+    "breathing events": BREATHING,
+    "arousals": ("arousal",),
+}
+"""The groups of events. A night may have been scored for one of them and not for the other."""
 
 
 @dataclass(frozen=True)

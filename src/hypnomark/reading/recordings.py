@@ -12,8 +12,9 @@ from hypnomark.reading.folders import stage_in_name
 from hypnomark.reading.formats import bids, fif
 from hypnomark.reading.formats.contents import Contents, to_recording
 from hypnomark.reading.kinds import format_of, kind_of
-from hypnomark.reading.scoring.align import attach
-from hypnomark.reading.scoring.beside import scoring_beside, unpaired_beside
+from hypnomark.reading.scoring.align import attach, attach_events
+from hypnomark.reading.scoring.beside import events_beside, scoring_beside, unpaired_beside
+from hypnomark.reading.scoring.events.tracks import Row, track_of
 from hypnomark.reading.scoring.files import read_scoring
 from hypnomark.reading.scoring.timeline import from_annotations
 from hypnomark.reading.scoring.vendors.edf_signal import from_signal
@@ -35,7 +36,8 @@ def read_recording(
     """Open a recording of any known format, with its hypnogram if it has one.
 
     Stages come from `hypnogram`, else from a file named for this one, else from annotations. With
-    `scored` off none are looked for, as when the user states the stage.
+    `scored` off none are looked for, as when the user states the stage. Scored events come from the
+    file of the stages, else from a list of events named for this file, else from annotations.
     """
     return read_with_scoring_name(source, options, hypnogram, scored=scored)[0]
 
@@ -57,18 +59,24 @@ def read_with_scoring_name(
     with parsing(source, reader.NAME):
         contents = bids.completed(reader.read(source, options), source)
         recording = to_recording(name, contents, options)
-    if not scored or options.headers_only:
+    if options.headers_only:
         return recording, None
+    recording = _with_annotated_events(recording, contents)
+    if not scored:
+        return recording, None
+    tracks, notes = events_beside(source, options)
+    recording = replace(recording, notes=(*recording.notes, *notes))
     if hypnogram:
         scoring = read_scoring(hypnogram, options.stage_codes, options.stage_times)
-        return attach(recording, scoring), hypnogram.name
+        return attach(recording, scoring.with_tracks(*tracks)), hypnogram.name
     beside = scoring_beside(source, options)
     if beside is None or beside.automatic:
         annotated = _with_annotations(recording, contents, options)
         if annotated.hypnogram:
-            return annotated, None
+            return attach_events(annotated, tracks), None
     if beside:
-        return attach(recording, beside), Path(beside.name).name
+        return attach(recording, beside.with_tracks(*tracks)), Path(beside.name).name
+    recording = attach_events(recording, tracks)
     lost = recording.truncation.lost_seconds if recording.truncation else None
     is_short = recording.seconds + (lost or 0) < _LONGEST_STAGE_SECONDS
     stage = stage_in_name(source.name) if is_short else None
@@ -81,7 +89,13 @@ def from_mne(signals: Any, options: ReadOptions = _DEFAULTS) -> Recording:
     if not hasattr(signals, "ch_names") or not hasattr(signals, "get_data"):
         raise InputError(f"A recording is a path, or an MNE Raw or Epochs, but a {name} was given.")
     contents = fif.from_object(signals)
-    return _with_annotations(to_recording(name, contents, options), contents, options)
+    recording = _with_annotated_events(to_recording(name, contents, options), contents)
+    return _with_annotations(recording, contents, options)
+
+
+def _with_annotated_events(recording: Recording, contents: Contents) -> Recording:
+    rows = (Row(event.text, event.onset, event.seconds) for event in contents.annotations)
+    return attach_events(recording, [track_of(rows)])
 
 
 def _with_annotations(recording: Recording, contents: Contents, options: ReadOptions) -> Recording:

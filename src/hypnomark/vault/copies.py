@@ -4,13 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from hypnomark.core.electrodes import ELECTRODES
-from hypnomark.core.events import BREATHING, ScoredEvent
+from hypnomark.core.events import SCORED_TOGETHER, ScoredEvent
 from hypnomark.core.stages import Hypnogram
 from hypnomark.vault.catalog import Entry
 from hypnomark.vault.duplicates import holds_samples_of
 
-_EVENT_GROUPS = {"breathing events": BREATHING, "arousals": ("arousal",)}
-"""The kinds of event that are scored together. One scoring may hold either group alone."""
 _MOST_LISTED = 6
 
 
@@ -57,7 +55,7 @@ def updated(stored: Entry, new: Entry, *, keep_signals: bool) -> tuple[Entry, li
     entry = with_scoring_of(stored, entry)
     notes += [
         f"It comes with no scored {group}, so those stored for this night stay."
-        for group, kinds in _EVENT_GROUPS.items()
+        for group, kinds in SCORED_TOGETHER.items()
         if _of_kinds(stored.events, kinds) and not _of_kinds(new.events, kinds)
     ]
     return entry, notes
@@ -86,7 +84,7 @@ def _with_signals_of(source: Entry, entry: Entry) -> Entry:
 def with_scoring_of(source: Entry, entry: Entry) -> Entry:
     """Return `entry` with the manual stages and the groups of events that only `source` has."""
     events = list(entry.events)
-    for kinds in _EVENT_GROUPS.values():
+    for kinds in SCORED_TOGETHER.values():
         if not _of_kinds(entry.events, kinds):
             events += _of_kinds(source.events, kinds)
     update: dict[str, object] = {}

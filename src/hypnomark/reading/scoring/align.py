@@ -9,6 +9,9 @@ from hypnomark.core.recording import Recording
 from hypnomark.core.stages import NIGHT_SECONDS, SCORING_SECONDS, UNKNOWN, Hypnogram
 from hypnomark.errors import InputError
 from hypnomark.reading.scoring.clock import DAY
+from hypnomark.reading.scoring.events.choosing import with_events
+from hypnomark.reading.scoring.events.placing import Alignment, Shifts
+from hypnomark.reading.scoring.events.tracks import Track
 from hypnomark.reading.scoring.timeline import EPOCH_LENGTHS, LineLengthNote, Scoring, from_lines
 
 _TOLERATED_SHARE, _NEAR_SHARE = 0.2, 0.02
@@ -16,15 +19,13 @@ _NEAR_SECONDS, _ANOTHER_CLOCK_SECONDS = 60.0, 600.0
 _PARTS = (10.0, 5.0)
 """The seconds of the parts of an epoch for which some programs write a line."""
 _FROM_THE_START = "If it begins with the recording, give --stage-times elapsed."
-Shifts = Sequence[tuple[float, float]]
-"""From each time of the recording on, the scoring's clock is so many more seconds ahead."""
 
 
 def attach(recording: Recording, scoring: Scoring) -> Recording:
     """Return the recording with a stage for each 30 s, and `?` where the scoring has none.
 
-    If the file is cut short, the scoring is held against the length that the header gives. Failing
-    that, it may be a scoring of what is left.
+    The scoring's events are placed with its stages. If the file is cut short, the scoring is held
+    against the length that the header gives. Failing that, it may be a scoring of what is left.
     """
     lost = recording.truncation.lost_seconds if recording.truncation else None
     if not lost:
@@ -65,11 +66,27 @@ def _attached(recording: Recording, scoring: Scoring, as_scored: Recording) -> R
         middle += sum(seconds for at, seconds in shifts if at <= middle)
         index = math.floor((middle - onset) / SCORING_SECONDS)
         placed.append(stages[index] if 0 <= index < len(stages) else UNKNOWN)
-    return replace(
+    staged = replace(
         recording,
         hypnogram=Hypnogram(tuple(placed), round(origin, 6), scoring.automatic),
         notes=(*recording.notes, *scoring.notes, *notes),
     )
+    alignment = Alignment(
+        recording, length, onset, shifts, scoring.clock_times, scoring.shows_time_of_day
+    )
+    return with_events(staged, scoring.tracks, alignment)
+
+
+def attach_events(recording: Recording, tracks: Sequence[Track]) -> Recording:
+    """Return the recording with events that come without stages to align them by.
+
+    Times of day are of the night before any stretch was cut out, and seconds are of what is left.
+    """
+    lost = (recording.truncation.lost_seconds or 0) if recording.truncation else 0
+    by_clock = any(mark.origin == "midnight" for track in tracks for mark in track.marks)
+    shifts = recording.removed if by_clock else ()
+    length = recording.end + lost + sum(seconds for _, seconds in shifts)
+    return with_events(recording, tracks, Alignment(recording, length, shifts=shifts))
 
 
 def _near(a: float, b: float) -> bool:

@@ -1,10 +1,14 @@
 """The scorings in a recording's folder: those named for it, and those named for none."""
 
+from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
 from hypnomark.errors import DamagedFileError, InputError
 from hypnomark.reading.kinds import BINARY_SUFFIXES, kind_of
+from hypnomark.reading.scoring.events.files import named_as_events, read_event_list
+from hypnomark.reading.scoring.events.tracks import Track
 from hypnomark.reading.scoring.files import agreed, as_automatic, is_our_export, read_scoring
 from hypnomark.reading.scoring.pairing import (
     SUFFIXES,
@@ -41,13 +45,40 @@ def scoring_beside(source: Source, options: ReadOptions) -> Scoring | None:
         try:
             scoring = read_scoring(file, options.stage_codes, options.stage_times)
         except InputError as problem:
-            problems.append(problem)
+            if not (isinstance(problem, NoStages) and is_event_list(file)):
+                problems.append(problem)
         else:
-            by_name = not scoring.automatic and named_as_automatic(name, source.name)
-            scorings.append(as_automatic(scoring, file) if by_name else scoring)
+            if named_as_automatic(name, source.name):
+                scoring = replace(scoring, tracks=tuple(map(Track.as_automatic, scoring.tracks)))
+                scoring = scoring if scoring.automatic else as_automatic(scoring, file)
+            scorings.append(scoring)
     if problems and all(scoring.automatic for scoring in scorings):
         raise problems[0]
     return agreed(str(source), scorings) if scorings else None
+
+
+def events_beside(source: Source, options: ReadOptions) -> tuple[list[Track], list[str]]:
+    """Return the events in the files without stages that are named for a recording, and notes."""
+    tracks, notes = [], []
+    for name in pairing_of(names_beside(source)).event_lists(source.name):
+        if (file := beside(source, name)) is None:
+            continue
+        try:
+            track = read_event_list(file, options)
+        except InputError as problem:
+            if named_as_events(name):
+                notes.append(f"No events are read from a file beside it. {problem}")
+            continue
+        if track:
+            tracks.append(track.as_automatic() if named_as_automatic(name, source.name) else track)
+    return tracks, notes
+
+
+def is_event_list(source: Source) -> bool:
+    """Return whether a file lists apnoeas, hypopnoeas or arousals, and no stages."""
+    with suppress(InputError):
+        return bool(read_event_list(source, ReadOptions()))
+    return False
 
 
 def is_scoring(source: Source) -> bool:

@@ -93,6 +93,11 @@ def at(seconds: float) -> datetime:
     return _UNDATED + timedelta(seconds=seconds % DAY)
 
 
+def time_of_day(moment: datetime) -> float:
+    """Return a moment's seconds after midnight."""
+    return HOUR * moment.hour + 60 * moment.minute + moment.second + moment.microsecond / 1e6
+
+
 def unroll(times: Sequence[float], period: float = DAY) -> list[float]:
     """Return times of day as seconds after the first, across midnights."""
     onsets = [0.0]

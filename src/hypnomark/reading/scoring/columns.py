@@ -28,6 +28,11 @@ _EPOCH = re.compile(r"^(epoch|.poque|.poca|page)|[ _]epoch$")
 _ROW = re.compile(r"^index|^(#|no\.?|nr\.?)?$")
 _ELAPSED = re.compile(r"elaps|relativ|since|from.|offset|verstrichen|.coul")
 _OF_DAY = re.compile(r"clock|of day|uhrzeit|^heure|date|absolut")
+_UNITS = (
+    (r"\bms\b|_ms|millis", 1e-3),
+    (r"(?<![a-z])min(ute)?s?\b", 60),
+    (r"[(\[_ ]h(ours?|rs?)?\b", 3600),
+)
 
 
 @dataclass
@@ -50,6 +55,14 @@ class Columns:
 def titled_stages(table: ScoringTable) -> list[int]:
     """Return the columns whose titles say that they hold stages."""
     return [k for k, title in enumerate(table.header) if _STAGE.search(title)]
+
+
+def unit_of(table: ScoringTable, index: int) -> float:
+    """Return the seconds in the unit that a time column's title names. A clock has no unit."""
+    if any(map(clock.is_clock, table.column(index))):
+        return 1
+    title = table.title(index)
+    return next((seconds for pattern, seconds in _UNITS if re.search(pattern, title)), 1)
 
 
 def by_a_model(title: str) -> bool:

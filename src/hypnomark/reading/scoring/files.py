@@ -66,7 +66,8 @@ def _sidecar_levels(source: Source) -> dict[str, str]:
 def agreed(recording: str, scorings: Sequence[Scoring]) -> Scoring:
     """Return the most exactly timed of a recording's scorings, or refuse them if they differ.
 
-    The NSRR ships each scoring in two forms. A person's scoring goes before a model's.
+    The NSRR ships each scoring in two forms. A person's scoring goes before a model's. The events
+    of the others come with it, in case it has none.
     """
     scorings = [scoring for scoring in scorings if not scoring.automatic] or scorings
     if any(_differ(a, b) for a, b in combinations(scorings, 2)):
@@ -78,7 +79,15 @@ def agreed(recording: str, scorings: Sequence[Scoring]) -> Scoring:
     def vagueness(scoring: Scoring) -> tuple[bool, bool]:
         return scoring.onset is None and scoring.start is None, scoring.open_ended
 
-    return min(scorings, key=vagueness)
+    best = min(scorings, key=vagueness)
+    others = (scoring for scoring in scorings if scoring is not best)
+    return best.with_tracks(
+        *(
+            track.moved(best.extent[0] - other.extent[0])
+            for other in others
+            for track in other.tracks
+        )
+    )
 
 
 def _differ(a: Scoring, b: Scoring) -> bool:

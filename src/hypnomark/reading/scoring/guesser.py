@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from itertools import accumulate, pairwise
+from pathlib import Path
 
 from hypnomark.core.stages import SCORING_SECONDS, STAGES, UNKNOWN
 from hypnomark.errors import InputError
@@ -18,8 +18,16 @@ from hypnomark.reading.scoring.columns import (
     lists_events,
     stage_column,
     titled_stages,
+    unit_of,
 )
 from hypnomark.reading.scoring.document import Document
+from hypnomark.reading.scoring.events.tables import (
+    event_rows,
+    events_in_list,
+    lists_mostly_events,
+    lists_only_events,
+)
+from hypnomark.reading.scoring.events.tracks import Row, track_of
 from hypnomark.reading.scoring.table import MISSING, ScoringTable
 from hypnomark.reading.scoring.timeline import EPOCH_LENGTHS, NoStages, Scoring, from_lines
 from hypnomark.reading.scoring.times import Times, filled, timed_scoring
@@ -29,6 +37,7 @@ from hypnomark.reading.scoring.words import (
     bare_numbers,
     code_of,
     code_table,
+    is_other_event,
     legend,
     meaning_of,
     numbered,
@@ -50,11 +59,6 @@ _OFFSET = re.compile(r"(?im)^\W*((?:(?:start|time|scoring)[ _]?)?offset[^\d\n]*[
 _LIGHTS = re.compile(r"(?i)^\W*lights?.?o")
 """A line about lights off. A scoring may begin then, or with the recording."""
 _ENDS = "Its times are read as the ends of the stages, as only that fits the recording."
-_UNITS = (
-    (r"\bms\b|_ms|millis", 1e-3),
-    (r"(?<![a-z])min(ute)?s?\b", 60),
-    (r"[(\[_ ]h(ours?|rs?)?\b", 3600),
-)
 
 
 def holds_stages(table: ScoringTable) -> bool:
@@ -95,10 +99,15 @@ def read(document: Document, levels: Mapping[str, str]) -> Scoring:
     scorings: list[Scoring] = []
     most_rows = 0
     for table in tables or document.tables[:1]:
-        with suppress(NoStages):
-            if len(table.rows) > most_rows / 2:  # A much shorter worksheet is about the scoring.
-                scorings.append(_read(document, table, levels))
-                most_rows = max(most_rows, len(table.rows))
+        if len(table.rows) <= most_rows / 2:  # A much shorter worksheet is about the scoring.
+            continue
+        try:
+            scorings.append(_read(document, table, levels))
+        except InputError as problem:
+            if not (isinstance(problem, NoStages) or lists_mostly_events(table)):
+                raise
+        else:
+            most_rows = max(most_rows, len(table.rows))
     if not scorings:
         raise NoStages(document.name)
     scorings = [scoring for scoring in scorings if not scoring.automatic] or scorings
@@ -106,7 +115,12 @@ def read(document: Document, levels: Mapping[str, str]) -> Scoring:
         raise InputError(
             f"{document.name}: its worksheets hold different scorings. Save the right one alone."
         )
-    return scorings[0]
+    if scorings[0].tracks:
+        return scorings[0]
+    # A workbook may list the events in a worksheet of their own.
+    lists = (events_in_list(table) for table in document.tables if lists_only_events(table))
+    file = Path(document.name).name
+    return scorings[0].with_tracks(*(replace(track, file=file) for track in lists))
 
 
 def _read(document: Document, table: ScoringTable, levels: Mapping[str, str]) -> Scoring:
@@ -127,7 +141,11 @@ def _read(document: Document, table: ScoringTable, levels: Mapping[str, str]) ->
     words = _words(name, table, index, {**document.meaning, **meaning}, columns)
     if table.width == 1 and title and not titled_stages(table):
         notes.append(f"`{title}` in its first line is taken for a title, and not for an epoch.")
-    scoring = _timed(document, table, words, columns)
+    rows = event_rows(table, columns)
+    for place, (cell, row) in enumerate(zip(table.column(index), rows, strict=False)):
+        if not cell and row.label and row.seconds and columns.timed and is_other_event(row.label):
+            words[place] = ""  # It is an event in a column of its own, and no unscored epoch.
+    scoring = _timed(document, table, words, columns, rows)
     if lists_events(table, index) and not scoring.in_epochs:
         raise NoStages(name)
     first, last = scoring.extent
@@ -197,10 +215,7 @@ def _time_values(
     for line, cell, word, value in zip(table.line_numbers, cells, words, values, strict=True):
         if value is None and word in STAGES and not (optional and cell.casefold() in MISSING):
             raise InputError(f"{name}: line {line} has `{cell}` for a time. Write seconds.")
-    unit: float = 1
-    if not any(map(clock.is_clock, cells)):
-        title = table.title(column)
-        unit = next((seconds for pattern, seconds in _UNITS if re.search(pattern, title)), 1)
+    unit = unit_of(table, column)
     complete = [value or 0 for value in values] if optional else filled(values)
     return [unit * value for value in complete]
 
@@ -214,7 +229,9 @@ def _stated_step(document: Document, table: ScoringTable) -> float | None:
     return None
 
 
-def _timed(document: Document, table: ScoringTable, words: list[str], columns: Columns) -> Scoring:
+def _timed(
+    document: Document, table: ScoringTable, words: list[str], columns: Columns, rows: list[Row]
+) -> Scoring:
     """Return the scoring, placed in time by the table's columns and its preamble."""
     name = document.name
     step = _stated_step(document, table)
@@ -247,18 +264,19 @@ def _timed(document: Document, table: ScoringTable, words: list[str], columns: C
     if not has_onsets and _is_row_per_epoch(epochs, words):
         if len(set(durations)) == 1 and durations[0] in EPOCH_LENGTHS:
             step = durations[0]
-        return _from_header(_from_lines(name, table, words, step), table.preamble)
+        scoring = _from_lines(name, table, words, step).with_tracks(track_of(rows))
+        return _from_header(scoring, table.preamble)
 
     time_of_day = columns.time_of_day
     if clock_times[:1] == [0] and _start_in(table.preamble):
         time_of_day = False  # Under a stated start time, 00:00:00 is that time and not midnight.
     times = Times(seconds, epochs, clock_cells, durations, step, time_of_day)
-    scoring = timed_scoring(document, words, times)
+    scoring = timed_scoring(document, words, times, rows)
     if not (has_onsets or step or scoring.open_ended):
         scoring = replace(scoring, lines=scoring.stages)
     elif seconds and not durations and _may_be_ends(table.title(columns.onset or 0), seconds):
         begins, lengths = _from_ends(seconds, by_clock=False)
-        as_ends = timed_scoring(document, words, Times(begins, durations=lengths))
+        as_ends = timed_scoring(document, words, Times(begins, durations=lengths), rows)
         scoring = replace(scoring, otherwise=as_ends.noting(_ENDS))
     return scoring if scoring.start else _from_header(scoring, table.preamble)
 

@@ -31,6 +31,10 @@ _ANOTHER_NIGHT = re.compile(
     rf"\d+|t\d+|({_NIGHT}|v|n|baseline|follow(up)?|pre|post|adapt\w*|recovery|retest)\d*"
 )
 _BY_A_MODEL = re.compile(r"auto(matic|scor\w*|stag\w*)?|yasa|usleep|pred(icted|ictions?)?")
+_OF_EVENTS = re.compile(
+    r"(resp|breath|flow|atem|atmung|apn|h?[iy]popn|arous|weckreak|classif|klassif|ereignis|"
+    r"[eé]v[eéè]n|micro|[eé]veil|list|scorer|rater|marker|grid|and$|evt$)\w*"
+)
 _SLEEP_EDF = re.compile(r"(s[ct][47]\d{3})\w\w-(psg|hypnogram)")
 Key = tuple[str, ...]
 
@@ -64,9 +68,10 @@ class Pairing:
 
     def __init__(self, names: Sequence[str], recordings: Sequence[str]):
         self._recordings = {key_of(name) for name in recordings}
+        self._names = names
         self._by_key: dict[Key, list[str]] = defaultdict(list)
         for name in names:
-            if name.casefold().endswith(SUFFIXES) and not name.startswith((".", "~$")):
+            if _may_be_read(name):
                 for key in self._starts(key_of(name)):
                     self._by_key[key].append(name)
 
@@ -93,3 +98,24 @@ class Pairing:
         if key and self._recordings <= {key}:  # Alone in its folder, it may have `hypnogram.txt`.
             names += self._by_key.get((), ())
         return names
+
+    def event_lists(self, recording: str) -> list[str]:
+        """Return the names of the files that, if they list events, are surely this recording's.
+
+        Such a name adds nothing to the recording's but words such as `respiratory` or `arousals`.
+        """
+        key = key_of(recording)
+        named = (name for name in self.candidates(recording) if key_of(name)[: len(key)] == key)
+        rests = {name: key_of(name)[len(key) :] for name in named}
+        if self._recordings == {key}:  # Alone in its folder, it may have `Flow Events.txt`.
+            rests = {name: key_of(name) for name in self._names if _may_be_read(name)} | rests
+        return [
+            name
+            for name, rest in rests.items()
+            if name != recording
+            and all(_OF_EVENTS.fullmatch(word) or _BY_A_MODEL.fullmatch(word) for word in rest)
+        ]
+
+
+def _may_be_read(name: str) -> bool:
+    return name.casefold().endswith(SUFFIXES) and not name.startswith((".", "~$"))

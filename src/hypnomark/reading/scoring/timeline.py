@@ -11,6 +11,7 @@ from itertools import groupby, pairwise
 from hypnomark.core.stages import NIGHT_SECONDS, SCORING_SECONDS, STAGES, UNKNOWN
 from hypnomark.errors import InputError
 from hypnomark.reading import limits
+from hypnomark.reading.scoring.events.tracks import Track
 from hypnomark.reading.scoring.words import (
     SKIP,
     among_words,
@@ -77,6 +78,12 @@ class Scoring:
     """Whether the user said how its times are meant."""
     otherwise: "Scoring | None" = None
     """Another reading of the file, which counts if it fits the recording better."""
+    tracks: tuple[Track, ...] = ()
+    """The apnoeas, hypopnoeas and arousals that come with it, the most trusted list first."""
+    clock_times: tuple[tuple[float, float], ...] = ()
+    """The time on the clock, and the seconds from `onset`, of each row of stages."""
+    shows_time_of_day: bool = False
+    """Whether `clock_times` are surely times of day, and not elapsed time."""
 
     @property
     def extent(self) -> tuple[float, float]:
@@ -88,6 +95,11 @@ class Scoring:
         """Return the scoring with these notes added, to its alternative reading too."""
         otherwise = self.otherwise.noting(*notes) if self.otherwise else None
         return replace(self, notes=(*self.notes, *notes), otherwise=otherwise)
+
+    def with_tracks(self, *tracks: Track) -> "Scoring":
+        """Return the scoring with these lists of events added, to its alternative reading too."""
+        otherwise = self.otherwise.with_tracks(*tracks) if self.otherwise else None
+        return replace(self, tracks=(*self.tracks, *filter(None, tracks)), otherwise=otherwise)
 
 
 def from_lines(name: str, lines: Sequence[str], step: float | None = None) -> Scoring:

@@ -1,8 +1,9 @@
 """Hold all that a table says of time against each other: clock, onsets, epochs and durations."""
 
 import statistics
+from bisect import bisect_right
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
@@ -12,6 +13,7 @@ from hypnomark.reading.scoring import clock
 from hypnomark.reading.scoring.clock import DAY, HOUR
 from hypnomark.reading.scoring.columns import codes_in
 from hypnomark.reading.scoring.document import CLOCK, ELAPSED, Document
+from hypnomark.reading.scoring.events.tracks import Row, track_of
 from hypnomark.reading.scoring.timeline import EPOCH_LENGTHS, Event, NoStages, Scoring, from_events
 from hypnomark.reading.scoring.words import ask_for_codes, meaning_of
 
@@ -44,8 +46,13 @@ class Times:
         )
 
 
-def timed_scoring(document: Document, words: Sequence[str], times: Times) -> Scoring:
-    """Return the scoring of rows that have times. `words` holds each row's stage or other event."""
+def timed_scoring(
+    document: Document, words: Sequence[str], times: Times, rows: Sequence[Row] = ()
+) -> Scoring:
+    """Return the scoring of rows that have times. `words` holds each row's stage or other event.
+
+    `rows` are the same rows as possible apnoeas, hypopnoeas and arousals, if there may be any.
+    """
     staged = [row for row, word in enumerate(words) if meaning_of(word, document.meaning)]
     if not staged:
         if codes := codes_in(list(words)):
@@ -54,6 +61,7 @@ def timed_scoring(document: Document, words: Sequence[str], times: Times) -> Sco
     if order := _clock_order(times, staged):
         times = times.reordered(order)
         words = [words[row] for row in order]
+        rows = [rows[row] for row in order] if rows else ()
         staged_before = set(staged)
         staged = [row for row, old_row in enumerate(order) if old_row in staged_before]
 
@@ -65,8 +73,12 @@ def timed_scoring(document: Document, words: Sequence[str], times: Times) -> Sco
         _refuse_clashes(document.name, marks)
         start = None if resolver.start is None else clock.at(resolver.start)
         scoring = from_events(document.name, events, start, document.meaning)
+        from_onset = [onset - (scoring.onset or 0) for onset in onsets]
+        track = track_of(resolver.timed_events(rows, from_onset))
         return replace(
-            scoring.noting(*resolver.notes),
+            scoring.noting(*resolver.notes).with_tracks(track),
+            clock_times=resolver.clock_times(from_onset),
+            shows_time_of_day=resolver.shows_time_of_day,
             elapsed=resolver.elapsed,
             rounding=resolver.rounding,
             twelve_hours=resolver.twelve_hours,
@@ -139,9 +151,11 @@ class _OnsetResolver:
                 seconds + (HOUR - DAY) if DAY - HOUR < seconds < DAY else seconds
                 for seconds in self.durations
             ]
+        self._duration_unit = 1.0
         self.notes: list[str] = []
         self.in_doubt = False
         self.twelve_hours = False
+        self.shows_time_of_day = False
         self.rounding = 0.0
         self.start: float | None = None
         self.elapsed: float | None = None
@@ -177,6 +191,7 @@ class _OnsetResolver:
             passed = self._without_clock_changes(passed, clock_times)
 
         self.twelve_hours = clock.on_twelve_hours(times.clock)
+        self.shows_time_of_day = bool(time_of_day) and period == DAY
         self.start = clock_times[first]
         if self._starts_late(clock_times):
             self.start += self.rounding
@@ -205,6 +220,37 @@ class _OnsetResolver:
                 if abs(onsets[row] + lengths[row] - HOUR - onsets[next_row]) <= 1:
                     lengths[row] -= HOUR
         return lengths
+
+    @property
+    def _has_exact_clock(self) -> bool:
+        return bool(self._times.clock) and not (self.rounding or self._is_minutes_and_seconds())
+
+    def clock_times(self, onsets: Sequence[float]) -> tuple[tuple[float, float], ...]:
+        """Return the time on the clock and the onset of each stage, if the clock is exact."""
+        if not self._has_exact_clock:
+            return ()
+        values = self._clock_values()
+        return tuple((values[row], onsets[row]) for row in self._staged)
+
+    def timed_events(self, rows: Sequence[Row], onsets: Sequence[float]) -> Iterator[Row]:
+        """Yield these rows with their times on the clock of the stages, which have `onsets`.
+
+        A time on the clock is kept as such, since events may be listed apart from the stages.
+        """
+        times = self._times
+        by_clock = self._has_exact_clock and not (times.seconds and self.start is None)
+        for index, row in enumerate(rows):
+            seconds = row.seconds and row.seconds * self._duration_unit
+            if by_clock:
+                yield row._replace(
+                    time=clock.seconds_of(times.clock[index]),
+                    seconds=seconds,
+                    origin="midnight",
+                    stages_before=bisect_right(self._staged, index),
+                )
+            else:
+                time = None if row.time is None else onsets[index]
+                yield row._replace(time=time, seconds=seconds, origin="stages")
 
     def _clock_values(self) -> list[float]:
         unit = 60 if self._is_minutes_and_seconds() else 1
@@ -375,6 +421,7 @@ class _OnsetResolver:
             base = 1 if onsets[self._staged[0]] == 1 else 0
             return [(onset - base) / factor for onset in onsets]
         self.notes.append("Its durations are not in seconds, and are scaled to its onsets.")
+        self._duration_unit = factor
         self.durations = [duration * factor for duration in self.durations]
         return onsets
 

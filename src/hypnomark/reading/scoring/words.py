@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from hypnomark.core.stages import STAGES, UNKNOWN
 from hypnomark.errors import InputError, suggest
+from hypnomark.reading.scoring.events.words import event_of_word
 
 CODE_TABLES = {
     "aasm": "0=W,1=N1,2=N2,3=N3,4=REM",
@@ -97,7 +98,7 @@ def is_other_event(text: str) -> bool:
     """Return whether a text is empty or names a known event that is no stage, as an apnoea."""
     plain = unicodedata.normalize("NFKD", text.casefold()).encode("ascii", "ignore").decode()
     sleep = _NAMED.sub("", _plain(text)) in _LIGHT_SLEEP or re.search("light ?sleep", plain)
-    return not text or bool(_EVENTS.search(plain) and not sleep)
+    return not text or bool((_EVENTS.search(plain) and not sleep) or event_of_word(text))
 
 
 def code_of(text: str) -> str | None:

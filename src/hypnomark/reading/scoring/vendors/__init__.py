@@ -1,6 +1,7 @@
 """A file for each program whose export is known by its signature.
 
-Each has `recognises(document)` and `read(document)`. They were written from descriptions of the
+Each has `recognises(document)` and `read(document)`. If the format can list apnoeas or arousals
+without stages, `events(document)` returns its tracks. They were written from descriptions of the
 formats, and not from the vendors' own files.
 """
 

@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 from hypnomark.core.stages import UNKNOWN
+from hypnomark.reading.scoring.clock import seconds_of
 from hypnomark.reading.scoring.document import Document
+from hypnomark.reading.scoring.events.tracks import Row, Track, duration_of, track_of
 from hypnomark.reading.scoring.timeline import Event, Scoring, from_events
 from hypnomark.reading.scoring.words import stage_of_word
 
@@ -18,9 +20,23 @@ def read(document: Document) -> Scoring:
     if all(stage_of_word(mark.attrib["Type"]) == UNKNOWN for mark in manual):
         manual = []
     marks = manual or root.findall(".//{*}MachineStaging//{*}Stage")
-    events = [Event(float(mark.attrib["Start"]), 0, mark.attrib["Type"]) for mark in marks]
+    stages = [Event(float(mark.attrib["Start"]), 0, mark.attrib["Type"]) for mark in marks]
     if lengths := [
         float(duration.text or 0) for duration in root.findall(".//{*}Session/{*}Duration")
     ]:
-        events.append(Event(sum(lengths), 0, "Recording stopped"))
-    return replace(from_events(document.name, events, None, document.meaning), automatic=not manual)
+        stages.append(Event(sum(lengths), 0, "Recording stopped"))
+    scoring = from_events(document.name, stages, None, document.meaning)
+    return replace(scoring, automatic=not manual).with_tracks(*events(document))
+
+
+def events(document: Document) -> list[Track]:
+    rows = (
+        Row(
+            event.get("Type", ""),
+            seconds_of(event.get("Start", "")),
+            duration_of(event.get("Duration")),
+            automatic=event.get("Machine", "").casefold() == "true",
+        )
+        for event in document.xml.findall(".//{*}Event")
+    )
+    return [track_of(rows)]

@@ -2,8 +2,10 @@
 
 from hypnomark.reading import limits
 from hypnomark.reading.formats import edf
-from hypnomark.reading.scoring.document import Document
-from hypnomark.reading.scoring.timeline import Scoring, from_events
+from hypnomark.reading.scoring import clock
+from hypnomark.reading.scoring.document import ELAPSED, Document
+from hypnomark.reading.scoring.events.tracks import Row, Track, track_of
+from hypnomark.reading.scoring.timeline import Event, Scoring, from_events
 
 
 def recognises(document: Document) -> bool:
@@ -14,6 +16,24 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document) -> Scoring:
     assert document.edf
+    annotations = _annotations(document)
+    scoring = from_events(document.name, annotations, document.edf.start, document.meaning)
+    onset = scoring.onset or 0
+    rows = (Row(each.text, each.onset - onset, each.seconds, "stages") for each in annotations)
+    return scoring.with_tracks(track_of(rows))
+
+
+def events(document: Document) -> list[Track]:
+    """Return the events by the time of day, since the file may begin after its recording."""
+    assert document.edf
+    rows = [Row(each.text, each.onset, each.seconds) for each in _annotations(document)]
+    if document.edf.start and document.trust != ELAPSED:
+        start = clock.time_of_day(document.edf.start)
+        rows = [row._replace(time=start + (row.time or 0), origin="midnight") for row in rows]
+    return [track_of(rows)]
+
+
+def _annotations(document: Document) -> list[Event]:
+    assert document.edf
     limits.SCORING.check_rows(document.name, document.edf.records, "data records")
-    events = edf.read_annotations(document.source, document.edf)[1]
-    return from_events(document.name, events, document.edf.start, document.meaning)
+    return list(edf.read_annotations(document.source, document.edf)[1])

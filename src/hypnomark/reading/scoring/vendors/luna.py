@@ -3,6 +3,8 @@
 from hypnomark.core.stages import STAGES
 from hypnomark.reading.scoring import clock
 from hypnomark.reading.scoring.document import Document
+from hypnomark.reading.scoring.events.tracks import Row, Track, track_of
+from hypnomark.reading.scoring.events.words import event_of_word
 from hypnomark.reading.scoring.timeline import Scoring
 from hypnomark.reading.scoring.times import Times, timed_scoring
 from hypnomark.reading.scoring.words import meaning_of
@@ -17,17 +19,40 @@ def recognises(document: Document) -> bool:
 
 
 def read(document: Document) -> Scoring:
-    events = _events(document)
+    return _stages(document).with_tracks(*events(document))
+
+
+def events(document: Document) -> list[Track]:
+    rows = []
+    stages = 0
+    for word, start, stop in _entries(document):
+        stages += bool(meaning_of(word, document.meaning))
+        try:
+            rows.append(_event(word, start, stop)._replace(stages_before=stages))
+        except ValueError:
+            rows.append(Row(word, None, None))
+    return [track_of(rows)]
+
+
+def _event(word: str, start: str, stop: str) -> Row:
+    if start.startswith("e:"):
+        times = _epoch_times([start], [stop])
+        return Row(word, times.seconds[0], times.durations[0])
+    time_of_day = clock.is_clock(start) and not start.startswith("0+")
+    time, seconds = clock.seconds_of(start), _length(start, stop)
+    return Row(word, time, seconds, "midnight" if time_of_day else "recording")
+
+
+def _stages(document: Document) -> Scoring:
+    rows = [row for row in _entries(document) if not event_of_word(row[0])]
     # Each row may write its time in another way, and other events need not follow the stages'.
     notations = {
-        _notation(start)
-        for word, start, _ in events
-        if meaning_of(word, document.meaning) in STAGES
+        _notation(start) for word, start, _ in rows if meaning_of(word, document.meaning) in STAGES
     }
-    events = [(word, start, stop) for word, start, stop in events if _notation(start) in notations]
-    words = [word for word, _, _ in events]
-    starts = [start for _, start, _ in events]
-    stops = [stop for _, _, stop in events]
+    rows = [(word, start, stop) for word, start, stop in rows if _notation(start) in notations]
+    words = [word for word, _, _ in rows]
+    starts = [start for _, start, _ in rows]
+    stops = [stop for _, _, stop in rows]
     if starts and starts[0].startswith("e:"):
         return timed_scoring(document, words, _epoch_times(starts, stops))
     lengths = list(map(_length, starts, stops))
@@ -38,7 +63,7 @@ def read(document: Document) -> Scoring:
     return timed_scoring(document, words, times)
 
 
-def _events(document: Document) -> list[tuple[str, str, str]]:
+def _entries(document: Document) -> list[tuple[str, str, str]]:
     """Return each row's word, start and stop."""
     table = document.tables[0]
     if {"class", "start", "stop"} <= set(table.header):
@@ -47,12 +72,12 @@ def _events(document: Document) -> list[tuple[str, str, str]]:
         rows = [list(row) for row in zip(*columns, strict=True)]
     else:
         rows = [row for row in _rows(document.text) if row[0] != "class" and len(row) > 2]
-    events = []
+    entries = []
     for row in rows:
         word = row[1] if row[0].casefold() in ("sleepstage", "stage") else row[0]
         start, stop = row[3:5] if len(row) > 4 else row[-2:]
-        events.append((word, start, stop))
-    return events
+        entries.append((word, start, stop))
+    return entries
 
 
 def _epoch_times(starts: list[str], stops: list[str]) -> Times:

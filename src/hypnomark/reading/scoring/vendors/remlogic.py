@@ -1,10 +1,11 @@
-"""Embla RemLogic, as text or XML. Other events repeat the stage, so only stage rows count."""
+"""Embla RemLogic, as text or XML. Other events repeat the stage, so only its own rows give it."""
 
 import re
 
 from hypnomark.core.stages import STAGES
 from hypnomark.reading.scoring import clock
 from hypnomark.reading.scoring.document import Document
+from hypnomark.reading.scoring.events.tracks import Row, Track, track_of
 from hypnomark.reading.scoring.table import table_of_text
 from hypnomark.reading.scoring.timeline import NoStages, Scoring
 from hypnomark.reading.scoring.times import Times, timed_scoring
@@ -25,7 +26,17 @@ def read(document: Document) -> Scoring:
     if not (rows := [row for row in rows if _is_epoch(row[0])]):
         raise NoStages(document.name)
     words, starts, lengths = zip(*rows, strict=True)
-    return timed_scoring(document, words, Times(clock=starts, durations=lengths, time_of_day=True))
+    times = Times(clock=starts, durations=lengths, time_of_day=True)
+    return timed_scoring(document, words, times).with_tracks(*events(document))
+
+
+def events(document: Document) -> list[Track]:
+    rows = []
+    epochs = 0
+    for label, start, seconds in _of_xml(document) if document.xml.tag else _of_text(document):
+        epochs += _is_epoch(label)
+        rows.append(Row(label, clock.seconds_of(start), seconds, "midnight", stages_before=epochs))
+    return [track_of(rows)]
 
 
 def _is_epoch(event: str) -> bool:

@@ -1,0 +1,1 @@
+"""Scored apnoeas, hypopnoeas and arousals: their names, their lists, and their place in time."""
