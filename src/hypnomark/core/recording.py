@@ -99,6 +99,8 @@ class Recording:
     """The apnoeas, hypopnoeas and arousals that its scoring marks, in order of time."""
     cap: str | None = None
     """The name of MNE's montage that places its channels, if their labels are a net's own."""
+    left_out: tuple[Span, ...] = ()
+    """Events whose epochs a contract leaves out. Unlike `bad` stretches, they count as sleep."""
 
     def first_of(self, kind: OtherKind) -> int | None:
         """Return the index of the first channel of a kind, or None if there is none."""
