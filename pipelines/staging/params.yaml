@@ -4,12 +4,14 @@ pipeline: staging
 
 channels:
   rename: {}  # a file's label -> electrode, as in {"Ch 1": C3}; ingest again after a change
+  preset: null  # for labels that do not say what they are, as in shhs or mesa
 
 contract:  # what every epoch must be
   electrodes: [best]  # each night's most central lead; or leads, as in [C3, C4] or [Fpz-Cz, Pz-Oz]
   min_sfreq: 64  # Hz; every rate is brought to 100
   max_flat_seconds: 10
   max_clipped_share: 0.5
+  exclude_events: []  # leave out epochs that hold a scored apnoea, hypopnoea or arousal
 
 validation:
   max_failed_share: 0.2  # the stage fails when more of the scored epochs than this are set aside

@@ -37,14 +37,14 @@ class CleaningSettings(Settings):
     @field_validator("reference", mode="before")
     @classmethod
     def _standardise_reference(cls, given: object) -> object:
-        from hypnomark.core.electrodes import site
+        from hypnomark.core.electrodes import any_site
 
         if not given:
             return None
         if given == "average":
             return given
         names = given if isinstance(given, list | tuple) else [given]
-        return tuple(site(str(name)) or str(name) for name in names)
+        return tuple(any_site(str(name)) or str(name) for name in names)
 
 
 def clean(

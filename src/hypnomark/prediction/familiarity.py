@@ -98,13 +98,19 @@ def judge(
     distances: list[float] = []
     odd_stages: list[str] = []
     for preparation, group in groups.items():
-        of_group, places = _distances(recordings, group, measured.get(preparation), checkpoint)
+        viewed = _as_read_by(group[0], recordings)
+        of_group, places = _distances(viewed, group, measured.get(preparation), checkpoint)
         distances += of_group
         if nights := _night_models(group):
-            odd_stages += stages_with_odd_spectra(recordings, nights, places, checkpoint)
+            odd_stages += stages_with_odd_spectra(viewed, nights, places, checkpoint)
     first_to_answer = groups[next(iter(measured))][0]
-    awake_stages = stages_that_look_awake(recordings, first_to_answer.electrodes, checkpoint)
+    viewed = _as_read_by(first_to_answer, recordings)
+    awake_stages = stages_that_look_awake(viewed, first_to_answer.electrodes, checkpoint)
     return Judgement(distances, awake_stages, list(dict.fromkeys(odd_stages)))
+
+
+def _as_read_by(model: MarkerModel, recordings: Sequence[Recording]) -> list[Recording]:
+    return [model.recipe.contract.view(recording) for recording in recordings]
 
 
 def _distances(

@@ -93,14 +93,15 @@ def load_recordings(
 ) -> list[Recording]:
     """Read the request's files, check them against the recipe and give them their stages.
 
-    `staged` is applied to each recording last, and may add automatic stages.
+    `staged` is applied to each recording last, and may add automatic stages. The channels stay as
+    they were recorded, since each contract derives its own from them.
     """
     options = options_for(recipe, request.options)
     recordings = []
     for source in request.sources:
         file = source if isinstance(source, GivenFile) else GivenFile(source)
         recording = read_given(file, options, request.hypnogram)
-        admit(recording, recipe.contract)
+        admit(recipe.contract.view(recording), recipe.contract)
         stage = request.stage or _stage_around(file)
         if not recording.hypnogram and (stage or recording.named_stage):
             recording = replace(recording, stage_stated=True)

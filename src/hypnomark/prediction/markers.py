@@ -18,6 +18,7 @@ from hypnomark.prediction.model import (
 )
 from hypnomark.prediction.phrases import first_few
 from hypnomark.prediction.stagers import Stager, with_stages
+from hypnomark.prediction.viewing import view_for
 
 
 def answer_markers(
@@ -83,6 +84,7 @@ def _answer_group(
     Returns the predictions by the model's name, and the features behind them.
     """
     recipe = group[0].recipe
+    recordings, about_view = view_for(group, recordings)
     counts = count_epochs(recordings, recipe.contract.epoch_seconds)
     if asked_stage:
         if asked_stage not in counts:
@@ -111,7 +113,7 @@ def _answer_group(
     )
     for recording in recordings:
         warnings += recording.notes
-    warnings += measured.warnings
+    warnings += about_view + measured.warnings
 
     # Too few epochs may be left now that the unsound ones are set aside, or a measure is lacking.
     models, later_shortfalls = _able_to_answer(stages_read, lambda model: model.refusal(measured))

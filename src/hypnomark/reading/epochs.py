@@ -4,9 +4,11 @@ import math
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from hypnomark.core.recording import Recording, Span
 from hypnomark.core.stages import UNKNOWN, UNSCORED
-from hypnomark.foundation.arrays import Floats
+from hypnomark.foundation.arrays import Booleans, Floats
 
 
 @dataclass(frozen=True)
@@ -40,13 +42,23 @@ def epoch_spans(recording: Recording, seconds: float, grid: float | None = None)
 
 def epoch_stages(recording: Recording, seconds: float) -> list[str]:
     """Return the stage of each of `epoch_spans`, without reading any samples."""
-    return [_stage(recording, span) for span in epoch_spans(recording, seconds)]
+    spans = epoch_spans(recording, seconds)
+    is_bad = touching(spans, recording.bad + recording.left_out)
+    return [_stage(recording, span, bad) for span, bad in zip(spans, is_bad, strict=True)]
 
 
-def _stage(recording: Recording, span: Span) -> str:
-    begin = span.onset + 1e-3
-    end = span.onset + span.seconds - 1e-3
-    if any(bad.onset < end and begin < bad.onset + bad.seconds for bad in recording.bad):
+def touching(epochs: Sequence[Span], stretches: Sequence[Span]) -> Booleans:
+    """Return, for each epoch, whether one of the stretches reaches into it."""
+    if not stretches:
+        return np.zeros(len(epochs), bool)
+    onsets, ends = np.array(sorted((x.onset, x.onset + x.seconds) for x in stretches)).T
+    begun = np.searchsorted(onsets, [epoch.onset + epoch.seconds - 1e-3 for epoch in epochs])
+    latest_end = np.concatenate([[-np.inf], np.maximum.accumulate(ends)])[begun]
+    return latest_end > [epoch.onset + 1e-3 for epoch in epochs]
+
+
+def _stage(recording: Recording, span: Span, is_bad: bool) -> str:
+    if is_bad:
         return UNKNOWN
     if recording.hypnogram is None:
         return UNSCORED
@@ -63,9 +75,11 @@ def cut_epochs(
     available = recording.electrodes
     picks = {electrode: available[electrode] for electrode in electrodes if electrode in available}
     sfreqs = {electrode: recording.channels[index].sfreq for electrode, index in picks.items()}
-    for index, span in enumerate(epoch_spans(recording, seconds)):
+    spans = epoch_spans(recording, seconds)
+    is_bad = touching(spans, recording.bad + recording.left_out)
+    for index, span in enumerate(spans):
         if only is not None and index not in only:
             continue
         signals = recording.read(list(picks.values()), span.onset, span.onset + span.seconds)
-        stage = _stage(recording, span)
+        stage = _stage(recording, span, is_bad[index])
         yield Epoch(span.onset, span.seconds, stage, dict(zip(picks, signals, strict=True)), sfreqs)

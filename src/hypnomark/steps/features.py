@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from hypnomark.artifacts.build import Build, Checked, FeatureFile, FeatureIndex
+from hypnomark.artifacts.memory_need import memory_warning
 from hypnomark.execution import memory
 from hypnomark.execution.cache import Stored, prune, resume
 from hypnomark.foundation.fingerprint import fingerprint
@@ -14,6 +15,9 @@ from hypnomark.foundation.study import Study
 from hypnomark.models.extraction import SummarySettings, extract_features, stack_matrices
 from hypnomark.params import Params
 from hypnomark.vault import Entry
+
+_NOT_FOR_FEATURES = {"participant", "visit"}
+"""Any other field of a recording's entry may change its features, as its references do."""
 
 
 @dataclass(frozen=True)
@@ -33,8 +37,11 @@ class Task:
 def run(study: Study, params: Params) -> None:
     """Compute the features of every recording that has none for the present settings."""
     build = Build(study)
+    checked = build.file(build.validation).read(Checked)
+    if warning := memory_warning(params, (recording.stages for recording in checked.recordings)):
+        say(warning)
     setting = params.contract.model_dump_json(
-        include={"electrodes", "sfreq", "min_sfreq", "epoch_seconds"}
+        include={"electrodes", "references", "cap", "sfreq", "min_sfreq", "epoch_seconds"}
     )
     setting += params.features.model_dump_json(exclude={"sets"})
     setting += params.cleaning.model_dump_json()
@@ -47,7 +54,7 @@ def run(study: Study, params: Params) -> None:
 def compute_all(build: Build, compute: Callable[[Task], Stored], setting: str) -> None:
     """Run `compute` on each validated recording, write the index and delete outdated files.
 
-    A stored result is reused while the recording, its scoring and `setting` stay the same.
+    A stored result is reused while the recording, its description and `setting` stay the same.
     """
     checked = build.file(build.validation).read(Checked)
     entries = {entry.id: entry for entry in build.vault.catalog().entries}
@@ -58,7 +65,7 @@ def compute_all(build: Build, compute: Callable[[Task], Stored], setting: str) -
             continue
         entry = entries[recording.id]
         task = Task(entry, recording.stages)
-        facts = repr((entry.hypnogram, entry.known_gain, recording.stages))
+        facts = entry.model_dump_json(exclude=_NOT_FOR_FEATURES) + repr(recording.stages)
         name = build.vault.name_for(entry.id, facts, setting)
         files.append(
             FeatureFile(
@@ -82,7 +89,7 @@ def _compute(build: Build, params: Params, task: Task) -> Stored:
     recording, _ = build.vault.recording(task.entry)
     night = SummarySettings(params.features.measures)
     extracted = extract_features(
-        recording,
+        params.contract.view(recording),
         task.epochs.keys(),
         contract=params.contract,
         cleaning=params.cleaning,

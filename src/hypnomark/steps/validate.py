@@ -21,8 +21,11 @@ from hypnomark.foundation.progress import say
 from hypnomark.foundation.schema import Record
 from hypnomark.foundation.study import Study
 from hypnomark.params import RecordingParams
-from hypnomark.reading.epochs import cut_epochs
+from hypnomark.reading.epochs import cut_epochs, epoch_spans, touching
 from hypnomark.validation import Contract, Rule, measure, worst_electrode
+from hypnomark.validation.contract import OTHER_REFERENCES, SCORED_EVENTS
+from hypnomark.validation.references import other_references
+from hypnomark.validation.stored import advice_on_stored
 from hypnomark.validation.summary import ValidationSummary
 from hypnomark.vault import Entry, SealedFile, Vault
 
@@ -52,6 +55,11 @@ class _Totals:
     failures: Counter[Rule] = field(default_factory=Counter)
     bad_electrodes: Counter[str] = field(default_factory=Counter)
 
+    @property
+    def with_events(self) -> int:
+        """The epochs that are left out on request, and so are no failures of the recordings."""
+        return sum(count for rule, count in self.failures.items() if rule.fact == SCORED_EVENTS)
+
     def reasons(self) -> str:
         """Return an indented line for each broken rule, and one for the electrodes at fault."""
         text = "".join(
@@ -71,6 +79,9 @@ def run(study: Study, params: RecordingParams) -> None:
     catalog = build.vault.catalog()
     if not catalog.entries:
         raise InputError(f"{study.data}: no recordings yet. Add some with `hypnomark ingest PATH`.")
+    stored = ((build.vault.recording(entry)[0], entry.all_eeg) for entry in catalog.entries)
+    for advice in advice_on_stored(stored, contract):
+        say(advice)
     files = _measure_all(study, build.vault, catalog.entries, params)
     totals = _Totals()
     recordings = []
@@ -85,8 +96,9 @@ def run(study: Study, params: RecordingParams) -> None:
     scored = totals.scored_but_failed + totals.kept
     if totals.scored_but_failed > limit * scored or not totals.kept:
         raise InputError(
-            f"{study.data}: {failed} of {totals.epochs} epochs break the contract and "
-            f"{totals.kept} are usable. `validation.max_failed_share` in params.yaml allows "
+            f"{study.data}: {failed - totals.with_events} of {totals.epochs} epochs break the "
+            f"contract and {totals.kept} are usable. "
+            f"`validation.max_failed_share` in params.yaml allows "
             f"{limit:.0%} to fail.{totals.reasons()}\n"
             f"See {docs / 'index.html'}, and `hypnomark quality`."
         )
@@ -100,6 +112,7 @@ def run(study: Study, params: RecordingParams) -> None:
         not_scored=totals.not_scored,
         resampled=totals.resampled,
         automatic=totals.automatic,
+        with_events=totals.with_events,
         set_aside={rule.reason: count for rule, count in totals.failures.items()},
         bad_electrodes=dict(totals.bad_electrodes.most_common()),
     )
@@ -115,12 +128,14 @@ def _sort_epochs(
     scored = np.array(measured.stages) != UNKNOWN
     kept = passed & scored
     first_broken = broken[~passed].argmax(axis=1)
-    failures = Counter(contract.rules[index] for index in first_broken)
+    rules = contract.study_rules
+    failures = Counter(rules[index] for index in first_broken)
+    has_event = broken[:, [rule.fact == SCORED_EVENTS for rule in rules]].any(axis=1)
 
     totals.epochs += len(kept)
     totals.kept += int(kept.sum())
     totals.not_scored += int((passed & ~scored).sum())
-    totals.scored_but_failed += int((~passed & scored).sum())
+    totals.scored_but_failed += int((~passed & scored & ~has_event).sum())
     if entry.hypnogram and entry.hypnogram.automatic:
         totals.automatic += int(kept.sum())
     if measured.resampled:
@@ -161,7 +176,7 @@ def _check_in_batches(
             n_batches += 1
             name = f"epochs-{n_batches}" if n_batches > 1 else "epochs"
             table = {fact: np.concatenate(parts) for fact, parts in columns.items()}
-            broken = check(name, table, contract.rules)
+            broken = check(name, table, contract.study_rules)
             ends = np.cumsum([len(recording.stages) for recording in batch])[:-1]
             yield from zip(batch, np.split(broken, ends), strict=True)
             batch = []
@@ -198,13 +213,19 @@ def _measure_all(
 
 def _measure(vault: Vault, contract: Contract, entry: Entry) -> Stored:
     memory.keep_buffers()
-    recording, signals = vault.recording(entry)
+    stored, signals = vault.recording(entry)
+    recording = contract.view(stored)
+    seconds = contract.epoch_seconds
+    with_event = touching(epoch_spans(recording, seconds), contract.excluded_events(recording))
+    others = len(other_references(recording, contract))
     stages, rows, blamed = [], [], []
-    for epoch in cut_epochs(contract.view(recording), contract.electrodes, contract.epoch_seconds):
+    epochs = cut_epochs(recording, contract.electrodes, seconds)
+    for epoch, has_event in zip(epochs, with_event, strict=True):
         stages.append(epoch.stage)
-        rows.append(measure(epoch, entry.source_channels))
-        broken = contract.broken_rules(rows[-1])
-        if not broken:
+        facts = measure(epoch, entry.source_channels)
+        rows.append(facts | {SCORED_EVENTS: float(has_event), OTHER_REFERENCES: others})
+        broken = contract.broken_rules(facts)
+        if not broken or has_event or others:
             continue
         if electrode := worst_electrode(epoch, broken[0].fact):
             blamed.append(electrode)

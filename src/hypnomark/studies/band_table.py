@@ -17,6 +17,7 @@ from hypnomark.reading.epochs import cut_epochs
 from hypnomark.reading.results import Value
 from hypnomark.studies.plain_csv import check_place, write_csv
 from hypnomark.validation import conform, measure
+from hypnomark.validation.references import other_references
 from hypnomark.vault import Entry, Matcher, Vault
 from hypnomark.versioning.workspace import require_current
 
@@ -55,7 +56,9 @@ def export_table(study: Study, params: Params, path: Path) -> tuple[int, int]:
 def _powers(vault: Vault, params: Params, entry: Entry) -> list[tuple[str, Floats]]:
     """Return each valid epoch's stage, with its (bands, electrodes) log10 power density."""
     contract = params.contract
-    recording, _ = vault.recording(entry)
+    recording = contract.view(vault.recording(entry)[0])
+    if other_references(recording, contract):
+        return []
     features = params.features.covering(("psd",))
     projection = artefact_projection(recording, contract, params.cleaning)
     powers = []

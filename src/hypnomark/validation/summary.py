@@ -14,6 +14,8 @@ class ValidationSummary(Record):
     resampled: int
     automatic: int = 0
     """Kept epochs whose stage came from a stager."""
+    with_events: int = 0
+    """Those of `set_aside` that `contract.exclude_events` left out."""
     set_aside: dict[str, int]
     """Reason -> epochs, each counted under the first rule that it breaks."""
     bad_electrodes: dict[str, int] = {}

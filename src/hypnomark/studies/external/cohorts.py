@@ -28,6 +28,7 @@ from hypnomark.studies.external.namesakes import COMPARED, are_other_people, typ
 from hypnomark.studies.ingest import IngestRequest
 from hypnomark.studies.sources import Found, Sources
 from hypnomark.validation import admit
+from hypnomark.validation.references import other_references
 from hypnomark.vault import Entry, Intake, LabelRow, Labels, Vault
 
 _TELLING_VALUES = 3
@@ -118,6 +119,7 @@ def answer_recordings(
     stage = parse_stage(request.stage) if request.stage else None
     files: dict[str, tuple[Entry, Found, str | None]] = {}
     same_signal = set()
+    in_other_reference = set()
 
     def read(entry: Entry) -> Recording:
         """Read a recording again, so that no more than one visit's are ever in memory."""
@@ -132,7 +134,8 @@ def answer_recordings(
                 crossover,
             )
             recording = file.read(options)
-            admit(recording, params.contract)
+            viewed = params.contract.view(recording)
+            admit(viewed, params.contract)
             entry, twin = intake.entry_for(recording, who.participant, who.visit)
         except InputError as refusal:
             screen.refusals.append(str(refusal))
@@ -140,6 +143,8 @@ def answer_recordings(
         files.setdefault(entry.id, (entry, file, who.stage))  # A copy counts once.
         if twin and twin.participant in screen.trained:
             same_signal.add(entry.participant)
+        if other_references(viewed, params.contract):
+            in_other_reference.add(entry.id)
     entries = [entry for entry, _, _ in files.values()]
 
     def differ(namesakes: list[str]) -> bool:
@@ -161,6 +166,10 @@ def answer_recordings(
         screen.notes.append(f"Left out for having no results: {len(unmatched)} people.")
     cohort = screen.choose(visits)
     recordings = [recordings[place] for place in cohort.places]
+    if count := sum(entry.id in in_other_reference for visit in recordings for entry in visit):
+        screen.notes.append(
+            f"Used although they have another reference than the study's: {count} recordings."
+        )
     answers: Answers = {model.name: {} for model in models}
     for place, visit_entries in progress(enumerate(recordings), len(recordings), "Answering"):
         try:

@@ -46,7 +46,7 @@ def typical_features(recordings: Iterable[Recording], params: Params) -> Floats 
     contract = params.contract
     epochs = (
         epoch
-        for recording in recordings
+        for recording in map(contract.view, recordings)
         for epoch in cut_epochs(recording, contract.electrodes, contract.epoch_seconds)
         if not contract.broken_rules(measure(epoch, len(epoch.signals)))
     )
