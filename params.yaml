@@ -12,8 +12,9 @@ staging:  # of a recording of an hour or more that has no scoring; ingest again 
   study: null  # a staging study whose champion to use, as in ../staging; null is the default stager
 
 contract:  # what every epoch must be, in training and in prediction
-  # The first ingest replaces `auto` with what most of its recordings share.
-  electrodes: auto  # 10-20 sites, as in [F3, F4, C3, C4, O1, O2]
+  # The first ingest replaces `auto` with what most of its recordings share, and fills in
+  # `references` and `cap` where they have them.
+  electrodes: auto  # sites, pairs or a device's labels, as in [C3, C4], [Fpz-Cz] or [E36, E104]
   references: {}  # what an electrode must be measured against, as in {C3: M2, C4: M1}
   cap: null  # MNE's name of the net that places labels such as E12, as in GSN-HydroCel-129
   sfreq: auto  # Hz; other rates are resampled to it

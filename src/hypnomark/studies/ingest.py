@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from hypnomark.artifacts.memory_need import memory_warning
+from hypnomark.core.recording import Recording
 from hypnomark.core.stages import parse_stage
 from hypnomark.errors import InputError
 from hypnomark.evaluation.settings import AUTO
@@ -16,6 +18,7 @@ from hypnomark.foundation.study import Study
 from hypnomark.params import Params, RecordingParams
 from hypnomark.prediction.linked_stager import stager_of
 from hypnomark.reading import read_results
+from hypnomark.reading.epochs import epoch_stages
 from hypnomark.reading.results import Results
 from hypnomark.reading.source import ReadOptions, Source
 from hypnomark.studies.columns import column_named, described, sheet_targets, stored_names
@@ -23,6 +26,7 @@ from hypnomark.studies.depositing import Depositor, journal_of
 from hypnomark.studies.first_contract import ChosenContract, choose, headers_of, undecided
 from hypnomark.studies.sources import BIDS_SHEET, Sources, find_sources
 from hypnomark.studies.storing import sheet_to_store
+from hypnomark.validation.stored import advice_on_stored
 from hypnomark.vault import Intake, Matcher, Vault
 from hypnomark.versioning.integrity import require_no_strangers
 from hypnomark.versioning.workspace import changing, require_current, save_index
@@ -130,12 +134,13 @@ def _ingest_with_results(
             params = chosen.params
         depositor = _depositor(study, intake, params, request, stager_version)
         added = _add_recordings(sources, intake, depositor, request, summary)
-        if len(intake.references) > 1:
+        if len(intake.references) > 1 and not params.contract.references:
             _note_references(added.files_by_reference, params, summary)
         if chosen and added.visits:
             summary.contract = chosen.message
             if not request.dry_run:
                 atomic.write(study.params, chosen.text)
+    _note_stored(study, intake, params, summary)
     _match(intake, added.visits, results, summary)
     stored = intake.labels
     targets = [
@@ -211,9 +216,24 @@ def _first_contract(
     keys = undecided(study) if request.sets_contract else []
     if not keys:
         return None
-    stored = [entry.channels for entry in intake.catalog.entries]
     given = headers_of(sources.recordings, request.read_options(params))
-    return choose(study, params.contract, keys, stored or given)
+    return choose(study, params.contract, keys, _stored(intake) or given)
+
+
+def _stored(intake: Intake) -> list[Recording]:
+    """Return the recordings that the intake lists. Their samples are not read."""
+    return [intake.vault.recording(entry)[0] for entry in intake.catalog.entries]
+
+
+def _note_stored(study: Study, intake: Intake, params: Params, summary: IngestSummary) -> None:
+    """Say where the study's recordings fall short of its contract, or are too large with it."""
+    recordings = _stored(intake)
+    all_eeg = [entry.all_eeg for entry in intake.catalog.entries]
+    advice = advice_on_stored(zip(recordings, all_eeg, strict=True), params.contract)
+    stages = (epoch_stages(recording, params.contract.epoch_seconds) for recording in recordings)
+    if too_large := memory_warning(params, stages):
+        advice.append(too_large)
+    summary.note(study.params.name, advice)
 
 
 def _refuse_unfetched(study: Study) -> None:
