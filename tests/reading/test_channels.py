@@ -288,6 +288,14 @@ def test_inspect_shows_each_channel_as_what_it_is(tmp_path):
     ]
 
 
+def test_a_net_is_usable_though_its_reference_is_exported_as_zeros(tmp_path):
+    samples = np.vstack([noise(128), np.zeros(3100)])
+    np.save(tmp_path / "a.npy", samples)
+    options = ReadOptions(sfreq=100, channels=(*EGI, "Cz"))
+    facts = inspect(tmp_path / "a.npy", Contract(), options, own_electrodes=True)
+    assert facts.usable and facts.cap == "GSN-HydroCel-129", facts.problems
+
+
 def test_the_census_proposes_any_names_but_no_mastoid(tmp_path):
     for number, labels in enumerate([["Fpz-Cz", "Pz-Oz", "C3", "M2"], ["Fpz-Cz", "M2"]]):
         written(tmp_path, labels, f"{number}.edf")

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Literal
 
 from hypnomark.core.electrodes import (
-    ELECTRODES,
     any_site,
     in_standard_order,
     is_10_20_site,
@@ -26,6 +25,7 @@ from hypnomark.reading.leads import lead_name
 from hypnomark.reading.results import Column, Value
 from hypnomark.reading.scoring.align import in_stage
 from hypnomark.reading.source import ReadOptions
+from hypnomark.studies.first_montage import shared_montage
 from hypnomark.studies.sources import find_sources
 from hypnomark.validation import Contract, Rule, admit, measure
 
@@ -231,16 +231,20 @@ def _standard_electrodes(recording: Recording) -> tuple[str, ...]:
 
 
 def as_set_by(recording: Recording, contract: Contract) -> Contract:
-    """Return the contract with the electrodes and the rate of this recording."""
-    scalp = [name for name in recording.electrodes if not is_mastoid(name, recording.cap)]
-    standard = _standard_electrodes(recording)
-    electrodes = standard if len(standard) == len(ELECTRODES) else in_standard_order(scalp)
-    if not electrodes:
+    """Return the contract with the montage and the rate that this recording would give a study."""
+    fast = tuple(x for x in recording.channels if x.electrode and x.sfreq >= contract.min_sfreq)
+    # If no EEG is fast enough, it is judged all the same, so that its rate is named as the fault.
+    chosen = shared_montage([replace(recording, channels=fast or recording.channels)])
+    if not chosen.electrodes:
         return contract
-    slowest = min(recording.channels[recording.electrodes[name]].sfreq for name in electrodes)
-    sfreq = max(slowest, contract.min_sfreq)
+    slowest = min(recording.channels[recording.electrodes[x]].sfreq for x in chosen.electrodes)
     return contract.model_copy(
-        update={"electrodes": electrodes, "sfreq": sfreq, "cap": recording.cap}
+        update={
+            "electrodes": chosen.electrodes,
+            "references": chosen.references,
+            "cap": chosen.cap,
+            "sfreq": max(slowest, contract.min_sfreq),
+        }
     )
 
 
