@@ -1,5 +1,3 @@
-from typing import get_args
-
 import numpy as np
 import pytest
 from formats import edf
@@ -10,6 +8,7 @@ from studies import Terminal
 
 from hypnomark.core.stages import Hypnogram
 from hypnomark.features import FeatureSettings
+from hypnomark.features.settings import BUILT_IN_FAMILIES, EEG_FAMILIES
 from hypnomark.measures import MEASURES, Meter
 from hypnomark.measures.meter import FAMILIES
 from hypnomark.prediction.night_measures import measures_of
@@ -84,8 +83,9 @@ def test_coupling_share_counts_sigma_bursts_and_is_named_so(tmp_path):
 
 
 def test_params_can_name_every_family():
-    (names, _) = get_args(FeatureSettings.model_fields["measures"].annotation)
-    assert get_args(names) == tuple(FAMILIES)
+    assert FeatureSettings(measures=list(FAMILIES)).measures == BUILT_IN_FAMILIES
+    of_eeg = [name for name, measures in FAMILIES.items() if measures.keys() <= MEASURES.keys()]
+    assert tuple(of_eeg) == EEG_FAMILIES
 
 
 def test_the_command_needs_no_study_and_leaves_a_dead_channel_out(tmp_path):

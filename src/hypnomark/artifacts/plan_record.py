@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from hypnomark.errors import InputError
+from hypnomark.evaluation.analyses import plugin_code
 from hypnomark.evaluation.associations.definitions import Definitions
 from hypnomark.evaluation.associations.hypotheses import StatedHypothesis
 from hypnomark.evaluation.associations.matching import Match, Matcher
@@ -138,7 +139,8 @@ class PlanRecord:
         """Return a digest of the choice of measures and covariates."""
         given = _given(self.params, _SHAPING_THE_TABLE)
         covariates = sorted({definitions.target(name).key for name in self.params.targets.listed})
-        return self.vault.name_for("settings", given, *covariates)
+        plugins = plugin_code(self.params, "features")
+        return self.vault.name_for("settings", given, *covariates, *plugins)
 
     def _definitions(self, params: Params | ScreeningParams) -> Definitions:
         formulas = formulas_of(params.targets.derived)
@@ -165,7 +167,8 @@ def other_requests(study: Study, vault: Vault, params: Params | ScreeningParams)
 
 
 def _request(vault: Vault, params: Params | ScreeningParams) -> str:
-    return vault.name_for("request", _given(params, _DECIDING_THE_TESTS))
+    given = _given(params, _DECIDING_THE_TESTS)
+    return vault.name_for("request", given, *plugin_code(params, "features"))
 
 
 def _given(params: Params | ScreeningParams, keys: Any) -> str:

@@ -80,9 +80,11 @@ class Analysis(Record):
         formulas = formulas_of(_target_settings(params).derived)
         subgroup = _subgroup(params)
         meanings = {"cohort": subgroup, "derived": _shared_formulas(params)}
+        meanings["plugin_measures"] = plugin_code(params, "features")
+        of_models = meanings | {"plugin_learners": plugin_code(params, "train")}
         return cls(
             features=_digest(params, meanings, include=_SHAPING_THE_FEATURES),
-            models=_digest(params, meanings, exclude=_NO_NEW_ANALYSIS),
+            models=_digest(params, of_models, exclude=_NO_NEW_ANALYSIS),
             people=people,
             targets={
                 name: target.model_copy(update={"formula": _hash(definition)})
@@ -113,6 +115,15 @@ class Analysis(Record):
         if self.subgroup in (None, new.subgroup):
             return new.people >= 2 * self.people
         return self.left_out is not None and new.people >= 2 * (self.people + self.left_out)
+
+
+def plugin_code(params: Settings, section: str) -> list[str]:
+    """Return the name and digest of each plug-in in a section, if this kind of study has any.
+
+    An edit to a plug-in is as much another analysis as an edit to params.yaml.
+    """
+    plugins = getattr(getattr(params, section, None), "plugins", dict)()
+    return [f"{name} {digest}" for name, digest in plugins.items()]
 
 
 def _target_settings(params: Settings) -> TargetSettings:
@@ -213,7 +224,7 @@ def _correction(
     over_more_stages = [
         x.p_value for x in alike if x.data == target.data and set(target.stages) < set(x.stages)
     ]
-    association = features * len(stages) / len(target.stages)
+    association = features * len(stages) / len(set(target.stages))
     return Correction(association, models, floor=max(over_more_stages, default=0))
 
 

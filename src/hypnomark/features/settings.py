@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
-from typing import Any, Literal
+from typing import Any
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from hypnomark.errors import suggest
 from hypnomark.features import library
 from hypnomark.features.kinds import kind_names
 from hypnomark.foundation.schema import Settings
+from hypnomark.plugins.installed import digests, plugins_among, require_known
 
 BANDS = {
     "delta": (1.0, 4.0),
@@ -20,6 +21,9 @@ BANDS = {
     "gamma": (30.0, 45.0),
 }
 """What a feature without a band stands for."""
+EEG_FAMILIES = ("spectra", "spindles", "slow_waves", "coupling", "architecture")
+BUILT_IN_FAMILIES = (*EEG_FAMILIES, "breathing", "heart")
+"""The names of the families of measures, which `measures.families` defines."""
 
 
 @cache
@@ -49,13 +53,15 @@ class FeatureSettings(Settings):
     lag_seconds: float = Field(0.02, gt=0, le=1)
     sets: dict[str, tuple[str, ...]] = Field({"coherence": ("coh",)}, min_length=1)
     """Name -> planes: `coh` (one per band), `coh:alpha`, or `coh:delta/coh:beta` (triangles)."""
-    measures: tuple[
-        Literal[
-            "spectra", "spindles", "slow_waves", "coupling", "architecture", "breathing", "heart"
-        ],
-        ...,
-    ] = ()
-    """The families of sleep measures. The night's model reads those of the EEG."""
+    measures: tuple[str, ...] = ()
+    """Families of sleep measures, and plug-ins. The night's model reads those of the EEG."""
+
+    @field_validator("measures")
+    @classmethod
+    def _families_exist(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            require_known("measure", name, BUILT_IN_FAMILIES, "family of measures")
+        return names
 
     @model_validator(mode="after")
     def _check(self) -> "FeatureSettings":
@@ -77,6 +83,15 @@ class FeatureSettings(Settings):
             if not getattr(kind_of(matrix), "TRIANGLE", False):
                 raise ValueError(f"`{matrix}` does not fit in a triangle. Give it its own plane.")
         return self
+
+    def plugins(self) -> dict[str, str]:
+        """Load the plug-ins among `measures`, and return the digest of each one's code."""
+        return digests(plugins_among("measure", self.measures, BUILT_IN_FAMILIES))
+
+    def with_eeg_families_only(self) -> "FeatureSettings":
+        """Return these settings without the plug-ins, and without the measures of other signals."""
+        families = tuple(name for name in self.measures if name in EEG_FAMILIES)
+        return self.model_copy(update={"measures": families})
 
     def planes(self, feature_set: str) -> tuple[Plane, ...]:
         """Return the planes of a feature set's images, in order."""

@@ -6,7 +6,7 @@ what the stages import.
 """
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from hypnomark.foundation.installation import PACKAGE
@@ -20,6 +20,7 @@ _EVERY_STAGE = (
     "foundation",
     "models",
     "params",
+    "plugins",
     "reading",
     "validation",
     "vault",
@@ -78,9 +79,13 @@ def _source_files(name: str) -> list[Path]:
 
 
 def _digest(files: Iterable[Path]) -> str:
-    """Hash names and contents, regardless of the package's location and of line endings."""
+    return digest_of({file.relative_to(PACKAGE).as_posix(): file for file in files})
+
+
+def digest_of(files: Mapping[str, Path]) -> str:
+    """Hash the names and contents of files, regardless of where they lie and of line endings."""
     digest = hashlib.sha256()
-    for name in sorted(file.relative_to(PACKAGE).as_posix() for file in files):
-        content = (PACKAGE / name).read_bytes().replace(b"\r\n", b"\n")
+    for name in sorted(files):
+        content = files[name].read_bytes().replace(b"\r\n", b"\n")
         digest.update(f"{name}\0".encode() + content)
     return digest.hexdigest()

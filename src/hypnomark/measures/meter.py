@@ -33,11 +33,12 @@ class MeasuredNight:
 class Meter:
     """Computes the chosen `families` of measures from a night's epochs, without keeping them all.
 
-    Call `add` for each epoch, and then `finish`. Families that are not EEG are passed over.
+    Call `add` for each epoch, and then `finish`. It passes over plug-ins, and over families that
+    are not EEG.
     """
 
     def __init__(self, families: Collection[str] = FAMILIES):
-        self._families = [name for name in families if not family_named(name).of_recording]
+        self._families = [name for name in families if family_named(name).is_for_meter]
         self._spindles = not {"spindles", "coupling"}.isdisjoint(families)
         self._slow_waves = not {"slow_waves", "coupling"}.isdisjoint(families)
         self._stretches = Stretches()

@@ -69,7 +69,7 @@ def extract_features(
     recording. No model reads those, so prediction passes `features` without measures.
     """
     result = RecordingFeatures()
-    summarisers = {settings: Summariser(settings.families) for settings in summaries}
+    summarisers = {settings: Summariser(settings.families, contract) for settings in summaries}
     projection = artefact_projection(recording, contract, cleaning) if indices else None
     epochs = cut_epochs(recording, contract.electrodes, contract.epoch_seconds, set(indices))
     for index, epoch in zip(sorted(indices), epochs, strict=True):

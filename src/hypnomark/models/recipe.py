@@ -22,7 +22,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, TypeAdapter, ValidationError, model_validator
+from pydantic import Field, TypeAdapter, ValidationError, field_validator, model_validator
 
 from hypnomark.core.montage import Montage
 from hypnomark.errors import RegistryError
@@ -96,6 +96,8 @@ class NightReading(Record):
     single_measure: bool = False
     """Whether it reads its one measure alone, averaged over the electrodes, as the model of a
     hypothesis does."""
+    plugins: dict[str, str] = {}
+    """The plug-ins that give any of its measures, each with the digest of its code in training."""
 
 
 class MarkerSpecification(Specification, Readout):
@@ -108,6 +110,12 @@ class MarkerSpecification(Specification, Readout):
     feature_set: str
     """What its networks read. Empty if it has none."""
     night: NightReading | None = None
+
+    @field_validator("features")
+    @classmethod
+    def _without_what_it_may_lack(cls, features: FeatureSettings) -> FeatureSettings:
+        """No model reads breathing or the heart, and `night` names the plug-ins that it reads."""
+        return features.with_eeg_families_only()
 
     @property
     def network_feature_set(self) -> str | None:

@@ -1,7 +1,7 @@
 """The models that an alias points to. When one cannot be loaded, the last good one stays."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
@@ -12,6 +12,7 @@ from hypnomark.prediction.loaded import Loaded
 from hypnomark.prediction.model import Model
 from hypnomark.prediction.night import NightModel
 from hypnomark.prediction.one_measure import MeasureModel
+from hypnomark.prediction.plugins import MissingPluginError
 from hypnomark.prediction.stagers import Stager
 from hypnomark.prediction.tables import TableModel
 from hypnomark.registry import Version
@@ -68,6 +69,8 @@ class ModelStore:
         """The models by name. It is replaced whole, so that a request needs no lock."""
         self.problems: Mapping[str, str] = {}
         """For a model's name, why the version that the alias points to is not the one loaded."""
+        self.missing_plugins: Sequence[str] = ()
+        """Those of the problems that come from a plug-in which cannot be loaded."""
         self.registered: list[Version] = []
         self._loaded: dict[str, tuple[int, str, str | None]] = {}
 
@@ -90,6 +93,7 @@ class ModelStore:
             raise RegistryError(f"{self.source}: the registry is gone. `dvc repro` refills it.")
         models = {}
         problems = {}
+        missing_plugins = []
         for version in versions:
             if self.alias not in version.aliases:
                 continue
@@ -104,6 +108,9 @@ class ModelStore:
                 self._loaded[name] = identity
             except (RegistryError, OSError) as error:
                 problems[name] = str(error)
+                if isinstance(error, MissingPluginError):
+                    missing_plugins.append(str(error))
         self.models = models
         self.problems = problems
+        self.missing_plugins = missing_plugins
         self.registered = versions

@@ -12,7 +12,7 @@ from hypnomark.errors import Doubt
 from hypnomark.evaluation.wording import listed
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.onnx_runtime import load_function
-from hypnomark.measures import MEASURES, Values
+from hypnomark.measures import Values, measure_named
 from hypnomark.models.extraction import SummarySettings
 from hypnomark.models.night.columns import NightFeatures, network_columns
 from hypnomark.models.night.summary import Summary
@@ -21,6 +21,7 @@ from hypnomark.models.saliency import Gradient, Saliency, describe
 from hypnomark.prediction.answers import Prediction
 from hypnomark.prediction.measuring import Measured
 from hypnomark.prediction.model import MarkerModel, Model, matrices_needed
+from hypnomark.prediction.plugins import plugin_doubts
 
 
 class SummaryModel(MarkerModel):
@@ -30,8 +31,9 @@ class SummaryModel(MarkerModel):
         super().__init__(recipe, name, version)
         assert recipe.night
         self.reading = recipe.night
+        self.plugin_doubts = plugin_doubts(self.reading.plugins, name, version)
         self.summary_settings: SummarySettings = SummarySettings(
-            families=recipe.features.measures,
+            families=(*recipe.features.measures, *self.reading.plugins),
             use_gain=self.reading.known_gain,
             ignore_stages=self.reading.stages == (UNSCORED,),
         )
@@ -65,6 +67,7 @@ class SummaryModel(MarkerModel):
         saliency: bool,
         warnings: list[str],
     ) -> list[Prediction]:
+        warnings += [doubt for model in models for doubt in model.plugin_doubts]
         return [model._predict(measured, saliency, warnings) for model in models]
 
     def _predict(self, measured: Measured, saliency: bool, warnings: list[str]) -> Prediction:
@@ -170,7 +173,9 @@ class NightModel(SummaryModel):
         return network_columns(recipe, outputs.mean(axis=0, keepdims=True), self.recipe.scale)[0]
 
     def _outputs(self, from_summary: Floats, from_networks: Floats) -> Floats:
-        return self._graph(np.hstack([from_summary, from_networks[None]]).astype(np.float32))
+        """Run the model. That of a plug-in learner has no networks, and no columns for them."""
+        columns = [from_summary, from_networks[None]] if self._networks else [from_summary]
+        return self._graph(np.hstack(columns).astype(np.float32))
 
     def _gaps(self, summary: Summary) -> list[str]:
         """Return a sentence on each part of the input that the night lacks."""
@@ -181,7 +186,7 @@ class NightModel(SummaryModel):
                 f"It lacks {listed(missing)}, which every training night had. A night's model "
                 "takes that part to be average, so its interval may be too narrow."
             )
-        needs_gain = any(MEASURES[name].needs_gain for name in reading.measures)
+        needs_gain = any(measure_named(name).needs_gain for name in reading.measures)
         if needs_gain and summary.known_gain != reading.known_gain:
             gaps.append(
                 "Its gain is unknown, so a night's model takes amplitudes, slow waves and their "

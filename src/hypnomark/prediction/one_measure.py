@@ -10,7 +10,7 @@ from hypnomark.errors import Doubt
 from hypnomark.evaluation.wording import listed
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.onnx_runtime import load_function
-from hypnomark.measures import MEASURES, architecture
+from hypnomark.measures import architecture, measure_named
 from hypnomark.models.night.one_measure import as_input, mean_over_electrodes
 from hypnomark.models.night.summary import Summary
 from hypnomark.models.recipe import INPUTS_FILE, MODEL_FILE, Recipe
@@ -30,7 +30,7 @@ class MeasureModel(SummaryModel):
         super().__init__(recipe, name, version)
         with self.loading():
             (self.measure,) = self.reading.measures
-            self._title = MEASURES[self.measure].title
+            self._title = measure_named(self.measure).title
             self.load_inputs(folder / INPUTS_FILE)
             self._graph = load_function((folder / MODEL_FILE).read_bytes())
             trial = as_input(self.measure, [1.0], self.inputs.references)
@@ -57,7 +57,7 @@ class MeasureModel(SummaryModel):
         summary = measured.summaries[self.summary_settings]
         if np.isfinite(self._input(summary)).all():
             return None
-        if MEASURES[self.measure].needs_gain and summary.known_gain != self.reading.known_gain:
+        if measure_named(self.measure).needs_gain and summary.known_gain != self.reading.known_gain:
             cause = "which needs a known gain. State the recording's unit."
         elif self.measure in architecture.MEASURES and self.measure not in summary.values:
             cause = (

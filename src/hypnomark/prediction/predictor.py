@@ -8,7 +8,7 @@ from typing import Any
 
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import NIGHT, POOLED, UNSCORED, parse_stage
-from hypnomark.errors import InputError, UnitWarning
+from hypnomark.errors import InputError, NoModelError, UnitWarning
 from hypnomark.prediction.answering import Answering
 from hypnomark.prediction.answers import Answer, HypnogramAnswer, ModelInfo
 from hypnomark.prediction.grouping import Group, group_files, one_group, pair_baselines
@@ -142,6 +142,7 @@ class Predictor:
         for name in self.store.problems:
             instead = "an earlier one answers" if name in self.store.models else "it is left out"
             warnings.append(f"The chosen version of {name} cannot be loaded, so {instead}.")
+        warnings += self.store.missing_plugins
         answering = Answering(
             markers=markers,
             served=self.store.of_kind(MarkerModel),
@@ -166,6 +167,9 @@ class Predictor:
         if tables and (not markers or _is_table(first)):
             return [], tables
         if stage in _MODEL_STAGES:
+            has_stage = any(model.recipe.stage == stage for model in markers)
+            if stage == NIGHT and not has_stage and self.store.missing_plugins:
+                raise NoModelError(self.store.missing_plugins[0])
             markers = of_stage(markers, stage)
         return markers, []
 

@@ -44,6 +44,7 @@ def run(study: Study, params: Params) -> None:
         include={"electrodes", "references", "cap", "sfreq", "min_sfreq", "epoch_seconds"}
     )
     setting += params.features.model_dump_json(exclude={"sets"})
+    setting += repr(params.features.plugins())
     setting += params.cleaning.model_dump_json()
     if params.cleaning.ica:  # It is fitted on epochs that keep the contract.
         setting += params.contract.model_dump_json()

@@ -2,10 +2,12 @@
 
 from hypnomark.artifacts.plan_record import other_requests
 from hypnomark.errors import InputError
+from hypnomark.evaluation.analyses import plugin_code
 from hypnomark.foundation import atomic
 from hypnomark.foundation.fingerprint import fingerprint
 from hypnomark.foundation.study import Study
-from hypnomark.params import AnyParams, StagingParams
+from hypnomark.measures.families import measures_in
+from hypnomark.params import AnyParams, Params, StagingParams
 from hypnomark.registry import Registry
 from hypnomark.registry.embedded import relocate
 from hypnomark.steps import modules_of
@@ -13,10 +15,19 @@ from hypnomark.vault import Vault
 from hypnomark.versioning.commands import in_experiment
 from hypnomark.versioning.links import READY, mentions
 
+_PLUGIN_SECTIONS = {
+    "features": ("features",),
+    "associate": ("features",),
+    "train": ("features", "train"),
+}
+"""For a stage, the sections of params.yaml whose plug-ins it runs, or counts as an analysis."""
+
 
 def run(study: Study, params: AnyParams) -> None:
     """Check that the vault opens, and write each stage's fingerprint."""
     _require_tracked_settings(study, params)
+    if isinstance(params, Params):
+        measures_in(params.features.measures)  # A faulty plug-in stops the run before any work.
     vault = Vault.open(study.data)
     vault.catalog()  # DVC would report no more than a missing file.
     registry = Registry(study)
@@ -27,6 +38,8 @@ def run(study: Study, params: AnyParams) -> None:
         if module == __name__:
             continue
         content = fingerprint(module)
+        for section in _PLUGIN_SECTIONS.get(stage, ()):
+            content += "".join(f" with {code}" for code in plugin_code(params, section))
         if stage == "register":
             content += _destination(registry)
         if stage == "associate" and not isinstance(params, StagingParams):
@@ -38,6 +51,12 @@ def run(study: Study, params: AnyParams) -> None:
 
 def _require_tracked_settings(study: Study, params: AnyParams) -> None:
     """Refuse settings that an earlier release's dvc.yaml would ignore, or not rerun for."""
+    uses_plugins = plugin_code(params, "features") or plugin_code(params, "train")
+    if uses_plugins and not mentions(study, "fingerprints"):
+        raise InputError(
+            f"{study.pipeline}: it is an earlier release's, and would miss an edit to a plug-in. "
+            "Run `hypnomark upgrade`, and then `dvc repro`."
+        )
     if isinstance(params, StagingParams) or mentions(study, "fingerprints/associate"):
         return
     for key, value in (("hypotheses", params.hypotheses), ("cohort.where", params.cohort.where)):

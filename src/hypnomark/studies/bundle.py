@@ -1,5 +1,6 @@
 """Build a Bento that holds the champions and the code that serves them, and nothing else."""
 
+import io
 import json
 import os
 import re
@@ -14,17 +15,20 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from ruamel.yaml import YAML
 
 from hypnomark.errors import HypnomarkError, NoModelError, RegistryError
 from hypnomark.features import library
 from hypnomark.foundation import atomic
 from hypnomark.foundation.installation import LOCK, PACKAGE, template
 from hypnomark.models.recipe import INPUTS_FILE, MODEL_FILE, RECIPE_FILE, SALIENCY_FILE
+from hypnomark.plugins.installed import Plugin
 from hypnomark.prediction import Predictor
 from hypnomark.prediction.model import MarkerModel
 from hypnomark.prediction.model_store import BUNDLE_INDEX
 from hypnomark.registry import CHAMPION, Registry
 from hypnomark.staging import packaged
+from hypnomark.studies.bundled_plugins import copy_plugins, plugins_read_by
 
 _LEFT_OUT = (
     "cli", "export", "report", "steps", "studies", "templates", "training", "vault",
@@ -45,8 +49,10 @@ def bundle(registry: Registry) -> tuple[str, Path, int]:
         folder = Path(scratch)
         predictor = _copy_champions(registry, folder / "models")
         _copy_code(folder)
+        plugins = plugins_read_by(predictor)
+        _include(folder / "bentofile.yaml", copy_plugins(plugins, folder))
         required = [*_REQUIRED, *_optional_packages(predictor)]
-        atomic.write(folder / "requirements.txt", _pins(required))
+        atomic.write(folder / "requirements.txt", _pins(required, plugins))
         built = subprocess.run(
             [sys.executable, "-B", "-m", "bentoml", "build", "--output", "tag"],
             cwd=folder, capture_output=True, encoding="utf-8", errors="replace",
@@ -97,19 +103,49 @@ def _copy_code(folder: Path) -> None:
         atomic.write(folder / name, template(f"serving/{name}"))
 
 
-def _pins(required: Sequence[str]) -> str:
-    """Return the locked versions of these packages and of all their dependencies."""
+def _include(bentofile: Path, names: Sequence[str]) -> None:
+    """Add files and folders to those that BentoML takes into the Bento."""
+    if names:
+        yaml, text = YAML(), io.StringIO()
+        settings = yaml.load(bentofile)
+        settings["include"].extend(f"/{name}" for name in names)
+        yaml.dump(settings, text)
+        atomic.write(bentofile, text.getvalue())
+
+
+def _pins(required: Sequence[str], plugins: Sequence[Plugin] = ()) -> str:
+    """Return the locked versions of these packages and of all their dependencies.
+
+    What the plug-ins depend on is added, at its installed version if the lock does not hold it.
+    """
     lines = [line for line in template(LOCK).splitlines() if not line.startswith("#")]
     locked = {canonicalize_name(Requirement(line).name): line for line in lines}
-    needed = set()
-    pending = [Requirement(name) for name in required]
+    of_plugins = {name for plugin in plugins for name in _needed_by(plugin)}
+    names = _with_dependencies([Requirement(name) for name in required]) | of_plugins
+    pins = [line for name, line in locked.items() if name in names]
+    pins += [f"{name}=={metadata.version(name)}" for name in sorted(of_plugins - set(locked))]
+    return "".join(f"{line}\n" for line in pins)
+
+
+def _needed_by(plugin: Plugin) -> set[str]:
+    """Return all that a plug-in's distribution depends on."""
+    assert plugin.entry_point.dist
+    try:
+        return _with_dependencies(_dependencies(Requirement(plugin.entry_point.dist.name)))
+    except metadata.PackageNotFoundError as error:
+        raise plugin.error(f"depends on {error.name}. Install that, and bundle again.") from None
+
+
+def _with_dependencies(requirements: Sequence[Requirement]) -> set[str]:
+    """Return the names of these packages and of all that they need, except hypnomark itself."""
+    needed: set[Requirement] = set()
+    pending = list(requirements)
     while pending:
         requirement = pending.pop()
-        if requirement not in needed:
+        if requirement not in needed and canonicalize_name(requirement.name) != PACKAGE.name:
             needed.add(requirement)
             pending += _dependencies(requirement)
-    names = {canonicalize_name(requirement.name) for requirement in needed}
-    return "".join(f"{line}\n" for name, line in locked.items() if name in names)
+    return {canonicalize_name(requirement.name) for requirement in needed}
 
 
 def _dependencies(requirement: Requirement) -> list[Requirement]:

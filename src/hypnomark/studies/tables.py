@@ -22,7 +22,7 @@ from hypnomark.errors import InputError, suggest
 from hypnomark.evaluation.associations.listing import rows_of
 from hypnomark.foundation import study as layout
 from hypnomark.foundation.schema import Record
-from hypnomark.measures import MEASURES
+from hypnomark.measures.families import measures_in
 from hypnomark.models.night.summary import PREFIX, Summary
 from hypnomark.models.recipe import Recipe, TableRecipe, load_recipe
 from hypnomark.params import Params, StagingParams, load_params
@@ -102,9 +102,8 @@ class Study:
                 row |= {name: values[0, index] for name, values in summary.values.items()}
                 rows.append(row)
         table = pd.DataFrame(rows)
-        table.attrs["units"] = {
-            name: measure.unit for name, measure in MEASURES.items() if name in table
-        }
+        measures = measures_in(params.features.measures)
+        table.attrs["units"] = {name: x.unit for name, x in measures.items() if name in table}
         return table
 
     def associations(self) -> pd.DataFrame:

@@ -1,10 +1,13 @@
 """The models that read rows or signals, by name. Listing them imports none."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from hypnomark.errors import suggest
+from hypnomark.plugins.definitions import LearnerDefinition
+from hypnomark.plugins.installed import Plugin, load, plugins_among
 from hypnomark.training.architectures import architecture_names
 from hypnomark.training.estimators import estimator_names
+from hypnomark.training.regressors import regressor_names
 
 
 def models(*families: str) -> dict[str, str]:
@@ -29,3 +32,20 @@ def known_models(names: Sequence[str], *families: str) -> tuple[str, ...]:
         if name not in models(*families):
             raise ValueError(f"unknown model `{name}`. {suggest(name, models(*families))}")
     return tuple(dict.fromkeys(names))
+
+
+def table_models() -> list[str]:
+    """Return the names of the built-in models that can learn from a table."""
+    return [*models("vectors"), *regressor_names()]
+
+
+def plugin_learners(names: Iterable[str]) -> list[Plugin]:
+    """Load the plug-ins among the models that params.yaml names."""
+    return plugins_among("learner", names, table_models())
+
+
+def learns_numbers(plugin: str) -> bool:
+    """Return whether a plug-in learner is a regressor, and not a classifier."""
+    definition = load("learner", plugin).definition
+    assert isinstance(definition, LearnerDefinition)
+    return definition.learns_numbers

@@ -8,7 +8,9 @@ from pydantic import Field, field_validator, model_validator
 from hypnomark.core.stages import STAGES, UNSCORED, spelt_stage
 from hypnomark.errors import suggest
 from hypnomark.foundation.schema import Settings
+from hypnomark.plugins.installed import digests, require_known
 from hypnomark.training.architectures import architecture_names
+from hypnomark.training.catalogue import plugin_learners
 
 
 class NetworkSettings(Settings):
@@ -66,6 +68,8 @@ class TrainSettings(Settings):
     pool_stages: bool = False
     joint_targets: bool = False
     night: bool = False
+    learners: tuple[str, ...] = ()
+    """Plug-ins, each of which gives a further model of the night."""
     max_epochs_per_person: int | None = Field(None, ge=1)
     max_epochs_per_stage: int | None = Field(None, ge=1)
     network: NetworkSettings = NetworkSettings()
@@ -81,11 +85,28 @@ class TrainSettings(Settings):
                 raise ValueError(f"unknown stage `{name}`. {suggest(name, (*STAGES, UNSCORED))}")
         return tuple(spelt_stage(name) or name for name in names)
 
+    @field_validator("learners")
+    @classmethod
+    def _installed(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            require_known("learner", name, (), "plug-in learner")
+        return tuple(dict.fromkeys(names))
+
+    @model_validator(mode="after")
+    def _learners_have_a_night(self) -> "TrainSettings":
+        if self.learners and not self.night:
+            raise ValueError("`learners` read what the night's model reads. Set `night: true`.")
+        return self
+
     @model_validator(mode="after")
     def _check_search(self) -> "TrainSettings":
         if not self.networks():
             raise ValueError("a list under `search` is empty. Give it a value, or remove it.")
         return self
+
+    def plugins(self) -> dict[str, str]:
+        """Load the `learners`, and return the digest of each one's code."""
+        return digests(plugin_learners(self.learners))
 
     def networks(self) -> list[NetworkSettings]:
         """Return the `network` settings with every combination of the values under `search`."""

@@ -14,7 +14,7 @@ from scipy.special import softmax
 from hypnomark.core.montage import Montage
 from hypnomark.features.kinds import tangent
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
-from hypnomark.measures import MEASURES, spectra
+from hypnomark.measures import measure_named, spectra
 from hypnomark.measures.values import mean_of
 from hypnomark.models.night.summary import Summary
 from hypnomark.models.readout.answer import Readout
@@ -99,7 +99,7 @@ class NightFeatures:
         ] + [
             NightColumn(
                 "spectra" if name in spectra.MEASURES else "measures",
-                MEASURES[name].title,
+                measure_named(name).title,
                 measure=name,
             )
             for name, _ in _places(self.reading, self.montage)
@@ -112,7 +112,7 @@ class NightFeatures:
     @cached_property
     def _circular(self) -> Booleans:
         places = _places(self.reading, self.montage)
-        return np.array([MEASURES[name].circular for name, _ in places], bool)
+        return np.array([measure_named(name).circular for name, _ in places], bool)
 
     def references(self, weights: Floats) -> dict[str, Floats]:
         """Each stage's log-Euclidean mean, and the mean phases, of visits with these weights."""
@@ -146,7 +146,7 @@ def _places(reading: NightReading, montage: Montage) -> Iterator[tuple[str, list
 
 
 def _value(summary: Summary, reading: NightReading, name: str, electrodes: list[int]) -> float:
-    measure, comparable = MEASURES[name], summary.known_gain == reading.known_gain
+    measure, comparable = measure_named(name), summary.known_gain == reading.known_gain
     if name not in summary.values or (measure.needs_gain and not comparable):
         return np.nan
     mean = mean_of(summary.values[name].T[electrodes, :, None], measure)[0, 0]

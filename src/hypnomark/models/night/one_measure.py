@@ -6,7 +6,8 @@ import numpy as np
 
 from hypnomark.core.stages import STAGES
 from hypnomark.foundation.arrays import Floats
-from hypnomark.measures import architecture, measure_named, spectra
+from hypnomark.measures import architecture
+from hypnomark.measures.families import is_of_one_stage, measure_named
 from hypnomark.measures.stretches import NREM
 from hypnomark.measures.values import mean_of
 from hypnomark.models.night.summary import Summary
@@ -18,7 +19,7 @@ _PHASE_STEP = 10
 
 def stages_behind(name: str) -> tuple[str, ...]:
     """Return the sleep stages that a measure is computed from."""
-    if name in spectra.MEASURES:
+    if is_of_one_stage(name):
         return (name.rpartition("_")[2],)
     return tuple(STAGES if name in architecture.MEASURES else NREM)
 

@@ -9,7 +9,10 @@ import numpy as np
 from hypnomark.core.stages import Hypnogram
 from hypnomark.foundation.arrays import Floats
 from hypnomark.measures import Meter, Values, measure_named, pooled
+from hypnomark.measures.families import family_named
+from hypnomark.measures.plugin_measures import StageMeans
 from hypnomark.reading.epochs import Epoch
+from hypnomark.validation import Contract, conform
 
 PREFIX = "night/"
 
@@ -68,18 +71,29 @@ class Summary:
 class Summariser:
     """Builds a `Summary` from one recording's sound epochs, which it is given in order."""
 
-    def __init__(self, families: Collection[str]):
+    def __init__(self, families: Collection[str], contract: Contract | None = None):
+        """Plug-ins need the `contract`, since they get each epoch in its order and at its rate."""
         self._meter = Meter(families)
+        self._contract = contract
+        plugins = (family_named(name).plugin for name in families)
+        self._stage_means = [StageMeans(plugin) for plugin in plugins if plugin]
         self._epochs = Counter[str]()
         self._sums: dict[str, Floats] = {}
 
     def add(self, epoch: Epoch, covariance: Floats) -> None:
         """Count in the next epoch, whose `covariance` is (bands, electrodes, electrodes)."""
         self._meter.add(epoch)
+        if self._stage_means:
+            assert self._contract
+            samples = conform(epoch, self._contract)
+            for means in self._stage_means:
+                means.add(epoch.stage, samples, self._contract.sfreq)
         self._epochs[epoch.stage] += 1
         self._sums[epoch.stage] = covariance.astype(float) + self._sums.get(epoch.stage, 0)
 
     def finish(self, hypnogram: Hypnogram | None, *, known_gain: bool) -> Summary:
         """Return the summary of the epochs that were added."""
         values = self._meter.finish(hypnogram, known_gain=known_gain).values
+        for means in self._stage_means:
+            values |= means.finish(known_gain=known_gain)
         return Summary(self._epochs, self._sums, values, known_gain)

@@ -1,6 +1,6 @@
 """A search among a table's models. It runs whole inside each fold, so its score is honest."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from hypnomark.foundation.arrays import Floats
 from hypnomark.training.row_models import RowModel
@@ -15,6 +15,11 @@ class TableSearch(TableLearner):
     @property
     def trials(self) -> int:
         return self.train.trials if self.table.target.values is None else 0
+
+    @property
+    def plugins(self) -> Mapping[str, str]:
+        tried = self.train.models if self.table.target.values is None else self.train.value_models
+        return {name: digest for name, digest in self.train.plugins().items() if name in tried}
 
     def fit_models(self, table: FeatureTable, split: NestedSplit) -> TableModels:
         (winner, *close), contenders = search(table, split.inner, self.train, split.seed)

@@ -8,11 +8,13 @@ import numpy as np
 from hypnomark.core.stages import STAGES, UNSCORED
 from hypnomark.evaluation.contrasts import MIN_PEOPLE
 from hypnomark.foundation.arrays import Integers
-from hypnomark.measures import MEASURES, spectra
+from hypnomark.measures import MEASURES
+from hypnomark.measures.families import is_of_one_stage, measures_in, plugins_behind
 from hypnomark.models.night.columns import NightFeatures
 from hypnomark.models.night.one_measure import stages_behind
 from hypnomark.models.night.summary import Summary
 from hypnomark.models.recipe import NightReading
+from hypnomark.plugins.installed import digests
 from hypnomark.training.markers.data import MarkerStudy
 
 _SPECTRAL_STAGES = ("N2", "N3", "REM")
@@ -30,18 +32,20 @@ def reading_for(study: MarkerStudy) -> NightReading:
     spectral_stages = [stage for stage in stages if stage in _SPECTRAL_STAGES] or stages
 
     def is_read(name: str) -> bool:
-        if name in spectra.MEASURES:
+        if is_of_one_stage(name):
             # Absolute powers follow from the relative ones and the total.
-            is_redundant = name.startswith("absolute")
+            is_redundant = name in MEASURES and name.startswith("absolute")
             if is_redundant or name.rpartition("_")[2] not in spectral_stages:
                 return False
         having = sum(name in x.values and x.values[name][1].any() for x in summaries)
         return bool(2 * having >= len(summaries))
 
+    measures = tuple(filter(is_read, [*MEASURES, *measures_in(study.features.plugins())]))
     return NightReading(
         stages=tuple(stages),
         bands=tuple(study.features.bands_within(study.contract.min_sfreq)),
-        measures=tuple(filter(is_read, MEASURES)),
+        measures=measures,
+        plugins=digests(plugins_behind(measures)),
         known_gain=_mostly_known_gain(summaries),
     )
 
@@ -54,6 +58,7 @@ def reading_of_measure(name: str, summaries: Sequence[Summary], visits: Integers
         stages=stages,
         bands=(),
         measures=(name,),
+        plugins=digests(plugins_behind([name])),
         known_gain=_mostly_known_gain(summaries),
         least_epochs=_least_epochs(epochs),
         never_missing=_never_missing(stages, epochs),
@@ -85,6 +90,7 @@ def as_served(nights: NightFeatures, network_stages: Sequence[str]) -> NightRead
         stages=reading.stages,
         bands=reading.bands,
         measures=reading.measures,
+        plugins=reading.plugins,
         known_gain=reading.known_gain,
         networks=tuple(network_stages),
         least_stages=min(fewest_stages, math.ceil(_SHARE_OF_STAGES_NEEDED * len(reading.stages))),

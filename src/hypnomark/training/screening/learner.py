@@ -101,6 +101,11 @@ class TableLearner(Learner[TableFit]):
         """How many settings it tries in each fold."""
         return 0
 
+    @property
+    def plugins(self) -> Mapping[str, str]:
+        """The digest of each plug-in that it tries."""
+        return {}
+
     @classmethod
     def plan(cls, study: TableStudy, trained: Mapping[str, TrainedModel]) -> list[Self]:
         stems, learners = model_stems([x.target.name for x in study.questions]), []
@@ -137,7 +142,7 @@ class TableLearner(Learner[TableFit]):
 
     def depends_on(self) -> object:
         folding = self.evaluation.model_dump(exclude={"permutations", "max_q"})
-        return replace(self, evaluation=ScreeningEvaluation(**folding))
+        return replace(self, evaluation=ScreeningEvaluation(**folding)), self.plugins
 
     def batches(self) -> list[Batch]:
         """Give each split a batch of its own, since a search in one may take minutes."""
@@ -251,10 +256,14 @@ class TableLearner(Learner[TableFit]):
             ),
             search=SearchSummary(
                 wins=Counter(fit.models[0] for fit in validation.folds),
-                trials=self.trials,
+                trials=self._trials_of(served),
                 curves=curves,
             ),
         )
+
+    def _trials_of(self, served: Sequence[TableFit]) -> int:
+        """Return how many settings were tried for the winner. A plug-in has none to try."""
+        return 0 if any(fit.models[0] in self.plugins for fit in served) else self.trials
 
     def familiarity(self) -> Familiarity:
         """Return the check for rows that are unlike the training people's."""
@@ -272,10 +281,12 @@ class TableLearner(Learner[TableFit]):
         self, served: Sequence[TableFit], curves: Mapping[str, Mapping[str, tuple[float, ...]]]
     ) -> TrainingLog:
         parameters = {
-            "trials": str(self.trials),
+            "trials": str(self._trials_of(served)),
             "seed": str(self.train.seed),
             "split": self.evaluation.split,
         }
+        used = {name for fit in served for name in fit.models}
+        parameters |= {f"plugin_{name}": x for name, x in self.plugins.items() if name in used}
         for k, fit in enumerate(served):
             parameters[f"search{k}"] = f"{' + '.join(fit.models)} {fit.settings}"
         return TrainingLog(

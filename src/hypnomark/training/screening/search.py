@@ -11,6 +11,8 @@ from hypnomark.evaluation.calibration import fit_temperature
 from hypnomark.evaluation.folds import Split, deal
 from hypnomark.evaluation.sample import balance
 from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.training.catalogue import table_models
+from hypnomark.training.plugin_models import fit_plugin
 from hypnomark.training.row_models import (
     LabelledRows,
     RowModel,
@@ -50,6 +52,8 @@ def fit_model(
 ) -> RowModel:
     """Fit one named model on these people's rows. A network plots its loss on `watch`."""
     rows = table.rows_of(people)
+    if model not in table_models():
+        return fit_plugin(model, rows, len(table.target.classes), seed)
     used = np.isin(table.person_of_row, people)
     if table.target.values is not None:
         return fit_regressor(model, rows, table.target.clusters(table.person_of_row)[used], seed)
@@ -96,7 +100,8 @@ def search(
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     tuning = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
-    for _ in range(0 if is_number else train.trials):
+    has_settings = not is_number and best.model in table_models()  # A plug-in is not tuned.
+    for _ in range(train.trials if has_settings else 0):
         trial = tuning.ask()
         tuned = try_model(best.model, _draw_settings(best.model, trial))
         tuning.tell(trial, tuned.loss)

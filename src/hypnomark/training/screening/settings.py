@@ -2,9 +2,9 @@
 
 from pydantic import Field, field_validator
 
-from hypnomark.errors import suggest
 from hypnomark.foundation.schema import Settings
-from hypnomark.training.catalogue import known_models
+from hypnomark.plugins.installed import digests, require_known
+from hypnomark.training import catalogue
 from hypnomark.training.regressors import regressor_names
 from hypnomark.training.settings import RowNetworkSettings
 
@@ -39,12 +39,24 @@ class ScreeningTrain(Settings):
     @field_validator("models")
     @classmethod
     def _exist(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        return known_models(names, "vectors")
+        for name in names:
+            require_known("learner", name, catalogue.models("vectors"), "model")
+        return tuple(dict.fromkeys(names))
 
     @field_validator("value_models")
     @classmethod
     def _regressors_exist(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         for name in names:
-            if name not in regressor_names():
-                raise ValueError(f"unknown model `{name}`. {suggest(name, regressor_names())}")
+            require_known("learner", name, regressor_names(), "model")
         return tuple(dict.fromkeys(names))
+
+    def plugins(self) -> dict[str, str]:
+        """Load the plug-ins among the models, and return the digest of each one's code."""
+        plugins = catalogue.plugin_learners([*self.models, *self.value_models])
+        for plugin in plugins:
+            is_regressor = catalogue.learns_numbers(plugin.name)
+            if is_regressor and plugin.name in self.models:
+                raise plugin.error("learns numbers. Name it under `train.value_models` alone.")
+            if not is_regressor and plugin.name in self.value_models:
+                raise plugin.error("learns categories. Name it under `train.models` alone.")
+        return digests(plugins)
