@@ -108,6 +108,15 @@ def test_validation_sets_aside_a_later_recording_in_another_reference(study, tmp
     assert (checked["kept"], checked["set_aside"]) == (4, {"an electrode has another reference": 1})
 
 
+def test_features_are_computed_again_in_another_reference(study, tmp_path, capsys):
+    take(study, tmp_path / "lab", ["C3", "M1", "M2"])
+    run_steps(study.root, "validate", "features")
+    study.params.write_text(study.params.read_text().replace("{C3: M2}  #", "{C3: M1}  #"))
+    capsys.readouterr()
+    run_steps(study.root, "validate", "features")
+    assert "1 recordings computed, 0 reused" in "".join(capsys.readouterr())
+
+
 def test_a_contract_that_would_not_fit_in_memory_is_warned_of():
     nights = [["N2"] * 500 + ["REM"] * 200] * 30
     for count, warned in ((32, False), (40, False), (128, True)):
