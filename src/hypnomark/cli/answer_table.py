@@ -92,4 +92,4 @@ def _strongest_pairs(prediction: Prediction) -> str:
     outputs = (prediction.label, "value")
     maps = [saliency for saliency in prediction.saliency or () if saliency.output in outputs]
     pairs = maps[-1].pairs[:3] if maps else ()
-    return ", ".join(f"{'-'.join(pair.electrodes)} {pair.feature}" for pair in pairs) or _EMPTY
+    return ", ".join(f"{pair.name('-')} {pair.feature}" for pair in pairs) or _EMPTY

@@ -161,7 +161,7 @@ class NightModel(SummaryModel):
 
     def _summary_columns(self, summary: Summary) -> Floats:
         """Return the inputs that come from the night's summary, as (1, columns)."""
-        nights = NightFeatures.of([summary], self.reading, self.recipe.contract.electrodes)
+        nights = NightFeatures.of([summary], self.reading, self.recipe.montage)
         return nights.table(self.inputs.references)
 
     def _network_columns(self, network: Model, images: Floats) -> Floats:
