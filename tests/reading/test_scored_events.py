@@ -19,6 +19,7 @@ from hypnomark.reading.recordings import from_mne
 from hypnomark.reading.scoring.align import attach
 from hypnomark.reading.scoring.events.words import event_of_word
 from hypnomark.reading.source import ReadOptions, Upload
+from hypnomark.reading.survey import Disk, survey
 
 WORDS = {
     "apnoea": "Obstructive Apnea;Central apnea|Central Apnea;MixedApnea;APNEA-OBSTRUCTIVE;"
@@ -380,3 +381,11 @@ def test_the_annotations_of_a_cropped_mne_recording_count_from_its_new_start():
     raw = mne.io.RawArray(np.random.default_rng(0).normal(0, 2e-5, (1, 900)), info, verbose="error")
     raw.set_annotations(mne.Annotations([40], [12], ["Hypopnea"]))
     assert from_mne(raw.crop(30)).events == (ScoredEvent("hypopnoea", 10, 12),)
+
+
+def test_a_survey_names_only_the_files_of_events_that_are_not_read(tmp_path):
+    night_file(tmp_path)
+    for name in ("P1_events.tsv", "P2_events.tsv"):
+        write(tmp_path / name, LISTS["P1_events.tsv"])
+    ((reason, files),) = survey(Disk(tmp_path)).passed_over.items()
+    assert (reason.startswith("Unpaired events"), files) == (True, [tmp_path / "P2_events.tsv"])

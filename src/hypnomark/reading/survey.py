@@ -11,7 +11,7 @@ from typing import Protocol
 from hypnomark.errors import InputError
 from hypnomark.reading.kinds import BINARY_SUFFIXES, HEADERS, kind_of
 from hypnomark.reading.manifest import MANIFEST_NAMES
-from hypnomark.reading.scoring.beside import is_scoring, pairing_of
+from hypnomark.reading.scoring.beside import is_event_list, is_scoring, pairing_of
 from hypnomark.reading.scoring.pairing import SUFFIXES, key_of, named_as_scoring
 from hypnomark.reading.source import Source, Unreachable
 
@@ -19,6 +19,7 @@ _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _PACKED = (".gz", ".zip", ".bz2", ".xz", ".7z", ".rar", ".tar", ".tgz", ".zst", ".edfz")
 _BIDS_EXTRAS = ("derivatives", "sourcedata", "code", "stimuli")
 _UNPAIRED = "An unpaired scoring. Name it like its recording, or list the pair in manifest.csv."
+_UNPAIRED_EVENTS = "Unpaired events. Put them beside their recording X, named like X_events.csv."
 UNKNOWN_FORMAT = "Not read, as it is no recording or scoring in a known format."
 _ABOUT_THE_DATA = re.compile(
     r".*\.json|.*_(channels|electrodes|scans|sessions)\.tsv|participants\.tsv|readme.*|changes|"
@@ -90,6 +91,7 @@ def survey(tree: Tree, spoken_for: Collection[Path] = ()) -> Survey:
     result = Survey()
     folders: dict[Path, list[str]] = defaultdict(list)
     scorings: list[Path] = []
+    event_lists: list[Path] = []
     by_reason: dict[str, list[Path]] = defaultdict(list)
     paths = tree.paths()
     datasets = {path.parent for path in paths if path.name == "dataset_description.json"}
@@ -114,10 +116,19 @@ def survey(tree: Tree, spoken_for: Collection[Path] = ()) -> Survey:
             result.recordings.append(path)
         elif is_scoring(source):
             scorings.append(path)
+        elif path.name.casefold().endswith(SUFFIXES) and is_event_list(source):
+            event_lists.append(path)
         elif path.name.casefold() not in MANIFEST_NAMES:
             by_reason[UNKNOWN_FORMAT].append(path)
     _pair(result, scorings, folders, spoken_for)
     by_reason[_UNPAIRED] = result.unpaired
+    paired = {
+        path.with_name(name)
+        for path in (*result.recordings, *spoken_for)
+        if event_lists and path.parent in folders
+        for name in pairing_of(tuple(folders[path.parent])).event_lists(path.name)
+    }
+    by_reason[_UNPAIRED_EVENTS] = [path for path in event_lists if path not in paired]
     result.passed_over = {reason: files for reason, files in by_reason.items() if files}
     return result
 

@@ -317,7 +317,7 @@ def _add_recordings(
             continue
         file_name = file.listed.recording.name
         summary.outcomes[outcome] += 1
-        summary.note(file_name, made.notes)
+        summary.note(file_name, [*made.notes, *intake.notes.get(name, ())])
         added.visits.add((who.participant, who.visit))
         added.files_by_reference.setdefault(", ".join(made.references), []).append(file_name)
     return added

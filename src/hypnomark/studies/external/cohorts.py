@@ -118,6 +118,7 @@ def answer_recordings(
     listed = {row.participant for row in labels.rows}
     stage = parse_stage(request.stage) if request.stage else None
     files: dict[str, tuple[Entry, Found, str | None]] = {}
+    fingerprints: set[str] = set()
     same_signal = set()
     in_other_reference = set()
 
@@ -140,7 +141,9 @@ def answer_recordings(
         except InputError as refusal:
             screen.refusals.append(str(refusal))
             continue
-        files.setdefault(entry.id, (entry, file, who.stage))  # A copy counts once.
+        if entry.fingerprint not in fingerprints:  # A copy counts once, also one without ECG.
+            fingerprints.add(entry.fingerprint)
+            files[entry.id] = (entry, file, who.stage)
         if twin and twin.participant in screen.trained:
             same_signal.add(entry.participant)
         if other_references(viewed, params.contract):
