@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
+from hypnomark.core.derivations import against_opposite_mastoids, derivation_notes
 from hypnomark.core.electrodes import is_mastoid
 from hypnomark.core.montage import spread_subset
 from hypnomark.core.recording import Recording
@@ -61,7 +62,8 @@ def measures_of(
     `warn_of_lost_epochs` adds a warning for each reason for which epochs were set aside.
     """
     warnings = list(recording.notes)
-    recording = with_leads(recording)
+    recording = against_opposite_mastoids(with_leads(recording))
+    warnings += derivation_notes(recording)
     scored = [index for index, stage in enumerate(epoch_stages(recording, 30)) if stage != UNKNOWN]
     contract = _LIMITS.model_copy(update={"electrodes": _sound_leads(recording, scored, warnings)})
     meter = Meter()

@@ -42,7 +42,7 @@ def write_night_page(
         recording = read_recording(path, options, scored=False)
         notes.append(str(about_scoring))
     contract = as_set_by(recording, contract) if own_electrodes else contract
-    leads = recording if recording.electrodes else with_leads(recording)
+    leads = contract.view(recording) if recording.electrodes else with_leads(recording)
     if not leads.electrodes:
         raise InputError(f"{path}: no channel is labelled as EEG. Map one under `channels.rename`.")
     if short := too_short(recording, contract):
