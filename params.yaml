@@ -72,6 +72,7 @@ train:
   pool_stages: false  # true trains one model on all stages together
   joint_targets: false  # true trains one network for all targets
   night: true  # also one model a night: the networks averaged with linear models of the measures
+  learners: []  # your own, each a further model of the night; see docs/plugins.md
   max_epochs_per_person: null  # per stage, drawn at random; people weigh equally either way
   max_epochs_per_stage: 16000  # a larger cohort's networks read a random sample, of 8 a visit or more
   network:

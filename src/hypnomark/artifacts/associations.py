@@ -15,7 +15,7 @@ from hypnomark.evaluation.questions import Questions, questions_of
 from hypnomark.evaluation.visits import Visits
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
-from hypnomark.measures import MEASURES
+from hypnomark.measures.families import BUILT_IN, measures_in
 from hypnomark.params import Params, ScreeningParams
 from hypnomark.reading.results import Column
 from hypnomark.reading.sheets.names import split_header
@@ -89,7 +89,7 @@ def _matcher(
         known = [column.name for column in visits.columns]
         why_lacking = "it is not a feature of the table, or `validate` set it aside"
     else:
-        known = list(MEASURES)
+        known = list(measures_in([*BUILT_IN, *params.features.measures]))
         why_lacking = "under half of the visits have it, or `features.measures` omits its family"
     return Matcher(columns, questions, measures, known, why_lacking)
 

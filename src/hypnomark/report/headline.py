@@ -1,6 +1,6 @@
 """The headline of a whole report: its hypotheses, its association table and its models."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from hypnomark.evaluation import wording
 from hypnomark.evaluation.associations.records import AssociationTable
@@ -12,6 +12,8 @@ from hypnomark.evaluation.associations.wording import (
     treatment_findings,
 )
 from hypnomark.evaluation.wording.headlines import TargetRecipe
+from hypnomark.measures.families import BUILT_IN, measures_in
+from hypnomark.measures.values import EEG
 
 
 def study_headline(recipes: Sequence[TargetRecipe], table: AssociationTable | None) -> str:
@@ -65,9 +67,16 @@ def _of_findings(table: AssociationTable) -> str:
     if not findings:
         return ""
     targets = some_of([row.target for row in findings], "target")
+    of_eeg = _all_of_eeg(row.measure for row in findings)
     if len({row.measure for row in findings}) == 1:
-        return f"An EEG measure is associated with {targets}."
-    return f"EEG measures are associated with {targets}."
+        return f"{'An EEG' if of_eeg else 'A sleep'} measure is associated with {targets}."
+    return f"{'EEG' if of_eeg else 'Sleep'} measures are associated with {targets}."
+
+
+def _all_of_eeg(measures: Iterable[str]) -> bool:
+    """Return whether none of these is a measure of breathing or the heart."""
+    described = measures_in(BUILT_IN)
+    return all(described[name].signal == EEG for name in measures if name in described)
 
 
 def _of_treatment(table: AssociationTable) -> str:
@@ -79,7 +88,8 @@ def _of_treatment(table: AssociationTable) -> str:
     changed = list(dict.fromkeys(x.outcome for x in findings if x.kind == "marker"))
     parts = [some_of(changed, "marker")] if changed else []
     if measures := {x.outcome for x in findings if x.kind == "measure"}:
-        parts.append(wording.counted(len(measures), "EEG measure"))
+        noun = "EEG measure" if _all_of_eeg(measures) else "sleep measure"
+        parts.append(wording.counted(len(measures), noun))
     return f"The treatment changed {', and '.join(parts)}."
 
 

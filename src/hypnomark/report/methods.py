@@ -5,6 +5,7 @@ from importlib.metadata import version
 from hypnomark.evaluation.associations.records import AssociationTable
 from hypnomark.evaluation.wording import best_by_target, counted, listed
 from hypnomark.features import CleaningSettings, FeatureSettings
+from hypnomark.measures.families import plugins_behind
 from hypnomark.measures.meter import FAMILIES
 from hypnomark.models.recipe import Recipe
 from hypnomark.params import Params
@@ -30,6 +31,7 @@ _FAMILIES = {
     "slow_waves": "slow waves",
     "coupling": "the coupling of spindles to slow waves",
     "architecture": "sleep architecture",
+    "heart": "heart rate and its variability",
 }
 
 
@@ -54,13 +56,18 @@ def _signals(report: StudyReport, params: Params) -> list[str]:
     contract = params.contract
     checked = report.validation
     eeg = "simulated EEG" if report.simulated else "EEG"
+    channels = [contract.derivation(name) for name in contract.electrodes]
+    failed = sum(checked.set_aside.values()) - checked.with_events
     sentences = [
         f"We analysed {eeg} of {report.participants} participants "
-        f"at {listed(contract.electrodes)}, in epochs of {contract.epoch_seconds:g} s at "
+        f"at {listed(channels)}, in epochs of {contract.epoch_seconds:g} s at "
         f"{contract.sfreq:g} Hz.",
-        f"Of {checked.epochs:,} epochs, we excluded {sum(checked.set_aside.values()):,} that "
+        f"Of {checked.epochs:,} epochs, we excluded {failed:,} that "
         f"failed automatic quality checks and {checked.not_scored:,} without a sleep stage.",
     ]
+    if checked.with_events:
+        kinds = contract.excluded_kinds
+        sentences.append(f"We also excluded {checked.with_events:,} that held a scored {kinds}.")
     if checked.automatic:
         sentences.append(f"The stages of {checked.automatic:,} epochs were assigned automatically.")
     return sentences
@@ -116,6 +123,7 @@ def _measures(report: StudyReport) -> list[str]:
     families = [
         _FAMILIES.get(family, family) for family, names in FAMILIES.items() if read & set(names)
     ]
+    families += [f"{plugin.name} (with our own code)" for plugin in plugins_behind(read)]
     return [f"From the recordings we measured {listed(families)}."] if families else []
 
 
@@ -187,6 +195,8 @@ def _models(report: StudyReport, params: Params) -> list[str]:
             "A model of the whole night averaged these networks with ridge regressions on the "
             f"night's {inputs}."
         )
+    if own := sorted({x.architecture for x in recipes if x.night and not x.night.networks}):
+        sentences.append(f"We also fitted {listed(own)} to the night's summary, with our own code.")
     if len(recipes) < len(report.recipes):
         sentences.append("For a supported hypothesis, we also fitted a model of its one measure.")
     if params.targets.outliers == "limit":
