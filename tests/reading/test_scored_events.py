@@ -238,16 +238,16 @@ def test_events_skip_a_gap_as_the_stages_do_and_end_with_a_file_that_is_cut_shor
     assert cut.events == (*expected(rows)[:2], ScoredEvent("hypopnoea", 277, 3))
 
 
-def test_an_event_listed_twice_counts_once_and_a_machine_is_not_added_to_a_person():
+def test_an_event_listed_twice_counts_once_and_an_edited_list_of_alice_counts_whole():
     night = Night(SHORT)
     rows = entries(night)
     again = [row._replace(onset=row.onset + 2) for row in only_events(rows)]
     assert attached(nsrr(rows + again), recording(30)).events == expected(rows)
     machine = [row._replace(onset=row.onset + 40) for row in only_events(rows)]
     both = attached(alice(night, rows + machine, machine), recording(30))
-    assert both.events == expected(rows)
-    assert "4 of a machine are not counted" in " ".join(both.notes)
-    assert attached(alice(night, machine, machine), recording(30)).events == expected(machine)
+    assert set(both.events) == {*expected(rows), *expected(machine)}
+    unedited = attached(alice(night, machine, machine), recording(30))
+    assert unedited.events == expected(machine) and "by a machine" in " ".join(unedited.notes)
 
 
 @pytest.mark.parametrize("form", ["nsrr.xml", "alice.rml", "bids.tsv", "luna.annot"])

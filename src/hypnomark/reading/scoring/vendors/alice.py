@@ -30,13 +30,16 @@ def read(document: Document) -> Scoring:
 
 
 def events(document: Document) -> list[Track]:
+    marks = document.xml.findall(".//{*}Event")
+    # The machine's events that a scorer accepted stay in the list, beside those that they added.
+    is_unedited = all(event.get("Machine", "").casefold() == "true" for event in marks)
     rows = (
         Row(
             event.get("Type", ""),
             seconds_of(event.get("Start", "")),
             duration_of(event.get("Duration")),
-            automatic=event.get("Machine", "").casefold() == "true",
+            automatic=is_unedited,
         )
-        for event in document.xml.findall(".//{*}Event")
+        for event in marks
     )
     return [track_of(rows)]
