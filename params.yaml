@@ -99,7 +99,7 @@ evaluation:
   inner_folds: 3  # for choosing among feature sets and `search` values
   permutations: 9999
   max_q: 0.05  # the champion gate: the false discovery rate over the sweep
-  gate: weighted  # gives most of the chance of a finding to the sleep measures; or equal
+  gate: weighted  # favours sleep measures and spectra; or equal
 
 registry:
   prefix: null  # on a shared MLflow server, `lab` names the models lab.NAME

@@ -46,7 +46,7 @@ evaluation:
   inner_folds: 5  # for choosing and tuning; only as many are run as hold 500 people
   permutations: 9999
   max_q: 0.05  # the champion gate
-  gate: weighted  # gives most of the chance of a finding to single columns; or equal
+  gate: weighted  # favours an effect in one single column; or equal
 
 registry:
   prefix: null  # on a shared MLflow server, `lab` names the models lab.NAME

@@ -95,7 +95,7 @@ def judged(
         "skipped": tuple(questions.skipped),
         "selection": selection,
         "notes": (*cohort_notes, *questions.notes, *notes),
-        "detectable": detectable_in(questions.asked, models, max_q),
+        "detectable": detectable_in(questions.asked, models, max_q, params.evaluation.gate),
         "looks": analyses,
         "visits": tuple((row.participant, row.visit) for row in visits.rows),
     }

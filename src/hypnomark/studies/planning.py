@@ -74,13 +74,17 @@ def plan_hypothesis(
 
 
 def plan(sizes: Sequence[int], targets: int, max_q: float, *, covariates: bool) -> list[Detectable]:
-    """On simulated coherence of 19 electrodes. `covariates` pays for allowing for age and sex."""
+    """Return what a new study's gate could detect, on simulated coherence of 19 electrodes.
+
+    With `covariates`, age and sex are allowed for.
+    """
     _require_enough_people(sizes)
     rng, people = np.random.default_rng(0), np.arange(2 * power.MOST_PEOPLE)
     cells = null_coherence(len(people), rng)
     drawn = {"age": rng.uniform(20, 80, len(people)), "sex": people % 2.0} if covariates else {}
     adjusting = [Covariate.of(role, role, x.tolist(), people) for role, x in drawn.items()]
-    return [power.detectable(power.Trial(cells, size, targets, max_q, adjusting)) for size in sizes]
+    trials = [power.Trial(cells, size, targets, max_q, adjusting, "weighted") for size in sizes]
+    return [power.detectable(trial) for trial in trials]
 
 
 def _require_enough_people(sizes: Sequence[int]) -> None:
