@@ -99,7 +99,7 @@ def test_a_channel_without_a_range_is_dropped_and_matters_only_if_needed(tmp_pat
     recording = read_recording(patched(path, minimum + 19 * 8, path.read_bytes()[minimum:][:8]))
     assert "Fp1 is dropped" in recording.notes[0]
     assert admit(recording, Contract(electrodes=("C3", "C4"), sfreq=128)) == [
-        "16 extra channels dropped."
+        "16 extra channels not used."
     ]
     with pytest.raises(InputError, match=r"(?s)Fp1 is missing.*minimum equals its maximum"):
         admit(recording, Contract())

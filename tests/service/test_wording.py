@@ -25,7 +25,7 @@ def test_a_missing_electrode_is_named_without_the_study_s_settings(tmp_path):
     with pytest.raises(InputError) as refusal:
         admit(read_recording(edf(tmp_path / "a.edf", EEG[1:], sfreq=128)), Contract())
     message = in_fields(str(refusal.value))
-    assert "O2 is missing" in message and message.endswith("under their 10-20 names.")
+    assert "O2 is missing" in message and message.endswith("under these names.")
     assert not NOT_FOR_A_CLIENT.search(message)
 
 

@@ -60,7 +60,7 @@ def test_great_expectations_agrees_with_the_check_in_a_request(tmp_path, strict)
 def test_other_rates_and_extra_channels_are_reported_unless_strict():
     source = recording(sfreq=128, electrodes=(*ELECTRODES, "ECG"))
     notes = admit(source, Contract())
-    assert notes == ["Resampled from 128 Hz to 500 Hz.", "1 extra channel dropped."]
+    assert notes == ["Resampled from 128 Hz to 500 Hz.", "1 extra channel not used."]
     with pytest.raises(InputError, match="below 500 Hz"):
         admit(source, Contract(strict=True))
     with pytest.raises(InputError, match="beyond the contract"):

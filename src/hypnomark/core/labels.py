@@ -100,9 +100,10 @@ def identify(
         if says_eeg and index not in renamed:
             eeg[index] = Derivation(next(numbers), None)
     indices = range(len(labels))
-    return Identities(
-        [eeg.get(k) for k in indices], [kinds.get(k) for k in indices], net.cap, notes
-    )
+    # Once holders are renamed to true sites, C3 is the site, and the net no longer places it.
+    has_true_sites = net.hides_sites and any(map(names_true_sites, chosen.values()))
+    cap = None if has_true_sites else net.cap
+    return Identities([eeg.get(k) for k in indices], [kinds.get(k) for k in indices], cap, notes)
 
 
 def spare_names(taken: Collection[str]) -> Iterator[str]:

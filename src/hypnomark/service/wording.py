@@ -18,8 +18,10 @@ _OPTION = re.compile(rf"(?<![^\s(])(?:`--({_FIELDS})(?: (\w+))?`|--({_FIELDS})(?
 _ASK = "Ask whoever runs this service."
 _REMEDIES = {
     r"Map (them|labels|one) under `channels\.rename`.*?\.(?=\s|$)": (
-        "Export the recording with these electrodes under their 10-20 names."
+        "Export the recording with these electrodes under these names."
     ),
+    r" If a preset fits it .*? can say\.": "",
+    r"as `channels\.rename` or the preset says": "as the model's study says",
     r"Choose one under `channels\.rename`, or export": "Export",
     r"Check `--sfreq` and the rates under `contract` in params\.yaml\.": (
         "Check --sfreq, or export the recording at the model's rate."

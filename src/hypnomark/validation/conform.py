@@ -54,7 +54,7 @@ def admit(recording: Recording, contract: Contract) -> list[str]:
         notes.append(Note(f"Resampled from {listed_rates} Hz to {contract.sfreq:g} Hz."))
     if unused := len(labels) - len(_channels_read(recording, contract)):
         noun = "channels" if unused > 1 else "channel"
-        notes.append(Note(f"{unused} extra {noun} dropped."))
+        notes.append(Note(f"{unused} extra {noun} not used."))
     if contract.exclude_events and not recording.events:
         notes.append(
             Note(
