@@ -14,7 +14,9 @@ def released(params):
     if not hasattr(params, "targets"):
         return params
     assert params.targets.covariates == "auto"
-    older = {"targets": {"covariates": ()}}
+    assert (params.targets.outliers, params.evaluation.gate) == ("limit", "weighted")
+    targets = {"covariates": (), "recognise": None, "outliers": "keep"}
+    older = {"targets": targets, "evaluation": {"gate": "equal"}}
     if isinstance(params, Params):
         assert params.train.night and len(params.features.measures) == 7
         network = params.train.network.model_copy(update={"max_pass_epochs": None})

@@ -17,6 +17,10 @@ from hypnomark.studies.init import study_files
 HERE = Path(__file__).parent
 
 
+def released_stages(pipeline):
+    return [stage for stage in modules_of(pipeline) if stage not in ("prepare", "associate")]
+
+
 @pytest.fixture(autouse=True)
 def public_key(monkeypatch):
     monkeypatch.setenv("HYPNOMARK_KEY", PUBLIC_KEY)
@@ -52,7 +56,7 @@ def test_plain_dvc_repro_runs_and_the_stored_model_answers_as_before(pipeline, t
     (study.folder / ".hypnomark/bin").symlink_to(study.scripts)
     before = (study.folder / "dvc.yaml").read_bytes()
 
-    assert study.repro() == list(modules_of(pipeline))[1:]
+    assert study.repro() == released_stages(pipeline)
     assert (study.folder / "dvc.yaml").read_bytes() == before
     assert "hypnomark upgrade" in study.last
     assert_stored_model_answers_as_before(study, pipeline)
@@ -67,7 +71,7 @@ def test_a_study_of_release_99ee026_runs_and_its_tables_keep_their_columns(tmp_p
     template = PACKAGE / "studies/released/0.1.0+99ee026/biomarkers.yaml"
     assert (study.folder / "dvc.yaml").read_text() == template.read_text()
 
-    assert study.repro() == list(modules_of("biomarkers"))[1:]
+    assert study.repro() == released_stages("biomarkers")
     promised = {
         line for path in HERE.glob("interface-*.txt") for line in released(path, columns=True)
     }

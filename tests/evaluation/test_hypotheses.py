@@ -76,7 +76,7 @@ class Lab:
         )
         visits = Visits.of(labels, np.arange(people))
         measures = [MeasureColumn(x, x, None, np.array(visits.cells(x))) for x in features]
-        associate(self.study, params, visits, measures)
+        associate(self.study, params, visits, measures, ())
         return read_associations(Build(self.study))
 
     def one(self, hypothesis, **settings):

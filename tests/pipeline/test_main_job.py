@@ -36,7 +36,7 @@ LABELS = [
     for person in COHORT.people
 ]
 HEADER_NAME = "Surname_In_Header"
-ALL_STAGES = ["validate", "features", "train", "export", "register", "report"]
+ALL_STAGES = ["validate", "features", "associate", "train", "export", "register", "report"]
 
 
 def write_night(path, person, flat=False):

@@ -10,6 +10,7 @@ from studies import new_study, serving
 
 from hypnomark.foundation.installation import PACKAGE
 from hypnomark.registry.embedded import uri_of
+from hypnomark.steps import STEPS
 
 # Takes away, from hypnomark's own code, what Windows lacks.
 LIKE_WINDOWS = """
@@ -49,7 +50,7 @@ def test_from_init_to_serve_without_links_a_posix_shell_or_utf8(tmp_path):
         "hypnomark", "ingest", lab / "N2", "--labels", lab / "results.xlsx", "--target", "GLU"
     )
     study.run("hypnomark", "rotate-key")
-    assert study.repro() == ["validate", "features", "train", "export", "register", "report"]
+    assert study.repro() == list(STEPS[1:])
     assert not any(path.is_symlink() for path in study.folder.rglob("*"))
     with serving(study, "--alias", "challenger") as client:
         answer = client.post("/predict", files={"file": client.get("/sample").content})

@@ -45,7 +45,7 @@ def study(tmp_path_factory):
     shell.edit_params("repeats: null", "repeats: 2")
     assert "--target" in shell.run("hypnomark", "ingest", home / "table.csv", ok=False).stderr
     shell.run("hypnomark", "ingest", home / "table.csv", "--target", "ILL")
-    assert shell.repro() == ["validate", "train", "export", "register", "report"]
+    assert shell.repro() == ["validate", "associate", "train", "export", "register", "report"]
     shell.first = shell.last
     return shell
 
