@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from hypnomark.core.events import ScoredEvent
+from hypnomark.core.observations import Series
 from hypnomark.core.recording import Channel, Span
 from hypnomark.core.stages import Hypnogram
 from hypnomark.foundation.schema import Record
@@ -64,6 +65,18 @@ class LabelRow(Record):
     """Column -> `<` or `>`, where the value is no more than the assay's limit."""
 
 
+class TimedResults(Record):
+    """The samples that were taken during one recording. It holds no date."""
+
+    participant: str
+    recording: str
+    """The `Entry.fingerprint` of the recording."""
+    start_of_day: float | None = None
+    """When the recording began, in seconds after midnight, if that is known."""
+    samples: dict[str, Series]
+    """By the name of the column."""
+
+
 class Labels(Record):
     """A study's stored results sheet, or its table of features."""
 
@@ -78,6 +91,8 @@ class Labels(Record):
     class that it names. Recordings so follow a sheet that corrects the order of treatments."""
     sheet: "Labels | None" = None
     """A feature table's results, where they came in a sheet of their own."""
+    timed_columns: tuple[Column, ...] = ()
+    timed: tuple[TimedResults, ...] = ()
 
     @property
     def targets(self) -> tuple[str, ...]:

@@ -1,0 +1,1 @@
+"""What a model of a marker's course through the night reads, and how it answers."""
