@@ -51,6 +51,13 @@ def ingest(
     ] = False,
     id_column: IdColumn = None,
     stage_times: StageTimes = None,
+    samples: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TABLE_OR_FOLDER",
+            help="Results that carry a time: a sheet, or glucose sensors' exports.",
+        ),
+    ] = None,
 ) -> None:
     """De-identify recordings and results, and encrypt them into the study."""
     from hypnomark.studies.ingest import IngestRequest
@@ -70,6 +77,7 @@ def ingest(
         dry_run=dry_run,
         id_column=id_column,
         stage_times=stage_times,
+        samples=samples,
     )
     run(request)
 

@@ -20,12 +20,14 @@ from hypnomark.prediction.linked_stager import stager_of
 from hypnomark.reading import read_results
 from hypnomark.reading.epochs import epoch_stages
 from hypnomark.reading.results import Results
+from hypnomark.reading.samples.sheet import read_sheet
 from hypnomark.reading.source import ReadOptions, Source
 from hypnomark.studies.columns import column_named, described, sheet_targets, stored_names
 from hypnomark.studies.depositing import Depositor, journal_of
 from hypnomark.studies.first_contract import ChosenContract, choose, headers_of, undecided
 from hypnomark.studies.sources import BIDS_SHEET, Sources, find_sources
 from hypnomark.studies.storing import sheet_to_store
+from hypnomark.studies.timed_ingest import add_samples
 from hypnomark.validation.stored import advice_on_stored
 from hypnomark.vault import Intake, Matcher, Vault
 from hypnomark.versioning.integrity import require_no_strangers
@@ -51,6 +53,7 @@ class IngestRequest:
     sets_contract: bool = True
     stage_times: str | None = None
     id_column: str | None = None
+    samples: Path | str | None = None
 
     def read_options(self, params: RecordingParams) -> ReadOptions:
         """Return the study's options for reading recordings, with this request's added."""
@@ -123,6 +126,7 @@ def _ingest_with_results(
     results = _results(
         study, sources, request, sheet_targets(request.targets, params.targets), summary
     )
+    samples = read_sheet(Path(request.samples), request.id_column) if request.samples else None
     with opened(study, sources, request) as intake:
         if results:
             results = sheet_to_store(results, request.targets, params, intake.batch_code)
@@ -134,6 +138,8 @@ def _ingest_with_results(
             params = chosen.params
         depositor = _depositor(study, intake, params, request, stager_version)
         added = _add_recordings(sources, intake, depositor, request, summary)
+        if samples:
+            add_samples(intake, samples)
         if len(intake.references) > 1 and not params.contract.references:
             _note_references(added.files_by_reference, params, summary)
         if chosen and added.visits:

@@ -118,10 +118,16 @@ class Labels(Record):
                 participant=new, visit=row.visit, values=values, beyond=beyond
             )
         sheet = self.sheet.renamed(old, new) if self.sheet else None
-        return self.model_copy(update={"rows": tuple(rows.values()), "sheet": sheet})
+        timed = tuple(
+            night.model_copy(update={"participant": new}) if night.participant == old else night
+            for night in self.timed
+        )
+        update = {"rows": tuple(rows.values()), "sheet": sheet, "timed": timed}
+        return self.model_copy(update=update)
 
     def without(self, people: Collection[str]) -> "Labels":
-        """Return the results without the rows of these pseudonyms."""
+        """Return the results without the rows and the samples of these pseudonyms."""
         rows = tuple(row for row in self.rows if row.participant not in people)
         sheet = self.sheet.without(people) if self.sheet else None
-        return self.model_copy(update={"rows": rows, "sheet": sheet})
+        timed = tuple(night for night in self.timed if night.participant not in people)
+        return self.model_copy(update={"rows": rows, "sheet": sheet, "timed": timed})

@@ -65,6 +65,11 @@ class Intake:
         return None if visit is None else self._pseudonyms.of_visit(visit)
 
     @property
+    def entries(self) -> list[Entry]:
+        """The recordings that a commit would list."""
+        return list(self._entries.values())
+
+    @property
     def recorded(self) -> set[str]:
         """The pseudonyms of the people who have a recording."""
         return {entry.participant for entry in self._entries.values()}

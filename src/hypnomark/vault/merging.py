@@ -45,6 +45,8 @@ def merged(stored: Labels, results: Results) -> Labels:
             for (person, visit), cells in rows.items()
         ),
         covariates_only=tuple(name for name in columns if name not in targets),
+        timed_columns=stored.timed_columns,
+        timed=stored.timed,
     )
 
 

@@ -1,0 +1,1 @@
+"""Results that carry a time: sheets of serial samples, and glucose sensors."""
