@@ -117,6 +117,44 @@ class Prediction(Described):
     """Its place in the answer's `sources`."""
 
 
+class Anchor(Described):
+    """One measured sample, which sets the level of a course from its time on."""
+
+    seconds: float
+    """When it was taken, from the recording's start."""
+    value: float
+    """In the target's unit."""
+
+
+class CourseModel(Described):
+    """What a course estimates, by which model, and how far it can be relied on."""
+
+    target: str
+    unit: str | None
+    model: ModelUsed
+    trust: Trust
+    """Whether this course can be relied on, given the model and the input."""
+    knows: Literal["level", "shape"]
+    """`level` if the model was shown to know a person's level from the EEG. With `shape`, only
+    the rises and falls count, unless a measured sample anchors the curve."""
+    anchor: Anchor | None = None
+    """The measured sample that anchors it, if one was given and could be used."""
+
+
+class Course(CourseModel):
+    """One model's estimate of a target for every 30 s of a recording, each from the past alone."""
+
+    seconds: tuple[float, ...]
+    """When each epoch ends, from the recording's start."""
+    values: tuple[float | None, ...]
+    """None in a gap and for a bad epoch, as are `low` and `high`."""
+    low: tuple[float | None, ...]
+    """The lower edge of a 90% band."""
+    high: tuple[float | None, ...]
+    source: int = 0
+    """Its place in the answer's `sources`."""
+
+
 class Sleep(Described):
     """The night that the answers come from."""
 
@@ -164,6 +202,8 @@ class Answer(Described):
     predictions: tuple[Prediction, ...]
     warnings: tuple[str, ...]
     notice: str = NOTICE
+    courses: tuple[Course, ...] = ()
+    """The course through each night of every target that has a course model."""
     notes: tuple[str, ...] = ()
     """Those of the `warnings` that say what was done, and put no answer in doubt."""
     sleep: Sleep | None = None
