@@ -109,6 +109,14 @@ class SweepIndex(Record):
 
     simulated: bool
     models: dict[str, SweepEntry]
+    courses: dict[str, SweepEntry] = {}
+    """The course models, which `models` does not hold. `read_trained` reads one, and its
+    `TrainedModel.course` holds each night's held-out curve and samples."""
+
+    @property
+    def all_models(self) -> dict[str, SweepEntry]:
+        """The models of every kind, by name."""
+        return self.models | self.courses
 
 
 class StagingSweep(SweepIndex):

@@ -19,7 +19,7 @@ def write_metrics(
     study: Study, sweep: SweepIndex, curves: Sequence[Mapping[str, Sequence[float]]]
 ) -> None:
     """Write each model's scores, their summary, and the mean of the networks' `curves`."""
-    levels = [entry.evidence.level for entry in sweep.models.values()]
+    levels = [entry.evidence.level for entry in sweep.all_models.values()]
     summary: dict[str, float] = {
         "models": len(levels),
         "validated": sum(level.validated for level in levels),
@@ -27,7 +27,7 @@ def write_metrics(
     for score in ("balanced_accuracy", "auc"):
         mean = np.mean([getattr(level.per_person, score) for level in levels])
         summary[f"mean_{score}"] = round(float(mean), 4)
-    scores = [_scores_row(name, entry.evidence) for name, entry in sweep.models.items()]
+    scores = [_scores_row(name, entry.evidence) for name, entry in sweep.all_models.items()]
     curves = [curve for curve in curves if curve]
     passes = [
         {"pass": k + 1}

@@ -117,7 +117,9 @@ def detectable_in(
     markers = [question for question in trained if not question.is_covariate]
     family = {question.target.name: question for question in markers or trained}
     of_stages = (x for x in models.values() if x.target in family and x.stage != NIGHT)
-    largest = max(of_stages, key=lambda model: (model.scores.participants, model.scores.rows))
+    largest = max(of_stages, key=lambda x: (x.scores.participants, x.scores.rows), default=None)
+    if largest is None:  # The study has only timed targets.
+        return None
     features, _ = largest.tested
     question = family[largest.target].of_visits(features.visits)
     known = complete(question.covariates, len(features.visits))

@@ -19,7 +19,7 @@ from hypnomark.evaluation.outliers import outliers_note, with_outliers_limited
 from hypnomark.evaluation.sample import Target, renumber
 from hypnomark.evaluation.settings import TargetSettings
 from hypnomark.evaluation.targets import Unlearnable, check_learnable, make_target, target_as_learnt
-from hypnomark.evaluation.visits import Visits
+from hypnomark.evaluation.visits import Visits, find_column
 from hypnomark.foundation.arrays import Integers
 from hypnomark.models.evidence import Skipped
 from hypnomark.models.readout.answer import Readout
@@ -125,7 +125,11 @@ def _families(visits: Visits, settings: TargetSettings) -> Integers | None:
 def _target_columns(visits: Visits, settings: TargetSettings) -> list[Column]:
     """Return the columns that `targets.columns` names, or else all that are not set apart."""
     if settings.columns:
-        columns = [visits.column(name, "targets.columns") for name in settings.columns]
+        columns = [
+            visits.column(name, "targets.columns")
+            for name in settings.columns
+            if find_column(visits.columns, name) or not find_column(visits.timed_columns, name)
+        ]
         for column in columns:
             if column.unit == TIME_OF_DAY or column.name == family_column(visits, settings):
                 raise InputError(
@@ -139,6 +143,14 @@ def _target_columns(visits: Visits, settings: TargetSettings) -> list[Column]:
         family_column(visits, settings),
     }
     return [column for column in visits.columns if column.name not in excluded]
+
+
+def timed_targets(columns: Sequence[Column], settings: TargetSettings) -> list[Column]:
+    """Return those of the timed `columns` that `targets.columns` names, or else all of them."""
+    if not settings.columns:
+        return list(columns)
+    named = [find_column(columns, name) for name in settings.columns]
+    return [column for column in columns if column in named]
 
 
 def question_for(name: str, readout: Readout, visits: Visits, settings: TargetSettings) -> Question:

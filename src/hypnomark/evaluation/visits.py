@@ -32,6 +32,8 @@ class Visits:
     """The pseudonyms of a crossover's periods and treatments, as names of visits."""
     apnoea: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
     """The indices of apnoea that the recordings give, by title and in order of preference."""
+    timed_columns: Sequence[Column] = ()
+    """The targets that were sampled through the night. No row holds them."""
 
     @classmethod
     def of(cls, results: Labels, person_of_row: Integers) -> "Visits":
@@ -48,9 +50,10 @@ class Visits:
         """Find the column that `parameter` in params.yaml names, with or without its unit."""
         if column := find_column(self.columns, name):
             return column
+        names = [column.name for column in (*self.columns, *self.timed_columns)]
         raise InputError(
             f"params.yaml: `{parameter}` names `{name}`, which is not a column of the stored "
-            f"results. {suggest(name, [column.name for column in self.columns])[:600]} "
+            f"results. {suggest(name, names)[:600]} "
             "If your sheet has it, ingest the sheet again."
         )
 
@@ -109,14 +112,18 @@ def recorded_visits(labels: Labels, entries: Sequence[Entry]) -> tuple[Visits, l
     """Return the visits that have both EEG and results, and the recordings of each.
 
     People are numbered as they appear in `entries`, whose order depends on the signals and not on
-    the key.
+    the key. A visit that has only timed results gets a row without values.
     """
+    timed = {results.recording for results in labels.timed}
     matcher = Matcher(labels, (entry.visit for entry in entries))
     person_numbers: dict[str, int] = {}
     rows: dict[tuple[str, str | None], LabelRow] = {}
     entries_by_visit: dict[tuple[str, str | None], list[Entry]] = {}
     for entry in entries:
-        if row := matcher.row_for(entry.participant, entry.visit):
+        row = matcher.row_for(entry.participant, entry.visit)
+        if row is None and entry.fingerprint in timed:
+            row = LabelRow(participant=entry.participant, visit=entry.visit, values={})
+        if row:
             visit = (entry.participant, row.visit)
             person_numbers.setdefault(entry.participant, len(person_numbers))
             rows.setdefault(visit, row)
@@ -132,6 +139,7 @@ def recorded_visits(labels: Labels, entries: Sequence[Entry]) -> tuple[Visits, l
             "sampling rate": [_sampling_rates(of_visit) for of_visit in recordings],
         },
         aliases=labels.visit_aliases,
+        timed_columns=labels.timed_columns,
     )
     return visits, recordings
 

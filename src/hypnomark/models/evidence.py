@@ -3,6 +3,7 @@
 from typing import Literal
 
 from hypnomark.foundation.schema import Record
+from hypnomark.models.course.evidence import CourseEvidence
 
 
 class LevelScores(Record):
@@ -169,6 +170,8 @@ class Evidence(Record):
     change: ChangeScores | None = None
     explanation: Explanation | None = None
     """The measures behind the answer. Only a night's model has them."""
+    course: CourseEvidence | None = None
+    """Only a course model has it."""
     question: str = ""
     """A keyed digest of the people, data and what was asked. Scores compare only within one."""
     revoked: str = ""

@@ -16,6 +16,10 @@ The model of a hypothesis has no networks, and its one input comes from `night.o
 
 A screening model has all but saliency.onnx, and a stager the first two. Their model.onnx goes from
 `inputs` to class logits, or to the value.
+
+A course model has recipe.json, training.json, people.json and model.onnx, which goes from `inputs`
+(epochs, columns), as `course.history` makes them, to `outputs` (epochs, 1): the value in its unit.
+`course.curve` gives it a band.
 """
 
 from collections.abc import Mapping
@@ -28,6 +32,8 @@ from hypnomark.core.montage import Montage
 from hypnomark.errors import RegistryError
 from hypnomark.features import CleaningSettings, FeatureSettings
 from hypnomark.foundation.schema import Record
+from hypnomark.models.course.curve import CurveSettings
+from hypnomark.models.course.history import HistorySettings
 from hypnomark.models.evidence import Evidence
 from hypnomark.models.readout.answer import Readout
 from hypnomark.validation import Contract
@@ -50,7 +56,7 @@ class Specification(Record):
     """The model's name in the registry, such as `GLU-N2`."""
     target: str
     stage: str
-    """A sleep stage, `unscored`, `all` or `night`."""
+    """A sleep stage, `unscored`, `all`, `night` or `course`."""
     classes: tuple[str, ...]
     architecture: str
 
@@ -122,8 +128,8 @@ class MarkerSpecification(Specification, Readout):
         return None if self.night else self.feature_set
 
 
-class Recipe(BaseRecipe, MarkerSpecification):
-    """The recipe of a model that estimates a target from recordings."""
+class RecordingRecipe(BaseRecipe):
+    """What a model with a contract states about the channels that it reads."""
 
     rename: dict[str, str] = {}
     montage: Montage
@@ -136,6 +142,29 @@ class Recipe(BaseRecipe, MarkerSpecification):
         if isinstance(given, dict) and "montage" not in given and "contract" in given:
             return given | {"montage": Contract.model_validate(given["contract"]).montage}
         return given
+
+
+class Recipe(RecordingRecipe, MarkerSpecification):
+    """The recipe of a model that estimates a target from recordings."""
+
+
+class CourseSpecification(Specification, HistorySettings, CurveSettings):
+    """A model that follows a timed target through a recording, with a value every 30 s."""
+
+    kind: Literal["course"] = "course"
+    stage: str = "course"
+    classes: tuple[str, ...] = ("below", "above")
+    """A sample's side of its night's mean. They serve the scores alone, and are never answered."""
+    contract: Contract
+
+    @property
+    def level_names(self) -> dict[str, str]:
+        """The name that people read for each class."""
+        return {side: f"{side} the night's mean" for side in self.classes}
+
+
+class CourseRecipe(RecordingRecipe, CourseSpecification):
+    """The recipe of a course model."""
 
 
 class StagerSpecification(Specification):
@@ -196,8 +225,10 @@ class TableRecipe(BaseRecipe, TableSpecification):
         return stored
 
 
-AnySpecification = MarkerSpecification | StagerSpecification | TableSpecification
-AnyRecipe = Recipe | StagerRecipe | TableRecipe
+AnySpecification = (
+    MarkerSpecification | StagerSpecification | TableSpecification | CourseSpecification
+)
+AnyRecipe = Recipe | StagerRecipe | TableRecipe | CourseRecipe
 _ANY_RECIPE: TypeAdapter[AnyRecipe] = TypeAdapter(Annotated[AnyRecipe, Field(discriminator="kind")])
 
 

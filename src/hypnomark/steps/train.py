@@ -40,7 +40,7 @@ def run(study: Study, params: Params) -> None:
     questions = replace(questions, skipped=questions.skipped + too_few)
     reasons = "".join(f"\n  {x.target} ({x.stage}): {x.reason}." for x in questions.skipped)
     possible_models = len(markers.targets) * len(markers.epochs_by_stage())
-    if len(too_few) == possible_models:
+    if len(too_few) == possible_models and not cohort.data.visits.timed_columns:
         raise InputError(
             f"{study.data}: no model can be trained. Ingest more participants, or check "
             f"`targets` and `train.stages` in params.yaml.{reasons}"

@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from hypnomark.evaluation.courses.held_out import HeldOutCourse
 from hypnomark.evaluation.sweep import ScoredModel
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.schema import Record
@@ -38,3 +39,5 @@ class TrainedModel(Record):
     search: SearchSummary = SearchSummary()
     hypothesis: str | None = None
     """For the model of a supported hypothesis, its one measure. It is judged outside the gate."""
+    course: HeldOutCourse | None = None
+    """For a course model: each night's held-out curve and samples, which the report draws."""
