@@ -16,7 +16,10 @@ def simulate(
     epochs: Annotated[
         int | None,
         typer.Option(
-            metavar="N", min=1, help="Epochs per person and stage. Otherwise unequal, about 6."
+            metavar="N",
+            min=1,
+            help="Epochs per person and stage. Otherwise unequal, about 6. "
+            "With --course, the usual length of a night. Otherwise 840.",
         ),
     ] = None,
     seed: Annotated[
@@ -43,6 +46,9 @@ def simulate(
     nights: Annotated[
         bool, typer.Option("--nights", help="An EDF and a hypnogram a visit, not a file an epoch.")
     ] = False,
+    course: Annotated[
+        bool, typer.Option("--course", help="Whole nights, with blood drawn every 20 minutes.")
+    ] = False,
 ) -> None:
     """Write a simulated cohort: sleep EEG and blood results."""
     from hypnomark.simulation import MANIFEST, PLANTED, SHEET, Cohort, write_cohort
@@ -51,6 +57,18 @@ def simulate(
         raise InputError(f"--no-effects contradicts --effect-size {effect_size:g}. Give only one.")
     if effect_size is None:
         effect_size = 0.0 if no_effects else 1.0
+    if course:
+        others = {
+            "--age": age,
+            "--sites": sites > 1,
+            "--visits": visits > 1,
+            "--within-only": within_only,
+            "--skewed": skewed,
+        }
+        if given := [flag for flag, is_given in others.items() if is_given]:
+            raise InputError(f"--course cannot be combined with {', '.join(given)}. Give only one.")
+        _simulate_course(folder, participants, epochs, seed, effect_size)
+        return
     cohort = Cohort(
         participants, epochs, seed, effect_size, age, sites, visits, within_only, skewed
     )
@@ -61,4 +79,24 @@ def simulate(
         f"Wrote {total} simulated epochs to {folder}. Participants: {participants}.\n"
         f"Planted effects: {planted} (see {folder / MANIFEST}).\n"
         f"Next, in a study: hypnomark ingest {folder} --labels {folder / SHEET}"
+    )
+
+
+def _simulate_course(
+    folder: Path, participants: int, epochs: int | None, seed: int, effect_size: float
+) -> None:
+    from hypnomark.simulation import MANIFEST, SAMPLES, CourseCohort, write_course_cohort
+    from hypnomark.simulation.courses import LAG_MINUTES
+
+    cohort = CourseCohort(participants, epochs, seed, effect_size)
+    write_course_cohort(folder, cohort)
+    samples = sum(len(night.sample_seconds) for night in cohort.nights)
+    planted = "none"
+    if effect_size:
+        planted = f"Cortisol is low {LAG_MINUTES} minutes after slow-wave activity is high"
+    typer.echo(
+        f"Wrote simulated nights to {folder}. Participants: {cohort.participants}. "
+        f"Blood samples: {samples}.\n"
+        f"Planted effects: {planted} (see {folder / MANIFEST}). Melatonin follows only the clock.\n"
+        f"Next, in a study: hypnomark ingest {folder} --samples {folder / SAMPLES}"
     )

@@ -1,8 +1,10 @@
 """A simulated cohort with known effects: in memory, or on disk as a lab would hold it."""
 
 from hypnomark.simulation.cohort import Cohort, Person
+from hypnomark.simulation.course_folder import write_course_cohort
+from hypnomark.simulation.courses import CourseCohort
 from hypnomark.simulation.effects import PLANTED, Effect
-from hypnomark.simulation.folder import MANIFEST, SHEET, write_cohort
+from hypnomark.simulation.folder import MANIFEST, SAMPLES, SHEET, write_cohort
 from hypnomark.simulation.markers import MARKERS, Marker
 from hypnomark.simulation.spectra import SFREQ, STAGES
 
@@ -10,12 +12,15 @@ __all__ = [
     "MANIFEST",
     "MARKERS",
     "PLANTED",
+    "SAMPLES",
     "SFREQ",
     "SHEET",
     "STAGES",
     "Cohort",
+    "CourseCohort",
     "Effect",
     "Marker",
     "Person",
     "write_cohort",
+    "write_course_cohort",
 ]

@@ -86,10 +86,7 @@ class Cohort:
             "seed": 0,
             "effect_size": 0,
         }
-        for name, least in minimums.items():
-            value = getattr(self, name)
-            if value is not None and not least <= value < math.inf:
-                raise InputError(f"`{name}` must be a number of at least {least}, but is {value}.")
+        check_minimums(self, minimums)
 
     @cached_property
     def people(self) -> tuple[Person, ...]:
@@ -138,7 +135,8 @@ class Cohort:
                 markers = with_tails(markers)
             by_visit.append(rounded(confounders.on_markers(markers, covariates)))
         first, *later = by_visit
-        return Person(index, _name(index), first, self._counts(index), tuple(later), covariates)
+        name = person_name(index)
+        return Person(index, name, first, self._counts(index), tuple(later), covariates)
 
     def _plain_markers(self, index: int) -> list[dict[str, float]]:
         """Return a person's markers at each visit, before age, site or skew change them."""
@@ -165,7 +163,15 @@ class Cohort:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
 
-def _name(index: int) -> str:
+def check_minimums(cohort: object, minimums: Mapping[str, int]) -> None:
+    """Refuse a cohort whose setting of one of these names is below its minimum, or infinite."""
+    for name, least in minimums.items():
+        value = getattr(cohort, name)
+        if value is not None and not least <= value < math.inf:
+            raise InputError(f"`{name}` must be a number of at least {least}, but is {value}.")
+
+
+def person_name(index: int) -> str:
     """Name a person by their index: A to Z, then AA, AB and so on."""
     rounds, letter = divmod(index, len(ascii_uppercase))
-    return (_name(rounds - 1) if rounds else "") + ascii_uppercase[letter]
+    return (person_name(rounds - 1) if rounds else "") + ascii_uppercase[letter]

@@ -4,8 +4,10 @@ import hashlib
 import io
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +27,8 @@ from hypnomark.simulation.spectra import SFREQ, STAGES
 MANIFEST = "simulation.json"
 """The file whose presence marks a folder as simulated."""
 SHEET = "results.xlsx"
+SAMPLES = "samples.csv"
+"""The sheet of a cohort with timed results."""
 
 _GENERATOR = "hypnomark simulate"
 _EPOCH_FILE = re.compile(rf"({'|'.join(STAGES)})/(sim01_[A-Z]+1|sub-[A-Z]+_ses-\d+)_\d{{4,}}\.mat")
@@ -36,21 +40,29 @@ _MAT_HEADER = b"MATLAB 5.0 MAT-file, simulated EEG written by hypnomark".ljust(1
 
 def write_cohort(folder: Path, cohort: Cohort, *, nights: bool = False) -> None:
     """Fill a new or empty folder, or replace the simulation in it. Progress goes to stderr."""
-    try:
-        for path in _earlier_simulation(folder):
-            path.unlink()
-        # The manifest comes first, so that even an interrupted run is marked as simulated.
-        sheet = _sheet(cohort)
-        atomic.write(folder / MANIFEST, _manifest(cohort, sheet))
-        atomic.write(folder / SHEET, sheet)
+    with simulation_in(folder, SHEET, _sheet(cohort), _description(cohort), "1.2 MB an epoch"):
         if nights:
             _write_nights(folder, cohort)
         else:
             _write_epochs(folder, cohort)
+
+
+@contextmanager
+def simulation_in(
+    folder: Path, sheet_name: str, sheet: bytes, description: Mapping[str, object], room: str
+) -> Iterator[None]:
+    """Clear an earlier simulation, and write the manifest and the sheet. The block adds the EEG."""
+    try:
+        for path in _earlier_simulation(folder):
+            path.unlink()
+        # The manifest comes first, so that even an interrupted run is marked as simulated.
+        atomic.write(folder / MANIFEST, _manifest(description, sheet))
+        atomic.write(folder / sheet_name, sheet)
+        yield
     except OSError as error:
         raise InputError(
             f"{folder}: {error.strerror}. Choose a folder that you can write to, with room for "
-            "1.2 MB an epoch."
+            f"{room}."
         ) from None
 
 
@@ -87,7 +99,7 @@ def _is_ours(path: Path, name: str, sheet_digest: str) -> bool:
     """Return whether a simulation wrote this file or folder, judging a file by its content."""
     if path.is_dir():
         return name in STAGES
-    if name == SHEET:
+    if name in (SHEET, SAMPLES):
         return hashlib.sha256(path.read_bytes()).hexdigest() == sheet_digest
     if _EPOCH_FILE.fullmatch(name):
         with path.open("rb") as stream:
@@ -98,27 +110,34 @@ def _is_ours(path: Path, name: str, sheet_digest: str) -> bool:
     return name == MANIFEST
 
 
-def _manifest(cohort: Cohort, sheet: bytes) -> str:
-    """Return the JSON that marks a folder as simulated, and states what was planted in it."""
+def _manifest(description: Mapping[str, object], sheet: bytes) -> str:
+    """Return the JSON that marks a folder as simulated."""
+    content = {
+        "simulated": True,
+        "notice": "This data is simulated. No recording or blood value in it comes from a person.",
+        "generator": _GENERATOR,
+        **description,
+        "sheet_sha256": hashlib.sha256(sheet).hexdigest(),
+    }
+    return json.dumps(content, indent=2) + "\n"
+
+
+def _description(cohort: Cohort) -> dict[str, object]:
+    """Return the cohort's settings and what was planted in it, for the manifest."""
     planted = PLANTED if cohort.effect_size else ()
     covariates = cohort.people[0].covariates
     effects = [
         asdict(effect) | {"band_hz": BANDS[effect.band], "stages": STAGES, "pairs": effect.pairs}
         for effect in planted
     ]
-    content = {
-        "simulated": True,
-        "notice": "This data is simulated. No recording or blood value in it comes from a person.",
-        "generator": _GENERATOR,
+    return {
         "settings": asdict(cohort),
         "sfreq": SFREQ,
         "unit": "uV",
         "electrodes": ELECTRODES,
         "planted_effects": effects,
         "confounded": {name: markers for name, markers in CONFOUNDED.items() if name in covariates},
-        "sheet_sha256": hashlib.sha256(sheet).hexdigest(),
     }
-    return json.dumps(content, indent=2) + "\n"
 
 
 def _sheet(cohort: Cohort) -> bytes:
@@ -168,8 +187,6 @@ def _write_epochs(folder: Path, cohort: Cohort) -> None:
 
 def _write_nights(folder: Path, cohort: Cohort) -> None:
     """Write an EDF file and a hypnogram for each visit."""
-    from edfio import Edf, EdfSignal, Recording
-
     for person in progress(cohort.people, len(cohort.people), "Simulating"):
         for visit in range(cohort.visits):
             stem = f"sub-{person.name}"
@@ -177,13 +194,28 @@ def _write_nights(folder: Path, cohort: Cohort) -> None:
                 stem += f"_ses-{visit + 1}"
             epochs = list(_staged_epochs(cohort, person, visit))
             rows = np.hstack([epoch for _, epoch in epochs], dtype=float)
-            signals = [
-                EdfSignal(row, SFREQ, label=f"EEG {name}", physical_dimension="uV")
-                for name, row in zip(ELECTRODES, rows, strict=True)
-            ]
-            Edf(signals, recording=Recording(equipment_code=_MARK)).write(folder / f"{stem}.edf")
-            lines = (f"# {_MARK}", *(stage for stage, _ in epochs), "")
-            (folder / f"{stem}.hypnogram.txt").write_text("\n".join(lines), "utf-8")
+            signals = dict(zip(ELECTRODES, rows, strict=True))
+            write_night(folder / f"{stem}.edf", signals, SFREQ, (stage for stage, _ in epochs))
+
+
+def write_night(
+    path: Path,
+    signals: Mapping[str, Floats],
+    sfreq: float,
+    stages: Iterable[str],
+    start: datetime | None = None,
+) -> None:
+    """Write microvolts by electrode as an EDF file with a hypnogram, both marked as simulated."""
+    from edfio import Edf, EdfSignal, Recording
+
+    channels = [
+        EdfSignal(row, sfreq, label=f"EEG {name}", physical_dimension="uV")
+        for name, row in signals.items()
+    ]
+    recording = Recording(startdate=start.date() if start else None, equipment_code=_MARK)
+    Edf(channels, recording=recording, starttime=start.time() if start else None).write(path)
+    lines = (f"# {_MARK}", *stages, "")
+    path.with_suffix(".hypnogram.txt").write_text("\n".join(lines), "utf-8")
 
 
 def _matlab(epoch: Floats) -> bytes:
