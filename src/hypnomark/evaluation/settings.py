@@ -21,6 +21,10 @@ class Hypothesis(Settings):
     """`up` if more of the measure is expected to go with more of the target."""
     contrast: Literal["between", "within"] = "between"
     """Whether people are compared with each other, or each person's visits."""
+    lag_minutes: float | None = None
+    """For a timed target, how long the EEG comes before it. None tries every lag."""
+    rise: bool = False
+    """For a timed target, whether its rate of rise is meant, and not its level."""
 
 
 def _none_is_empty(given: object) -> object:

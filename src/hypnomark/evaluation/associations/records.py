@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from hypnomark.evaluation.courses.records import CourseAssociation, CourseHypothesisResult
 from hypnomark.evaluation.settings import Hypothesis
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.schema import Record
@@ -99,6 +100,10 @@ class AssociationTable(Record):
     dropped_hypotheses: tuple[Hypothesis, ...] = ()
     """Those that were planned, tested and then deleted. They stay in the correction."""
     treatment_effects: tuple[TreatmentEffect, ...] = ()
+    courses: tuple[CourseAssociation, ...] = ()
+    """One for each timed target that could be tested. The others are in `skipped`."""
+    course_hypotheses: tuple[CourseHypothesisResult, ...] = ()
+    """The hypotheses about timed targets, which are corrected together with `hypotheses`."""
     analyses: int = 1
     """How many different tables have been made of these people, this one included."""
     skipped: tuple[Skipped, ...] = ()

@@ -1,0 +1,91 @@
+"""The permutation test that pairs each person's samples with another person's EEG.
+
+Markers and EEG both follow the clock and both are smooth, so a person's samples cannot be
+shuffled or rotated. Whole people can be exchanged: EEG is continuous, and can be read at anybody's
+sampling times. If the EEG does not follow the marker, one's own is no better than a stranger's.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hypnomark.evaluation.courses.cross_correlation import (
+    Correlations,
+    cross_correlations,
+    level_of,
+    windowed,
+)
+from hypnomark.evaluation.courses.nights import TimedNight
+from hypnomark.evaluation.courses.samples import MIN_PEOPLE, sampled_nights
+from hypnomark.evaluation.significance import p_value
+from hypnomark.foundation.arrays import Floats, Integers
+
+
+@dataclass(frozen=True)
+class PairingTest:
+    """Each person's own correlations, and the statistic under each pairing of people."""
+
+    own: Floats
+    """(people, lags, columns). NaN where a person has too few samples with EEG."""
+    statistics: Floats
+    """(1 + permutations, lags, columns), with the true pairing first. Each is about standard
+    normal by chance, and is 0 throughout where `tested` is false."""
+    tested: np.ndarray
+    """(lags, columns): whether enough people have a correlation."""
+
+
+def pairings(people: int, permutations: int, seed: int = 0) -> Integers:
+    """Return (1 + permutations, people): whose EEG each person gets. The first row is the truth."""
+    in_order = np.tile(np.arange(people), (permutations + 1, 1))
+    in_order[1:] = np.random.default_rng(seed).permuted(in_order[1:], axis=1)
+    return in_order
+
+
+def pairing_test(correlations: Correlations, partners: Integers) -> PairingTest:
+    """Add up people's correlations under each pairing.
+
+    A person's own recording covers all their samples, and a stranger's may not. So each
+    correlation is divided by its standard error, and each sum by the root of its number of terms.
+    """
+    r, degrees = correlations.r, correlations.degrees_of_freedom
+    people = len(r)
+    pairs = (np.arange(people) * people + partners).ravel()
+    chosen = csr_array(
+        (np.ones(len(pairs), np.float32), pairs, np.arange(0, len(pairs) + 1, people)),
+        shape=(len(partners), people * people),
+    )
+    sums = chosen @ (r * np.sqrt(degrees)).reshape(people * people, -1)
+    terms = chosen @ (degrees > 0).astype(np.float32).reshape(people * people, -1)
+    sums = sums.reshape(len(partners), *r.shape[2:])
+    terms = terms.reshape(len(partners), *degrees.shape[2:])
+    statistics = sums / np.sqrt(np.maximum(terms, 1))
+    tested = np.broadcast_to(terms[0] >= MIN_PEOPLE, sums.shape[1:])
+    diagonal = np.arange(people)
+    own = np.where(degrees[diagonal, diagonal] > 0, r[diagonal, diagonal], np.nan)
+    return PairingTest(own, (statistics - statistics.mean(axis=0)) * tested, tested)
+
+
+def pairing_p(
+    nights: Sequence[TimedNight], target_name: str, signals: Sequence[Floats], permutations: int
+) -> tuple[float, float]:
+    """Test whether each night's own signal follows its samples better than other people's do.
+
+    `signals` has an array for each of `nights`, with a value or NaN for each epoch. The test is
+    one-sided, for the target's level and without a lag.
+
+    Returns the mean prewhitened correlation within people, without the common curve, and its
+    p-value. They are 0 and 1 if too few people have samples and a signal.
+    """
+    sampled = sampled_nights(nights, target_name)
+    if sampled is None:
+        return 0.0, 1.0
+    columns = [np.asarray(signals[place], float)[:, None] for place in sampled.places]
+    correlations = cross_correlations(
+        sampled, level_of(sampled), windowed(sampled, columns), np.zeros(1)
+    )
+    test = pairing_test(correlations, pairings(sampled.people, permutations))
+    if not test.tested.all():
+        return 0.0, 1.0
+    return float(np.nanmean(test.own)), p_value(test.statistics[:, 0, 0])
