@@ -21,7 +21,7 @@ _APERIODIC = ((2, 6), (17, 30))
 """The ranges in Hz that the slope is fitted to, without slow oscillations, alpha and spindles."""
 _STAGED_BAND = (0.25, 30)
 
-_MEASURES_OF_A_STAGE = {
+MEASURES_OF_A_STAGE = {
     **{f"relative_{band}": Measure(f"relative {band} power", "share", log=True) for band in BANDS},
     **{
         f"absolute_{band}": Measure(f"absolute {band} power", "uV²", needs_gain=True, log=True)
@@ -33,7 +33,7 @@ _MEASURES_OF_A_STAGE = {
 MEASURES = {
     f"{name}_{stage}": measure
     for stage in (*STAGES, UNSCORED)
-    for name, measure in _MEASURES_OF_A_STAGE.items()
+    for name, measure in MEASURES_OF_A_STAGE.items()
 }
 
 

@@ -12,7 +12,7 @@ from scipy.ndimage import uniform_filter1d
 
 from hypnomark.evaluation.courses.common_curve import residuals
 from hypnomark.evaluation.courses.samples import MIN_SAMPLES, SampledNights
-from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.foundation.arrays import Booleans, Floats, Integers
 from hypnomark.models.course.epochs import EPOCH_SECONDS
 
 _MOST_AUTOCORRELATION = 0.9
@@ -39,7 +39,7 @@ class WindowedSignals:
 
     values: Floats
     """(nights, epochs, columns). The first and the last epoch stand for all times outside."""
-    present: np.ndarray
+    present: Booleans
     """(nights, epochs): whether enough of the window has a value."""
 
 

@@ -20,7 +20,7 @@ from hypnomark.evaluation.courses.cross_correlation import (
 from hypnomark.evaluation.courses.nights import TimedNight
 from hypnomark.evaluation.courses.samples import MIN_PEOPLE, sampled_nights
 from hypnomark.evaluation.significance import p_value
-from hypnomark.foundation.arrays import Floats, Integers
+from hypnomark.foundation.arrays import Booleans, Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class PairingTest:
     statistics: Floats
     """(1 + permutations, lags, columns), with the true pairing first. Each is about standard
     normal by chance, and is 0 throughout where `tested` is false."""
-    tested: np.ndarray
+    tested: Booleans
     """(lags, columns): whether enough people have a correlation."""
 
 
