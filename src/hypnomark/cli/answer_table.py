@@ -1,9 +1,11 @@
 """Print a prediction's answer as a table."""
 
+from statistics import fmean
+
 import typer
 
 from hypnomark.cli.options import print_table, tell
-from hypnomark.prediction.answers import Answer, Prediction, Source
+from hypnomark.prediction.answers import Answer, Course, Prediction, Source
 from hypnomark.prediction.provenance import title_of
 
 _EMPTY = "-"
@@ -11,9 +13,21 @@ Row = dict[str, str]
 
 
 def print_answer(answer: Answer) -> None:
-    """Print every answer of one night, or the leading ones of several."""
+    """Print every answer of one night, or the leading ones of several, and sum up each course."""
     if len(answer.sources) == 1:
         typer.echo(answer.sources[0].description)
+    if answer.predictions:
+        _print_predictions(answer)
+    if answer.courses:
+        _print_rows([_course_row(course, answer.sources) for course in answer.courses])
+        tell("--json and --course-csv FILE give each 30 s of a course, with its band.")
+    if answer.interval_notice:
+        tell(answer.interval_notice)
+    typer.echo(answer.notice)
+
+
+def _print_predictions(answer: Answer) -> None:
+    if len(answer.sources) == 1:
         rows = [_row(prediction) for prediction in answer.predictions]
     else:
         predictions: list[list[Prediction]] = [[] for _ in answer.sources]
@@ -22,12 +36,36 @@ def print_answer(answer: Answer) -> None:
         rows = []
         for source, of_source in zip(answer.sources, predictions, strict=True):
             rows += [_files(source) | row for row in _leading_rows(of_source)]
+    _print_rows(rows)
+
+
+def _print_rows(rows: list[Row]) -> None:
     columns = max(rows, key=len)
     header = [name for name in columns if any(row.get(name, _EMPTY) != _EMPTY for row in rows)]
     print_table(header, [[row.get(name, _EMPTY) for name in header] for row in rows])
-    if answer.interval_notice:
-        tell(answer.interval_notice)
-    typer.echo(answer.notice)
+
+
+def _course_row(course: Course, sources: tuple[Source, ...]) -> Row:
+    pairs = zip(course.values, course.seconds, strict=True)
+    points = [(value, seconds) for value, seconds in pairs if value is not None]
+    row = {"recording": title_of(sources[course.source].recordings)} if len(sources) > 1 else {}
+    row["course"] = course.target
+    if points:
+        row["mean"] = _amount(fmean(value for value, _ in points), None, course.unit)
+        for name, (value, seconds) in (("lowest", min(points)), ("highest", max(points))):
+            row[name] = f"{value:.4g} at {elapsed(seconds)}"
+    return row | {
+        "knows": course.knows + (", anchored" if course.anchor else ""),
+        "trust": course.trust.tag,
+        "epochs": f"{len(points)} of {len(course.seconds)}",
+        "model": f"{course.model.name} v{course.model.version}",
+    }
+
+
+def elapsed(seconds: float) -> str:
+    """Return the time from a recording's start as hours, minutes and seconds, as in +1:05:30."""
+    minutes, rest = divmod(round(seconds), 60)
+    return f"+{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
 
 def _files(source: Source) -> Row:

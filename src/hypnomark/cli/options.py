@@ -55,6 +55,12 @@ IdColumn = Annotated[
 Unit = Annotated[
     str | None, typer.Option(metavar="U", help="V, mV, uV or nV, if the file's own is wrong.")
 ]
+Anchor = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SECONDS=VALUE", help="One measured sample, which sets the level of a course."
+    ),
+]
 Preset = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="What a cohort's labels mean, as in shhs or mesa."),

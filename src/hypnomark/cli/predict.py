@@ -7,6 +7,7 @@ import typer
 
 from hypnomark.cli.options import (
     Alias,
+    Anchor,
     AsJson,
     Channels,
     HypnogramFile,
@@ -18,6 +19,7 @@ from hypnomark.cli.options import (
     print_json,
     tell,
 )
+from hypnomark.errors import InputError
 from hypnomark.foundation import atomic
 from hypnomark.foundation.study import Study
 
@@ -61,13 +63,22 @@ def predict(
             metavar="FILE", help="Also write the answers to a new file outside the study."
         ),
     ] = None,
+    anchor: Anchor = None,
+    course_csv: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the courses to a new file outside the study."),
+    ] = None,
 ) -> None:
     """Estimate the targets from each night. The exit status is 1 if a night has no answer."""
     from hypnomark.cli.answer_table import print_answer
     from hypnomark.prediction import Predictor
+    from hypnomark.prediction.course.spreadsheet import course_rows
+    from hypnomark.studies.plain_csv import write_csv
 
-    if csv:
-        _check_csv_place(csv)
+    for path in filter(None, (csv, course_csv)):
+        _check_csv_place(path)
+    if csv and course_csv and csv.resolve() == course_csv.resolve():
+        raise InputError(f"{csv}: --csv and --course-csv write different tables. Name two files.")
     predictor = Predictor(alias=alias)
     answer = predictor.predict(
         files,
@@ -84,6 +95,7 @@ def predict(
         baseline_hypnogram=baseline_hypnogram,
         pool=pool,
         csv=csv is not None,
+        anchor=anchor,
     )
     for warning in answer.warnings:
         tell(f"{'Note' if warning in answer.notes else 'Warning'}: {warning}")
@@ -95,6 +107,11 @@ def predict(
         with atomic.replacing(csv, mode=0o600) as stream:
             stream.write(answer.csv.encode(errors="replace"))
         tell(f"Wrote {csv}. It holds health data, and is not encrypted.")
+    if course_csv:
+        if not answer.courses:
+            raise InputError(f"{course_csv}: it is not written, as no course model answered.")
+        write_csv(course_csv, course_rows(answer))
+        tell(f"Wrote {course_csv}. It holds health data, and is not encrypted.")
     if failed := sum(source.error is not None for source in answer.sources):
         tell(f"No answer for {failed} of the {len(answer.sources)}. The warnings say why.")
         raise typer.Exit(1)

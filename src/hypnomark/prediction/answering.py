@@ -11,15 +11,17 @@ from hypnomark.core.stages import NIGHT_SECONDS
 from hypnomark.errors import Doubt, InputError, NoModelError, Note
 from hypnomark.models.recipe import Recipe, TableRecipe
 from hypnomark.prediction import trust
-from hypnomark.prediction.answers import Answer, Prediction, Sleep, Source
+from hypnomark.prediction.answers import Anchor, Answer, Course, Prediction, Sleep, Source
 from hypnomark.prediction.change import change_between, matching_baselines, same_signal
+from hypnomark.prediction.course.files import answer_courses
+from hypnomark.prediction.course.model import CourseModel
 from hypnomark.prediction.grouping import Group
 from hypnomark.prediction.loading import Request
 from hypnomark.prediction.markers import answer_markers, listed
 from hypnomark.prediction.model import MarkerModel
 from hypnomark.prediction.night_measures import measures_of
 from hypnomark.prediction.provenance import Origin, describe, download_name, title_of
-from hypnomark.prediction.stagers import Stager
+from hypnomark.prediction.stagers import Stager, with_stages
 from hypnomark.prediction.tables import TableModel, answer_table
 from hypnomark.reading import limits
 from hypnomark.reading.source import ReadOptions, Upload, read_whole
@@ -34,6 +36,7 @@ class _Estimates:
 
     group: Group
     predictions: list[Prediction] = field(default_factory=list)
+    courses: list[Course] = field(default_factory=list)
     recordings: Sequence[Recording] = ()
     warnings: list[str] = field(default_factory=list)
 
@@ -47,7 +50,7 @@ class _Estimates:
 
 @dataclass(frozen=True)
 class Answering:
-    """The models and options of one request. It has `markers` or `tables`, and never both."""
+    """The models and options of one request. With `tables` it has no other models."""
 
     markers: Sequence[MarkerModel]
     served: Sequence[MarkerModel]
@@ -61,6 +64,8 @@ class Answering:
     saliency: bool
     sleep: bool
     checkpoint: Callable[[], None]
+    courses: Sequence[CourseModel] = ()
+    anchor: Anchor | None = None
 
     @cached_property
     def models(self) -> dict[str, MarkerModel | TableModel]:
@@ -82,6 +87,7 @@ class Answering:
         """
         several = len(groups) > 1
         predictions: list[Prediction] = []
+        courses: list[Course] = []
         sources: list[Source] = []
         refusals: list[Refusal] = []
         source_warnings: list[str] = []
@@ -89,7 +95,7 @@ class Answering:
         for index, (group, baseline) in enumerate(zip(groups, baselines, strict=True)):
             title = title_of(group.names)
             try:
-                now = self._estimate(group, self.hypnogram, self.saliency)
+                now = self._estimate_with_courses(group)
                 before = self._baseline(now, baseline, several) if has_baselines else None
                 predictions += self._judged(now, before, index)
             except (InputError, NoModelError) as refusal:
@@ -100,11 +106,12 @@ class Answering:
                 sources.append(_without_answer(group, refusal))
                 source_warnings.append(f"No answer for {title}. {refusal}")
                 continue
+            courses += [course.model_copy(update={"source": index}) for course in now.courses]
             sources.append(self._source(now, before))
             source_warnings += [
                 _prefixed(title, text) if several else text for text in now.warnings
             ]
-        if not predictions:
+        if not predictions and not courses:
             causes = dict.fromkeys(map(str, refusals[:_MOST_REFUSALS_SHOWN]))
             raise type(refusals[0])(
                 "\n".join([f"None of the {len(groups)} has an answer.", *causes])
@@ -113,15 +120,46 @@ class Answering:
             *source_warnings,
             *warnings,
             *trust.model_warnings(predictions, self.recipes),
+            *trust.course_warnings(courses, {model.name: model.recipe for model in self.courses}),
         )
         return Answer(
             predictions=tuple(predictions),
+            courses=tuple(courses),
             sources=tuple(sources),
             name=download_name(sources),
             warnings=tuple(dict.fromkeys(all_warnings)),
             notes=_notes_among(all_warnings),
             sleep=None if several else sources[0].sleep,
         )
+
+    def _estimate_with_courses(self, group: Group) -> _Estimates:
+        """Run the course models and the others. If one kind refuses, the other still answers."""
+        if not self.courses:
+            return self._estimate(group, self.hypnogram, self.saliency)
+        estimates = _Estimates(group)
+        refusal_of_markers = None
+        if self.markers:
+            try:
+                estimates = self._estimate(group, self.hypnogram, self.saliency)
+            except (InputError, NoModelError) as refusal:
+                refusal_of_markers = refusal
+                estimates.warnings.append(f"No answer from {listed(self.markers)}. {refusal}")
+        request = Request(group.files, self.hypnogram, None, self.options)
+        try:
+            estimates.courses, recording = answer_courses(
+                request, self.courses, self.anchor, estimates.warnings, self.checkpoint
+            )
+        except InputError as refusal:
+            if not estimates.predictions:
+                raise refusal_of_markers or refusal from None
+            names = listed([model.used for model in self.courses])
+            estimates.warnings.append(f"No answer from {names}. {refusal}")
+            return estimates
+        if not estimates.recordings:
+            if self.sleep:  # The stages are shown with the curve, and play no part in it.
+                recording = with_stages(recording, self.stager, self.checkpoint)
+            estimates.recordings = [recording]
+        return estimates
 
     def _estimate(
         self, group: Group, hypnogram: Path | Upload | None, saliency: bool

@@ -126,7 +126,7 @@ class Anchor(Described):
     """In the target's unit."""
 
 
-class CourseModel(Described):
+class CourseInfo(Described):
     """What a course estimates, by which model, and how far it can be relied on."""
 
     target: str
@@ -138,10 +138,10 @@ class CourseModel(Described):
     """`level` if the model was shown to know a person's level from the EEG. With `shape`, only
     the rises and falls count, unless a measured sample anchors the curve."""
     anchor: Anchor | None = None
-    """The measured sample that anchors it, if one was given and could be used."""
+    """The measured sample that anchors it, if one was given and the curve has reached its time."""
 
 
-class Course(CourseModel):
+class Course(CourseInfo):
     """One model's estimate of a target for every 30 s of a recording, each from the past alone."""
 
     seconds: tuple[float, ...]
@@ -153,6 +153,20 @@ class Course(CourseModel):
     high: tuple[float | None, ...]
     source: int = 0
     """Its place in the answer's `sources`."""
+
+
+class CoursePoint(Described):
+    """One epoch of a live course."""
+
+    target: str
+    seconds: float
+    """When the epoch ends, from the recording's start."""
+    value: float | None = None
+    low: float | None = None
+    """The lower edge of a 90% band."""
+    high: float | None = None
+    problem: str | None = None
+    """Why it has no value: a gap, or what is wrong with the epoch."""
 
 
 class Sleep(Described):
@@ -258,7 +272,7 @@ class ModelInfo(ModelUsed):
     """A served model: what it estimates, and the evidence for it."""
 
     kind: str
-    """marker, stager or table."""
+    """marker, course, stager or table."""
     target: str
     stage: str
     unit: str | None = None

@@ -9,7 +9,7 @@ from typing import Any
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import parse_stage
 from hypnomark.errors import InputError
-from hypnomark.models.recipe import Recipe
+from hypnomark.models.recipe import CourseRecipe, Recipe
 from hypnomark.reading import from_mne, read_scoring
 from hypnomark.reading.folders import stage_of_folder
 from hypnomark.reading.recordings import read_with_scoring_name
@@ -78,7 +78,7 @@ def check_one_recording(hypnogram: Source | None, recordings: int) -> None:
         )
 
 
-def options_for(recipe: Recipe, options: ReadOptions) -> ReadOptions:
+def options_for(recipe: Recipe | CourseRecipe, options: ReadOptions) -> ReadOptions:
     """Add the model's own names for channels, and what it assumes of a file that states nothing."""
     return replace(
         options,

@@ -71,7 +71,7 @@ class Measured:
         return stack_matrices(chosen)
 
 
-class _Failure(NamedTuple):
+class Failure(NamedTuple):
     """Why an epoch was set aside, and what to do about it."""
 
     reason: str
@@ -115,11 +115,11 @@ def measure_recordings(
     """
     contract = recipe.contract
     features = recipe.features.covering(matrices)
-    failures: Counter[_Failure] = Counter()
+    failures: Counter[Failure] = Counter()
 
     def keeps_contract(recording: Recording, epoch: Epoch) -> bool:
         checkpoint()
-        failure = _failure_of(epoch, len(recording.channels), contract)
+        failure = failure_of(epoch, len(recording.channels), contract)
         if failure:
             failures[failure] += 1
         return failure is None
@@ -152,7 +152,7 @@ def measure_recordings(
             for failure, count in failures.items()
         )
         raise InputError(f"{names_of(recordings)}: no epoch is usable. {causes}")
-    warnings += _loss_warnings(failures, usable=len(epochs))
+    warnings += loss_warnings(failures, usable=len(epochs))
     of_visit = {
         settings: Summary.of_visit([of_recording[settings] for of_recording in by_recording])
         for settings in summaries
@@ -160,7 +160,7 @@ def measure_recordings(
     return Measured(frozenset(stages), matrices, epochs, of_visit, warnings)
 
 
-def _failure_of(epoch: Epoch, channels: int, contract: Contract) -> _Failure | None:
+def failure_of(epoch: Epoch, channels: int, contract: Contract) -> Failure | None:
     """Return the first rule that the epoch breaks, or None if it keeps the contract."""
     broken = contract.broken_rules(measure(epoch, channels))
     if not broken:
@@ -168,10 +168,10 @@ def _failure_of(epoch: Epoch, channels: int, contract: Contract) -> _Failure | N
     rule = broken[0]
     detail = f"{epoch.seconds:g} s" if rule.fact == "seconds" else worst_electrode(epoch, rule.fact)
     reason = f"{rule.reason} ({detail})" if detail else rule.reason
-    return _Failure(reason, rule.remedy)
+    return Failure(reason, rule.remedy)
 
 
-def _loss_warnings(failures: Counter[_Failure], usable: int) -> list[str]:
+def loss_warnings(failures: Counter[Failure], usable: int) -> list[str]:
     """Return the warnings about epochs that were set aside. A usual loss gets only notes."""
     lost = failures.total()
     total = usable + lost

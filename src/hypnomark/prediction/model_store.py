@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeVar
 
 from hypnomark.errors import RegistryError
 from hypnomark.models.recipe import load_recipe
+from hypnomark.prediction.course.model import CourseModel
 from hypnomark.prediction.loaded import Loaded
 from hypnomark.prediction.model import Model
 from hypnomark.prediction.night import NightModel
@@ -19,7 +20,12 @@ from hypnomark.registry import Version
 from hypnomark.registry.cards import current_recipe
 
 BUNDLE_INDEX = "versions.json"
-_KINDS: dict[str, Any] = {"marker": Model, "stager": Stager, "table": TableModel}
+_KINDS: dict[str, Any] = {
+    "marker": Model,
+    "stager": Stager,
+    "table": TableModel,
+    "course": CourseModel,
+}
 M = TypeVar("M")
 
 

@@ -9,15 +9,19 @@ from typing import Any
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import NIGHT, POOLED, UNSCORED, parse_stage
 from hypnomark.errors import InputError, NoModelError, UnitWarning
+from hypnomark.models.course.evidence import COURSE
 from hypnomark.prediction.answering import Answering
 from hypnomark.prediction.answers import Answer, HypnogramAnswer, ModelInfo
+from hypnomark.prediction.course.anchors import GivenAnchor, anchor_for
+from hypnomark.prediction.course.model import CourseModel
+from hypnomark.prediction.course.stream import Stream
 from hypnomark.prediction.grouping import Group, group_files, one_group, pair_baselines
 from hypnomark.prediction.intake import sort_files
 from hypnomark.prediction.loading import GivenFile, check_one_recording, options_for, read_given
 from hypnomark.prediction.markers import of_stage
 from hypnomark.prediction.model import MarkerModel
 from hypnomark.prediction.model_store import Bundled, ModelStore
-from hypnomark.prediction.selection import models_by_input
+from hypnomark.prediction.selection import courses_among, courses_for, models_by_input
 from hypnomark.prediction.spreadsheet import as_csv
 from hypnomark.prediction.stagers import hypnogram_of
 from hypnomark.prediction.tables import TableModel
@@ -25,7 +29,7 @@ from hypnomark.reading import kind_of, read_recording
 from hypnomark.reading.source import ReadOptions, Upload
 from hypnomark.registry import CHAMPION, Registry
 
-_MODEL_STAGES = (NIGHT, POOLED, UNSCORED)
+_MODEL_STAGES = (NIGHT, POOLED, UNSCORED, COURSE)
 """As a `stage`, these pick models and not epochs."""
 
 
@@ -97,6 +101,7 @@ class Predictor:
         checkpoint: Callable[[], None] = lambda: None,
         pool: bool = False,
         csv: bool = False,
+        anchor: GivenAnchor | None = None,
     ) -> Answer:
         """Estimate the targets from each night: the night's answer first, then each stage's.
 
@@ -108,6 +113,8 @@ class Predictor:
         `baseline` is an earlier recording of the same person, and adds each answer's `change`.
         Several nights and baselines are paired by the participant in their names.
         `sleep` adds the night's stages and measures, and `csv` the answer as CSV text.
+        A target with a course model gets a curve in `courses`. `anchor` sets its level by one
+        measured sample: (seconds from the recording's start, value).
         `checkpoint` is called before each epoch, and may raise to end the work.
 
         One of several nights that cannot be used has an `error` in the answer's `sources`. If no
@@ -120,7 +127,12 @@ class Predictor:
             raise InputError(f"{baseline_hypnogram}: it scores a baseline, and none was given.")
         sleep_stage = parse_stage(stage) if stage and stage not in _MODEL_STAGES else None
         reading = _options(options, sfreq, channels, unit, stage_codes, stage_times)
-        markers, tables = self._models_for(given[0], target, stage)
+        markers, courses, tables = self._models_for(given[0], target, stage)
+        if baseline is not None and not markers and not tables:
+            raise InputError(
+                "A course is compared with no baseline, and only course models are asked. Leave "
+                "the baseline out."
+            )
         warnings: list[str] = []
 
         def groups_of(sources: list[Any], scoring: Any) -> list[Group]:
@@ -130,9 +142,15 @@ class Predictor:
             check_one_recording(scoring, len(files))
             if pool:
                 return [one_group(files)]
-            return group_files(files, options_for(markers[0].recipe, reading), checkpoint)
+            recipe = markers[0].recipe if markers else courses[0].recipe
+            return group_files(files, options_for(recipe, reading), checkpoint)
 
         groups = groups_of(given, hypnogram)
+        if anchor is not None and len(groups) > 1:
+            raise InputError(
+                f"An anchor is a sample from one night, and {len(groups)} were given. Give that "
+                "night alone."
+            )
         baselines: Sequence[Group | None] = [None] * len(groups)
         if baseline is not None:
             earlier = groups_of(_paths(baseline), baseline_hypnogram)
@@ -155,23 +173,50 @@ class Predictor:
             saliency=saliency,
             sleep=sleep,
             checkpoint=checkpoint,
+            courses=courses,
+            anchor=None if anchor is None else anchor_for(courses, anchor),
         )
         answer = answering.answer(groups, baselines, warnings)
         return answer.model_copy(update={"csv": as_csv(answer)}) if csv else answer
 
+    def stream(
+        self,
+        *,
+        channels: str | Sequence[str],
+        sfreq: float,
+        unit: str = "uV",
+        target: str | Sequence[str] | None = None,
+    ) -> Stream:
+        """Begin a live recording, whose `push(samples)` returns the new points of each course.
+
+        `channels` are the labels of the samples' rows, as a file would have them, and `sfreq` is
+        their rate in Hz. The curve is the one that `predict` gives for the finished recording.
+        """
+        _check_rate(sfreq)
+        return Stream(courses_for(self.store, self._targets(target)), _words(channels), sfreq, unit)
+
     def _models_for(
         self, first: Any, target: str | Sequence[str] | None, stage: str | None
-    ) -> tuple[list[MarkerModel], list[TableModel]]:
+    ) -> tuple[list[MarkerModel], list[CourseModel], list[TableModel]]:
         """Return the models of recordings or those of tables, whichever the `first` file needs."""
-        markers, tables = models_by_input(self.store, self._targets(target))
-        if tables and (not markers or _is_table(first)):
-            return [], tables
+        targets = self._targets(target)
+        if stage == COURSE:
+            return [], courses_for(self.store, targets), []
+        markers, tables = models_by_input(self.store, targets)
+        courses = courses_among(self.store, targets)
+        if tables and (not (markers or courses) or _is_table(first)):
+            return [], [], tables
+        if stage and not markers:
+            raise NoModelError(
+                f"No model is for the stage `{stage}`. A course model reads the whole recording, "
+                "so leave the stage out."
+            )
         if stage in _MODEL_STAGES:
             has_stage = any(model.recipe.stage == stage for model in markers)
             if stage == NIGHT and not has_stage and self.store.missing_plugins:
                 raise NoModelError(self.store.missing_plugins[0])
             markers = of_stage(markers, stage)
-        return markers, []
+        return markers, [] if stage else courses, []
 
     def hypnogram(
         self,
@@ -245,8 +290,8 @@ def _options(
     stage_times: str | None,
 ) -> ReadOptions:
     """Return the options for reading: `base`, with what the request states about its files."""
-    if sfreq is not None and not 0 < sfreq < float("inf"):
-        raise InputError(f"`sfreq` must be a rate in Hz above zero, but is {sfreq}.")
+    if sfreq is not None:
+        _check_rate(sfreq)
     return replace(
         base or ReadOptions(),
         sfreq=sfreq,
@@ -255,6 +300,11 @@ def _options(
         stage_codes=stage_codes,
         stage_times=stage_times,
     )
+
+
+def _check_rate(sfreq: float) -> None:
+    if not 0 < sfreq < float("inf"):
+        raise InputError(f"`sfreq` must be a rate in Hz above zero, but is {sfreq}.")
 
 
 def _is_table(source: Any) -> bool:

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from hypnomark.core.stages import NIGHT, POOLED, STAGES, UNSCORED
 from hypnomark.errors import NoModelError, suggest
+from hypnomark.prediction.course.model import CourseModel
 from hypnomark.prediction.model import MarkerModel
 from hypnomark.prediction.model_store import ModelStore
 from hypnomark.prediction.phrases import input_name
@@ -20,7 +21,7 @@ M = TypeVar("M", bound=MarkerModel | TableModel)
 
 
 def models_for(store: ModelStore, targets: Sequence[str]) -> list[MarkerModel | TableModel]:
-    """Return the models of these targets, or of all targets if none is named."""
+    """Return the models of these targets, or of all if none is named, without course models."""
     markers, tables = models_by_input(store, targets)
     return _in_order([*markers, *tables])
 
@@ -30,20 +31,44 @@ def models_by_input(
 ) -> tuple[list[MarkerModel], list[TableModel]]:
     """Return the models of these targets that read recordings, and those that read tables.
 
-    No `targets` means all of them. A target without a model raises an error that says why.
+    No `targets` means all of them. A target without a model raises an error that says why. One
+    that has only a course model raises none, and `courses_among` returns that model.
     """
     markers = store.of_kind(MarkerModel)
     tables = store.of_kind(TableModel)
     models: list[MarkerModel | TableModel] = [*markers, *tables]
-    served = {model.recipe.target.casefold() for model in models}
+    served = {model.recipe.target.casefold() for model in (*models, *store.of_kind(CourseModel))}
     wanted = {target.casefold(): target for target in targets}
     missing = [target for key, target in wanted.items() if key not in served]
     if missing or not served:
-        raise NoModelError(_why_no_model(store, missing))
+        versions = [version for version in store.registered if version.tags["kind"] != "stager"]
+        raise NoModelError(_why_no_model(store, missing, versions))
     if wanted:
         markers = [model for model in markers if model.recipe.target.casefold() in wanted]
         tables = [model for model in tables if model.recipe.target.casefold() in wanted]
     return _in_order(markers), _in_order(tables)
+
+
+def courses_among(store: ModelStore, targets: Sequence[str]) -> list[CourseModel]:
+    """Return the course models that these targets have, or all of them if no target is named."""
+    wanted = {target.casefold() for target in targets}
+    models = sorted(store.of_kind(CourseModel), key=lambda model: model.name)
+    return [model for model in models if not wanted or model.recipe.target.casefold() in wanted]
+
+
+def courses_for(store: ModelStore, targets: Sequence[str]) -> list[CourseModel]:
+    """Return the course models of these targets, or raise an error that says why one has none."""
+    models = courses_among(store, targets)
+    served = {model.recipe.target.casefold() for model in models}
+    missing = [target for target in targets if target.casefold() not in served]
+    if models and not missing:
+        return models
+    versions = [version for version in store.registered if version.tags["kind"] == "course"]
+    if not versions:
+        raise NoModelError(
+            "No course model is registered. A study needs results that carry a time to train one."
+        )
+    raise NoModelError(_why_no_model(store, missing, versions, "course model"))
 
 
 def _in_order(models: Sequence[M]) -> list[M]:
@@ -60,18 +85,19 @@ def _in_order(models: Sequence[M]) -> list[M]:
     return sorted(models, key=rank)
 
 
-def _why_no_model(store: ModelStore, missing: Sequence[str]) -> str:
-    """Explain why the first of the `missing` targets has no model, or why no target has one."""
+def _why_no_model(
+    store: ModelStore, missing: Sequence[str], versions: Sequence[Version], noun: str = "model"
+) -> str:
+    """Explain why none of `versions` serves the first of the `missing` targets, or any target."""
     alias = store.alias
-    versions = [version for version in store.registered if version.tags["kind"] != "stager"]
     if store.registered and not versions:
         return "This study's models stage sleep. Ask them with `hypnomark hypnogram FILE`."
     if not versions:
         return f"No model is registered. {EMPTY}"
     aliases = sorted({CHAMPION}.union(*(version.aliases for version in versions)))
     if alias not in aliases:
-        return f"No model has the alias `{alias}`. {suggest(alias, aliases)}"
-    subject = "No model"
+        return f"No {noun} has the alias `{alias}`. {suggest(alias, aliases)}"
+    subject = f"No {noun}"
     if missing:
         target = missing[0]
         known_targets = [version.tags["target"] for version in versions]
@@ -81,8 +107,8 @@ def _why_no_model(store: ModelStore, missing: Sequence[str]) -> str:
             if version.tags["target"].casefold() == target.casefold()
         ]
         if not versions:
-            return f"No model estimates `{target}`. {suggest(target, known_targets)}"
-        subject = f"No model of {target}"
+            return f"No {noun} estimates `{target}`. {suggest(target, known_targets)}"
+        subject = f"No {noun} of {target}"
     for version in versions:
         if version.name in store.problems:
             return store.problems[version.name]

@@ -4,7 +4,8 @@ import csv
 import io
 
 from hypnomark.foundation.formulas import escape_formula
-from hypnomark.prediction.answers import Answer, Prediction, Source
+from hypnomark.models.course.evidence import COURSE
+from hypnomark.prediction.answers import Answer, Course, Prediction, Source
 
 COLUMNS = (
     "file", "row", "participant", "target", "stage", "label", "probability", "value", "low", "high",
@@ -20,11 +21,16 @@ Cells = dict[str, object]
 
 
 def as_csv(answer: Answer) -> str:
-    """Return a row for each prediction, and one for each night that has no answer."""
+    """Return a row for each prediction and course, and for each night that has no answer.
+
+    A course's row has no value. `course.spreadsheet` writes its curve.
+    """
     general = _general_warnings(answer)
     predictions: list[list[Cells]] = [[] for _ in answer.sources]
     for prediction in answer.predictions:
         predictions[prediction.source].append(_prediction_cells(prediction))
+    for course in answer.courses:
+        predictions[course.source].append(_course_cells(course))
     stream = io.StringIO()
     writer = csv.DictWriter(stream, COLUMNS)
     writer.writeheader()
@@ -86,6 +92,19 @@ def _prediction_cells(prediction: Prediction) -> Cells:
         if change.interval:
             cells["change_low"], cells["change_high"] = change.interval
     return cells
+
+
+def _course_cells(course: Course) -> Cells:
+    return {
+        "target": course.target,
+        "stage": COURSE,
+        "unit": course.unit,
+        "epochs": sum(value is not None for value in course.values),
+        "model": course.model.name,
+        "version": course.model.version,
+        "validated": course.trust.validated,
+        "reasons": " ".join(course.trust.reasons),
+    }
 
 
 def _as_text(cell: object) -> object:

@@ -4,15 +4,15 @@ This is the only place that decides it. The page, the command, CSV and JSON show
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import NIGHT, STAGES
 from hypnomark.errors import Doubt
 from hypnomark.evaluation import wording
-from hypnomark.models.recipe import Recipe, TableRecipe
-from hypnomark.prediction.answers import ModelUsed, Prediction, Trust
+from hypnomark.models.recipe import CourseRecipe, Recipe, TableRecipe
+from hypnomark.prediction.answers import CourseInfo, ModelUsed, Prediction, Trust
 from hypnomark.prediction.loaded import TargetModel
 from hypnomark.prediction.markers import listed
 from hypnomark.prediction.phrases import input_name
@@ -68,7 +68,7 @@ def trust_in_level(
         limits.append(Doubt(text, "validated for change only"))
     elif model.validated and model.value_validated is False:
         limits.append(_LEVEL_ONLY)
-    return _trust([*_why_not_validated(prediction, recipe), *doubts, *limits])
+    return _trust([*_why_not_validated(model, recipe), *doubts, *limits])
 
 
 def trust_in_change(
@@ -81,12 +81,24 @@ def trust_in_change(
         limits.append(Doubt(text, "not validated for change"))
     elif prediction.model.effect == "both" and prediction.model.value_validated is False:
         limits.append(_LEVEL_ONLY)
-    return _trust([*_why_not_validated(prediction, recipe), *doubts, *limits])
+    return _trust([*_why_not_validated(prediction.model, recipe), *doubts, *limits])
 
 
-def _why_not_validated(prediction: Prediction, recipe: Recipe | TableRecipe) -> list[Doubt]:
+def trust_in_course(
+    model: ModelUsed, recipe: CourseRecipe, doubts: Sequence[Doubt], *, anchored: bool
+) -> Trust:
+    """Judge a course, given the `doubts` about the input. An anchor supplies the level."""
+    limits = []
+    if model.validated and not recipe.knows_level and not anchored:
+        text = "The model is validated only for the shape of the course, and not for its level."
+        limits.append(Doubt(text, "validated for the shape only"))
+    return _trust([*_why_not_validated(model, recipe), *doubts, *limits])
+
+
+def _why_not_validated(
+    model: ModelUsed, recipe: Recipe | TableRecipe | CourseRecipe
+) -> list[Doubt]:
     """Return the doubt about a model that is not validated, and none for one that is."""
-    model = prediction.model
     if model.validated:
         return []
     if model.outcome == "explained":
@@ -147,16 +159,31 @@ def model_warnings(
     predictions: Sequence[Prediction], recipes: Mapping[str, Recipe | TableRecipe]
 ) -> list[str]:
     """Return the warnings about the models, whatever the input. Each names its models."""
+    return _naming_models(
+        [(each.model, _cautions(each, recipes[each.model.name])) for each in predictions]
+    )
+
+
+def course_warnings(
+    courses: Sequence[CourseInfo], recipes: Mapping[str, CourseRecipe]
+) -> list[str]:
+    """Return the warnings about the course models. Each names its models."""
+    return _naming_models(
+        [(each.model, _course_cautions(each, recipes[each.model.name])) for each in courses]
+    )
+
+
+def _naming_models(cautions: Sequence[tuple[ModelUsed, Iterable[str]]]) -> list[str]:
+    """Return each caution once, with the names of the models that it holds for."""
     models_by_caution: dict[str, dict[str, ModelUsed]] = defaultdict(dict)
-    for prediction in predictions:
-        model = prediction.model
-        for caution in _cautions(prediction, recipes[model.name]):
+    for model, of_model in cautions:
+        for caution in of_model:
             models_by_caution[caution][model.name] = model
     warnings = [
         caution.replace("{}", listed(list(models.values())))
         for caution, models in models_by_caution.items()
     ]
-    if any(prediction.model.simulated for prediction in predictions):
+    if any(model.simulated for model, _ in cautions):
         warnings.append("Trained on simulated data. The answers say nothing about a real person.")
     return warnings
 
@@ -176,6 +203,21 @@ def _cautions(prediction: Prediction, recipe: Recipe | TableRecipe) -> Iterator[
         yield "Not shown to follow change within a person, so do not rely on the change: {}."
     if model.validated and (caution := wording.sensitivity_caution(recipe.evidence.sensitivity)):
         yield f"The finding is fragile: {{}}. {caution}"
+    yield from _outcome_cautions(model, recipe)
+
+
+def _course_cautions(course: CourseInfo, recipe: CourseRecipe) -> Iterator[str]:
+    if course.model.validated and course.knows == "shape" and not course.anchor:
+        yield (
+            "Validated only for the shape of the course, so do not rely on the level: {}. "
+            "Anchor it by one measured sample."
+        )
+    yield from _outcome_cautions(course.model, recipe)
+
+
+def _outcome_cautions(
+    model: ModelUsed, recipe: Recipe | TableRecipe | CourseRecipe
+) -> Iterator[str]:
     if model.outcome == "related":
         yield "Related, but no usable model: {}. Do not rely on it."
     if model.outcome == "explained":

@@ -63,7 +63,7 @@ class PredictFields(ReadFields):
     """A marker's name without its unit. Repeat it for several; by default all."""
     stage: str | None = None
     """W, N1, N2, N3 or REM: the stage of an unscored file, or the one to pick from a night.
-    `night` asks for the nights' models alone."""
+    `night` asks for the nights' models alone, and `course` for the courses."""
     saliency: bool = False
     sleep: bool = False
     """Adds the night's stages and measures."""
@@ -71,6 +71,8 @@ class PredictFields(ReadFields):
     """Combines all the files into one answer, as one person's, whatever their names."""
     csv: bool = False
     """Adds the answer as CSV text."""
+    anchor: str | None = None
+    """`SECONDS=VALUE`: one measured sample, which sets the level of a course from its time on."""
 
 
 # Clients know this class by its name in the OpenAPI document, so the name has to stay.
@@ -141,6 +143,8 @@ def create_api(
             for prediction in answer.predictions:
                 metrics.predictions.labels(prediction.model.name).inc()
                 metrics.unfamiliar.labels(prediction.model.name).inc(prediction.unfamiliar)
+            for course in answer.courses:
+                metrics.predictions.labels(course.model.name).inc()
             return as_json(answer)
 
         return Response(await dispatcher.handle(request, work), media_type="application/json")

@@ -50,7 +50,7 @@ _FOR_THE_OPERATOR = re.compile(
     r"\s--(id-column|participant-pattern)\b"
 )
 _MESSAGES = {"warnings", "notes", "reasons", "error"}
-_HOLDING_MESSAGES = {"predictions", "sources", "sleep", "measures", "trust", "change"}
+_HOLDING_MESSAGES = {"predictions", "courses", "sources", "sleep", "measures", "trust", "change"}
 R = TypeVar("R", bound=Record)
 
 

@@ -18,7 +18,7 @@ from hypnomark.prediction.cohorts import evaluate_answers
 from hypnomark.prediction.definitions import Definition, registered_definition
 from hypnomark.prediction.model import MarkerModel
 from hypnomark.prediction.model_store import ModelStore
-from hypnomark.prediction.selection import models_for
+from hypnomark.prediction.selection import courses_among, models_for
 from hypnomark.prediction.tables import TableModel
 from hypnomark.reading import read_results
 from hypnomark.reading.results import Results
@@ -140,6 +140,13 @@ def evaluate(
     store = Predictor(study.root, alias=alias).store
     vault = Vault.open(study.data)
     models = models_for(store, request.targets)
+    not_scored = [
+        f"{model.name} is not scored, as `hypnomark evaluate` reads no results that carry a time."
+        for model in courses_among(store, request.targets)
+    ]
+    if not models:
+        remedy = "`hypnomark predict --course-csv` writes the curves, to compare with the samples."
+        raise InputError(" ".join([*not_scored, remedy]))
     versions = {version.name: version for version in store.registered if alias in version.aliases}
     cohort: _RecordedCohort | _TabularCohort
     if isinstance(params, Params):
@@ -167,7 +174,7 @@ def evaluate(
     )
     registry = Registry(study)
     screen = Screen(vault, _trained_on(vault, registry, [versions[m.name] for m in asked]), rules)
-    screen.notes += rules.notes
+    screen.notes += [*rules.notes, *not_scored]
     for model in asked:
         screen.notes += _check_definition(
             registry, versions[model.name], model.recipe.target, params
