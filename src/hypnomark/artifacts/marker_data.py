@@ -34,6 +34,8 @@ class LoadedCohort:
     """None if the study has no `cohort.where`."""
     notes: tuple[str, ...] = ()
     """Sentences about values that `cohort.where` or `targets.derived` could not compute."""
+    recorded: frozenset[tuple[str, str | None]] = frozenset()
+    """The participant and the visit of each recording that is analysed."""
 
 
 def load_cohort(build: Build, params: Params, *, epochs: bool = True) -> LoadedCohort:
@@ -82,7 +84,8 @@ def load_cohort(build: Build, params: Params, *, epochs: bool = True) -> LoadedC
         visits=replace(cohort.visits, apnoea=apnoea_indices(nights)),
         summaries=nights,
     )
-    return LoadedCohort(data, without_labels, without_eeg, selection, cohort.notes)
+    analysed = frozenset((x.participant, x.visit) for of_visit in recordings for x in of_visit)
+    return LoadedCohort(data, without_labels, without_eeg, selection, cohort.notes, analysed)
 
 
 def _sampled(visits: Sequence[Sequence[FeatureFile]], train: TrainSettings) -> dict[str, Integers]:

@@ -8,6 +8,7 @@ from hypnomark.artifacts.build import Build, Selection, SweepEntry, SweepIndex
 from hypnomark.artifacts.metric_files import write_metrics
 from hypnomark.evaluation.associations.directions import with_directions
 from hypnomark.evaluation.associations.measures import MeasureColumn
+from hypnomark.evaluation.courses.verdict import TestedCourse
 from hypnomark.evaluation.history import AnalysisHistory
 from hypnomark.evaluation.hypothesis_models import SupportedHypothesis, judge_hypothesis_model
 from hypnomark.evaluation.power import detectable_in
@@ -45,6 +46,7 @@ def judged(
     *,
     selection: Selection | None,
     cohort_notes: Sequence[str],
+    courses: Mapping[str, TestedCourse] = {},
 ) -> Mapping[str, Any]:
     """Test and judge a marker or screening study's models, and return a `JudgedSweep`'s fields.
 
@@ -54,7 +56,8 @@ def judged(
     """
     vault, max_q = Build(study).vault, params.evaluation.max_q
     simulated = vault.catalog().simulated
-    models = {name: x.scored for name, x in training.models.items() if x.hypothesis is None}
+    of_visits = {name: x for name, x in training.models.items() if name not in courses}
+    models = {name: x.scored for name, x in of_visits.items() if x.hypothesis is None}
     evidence, analyses = judge_sweep(
         models,
         questions.asked,
@@ -65,6 +68,7 @@ def judged(
         vault=vault,
         history=AnalysisHistory(study, vault.id),
         left_out=selection.excluded + selection.undecided if selection else None,
+        courses=courses,
     )
     say(f"{sum(x.validated for x in evidence.values())} of {len(evidence)} models are validated.")
     if analyses.sweeps > 1:
@@ -78,7 +82,7 @@ def judged(
     evidence |= of_hypotheses
     question_of = {question.target.name: question for question in questions.asked}
     entries = {}
-    for name, model in training.models.items():
+    for name, model in of_visits.items():
         places = model.scored.tested[0].visits.tolist()
         people = {vault.roster_name(visits.rows[place].participant) for place in places}
         entries[name] = SweepEntry(
@@ -87,9 +91,20 @@ def judged(
             people=tuple(sorted(people)),
             visits=tuple(places),
         )
+    course_entries = {
+        name: SweepEntry(
+            file=training.files[name].path.stem,
+            evidence=evidence[name],
+            people=tuple(
+                sorted({vault.roster_name(x.participant) for x in course.held_out.nights})
+            ),
+        )
+        for name, course in courses.items()
+    }
     return {
         "simulated": simulated,
         "models": entries,
+        "courses": course_entries,
         "participants": len(set(visits.person_of_visit)),
         "max_q": max_q,
         "skipped": tuple(questions.skipped),

@@ -69,7 +69,7 @@ def _notes(listed: Sequence["ModelListing"]) -> Iterator[str]:
         names = [model.name for model in findings if model.lacking == lacking]
         yield f"{', '.join(names)}: {wording.not_allowed_for(lacking)}"
     of_targets = [model for model in listed if model.kind != "stager"]
-    if any(model.outcome == "found" for model in of_targets):
+    if any(model.outcome == "found" and model.kind != "course" for model in of_targets):
         yield wording.FOUND_WITHOUT_AGE
     if any(model.r2 is not None and model.r2_of_logs is not False for model in of_targets):
         yield wording.R2_OF_LOGS
@@ -77,7 +77,13 @@ def _notes(listed: Sequence["ModelListing"]) -> Iterator[str]:
         yield wording.BELOW_CHANCE
     if any(model.validated for model in of_targets):
         yield wording.WINNERS_CURSE
+    if any(model.kind == "course" for model in listed):
+        yield wording.SCORES_WITHIN_NIGHTS
     for model in listed:
+        if model.clock_r2 is not None:
+            yield f"{model.name}: The clock alone has an R2 of {model.clock_r2:.2f}."
+        if model.validated and model.knows_level is not None:
+            yield f"{model.name}: {wording.level_or_shape(model.knows_level)}"
         if model.hypothesis:
             yield f"{model.name}: {wording.named_in_advance(model.hypothesis)}"
         if model.validated and model.sensitivity_caution:

@@ -78,7 +78,7 @@ def questions_of(visits: Visits, settings: TargetSettings) -> Questions:
     }
     people = visits.person_of_visit
     order = visits.order()
-    families = _families(visits, settings)
+    families = family_of_visit(visits, settings)
     if name := family_column(visits, settings):
         notes.append(families_note(name, families, people))
     asked, skipped = [], []
@@ -116,7 +116,7 @@ def questions_of(visits: Visits, settings: TargetSettings) -> Questions:
     return Questions(asked, skipped, notes)
 
 
-def _families(visits: Visits, settings: TargetSettings) -> Integers | None:
+def family_of_visit(visits: Visits, settings: TargetSettings) -> Integers | None:
     """Return each visit's family, or None if the sheet names no relatives."""
     name = family_column(visits, settings)
     return families_of(visits.cells(name), visits.person_of_visit) if name else None
@@ -157,7 +157,7 @@ def question_for(name: str, readout: Readout, visits: Visits, settings: TargetSe
     """Return the question that a trained model answers, asked of other people."""
     column = visits.column(name, "targets.columns").name
     target = target_as_learnt(column, readout, visits.cells(column), visits.limit_marks(column))
-    target = replace(target, family_of_visit=_families(visits, settings))
+    target = replace(target, family_of_visit=family_of_visit(visits, settings))
     covariates, _ = usable_covariates(visits, settings)
     adjusted_for = covariates_for(target, covariates)
     lacking = lacking_covariates(target, adjusted_for)

@@ -15,6 +15,7 @@ import numpy as np
 from hypnomark.evaluation import analyses
 from hypnomark.evaluation.analyses import AnalysedTarget, Analysis
 from hypnomark.evaluation.associations.sensitivity import other_columns
+from hypnomark.evaluation.courses.verdict import TestedCourse
 from hypnomark.evaluation.history import AnalysisHistory
 from hypnomark.evaluation.model_sensitivity import model_sensitivity
 from hypnomark.evaluation.predictions import Predictions
@@ -154,21 +155,23 @@ def judge_sweep(
     vault: Vault,
     history: AnalysisHistory,
     left_out: int | None = None,
+    courses: Mapping[str, TestedCourse] = {},
 ) -> tuple[dict[str, Evidence], AnalysisCount]:
     """Return each model's evidence, and a count of what has been tried on these people.
 
     The sweep is added to the study's history of analyses, under a digest of its `params`.
-    `left_out` counts the people whom `cohort.where` kept from it.
+    `left_out` counts the people whom `cohort.where` kept from it. The `courses` have a gate of
+    their own, but count in that history like any other model.
     """
     gate = _gate_of(params)
     tests = tests_of(questions, models, permutations, gate)
-    analysis = _analysis_of(models, questions, visits, tests, params, vault, left_out)
+    analysis = _analysis_of(models, questions, visits, tests, params, vault, left_out, courses)
     earlier = analyses.corrections_for(analysis, history.add(analysis))
     tests = with_enough_shuffles(
         questions, models, tests, permutations=permutations, gate=gate, max_q=max_q, earlier=earlier
     )
     # Later sweeps read these p-values, so the finer ones replace the first. It counts only once.
-    analysis = _analysis_of(models, questions, visits, tests, params, vault, left_out)
+    analysis = _analysis_of(models, questions, visits, tests, params, vault, left_out, courses)
     all_analyses = history.add(analysis)
     judged = verdicts_of(models, tests, max_q, earlier)
 
@@ -192,6 +195,11 @@ def judge_sweep(
             explanation=model.explanation,
             sensitivity=checks,
         )
+    for name, course in courses.items():
+        digest = vault.name_for(analysis.targets[name].data, analysis.features)
+        evidence[name] = course.evidence(
+            earlier.by_target[name], max_q, simulated=simulated, question=digest
+        )
     return evidence, analyses.count(all_analyses)
 
 
@@ -209,8 +217,9 @@ def _analysis_of(
     params: Settings,
     vault: Vault,
     left_out: int | None,
+    courses: Mapping[str, TestedCourse],
 ) -> Analysis:
-    """Return the sweep as the study's history records it."""
+    """Return the sweep as the study's history records it. A course goes by its model's name."""
     names = _names_by_target(models)
     targets = {
         question.target.name: AnalysedTarget(
@@ -222,6 +231,8 @@ def _analysis_of(
         for question in questions
         if (group := names.get(question.target.name))
     }
+    for name, course in courses.items():
+        targets[name] = course.analysed(vault.name_for("data", course.data_digest))
     return Analysis.of(params, len(set(visits.person_of_visit)), targets, left_out)
 
 

@@ -282,6 +282,8 @@ def _scores(evidence: Evidence) -> dict[str, float]:
         scores["p_unadjusted"] = evidence.p_unadjusted
     if evidence.change:
         scores |= {f"change_{name}": score for name, score in evidence.change}
+    if evidence.course:
+        scores |= {f"course_{name}": float(score) for name, score in evidence.course}
     for prefix, part in (("", evidence.level), ("value_", evidence.value)):
         if part is None:
             continue

@@ -55,6 +55,10 @@ class VersionSummary(Record):
     """For the model of a hypothesis that was named in advance, the one measure that it reads."""
     sensitivity_caution: str | None = None
     """Which sensitivity analyses the finding does not survive, in a sentence."""
+    clock_r2: float | None = None
+    """For a course model, the `r2` of the clock alone. Both are within nights."""
+    knows_level: bool | None = None
+    """For a course model, whether it knows a person's level as well as a night's shape."""
 
     @classmethod
     def from_tags(cls, tags: Mapping[str, str]) -> "VersionSummary":
@@ -79,6 +83,7 @@ class VersionSummary(Record):
         """Summarise the evidence in a model's recipe."""
         evidence = recipe.evidence
         level = evidence.level
+        clock = evidence.value.baselines.get("clock") if evidence.value else None
         return cls(
             kind=recipe.kind,
             target=recipe.target,
@@ -100,6 +105,8 @@ class VersionSummary(Record):
             lacking=evidence.lacking,
             hypothesis=evidence.hypothesis,
             sensitivity_caution=sensitivity_caution(evidence.sensitivity) or None,
+            clock_r2=round(clock.r2, 4) if clock else None,
+            knows_level=evidence.course.knows_level if evidence.course else None,
         )
 
 

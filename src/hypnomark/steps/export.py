@@ -35,7 +35,7 @@ def run(study: Study, params: AnyParams) -> None:
     build = Build(study)
     sweep = build.file(build.training).read(SweepIndex)
     rename = {} if params.pipeline == "screening" else params.channels.mapping
-    exported = progress(_exported(build, sweep, rename), len(sweep.models), "Exporting models")
+    exported = progress(_exported(build, sweep, rename), len(sweep.all_models), "Exporting models")
     borrowed: Mapping[str, Mapping[str, bytes | str]] = {}
     if params.pipeline == "biomarkers":
         borrowed = borrowed_stager(study, params.staging.study)
@@ -45,7 +45,7 @@ def run(study: Study, params: AnyParams) -> None:
             written.append(build.models / name / file)
             atomic.write(written[-1], content)
     prune(build.models, written)
-    say(f"{len(sweep.models)} models exported, each within {TOLERANCE:g} of the trained one.")
+    say(f"{len(sweep.all_models)} models exported, each within {TOLERANCE:g} of the trained one.")
 
 
 def _exported(
@@ -54,7 +54,7 @@ def _exported(
     """Yield each model's name and files. A model comes after those that are part of it."""
     tracer = Tracer()
     as_parts: dict[str, Files] = {}
-    for name, entry in sweep.models.items():
+    for name, entry in sweep.all_models.items():
         model = read_trained(build, entry)
         recipe = model.specification.recipe(entry.evidence, rename)
         files: Files = {

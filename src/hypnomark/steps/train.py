@@ -7,6 +7,11 @@ import numpy as np
 from hypnomark.artifacts import sweeps
 from hypnomark.artifacts.associations import read_associations
 from hypnomark.artifacts.build import Build, MarkerSweep, StageCount
+from hypnomark.artifacts.course_models import (
+    analysed_nights,
+    families_by_participant,
+    tested_courses,
+)
 from hypnomark.artifacts.marker_data import load_cohort
 from hypnomark.core.stages import STAGES, UNSCORED
 from hypnomark.errors import InputError
@@ -17,6 +22,7 @@ from hypnomark.foundation.fingerprint import fingerprint
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
 from hypnomark.params import Params
+from hypnomark.training.course.planning import skipped_courses
 from hypnomark.training.markers.data import Dataset, MarkerStudy
 
 
@@ -26,6 +32,7 @@ def run(study: Study, params: Params) -> None:
     cohort = load_cohort(build, params)
     questions = questions_of(cohort.data.visits, params.targets)
     hypotheses = supported_hypotheses(read_associations(build))
+    timed = analysed_nights(build, params, cohort)
     markers = MarkerStudy(
         data=cohort.data,
         targets=[question.target for question in questions.asked],
@@ -35,12 +42,14 @@ def run(study: Study, params: Params) -> None:
         train=params.train,
         evaluation=params.evaluation,
         hypotheses=hypotheses,
+        timed=timed,
+        families=families_by_participant(cohort.data.visits, params.targets),
     )
-    too_few = markers.skipped()
+    too_few = markers.skipped() + skipped_courses(timed)
     questions = replace(questions, skipped=questions.skipped + too_few)
     reasons = "".join(f"\n  {x.target} ({x.stage}): {x.reason}." for x in questions.skipped)
-    possible_models = len(markers.targets) * len(markers.epochs_by_stage())
-    if len(too_few) == possible_models and not cohort.data.visits.timed_columns:
+    possible_models = len(markers.targets) * len(markers.epochs_by_stage()) + len(timed.targets)
+    if len(too_few) == possible_models:
         raise InputError(
             f"{study.data}: no model can be trained. Ingest more participants, or check "
             f"`targets` and `train.stages` in params.yaml.{reasons}"
@@ -68,6 +77,7 @@ def run(study: Study, params: Params) -> None:
             measures,
             selection=cohort.selection,
             cohort_notes=cohort.notes,
+            courses=tested_courses(build, timed, training, params.evaluation.permutations),
         ),
         without_labels=cohort.without_labels,
         without_eeg=cohort.without_eeg,

@@ -6,7 +6,13 @@ from collections.abc import Mapping
 from typing import get_args
 
 from hypnomark.errors import HypnomarkError, InputError
-from hypnomark.evaluation.wording import R2_OF_LOGS, frozen, named_in_advance, outcome_label
+from hypnomark.evaluation.wording import (
+    R2_OF_LOGS,
+    frozen,
+    level_or_shape,
+    named_in_advance,
+    outcome_label,
+)
 from hypnomark.foundation.study import Study
 from hypnomark.models.evidence import Outcome
 from hypnomark.registry import CHAMPION, Registry, Version
@@ -83,6 +89,8 @@ def _new_champion(version: Version) -> str:
     sentences = [f"{version.name}: version {version.number} is champion."]
     if summary.sensitivity_caution:
         sentences.append(summary.sensitivity_caution)
+    if summary.knows_level is not None:
+        sentences.append(level_or_shape(summary.knows_level))
     if summary.hypothesis:
         sentences.append(named_in_advance(summary.hypothesis))
     return " ".join(sentences)

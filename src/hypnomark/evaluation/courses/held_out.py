@@ -8,6 +8,8 @@ from hypnomark.core.observations import Series
 from hypnomark.foundation.arrays import Floats
 from hypnomark.models.course.epochs import EPOCH_SECONDS
 
+_MOST_LEVEL_P = 0.05
+
 
 @dataclass(frozen=True)
 class HeldOutNight:
@@ -41,8 +43,15 @@ class HeldOutCourse:
     """What cross-validation showed of a course model, before the gate."""
 
     nights: tuple[HeldOutNight, ...]
+    samples: int
+    """How many were taken during usable EEG, and so were scored."""
     gain_over_clock: float
     clock_p: float
     level_r2: float
     level_p: float
     """The four figures are those of `CourseEvidence`."""
+
+    @property
+    def knows_level(self) -> bool:
+        """Whether people's mean values are estimated better than by the clock, beyond luck."""
+        return self.level_r2 > 0 and self.level_p <= _MOST_LEVEL_P

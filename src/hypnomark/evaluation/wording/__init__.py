@@ -2,6 +2,7 @@
 
 - `findings`: one model's finding, score and cautions, in sentences.
 - `card`: one model's card in Markdown, for the registry.
+- `course`: the same for a model that follows a target through the night.
 - `caveats`: how not to misread a figure.
 - `headlines`: a whole study's outcome.
 - `sensitivity`: what becomes of a finding under other analyses.
@@ -19,6 +20,7 @@ from hypnomark.evaluation.wording.caveats import (
     is_below_chance,
     r2_title,
 )
+from hypnomark.evaluation.wording.course import SCORES_WITHIN_NIGHTS, level_or_shape
 from hypnomark.evaluation.wording.findings import (
     AGE_NOT_RULED_OUT,
     FOUND_WITHOUT_AGE,
@@ -55,6 +57,7 @@ __all__ = [
     "FROZEN_TITLES",
     "INTERVALS_MISS_EXTREMES",
     "R2_OF_LOGS",
+    "SCORES_WITHIN_NIGHTS",
     "WINNERS_CURSE",
     "analyses_made",
     "best_by_target",
@@ -69,6 +72,7 @@ __all__ = [
     "headline",
     "is_below_chance",
     "level_names",
+    "level_or_shape",
     "listed",
     "model_card",
     "named_in_advance",

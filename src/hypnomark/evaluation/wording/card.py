@@ -10,12 +10,13 @@ from hypnomark.evaluation.wording.caveats import (
     is_below_chance,
     r2_title,
 )
+from hypnomark.evaluation.wording.course import course_card_lines
 from hypnomark.evaluation.wording.findings import cautions, explained, frozen, verdict
 from hypnomark.evaluation.wording.phrases import counted, listed, significance
 from hypnomark.evaluation.wording.sensitivity import sensitivity_rows, sensitivity_summary
 from hypnomark.models.evidence import FrozenScores, SensitivityCheck, ValueEvidence
 from hypnomark.models.readout.answer import COVERAGE, Readout
-from hypnomark.models.recipe import NOTICE, AnyRecipe
+from hypnomark.models.recipe import NOTICE, AnyRecipe, Recipe, StagerRecipe, TableRecipe
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class _KindDescription:
     """None for a stager, which has neither cut points nor a value."""
 
 
-def _describe_kind(recipe: AnyRecipe) -> _KindDescription:
+def _describe_kind(recipe: Recipe | StagerRecipe | TableRecipe) -> _KindDescription:
     if recipe.kind == "stager":
         leads = " ".join(recipe.leads)
         return _KindDescription(f"{recipe.input} of the leads {leads}", "epochs", None)
@@ -63,6 +64,8 @@ def model_card(
 
     `confirmation` scores the people who were added later, and `external` other cohorts by name.
     """
+    if recipe.kind == "course":
+        return _card(recipe, course_card_lines(recipe))
     evidence = recipe.evidence
     kind = _describe_kind(recipe)
     level = evidence.level
@@ -97,6 +100,10 @@ def model_card(
     if evidence.validated:
         limits += cautions(recipe)
     lines.append(f"**Limits**: {' '.join([*limits, NOTICE])}")
+    return _card(recipe, lines)
+
+
+def _card(recipe: AnyRecipe, lines: Sequence[str]) -> str:
     return f"{verdict(recipe)}\n\n" + "\n".join(f"- {line}" for line in lines)
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+from hypnomark.models.course.curve import CurveSettings
 from hypnomark.models.evidence import Evidence
 from hypnomark.models.readout.answer import Readout
 
@@ -23,7 +24,7 @@ _CLEAR_PASS = 5
 """Fisher's z of a correlation, in standard errors, beyond which passing hardly selects for luck."""
 
 
-def r2_title(readout: Readout) -> str:
+def r2_title(readout: Readout | CurveSettings) -> str:
     """Name a model's cross-validated R², which is on the scale that the model learnt."""
     return "R² of the logs" if readout.scale.log else "R²"
 

@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 
 from hypnomark.evaluation.wording.caveats import WINNERS_CURSE, passed_narrowly, r2_title
+from hypnomark.evaluation.wording.course import course_cautions, course_finding, course_score
 from hypnomark.evaluation.wording.phrases import listed, significance
 from hypnomark.evaluation.wording.sensitivity import sensitivity_caution
 from hypnomark.models.evidence import Effect, Evidence, FeatureContribution, FrozenScores, Outcome
-from hypnomark.models.recipe import AnyRecipe, Recipe, StagerRecipe, TableRecipe
+from hypnomark.models.recipe import AnyRecipe, CourseRecipe, Recipe, StagerRecipe, TableRecipe
 
 AGE_NOT_RULED_OUT = "Age was not ruled out, and can drive both EEG and blood."
 FOUND_WITHOUT_AGE = "Where a finding is only `better than luck`, age was not ruled out."
@@ -66,6 +67,8 @@ def named_in_advance(measure: str) -> str:
 
 def finding(evidence: Evidence) -> str:
     """Say what the outcome is, what its test allowed for and lacked, and where it fails to hold."""
+    if evidence.course:
+        return course_finding(evidence)
     covariates = listed(evidence.covariates)
     beyond = f" beyond the covariates ({covariates})" if covariates else ""
     if evidence.q_related is not None:  # The model's own q says nothing about the relation.
@@ -97,8 +100,10 @@ def finding(evidence: Evidence) -> str:
     return " ".join(filter(None, sentences))
 
 
-def score(recipe: Recipe | TableRecipe) -> str:
+def score(recipe: Recipe | TableRecipe | CourseRecipe) -> str:
     """Return a clause with the main score: R² for a number, and AUC for a category."""
+    if recipe.kind == "course":
+        return course_score(recipe)
     evidence = recipe.evidence
     if evidence.change and evidence.effect == "within":
         return f"its {r2_title(recipe)} for change within a person was {evidence.change.r2:.2f}"
@@ -157,6 +162,8 @@ def cropping(wake_minutes: float | None) -> str:
 def cautions(recipe: AnyRecipe) -> list[str]:
     """Return what a reader should know before quoting a validated model."""
     evidence = recipe.evidence
+    if evidence.course:
+        return course_cautions(evidence)
     if evidence.value:
         baselines = {name: scores.r2 for name, scores in evidence.value.baselines.items()}
     else:

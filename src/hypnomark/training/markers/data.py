@@ -1,12 +1,13 @@
 """A marker study's data and settings, and which networks it has people enough for."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from hypnomark.core.stages import POOLED, STAGES, UNSCORED
+from hypnomark.evaluation.courses.nights import TimedCohort
 from hypnomark.evaluation.hypothesis_models import SupportedHypothesis
 from hypnomark.evaluation.sample import Target, renumber
 from hypnomark.evaluation.settings import EvaluationSettings
@@ -69,6 +70,9 @@ class MarkerStudy:
     train: TrainSettings
     evaluation: EvaluationSettings
     hypotheses: Sequence[SupportedHypothesis] = ()
+    timed: TimedCohort = field(default_factory=TimedCohort)
+    families: Mapping[str, int] = field(default_factory=dict)
+    """A number that relatives share, by pseudonym. Only course models read it."""
 
     def epochs_by_stage(self) -> dict[str, Integers]:
         """Return the epochs that each stage's networks learn from, or all under `all` if pooled."""

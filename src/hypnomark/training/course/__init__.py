@@ -1,0 +1,1 @@
+"""Learn the course of a timed target through the night."""
