@@ -15,6 +15,7 @@ from hypnomark import __version__
 from hypnomark.cli import (
     associations,
     evaluate,
+    follow,
     ingest,
     inspect,
     measure,
@@ -38,7 +39,7 @@ _TASKS: dict[str, tuple[Callable[..., None], ...]] = {
     "Get at the numbers": (
         associations.associations, tables.quality, tables.export, tables.export_table,
     ),
-    "Use models": (predict.predict, predict.serve, operations.bundle),
+    "Use models": (predict.predict, follow.follow, predict.serve, operations.bundle),
     "Read sleep": (staging.hypnogram, measure.measure, staging.forecast, staging.lucid),
     "Keep a study going": (operations.retrain, operations.merge, study.upgrade, study.step),
     "Look after its data": (

@@ -13,6 +13,7 @@ from hypnomark.models.course.evidence import COURSE
 from hypnomark.prediction.answering import Answering
 from hypnomark.prediction.answers import Answer, HypnogramAnswer, ModelInfo
 from hypnomark.prediction.course.anchors import GivenAnchor, anchor_for
+from hypnomark.prediction.course.growing import FollowedFile
 from hypnomark.prediction.course.model import CourseModel
 from hypnomark.prediction.course.stream import Stream
 from hypnomark.prediction.grouping import Group, group_files, one_group, pair_baselines
@@ -194,6 +195,22 @@ class Predictor:
         """
         _check_rate(sfreq)
         return Stream(courses_for(self.store, self._targets(target)), _words(channels), sfreq, unit)
+
+    def follow(
+        self,
+        path: str | Path,
+        *,
+        target: str | Sequence[str] | None = None,
+        unit: str | None = None,
+        anchor: GivenAnchor | None = None,
+        idle_seconds: float = 120.0,
+    ) -> FollowedFile:
+        """Open an EDF or BDF file that is being written. Its `epochs()` yields the new points.
+
+        They end when the file has not grown for `idle_seconds`.
+        """
+        models = courses_for(self.store, self._targets(target))
+        return FollowedFile(_path(path), models, ReadOptions(unit=unit), idle_seconds, anchor)
 
     def _models_for(
         self, first: Any, target: str | Sequence[str] | None, stage: str | None

@@ -63,11 +63,7 @@ def to_recording(name: str, contents: Contents, options: ReadOptions) -> Recordi
     channels = _channels(contents, kept, found)
     notes = [*contents.notes, *found.notes]
     notes += [f"{contents.labels[i]} is dropped: {why}." for i, why in contents.dropped.items()]
-    bad = [
-        Span(event.onset, event.seconds)
-        for event in contents.annotations
-        if event.seconds and _BAD.match(event.text)
-    ]
+    bad = bad_stretches(contents.annotations)
     if bad:
         notes.append(Note("It marks bad stretches, and the epochs that touch one are not used."))
     if options.sfreq and options.sfreq not in contents.sfreqs:
@@ -107,6 +103,15 @@ def to_recording(name: str, contents: Contents, options: ReadOptions) -> Recordi
         truncation=contents.truncation,
         cap=found.cap,
     )
+
+
+def bad_stretches(annotations: Sequence[Event]) -> list[Span]:
+    """Return the stretches that the annotations mark as bad."""
+    return [
+        Span(event.onset, event.seconds)
+        for event in annotations
+        if event.seconds and _BAD.match(event.text)
+    ]
 
 
 def _channels(contents: Contents, kept: Sequence[int], found: Identities) -> list[Channel]:

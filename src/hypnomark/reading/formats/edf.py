@@ -28,6 +28,13 @@ def matches(head: bytes) -> bool:
 
 def read(source: Source, options: ReadOptions) -> Contents:
     header = read_header(source)
+    _recorded_signals(source, header)  # A refusal comes before all the annotations are read.
+    onsets, events = ([], []) if options.headers_only else read_annotations(source, header)
+    return contents_of(source, header, onsets, events)
+
+
+def _recorded_signals(source: Source, header: EdfHeader) -> list[Signal]:
+    """Return the signals that hold samples, or raise if the header describes no recording."""
     signals = [s for s in header.signals if s.samples and not s.is_annotations]
     if not signals:
         raise InputError(
@@ -38,7 +45,14 @@ def read(source: Source, options: ReadOptions) -> Contents:
         raise ValueError("records have no duration")
     hours = header.records * header.record_seconds / 3600
     limits.check(str(source), "its duration", hours, limits.MAX_SECONDS / 3600, "hours")
-    onsets, events = ([], []) if options.headers_only else read_annotations(source, header)
+    return signals
+
+
+def contents_of(
+    source: Source, header: EdfHeader, onsets: Sequence[float | None], events: Sequence[Event]
+) -> Contents:
+    """Return the contents of the header's records, given what `read_annotations` found."""
+    signals = _recorded_signals(source, header)
     first_records, spans = _spans(source, header, onsets if header.discontinuous else [])
     starts = [span.onset for span in spans]
     first_onset = onsets[0] if onsets and onsets[0] else 0.0
@@ -75,7 +89,9 @@ def read(source: Source, options: ReadOptions) -> Contents:
     )
 
 
-def read_annotations(source: Source, header: EdfHeader) -> tuple[list[float | None], list[Event]]:
+def read_annotations(
+    source: Source, header: EdfHeader, first_record: int = 0
+) -> tuple[list[float | None], list[Event]]:
     """Return when each record starts, and the events, in seconds from the header's start."""
     signals = [signal for signal in header.signals if signal.is_annotations]
     onsets: list[float | None] = []
@@ -85,7 +101,7 @@ def read_annotations(source: Source, header: EdfHeader) -> tuple[list[float | No
     blocks = header.records * len(signals)
     limits.check(name, "its number of annotated records", blocks, limits.MAX_ANNOTATED_RECORDS)
     with open_source(source) as stream:
-        for record in range(header.records if signals else 0):
+        for record in range(first_record, header.records if signals else 0):
             timed_texts = []
             for signal in signals:
                 stream.seek(header.offset_of(record) + signal.position)
@@ -93,7 +109,7 @@ def read_annotations(source: Source, header: EdfHeader) -> tuple[list[float | No
                 # This byte ends an annotation's time and its text. The first annotation of a
                 # record only says when the record starts.
                 annotations += block.count(b"\x14") // 2
-                limits.SCORING.check_rows(name, annotations - record - 1, "annotations")
+                limits.SCORING.check_rows(name, annotations - len(onsets) - 1, "annotations")
                 timed_texts += _TIMED_TEXTS.findall(block)
             onsets.append(float(timed_texts[0][0]) if timed_texts else None)
             events += [

@@ -57,9 +57,7 @@ class EdfHeader:
 def read_header(source: Source) -> EdfHeader:
     """Return the header, with a note if the file does not have the length that it states."""
     fixed = bytes(read_at(source, 0, _BLOCK))
-    sample_bytes = 3 if fixed[0] == 0xFF else 2
-    signals = _signals(source, int(_number(fixed[252:256])), sample_bytes)
-    record_bytes = sample_bytes * sum(signal.samples for signal in signals)
+    signals, sample_bytes, record_bytes = _record_layout(source, fixed)
     records, rest = divmod(size_of(source) - _BLOCK * (len(signals) + 1), record_bytes)
     if records < 1:
         raise InputError(f"{source}: the file ends before its first whole record. Copy it again.")
@@ -95,6 +93,26 @@ def read_header(source: Source) -> EdfHeader:
         notes=tuple(notes),
         truncation=truncation,
     )
+
+
+def has_whole_record(source: Source) -> bool:
+    """Return whether a file that is being written holds its header and its first record yet."""
+    size = size_of(source)
+    fixed = bytes(read_at(source, 0, _BLOCK))
+    if size < _BLOCK or size < (header_bytes := _BLOCK * (_count_signals(fixed) + 1)):
+        return False
+    return size >= header_bytes + _record_layout(source, fixed)[2]
+
+
+def _count_signals(fixed: bytes) -> int:
+    return int(_number(fixed[252:256]))
+
+
+def _record_layout(source: Source, fixed: bytes) -> tuple[list[Signal], int, int]:
+    """Return the signals, the bytes in one sample, and the bytes in one record."""
+    sample_bytes = 3 if fixed[0] == 0xFF else 2
+    signals = _signals(source, _count_signals(fixed), sample_bytes)
+    return signals, sample_bytes, sample_bytes * sum(signal.samples for signal in signals)
 
 
 def _signals(source: Source, count: int, sample_bytes: int) -> list[Signal]:
