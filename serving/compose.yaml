@@ -3,8 +3,9 @@
 #   HYPNOMARK_TOKEN  the bearer token
 #   HYPNOMARK_SITE   the name or IP address that clients use
 #   HYPNOMARK_TLS    optional: an e-mail address for a public certificate, instead of Caddy's own
-# and, to change the service's limits, HYPNOMARK_MAX_UPLOAD_MB, HYPNOMARK_MAX_SECONDS and
-# HYPNOMARK_MAX_REQUESTS. Uploads wait in memory, so raise HYPNOMARK_MEMORY (4g) with the first.
+# and, to change the service's limits, HYPNOMARK_MAX_UPLOAD_MB, HYPNOMARK_MAX_SECONDS,
+# HYPNOMARK_MAX_REQUESTS, HYPNOMARK_MAX_STREAMS and HYPNOMARK_MAX_IDLE_SECONDS.
+# Uploads wait in memory, so raise HYPNOMARK_MEMORY (4g) with the first.
 name: hypnomark
 
 x-replica: &replica
@@ -16,6 +17,8 @@ x-replica: &replica
     HYPNOMARK_MAX_UPLOAD_MB: ${HYPNOMARK_MAX_UPLOAD_MB:-}
     HYPNOMARK_MAX_SECONDS: ${HYPNOMARK_MAX_SECONDS:-}
     HYPNOMARK_MAX_REQUESTS: ${HYPNOMARK_MAX_REQUESTS:-}
+    HYPNOMARK_MAX_STREAMS: ${HYPNOMARK_MAX_STREAMS:-}
+    HYPNOMARK_MAX_IDLE_SECONDS: ${HYPNOMARK_MAX_IDLE_SECONDS:-}
     BENTOML_DO_NOT_TRACK: "true"
     BENTOML_HOME: /tmp/bentoml
   read_only: true

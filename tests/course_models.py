@@ -1,11 +1,17 @@
 """Small course models made by hand, in a bundle's folder, and simulated EEG for them."""
 
 import json
+import shutil
+import sys
+from contextlib import contextmanager
 from dataclasses import asdict
+from pathlib import Path
 
+import httpx
 import numpy as np
 from edfio import Edf, EdfSignal
 from onnx import TensorProto, helper, numpy_helper
+from studies import free_port, running, wait_until
 from worded import table_model
 
 from hypnomark.models.course.epochs import MEASURES
@@ -88,3 +94,21 @@ def edf_bytes(samples, labels=LABELS, **options):
         for label, row in zip(labels, samples, strict=True)
     ]
     return Edf(signals, **options).to_bytes()
+
+
+@contextmanager
+def bento_serving(folder, **env):
+    """A client of `bentoml serve` on the shipped entry point, with the models in folder/models."""
+    shutil.copy(Path(__file__).parents[1] / "serving/service.py", folder)
+    port, log = free_port(), folder / "serve.log"
+    command = (sys.executable, "-m", "bentoml", "serve", "service:service", "--port", port)
+    with (
+        running(
+            *command, "--host", "127.0.0.1", log=log, BENTOML_DO_NOT_TRACK="true", **env
+        ) as process,
+        httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=120, trust_env=False) as client,
+    ):
+        wait_until(lambda: process.poll() is not None or client.get("/readyz").is_success)
+        assert process.poll() is None, log.read_text()
+        client.port, client.log, client.process = port, log, process
+        yield client

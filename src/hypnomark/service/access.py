@@ -5,7 +5,7 @@ import ipaddress
 import os
 from urllib.parse import urlsplit
 
-from starlette.requests import Request
+from starlette.requests import HTTPConnection
 
 from hypnomark.errors import InputError
 from hypnomark.service.limits import Refused
@@ -46,7 +46,7 @@ def require_token_off_loopback(host: str) -> None:
         )
 
 
-def authorise(request: Request, token: str) -> None:
+def authorise(request: HTTPConnection, token: str) -> None:
     """Refuse a request without the token or, if there is no token, one that is not local."""
     if token:
         scheme, _, given = request.headers.get("authorization", "").partition(" ")
@@ -60,7 +60,7 @@ def authorise(request: Request, token: str) -> None:
         raise Refused(403, "Without HYPNOMARK_TOKEN set, only this machine's own pages may ask.")
 
 
-def _is_local(request: Request) -> bool:
+def _is_local(request: HTTPConnection) -> bool:
     """Return whether the request came over loopback, to a local name, and from no other site."""
     server = request.scope.get("server")
     if server and not is_loopback(server[0]):

@@ -20,7 +20,8 @@ from hypnomark.reading.source import ReadOptions
 from hypnomark.service.dispatcher import Checkpoint, Dispatcher
 from hypnomark.service.limits import Refused
 from hypnomark.service.metrics import Metrics
-from hypnomark.service.middleware import PROBES, refusal
+from hypnomark.service.middleware import PROBES, STREAM, refusal
+from hypnomark.service.streams import Streams
 from hypnomark.service.uploads import Form
 from hypnomark.service.wording import as_json
 
@@ -102,6 +103,7 @@ _PROBLEMS = {
     413: "The upload is too large",
     415: "Not a multipart form",
     422: "The file or a field cannot be used",
+    426: "Not a WebSocket handshake",
     429: "Too many requests in progress",
     503: "No room for the upload, or the work ran out of time",
 }
@@ -184,6 +186,13 @@ def create_api(
 
         name = {"content-disposition": f'attachment; filename="simulated-{stage}.edf"'}
         return Response(simulated_edf(stage), headers=name, media_type="application/octet-stream")
+
+    api.router.add_websocket_route(STREAM, Streams(predictor_for, dispatcher.limits, metrics).serve)
+
+    @api.get(STREAM, status_code=426, **_guarded(401, 403, 426, 429))
+    def stream() -> Problem:
+        """A WebSocket: send a JSON opening and float32 samples, and get each course's points."""
+        raise Refused(426, "This route is a WebSocket. Connect to it with a WebSocket client.")
 
     for route, file in PAGE_FILES.items():
         api.add_api_route(route, _static(file), include_in_schema=False)

@@ -13,6 +13,8 @@ MAX_HELD_BYTES = 16 << 20
 """A larger file waits in the temporary folder, and not in memory."""
 MAX_SILENT_SECONDS = 60
 """An upload that sends nothing for this long gives its room back."""
+MAX_FRAME_BYTES = 4 << 20
+"""The most samples that a stream may send in one message."""
 _SMALL_SHARE = 256
 """Uploads of up to 1/256 of the limit are admitted however much room the large ones hold."""
 
@@ -44,6 +46,10 @@ class Limits:
     """The time from a request's first byte to its answer."""
     max_requests: int = 64
     """The number of requests that may be uploading, waiting or being worked on."""
+    max_streams: int = 64
+    """The number of live streams that may be open."""
+    max_idle_seconds: int = 120
+    """How long a stream may send nothing."""
 
     @classmethod
     def from_environment(cls) -> "Limits":
@@ -60,6 +66,10 @@ class Limits:
     @property
     def upload_bytes(self) -> int:
         return self.max_upload_mb << 20
+
+    @property
+    def frame_bytes(self) -> int:
+        return min(MAX_FRAME_BYTES, self.upload_bytes)
 
     def too_large(self) -> Refused:
         """Return the refusal of an upload that is over the limit."""

@@ -33,6 +33,7 @@ def run(predictor: Predictor, listener: socket.socket) -> None:
         create_service(lambda: predictor).to_asgi(),
         log_level="warning",
         server_header=False,
+        ws_per_message_deflate=False,  # Samples hardly compress, and it costs memory per stream.
         timeout_graceful_shutdown=Limits.from_environment().max_seconds,
     )
     uvicorn.Server(config).run([listener])

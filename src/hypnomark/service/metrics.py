@@ -22,6 +22,7 @@ class Metrics:
         self.predictions = self._counter("predictions", "Answers given", "model")
         self.unfamiliar = self._counter("unfamiliar", "Answers to input unlike training's", "model")
         self.refresh_failures = self._counter("refresh_failures", "Failed looks at the registry")
+        self.streams = self._gauge("open_streams", "Live streams that are open")
         self.version = self._gauge("model_version", "The version being served", "model")
         self.broken = self._gauge("broken_models", "Aliases that point to an unloadable version")
         self.registry_up = self._gauge("registry_up", "1 if the registry answered when last asked")

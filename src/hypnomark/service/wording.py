@@ -74,20 +74,20 @@ def _field(option: re.Match[str]) -> str:
 
 def as_json(answer: Answer | HypnogramAnswer) -> str:
     """Return the answer as JSON, with its messages reworded, in its CSV text too."""
-    answer = _reworded(answer)
+    answer = reworded(answer)
     if isinstance(answer, Answer) and answer.csv is not None:
         answer = answer.model_copy(update={"csv": as_csv(answer)})
     return answer.model_dump_json()
 
 
-def _reworded(record: R) -> R:
+def reworded(record: R) -> R:
     """Return the record with its messages reworded, and those of the records within it."""
     update: dict[str, object] = {}
     for name, value in vars(record).items():
         if value and name in _MESSAGES:
             update[name] = _each(in_fields, value)
         elif value and name in _HOLDING_MESSAGES:
-            update[name] = _each(_reworded, value)
+            update[name] = _each(reworded, value)
     return record.model_copy(update=update) if update else record
 
 
