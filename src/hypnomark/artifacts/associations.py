@@ -10,7 +10,11 @@ from hypnomark.evaluation.associations.matching import Matcher
 from hypnomark.evaluation.associations.measures import MeasureColumn
 from hypnomark.evaluation.associations.records import AssociationTable
 from hypnomark.evaluation.associations.table import association_rows, with_details
+from hypnomark.evaluation.associations.timed_hypotheses import timed_result
 from hypnomark.evaluation.associations.treatment import analyse_crossover
+from hypnomark.evaluation.courses.analysis import analyse_courses
+from hypnomark.evaluation.courses.nights import TimedCohort
+from hypnomark.evaluation.courses.wording import course_summary, earlier_analyses_notes
 from hypnomark.evaluation.questions import Questions, questions_of
 from hypnomark.evaluation.visits import Visits
 from hypnomark.foundation.progress import say
@@ -27,6 +31,7 @@ def associate(
     visits: Visits,
     measures: Sequence[MeasureColumn],
     cohort_notes: Sequence[str],
+    timed: TimedCohort | None = None,
 ) -> None:
     """Test every measure against every target, judge the hypotheses, and store the table.
 
@@ -38,18 +43,26 @@ def associate(
     # A misspelt hypothesis stops the run here, before any result counts as seen.
     matches = [matcher.match(hypothesis) for hypothesis in params.hypotheses]
     rows = association_rows(questions.asked, measures)
+    courses = analyse_courses(timed or TimedCohort())
     record = PlanRecord(study, build.vault, params, matcher)
-    current, runs = record.add(matches, rows)
+    current, runs = record.add(matches, rows, courses)
     correction = table_correction(current, runs)
     rows = correction.applied_to(rows)
+    timed_factor = table_correction(current, runs, timed=True).markers
+    timed_notes = earlier_analyses_notes(timed_factor)
 
     named = {id(test.row) for match in matches for test in matcher.tests(match, rows)}
     findings = [row for row in rows if row.q_value <= max_q]
     detailed = [row for row in rows if row.q_value <= max_q or id(row) in named]
     others = [row for row in rows if row.q_value > max_q and id(row) not in named]
     detailed = with_details(detailed, questions.asked, measures, visits)
-    stated = [record.stated(match, detailed, runs) for match in matches]
-    judgement = judge(stated, current, runs, max_q)
+    stated = [record.stated(match, detailed, runs) for match in matches if not match.is_timed]
+    of_courses = [
+        timed_result(record.stated(match, (), runs), courses, runs, timed_factor, max_q)
+        for match in matches
+        if match.is_timed
+    ]
+    judgement = judge(stated, current, runs, max_q, of_courses)
     crossover = analyse_crossover(visits, measures)
     table = AssociationTable(
         simulated=build.vault.catalog().simulated,
@@ -59,20 +72,26 @@ def associate(
         hypotheses=tuple(judgement.results),
         dropped_hypotheses=tuple(judgement.dropped),
         treatment_effects=tuple(crossover.effects),
+        courses=tuple(courses.associations(timed_factor)),
+        course_hypotheses=tuple(judgement.of_courses),
         analyses=correction.analyses,
-        skipped=tuple(questions.skipped),
+        skipped=(*questions.skipped, *courses.skipped),
         notes=(
             *cohort_notes,
             *questions.notes,
             *correction.notes,
+            *timed_notes,
             *judgement.notes,
             *crossover.notes,
         ),
     )
     build.file(build.associations).write(table)
-    for sentence in (*correction.notes, *judgement.summary, *crossover.notes):
+    for sentence in (*correction.notes, *timed_notes, *judgement.summary, *crossover.notes):
         say(sentence)
-    say(f"{len(findings)} of {len(rows)} associations pass. See `hypnomark associations`.")
+    for sentence in course_summary(table.courses, table.skipped, max_q):
+        say(sentence)
+    if rows or not table.courses:
+        say(f"{len(findings)} of {len(rows)} associations pass. See `hypnomark associations`.")
 
 
 def _matcher(
@@ -91,7 +110,7 @@ def _matcher(
     else:
         known = list(measures_in([*BUILT_IN, *params.features.measures]))
         why_lacking = "under half of the visits have it, or `features.measures` omits its family"
-    return Matcher(columns, questions, measures, known, why_lacking)
+    return Matcher(columns, questions, measures, known, why_lacking, visits.timed_columns)
 
 
 def read_associations(build: Build) -> AssociationTable | None:

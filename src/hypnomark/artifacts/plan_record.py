@@ -16,6 +16,8 @@ from hypnomark.evaluation.associations.hypotheses import StatedHypothesis
 from hypnomark.evaluation.associations.matching import Match, Matcher
 from hypnomark.evaluation.associations.records import Association
 from hypnomark.evaluation.associations.runs import NamedHypothesis, PlanHistory, Run
+from hypnomark.evaluation.associations.timed_hypotheses import estimate_for
+from hypnomark.evaluation.courses.analysis import CourseAnalysis
 from hypnomark.evaluation.formulas import formulas_of
 from hypnomark.evaluation.history import AnalysisHistory
 from hypnomark.evaluation.visits import recorded_visits, with_results
@@ -49,8 +51,10 @@ class PlanRecord:
     params: Params | ScreeningParams
     matcher: Matcher
 
-    def add(self, matches: Sequence[Match], rows: Sequence[Association]) -> tuple[Run, list[Run]]:
-        """Record that these rows were shown. Return this run, and all runs in order of time."""
+    def add(
+        self, matches: Sequence[Match], rows: Sequence[Association], courses: CourseAnalysis
+    ) -> tuple[Run, list[Run]]:
+        """Record that these results were shown. Return this run, and all runs in order of time."""
         history = PlanHistory(self.study, self.vault.id)
         earlier = history.read().runs
         sweeps = self._sweeps_before_any_table(earlier)
@@ -58,20 +62,29 @@ class PlanRecord:
         after = [run.time + timedelta(microseconds=1) for run in (*earlier, *sweeps)]
         definitions = self._definitions(self.params)
         tests = Counter((row.target, row.is_covariate) for row in rows)
+        targets = [
+            definitions.target(name, count, is_covariate)
+            for (name, is_covariate), count in sorted(tests.items())
+        ]
+        timed = [
+            definitions.target(name, 1).model_copy(update={"is_timed": True})
+            for name in sorted(courses.searched)
+        ]
+
+        def tests_of(match: Match) -> int:
+            if match.is_timed:
+                return int(estimate_for(match.hypothesis, courses) is not None)
+            return len(self.matcher.tests(match, rows))
+
         current = Run(
             time=max([datetime.now(UTC), *after]),
             people=self._people_in_study(),
             settings=self._settings(definitions),
+            timed_settings=self._timed_settings() if timed else None,
             subgroup=definitions.subgroup,
             request=_request(self.vault, self.params),
-            targets=tuple(
-                definitions.target(name, count, is_covariate)
-                for (name, is_covariate), count in sorted(tests.items())
-            ),
-            hypotheses=tuple(
-                definitions.hypothesis(match, len(self.matcher.tests(match, rows)))
-                for match in matches
-            ),
+            targets=(*targets, *timed),
+            hypotheses=tuple(definitions.hypothesis(match, tests_of(match)) for match in matches),
         )
         return current, history.add([*sweeps, current])
 
@@ -141,6 +154,10 @@ class PlanRecord:
         covariates = sorted({definitions.target(name).key for name in self.params.targets.listed})
         plugins = plugin_code(self.params, "features")
         return self.vault.name_for("settings", given, *covariates, *plugins)
+
+    def _timed_settings(self) -> str:
+        """Return a digest of the contract, which alone shapes the measures of each epoch."""
+        return self.vault.name_for("timed settings", _given(self.params, {"contract": True}))
 
     def _definitions(self, params: Params | ScreeningParams) -> Definitions:
         formulas = formulas_of(params.targets.derived)

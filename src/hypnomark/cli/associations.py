@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         AssociationTable,
         TreatmentEffect,
     )
+    from hypnomark.evaluation.courses.records import CourseAssociation
 
 
 def associations(
@@ -25,6 +26,7 @@ def associations(
     """Show the hypotheses, and each measure against each target given the covariates."""
     from hypnomark.evaluation.associations import wording
     from hypnomark.evaluation.associations.listing import entries_of
+    from hypnomark.evaluation.courses import wording as course_wording
     from hypnomark.studies.associations import association_table
 
     whole = association_table(Study.find())
@@ -33,12 +35,19 @@ def associations(
         tell("These are simulated data.")
     for note in table.notes:
         tell(note)
+    for sentence in course_wording.skipped_sentences(table.skipped):
+        tell(sentence)
     if as_json:
         print_json(entries_of(table))
         return
     for result in table.hypotheses:
         typer.echo(f"{wording.hypothesis_sentence(result)}\n")
-    typer.echo(wording.table_summary(whole))
+    for of_course in table.course_hypotheses:
+        typer.echo(f"{course_wording.hypothesis_sentence(of_course)}\n")
+    for course in table.courses:
+        _print_course(course, table.max_q, most)
+    if table.associations or not table.courses:
+        typer.echo(wording.table_summary(whole))
     _print_associations(table, most)
     if table.treatment_effects:
         _print_treatment_effects(table.treatment_effects, most)
@@ -46,7 +55,8 @@ def associations(
 
 def _of_target(table: "AssociationTable", target: str) -> "AssociationTable":
     """Return one target's part of the table. The q-values stay those of the whole."""
-    names = {row.target.casefold(): row.target for row in table.associations}
+    tested = [*(row.target for row in table.associations), *(x.target for x in table.courses)]
+    names = {name.casefold(): name for name in tested}
     if not (name := names.get(target.casefold())):
         raise InputError(
             f"--target: the table has no `{target}`. {suggest(target, names.values())}"
@@ -57,8 +67,37 @@ def _of_target(table: "AssociationTable", target: str) -> "AssociationTable":
             x for x in table.hypotheses if x.association and x.association.target == name
         ],
         "treatment_effects": [x for x in table.treatment_effects if x.outcome == name],
+        "courses": [x for x in table.courses if x.target == name],
+        "course_hypotheses": [x for x in table.course_hypotheses if x.hypothesis.target == name],
+        "skipped": [],
     }
     return table.model_copy(update=of_target)
+
+
+def _print_course(course: "CourseAssociation", max_q: float, most: int) -> None:
+    """Describe a timed target, and list its measures, each at its strongest lag."""
+    from hypnomark.evaluation.courses.wording import R_EXPLAINED, sentences
+
+    typer.echo(" ".join(sentences(course, max_q)) + "\n")
+    estimates = [profile.strongest for profile in course.profiles]
+    estimates.sort(key=lambda estimate: (estimate.q_value, estimate.p_value, -abs(estimate.r)))
+    print_table(
+        ["Target", "Measure", "Lag (min)", "People", "r (95% interval)", "p", "q", ""],
+        [
+            [
+                f"{course.target}, {'rise' if x.rise else 'level'}",
+                x.measure,
+                f"{x.lag_minutes:+g}",
+                str(x.participants),
+                f"{x.r:+.2f} ({x.interval[0]:+.2f} to {x.interval[1]:+.2f})",
+                f"{x.p_value:.2g}",
+                f"{x.q_value:.2g}",
+                "finding" if x.q_value <= max_q else "",
+            ]
+            for x in estimates[:most]
+        ],
+    )
+    typer.echo(f"\n{R_EXPLAINED} At a positive lag the EEG comes first. --json gives every lag.\n")
 
 
 def _print_associations(table: "AssociationTable", most: int) -> None:

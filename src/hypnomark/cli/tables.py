@@ -56,7 +56,8 @@ def export(
     table: Annotated[
         str,
         typer.Argument(
-            help="recordings, measures, associations, treatment_effects, predictions or models."
+            help="recordings, measures, associations, treatment_effects, courses, course_lags, "
+            "predictions or models."
         ),
     ],
     file: Annotated[

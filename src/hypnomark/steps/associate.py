@@ -3,13 +3,15 @@
 from hypnomark.artifacts.associations import associate
 from hypnomark.artifacts.build import Build
 from hypnomark.artifacts.marker_data import load_cohort
+from hypnomark.artifacts.timed_data import load_timed
 from hypnomark.evaluation.associations.measures import sleep_measures
 from hypnomark.foundation.study import Study
 from hypnomark.params import Params
 
 
 def run(study: Study, params: Params) -> None:
-    """Write the association table of the nights' measures."""
-    cohort = load_cohort(Build(study), params, epochs=False)
+    """Write the association table of the nights' measures, and of any timed targets."""
+    build = Build(study)
+    cohort = load_cohort(build, params, epochs=False)
     measures = sleep_measures(cohort.data.summaries)
-    associate(study, params, cohort.data.visits, measures, cohort.notes)
+    associate(study, params, cohort.data.visits, measures, cohort.notes, load_timed(build, params))

@@ -20,6 +20,7 @@ from hypnomark.artifacts.trained_models import read_measured_and_predicted
 from hypnomark.core.stages import STAGES, UNSCORED
 from hypnomark.errors import InputError, suggest
 from hypnomark.evaluation.associations.listing import rows_of
+from hypnomark.evaluation.courses.listing import course_entries, lag_rows
 from hypnomark.foundation import study as layout
 from hypnomark.foundation.schema import Record
 from hypnomark.measures.families import measures_in
@@ -35,7 +36,7 @@ from hypnomark.vault import Entry, Intake, SealedFile
 from hypnomark.versioning.workspace import require_current
 
 _ABOUT_PEOPLE = ("recordings", "measures", "predictions")
-TABLES = (*_ABOUT_PEOPLE, "models", "associations", "treatment_effects")
+TABLES = (*_ABOUT_PEOPLE, "models", "associations", "treatment_effects", "courses", "course_lags")
 Ids = str | os.PathLike[str] | Iterable[object] | None
 
 
@@ -119,6 +120,21 @@ class Study:
             row["slope_low"], row["slope_high"] = row.pop("slope_interval") or (None, None)
             rows.append(row | {key: ", ".join(row[key]) for key in ("covariates", "lacking")})
         return pd.DataFrame(rows)
+
+    def courses(self) -> pd.DataFrame:
+        """Return a row for each timed target and measure, at its strongest lag or as hypothesised.
+
+        A study without timed results has no rows.
+        """
+        table, rows = association_table(self._study), []
+        for row in course_entries(table.courses, table.course_hypotheses):
+            row["r_low"], row["r_high"] = row.pop("interval")
+            rows.append({key: row[key] for key in row if key not in ("by_lag", "slope")})
+        return pd.DataFrame(rows)
+
+    def course_lags(self) -> pd.DataFrame:
+        """Return each measure's correlation with a timed target's level and rise, at each lag."""
+        return pd.DataFrame(lag_rows(association_table(self._study).courses))
 
     def treatment_effects(self) -> pd.DataFrame:
         """Return a crossover's effect on each measure and marker. Other studies have no rows."""

@@ -85,12 +85,13 @@ class TableCorrection:
         ]
 
 
-def table_correction(current: Run, runs: Sequence[Run]) -> TableCorrection:
+def table_correction(current: Run, runs: Sequence[Run], *, timed: bool = False) -> TableCorrection:
     """Count each different test of the earlier tables as a further test of this one, with p = 1.
 
     So a second table of the same size doubles the q-values, and leaving out targets or measures
-    lowers none.
+    lowers none. With `timed`, the tests are those of the timed targets, which count as markers.
     """
+    current, runs = current.part(timed=timed), [run.part(timed=timed) for run in runs]
     if not current.targets:  # An empty table shows nothing, and is no analysis.
         return TableCorrection(1, 1.0, 1.0)
     tables = [run for run in runs if run.made_table and run.targets]

@@ -41,7 +41,9 @@ class Definitions:
     def hypothesis(self, match: Match, tests: int = 0) -> NamedHypothesis:
         """Describe a hypothesis, together with the target and the people that it is about."""
         target, stated = self.target(match.target), match.hypothesis
-        names = ((match.target_class or "").casefold(), stated.measure.casefold())
+        names = [(match.target_class or "").casefold(), stated.measure.casefold()]
+        if match.is_timed:
+            names += (f"lag {stated.lag_minutes}", "rise" if stated.rise else "level")
         key = self.digest(target.key, *names, stated.direction, stated.contrast, self.subgroup)
         return NamedHypothesis(
             key=key, hypothesis=stated, ingredients=target.ingredients, tests=tests

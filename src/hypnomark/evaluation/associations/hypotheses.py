@@ -9,8 +9,11 @@ from hypnomark.evaluation.associations import corrections
 from hypnomark.evaluation.associations.matching import HypothesisTest
 from hypnomark.evaluation.associations.records import HypothesisResult
 from hypnomark.evaluation.associations.runs import NamedHypothesis, Run
+from hypnomark.evaluation.courses.records import CourseHypothesisResult
 from hypnomark.evaluation.settings import Hypothesis
 from hypnomark.evaluation.wording.phrases import counted
+
+_Result = HypothesisResult | CourseHypothesisResult
 
 
 @dataclass(frozen=True)
@@ -33,15 +36,17 @@ class Judgement:
     dropped: list[Hypothesis]
     notes: list[str]
     """Sentences about what the q-values allow for, beyond the hypotheses that were tested."""
+    of_courses: Sequence[CourseHypothesisResult] = ()
 
     @property
     def summary(self) -> list[str]:
         """Sentences for the terminal: a count, and a warning for each that lacks its credit."""
         sentences = []
-        if planned := [result for result in self.results if result.planned and result.association]:
+        results: list[_Result] = [*self.results, *self.of_courses]
+        if planned := [result for result in results if result.planned and not result.untested]:
             supported = sum(result.supported for result in planned)
             sentences.append(f"Planned hypotheses: {supported} of {len(planned)} supported.")
-        for result in self.results:
+        for result in results:
             name = (
                 f"the hypothesis about {result.hypothesis.target} and {result.hypothesis.measure}"
             )
@@ -56,16 +61,20 @@ class Judgement:
 
 
 def judge(
-    stated: Sequence[StatedHypothesis], current: Run, runs: Sequence[Run], max_q: float
+    stated: Sequence[StatedHypothesis],
+    current: Run,
+    runs: Sequence[Run],
+    max_q: float,
+    of_courses: Sequence[tuple[NamedHypothesis, CourseHypothesisResult]] = (),
 ) -> Judgement:
     """Judge the hypotheses of the `current` run, which `runs` includes.
 
-    Their rows must already have the q-values that allow for earlier tables.
+    Their rows must already have the q-values that allow for earlier tables. Those `of_courses`
+    come with their p-values, and the planned among them join the same family.
     """
     # Entries that expect the same of one row are one test, which is planned if any of them is.
-    results: dict[tuple[Hypothesis, str | None], HypothesisResult] = {}
+    results: dict[tuple[Hypothesis, str | None], _Result] = {}
     factors: dict[tuple[Hypothesis, str | None], int] = {}
-    notes = []
     for entry in stated:
         planned = corrections.is_planned(entry.named, runs)
         for result in _uncorrected(entry, planned, max_q):
@@ -75,8 +84,13 @@ def judge(
                 results[key] = result
                 if planned and row:
                     factors[key] = corrections.choices_tried(entry.named, current, runs)
-                    if factors[key] > 1:
-                        notes.append(_choices_note(result.hypothesis, factors[key]))
+    timed_runs = [run.part(timed=True) for run in runs]
+    for named, of_course in of_courses:
+        key = (of_course.hypothesis, None)
+        results[key] = of_course
+        if of_course.planned and of_course.estimate:
+            factors[key] = corrections.choices_tried(named, current.part(timed=True), timed_runs)
+    notes = [_choices_note(key[0], factor) for key, factor in factors.items() if factor > 1]
 
     absent = corrections.absent_from_table(current, runs)
     p_values = [min(1.0, results[key].p_value * factor) for key, factor in factors.items()]
@@ -90,7 +104,12 @@ def judge(
             f"The correction of the planned hypotheses includes {counted(lost, 'test')} that an "
             "earlier run made and this one could not."
         )
-    return Judgement(list(results.values()), dropped, list(dict.fromkeys(notes)))
+    return Judgement(
+        [result for result in results.values() if isinstance(result, HypothesisResult)],
+        dropped,
+        list(dict.fromkeys(notes)),
+        [result for result in results.values() if isinstance(result, CourseHypothesisResult)],
+    )
 
 
 def holm(p_values: Sequence[float], tests: int) -> list[float]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from hypnomark.evaluation.associations.records import Association, AssociationTable
+from hypnomark.evaluation.courses.listing import course_entries
 
 Entry = dict[str, Any]
 
@@ -33,7 +34,8 @@ def entries_of(table: AssociationTable) -> list[Entry]:
     """Return an entry for each target and measure.
 
     Its figures are those of the hypothesis, if there is one, or else those between people. With
-    repeat visits, `between` and `within` hold the figures of each contrast.
+    repeat visits, `between` and `within` hold the figures of each contrast. The entries of timed
+    targets come last, and have the contrast `course`.
     """
     by_pair: dict[object, list[Entry]] = {}
     for row in rows_of(table):
@@ -46,7 +48,7 @@ def entries_of(table: AssociationTable) -> list[Entry]:
         if "within" in by_contrast:
             main = main | {name: by_contrast.get(name) for name in ("between", "within")}
         entries.append(main)
-    return entries
+    return [*entries, *course_entries(table.courses, table.course_hypotheses)]
 
 
 def _identity(association: Association) -> object:

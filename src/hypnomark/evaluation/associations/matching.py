@@ -9,6 +9,7 @@ from hypnomark.evaluation.associations.records import Association
 from hypnomark.evaluation.contrasts import MIN_PEOPLE
 from hypnomark.evaluation.questions import Question, Questions
 from hypnomark.evaluation.settings import Direction, Hypothesis
+from hypnomark.models.course.epochs import MEASURES as EPOCH_MEASURES
 from hypnomark.reading.results import Column
 
 _OPPOSITE: dict[Direction, Direction] = {"up": "down", "down": "up", "either": "either"}
@@ -23,6 +24,8 @@ class Match:
     target_class: str | None
     """The class that it names, as in `Diagnosis=MCI`."""
     hypothesis: Hypothesis
+    is_timed: bool = False
+    """Whether it is about a target's course through the night."""
 
 
 @dataclass(frozen=True)
@@ -47,10 +50,18 @@ class Matcher:
     """Every name that a measure could have, whether or not these visits have it."""
     why_lacking: str
     """A clause that says why a known measure may not be among `measures`."""
+    timed_columns: Sequence[Column] = ()
 
     def match(self, hypothesis: Hypothesis) -> Match:
         """Spell a hypothesis as the study does, or raise an `InputError` with a suggestion."""
+        if timed := self._timed_match(hypothesis):
+            return timed
         target, target_class = self._target(hypothesis.target)
+        if hypothesis.lag_minutes is not None or hypothesis.rise:
+            raise _unknown(
+                f"a lag or a rise of `{target}`, which was not sampled through the night",
+                "Remove `lag_minutes` and `rise`, or add its samples with `ingest --samples`.",
+            )
         names = {
             "target": target if target_class is None else f"{target}={target_class}",
             "measure": self._measure(hypothesis.measure),
@@ -97,6 +108,23 @@ class Matcher:
             "no variation in one of the two"
         )
 
+    def _timed_match(self, hypothesis: Hypothesis) -> Match | None:
+        """Match a hypothesis about a timed target. The measure decides if the sheet has it too."""
+        written = _plain(hypothesis.target)
+        target = _spellings({x.name: x.unit for x in self.timed_columns}).get(written)
+        if target is None:
+            return None
+        if measure := _spellings(dict.fromkeys(EPOCH_MEASURES)).get(_plain(hypothesis.measure)):
+            names = {"target": target, "measure": measure, "contrast": "within"}
+            return Match(target, None, hypothesis.model_copy(update=names), is_timed=True)
+        if written in _spellings({column.name: column.unit for column in self.columns}):
+            return None
+        raise _unknown(
+            f"the measure `{hypothesis.measure}` for {target}, which is sampled through the night "
+            "and needs a measure of each epoch",
+            suggest(hypothesis.measure, EPOCH_MEASURES),
+        )
+
     def _question(self, target: str) -> Question | None:
         return next((x for x in self.questions.asked if x.target.name == target), None)
 
@@ -108,7 +136,7 @@ class Matcher:
         before, _, after = written.partition("=")
         name = spellings.get(_plain(before))
         if name is None:
-            remedy = suggest(before, [column.name for column in self.columns])
+            remedy = suggest(before, [x.name for x in (*self.columns, *self.timed_columns)])
             raise _unknown(f"the target `{written}`, which is not a column of the results", remedy)
         question = self._question(name)
         if question is None:

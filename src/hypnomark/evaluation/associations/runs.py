@@ -23,6 +23,8 @@ class SeenTarget(Record):
     tests: int = 0
     """Its rows in the association table."""
     is_covariate: bool = False
+    is_timed: bool = False
+    """Whether it was sampled through the night. Its whole search counts as one test."""
 
 
 class NamedHypothesis(Record):
@@ -46,6 +48,8 @@ class Run(Record):
     """The most people that the study had when it ran, before `cohort.where` chose among them."""
     settings: str | None = None
     """A digest of the settings that shape the measures and covariates. A sweep has none."""
+    timed_settings: str | None = None
+    """A digest of the settings that shape the tests of timed targets, if it made any."""
     subgroup: str = ""
     """A digest of `cohort.where`."""
     request: str | None = None
@@ -60,6 +64,12 @@ class Run(Record):
     def showed(self, ingredients: Sequence[str]) -> bool:
         """Return whether it showed results of any of these columns, also in a derived target."""
         return any(set(ingredients) & set(target.ingredients) for target in self.targets)
+
+    def part(self, *, timed: bool) -> "Run":
+        """Return what it showed of the timed targets, or of the others."""
+        targets = tuple(target for target in self.targets if target.is_timed == timed)
+        settings = self.timed_settings if timed else self.settings
+        return self.model_copy(update={"targets": targets, "settings": settings})
 
     def named(self, key: str) -> NamedHypothesis | None:
         """Return the hypothesis with this key, if the run held it."""

@@ -17,11 +17,11 @@ from hypnomark.evaluation.courses.search import Search, search
 from hypnomark.evaluation.significance import q_values
 from hypnomark.measures.spectra import MEASURES_OF_A_STAGE
 from hypnomark.models.course.epochs import MEASURES
+from hypnomark.models.course.evidence import COURSE
 from hypnomark.models.evidence import Skipped
 from hypnomark.reading.results import Column
 
 PERMUTATIONS = 9999
-_STAGE = "course"
 _TOO_FEW = (
     f"following it through the night takes {MIN_PEOPLE} people who each have a night with usable "
     f"EEG at {MIN_SAMPLES} or more sampling times, and with values that are not all the same"
@@ -81,6 +81,7 @@ class CourseAnalysis:
             q_value=strongest.q_value,
             clock_r=clock_correlation(sampled),
             uses_time_of_day=uses_time_of_day(sampled),
+            unknown_starts=sum(night.start_of_day is None for night in sampled.nights),
             hypnogram=hypnogram_baseline(sampled, self.permutations),
             mean_curve=mean_curve(sampled, name),
         )
@@ -102,5 +103,5 @@ def analyse_courses(cohort: TimedCohort, permutations: int = PERMUTATIONS) -> Co
         reason = f"{_TOO_FEW}. Of the {people} with samples of it, fewer have such a night"
         if people < MIN_PEOPLE:
             reason = f"{_TOO_FEW}, and the number of people with samples of it is {people}"
-        skipped.append(Skipped(target=column.name, stage=_STAGE, reason=reason))
+        skipped.append(Skipped(target=column.name, stage=COURSE, reason=reason))
     return CourseAnalysis(searched, skipped, permutations)

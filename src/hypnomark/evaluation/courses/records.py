@@ -76,6 +76,8 @@ class CourseAssociation(Record):
     samples. It is not prewhitened, and it is what the other correlations have had taken out."""
     uses_time_of_day: bool = False
     """Whether the common curve has a part by time of day, besides that by time since the start."""
+    unknown_starts: int = 0
+    """The nights whose time of day is unknown, so that it could not be allowed for."""
     hypnogram: CourseEstimate | None = None
     """The baseline of the hypnogram alone: the strongest stage, found and tested as `strongest`
     is. Its `measure` is the stage, and its `p_value` allows for the other stages too. None if too

@@ -3,12 +3,16 @@
 Nothing here decides anything. It only words what the records hold.
 """
 
+from collections.abc import Sequence
+
 from hypnomark.evaluation.courses.records import (
     CourseAssociation,
     CourseEstimate,
     CourseHypothesisResult,
 )
 from hypnomark.evaluation.wording.phrases import counted, significance
+from hypnomark.models.course.evidence import COURSE
+from hypnomark.models.evidence import Skipped
 
 R_EXPLAINED = (
     "For a timed target, r is the mean correlation within people, without the cohort's common "
@@ -37,6 +41,28 @@ def verdict_sentence(course: CourseAssociation, max_q: float) -> str:
     if course.q_value <= max_q:
         return f"People's {claim}."
     return f"The search of all measures and lags does not show that people's {claim}."
+
+
+def course_summary(
+    courses: Sequence[CourseAssociation], skipped: Sequence[Skipped], max_q: float
+) -> list[str]:
+    """Give a sentence for each timed target, whether it was tested or skipped."""
+    return [*(verdict_sentence(course, max_q) for course in courses), *skipped_sentences(skipped)]
+
+
+def skipped_sentences(skipped: Sequence[Skipped]) -> list[str]:
+    """Say why each timed target among these was not tested."""
+    return [f"{x.target} was skipped: {x.reason}." for x in skipped if x.stage == COURSE]
+
+
+def earlier_analyses_notes(factor: float) -> list[str]:
+    """Give the factor by which earlier analyses raise the timed targets' q-values, if they do."""
+    if factor == 1:
+        return []
+    return [
+        "Earlier analyses of these people held other tests of timed targets, so the q-values of "
+        f"the timed targets are multiplied by {factor:.3g}."
+    ]
 
 
 def timing(lag_minutes: float, target: str) -> str:
@@ -118,10 +144,17 @@ def _clock_sentence(course: CourseAssociation) -> str:
     clock = "time since the recording's start"
     if course.uses_time_of_day:
         clock += " and time of day"
-    return (
+    sentence = (
         f"The clock alone ({clock}) gives r = {_correlation(course.clock_r)} without "
         "prewhitening. This common curve was taken out before the test."
     )
+    if course.unknown_starts:
+        sentence += (
+            f" The time of day is unknown in {course.unknown_starts} of the {course.nights} "
+            "nights. If they began at different times, a daily rhythm in both the EEG and "
+            f"{course.target} could pass for a link."
+        )
+    return sentence
 
 
 def _hypnogram_sentence(course: CourseAssociation, max_q: float) -> str:
