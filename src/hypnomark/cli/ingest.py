@@ -19,6 +19,14 @@ from hypnomark.cli.options import (
     tell,
 )
 from hypnomark.cli.refusals import tell_refusals
+from hypnomark.cli.samples import (
+    DateOrder,
+    ReplaceSamples,
+    Samples,
+    TimeUnit,
+    TimeZone,
+    print_sample_summary,
+)
 from hypnomark.foundation.study import Study
 
 if TYPE_CHECKING:
@@ -51,16 +59,15 @@ def ingest(
     ] = False,
     id_column: IdColumn = None,
     stage_times: StageTimes = None,
-    samples: Annotated[
-        str | None,
-        typer.Option(
-            metavar="TABLE_OR_FOLDER",
-            help="Results that carry a time: a sheet, or glucose sensors' exports.",
-        ),
-    ] = None,
+    samples: Samples = None,
+    date_order: DateOrder = None,
+    time_zone: TimeZone = None,
+    time_unit: TimeUnit = None,
+    replace_samples: ReplaceSamples = False,
 ) -> None:
     """De-identify recordings and results, and encrypt them into the study."""
     from hypnomark.studies.ingest import IngestRequest
+    from hypnomark.studies.sample_sources import SampleOptions
 
     request = IngestRequest(
         path=path,
@@ -78,6 +85,7 @@ def ingest(
         id_column=id_column,
         stage_times=stage_times,
         samples=samples,
+        sample_options=SampleOptions(date_order, time_zone, time_unit, replace_samples),
     )
     run(request)
 
@@ -97,7 +105,7 @@ def run(request: "IngestRequest") -> None:
     else:
         summary = work.ingest(study, params, request)
     _print_summary(summary, request.dry_run)
-    if summary.refusals:
+    if summary.refusals or (summary.samples and summary.samples.refusals):
         raise typer.Exit(1)
 
 
@@ -117,6 +125,8 @@ def _print_summary(summary: "IngestSummary", dry_run: bool) -> None:
         tell(f"EEG but no results: {', '.join(summary.without_labels)}")
     if summary.without_eeg:
         tell(f"Results but no EEG: {', '.join(summary.without_eeg)}")
+    if summary.samples:
+        print_sample_summary(summary.samples)
     if summary.id_column:
         typer.echo(f"Participants are read from the column `{summary.id_column}`.")
     if summary.contract:

@@ -19,6 +19,7 @@ from hypnomark.cli.options import (
     read_options,
     tell,
 )
+from hypnomark.cli.samples import print_sample_facts
 from hypnomark.foundation.study import Study
 
 if TYPE_CHECKING:
@@ -56,6 +57,7 @@ def inspect(
     """Show how a file is read, or count the channels of a folder. It needs no study."""
     from hypnomark.studies import inspection
     from hypnomark.studies.first_contract import undecided
+    from hypnomark.studies.sample_inspection import SampleFacts
 
     study = Study.around()
     params, options = read_options(sfreq, channels, unit, stage_codes, stage_times, preset)
@@ -73,6 +75,8 @@ def inspect(
         typer.echo(f"A hypnogram: {_stages(facts.stages)}")
     elif isinstance(facts, inspection.TableFacts):
         _print_sheet(facts)
+    elif isinstance(facts, SampleFacts):
+        print_sample_facts(facts)
     else:
         _print_census(facts)
     if html:

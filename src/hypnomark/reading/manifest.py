@@ -1,10 +1,12 @@
 """A table that says whose each recording is, for folders whose names do not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 
 from hypnomark.errors import InputError, suggest
+from hypnomark.reading.samples.moments import Day, Moment
+from hypnomark.reading.samples.times import moment_in
 from hypnomark.reading.sheets.grid import Grid, read_grids, text_of
 from hypnomark.reading.source import Source
 
@@ -21,6 +23,8 @@ class Listed:
     participant: str | None = None
     visit: str | None = None
     stage: str | None = None
+    start: Moment | None = None
+    """When it began, by the clock of its timed results."""
 
 
 def read_manifest(path: Source, folder: Path) -> list[Listed]:
@@ -33,9 +37,9 @@ def read_manifest(path: Source, folder: Path) -> list[Listed]:
             f"{path}: it has no column `recording`. Title them: {', '.join(_COLUMNS)}."
         )
     grid = grids[0]
-    titles = [title.casefold() for title in rows[top]]
+    titles = [title.casefold().replace("recording start", "start") for title in rows[top]]
     for column, title in enumerate(titles):
-        if title not in _COLUMNS and get_close_matches(title, _COLUMNS):
+        if title not in (*_COLUMNS, "start") and get_close_matches(title, _COLUMNS):
             raise grid.refuse(top, column, f"is unknown. {suggest(title, _COLUMNS)}")
     listed = []
     for index in range(top + 1, len(rows)):
@@ -56,9 +60,23 @@ def read_manifest(path: Source, folder: Path) -> list[Listed]:
                 participant=cells.get("participant"),
                 visit=cells.get("visit"),
                 stage=cells.get("stage"),
+                start=_start(grid, index, titles.index("start")) if "start" in cells else None,
             )
         )
     return listed
+
+
+def _start(grid: Grid, row: int, column: int) -> Moment:
+    """Return the start that a cell states. Its date must have one reading."""
+    start = moment_in(grid, row, column)
+    if start.day is None:
+        return start
+    dates = {date for order in ("dmy", "mdy") if (date := start.day.read(order))}
+    if len(dates) != 1:
+        raise grid.refuse(
+            row, column, "has a date that is not clear. Write it as in `2024-03-05 22:41`."
+        )
+    return replace(start, day=Day(dates.pop().timetuple()[:3], "ymd"))
 
 
 def _inside(folder: Path, grid: Grid, row: int, column: int) -> Path:

@@ -11,6 +11,7 @@ from typing import Protocol
 from hypnomark.errors import InputError
 from hypnomark.reading.kinds import BINARY_SUFFIXES, HEADERS, kind_of
 from hypnomark.reading.manifest import MANIFEST_NAMES
+from hypnomark.reading.samples.files import form_of
 from hypnomark.reading.scoring.beside import is_event_list, is_scoring, pairing_of
 from hypnomark.reading.scoring.pairing import SUFFIXES, key_of, named_as_scoring
 from hypnomark.reading.source import Source, Unreachable
@@ -20,6 +21,7 @@ _PACKED = (".gz", ".zip", ".bz2", ".xz", ".7z", ".rar", ".tar", ".tgz", ".zst", 
 _BIDS_EXTRAS = ("derivatives", "sourcedata", "code", "stimuli")
 _UNPAIRED = "An unpaired scoring. Name it like its recording, or list the pair in manifest.csv."
 _UNPAIRED_EVENTS = "Unpaired events. Put them beside their recording X, named like X_events.csv."
+_TIMED = "Not read, as it holds timed results. Give it with --samples."
 UNKNOWN_FORMAT = "Not read, as it is no recording or scoring in a known format."
 _ABOUT_THE_DATA = re.compile(
     r".*\.json|.*_(channels|electrodes|scans|sessions)\.tsv|participants\.tsv|readme.*|changes|"
@@ -86,14 +88,17 @@ def find_recordings(path: Path) -> list[Path]:
     return survey(Disk(path)).recordings if path.is_dir() else [path]
 
 
-def survey(tree: Tree, spoken_for: Collection[Path] = ()) -> Survey:
-    """Sort every file of a tree by what it is, except those `spoken_for`, as by a manifest."""
+def survey(tree: Tree, spoken_for: Collection[Path] = (), ignored: Collection[Path] = ()) -> Survey:
+    """Sort every file of a tree by what it is, except those `spoken_for`, as by a manifest.
+
+    The `ignored` files are treated as if they were not there.
+    """
     result = Survey()
     folders: dict[Path, list[str]] = defaultdict(list)
     scorings: list[Path] = []
     event_lists: list[Path] = []
     by_reason: dict[str, list[Path]] = defaultdict(list)
-    paths = tree.paths()
+    paths = [path for path in tree.paths() if path not in ignored]
     datasets = {path.parent for path in paths if path.name == "dataset_description.json"}
     for path in paths:
         folders[path.parent].append(path.name)
@@ -112,7 +117,9 @@ def survey(tree: Tree, spoken_for: Collection[Path] = ()) -> Survey:
             by_reason["Not read, as it is compressed. Unpack it first."].append(path)
         elif is_part(path.name, folders[path.parent]):
             continue
-        elif _is_recording(source := tree.source(path)):
+        elif form_of(source := tree.source(path)):
+            by_reason[_TIMED].append(path)
+        elif _is_recording(source):
             result.recordings.append(path)
         elif is_scoring(source):
             scorings.append(path)

@@ -20,17 +20,25 @@ from hypnomark.prediction.linked_stager import stager_of
 from hypnomark.reading import read_results
 from hypnomark.reading.epochs import epoch_stages
 from hypnomark.reading.results import Results
-from hypnomark.reading.samples.sheet import read_sheet
+from hypnomark.reading.samples.records import SampleFile
+from hypnomark.reading.sheets.people import Matches
 from hypnomark.reading.source import ReadOptions, Source
 from hypnomark.studies.columns import column_named, described, sheet_targets, stored_names
 from hypnomark.studies.depositing import Depositor, journal_of
 from hypnomark.studies.first_contract import ChosenContract, choose, headers_of, undecided
-from hypnomark.studies.sources import BIDS_SHEET, Sources, find_sources
+from hypnomark.studies.sample_sources import (
+    SampleOptions,
+    SampleSources,
+    advice_on_timed_sheet,
+    named_in,
+)
+from hypnomark.studies.sources import BIDS_SHEET, Found, Sources, find_sources
 from hypnomark.studies.storing import sheet_to_store
-from hypnomark.studies.timed_ingest import add_samples
+from hypnomark.studies.timed_ingest import SampleIntake, SampleSummary, described_samples
 from hypnomark.validation.stored import advice_on_stored
 from hypnomark.vault import Intake, Matcher, Vault
 from hypnomark.versioning.integrity import require_no_strangers
+from hypnomark.versioning.links import mentions
 from hypnomark.versioning.workspace import changing, require_current, save_index
 
 
@@ -54,6 +62,15 @@ class IngestRequest:
     stage_times: str | None = None
     id_column: str | None = None
     samples: Path | str | None = None
+    sample_options: SampleOptions = field(default_factory=SampleOptions)
+
+    def refuse_samples(self, study: Study, cause: str) -> None:
+        """Refuse timed results, if any were given, in a study that cannot use them."""
+        if self.samples:
+            raise InputError(
+                f"{study.params}: --samples gives timed results, but {cause}. Make a marker study "
+                "for them with `hypnomark init DIR`."
+            )
 
     def read_options(self, params: RecordingParams) -> ReadOptions:
         """Return the study's options for reading recordings, with this request's added."""
@@ -89,6 +106,7 @@ class IngestSummary:
     """What the whole study now holds, in a sentence."""
     without_labels: list[str] = field(default_factory=list)
     without_eeg: list[str] = field(default_factory=list)
+    samples: SampleSummary | None = None
 
     def note(self, name: str, notes: Sequence[str]) -> None:
         for note in notes:
@@ -102,6 +120,8 @@ class _Added:
     visits: set[tuple[str, str | None]] = field(default_factory=set)
     """Their participants and visits, by the lab's names."""
     files_by_reference: dict[str, list[str]] = field(default_factory=dict)
+    files: dict[str, Found] = field(default_factory=dict)
+    """By fingerprint."""
 
 
 def ingest(study: Study, params: RecordingParams, request: IngestRequest) -> IngestSummary:
@@ -109,16 +129,47 @@ def ingest(study: Study, params: RecordingParams, request: IngestRequest) -> Ing
     if request.stage:
         request = replace(request, stage=parse_stage(request.stage))
     labels = str(request.labels) if request.labels else None
+    timed = _sample_sources(study, params, request)
     sources = find_sources(
-        str(request.path), labels, request.hypnogram, request.participant_pattern
+        str(request.path),
+        labels,
+        request.hypnogram,
+        request.participant_pattern,
+        timed.paths if timed else (),
     )
     if isinstance(params, Params):
-        return _ingest_with_results(study, params, sources, request)
+        return _ingest_with_results(study, params, sources, timed, request)
     return _ingest_scored_nights(study, params, sources, request)
 
 
+def _sample_sources(
+    study: Study, params: RecordingParams, request: IngestRequest
+) -> SampleSources | None:
+    """Locate the timed results, if any are given and the study can use them."""
+    if not request.samples:
+        if request.sample_options != SampleOptions():
+            raise InputError(
+                "--date-order, --time-zone, --time-unit and --replace-samples are about timed "
+                "results. Give those with --samples."
+            )
+        return None
+    if not isinstance(params, Params):
+        request.refuse_samples(study, "a staging study learns from scorings alone")
+    if study.pipeline.exists() and not mentions(study, "fingerprints/associate"):
+        raise InputError(
+            f"{study.pipeline}: it has no `associate` stage, which analyses timed results. Run "
+            "`hypnomark upgrade`, and then ingest again."
+        )
+    request.sample_options.check()
+    return SampleSources.at(str(request.samples), str(request.path))
+
+
 def _ingest_with_results(
-    study: Study, params: Params, sources: Sources, request: IngestRequest
+    study: Study,
+    params: Params,
+    sources: Sources,
+    timed: SampleSources | None,
+    request: IngestRequest,
 ) -> IngestSummary:
     stager = stager_of(study, params.staging.study)
     stager_version = (stager.name, stager.version) if stager else None
@@ -126,7 +177,7 @@ def _ingest_with_results(
     results = _results(
         study, sources, request, sheet_targets(request.targets, params.targets), summary
     )
-    samples = read_sheet(Path(request.samples), request.id_column) if request.samples else None
+    samples = _samples(study, sources, timed, request) if timed else []
     with opened(study, sources, request) as intake:
         if results:
             results = sheet_to_store(results, request.targets, params, intake.batch_code)
@@ -137,9 +188,16 @@ def _ingest_with_results(
         if chosen:
             params = chosen.params
         depositor = _depositor(study, intake, params, request, stager_version)
-        added = _add_recordings(sources, intake, depositor, request, summary)
-        if samples:
-            add_samples(intake, samples)
+        added = _add_recordings(sources, intake, depositor, request, summary, named_in(samples))
+        if timed:
+            options = request.read_options(params)
+            aligning = SampleIntake(intake, added.files, options, request.sample_options)
+            summary.samples = aligning.add(
+                samples, str(request.samples), request.participant_pattern
+            )
+            summary.samples.refusals += timed.refusals
+            for name, note in dict.fromkeys(summary.samples.notes):
+                summary.note(name, [note])
         if len(intake.references) > 1 and not params.contract.references:
             _note_references(added.files_by_reference, params, summary)
         if chosen and added.visits:
@@ -154,6 +212,11 @@ def _ingest_with_results(
     ]
     targets += params.targets.derived
     summary.holdings += f" {described(stored, targets, params.targets)}"
+    if not targets and (timed or stored.timed):
+        summary.without_labels = []
+    if stored.timed:
+        of_results = f"{summary.holdings} " if targets else ""
+        summary.holdings = of_results + described_samples(stored)
     return summary
 
 
@@ -250,6 +313,34 @@ def _refuse_unfetched(study: Study) -> None:
         )
 
 
+def _stored_intake(study: Study) -> Intake | None:
+    return Intake(Vault.open(study.data), dry_run=True) if Vault.exists(study.data) else None
+
+
+def _matches(stored: Intake | None, sources: Sources, request: IngestRequest) -> Matches:
+    """Return what counts the ids that have a recording, in this ingest or in the study."""
+
+    def matches(ids: Collection[str]) -> tuple[int, int]:
+        recorded, same_spelling = sources.matches(ids, request.participant_pattern)
+        if stored:
+            recorded += len(stored.recorded & set(map(stored.pseudonym, ids)))
+        return recorded, same_spelling
+
+    return matches
+
+
+def _samples(
+    study: Study, sources: Sources, timed: SampleSources, request: IngestRequest
+) -> list[SampleFile]:
+    stored = _stored_intake(study)
+    return timed.read(
+        request.sample_options,
+        id_column=request.id_column,
+        matches=_matches(stored, sources, request),
+        stored=stored.labels.timed_columns if stored else (),
+    )
+
+
 def _results(
     study: Study,
     sources: Sources,
@@ -260,16 +351,10 @@ def _results(
     """Read the results sheet, if there is one. It must have the columns `targets`."""
     if sources.sheet is None:
         return None
-    stored = Intake(Vault.open(study.data), dry_run=True) if Vault.exists(study.data) else None
-
-    def matches(ids: Collection[str]) -> tuple[int, int]:
-        recorded, same_spelling = sources.matches(ids, request.participant_pattern)
-        if stored:
-            recorded += len(stored.recorded & set(map(stored.pseudonym, ids)))
-        return recorded, same_spelling
-
+    matches = _matches(_stored_intake(study), sources, request)
     known = [*stored_names(study), *targets]
     try:
+        summary.note(str(sources.sheet), advice_on_timed_sheet(sources.sheet))
         results = read_results(
             sources.sheet, id_column=request.id_column, matches=matches, known=known
         )
@@ -290,9 +375,15 @@ def _add_recordings(
     depositor: Depositor,
     request: IngestRequest,
     summary: IngestSummary,
+    sampled: Collection[str] = (),
 ) -> _Added:
-    """Add each recording to the intake, and its outcome or refusal to the summary."""
+    """Add each recording to the intake, and its outcome or refusal to the summary.
+
+    `sampled` are the participants of this ingest's timed results.
+    """
     listed = {*intake.catalog.withdrawn, *(row.participant for row in intake.labels.rows)}
+    listed |= {night.participant for night in intake.labels.timed}
+    listed |= set(map(intake.pseudonym, sampled))
     crossover = intake.crossover_names(intake.labels)
     wanted = []
     for file in sources.recordings:
@@ -324,6 +415,7 @@ def _add_recordings(
         file_name = file.listed.recording.name
         summary.outcomes[outcome] += 1
         summary.note(file_name, [*made.notes, *intake.notes.get(name, ())])
+        added.files.setdefault(intake.fingerprint_of(made), file)
         added.visits.add((who.participant, who.visit))
         added.files_by_reference.setdefault(", ".join(made.references), []).append(file_name)
     return added

@@ -25,6 +25,7 @@ _TELLING = 3
 
 def ingest(study: Study, params: ScreeningParams, request: IngestRequest) -> IngestSummary:
     """Add a table of features to the study's vault, or its results sheet, or both."""
+    request.refuse_samples(study, "a study of tables has no recordings to align them with")
     sources = table_source(str(request.path))
     assert sources.sheet
     summary = IngestSummary(items="Rows")

@@ -23,9 +23,11 @@ from hypnomark.reading.census import Census, take_census
 from hypnomark.reading.epochs import cut_epochs, epoch_spans
 from hypnomark.reading.leads import lead_name
 from hypnomark.reading.results import Column, Value
+from hypnomark.reading.samples.files import form_of
 from hypnomark.reading.scoring.align import in_stage
 from hypnomark.reading.source import ReadOptions
 from hypnomark.studies.first_montage import shared_montage
+from hypnomark.studies.sample_inspection import SampleFacts, inspect_samples
 from hypnomark.studies.sources import find_sources
 from hypnomark.validation import Contract, Rule, admit, measure
 
@@ -101,7 +103,7 @@ class TableFacts(Record):
     id_column: str | None = None
 
 
-Facts = RecordingFacts | HypnogramFacts | TableFacts | Census
+Facts = RecordingFacts | HypnogramFacts | TableFacts | SampleFacts | Census
 
 
 def inspect(
@@ -118,6 +120,8 @@ def inspect(
     """
     if path.is_dir():
         return _census(path, contract, options)
+    if form_of(path):
+        return inspect_samples(path, id_column)
     kind = kind_of(path)
     if kind == "hypnogram":
         scoring = read_scoring(path, options.stage_codes, options.stage_times)

@@ -14,6 +14,7 @@ from hypnomark.studies.withdrawal import remove_derived
 from hypnomark.vault import Catalog, Labels, Vault, load_key
 from hypnomark.vault.joining import joined_catalog, joined_labels
 from hypnomark.vault.store import HEADER, format_for
+from hypnomark.vault.timed import joined_samples
 from hypnomark.versioning.commands import git, hash_in
 from hypnomark.versioning.integrity import require_no_strangers
 from hypnomark.versioning.objects import Store, fetch, find_listing, repository, stores_of
@@ -48,7 +49,7 @@ def merge(study: Study) -> tuple[Catalog, list[str]]:
             if ours.files[HEADER] == theirs.files[HEADER]:
                 fetch(places, ours.files[HEADER], study.data / HEADER)
             else:
-                vault.raise_format(format_for(catalog.entries))
+                vault.raise_format(format_for(catalog.entries, labels))
         vault.save(catalog, labels)
         if ours.catalog.withdrawn != theirs.catalog.withdrawn:
             remove_derived(study)
@@ -69,7 +70,11 @@ def _joined(
         base = DataVersion(ours.vault_id, Catalog(secret=""), Labels(), {})
     catalog, notes = joined_catalog(base.catalog, ours.catalog, theirs.catalog)
     labels, more = joined_labels(base.labels, ours.labels, theirs.labels)
-    return catalog, labels.without(catalog.withdrawn), notes + more
+    versions = (base, ours, theirs)
+    older = [entry for version in versions for entry in version.catalog.entries]
+    timed, on_samples = joined_samples([x.labels for x in versions], older, catalog.entries)
+    labels = labels.model_copy(update=timed)
+    return catalog, labels.without(catalog.withdrawn), notes + more + on_samples
 
 
 def _unmerged(study: Study) -> list[str]:

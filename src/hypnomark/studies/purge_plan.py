@@ -138,7 +138,8 @@ class _OlderVersions:
 
 
 def _people_in(labels: Labels) -> set[str]:
-    return {row.participant for row in (*labels.rows, *(labels.sheet.rows if labels.sheet else ()))}
+    sheet_rows = labels.sheet.rows if labels.sheet else ()
+    return {row.participant for row in (*labels.rows, *sheet_rows, *labels.timed)}
 
 
 def _paths_in(catalog: Catalog) -> set[str]:

@@ -90,19 +90,28 @@ class Sources:
 
 
 def find_sources(
-    place: str, labels: str | None, hypnogram: Path | None, pattern: str | None
+    place: str,
+    labels: str | None,
+    hypnogram: Path | None,
+    pattern: str | None,
+    samples: Collection[Path] = (),
 ) -> Sources:
     """Locate the recordings and the sheet at `place`.
 
-    It is a recording, a folder, a manifest or a results sheet, on disk or in S3.
+    It is a recording, a folder, a manifest or a results sheet, on disk or in S3. `samples` are
+    the files of timed results, which are neither. They may be all that is there.
     """
     if pattern is not None:
         compile_pattern(pattern)
-    tree = _tree(place)
+    tree = tree_at(place)
     sheet = table_source(labels).sheet if labels else None
     root = tree.source(tree.root)
+    timed = {path.resolve() for path in samples}
+    own_samples = [path for path in _files_of(tree) if path.resolve() in timed] if timed else []
     if not tree.is_file:
-        sources = _in_folder(tree, str(sheet))
+        sources = _in_folder(tree, str(sheet), own_samples)
+    elif own_samples:
+        sources = Sources([], None, is_simulated(root))
     elif tree.root.name.lower() in MANIFEST_NAMES:
         files = [Found(listed, tree) for listed in read_manifest(root, tree.root.parent)]
         sources = Sources(files, None, is_simulated(root))
@@ -112,7 +121,7 @@ def find_sources(
         sources = Sources(
             [Found(Listed(tree.root), tree, None, hypnogram)], None, is_simulated(root)
         )
-    if not sources.recordings and (labels or sources.sheet is None):
+    if not sources.recordings and not own_samples and (labels or sources.sheet is None):
         causes = "".join(
             f"\n{', '.join(names[:5])}: {reason}" for reason, names in sources.passed_over.items()
         )
@@ -125,14 +134,19 @@ def find_sources(
     return replace(sources, sheet=sheet) if labels else sources
 
 
+def _files_of(tree: Tree) -> list[Path]:
+    return [tree.root] if tree.is_file else tree.paths()
+
+
 def table_source(place: str) -> Sources:
     """Locate a table, on disk or in S3."""
-    tree = _tree(place)
+    tree = tree_at(place)
     source = tree.source(tree.root)
     return Sources([], source, is_simulated(source))
 
 
-def _tree(place: str) -> Tree:
+def tree_at(place: str) -> Tree:
+    """Return the file or folder at a path on disk or in S3."""
     return Bucket(place) if place.startswith(SCHEME) else Disk(Path(place))
 
 
@@ -143,7 +157,7 @@ def is_simulated(source: Source) -> bool:
     return beside(source, MANIFEST) is not None
 
 
-def _in_folder(tree: Tree, sheet: str) -> Sources:
+def _in_folder(tree: Tree, sheet: str, samples: Collection[Path]) -> Sources:
     """Locate a folder's recordings: first those in its manifest, and then the others."""
     inside = tree.source(tree.root / BIDS_SHEET)
     listed: list[Listed] = []
@@ -154,7 +168,7 @@ def _in_folder(tree: Tree, sheet: str) -> Sources:
             break
     in_manifest = {item.recording for item in listed}
     in_manifest |= {item.hypnogram for item in listed if item.hypnogram}
-    seen = survey(tree, in_manifest)
+    seen = survey(tree, in_manifest, ignored=samples)
     listed += map(Listed, seen.recordings)
 
     # An unpaired scoring is held against the recordings beside it or, with none there, against all.

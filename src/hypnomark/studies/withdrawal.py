@@ -29,7 +29,7 @@ def withdraw(study: Study, participant: str, *, undo: bool = False) -> tuple[int
         known = set(intake.catalog.withdrawn)
         if not undo:
             sheet_rows = intake.labels.sheet.rows if intake.labels.sheet else ()
-            known |= intake.recorded
+            known |= intake.recorded | {night.participant for night in intake.labels.timed}
             known |= {row.participant for row in (*intake.labels.rows, *sheet_rows)}
         if pseudonyms[0] not in known:
             raise InputError(

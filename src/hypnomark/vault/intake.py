@@ -245,6 +245,7 @@ class Intake:
                 "Remove the copy or, if the stored name was wrong, ingest with --reassign."
             )
         if stored is None:
+            self._check_samples(name, entry, stored)
             self._list(entry, changed=True)
             return "added"
         if twin != name:
@@ -266,8 +267,29 @@ class Intake:
             changed = restored or not says_the_same(stored, entry)
             if not changed:
                 entry = completed(stored, entry)
+        self._check_samples(name, entry, stored)
         self._list(entry, changed=changed)
         return "updated" if changed else "unchanged"
+
+    def fingerprint_of(self, made: Deposit) -> str:
+        """Return the fingerprint under which a recording that was added is listed."""
+        return self._placed(made.entry, "", None)[0].fingerprint
+
+    def _check_samples(self, name: str, entry: Entry, stored: Entry | None) -> None:
+        """Drop a recording's timed results if it changes hands, since they are another person's."""
+        night = next((x for x in self.labels.timed if x.recording == entry.fingerprint), None)
+        if night and night.participant != entry.participant:
+            others = tuple(x for x in self.labels.timed if x is not night)
+            self.labels = self.labels.model_copy(update={"timed": others})
+            self.notes.setdefault(name, []).append(
+                "Its timed results were those of its former participant, and are removed. Give "
+                "the right ones with --samples."
+            )
+        elif night and stored and stored.visit not in (None, entry.visit):
+            self.notes.setdefault(name, []).append(
+                "Its visit has changed, and it keeps its timed results. If those are of another "
+                "night, give the right ones with --samples and --replace-samples."
+            )
 
     def _has_samples(self, entry: Entry) -> bool:
         return entry.id in self._deposited or self.vault.signal_file(entry.id).is_whole()
@@ -288,8 +310,9 @@ class Intake:
         self.catalog = self.catalog.model_copy(update={"entries": entries, "simulated": simulated})
         if self._dry_run:
             return
-        if changed := [entry for entry in entries if entry.fingerprint in self._changed]:
-            self.vault.raise_format(format_for(changed))
+        changed = [entry for entry in entries if entry.fingerprint in self._changed]
+        if changed or self.labels.timed:
+            self.vault.raise_format(format_for(changed, self.labels))
         save(self.vault, self.catalog, self.labels)
         for recording_id in replaced:
             atomic.remove(self.vault.signal_file(recording_id).path)

@@ -48,7 +48,10 @@ def joined_catalog(base: Catalog, ours: Catalog, theirs: Catalog) -> tuple[Catal
 
 
 def joined_labels(base: Labels, ours: Labels, theirs: Labels) -> tuple[Labels, list[str]]:
-    """Return the three-way merge of two sets of results, and notes on their conflicts."""
+    """Return the three-way merge of two sets of results, and notes on their conflicts.
+
+    Timed results are left to `joined_samples`, which needs the catalogs too.
+    """
     spellings: dict[str, str] = {}
     for labels in (base, theirs, ours):  # The last spelling of a column wins.
         spellings |= {column.name.casefold(): column.name for column in labels.columns}

@@ -28,8 +28,10 @@ from hypnomark.vault.keys import Key, load_key
 from hypnomark.vault.sealed import SealedFile
 from hypnomark.vault.signals import StoredSignals
 
-FORMAT = 3
+FORMAT = 4
 """The newest format. A vault may hold recordings in the forms of earlier ones too."""
+_MONTAGE_FORMAT = 3
+"""The format of a vault that holds other channels or events, but no timed results."""
 _PACKED_FORMAT = 2
 """The format of a vault that holds nothing but the 19 sites and their stages."""
 HEADER, CATALOG, LABELS = "vault.json", "catalog.enc", "labels.enc"
@@ -40,12 +42,14 @@ def recording_path(recording_id: str) -> str:
     return f"recordings/{recording_id}.enc"
 
 
-def format_for(entries: Iterable[Entry]) -> int:
+def format_for(entries: Iterable[Entry], labels: Labels) -> int:
     """Return the format that keeps out each release that would misread or drop part of these."""
+    if labels.timed:
+        return FORMAT
     for entry in entries:
         other_eeg = any(channel.electrode not in ELECTRODES for channel in entry.channels)
         if other_eeg or entry.body_channels or entry.events or entry.cap:
-            return FORMAT
+            return _MONTAGE_FORMAT
     return _PACKED_FORMAT
 
 

@@ -36,7 +36,7 @@ _Texts = dict[PersonVisit, dict[str, str]]
 
 
 @dataclass
-class _Sorted:
+class SortedColumns:
     """A sheet's columns, sorted into those that are read and those that are left out."""
 
     columns: list[Column] = field(default_factory=list)
@@ -75,7 +75,7 @@ def read_results(
     people = people_of(grid, header, key, row_by_row, matches, notes)
     targets = targets_of(grid, header, key, people, {*wanted, *map(str.casefold, known)}, notes)
     _name_as_known(targets, [*known, *features])
-    found = _sort_columns(str(source), grid, targets, wanted, notes)
+    found = sort_columns(str(source), grid, targets, wanted, notes)
     rows = _rows(
         list(people.values()),
         found.readings,
@@ -202,12 +202,12 @@ def _far_values(grid: Grid, columns: list[Column], readings: _Readings) -> list[
     return notes
 
 
-def _sort_columns(
+def sort_columns(
     name: str, grid: Grid, targets: list[MarkerCells], wanted: set[str], notes: list[str]
-) -> _Sorted:
+) -> SortedColumns:
     """Read the columns, apart from unwanted ones that hold clock times or may identify a person."""
     marks = decimal_marks(grid.rows[r][c] for target in targets for r, c in target.places)
-    found = _Sorted()
+    found = SortedColumns()
     for target in targets:
         present = [cell for r, c in target.places if not is_missing(cell := grid.rows[r][c])]
         role = roles.role_of(target.name, target.unit)
