@@ -5,7 +5,13 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from hypnomark.reading.samples.moments import amount_of, day_of, moment_of, seconds_per
+from hypnomark.reading.samples.moments import (
+    amount_of,
+    day_of,
+    moment_of,
+    moment_of_serial,
+    seconds_per,
+)
 from hypnomark.reading.sheets import names
 from hypnomark.reading.sheets.cells import is_missing
 from hypnomark.reading.sheets.grid import Grid, text_of
@@ -139,7 +145,7 @@ def has_series(grid: Grid, layout: Layout) -> bool:
             moment = moment_of(text) if layout.time.on_clock else None
             series = (moment and moment.day, *(row[k] for k in owners if k is not None))
             times.setdefault(series, set()).add(text)
-    return sum(map(len, times.values())) >= 2 * len(times) > 0
+    return sum(map(len, times.values())) >= 1.5 * len(times) > 0
 
 
 def _is_of_something_else(title: str) -> bool:
@@ -173,6 +179,8 @@ def _time_column(column: int, title: str, cells: list[str]) -> TimeColumn | None
         return TimeColumn(column, title, on_clock=True)
     if not speaks_of_time or _mostly(cells, day_of):
         return None
+    if not unit and cells and all(map(moment_of_serial, cells)):
+        return TimeColumn(column, title, on_clock=True)
     has_units = _mostly(cells, lambda cell: (amount := amount_of(cell)) and amount[1])
     is_time = names.is_time_title(title) or rest == "t"
     if unit or has_units or (is_time and not names.VISIT.fullmatch(title)):

@@ -32,7 +32,9 @@ _UNITS = {
     60: "mins?|minutes?|minuten?|minutos?|minuti",
     HOUR: "h|hrs?|hours?|std|stunden?|heures?|horas",
 }
-_WITH_UNIT = re.compile(r"(?:t ?=? ?)?([-+\u2212]?\d+(?:[.,]\d+)?)[ _]?([a-z]*)\.?", re.IGNORECASE)
+_WITH_UNIT = re.compile(
+    r"(?:t ?=? ?)?([-+\u2212]?\d+(?:[.,]\d+)?(?:e[-+]\d\d?)?)[ _]?([a-z]*)\.?", re.IGNORECASE
+)
 _COLONS = re.compile(r"(-)?(?:(\d) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _FIRST_REAL_YEAR = 1905
@@ -133,7 +135,8 @@ def seconds_per(word: str) -> int | None:
 
 def amount_of(text: str) -> tuple[float, int | None] | None:
     """Return the number in `20`, `t20` or `20 min`, and the seconds in its unit if it has one."""
-    match = _WITH_UNIT.fullmatch(narrow(text).removeprefix("'"))
+    ungrouped = re.sub(r"(?<=\d)[ '\u2019](?=\d{3}\b)", "", narrow(text))
+    match = _WITH_UNIT.fullmatch(ungrouped.removeprefix("'"))
     if not match or (match[2] and not seconds_per(match[2])):
         return None
     return float(match[1].replace(",", ".").replace("\u2212", "-")), seconds_per(match[2])

@@ -13,7 +13,7 @@ from hypnomark.reading.samples.moments import (
     moment_of,
     moment_of_serial,
 )
-from hypnomark.reading.sheets.cells import Place, is_missing
+from hypnomark.reading.sheets.cells import Place, decimal_marks, is_missing
 from hypnomark.reading.sheets.grid import Grid, text_of
 from hypnomark.reading.sheets.people import PersonVisit
 from hypnomark.reading.sheets.roles import ascii_words
@@ -32,6 +32,9 @@ class SheetTimes:
         """`unit` is the seconds in `--time-unit`, for numbers whose unit the sheet omits."""
         self._grid, self._layout, self._unit = grid, layout, unit
         self._in_titles = {heading.column: heading.time for heading in layout.timed_headings}
+        self._decimal_marks = decimal_marks(
+            grid.rows[row][layout.time.column] for row in people if layout.time
+        )
         self._require_known_origin(people)
 
     def of(self, place: Place) -> tuple[Day | None, Moment | float]:
@@ -73,9 +76,12 @@ class SheetTimes:
                 *place, f"holds `{text}`, which is no time. Write it as `20 min` or `23:20`."
             )
         number, own_unit = amount
-        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text) and self._grid.delimiter != ";":
+        either_way = re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}", text)
+        if either_way and either_way[1] not in self._decimal_marks:
             raise self._grid.refuse(
-                *place, f"holds `{text}`, which can be read in two ways. Write it without a comma."
+                *place,
+                f"holds `{text}`, whose mark may be a decimal one or one for thousands. Write it "
+                "with a fourth decimal, or with no mark.",
             )
         unit = own_unit or unit_in_title or self._unit
         if unit is None:
