@@ -112,6 +112,21 @@ async function bodyOf(textFields, fileFields) {
   return body;
 }
 
+// Repeats a request for one course alone, anchored by a measured sample, or by none if that is null.
+async function askAnchored(request, course, sample, signal) {
+  const body = new FormData();
+  for (const [name, value] of request) {
+    if (!["target", "saliency", "sleep", "csv"].includes(name) && !name.startsWith("baseline")) body.append(name, value);
+  }
+  body.set("target", course.target);
+  if (sample) body.set("anchor", `${sample.seconds}=${sample.value}`);
+  const { courses, warnings } = await json("predict", { body, signal });
+  const answered = courses.find(({ model }) => model.name === course.model.name && model.version === course.model.version);
+  if (!answered) throw new Error("The served model has changed. Estimate again.");
+  if (sample && !answered.anchor) throw new Error(["This sample could not anchor the curve.", ...warnings].join(" "));
+  return answered;
+}
+
 async function estimate(body, signal, name) {
   const alias = byId("alias").value;
   await refreshModels(alias, signal);
@@ -124,8 +139,8 @@ async function estimate(body, signal, name) {
   const models = await refreshModels(alias, signal);
   const recordings = answer.sources.flatMap((source) => source.recordings);
   return {
-    name: name ?? (recordings.length === 1 ? recordings[0] : `${recordings.length} ${answer.predictions[0].row ? "tables" : "recordings"}`),
-    cards: predictionCards(answer, models),
+    name: name ?? (recordings.length === 1 ? recordings[0] : `${recordings.length} ${answer.predictions[0]?.row ? "tables" : "recordings"}`),
+    cards: predictionCards(answer, models, (course, sample) => askAnchored(body, course, sample, signal)),
     downloads: predictionDownloads(answer),
   };
 }

@@ -2,14 +2,17 @@
 
 export const byId = (id) => document.getElementById(id);
 
-export function element(kind, attributes, ...children) {
+const builder = (create) => (kind, attributes, ...children) => {
   const [tag, ...classes] = kind.split(".");
-  const node = document.createElement(tag);
+  const node = create(tag);
   node.classList.add(...classes);
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
   node.append(...children.filter((child) => child || child === 0));
   return node;
-}
+};
+
+export const element = builder((tag) => document.createElement(tag));
+export const svgElement = builder((tag) => document.createElementNS("http://www.w3.org/2000/svg", tag));
 
 export const percent = (share) => `${Math.round(100 * share)}%`;
 export const amount = (value) => String(Number(value.toPrecision(Math.abs(value) < 1000 ? 3 : 5)));

@@ -12,13 +12,40 @@ function button(label, name, content) {
   return node;
 }
 
+const stemOf = (name) => name.replace(/\.[^.]*$/, "");
 const asJson = (name, answer) => button("Download JSON", name, () => JSON.stringify(answer, null, 2));
 
 export function predictionDownloads({ csv, ...answer }) {
-  return [button("Download CSV", `${answer.name}.csv`, () => csv), asJson(`${answer.name}.json`, answer)];
+  const json = asJson(`${answer.name}.json`, answer);
+  // A course has its CSV on its own card.
+  return answer.predictions.length > 0 ? [button("Download CSV", `${answer.name}.csv`, () => csv), json] : [json];
 }
 
 export function hypnogramDownloads(answer, recording) {
-  const name = `${recording.replace(/\.[^.]*$/, "")}-automatic-hypnogram`;
+  const name = `${stemOf(recording)}-automatic-hypnogram`;
   return [button("Download hypnogram", `${name}.txt`, () => answer.export), asJson(`${name}.json`, answer)];
+}
+
+// A spreadsheet would run text that starts like a formula, so that gets an apostrophe first.
+function csvCell(value) {
+  if (typeof value !== "string") return value ?? "";
+  return `"${value.replace(/^[=+\-@\t\r]/, "'$&").replaceAll('"', '""')}"`;
+}
+
+// The columns are those in which the command saves a curve.
+function courseCsv(course, { file, notice }) {
+  const { target, unit, trust, knows, anchor, model } = course;
+  const rows = course.seconds.map((seconds, k) => ({
+    file, target, seconds, value: course.values[k], low: course.low[k], high: course.high[k], unit, knows,
+    anchored: anchor !== null && seconds >= anchor.seconds, model: model.name, version: model.version,
+    validated: trust.validated, trust: trust.tag, notice,
+  }));
+  const lines = [Object.keys(rows[0]), ...rows.map((row) => Object.values(row).map(csvCell))];
+  return `\ufeff${lines.map((cells) => `${cells.join(",")}\r\n`).join("")}`;
+}
+
+// `current` gives the course as it is drawn, which an anchor changes.
+export function courseDownload(current, origin) {
+  const name = `${stemOf(origin.file.split("/").at(-1))}-${current().model.name}.csv`;
+  return button("Download the curve as CSV", name, () => courseCsv(current(), origin));
 }

@@ -6,6 +6,7 @@ import { json } from "./service.js";
 // The form's wording for each purpose, by element id.
 const TEXTS = {
   markers: { prompt: "Drop an epoch or a night", hint: "with its hypnogram, or a folder.", options: "Hypnogram, baseline and options" },
+  courses: { prompt: "Drop a night", hint: "with its hypnogram, if you have one.", options: "Hypnogram and options" },
   staging: { prompt: "Drop a night", hint: "to have its sleep staged.", options: "Hypnogram and options" },
   tables: { prompt: "Drop a table of features", hint: "with a row for each person.", options: "Baseline and options" },
 };
@@ -25,9 +26,10 @@ function listTargets(targets) {
   }));
 }
 
-// What the page is for: "markers", "tables" or "staging". It stays as it is while nothing is served.
+// What the page is for: "markers", "courses", "tables" or "staging". It stays as it is while nothing is served.
 function purposeOf(models) {
   if (ofKind(models, "marker").length > 0) return "markers";
+  if (ofKind(models, "course").length > 0) return "courses";
   if (ofKind(models, "table").length > 0) return "tables";
   if (ofKind(models, "stager").length > 0) return "staging";
   return byId("ask").dataset.purpose;

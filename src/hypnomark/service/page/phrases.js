@@ -26,3 +26,6 @@ export function baselineText(p) {
   if (change.baseline_value === null) return change.baseline_level;
   return `${withInterval(withUnit(amount(change.baseline_value), p), change.baseline_interval)}, ${change.baseline_level}`;
 }
+
+// A time from the start of a recording, as hours and minutes.
+export const elapsed = (seconds) => `${Math.floor(seconds / 3600)}:${String(Math.floor(seconds / 60) % 60).padStart(2, "0")}`;

@@ -1,22 +1,17 @@
 // Answers as cards, under the recording that each comes from.
 
+import { courseCard } from "./course.js";
 import { amount, element, folded } from "./dom.js";
 import { probabilityBars, ruler, saliency } from "./figures.js";
 import { baselineText, changeText, range, stageName, trustTag, withUnit } from "./phrases.js";
 import { sleepCard } from "./sleep.js";
 import { intervalNote, overviewTable, rowTables, sharedTag, sourceName, stageTables } from "./tables.js";
-import { noteList, warningList, worded } from "./wording.js";
+import { evidenceNote, noteList, reasonList, warningList, worded } from "./wording.js";
 
 const ROWS_SHOWN = 500;
 
-const reasonList = (reasons) => reasons.length > 0 &&
-  element("ul.reasons", {}, ...reasons.map((text) => element("li", {}, ...worded(text))));
-
 const sharedReasons = (predictions) =>
   predictions[0].trust.reasons.filter((text) => predictions.every((p) => p.trust.reasons.includes(text)));
-
-const evidenceNote = ({ model: used }, model) =>
-  element("p.note", {}, ...worded(model?.summary ?? ""), ` ${used.name}, version ${used.version}.`);
 
 function changeSection(p) {
   const { trust } = p.change;
@@ -74,9 +69,20 @@ const intervalNotice = ({ interval_notice: text }) => text && element("p.note.be
 
 const doubtsOf = ({ warnings, notes }) => warnings.filter((text) => !notes.includes(text));
 
-export function predictionCards(answer, models) {
+// `askAnchored` takes a course and a sample or null, and asks the service for that course again.
+export function predictionCards(answer, models, askAnchored) {
   const modelOf = (p) => models.find((m) => m.name === p.model.name && m.version === p.model.version);
   const several = answer.sources.length > 1;
+
+  function cardOfCourse(course) {
+    const source = answer.sources[course.source], place = answer.courses.indexOf(course);
+    const anchored = async (sample) => {
+      answer.courses[place] = await askAnchored(course, sample); // So the JSON holds what is drawn.
+      return answer.courses[place];
+    };
+    const origin = { file: source.recordings[0], notice: answer.notice };
+    return courseCard(course, { model: modelOf(course), stages: source.sleep?.stages ?? [], origin, anchored: !several && anchored });
+  }
 
   function sourceSection(source, index) {
     const answers = answer.predictions.filter((p) => p.source === index);
@@ -88,6 +94,7 @@ export function predictionCards(answer, models) {
       source.error ? element("p.refusal", {}, ...worded(source.error)) : element("p.source", {}, source.description),
       warningList(doubtsOf(messages)),
       ...cards,
+      ...answer.courses.filter((course) => course.source === index).map(cardOfCourse),
       !several && intervalNotice(answer),
       night && several ? folded("The night's stages and measures", night) : night,
       noteList(messages.notes));

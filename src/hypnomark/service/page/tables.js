@@ -57,15 +57,16 @@ export function rowTables(rows, shown) {
 export const sourceName = ({ recordings }) => recordings[0] + (recordings.length > 1 ? ` and ${recordings.length - 1} more` : "");
 
 // A row for each recording and marker.
-export function overviewTable({ sources, predictions }) {
+export function overviewTable({ sources, predictions, courses }) {
   const rows = sources.flatMap((source, index) => {
     const name = sourceName(source), answers = predictions.filter((p) => p.source === index);
-    if (answers.length === 0) return [[name, "", "no answer", ""]];
+    const curves = courses.filter((course) => course.source === index).map(({ target, trust }) => [name, target, "a curve, below", trustTag(trust)]);
+    if (answers.length + curves.length === 0) return [[name, "", "no answer", ""]];
     return [...Map.groupBy(answers, (p) => p.target)].map(([target, ofTarget]) => {
       const p = ofTarget.find((answer) => answer.leading);
       if (!p) return [name, target, "no stage picked", trustTag(ofTarget[0].trust)];
       return [name, target, p.value === null ? p.level : valueText(p), trustTag(p.trust)];
-    });
+    }).concat(curves);
   });
   return table(["Recording", "Marker", "Answer", "Evidence"], rows, "table.stacked");
 }

@@ -40,3 +40,9 @@ const messageList = (kind, label, messages) => messages.length > 0 &&
 
 export const warningList = (messages) => messageList("warnings", "Warnings", messages);
 export const noteList = (messages) => messageList("notes", "Notes", messages);
+
+export const reasonList = (reasons) => reasons.length > 0 &&
+  element("ul.reasons", {}, ...reasons.map((text) => element("li", {}, ...worded(text))));
+
+export const evidenceNote = ({ model: used }, model) =>
+  element("p.note", {}, ...worded(model?.summary ?? ""), ` ${used.name}, version ${used.version}.`);
