@@ -81,6 +81,7 @@ stages:
   report:
     desc: One HTML page for the study
     cmd: hypnomark step report
+    params: [report]
     deps:
       - build/associations
       - build/models

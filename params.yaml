@@ -101,5 +101,10 @@ evaluation:
   max_q: 0.05  # the champion gate: the false discovery rate over the sweep
   gate: weighted  # favours sleep measures and spectra; or equal
 
+report:
+  # Single nights of a timed target, without names. They put people's results in the clear, in the
+  # report and so in DVC's remote. null draws one of simulated data, and none of real people.
+  nights: null
+
 registry:
   prefix: null  # on a shared MLflow server, `lab` names the models lab.NAME

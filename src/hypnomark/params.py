@@ -77,6 +77,19 @@ class StagingReportSettings(Settings):
     hypnograms: int = Field(1, ge=0, le=20)
 
 
+class ReportSettings(Settings):
+    """The `report` section of a marker study."""
+
+    nights: int | None = Field(None, ge=0, le=20)
+    """How many single nights are drawn of each timed target."""
+
+    def nights_drawn(self, *, simulated: bool) -> int:
+        """Return `nights`. Unless it is set, a real person's night is never drawn."""
+        if self.nights is None:
+            return 1 if simulated else 0
+        return self.nights
+
+
 class RegistrySettings(Settings):
     """The `registry` section."""
 
@@ -164,6 +177,7 @@ class Params(RecordingParams):
     hypotheses: Hypotheses = ()
     train: TrainSettings = TrainSettings()
     evaluation: EvaluationSettings = EvaluationSettings()
+    report: ReportSettings = ReportSettings()
 
     @property
     def automatic_staging(self) -> AutomaticStaging:

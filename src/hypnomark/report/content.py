@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from hypnomark.artifacts.build import Selection
 from hypnomark.evaluation.associations.records import AssociationTable
+from hypnomark.evaluation.courses.held_out import HeldOutNight
 from hypnomark.foundation.arrays import Floats, Integers
 from hypnomark.models.evidence import AnalysisCount, Detectable, RegistryStatus, Skipped
-from hypnomark.models.recipe import Recipe, TrainingLog
+from hypnomark.models.recipe import CourseRecipe, Recipe, TrainingLog
 from hypnomark.models.saliency import Saliency
 from hypnomark.report.champions import OlderChampions
 from hypnomark.validation.summary import ValidationSummary
@@ -26,6 +27,20 @@ class ModelSection:
     """(visits, classes) probabilities, or the value in the last column."""
     person_of_visit: Integers
     saliency: Sequence[Saliency]
+
+
+@dataclass(frozen=True)
+class CourseSection:
+    """What the report shows of one course model."""
+
+    recipe: CourseRecipe
+    nights: Sequence[HeldOutNight]
+    """Personal: the page shows means of several people, unless `nights_drawn` allows more."""
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether any sample is known only to lie beyond a limit."""
+        return any(any(night.samples.beyond) for night in self.nights)
 
 
 class FlowStep(NamedTuple):
@@ -77,15 +92,33 @@ class StudyReport:
     associations: AssociationTable | None = None
     """None in a study whose dvc.yaml lacks the stage `associate`."""
     selection: Selection | None = None
+    courses: Sequence[CourseSection] = ()
+    nights_drawn: int = 0
+    """How many single nights are drawn of each timed target."""
+
+    @property
+    def course_recipes(self) -> list[CourseRecipe]:
+        return [model.recipe for model in self.courses]
+
+    @property
+    def timed_names(self) -> list[str]:
+        """The timed targets that have a test or a model."""
+        tested = self.associations.courses if self.associations else ()
+        return list(dict.fromkeys(x.target for x in (*tested, *self.course_recipes)))
 
     @property
     def flow(self) -> list[FlowStep]:
         """The steps from ingest to model, without those that count nobody and nothing."""
         checked = self.validation
+        if not self.models and self.courses:
+            return self._flow_to_courses
         modelled_epochs = sum(epochs for _, epochs in self.stages.values())
         unused_epochs = checked.kept - modelled_epochs
+        no_results = "No results in the sheet"
+        if self.courses:
+            no_results += ", timed ones apart"
         unused = [
-            FlowStep("No results in the sheet", self.without_labels, None, excluded=True),
+            FlowStep(no_results, self.without_labels, None, excluded=True),
             *left_out_by(self.selection),
         ]
         if self.selection is None:
@@ -109,6 +142,21 @@ class StudyReport:
             FlowStep("Modelled", self.participants, modelled_epochs),
         ]
         return [step for step in steps if step.people or step.epochs]
+
+    @property
+    def _flow_to_courses(self) -> list[FlowStep]:
+        """The steps of a study whose only models are courses, which read unscored epochs too."""
+        modelled = len({night.participant for model in self.courses for night in model.nights})
+        ingested = self.ingested or modelled
+        reason = "Too few timed results during usable EEG"
+        if self.selection:
+            reason += ", or not in the subgroup"
+        steps = [
+            FlowStep(f"Ingested, in {self.validation.recordings} recordings", ingested, None),
+            FlowStep(reason, ingested - modelled, None, excluded=True),
+            FlowStep("Modelled", modelled, None),
+        ]
+        return [step for step in steps if step.people]
 
     @property
     def recipes(self) -> list[Recipe]:

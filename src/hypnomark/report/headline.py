@@ -14,19 +14,67 @@ from hypnomark.evaluation.associations.wording import (
 from hypnomark.evaluation.wording.headlines import TargetRecipe
 from hypnomark.measures.families import BUILT_IN, measures_in
 from hypnomark.measures.values import EEG
+from hypnomark.models.recipe import CourseRecipe
 
 
-def study_headline(recipes: Sequence[TargetRecipe], table: AssociationTable | None) -> str:
+def study_headline(
+    recipes: Sequence[TargetRecipe],
+    table: AssociationTable | None,
+    courses: Sequence[CourseRecipe] = (),
+) -> str:
     """Say what became of the hypotheses, what the table found, and what the models predict."""
+    of_courses = _of_courses(courses, table)
     if table is None:
-        return wording.headline(recipes)
-    sentences = [
-        _of_hypotheses(table),
-        _of_findings(table),
-        _of_treatment(table),
-        _of_models(recipes, targets_with_results(table)),
-    ]
-    return " ".join(filter(None, sentences))
+        sentences, of_models = [of_courses], wording.headline(recipes)
+    else:
+        sentences = [_of_hypotheses(table), of_courses, _of_findings(table), _of_treatment(table)]
+        of_models = _of_models(recipes, targets_with_results(table))
+    # The other models' headline must neither deny a course model nor make news of a covariate.
+    markers = [recipe for recipe in recipes if not recipe.evidence.is_covariate]
+    if of_courses and not markers:
+        of_models = ""
+    elif _validated(courses) and not _validated(markers):
+        of_models = "No model of another marker is validated."
+    return " ".join(filter(None, [*sentences, of_models]))
+
+
+def related_courses(table: AssociationTable | None) -> list[str]:
+    """Return the timed targets that the EEG follows, by the search or by a planned hypothesis."""
+    if table is None:
+        return []
+    found = [course.target for course in table.courses if course.q_value <= table.max_q]
+    confirmed = [x.hypothesis.target for x in table.course_hypotheses if x.planned and x.supported]
+    return list(dict.fromkeys(found + confirmed))
+
+
+def _validated(recipes: Iterable[TargetRecipe | CourseRecipe]) -> list[str]:
+    return [recipe.target for recipe in recipes if recipe.evidence.validated]
+
+
+def _of_courses(courses: Sequence[CourseRecipe], table: AssociationTable | None) -> str:
+    """Say which timed targets the EEG follows, and what became of the others."""
+    followed = _validated(courses)
+    related = [target for target in related_courses(table) if target not in followed]
+    every = [x.target for x in (*(table.courses if table else ()), *courses)]
+    others = [target for target in every if target not in (*followed, *related)]
+    sentences = []
+    if followed:
+        sentences.append(
+            f"EEG follows {some_of(followed, 'target')} through the night, better than the clock."
+        )
+    if related:
+        sentences.append(
+            f"EEG is related to {some_of(related, 'target')} within a night, but gives no usable "
+            "curve."
+        )
+    if others and sentences:
+        sentences.append(f"Nothing was found for {some_of(others, 'target')}.")
+    elif others:
+        sentences.append(
+            f"EEG is not shown to follow {some_of(others, 'target')} through the night, beyond "
+            "the clock."
+        )
+    return " ".join(sentences)
 
 
 def targets_with_results(table: AssociationTable) -> set[str]:
@@ -38,22 +86,26 @@ def targets_with_results(table: AssociationTable) -> set[str]:
 
 def _of_hypotheses(table: AssociationTable) -> str:
     planned = [result for result in table.hypotheses if result.planned]
+    timed = [result for result in table.course_hypotheses if result.planned]
+    verdicts = [x.supported for x in planned] + [x.supported for x in timed]
+    untested = sum(x.association is None for x in planned) + sum(x.estimate is None for x in timed)
     # A hypothesis that was deleted after its test was planned all the same.
-    count = len(planned) + len(table.dropped_hypotheses)
-    if not planned:
+    count = len(verdicts) + len(table.dropped_hypotheses)
+    if not verdicts:
         return ""
     if count == 1:
-        (result,) = planned
-        if result.association is None:
+        if untested:
             return "The planned hypothesis could not be tested."
-        if result.supported:
-            stated = claim(result.hypothesis, result.association)
-            return f"The planned hypothesis is supported: {stated}."
-        return "The planned hypothesis is not supported."
-    supported = sum(result.supported for result in planned)
+        if not verdicts[0]:
+            return "The planned hypothesis is not supported."
+        if timed:
+            return f"The planned hypothesis about {timed[0].hypothesis.target} is supported."
+        stated = claim(planned[0].hypothesis, planned[0].association)
+        return f"The planned hypothesis is supported: {stated}."
+    supported = sum(verdicts)
     verb = "are" if supported > 1 else "is"
     remarks = []
-    if untested := sum(result.association is None for result in planned):
+    if untested:
         remarks.append(f"{untested} not tested")
     if table.dropped_hypotheses:
         remarks.append(f"{len(table.dropped_hypotheses)} deleted")

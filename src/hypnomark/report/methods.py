@@ -2,7 +2,8 @@
 
 from importlib.metadata import version
 
-from hypnomark.evaluation.associations.records import AssociationTable
+from hypnomark.evaluation.associations.records import AssociationTable, HypothesisResult
+from hypnomark.evaluation.courses.records import CourseHypothesisResult
 from hypnomark.evaluation.wording import best_by_target, counted, listed
 from hypnomark.features import CleaningSettings, FeatureSettings
 from hypnomark.measures.families import plugins_behind
@@ -10,6 +11,7 @@ from hypnomark.measures.meter import FAMILIES
 from hypnomark.models.recipe import Recipe
 from hypnomark.params import Params
 from hypnomark.report.content import StudyReport
+from hypnomark.report.course_methods import course_methods
 
 _LIBRARIES = {
     "hypnomark": "hypnomark",
@@ -38,15 +40,19 @@ _FAMILIES = {
 def methods(report: StudyReport, params: Params) -> str:
     """Return a paragraph on the study's methods, which its authors can adapt for a paper."""
     libraries = listed([f"{name} {version(package)}" for name, package in _LIBRARIES.items()])
+    table = report.associations
+    # A study that has only timed results reads neither the stages' epochs nor their features.
+    reads_visits = bool(report.models or (table and table.associations))
     sentences = [
-        *_signals(report, params),
+        *(_signals(report, params) if reads_visits else []),
         *_people_and_targets(params),
-        *_cleaning(params.cleaning),
-        _features(params.features),
+        *(_cleaning(params.cleaning) if reads_visits else []),
+        *([_features(params.features)] if report.models else []),
         *_measures(report),
-        *(_associations(report.associations) if report.associations else []),
-        *_models(report, params),
-        *_tests(report, params),
+        *(_associations(table) if table and reads_visits else []),
+        *([*_models(report, params), *_tests(report, params)] if report.models else []),
+        *course_methods(report, params),
+        *(_hypotheses(table) if table else []),
         f"The analysis used {libraries}, and the seed {params.train.seed}.",
     ]
     return " ".join(sentences)
@@ -141,22 +147,28 @@ def _associations(table: AssociationTable) -> list[str]:
             f"The false discovery rate of these correlations was held to {table.max_q:g} "
             "(Benjamini and Hochberg).",
         ]
-    planned = sum(result.planned for result in table.hypotheses) + len(table.dropped_hypotheses)
+    if table.treatment_effects:
+        sentences.append(
+            "Treatment effects were estimated within participants, allowing for the period."
+        )
+    return sentences
+
+
+def _hypotheses(table: AssociationTable) -> list[str]:
+    results: list[HypothesisResult | CourseHypothesisResult]
+    results, sentences = [*table.hypotheses, *table.course_hypotheses], []
+    planned = sum(result.planned for result in results) + len(table.dropped_hypotheses)
     if planned == 1:
         sentences.append("One hypothesis was named in advance, and tested by itself.")
     elif planned:
         sentences.append(
             f"{planned} hypotheses were named in advance, and corrected among themselves (Holm)."
         )
-    if any(x.planned and x.hypothesis.direction != "either" for x in table.hypotheses):
+    if any(x.planned and x.hypothesis.direction != "either" for x in results):
         sentences.append("A planned hypothesis with a direction was tested one-sided.")
-    if late := sum(not result.planned for result in table.hypotheses):
+    if late := sum(not result.planned for result in results):
         added = "One hypothesis was" if late == 1 else f"{late} hypotheses were"
         sentences.append(f"{added} added after results were seen, and treated as exploratory.")
-    if table.treatment_effects:
-        sentences.append(
-            "Treatment effects were estimated within participants, allowing for the period."
-        )
     return sentences
 
 

@@ -1,15 +1,18 @@
 """Fill a report's template."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hypnomark.evaluation import wording
 from hypnomark.evaluation.associations import wording as association_wording
+from hypnomark.evaluation.courses import wording as course_wording
 from hypnomark.models.recipe import NOTICE
 from hypnomark.report import maps, plots
 from hypnomark.report.associations import AssociationSection
 from hypnomark.report.content import StudyReport
+from hypnomark.report.courses import TimedTarget, timed_targets
 from hypnomark.report.headline import study_headline
 
 _FILTERS = {
@@ -36,6 +39,7 @@ def fill(template: str, report: Any, **names: Any) -> str:
     environment.globals.update(
         wording=wording,
         association_wording=association_wording,
+        course_wording=course_wording,
         maps=maps,
         plots=plots,
         notice=NOTICE,
@@ -43,13 +47,14 @@ def fill(template: str, report: Any, **names: Any) -> str:
     return environment.get_template(template).render(report=report, **names)
 
 
-def fill_study(template: str, report: Any) -> str:
+def fill_study(template: str, report: Any, timed: Sequence[TimedTarget] = ()) -> str:
     """Render the report of a marker or screening study, with its models and its associations."""
     recipes, table = report.recipes, report.associations
     return fill(
         template,
         report,
-        headline=study_headline(recipes, table),
+        headline=study_headline(recipes, table, [x.recipe for x in timed if x.recipe]),
+        timed=timed,
         recipes=recipes,
         associations=AssociationSection(table, report.notes) if table else None,
     )
@@ -57,4 +62,4 @@ def fill_study(template: str, report: Any) -> str:
 
 def render(report: StudyReport) -> str:
     """Return a biomarker study's report as one HTML page."""
-    return fill_study("study.html", report)
+    return fill_study("study.html", report, timed_targets(report))

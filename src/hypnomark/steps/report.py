@@ -8,11 +8,12 @@ from hypnomark.artifacts.trained_models import read_trained
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
-from hypnomark.models.recipe import Recipe
+from hypnomark.models.recipe import CourseRecipe, Recipe
 from hypnomark.models.saliency import Saliency, explain, gradient_function
 from hypnomark.params import Params
 from hypnomark.report import ModelSection, StudyReport, render
 from hypnomark.report.champions import older_champions
+from hypnomark.report.content import CourseSection
 from hypnomark.report.headline import study_headline
 from hypnomark.report.methods import methods
 from hypnomark.validation.summary import ValidationSummary
@@ -58,9 +59,21 @@ def run(study: Study, params: Params) -> None:
         selection=sweep.selection,
         ingested=len({entry.participant for entry in catalog.entries}),
         withdrawn=len(catalog.withdrawn),
+        courses=_course_models(build, sweep),
+        nights_drawn=params.report.nights_drawn(simulated=sweep.simulated),
     )
     report = replace(report, methods=methods(report, params))
-    say(f"Drawing {len(sections)} models.")
+    say(f"Drawing {len(sweep.all_models)} models.")
     atomic.write(study.reports / "study.html", render(report))
     label = "Simulated data: " if sweep.simulated else ""
-    say(f"{label}{study_headline(report.recipes, report.associations)} See reports/study.html.")
+    headline = study_headline(report.recipes, report.associations, report.course_recipes)
+    say(f"{label}{headline} See reports/study.html.")
+
+
+def _course_models(build: Build, sweep: MarkerSweep) -> list[CourseSection]:
+    models = []
+    for name, entry in sweep.courses.items():
+        held_out = read_trained(build, entry).course
+        assert held_out is not None
+        models.append(CourseSection(CourseRecipe.load(build.models / name), held_out.nights))
+    return models
