@@ -1,35 +1,16 @@
-"""Choose the nights that course models learn from, and test the models once they are trained."""
-
-from dataclasses import replace
-
-import numpy as np
+"""Give the course models what they need of a study's sheet and of its association table."""
 
 from hypnomark.artifacts.associations import read_associations
 from hypnomark.artifacts.build import Build
-from hypnomark.artifacts.marker_data import LoadedCohort
-from hypnomark.artifacts.timed_data import load_timed
 from hypnomark.evaluation.associations.records import AssociationTable
 from hypnomark.evaluation.courses.nights import TimedCohort
 from hypnomark.evaluation.courses.verdict import Relation, TestedCourse
-from hypnomark.evaluation.questions import family_of_visit, timed_targets
-from hypnomark.evaluation.sample import renumber
+from hypnomark.evaluation.questions import family_of_visit
 from hypnomark.evaluation.settings import TargetSettings
 from hypnomark.evaluation.visits import Visits, find_column
-from hypnomark.params import Params
 from hypnomark.reading.results import Column
 from hypnomark.training.course.planning import nights_with
 from hypnomark.training.cross_validation import Training
-
-
-def analysed_nights(build: Build, params: Params, cohort: LoadedCohort) -> TimedCohort:
-    """Return the timed targets that `targets.columns` allows, and the nights of `cohort.where`."""
-    timed = load_timed(build, params)
-    nights = [x for x in timed.nights if (x.participant, x.visit) in cohort.recorded]
-    people = renumber(np.array([night.person for night in nights], int)).tolist()
-    return TimedCohort(
-        timed_targets(timed.targets, params.targets),
-        [replace(night, person=person) for night, person in zip(nights, people, strict=True)],
-    )
 
 
 def families_by_participant(visits: Visits, settings: TargetSettings) -> dict[str, int]:

@@ -34,8 +34,6 @@ class LoadedCohort:
     """None if the study has no `cohort.where`."""
     notes: tuple[str, ...] = ()
     """Sentences about values that `cohort.where` or `targets.derived` could not compute."""
-    recorded: frozenset[tuple[str, str | None]] = frozenset()
-    """The participant and the visit of each recording that is analysed."""
 
 
 def load_cohort(build: Build, params: Params, *, epochs: bool = True) -> LoadedCohort:
@@ -84,8 +82,7 @@ def load_cohort(build: Build, params: Params, *, epochs: bool = True) -> LoadedC
         visits=replace(cohort.visits, apnoea=apnoea_indices(nights)),
         summaries=nights,
     )
-    analysed = frozenset((x.participant, x.visit) for of_visit in recordings for x in of_visit)
-    return LoadedCohort(data, without_labels, without_eeg, selection, cohort.notes, analysed)
+    return LoadedCohort(data, without_labels, without_eeg, selection, cohort.notes)
 
 
 def _sampled(visits: Sequence[Sequence[FeatureFile]], train: TrainSettings) -> dict[str, Integers]:

@@ -7,12 +7,9 @@ import numpy as np
 from hypnomark.artifacts import sweeps
 from hypnomark.artifacts.associations import read_associations
 from hypnomark.artifacts.build import Build, MarkerSweep, StageCount
-from hypnomark.artifacts.course_models import (
-    analysed_nights,
-    families_by_participant,
-    tested_courses,
-)
+from hypnomark.artifacts.course_models import families_by_participant, tested_courses
 from hypnomark.artifacts.marker_data import load_cohort
+from hypnomark.artifacts.timed_data import load_timed
 from hypnomark.core.stages import STAGES, UNSCORED
 from hypnomark.errors import InputError
 from hypnomark.evaluation.associations.measures import sleep_measures
@@ -32,7 +29,7 @@ def run(study: Study, params: Params) -> None:
     cohort = load_cohort(build, params)
     questions = questions_of(cohort.data.visits, params.targets)
     hypotheses = supported_hypotheses(read_associations(build))
-    timed = analysed_nights(build, params, cohort)
+    timed = load_timed(build, params)
     markers = MarkerStudy(
         data=cohort.data,
         targets=[question.target for question in questions.asked],

@@ -20,8 +20,9 @@ def radius_of(errors: Floats, people: Integers) -> float:
     """Return the rounded radius that should hold 90% of a new person's errors.
 
     A conformal interval from n exchangeable errors takes their quantile at 90% of (n + 1) / n. Here
-    only people are exchangeable. So that allowance is made with n as the number of people, for the
-    share of the squared error that is constant within a person.
+    only people are exchangeable. So n is the number of people, and the allowance is made for the
+    share of the squared error that is constant within a person. Half of it is enough, since errors
+    in cross-validation are larger than those of the model that learnt from everybody.
     """
     people = renumber(people)
     weights, count = equal_shares(people), int(people.max()) + 1
@@ -29,9 +30,10 @@ def radius_of(errors: Floats, people: Integers) -> float:
     if squared_error == 0:
         return 0.0
     constant_share = np.square(mean_by_group(errors, people)).mean() / squared_error
-    level = min(1.0, COVERAGE * (1 + constant_share / count))
+    level = min(1.0, COVERAGE * (1 + constant_share / (2 * count)))
     exact = np.quantile(np.abs(errors), level, weights=weights, method="inverted_cdf")
-    return coarsening.radius(float(exact), count)
+    # The grid is that of `coarsening.radius`. Always rounding up would cover 93% and more.
+    return coarsening.spread(float(exact), 4 * count)
 
 
 def anchored_bands(

@@ -17,8 +17,8 @@ _SHAPE_ONLY = (
     "sample can anchor it."
 )
 _LEVEL_TOO = (
-    "It also knows something of a person's level. No covariate was allowed for in that, so age "
-    "may explain it."
+    "It also knows something of a person's level. No covariate was allowed for in that, so age or "
+    "bedtime may explain it."
 )
 
 
