@@ -111,6 +111,7 @@ class Study:
         """Return a row for each target, measure and contrast, with the hypotheses first.
 
         `survives` says whether a finding or a hypothesis passed all its sensitivity checks.
+        Targets that were sampled through the night are in `courses`.
         """
         rows = []
         for row in rows_of(association_table(self._study)):

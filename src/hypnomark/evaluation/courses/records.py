@@ -24,7 +24,8 @@ class CourseEstimate(Record):
     """The 95% confidence interval over people. It does not allow for the choice of the lag."""
     r_unwhitened: float
     p_value: float
-    """Two-sided, and corrected for the lags tried and for trying both level and rise."""
+    """Two-sided, and corrected for the lags tried and for trying both level and rise. That of a
+    hypothesis has the hypothesis's direction, and is corrected only for what it leaves open."""
     q_value: float = 1.0
     """Also corrected for the other measures, the other timed targets and earlier analyses."""
 
