@@ -10,10 +10,9 @@ from hypnomark.evaluation.associations.matching import HypothesisTest
 from hypnomark.evaluation.associations.records import HypothesisResult
 from hypnomark.evaluation.associations.runs import NamedHypothesis, Run
 from hypnomark.evaluation.courses.records import CourseHypothesisResult
+from hypnomark.evaluation.hypothesis_outcome import HypothesisOutcome
 from hypnomark.evaluation.settings import Hypothesis
 from hypnomark.evaluation.wording.phrases import counted
-
-_Result = HypothesisResult | CourseHypothesisResult
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Judgement:
     def summary(self) -> list[str]:
         """Sentences for the terminal: a count, and a warning for each that lacks its credit."""
         sentences = []
-        results: list[_Result] = [*self.results, *self.of_courses]
+        results: list[HypothesisOutcome] = [*self.results, *self.of_courses]
         if planned := [result for result in results if result.planned and not result.untested]:
             supported = sum(result.supported for result in planned)
             sentences.append(f"Planned hypotheses: {supported} of {len(planned)} supported.")
@@ -73,7 +72,7 @@ def judge(
     come with their p-values, and the planned among them join the same family.
     """
     # Entries that expect the same of one row are one test, which is planned if any of them is.
-    results: dict[tuple[Hypothesis, str | None], _Result] = {}
+    results: dict[tuple[Hypothesis, str | None], HypothesisOutcome] = {}
     factors: dict[tuple[Hypothesis, str | None], int] = {}
     for entry in stated:
         planned = corrections.is_planned(entry.named, runs)

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from hypnomark.evaluation.courses.records import CourseAssociation, CourseHypothesisResult
+from hypnomark.evaluation.hypothesis_outcome import HypothesisOutcome
 from hypnomark.evaluation.settings import Hypothesis
 from hypnomark.foundation.arrays import Floats
 from hypnomark.foundation.schema import Record
@@ -52,24 +53,11 @@ class Association(Correlation):
     """(groups, 2): the adjusted measure and target in SDs, as means of three people or more."""
 
 
-class HypothesisResult(Record):
-    """What became of one entry of `hypotheses`."""
+class HypothesisResult(HypothesisOutcome):
+    """What became of an entry of `hypotheses` whose target has one value a night."""
 
-    hypothesis: Hypothesis
     association: Association | None
     """None if it could not be tested, and `untested` then says why."""
-    untested: str = ""
-    planned: bool
-    """Whether it was named before any result of its target was seen on these people."""
-    p_value: float = 1.0
-    """One-sided if it was planned with a direction."""
-    q_value: float = 1.0
-    """Corrected among the planned hypotheses or, if it was not planned, for the whole table."""
-    supported: bool = False
-    named_on: str
-    """The day of the first run or commit that held it, as 2026-01-31."""
-    commit: str | None = None
-    """The commit in which params.yaml first held it, if git has one."""
 
 
 class TreatmentEffect(Record):

@@ -4,7 +4,7 @@ Every correlation is within nights and averaged over people. The cohort's common
 night's mean are taken out of both sides first.
 """
 
-from hypnomark.evaluation.settings import Hypothesis
+from hypnomark.evaluation.hypothesis_outcome import HypothesisOutcome
 from hypnomark.foundation.schema import Record
 
 
@@ -88,19 +88,8 @@ class CourseAssociation(Record):
     mean_curve: MeanCurve = MeanCurve()
 
 
-class CourseHypothesisResult(Record):
+class CourseHypothesisResult(HypothesisOutcome):
     """What became of an entry of `hypotheses` that names a timed target."""
 
-    hypothesis: Hypothesis
     estimate: CourseEstimate | None
     """None if it could not be tested, and `untested` then says why."""
-    untested: str = ""
-    planned: bool
-    """Whether it was named before any result of its target was seen on these people."""
-    p_value: float = 1.0
-    """One-sided if it was planned with a direction. It allows for the lags that were tried."""
-    q_value: float = 1.0
-    """Corrected among all planned hypotheses or, if it was not planned, for the whole search."""
-    supported: bool = False
-    named_on: str
-    commit: str | None = None
