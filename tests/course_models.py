@@ -15,6 +15,7 @@ from studies import free_port, running, wait_until
 from worded import table_model
 
 from hypnomark.models.course.epochs import MEASURES
+from hypnomark.models.course.evidence import CourseEvidence
 from hypnomark.models.course.history import input_rows
 from hypnomark.models.recipe import CourseRecipe
 from hypnomark.prediction import Predictor
@@ -34,6 +35,13 @@ def course_recipe(target="Cortisol", electrodes=("C3-M2", "C4-M1"), evidence=Non
             {"seconds": 3600, "weight": 0.5, "radius": 1.5},
         ],
     }
+    course = CourseEvidence(
+        nights=40, samples=800, pairing_p=0.001, gain_over_clock=0.02, clock_p=0.2, level_r2=0,
+        level_p=0.5, knows_level=fields.get("knows_level", False),
+    )  # fmt: skip
+    value = table_model().evidence.value
+    value = value.model_copy(update={"baselines": {"clock": value.per_person}})
+    of_course = {"course": course, "value": value, "effect": None, "q_related": 0.001}
     return CourseRecipe(
         name=f"{target}-course",
         target=target,
@@ -41,7 +49,7 @@ def course_recipe(target="Cortisol", electrodes=("C3-M2", "C4-M1"), evidence=Non
         classes=("below", "above"),
         architecture="ridge",
         contract={"electrodes": electrodes, "sfreq": SFREQ},
-        evidence=table_model(**{"effect": "within"} | (evidence or {})).evidence,
+        evidence=table_model(**of_course | (evidence or {})).evidence,
         **settings | fields,
     )
 

@@ -99,6 +99,8 @@ def test_a_study_with_only_courses_answers_a_night_without_scoring(predictor, ni
     assert np.subtract(course.high, course.low) == pytest.approx(4)
     assert (course.knows, course.trust.tag) == ("shape", "validated for the shape only")
     assert "C3-M2, C4-M1 are derived from the recorded channels." in answer.notes
+    assert any("Cortisol-course: Its gain over the clock" in text for text in answer.warnings)
+    assert course.model.effect is None
     assert next(csv.DictReader(io.StringIO(answer.csv)))["model"] == "Cortisol-course"
     header, *rows = course_rows(answer)
     assert tuple(row[header.index("value")] for row in rows) == course.values

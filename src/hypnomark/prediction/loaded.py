@@ -61,7 +61,7 @@ class Loaded(Generic[R]):
         """The description of this model that goes with each of its answers."""
         evidence = self.recipe.evidence
         effect = evidence.effect
-        if effect is None and evidence.validated:
+        if effect is None and evidence.validated and not evidence.course:
             effect = "between"  # Format 1 tested nothing else, and so does not state it.
         return ModelUsed(
             name=self.name,

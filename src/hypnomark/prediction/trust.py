@@ -212,6 +212,8 @@ def _course_cautions(course: CourseInfo, recipe: CourseRecipe) -> Iterator[str]:
             "Validated only for the shape of the course, so do not rely on the level: {}. "
             "Anchor it by one measured sample."
         )
+    if course.model.validated:
+        yield from (f"{{}}: {caution}" for caution in wording.cautions(recipe))
     yield from _outcome_cautions(course.model, recipe)
 
 
