@@ -56,7 +56,8 @@ def fields_of(model, prefix):
 def routes():
     for app, *_ in create_service(lambda: None).mount_apps:
         for route in (route for route in app.routes if not route.path.startswith("/page/")):
-            yield from (f"route {method} {route.path}" for method in route.methods)
+            methods = getattr(route, "methods", ["WEBSOCKET"])
+        yield from (f"route {method} {route.path}" for method in methods)
         yield from (f"route {path}" for path in app.openapi()["paths"])
 
 
