@@ -57,7 +57,7 @@ def routes():
     for app, *_ in create_service(lambda: None).mount_apps:
         for route in (route for route in app.routes if not route.path.startswith("/page/")):
             methods = getattr(route, "methods", ["WEBSOCKET"])
-        yield from (f"route {method} {route.path}" for method in methods)
+            yield from (f"route {method} {route.path}" for method in methods)
         yield from (f"route {path}" for path in app.openapi()["paths"])
 
 
