@@ -2,8 +2,10 @@
 
 import csv
 import io
+import tarfile
 import tracemalloc
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,7 +18,9 @@ from hypnomark.core.recording import Span
 from hypnomark.errors import InputError, NoModelError
 from hypnomark.models.course.epochs import measure_recording
 from hypnomark.models.course.history import input_rows
+from hypnomark.models.recipe import load_recipe
 from hypnomark.prediction.course.spreadsheet import course_rows
+from hypnomark.prediction.model import Model
 from hypnomark.reading.formats.arrays import pieces
 from hypnomark.reading.formats.contents import Contents, to_recording
 from hypnomark.reading.source import ReadOptions
@@ -204,3 +208,27 @@ def test_a_stream_does_not_grow(predictor):
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert sizes[-1] - sizes[1] < samples[:, :3000].nbytes
+
+
+def test_courses_and_other_models_answer_side_by_side(tmp_path):
+    with tarfile.open(Path(__file__).parents[1] / "compatibility/simulated-format-5.tar.xz") as tar:
+        tar.extractall(tmp_path, filter="data")
+    (folder,) = tmp_path.glob("biomarkers/registry/artifacts/*/artifacts/model")
+    recipe, night = load_recipe(folder), tmp_path / "night.edf"
+    marker = Model(recipe, folder, recipe.name, 1)
+    recipes = course_recipe(electrodes=marker.electrodes[:1]), course_recipe("GH", ("FCz",))
+    predictor = course_predictor(tmp_path / "models", *recipes)
+    predictor.store.models = {**predictor.store.models, marker.name: marker}
+
+    def answered(**options):
+        answer = predictor.predict(night, **options)
+        return [each.target for each in (*answer.predictions, *answer.courses)]
+
+    assert answered() == [recipe.target, "Cortisol"]
+    assert answered(target=[recipe.target, "GH"]) == [recipe.target]
+    assert answered(stage="course") == answered(target="Cortisol") == ["Cortisol"]
+    assert answered(stage=recipe.stage) == [recipe.target]
+    one_channel = recording_of([simulated_eeg(400, channels=1)], labels=marker.electrodes[:1])
+    answer = predictor.predict(one_channel)
+    assert (len(answer.predictions), len(answer.courses)) == (0, 1)
+    assert any(text.startswith(f"No answer from {marker.name}.") for text in answer.warnings)
