@@ -61,6 +61,9 @@ def test_a_planted_course_with_random_levels_is_validated_as_a_shape():
     value = recipe.evidence.value
     assert recipe.evidence.outcome == "found"
     assert value.per_person.r2 > value.baselines["hypnogram"].r2 > value.baselines["clock"].r2
+    for name in ("r2", "spearman"):
+        low, high = value.intervals[name]
+        assert low < getattr(value.per_person, name) < high
     assert not recipe.knows_level
     assert "only the shape" in model_card(recipe)
     listed = VersionSummary.from_tags(VersionSummary.of(recipe).as_tags())

@@ -83,7 +83,7 @@ class CourseScorer:
                 per_person=values,
                 per_row=values,
                 baselines={name: self._value_scores(other) for name, other in baselines.items()},
-                intervals={"r2": self._r2_interval(curve, rng)},
+                intervals=self._intervals(curve, rng),
             ),
         )
 
@@ -123,11 +123,32 @@ class CourseScorer:
     def _squared_errors(self, curve: Floats) -> Floats:
         """Return each cluster's sum of its people's mean squared errors within nights."""
         errors = self.samples.within_nights(self.measured - curve)
-        return np.bincount(renumber(self.clusters), self.samples.weights * np.square(errors))
+        return self._sum_by_cluster(np.square(errors))
 
-    def _r2_interval(self, curve: Floats, rng: np.random.Generator) -> tuple[float, float]:
-        errors, totals = self._squared_errors(curve), self._squared_errors(np.zeros_like(curve))
-        drawn = rng.integers(len(errors), size=(_RESAMPLES, len(errors)))
-        variances = totals[drawn].sum(axis=1)
-        shares = errors[drawn].sum(axis=1) / np.where(variances > 0, variances, np.nan)
-        return significance.middle(1 - shares)
+    def _sum_by_cluster(self, terms: Floats) -> Floats:
+        return np.bincount(renumber(self.clusters), self.samples.weights * terms)
+
+    def _intervals(self, curve: Floats, rng: np.random.Generator) -> dict[str, published.Interval]:
+        """Return bootstrap intervals over clusters. A sample keeps its rank in the whole cohort."""
+        within, weights = self.samples.within_nights, self.samples.weights
+        count = len(np.unique(self.clusters))
+        times_drawn = rng.multinomial(count, np.full(count, 1 / count), _RESAMPLES)
+        people_drawn = times_drawn @ self._sum_by_cluster(np.ones_like(curve))
+
+        def resampled_mean(terms: Floats) -> Floats:
+            return times_drawn @ self._sum_by_cluster(terms) / people_drawn
+
+        def covariance(first: Floats, second: Floats) -> Floats:
+            return resampled_mean(first * second) - resampled_mean(first) * resampled_mean(second)
+
+        measured, estimated = within(self.measured), within(curve)
+        true_ranks, ranks = metrics.ranks(measured, weights), metrics.ranks(estimated, weights)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            unexplained = resampled_mean(np.square(measured - estimated))
+            r2 = 1 - unexplained / resampled_mean(np.square(measured))
+            spreads = np.sqrt(covariance(true_ranks, true_ranks) * covariance(ranks, ranks))
+            spearman = covariance(true_ranks, ranks) / spreads
+        return {
+            name: significance.middle(np.where(np.isfinite(draws), draws, np.nan))
+            for name, draws in (("r2", r2), ("spearman", spearman))
+        }
