@@ -114,9 +114,7 @@ class StudyReport:
             return self._flow_to_courses
         modelled_epochs = sum(epochs for _, epochs in self.stages.values())
         unused_epochs = checked.kept - modelled_epochs
-        no_results = "No results in the sheet"
-        if self.courses:
-            no_results += ", timed ones apart"
+        no_results = "No results, or only timed ones" if self.courses else "No results in the sheet"
         unused = [
             FlowStep(no_results, self.without_labels, None, excluded=True),
             *left_out_by(self.selection),
