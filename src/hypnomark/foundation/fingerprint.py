@@ -25,13 +25,15 @@ _EVERY_STAGE = (
     "validation",
     "vault",
 )
+_SPECTRA = ("measures.spectra", "measures.values")
+"""What the recipe of a course model imports."""
 _MEASURING = ("measures", "staging")
 _TRAINING = (*_MEASURING, "evaluation", "training", "versioning.commands")
 _PUBLISHING = (*_TRAINING, "prediction", "registry")
 _REPORTING = (*_PUBLISHING, "report")
 
 STAGE_CODE: dict[str, tuple[str, ...]] = {
-    "steps.validate": (),
+    "steps.validate": _SPECTRA,
     "steps.features": _MEASURING,
     "steps.associate": _TRAINING,
     "steps.train": _TRAINING,
@@ -41,7 +43,7 @@ STAGE_CODE: dict[str, tuple[str, ...]] = {
     "steps.staging.features": (*_TRAINING, "steps.features"),
     "steps.staging.train": _TRAINING,
     "steps.staging.report": _REPORTING,
-    "steps.screening.validate": ("evaluation", "training"),
+    "steps.screening.validate": (*_SPECTRA, "evaluation", "training"),
     "steps.screening.associate": _TRAINING,
     "steps.screening.train": _TRAINING,
     "steps.screening.report": _REPORTING,
