@@ -25,7 +25,7 @@ from hypnomark.evaluation.courses.records import CourseEstimate
 from hypnomark.evaluation.courses.search import Search
 from hypnomark.evaluation.courses.wording import sentences
 
-FIRST_SEED = 1000
+FIRST_SEED = 2000
 """The method was developed on seeds below this one."""
 PERMUTATIONS = 199
 Builder = Callable[[int], TimedCohort]

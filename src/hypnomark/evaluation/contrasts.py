@@ -134,7 +134,7 @@ class Between(Contrast):
         """Exchange people within their strata or, among relatives, whole families."""
         if self.n_families == self.n_people:
             strata = adjusting.strata(self.covariates, self.people)
-            return residuals[:, _permutations_within(strata, count, rng)]
+            return residuals[:, permutations_within(strata, count, rng)]
         family_of_person = self.families[np.unique(self.people, return_index=True)[1]]
         strata = adjusting.strata(self.covariates, self.families)
         return residuals[:, _permutations_of_families(family_of_person, strata, count, rng)]
@@ -169,7 +169,7 @@ class Within(Contrast):
     def _visit_orders(self, count: int, rng: np.random.Generator) -> Integers:
         """Return (1 + count, rows) indices that permute each person's visits, relatives' alike."""
         if self.n_families == self.n_people:
-            return _permutations_within(self.people, count, rng)
+            return permutations_within(self.people, count, rng)
         keys = rng.random((count, self.n_families, np.bincount(self.people).max()))
         orders = np.tile(np.arange(self.n_rows), (1 + count, 1))
         for person in range(self.n_people):
@@ -184,7 +184,7 @@ def centred(columns: Floats, people: Integers) -> Floats:
     return np.where(np.abs(deviations) > 1e-6 * np.abs(columns), deviations, 0)
 
 
-def _permutations_within(groups: Integers, count: int, rng: np.random.Generator) -> Integers:
+def permutations_within(groups: Integers, count: int, rng: np.random.Generator) -> Integers:
     """Return (1 + count, rows) indices: the true order, then permutations within each group."""
     orders = np.tile(np.arange(len(groups)), (1 + count, 1))
     for group in np.unique(groups):
@@ -200,7 +200,7 @@ def _permutations_of_families(
     Relatives are permuted among themselves, and a family changes places with one of its own size
     and stratum. `families` is by person, and `strata` by family.
     """
-    orders = _permutations_within(families, count, rng)
+    orders = permutations_within(families, count, rng)
     kind_of_family = strata * (len(families) + 1) + np.bincount(families)
     by_family = np.argsort(families, kind="stable")
     for kind in np.unique(kind_of_family):

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from hypnomark.evaluation.contrasts import permutations_within
 from hypnomark.evaluation.courses.cross_correlation import (
     Correlations,
     cross_correlations,
@@ -18,9 +19,14 @@ from hypnomark.evaluation.courses.cross_correlation import (
     windowed,
 )
 from hypnomark.evaluation.courses.nights import TimedNight
-from hypnomark.evaluation.courses.samples import MIN_PEOPLE, sampled_nights
+from hypnomark.evaluation.courses.samples import MIN_PEOPLE, SampledNights, sampled_nights
+from hypnomark.evaluation.sample import mean_by_group
 from hypnomark.evaluation.significance import p_value
 from hypnomark.foundation.arrays import Booleans, Floats, Integers
+
+_DAY_SECONDS = 86_400
+_GROUP_PEOPLE = 5
+"""The fewest people among whom EEG is exchanged."""
 
 
 @dataclass(frozen=True)
@@ -36,11 +42,24 @@ class PairingTest:
     """(lags, columns): whether enough people have a correlation."""
 
 
-def pairings(people: int, permutations: int, seed: int = 0) -> Integers:
+def pairings(sampled: SampledNights, permutations: int) -> Integers:
     """Return (1 + permutations, people): whose EEG each person gets. The first row is the truth."""
-    in_order = np.tile(np.arange(people), (permutations + 1, 1))
-    in_order[1:] = np.random.default_rng(seed).permuted(in_order[1:], axis=1)
-    return in_order
+    return permutations_within(_bedtime_groups(sampled), permutations, np.random.default_rng(0))
+
+
+def _bedtime_groups(sampled: SampledNights) -> Integers:
+    """Group people by when their recordings began. Without those times, all are one group.
+
+    The common curve never fits exactly, and what it leaves of both the marker and the EEG depends
+    on bedtime. Among people of like bedtimes, a stranger's EEG shares most of that.
+    """
+    starts = np.array([night.start_of_day for night in sampled.nights], float)
+    if np.isnan(starts).any() or not np.ptp(starts):
+        return np.zeros(sampled.people, int)
+    turns = np.exp(2j * np.pi * starts / _DAY_SECONDS)
+    from_usual = mean_by_group(np.angle(turns * turns.sum().conjugate()), sampled.person)
+    ranks = np.argsort(np.argsort(from_usual, kind="stable"))
+    return ranks * max(1, sampled.people // _GROUP_PEOPLE) // sampled.people
 
 
 def pairing_test(correlations: Correlations, partners: Integers) -> PairingTest:
@@ -85,7 +104,7 @@ def pairing_p(
     correlations = cross_correlations(
         sampled, level_of(sampled), windowed(sampled, columns), np.zeros(1)
     )
-    test = pairing_test(correlations, pairings(sampled.people, permutations))
+    test = pairing_test(correlations, pairings(sampled, permutations))
     if not test.tested.all():
         return 0.0, 1.0
     return float(np.nanmean(test.own)), p_value(test.statistics[:, 0, 0])

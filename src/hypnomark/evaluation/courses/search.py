@@ -109,7 +109,7 @@ def search(
 ) -> Search:
     """Test each column of the nights' (epochs, columns) `signals` at each lag."""
     lags, averaged = _lags_seconds(sampled), windowed(sampled, signals)
-    partners = pairings(sampled.people, permutations)
+    partners = pairings(sampled, permutations)
     level = level_of(sampled)
     tests, unwhitened = [], []
     for marker in (level, rise_of(level, sampled.window_seconds)):
