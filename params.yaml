@@ -57,6 +57,7 @@ cohort:
 targets:
   columns: null  # columns of the results sheet, as in [GLU, CPK]; null is all
   derived: {}  # targets computed from the columns, as in {HOMA: "GLU * Insulin / 405"}
+  summaries: []  # of timed results, as targets: mean, area, peak, nadir, peak_time, nadir_time
   covariates: auto  # the EEG must add to these. auto is all under `recognise`; or [auto, Smoker]
   recognise: [age, sex, site, device, batch, cohort, bmi, apnoea, family]  # by a column's title
   family: null  # a column that relatives share, if `recognise` does not find it

@@ -13,6 +13,7 @@ cohort:
 targets:
   columns: null  # as in [GLU, CPK]; null is all that `ingest` was given as targets
   derived: {}  # targets computed from the columns, as in {HOMA: "GLU * Insulin / 405"}
+  summaries: []  # of timed results, which only a marker study has
   covariates: auto  # the EEG must add to these. auto is all under `recognise`; or [auto, Smoker]
   recognise: [age, sex, site, device, batch, cohort, bmi, apnoea, family]  # by a column's title
   family: null  # a column that relatives share, if `recognise` does not find it

@@ -33,13 +33,21 @@ def test_a_study_of_timed_results_is_listed_exported_and_narrowed(tmp_path):
         x["lag_minutes"] for x in first["by_lag"]
     }
 
+    epochs, cycles = study.epochs(), study.cycles()
+    assert epochs.participant.nunique() == 7 and set(epochs.onset_seconds % 30) == {0}
+    assert epochs.groupby("stage").relative_delta.mean().idxmax() == "N3"
+    assert cycles.minutes.sum() == epochs.cycle.count() / 2 > 0
+
     people = sorted({path.stem.removeprefix("sub-") for path in nights.glob("*.edf")})
     ages = [f"{name},{30 + 5 * number}\n" for number, name in enumerate(people)]
     (tmp_path / "ages.csv").write_text("".join(["Participant,Age\n", *ages]))
     shell.run("hypnomark", "ingest", nights, "--labels", tmp_path / "ages.csv")
+    shell.edit_params("covariates: auto", "covariates: []")
     shell.edit_params("where: null", "where: Age > 30")
-    shell.edit_params("columns: null", "columns: [Cortisol]")
+    shell.edit_params("columns: null", "columns: [Cortisol, Cortisol_peak]")
+    shell.edit_params("summaries: []", "summaries: [peak]")
     shell.repro("associate")
     assert {(x["target"], x["participants"]) for x in shell.json("associations")} == {
-        ("Cortisol", 6)
+        ("Cortisol", 6),
+        ("Cortisol_peak", 6),
     }

@@ -10,6 +10,7 @@ from hypnomark.artifacts.build import Build, FeatureFile, FeatureIndex, Selectio
 from hypnomark.artifacts.selection import select
 from hypnomark.errors import InputError
 from hypnomark.evaluation.associations.measures import apnoea_indices
+from hypnomark.evaluation.courses.summaries import with_summaries
 from hypnomark.evaluation.visits import recorded_visits
 from hypnomark.foundation.arrays import Integers
 from hypnomark.foundation.schema import Record
@@ -46,6 +47,7 @@ def load_cohort(build: Build, params: Params, *, epochs: bool = True) -> LoadedC
     index, labels = build.file(build.features).read(FeatureIndex), build.vault.labels()
     files = {file.recording: file for file in index.files}
     entries = [entry for entry in build.vault.catalog().entries if entry.id in files]
+    labels = with_summaries(labels, entries, params.targets.summaries)
     visits, recordings = recorded_visits(labels, entries)
     if not recordings:
         raise InputError(

@@ -37,7 +37,7 @@ _SHAPING_THE_TABLE: Any = {
 _DECIDING_THE_TESTS: Any = _SHAPING_THE_TABLE | {
     "cohort": True,
     "hypotheses": True,
-    "targets": {"columns", "derived", "covariates", "recognise", "family"},
+    "targets": {"columns", "derived", "summaries", "covariates", "recognise", "family"},
 }
 _GIT_RESOLUTION = timedelta(seconds=1)
 

@@ -6,6 +6,7 @@ from functools import partial
 from hypnomark.artifacts.build import Build
 from hypnomark.evaluation.cohort import define_cohort
 from hypnomark.evaluation.courses.nights import TimedCohort, TimedNight
+from hypnomark.evaluation.courses.summaries import with_summaries
 from hypnomark.evaluation.formulas import formulas_of
 from hypnomark.evaluation.questions import timed_targets
 from hypnomark.evaluation.visits import recorded_visits
@@ -63,6 +64,7 @@ def load_timed(build: Build, params: Params) -> TimedCohort:
 
 def _chosen_recordings(labels: Labels, entries: Sequence[Entry], params: Params) -> set[str]:
     """Return the ids of the recordings whose visit meets `cohort.where`."""
+    labels = with_summaries(labels, entries, params.targets.summaries)
     visits, recordings = recorded_visits(labels, entries)
     formulas = formulas_of(params.targets.derived)
     cohort = define_cohort(visits, params.cohort.where, formulas, labels.rows)

@@ -56,8 +56,8 @@ def export(
     table: Annotated[
         str,
         typer.Argument(
-            help="recordings, measures, associations, treatment_effects, courses, course_lags, "
-            "predictions or models."
+            help="recordings, measures, epochs, cycles, associations, treatment_effects, courses, "
+            "course_lags, predictions or models."
         ),
     ],
     file: Annotated[

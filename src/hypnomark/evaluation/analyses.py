@@ -25,7 +25,7 @@ _NO_NEW_ANALYSIS: Any = {
     "staging": True,
     "hypotheses": True,
     "cohort": True,
-    "targets": {"columns", "derived"},
+    "targets": {"columns", "derived", "summaries"},
     "train": {"stages"},
     "evaluation": {"max_q", "permutations"},
 }

@@ -8,6 +8,7 @@ from hypnomark.foundation.schema import Settings
 
 AUTO = "auto"
 Role = Literal["age", "sex", "site", "device", "batch", "cohort", "bmi", "apnoea", "family"]
+NightSummary = Literal["mean", "area", "peak", "nadir", "peak_time", "nadir_time"]
 Gate = Literal["equal", "weighted"]
 Direction = Literal["up", "down", "either"]
 
@@ -48,6 +49,8 @@ class TargetSettings(Settings):
     cut_points: dict[str, tuple[float, ...]] = {}
     derived: dict[str, str] = {}
     """A new target's name -> its formula."""
+    summaries: tuple[NightSummary, ...] = ()
+    """What each night's timed results also give as ordinary targets."""
     recognise: tuple[Role, ...] | None = None
     """The kinds of column that `auto` finds. None finds those that release 0.1.0 did."""
     family: str | None = None

@@ -10,6 +10,7 @@ import numpy as np
 
 from hypnomark.errors import InputError, RegistryError
 from hypnomark.evaluation.cohort import Cohort, define_cohort
+from hypnomark.evaluation.courses.summaries import with_summaries
 from hypnomark.evaluation.formulas import formulas_of
 from hypnomark.evaluation.sample import renumber
 from hypnomark.evaluation.settings import TargetSettings
@@ -125,7 +126,9 @@ def _ask_about_recordings(
     vault: Vault, judges: Mapping[str, Mapping[str, Frozen]], choose: Choose
 ) -> tuple[Visits, Answers]:
     """Return the visits, and each judge's answers from the recordings of its people."""
-    recorded, recordings_by_visit = recorded_visits(vault.labels(), vault.catalog().entries)
+    entries = vault.catalog().entries
+    labels = with_summaries(vault.labels(), entries, settings.summaries)
+    recorded, recordings_by_visit = recorded_visits(labels, entries)
     cohort = choose(recorded)
     visits, entries = cohort.visits, [recordings_by_visit[place] for place in cohort.places]
     answers: Answers = {name: {} for name in judges}

@@ -1,4 +1,4 @@
-"""One recording's spectral measures as rows of a table: for each epoch, and for each sleep cycle."""
+"""One recording's spectral measures as rows of a table, by epoch and by sleep cycle."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ _EPOCH_MINUTES = EPOCH_SECONDS / 60
 
 
 def epoch_rows(epochs: EpochMeasures) -> list[dict[str, Any]]:
-    """Return a row for every 30 s. An epoch in a gap, or one that fails a check, has no measures."""
+    """Return a row for every 30 s. An epoch in a gap or with a fault has no measures."""
     cycle_of_epoch = {
         epoch: number
         for number, cycle in enumerate(sleep_cycles(epochs.stages), 1)

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +22,10 @@ from hypnomark.errors import InputError, suggest
 from hypnomark.evaluation.associations.listing import rows_of
 from hypnomark.evaluation.courses.listing import course_entries, lag_rows
 from hypnomark.foundation import study as layout
+from hypnomark.foundation.progress import progress
 from hypnomark.foundation.schema import Record
 from hypnomark.measures.families import measures_in
+from hypnomark.models.course.epochs import EpochMeasures, measure_recording
 from hypnomark.models.night.summary import PREFIX, Summary
 from hypnomark.models.recipe import Recipe, TableRecipe, load_recipe
 from hypnomark.params import Params, StagingParams, load_params
@@ -31,11 +33,12 @@ from hypnomark.reading import read_results
 from hypnomark.registry import Registry
 from hypnomark.studies import plain_csv
 from hypnomark.studies.associations import association_table
+from hypnomark.studies.epoch_tables import cycle_rows, epoch_rows
 from hypnomark.studies.oddities import oddities
 from hypnomark.vault import Entry, Intake, SealedFile
 from hypnomark.versioning.workspace import require_current
 
-_ABOUT_PEOPLE = ("recordings", "measures", "predictions")
+_ABOUT_PEOPLE = ("recordings", "measures", "epochs", "cycles", "predictions")
 TABLES = (*_ABOUT_PEOPLE, "models", "associations", "treatment_effects", "courses", "course_lags")
 Ids = str | os.PathLike[str] | Iterable[object] | None
 
@@ -106,6 +109,36 @@ class Study:
         measures = measures_in(params.features.measures)
         table.attrs["units"] = {name: x.unit for name, x in measures.items() if name in table}
         return table
+
+    def epochs(self) -> pd.DataFrame:
+        """Return the spectral measures of every 30 s of each recording, with its stage and cycle.
+
+        They are computed from the stored signals at each call, and averaged over the electrodes.
+        """
+        return self._by_recording(epoch_rows)
+
+    def cycles(self) -> pd.DataFrame:
+        """Return a row for each sleep cycle, with its stages and its measures in N2 and N3."""
+        return self._by_recording(cycle_rows)
+
+    def _by_recording(
+        self, rows_of_night: Callable[[EpochMeasures], list[dict[str, Any]]]
+    ) -> pd.DataFrame:
+        params = load_params(self._study.params)
+        if not isinstance(params, Params):
+            raise InputError(
+                f"{self._study.params}: only a marker study measures epochs and cycles. Ingest "
+                "the recordings into one."
+            )
+        build, names = self._open()
+        rows = []
+        for entry in progress(names.entries, len(names.entries), "Measuring epochs"):
+            recording = params.contract.view(build.vault.recording(entry)[0])
+            about = names.of(entry.participant, entry.visit)
+            about |= {"recording": f"r{entry.id[:10]}", "known_gain": entry.known_gain}
+            measured = measure_recording(recording, params.contract)
+            rows += [about | row for row in rows_of_night(measured)]
+        return pd.DataFrame(rows)
 
     def associations(self) -> pd.DataFrame:
         """Return a row for each target, measure and contrast, with the hypotheses first.

@@ -54,10 +54,11 @@ def measure_epoch(epoch: Epoch, contract: Contract) -> Floats | None:
 
 
 def measure_recording(recording: Recording, contract: Contract) -> EpochMeasures:
-    """Measure each epoch of a recording that has the contract's electrodes."""
+    """Measure each epoch of a recording. None has measures if it lacks a contract's electrode."""
     count = math.floor(recording.end / EPOCH_SECONDS + 1e-6)
     values = np.full((count, len(MEASURES)), np.nan)
-    picks = {name: recording.electrodes[name] for name in contract.electrodes}
+    present = recording.electrodes
+    picks = {name: present[name] for name in contract.electrodes if name in present}
     sfreqs = {name: recording.channels[index].sfreq for name, index in picks.items()}
     for span in epoch_spans(recording, EPOCH_SECONDS, grid=0.0):
         end = span.onset + span.seconds
