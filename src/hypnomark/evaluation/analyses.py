@@ -122,7 +122,7 @@ def plugin_code(params: Settings, section: str) -> list[str]:
 
     An edit to a plug-in is as much another analysis as an edit to params.yaml.
     """
-    plugins = getattr(getattr(params, section, None), "plugins", dict)()
+    plugins: dict[str, str] = getattr(getattr(params, section, None), "plugins", dict)()
     return [f"{name} {digest}" for name, digest in plugins.items()]
 
 

@@ -46,7 +46,8 @@ def normal_intervals(
 
     sfreq = recording.channels[channel].sfreq
     band_pass = butter(2, _QRS_BAND, "bandpass", output="sos", fs=sfreq)
-    ends, lengths = [np.zeros(0)], [np.zeros(0)]
+    ends: list[Floats] = [np.zeros(0)]
+    lengths: list[Floats] = [np.zeros(0)]
     overlap = np.zeros(0)
     latest = -np.inf
     for block in read_blocks(recording, channel, _PIECE_SECONDS):

@@ -25,7 +25,7 @@ def draw_saturation(
     axes.axhline(90, color=plots.GREY, linewidth=0.6, linestyle=":")
     nadirs = [desaturation.nadir for desaturation in desaturations]
     axes.plot(times[nadirs], saturation[nadirs], ".", color=plots.ORANGE, markersize=3)
-    bottom = np.nanmin(saturation, initial=88) - 2
+    bottom = float(np.nanmin(saturation, initial=88)) - 2
     invalid = [(start, stop - start) for start, stop in runs(np.isnan(saturation)) / unit_seconds]
     axes.broken_barh(invalid, (bottom, 101 - bottom), color="#e3e3e3", linewidth=0)
     axes.set(ylabel="%", ylim=(bottom, 101))

@@ -62,7 +62,7 @@ def choose(
         found = ChosenMontage(contract.electrodes)  # C3 means the site, whatever a net calls C3.
     else:
         found = ChosenMontage(contract.electrodes, cap=common_cap(recordings))
-    montage = {
+    montage: dict[str, object] = {
         "electrodes": found.electrodes,
         "references": contract.references or found.references,
         "cap": contract.cap or found.cap,

@@ -90,7 +90,7 @@ def _on_references(recording: Recording, contract: Contract) -> list[str]:
 def _channels_read(recording: Recording, contract: Contract) -> set[int]:
     """Return the indices of the recorded channels that the contract's electrodes come from."""
     present = recording.electrodes
-    indices = set()
+    indices: set[int] = set()
     for name in contract.electrodes:
         channel = recording.channels[present[name]]
         if isinstance(channel, DerivedChannel):
