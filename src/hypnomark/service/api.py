@@ -174,12 +174,15 @@ def create_api(
         return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
     @api.get("/sample", response_class=Response, responses={422: _problem(422)})
-    def sample(stage: Literal["N1", "N2", "N3", "REM"] = "N2") -> Response:
-        """30 s of simulated EEG, as EDF."""
+    def sample(
+        stage: Literal["N1", "N2", "N3", "REM"] = "N2", channels: str | None = None
+    ) -> Response:
+        """30 s of simulated EEG, as EDF, at the 19 sites or in `channels`, named with commas."""
         from hypnomark.service.sample import simulated_edf
 
         name = {"content-disposition": f'attachment; filename="simulated-{stage}.edf"'}
-        return Response(simulated_edf(stage), headers=name, media_type="application/octet-stream")
+        content = simulated_edf(stage, channels.split(",")) if channels else simulated_edf(stage)
+        return Response(content, headers=name, media_type="application/octet-stream")
 
     for route, file in PAGE_FILES.items():
         api.add_api_route(route, _static(file), include_in_schema=False)

@@ -3,7 +3,7 @@
 import { byId } from "./dom.js";
 import { hypnogramDownloads, predictionDownloads } from "./downloads.js";
 import { appendFiles, chosenFiles, droppedFiles, FILE_FIELDS, listFiles, setFiles, withoutFolders } from "./files.js";
-import { refreshModels, sampleStage } from "./models.js";
+import { refreshModels, sampleChannels, sampleStage } from "./models.js";
 import { predictionCards } from "./results.js";
 import { json, request, TokenNeeded, useToken } from "./service.js";
 import { hypnogramCards } from "./sleep.js";
@@ -136,9 +136,11 @@ async function estimateChosen(signal) {
 
 async function estimateSample(signal) {
   const chosen = byId("stage").value;
-  const stage = /^(N|REM)/.test(chosen) ? chosen : sampleStage(await refreshModels(byId("alias").value, signal));
+  const models = await refreshModels(byId("alias").value, signal);
+  const stage = /^(N|REM)/.test(chosen) ? chosen : sampleStage(models);
+  const query = new URLSearchParams({ stage, channels: sampleChannels(models).join(",") });
   const body = new FormData();
-  body.set("file", await (await request(`sample?stage=${stage}`, { signal })).blob(), "simulated.edf");
+  body.set("file", await (await request(`sample?${query}`, { signal })).blob(), "simulated.edf");
   body.set("stage", stage);
   return estimate(body, signal, `a simulated ${stage} epoch`);
 }

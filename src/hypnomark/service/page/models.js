@@ -57,3 +57,8 @@ export function sampleStage(models) {
   const served = ofKind(models, "marker").map((model) => model.stage);
   return ["N2", "N1", "N3", "REM"].find((stage) => served.includes(stage)) ?? "N2";
 }
+
+// Every channel that some model reads.
+export function sampleChannels(models) {
+  return [...new Set(ofKind(models, "marker").flatMap((model) => model.electrodes))];
+}
