@@ -1,13 +1,11 @@
 """What a scorer reads in a PSG: a central lead against the opposite ear, an eye and the chin."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
-from hypnomark.core.electrodes import parse_label, parse_mastoid
+from hypnomark.core.derivations import derive
 from hypnomark.core.other_signals import CHIN
-from hypnomark.core.recording import Channel, Recording
-from hypnomark.foundation.arrays import Floats
+from hypnomark.core.recording import Recording
 from hypnomark.staging.night import MIN_SFREQ
 
 _OPPOSITE = {"C4": ("M1", "A1", "TP9"), "C3": ("M2", "A2", "TP10")}
@@ -20,50 +18,26 @@ _LIMB = re.compile(
 def with_mastoid_leads(recording: Recording) -> tuple[Recording, list[int]]:
     """Return a recording with C4 and C3 against the opposite ear, and those channels' indices.
 
-    A lead that was not recorded so is added as a difference, if that ear has a channel with the
-    same reference. Otherwise it is left out.
+    A lead that was not recorded so is derived, or left out if it cannot be. The recorded channels
+    keep their names, so that a stager can fall back on them when an ear's electrode is bad.
     """
-    channels = list(recording.channels)
-    differences: dict[int, tuple[int, int]] = {}
-    indices = []
+    recorded = recording.electrodes
+    wanted = {}
     for site, opposite_ears in _OPPOSITE.items():
-        central = recording.electrodes.get(site)
-        if central is None:
-            continue
-        reference = channels[central].reference
-        if reference in opposite_ears:
-            indices.append(central)
-            continue
-        sfreq = channels[central].sfreq
-        ears = _ear_channels(recording, reference, sfreq)
-        if ear := next((name for name in opposite_ears if name in ears), None):
-            indices.append(len(channels))
-            differences[len(channels)] = (central, ears[ear])
-            channels.append(Channel(f"{site}-{ear}", sfreq))
-    if not differences:
-        return recording, indices
-
-    def read(picks: Sequence[int], start: float, stop: float) -> list[Floats]:
-        signals: list[Floats] = []
-        for pick in picks:
-            if pick in differences:
-                at_site, at_ear = recording.read(differences[pick], start, stop)
-                signals.append(at_site - at_ear)
-            else:
-                signals += recording.read([pick], start, stop)
-        return signals
-
-    return replace(recording, channels=tuple(channels), read=read), indices
-
-
-def _ear_channels(recording: Recording, reference: str | None, sfreq: float) -> dict[str, int]:
-    """Return the indices of the channels with this reference and rate, by the site in the label."""
-    ears = {}
-    for index, channel in enumerate(recording.channels):
-        found = parse_mastoid(channel.label) or parse_label(channel.label)
-        if found and found.reference == reference and channel.sfreq == sfreq:
-            ears[found.site] = index
-    return ears
+        if site in recorded:
+            own = recording.channels[recorded[site]].reference
+            at_hand = [ear for ear in opposite_ears if ear == own or ear in recorded]
+            if at_hand:
+                wanted[site] = own if own in at_hand else at_hand[0]
+    derived = derive(recording, wanted)
+    indices = [derived.electrodes[site] for site in wanted]
+    against_an_ear = [
+        index
+        for index, ear in zip(indices, wanted.values(), strict=True)
+        if derived.channels[index].reference == ear
+    ]
+    added = (replace(x, electrode=None) for x in derived.channels[len(recording.channels) :])
+    return replace(derived, channels=(*recording.channels, *added)), against_an_ear
 
 
 def eye_and_chin(recording: Recording) -> dict[str, list[int]]:

@@ -50,7 +50,7 @@ class Staged:
         warnings = list(self.notes)
         if minutes < 60 * WHOLE_NIGHT_HOURS:
             warnings.append(
-                f"The recording is short ({minutes:g} minutes). Staging relies on a whole night's "
+                f"The recording is short ({minutes:g} min). Staging relies on a whole night's "
                 "context, and on a few minutes it is right about half the time."
             )
         if not known.all():

@@ -2,6 +2,7 @@
 
 from pydantic import Field, field_validator
 
+from hypnomark.core.derivations import derive
 from hypnomark.core.labels import NUMBERED
 from hypnomark.core.recording import Recording
 from hypnomark.reading.leads import BEST, lead_name, with_best_lead, with_leads, with_numbered_leads
@@ -36,10 +37,11 @@ class LeadContract(Contract):
         return leads
 
     def view(self, recording: Recording) -> Recording:
+        """Return the recording with its leads named, and with pairs derived that it lacks."""
         recording = with_leads(recording)
         if BEST in self.electrodes:
             return with_best_lead(recording)
         missing = set(self.electrodes) - recording.electrodes.keys()
         if any(NUMBERED.fullmatch(name) for name in missing):
-            return with_numbered_leads(recording)
-        return recording
+            recording = with_numbered_leads(recording)
+        return derive(recording, dict.fromkeys(self.electrodes))
