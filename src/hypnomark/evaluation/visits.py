@@ -5,12 +5,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hypnomark.core.electrodes import ELECTRODES
+from hypnomark.core.references import real_reference
 from hypnomark.errors import InputError, suggest
 from hypnomark.evaluation.covariates import Covariate
 from hypnomark.evaluation.sample import renumber
 from hypnomark.foundation.arrays import Integers
 from hypnomark.reading.results import Column, Value
 from hypnomark.reading.sheets.names import split_header, unit_key
+from hypnomark.validation.contract import Contract
 from hypnomark.validation.table import MOST_CLASSES
 from hypnomark.vault import Entry, LabelRow, Labels, Matcher
 
@@ -105,12 +108,16 @@ def find_column(columns: Sequence[Column], title: str) -> Column | None:
     return None
 
 
-def recorded_visits(labels: Labels, entries: Sequence[Entry]) -> tuple[Visits, list[list[Entry]]]:
+def recorded_visits(
+    labels: Labels, entries: Sequence[Entry], contract: Contract | None = None
+) -> tuple[Visits, list[list[Entry]]]:
     """Return the visits that have both EEG and results, and the recordings of each.
 
     People are numbered as they appear in `entries`, whose order depends on the signals and not on
-    the key.
+    the key. How each visit was recorded is judged by the channels of `contract`, which are by
+    default the 19 sites.
     """
+    contract = contract or Contract()
     matcher = Matcher(labels, (entry.visit for entry in entries))
     person_numbers: dict[str, int] = {}
     rows: dict[tuple[str, str | None], LabelRow] = {}
@@ -128,20 +135,42 @@ def recorded_visits(labels: Labels, entries: Sequence[Entry]) -> tuple[Visits, l
         np.array([person_numbers[participant] for participant, _ in rows], int),
         labels.covariates_only,
         conditions={
-            "EEG reference": [_references(of_visit) for of_visit in recordings],
-            "sampling rate": [_sampling_rates(of_visit) for of_visit in recordings],
+            "EEG reference": [_references(of_visit, contract) for of_visit in recordings],
+            "sampling rate": [_sampling_rates(of_visit, contract) for of_visit in recordings],
         },
         aliases=labels.visit_aliases,
     )
     return visits, recordings
 
 
-def _references(recordings: Sequence[Entry]) -> str:
-    return _as_class(entry.reference for entry in recordings)
+def _references(recordings: Sequence[Entry], contract: Contract) -> str:
+    if _reads_the_sites_as_recorded(contract):
+        return _as_class(entry.reference for entry in recordings)
+    # A channel that states no reference is taken to have the contract's.
+    return _as_class(
+        real_reference(channel.reference) or real_reference(contract.references.get(name))
+        for entry in recordings
+        for name, channel in contract.channels_of(entry.eeg_header).items()
+    )
 
 
-def _sampling_rates(recordings: Sequence[Entry]) -> str:
-    return _as_class(round(channel.sfreq) for entry in recordings for channel in entry.channels)
+def _sampling_rates(recordings: Sequence[Entry], contract: Contract) -> str:
+    if _reads_the_sites_as_recorded(contract):
+        contract = Contract()
+    return _as_class(
+        round(channel.sfreq)
+        for entry in recordings
+        for channel in contract.channels_of(entry.eeg_header).values()
+    )
+
+
+def _reads_the_sites_as_recorded(contract: Contract) -> bool:
+    """Return whether a contract is of the kind that release 0.1.0 had.
+
+    Such a study compares its recordings by all of the 19 sites that they have. Every release has
+    stored those, so its covariates stay the same when its files are ingested again.
+    """
+    return set(contract.electrodes) <= set(ELECTRODES) and not (contract.references or contract.cap)
 
 
 def _as_class(values: Iterable[object]) -> str:

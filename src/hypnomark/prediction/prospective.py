@@ -26,6 +26,7 @@ from hypnomark.prediction.model_store import load_model
 from hypnomark.prediction.tables import TableModel
 from hypnomark.registry import Registry, Version
 from hypnomark.registry.aliases import former_champions
+from hypnomark.validation import Contract
 from hypnomark.vault import Vault
 
 Frozen = MarkerModel | TableModel
@@ -58,14 +59,16 @@ def confirm(
     if not judges:
         return {}
     vault = Vault.open(study.data)
-    of_table = any(recipe.kind == "table" for recipe in recipes.values())
-    ask = _ask_about_rows if of_table else _ask_about_recordings
     formulas = formulas_of(settings.derived)
 
     def choose(visits: Visits) -> Cohort:
         return define_cohort(visits, where, formulas, require_classes=False)
 
-    visits, answers = ask(vault, judges, choose)
+    recipe = next(iter(recipes.values()))  # A study's models are of one kind, with one contract.
+    if isinstance(recipe, Recipe):
+        visits, answers = _ask_about_recordings(vault, judges, choose, recipe.contract)
+    else:
+        visits, answers = _ask_about_rows(vault, judges, choose)
     return {
         name: evaluate_answers(recipes[name], visits, answers[name], settings)[0] for name in judges
     }
@@ -122,10 +125,11 @@ Answers = dict[str, dict[int, Prediction]]
 
 
 def _ask_about_recordings(
-    vault: Vault, judges: Mapping[str, Mapping[str, Frozen]], choose: Choose
+    vault: Vault, judges: Mapping[str, Mapping[str, Frozen]], choose: Choose, contract: Contract
 ) -> tuple[Visits, Answers]:
     """Return the visits, and each judge's answers from the recordings of its people."""
-    recorded, recordings_by_visit = recorded_visits(vault.labels(), vault.catalog().entries)
+    stored = vault.catalog().entries
+    recorded, recordings_by_visit = recorded_visits(vault.labels(), stored, contract)
     cohort = choose(recorded)
     visits, entries = cohort.visits, [recordings_by_visit[place] for place in cohort.places]
     answers: Answers = {name: {} for name in judges}

@@ -17,7 +17,7 @@ from hypnomark.core.electrodes import (
 )
 from hypnomark.core.events import EventKind
 from hypnomark.core.montage import Montage
-from hypnomark.core.recording import Recording, Span
+from hypnomark.core.recording import Channel, Recording, Span
 from hypnomark.core.references import real_reference, standard_reference
 from hypnomark.core.scalp import cap_positions
 from hypnomark.errors import InputError
@@ -170,6 +170,12 @@ class Contract(Settings):
         if events := self.excluded_events(recording):
             return replace(recording, left_out=tuple(events))
         return recording
+
+    def channels_of(self, recording: Recording) -> dict[str, Channel]:
+        """Return the channel that each electrode is read from, where the recording can give one."""
+        viewed = self.view(recording)
+        present = viewed.electrodes
+        return {name: viewed.channels[present[name]] for name in self.electrodes if name in present}
 
     def excluded_events(self, recording: Recording) -> list[Span]:
         """Return the recording's scored events of the kinds that are left out."""

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from hypnomark.core.events import ScoredEvent
-from hypnomark.core.recording import Channel, Span
+from hypnomark.core.recording import Channel, Recording, Span
 from hypnomark.core.stages import Hypnogram
 from hypnomark.foundation.schema import Record
 from hypnomark.reading.results import Column, Value
@@ -41,6 +41,11 @@ class Entry(Record):
     def may_lack_channels(self) -> bool:
         """Whether ingesting the lab's file again could add EEG channels, an ECG or SpO2."""
         return not self.all_eeg and self.source_channels > len(self.channels)
+
+    @property
+    def eeg_header(self) -> Recording:
+        """Its EEG channels as a recording without samples, for a contract to view."""
+        return Recording("", self.channels, self.spans, read=lambda *_: [], cap=self.cap)
 
 
 class Catalog(Record):

@@ -162,7 +162,7 @@ def answer_recordings(
     people = dict.fromkeys(entry.participant for entry in entries)
     left_out = screen.left_out(people, same_signal, labels.rows, differ)
     visits, recordings = recorded_visits(
-        labels, [e for e in entries if e.participant not in left_out]
+        labels, [e for e in entries if e.participant not in left_out], params.contract
     )
     unmatched = people.keys() - left_out - {row.participant for row in visits.rows}
     if unmatched:
