@@ -9,7 +9,7 @@ import numpy as np
 from hypnomark.artifacts.build import Build, FeatureFile, FeatureIndex, Selection
 from hypnomark.artifacts.selection import select
 from hypnomark.errors import InputError
-from hypnomark.evaluation.associations.measures import apnoea_indices
+from hypnomark.evaluation.associations.measures import apnoea_indices, mixed_burden_notes
 from hypnomark.evaluation.visits import recorded_visits
 from hypnomark.foundation.arrays import Integers
 from hypnomark.foundation.schema import Record
@@ -33,7 +33,7 @@ class LoadedCohort:
     selection: Selection | None = None
     """None if the study has no `cohort.where`."""
     notes: tuple[str, ...] = ()
-    """Sentences about values that `cohort.where` or `targets.derived` could not compute."""
+    """Sentences about values that could not be computed, or not in one way for every visit."""
 
 
 def load_cohort(build: Build, params: Params, *, epochs: bool = True) -> LoadedCohort:
@@ -46,7 +46,7 @@ def load_cohort(build: Build, params: Params, *, epochs: bool = True) -> LoadedC
     index, labels = build.file(build.features).read(FeatureIndex), build.vault.labels()
     files = {file.recording: file for file in index.files}
     entries = [entry for entry in build.vault.catalog().entries if entry.id in files]
-    visits, recordings = recorded_visits(labels, entries)
+    visits, recordings = recorded_visits(labels, entries, params.contract)
     if not recordings:
         raise InputError(
             f"{build.vault.folder}: no recording belongs to a participant with results. Add the "
@@ -82,7 +82,8 @@ def load_cohort(build: Build, params: Params, *, epochs: bool = True) -> LoadedC
         visits=replace(cohort.visits, apnoea=apnoea_indices(nights)),
         summaries=nights,
     )
-    return LoadedCohort(data, without_labels, without_eeg, selection, cohort.notes)
+    notes = (*cohort.notes, *mixed_burden_notes(nights))
+    return LoadedCohort(data, without_labels, without_eeg, selection, notes)
 
 
 def _sampled(visits: Sequence[Sequence[FeatureFile]], train: TrainSettings) -> dict[str, Integers]:

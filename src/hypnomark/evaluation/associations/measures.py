@@ -55,6 +55,23 @@ def apnoea_indices(summaries: Sequence[Summary]) -> dict[str, list[float | None]
     return indices
 
 
+def mixed_burden_notes(summaries: Sequence[Summary]) -> list[str]:
+    """Return a note if the hypoxic burden follows scored events at only some of the visits."""
+    is_scored = [
+        np.isfinite(mean_over_electrodes(summary, "ahi", known_gain=True))
+        for summary in summaries
+        if np.isfinite(mean_over_electrodes(summary, "hypoxic_burden", known_gain=True))
+    ]
+    if all(is_scored) or not any(is_scored):
+        return []
+    return [
+        f"The hypoxic burden is of two kinds. At {sum(is_scored)} of {len(is_scored)} visits it "
+        "follows the scored apnoeas and hypopnoeas. The others have none scored, so it follows "
+        "their 3% desaturations. If those nights were not scored for breathing, a link with it "
+        "may reflect which were: ingest their scoring, or rely on the desaturation index."
+    ]
+
+
 def table_measures(inputs: Sequence[Feature], values: Floats) -> list[MeasureColumn]:
     """Return the columns of a table of features. `values` is (rows, inputs)."""
     columns = []
