@@ -15,7 +15,11 @@ from hypnomark.params import parse_params
 from hypnomark.reading.epochs import cut_epochs, epoch_stages, touching
 from hypnomark.validation import Contract, admit
 from hypnomark.validation.leads import LeadContract
-from hypnomark.validation.references import other_references
+from hypnomark.validation.references import (
+    agreed_references,
+    other_references,
+    unlike_training_warning,
+)
 from hypnomark.validation.stored import advice_on_stored
 
 
@@ -195,3 +199,31 @@ def test_stored_recordings_that_lack_a_channel_are_to_be_ingested_again():
     assert "3 stored recordings, 1 lack" in missing and "(Oz)" in missing and "again" in missing
     assert "1 state no reference" in unstated
     assert advice_on_stored(stored, contract_of("C3")) == []
+
+
+def test_a_stager_s_pair_is_derived_from_its_sites():
+    viewed = LeadContract(electrodes=["Fpz-Cz"]).view(recorded("Fpz", "Cz"))
+    np.testing.assert_allclose(samples(viewed, "Fpz-Cz"), between("Fpz", "Cz"), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("specs", "expected"),
+    [
+        (["C3:A2", "C3:M2", "C3"], {"C3": "M2"}),
+        (["C3:M2", "C3:M2", "C3:AVG"], {}),
+        (["C3:M2", "C3:Ref", "C3"], {}),
+    ],
+)
+def test_recordings_agree_on_a_reference_that_most_state_and_none_contradicts(specs, expected):
+    assert agreed_references([recorded(spec) for spec in specs], contract_of("C3")) == expected
+
+
+def test_only_a_stated_reference_that_changes_the_features_is_unlike_training():
+    def warning(*specs, averaged=False):
+        in_training = {"C3": "Cz", "C4": "Cz"}
+        return unlike_training_warning(recorded(*specs), in_training, averaged=averaged)
+
+    assert "C3-AVG, C4-AVG, and the training recordings had C3-Cz" in warning("C3:AVG", "C4:AVG")
+    assert warning("C3:Cz", "C4:Cz") is warning("C3", "C4:Ref") is None
+    assert warning("C3:Pz", "C4:Pz", averaged=True) is None
+    assert warning("C3:M2", "C4:M1", averaged=True)

@@ -128,6 +128,8 @@ class Recipe(BaseRecipe, MarkerSpecification):
     rename: dict[str, str] = {}
     montage: Montage
     """The contract's channels with their positions, stored so that serving needs no MNE."""
+    training_references: dict[str, str] = {}
+    """The references that its training recordings agreed on, where the contract requires none."""
 
     @model_validator(mode="before")
     @classmethod

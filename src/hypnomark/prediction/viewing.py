@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from hypnomark.core.recording import Recording
 from hypnomark.core.stages import UNKNOWN
 from hypnomark.errors import Doubt, InputError, Note
+from hypnomark.models.recipe import Recipe
 from hypnomark.prediction.measuring import count_epochs, names_of
 from hypnomark.prediction.model import MarkerModel
 from hypnomark.validation import Contract
-from hypnomark.validation.references import other_reference_warning
+from hypnomark.validation.references import other_reference_warning, unlike_training_warning
 
 
 def view_for(
@@ -18,11 +19,18 @@ def view_for(
     contract = models[0].recipe.contract
     viewed = [contract.view(recording) for recording in recordings]
     warnings = _events_left_out(recordings, viewed, contract)
+    # Each doubt names its model, as others may have been trained in this very reference.
     for recording in viewed:
-        if warning := other_reference_warning(recording, contract):
-            # Other models of the request may have been trained in this very reference.
-            warnings += [Doubt(warning, "another reference", model.name) for model in models]
+        for model in models:
+            if warning := _reference_warning(recording, model.recipe):
+                warnings.append(Doubt(warning, "another reference", model.name))
     return viewed, warnings
+
+
+def _reference_warning(recording: Recording, recipe: Recipe) -> str | None:
+    return other_reference_warning(recording, recipe.contract) or unlike_training_warning(
+        recording, recipe.training_references, averaged=recipe.cleaning.reference == "average"
+    )
 
 
 def _events_left_out(

@@ -1,11 +1,12 @@
 """Write each trained model as a folder that ONNX Runtime can serve."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache, partial
 from itertools import chain
 
 import torch
 
-from hypnomark.artifacts.build import Build, SweepIndex
+from hypnomark.artifacts.build import Build, FeatureIndex, SweepIndex
 from hypnomark.artifacts.trained_models import read_trained
 from hypnomark.execution.cache import prune
 from hypnomark.foundation import atomic
@@ -18,6 +19,7 @@ from hypnomark.models.recipe import (
     ROSTER_FILE,
     SALIENCY_FILE,
     TRAINING_FILE,
+    Recipe,
     Roster,
 )
 from hypnomark.params import AnyParams
@@ -25,6 +27,8 @@ from hypnomark.prediction.linked_stager import borrowed_stager
 from hypnomark.training.export.gradient import export_gradient
 from hypnomark.training.export.graph import export_answers
 from hypnomark.training.export.tracing import TOLERANCE, Tracer
+from hypnomark.validation import Contract
+from hypnomark.validation.references import agreed_references
 
 Files = dict[str, bytes | str]
 """A model's files by name."""
@@ -48,15 +52,32 @@ def run(study: Study, params: AnyParams) -> None:
     say(f"{len(sweep.models)} models exported, each within {TOLERANCE:g} of the trained one.")
 
 
+def _training_references(
+    build: Build, people: tuple[str, ...], contract: Contract
+) -> dict[str, str]:
+    """Return the references that the usable recordings of a model's people agree on."""
+    usable = {file.recording for file in build.file(build.features).read(FeatureIndex).files}
+    recordings = [
+        entry.eeg_header
+        for entry in build.vault.catalog().entries
+        if entry.id in usable and build.vault.roster_name(entry.participant) in people
+    ]
+    return agreed_references(recordings, contract)
+
+
 def _exported(
     build: Build, sweep: SweepIndex, rename: Mapping[str, str]
 ) -> Iterator[tuple[str, Files]]:
     """Yield each model's name and files. A model comes after those that are part of it."""
     tracer = Tracer()
+    references_of = cache(partial(_training_references, build))
     as_parts: dict[str, Files] = {}
     for name, entry in sweep.models.items():
         model = read_trained(build, entry)
         recipe = model.specification.recipe(entry.evidence, rename)
+        if isinstance(recipe, Recipe):
+            agreed = references_of(entry.people, recipe.contract)
+            recipe = recipe.model_copy(update={"training_references": agreed})
         files: Files = {
             RECIPE_FILE: recipe.model_dump_json(indent=2),
             MODEL_FILE: export_answers(tracer, name, model.ensemble),
