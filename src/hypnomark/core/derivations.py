@@ -83,7 +83,8 @@ def opposite_mastoids(recording: Recording) -> dict[str, str]:
     """Return the mastoid that each site of a polysomnogram is read against, such as M2 for C3.
 
     It holds only for a few sites beside mastoids that are channels of their own, and is empty for
-    a full cap. Sites on the midline have no opposite side, and are not listed.
+    a full cap. Sites on the midline have no opposite side, and are not listed. It is empty too
+    if only one side could be read so, since the two sides could then not be compared.
     """
     names = recording.electrodes
     mastoids = {standard_reference(name): name for name in names if is_mastoid(name)}
@@ -96,6 +97,8 @@ def opposite_mastoids(recording: Recording) -> dict[str, str]:
             is_left = int(lateral[1]) % 2 == 1
             if mastoid := mastoids.get("M2" if is_left else "M1"):
                 opposite[name] = mastoid
+            elif not _is_against(recording.channels[names[name]], "M2" if is_left else "M1"):
+                return {}
     return opposite
 
 
