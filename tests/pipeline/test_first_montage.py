@@ -44,6 +44,7 @@ def study(tmp_path):
         ([*CHAIN, "C4-A1"], ["C4-A1", *sorted(CHAIN)]),
         (["C3A2", "C4A1"], ["C3-A2", "C4-A1"]),
         (["EEG C3-CLE", "EEG C4-CLE"], ["C3-CLE", "C4-CLE"]),
+        (["EEG C3-CLE", "EEG C4-CLE", "EEG A2-CLE"], ["C3-CLE", "C4-CLE"]),
         (["EEG C3-Ref", "EEG C4-Ref", "EEG X1"], ["C3", "C4"]),
         (["EEG F7-O1", "EEG F8-O2"], ["F7-O1", "F8-O2"]),
         (["RAW_TP9", "RAW_AF7", "RAW_AF8", "RAW_TP10"], ["AF7", "AF8", "TP9", "TP10"]),
@@ -85,6 +86,11 @@ def test_a_grid_s_c3_is_not_the_site(study, tmp_path):
     study.params.write_text(study.params.read_text().replace("trodes: auto", "trodes: [C3, C4]"))
     summary, _ = take(study, tmp_path / "lab", GRID)
     assert "other places than in the 10-20 system" in summary.refusals[0]
+
+
+def test_the_ecg_is_not_called_unused(study, tmp_path):
+    summary, _ = take(study, tmp_path / "lab", ["C3-M2", "ECG", "Flow"])
+    assert "1 extra channel not used." in summary.notes
 
 
 def test_mixed_references_are_required_of_nobody(study, tmp_path):

@@ -23,6 +23,7 @@ from hypnomark.studies.sources import Found
 from hypnomark.validation import admit
 from hypnomark.vault import SealedFile, Vault
 from hypnomark.vault.deposit import Deposit, deposit
+from hypnomark.vault.signals import body_picks
 
 LARGE_BYTES = 200 << 20
 """Below this size, one process has finished before workers would have started."""
@@ -133,7 +134,8 @@ def _staged(
     of_folder: str | None,
 ) -> Recording:
     """Return the recording as it is stored, with notes on what was assumed, or refuse it."""
-    notes = [*recording.notes, *admit(params.contract.view(recording), params.contract)]
+    viewed = params.contract.view(recording)
+    notes = [*recording.notes, *admit(viewed, params.contract, body_picks(recording))]
     if short := too_short(recording, params.contract):
         raise InputError(short[0])
     if asked and recording.hypnogram:

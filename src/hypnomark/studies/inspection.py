@@ -28,6 +28,7 @@ from hypnomark.reading.source import ReadOptions
 from hypnomark.studies.first_montage import shared_montage
 from hypnomark.studies.sources import find_sources
 from hypnomark.validation import Contract, Rule, admit, measure
+from hypnomark.vault.signals import body_picks
 
 _SAMPLED_EPOCHS = 200
 _FEATURE_COLUMNS = 20
@@ -170,7 +171,7 @@ def _recording(
     if not recording.hypnogram and (strays := recording.unpaired()):
         notes.append(f"An unpaired scoring lies beside it: {', '.join(strays[:5])}.")
     try:
-        notes += admit(contract.view(recording), contract)
+        notes += admit(contract.view(recording), contract, body_picks(recording))
     except InputError as refusal:
         problems.append(str(refusal))
     usable = not problems

@@ -1,6 +1,6 @@
 """Bring a recording to the contract, or say why it cannot be."""
 
-from collections.abc import Container
+from collections.abc import Collection, Container
 
 import numpy as np
 
@@ -20,10 +20,11 @@ from hypnomark.validation.references import (
 )
 
 
-def admit(recording: Recording, contract: Contract) -> list[str]:
+def admit(recording: Recording, contract: Contract, also_read: Collection[int] = ()) -> list[str]:
     """Return notes on what will be converted, or refuse a recording that can give no epoch.
 
-    The recording comes from `contract.view`.
+    The recording comes from `contract.view`. `also_read` holds the indices of channels that are
+    used beside the contract's, as a study uses the ECG.
     """
     require_same_net(recording, contract)
     present = recording.electrodes
@@ -52,7 +53,7 @@ def admit(recording: Recording, contract: Contract) -> list[str]:
     notes = _on_references(recording, contract)
     if rates != [contract.sfreq]:
         notes.append(Note(f"Resampled from {listed_rates} Hz to {contract.sfreq:g} Hz."))
-    if unused := len(labels) - len(_channels_read(recording, contract)):
+    if unused := len(labels) - len(_channels_read(recording, contract).union(also_read)):
         noun = "channels" if unused > 1 else "channel"
         notes.append(Note(f"{unused} extra {noun} not used."))
     if contract.exclude_events and not recording.events:
