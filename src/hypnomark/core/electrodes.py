@@ -114,9 +114,7 @@ def channel_name(text: str) -> str:
         return str(holder)
     if own := device_label(text):
         return own
-    raise ValueError(
-        f"`{text}` is not a 10-20 electrode, nor another EEG channel's name. {_remedy(text)}"
-    )
+    raise ValueError(f"`{text}` is not the name of an EEG channel. {_remedy(text)}")
 
 
 def _remedy(text: str) -> str:
