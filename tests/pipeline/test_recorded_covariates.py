@@ -1,4 +1,6 @@
-"""What `load_cohort` takes from the recordings themselves: apnoea, reference and rate."""
+"""What a study takes from the recordings themselves: apnoea, reference and rate."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +12,9 @@ from hypnomark.artifacts.build import Build
 from hypnomark.artifacts.marker_data import load_cohort
 from hypnomark.evaluation.visits import recorded_visits
 from hypnomark.params import load_params
+from hypnomark.prediction.viewing import view_for
+from hypnomark.reading import read_recording
+from hypnomark.steps.export import _training_references
 from hypnomark.studies.ingest import IngestRequest, ingest
 from hypnomark.studies.init import create_study
 from hypnomark.validation import Contract
@@ -67,3 +72,23 @@ def test_rate_and_reference_are_those_of_the_channels_that_the_study_reads(tmp_p
     assert classes("C3-M2") == {"EEG reference": 1, "sampling rate": 1}
     assert classes("AF7") == {"EEG reference": 1, "sampling rate": 2}
     assert classes("C3") == {"EEG reference": 2, "sampling rate": 1}
+
+
+def test_a_model_warns_of_another_reference_than_its_own_people_had(tmp_path):
+    for person, label in enumerate(["C3-AVG", "C3-AVG", "C3-M2"]):
+        write_night(tmp_path / f"lab/p{person}.edf", {label: 100})
+    study = ingested(tmp_path)
+    run_steps(study.root, "validate", "features")
+    build, params = Build(study), load_params(study.params)
+    rows = sorted(build.vault.labels().rows, key=lambda row: row.values["GLU"])
+    people = tuple(build.vault.roster_name(row.participant) for row in rows)
+    assert _training_references(build, people, params.contract) == {}
+    recipe = SimpleNamespace(
+        contract=params.contract,
+        cleaning=params.cleaning,
+        training_references=_training_references(build, people[:2], params.contract),
+    )
+    model = SimpleNamespace(name="GLU-N2", recipe=recipe)
+    assert view_for([model], [read_recording(tmp_path / "lab/p0.edf")])[1] == []
+    (warning,) = view_for([model], [read_recording(tmp_path / "lab/p2.edf")])[1]
+    assert "It has C3-M2, and the training recordings had C3-AVG" in warning

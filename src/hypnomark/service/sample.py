@@ -55,11 +55,16 @@ def _checked_names(channels: Sequence[str]) -> list[str]:
     """Return the channels' names without repeats, or refuse what is no EEG channel's name."""
     if len(channels) > _MOST_CHANNELS:
         raise InputError(f"`channels`: a sample has at most {_MOST_CHANNELS}. Name fewer.")
-    try:
-        names = list(dict.fromkeys(channel_name(text.strip()) for text in channels))
-    except ValueError as unknown:
-        raise InputError(f"`channels`: {unknown}") from None
-    for name in names:
+    names = []
+    for text in channels:
+        try:
+            name = channel_name(text.strip())
+        except ValueError:
+            raise InputError(
+                f"`channels`: `{text}` is not the name of an EEG channel. `/models` lists each "
+                "model's `electrodes`."
+            ) from None
         if len(name) > _LONGEST_EDF_LABEL or not name.isascii():
             raise InputError(f"`channels`: `{name}` does not fit an EDF label. Leave it out.")
-    return names
+        names.append(name)
+    return list(dict.fromkeys(names))
