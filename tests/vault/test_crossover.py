@@ -1,6 +1,7 @@
 """A crossover's recordings meet their rows, whatever their names state of period and treatment."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from hypnomark.studies.ingest import IngestRequest, ingest
 from hypnomark.studies.init import create_study
 from hypnomark.studies.sources import Found
 from hypnomark.studies.storing import sheet_to_store
+from hypnomark.studies.tables import _Names
 from hypnomark.vault import Intake, Labels, Matcher, Vault
 from hypnomark.vault.joining import joined_labels
 
@@ -140,3 +142,18 @@ def test_a_crossover_is_ingested_with_no_file_edited(tmp_path):
     vault = Vault.open(study.data)
     visits, _ = recorded_visits(vault.labels(), vault.catalog().entries)
     assert sorted(visits.cells("GLU")) == [91, 92, 93, 94]
+
+
+@pytest.mark.parametrize(
+    ("text", "names", "visits"),
+    [
+        (BOTH, ["P01_drug", "P02_drug", "P02_period1"], ["1", "2", "1"]),
+        (TREATMENT, ["P01_dose", "P01_high_dose"], ["dose", "highdose"]),
+    ],
+)
+def test_a_study_s_tables_give_a_recording_the_visit_of_its_row(intake, text, names, visits):
+    intake.add_labels(sheet(text))
+    entries = [recorded_as(intake, f"{name}.edf") for name in names]
+    shown = _Names(intake, None)
+    rows = [shown.of_recording(SimpleNamespace(participant=x, visit=y)) for x, y in entries]
+    assert [row["visit"] for row in rows] == visits

@@ -27,11 +27,12 @@ from hypnomark.models.night.summary import PREFIX, Summary
 from hypnomark.models.recipe import Recipe, TableRecipe, load_recipe
 from hypnomark.params import Params, StagingParams, load_params
 from hypnomark.reading import read_results
+from hypnomark.reading.sheets.crossover import design_of
 from hypnomark.registry import Registry
 from hypnomark.studies import plain_csv
 from hypnomark.studies.associations import association_table
 from hypnomark.studies.oddities import oddities
-from hypnomark.vault import Entry, Intake, SealedFile
+from hypnomark.vault import Entry, Intake, Matcher, SealedFile
 from hypnomark.versioning.workspace import require_current
 
 _ABOUT_PEOPLE = ("recordings", "measures", "predictions")
@@ -74,7 +75,7 @@ class Study:
         for entry in names.entries:
             if entry.id not in checks:
                 raise self._outdated()
-            row = names.of(entry.participant, entry.visit)
+            row = names.of_recording(entry)
             row |= _recording_columns(entry, checks[entry.id])
             row["unlike_the_rest"] = "; ".join(unusual.get(entry.id, ()))
             rows.append(row)
@@ -95,7 +96,7 @@ class Study:
         rows = []
         for entry, summary in self._summaries(build, names, params):
             for index, electrode in enumerate(params.contract.electrodes):
-                row = names.of(entry.participant, entry.visit)
+                row = names.of_recording(entry)
                 row["recording"] = f"r{entry.id[:10]}"
                 row["electrode"] = electrode
                 row["known_gain"] = entry.known_gain
@@ -271,6 +272,11 @@ class _Names:
             return len(stored & set(map(intake.pseudonym, given))), 0
 
         visits = [str(number) for number in range(100)]
+        labels = intake.labels.sheet or intake.labels
+        self._aliases = labels.visit_aliases
+        self._matcher = Matcher(labels, (entry.visit for entry in self.entries))
+        design = design_of(labels.columns, labels.rows)
+        visits += filter(None, (design.visit_of(row.values) for row in labels.rows))
         if isinstance(ids, str | os.PathLike):
             rows = read_results(Path(ids).expanduser(), matches=matches).rows
             ids = [row.participant for row in rows]
@@ -281,6 +287,13 @@ class _Names:
         self._visits = {intake.visit_pseudonym(name): name for name in visits}
         if self._people and stored.isdisjoint(self._people):
             raise InputError("None of these ids is in the study. Give those that were ingested.")
+
+    def of_recording(self, entry: Entry) -> dict[str, Any]:
+        """Like `of`. A recording named by its period or treatment gets the visit of its row."""
+        row = self._matcher.row_for(entry.participant, entry.visit)
+        if row and row.visit and entry.visit in self._aliases:
+            return self.of(entry.participant, row.visit)
+        return self.of(entry.participant, entry.visit)
 
     def of(self, participant: str, visit: str | None) -> dict[str, Any]:
         """Return a row's first two cells: the lab's names if known, or else short pseudonyms."""
