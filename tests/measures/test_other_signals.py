@@ -10,7 +10,7 @@ from synthetic import recording, visits_of
 from hypnomark.artifacts.sweeps import _judge_hypotheses
 from hypnomark.core.events import ScoredEvent
 from hypnomark.core.stages import Hypnogram
-from hypnomark.evaluation.associations.measures import sleep_measures
+from hypnomark.evaluation.associations.measures import sleep_measures, without_repeats
 from hypnomark.evaluation.hypothesis_models import SupportedHypothesis
 from hypnomark.evaluation.questions import questions_of
 from hypnomark.measures import measure_named
@@ -66,6 +66,14 @@ def test_a_visits_index_is_its_events_over_its_hours_of_sleep(summary):
     signals = [columns[name].signal for name in ("total_power_N2", "odi", "heart_rate_N2")]
     assert signals == ["EEG", "breathing", "ECG"]
     assert "arousal_index" not in columns
+
+
+def test_an_unscored_recording_gives_the_table_each_heart_measure_once():
+    night = replace(polysomnogram(minutes=6, apnoeas=3), hypnogram=None)
+    measures = sleep_measures([summary_of(night)])
+    left_out = {x.name for x in measures} - {x.name for x in without_repeats(measures)}
+    assert left_out == {"heart_rate_unscored", "rmssd_unscored", "sdnn_unscored"}
+    assert "sdnn_unscored" in [x.name for x in without_repeats(measures, ["SDNN_unscored"])]
 
 
 def test_a_recording_of_eeg_alone_has_only_measures_of_the_eeg():

@@ -3,7 +3,7 @@
 from hypnomark.artifacts.associations import associate
 from hypnomark.artifacts.build import Build
 from hypnomark.artifacts.marker_data import load_cohort
-from hypnomark.evaluation.associations.measures import sleep_measures
+from hypnomark.evaluation.associations.measures import sleep_measures, without_repeats
 from hypnomark.foundation.study import Study
 from hypnomark.params import Params
 
@@ -11,5 +11,6 @@ from hypnomark.params import Params
 def run(study: Study, params: Params) -> None:
     """Write the association table of the nights' measures."""
     cohort = load_cohort(Build(study), params, epochs=False)
-    measures = sleep_measures(cohort.data.summaries)
+    named = [hypothesis.measure for hypothesis in params.hypotheses]
+    measures = without_repeats(sleep_measures(cohort.data.summaries), named)
     associate(study, params, cohort.data.visits, measures, cohort.notes)

@@ -1,6 +1,6 @@
 """The measures that the association table tests, with a value for each visit."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,6 +44,25 @@ def sleep_measures(summaries: Sequence[Summary]) -> list[MeasureColumn]:
         unit = measure.unit if known_gain or not measure.needs_gain else None
         columns.append(MeasureColumn(name, measure.title, unit or None, values, measure.signal))
     return columns
+
+
+def without_repeats(
+    measures: Sequence[MeasureColumn], named: Collection[str] = ()
+) -> list[MeasureColumn]:
+    """Leave out a stage's measure if it equals the whole recording's, as in unscored recordings.
+
+    One that is `named` in a hypothesis stays.
+    """
+    values_of = {measure.name: measure.values for measure in measures}
+    wanted = {name.casefold() for name in named}
+
+    def repeats(measure: MeasureColumn) -> bool:
+        of_recording = values_of.get(measure.name.rpartition("_")[0])
+        return of_recording is not None and np.allclose(
+            measure.values, of_recording, equal_nan=True
+        )
+
+    return [x for x in measures if x.name.casefold() in wanted or not repeats(x)]
 
 
 def apnoea_indices(summaries: Sequence[Summary]) -> dict[str, list[float | None]]:
