@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from synthetic import by_ridge, dataset, evidence, plan, visits_of
+from worded import table_model
 
 from hypnomark.errors import InputError
 from hypnomark.evaluation.contrasts import Between, Within
@@ -13,7 +14,10 @@ from hypnomark.evaluation.families import families_of, protocol_by_family
 from hypnomark.evaluation.folds import repeated_splits, strata
 from hypnomark.evaluation.questions import questions_of, table_questions
 from hypnomark.evaluation.settings import EvaluationSettings, ScreeningEvaluation, TargetSettings
+from hypnomark.models.readout.answer import Estimate
 from hypnomark.models.recipe import Feature
+from hypnomark.prediction.cohorts import evaluate_answers
+from hypnomark.prediction.loaded import TargetModel
 from hypnomark.training.markers import fitting
 from hypnomark.training.screening.settings import ScreeningTrain
 from hypnomark.training.screening.table import TableStudy
@@ -193,3 +197,24 @@ def test_a_real_effect_is_found_in_twins_with_an_interval_over_families():
     as_twins = by_ridge(features, visits, family="Pair")["X"]
     assert as_twins.validated
     assert np.ptp(as_twins.value.intervals["r2"]) > 1.2 * np.ptp(as_strangers.value.intervals["r2"])
+
+
+def test_a_fixed_model_is_tested_on_twins_as_on_their_families():
+    """Each twin repeats the other, so they are no more evidence than one of each pair."""
+    rng, recipe = np.random.default_rng(0), table_model()
+    measured = 100 + 10 * rng.normal(size=20)
+    predicted = 100 + 0.2 * (measured - 100) + rng.normal(0, 6, 20)
+
+    def p_value(copies, settings):
+        pair = np.repeat(np.arange(20), copies)
+        sheet = {"GLU": measured[pair].tolist(), "Pair": [f"pair {k}" for k in pair]}
+        estimates = [
+            Estimate("normal", {"normal": 1.0}, x, (x - 9, x + 9)) for x in predicted[pair]
+        ]
+        answers = [TargetModel(recipe, "GLU", 1).prediction(x, epochs=1) for x in estimates]
+        visits = visits_of(sheet, range(len(pair)))
+        return evaluate_answers(recipe, visits, dict(enumerate(answers)), settings)[0].p_value
+
+    one_of_each = p_value(1, TargetSettings())
+    assert p_value(2, BY_FAMILY) == pytest.approx(one_of_each, rel=0.25)
+    assert p_value(2, TargetSettings()) < 0.6 * one_of_each
