@@ -34,6 +34,8 @@ def _validated_evidence():
 def table_model(target="GLU", log=False, **evidence):
     """A table's model that is validated given age, unless these fields of its evidence differ."""
     measure = evidence.get("hypothesis")
+    if measure:  # The gate does not judge such a model.
+        evidence = dict.fromkeys(("p_unadjusted", "q_unadjusted", "q_related")) | evidence
     return TableRecipe(
         name=f"{target}-{measure}" if measure else target,
         target=target,

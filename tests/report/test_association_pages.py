@@ -153,7 +153,7 @@ def test_the_headline_does_not_deny_a_finding_or_a_supported_hypothesis():
     models = [table_model("CRP"), *map(without_result, ("GLU", "HDL", "LDL"))]
     finding = association(0.6, q_value=0.01)
     supported = hypothesis(association(0.3, "HDL"), "up", supported=True)
-    assert "Nothing was found for the other 3." in study_headline(models, None)
+    assert "Nothing was found for the other 3 targets." in study_headline(models, None)
     headline = study_headline(models, table_of(finding, hypotheses=[supported]))
     assert headline.startswith(
         "The planned hypothesis is supported: higher spindle density goes with higher HDL. "

@@ -17,6 +17,7 @@ from worded import (
 )
 
 from hypnomark.evaluation import wording
+from hypnomark.evaluation.hypothesis_models import related_only_without_a_model
 from hypnomark.models.evidence import AnalysisCount, Outcome
 from hypnomark.models.readout.answer import Estimate
 from hypnomark.prediction.loaded import TargetModel
@@ -55,10 +56,49 @@ def test_a_relation_without_a_model_is_neither_validated_nor_nothing():
     assert "adds to the covariates → related, but no usable model" in summary
 
 
+def test_the_q_of_a_relation_stands_wherever_the_model_s_own_does():
+    recipe = table_model(**RELATED, q_related=0.012)
+    for text in (*wherever_a_finding_stands(recipe), doubt_about(registered(recipe))):
+        assert "q = 0.012" in text
+    assert "the relation: q 0.012" in text_of(report_of(recipe))
+
+
+@pytest.mark.parametrize("validated", ["GLU", "GLU-spindle_density"])
+def test_a_target_with_a_validated_model_is_nowhere_said_to_have_no_usable_one(validated):
+    recipes = [table_model(), table_model(hypothesis="spindle_density"), table_model("HDL")]
+    evidence = {
+        x.name: x.evidence.model_copy(update={} if x.name == validated else RELATED)
+        for x in recipes
+    }
+    evidence = related_only_without_a_model(evidence, {x.name: x.target for x in recipes})
+    assert evidence["HDL"].outcome == "related" and evidence[validated].validated
+    for recipe in (x.model_copy(update={"evidence": evidence[x.name]}) for x in recipes[:2]):
+        for text in (*wherever_a_finding_stands(recipe), answered(recipe)[1]):
+            assert "no usable model" not in text
+    assert "Nothing found" not in wording.finding(evidence["GLU-spindle_density"])
+
+
+def test_nothing_found_accounts_for_a_small_q_without_the_covariates():
+    level = table_model().evidence.level.model_copy(update={"q_value": 0.2})
+    lost, null = (table_model(**NOT_VALIDATED, level=level, q_unadjusted=q) for q in (0.004, 0.3))
+    for text in (text_of(report_of(lost).partition("</header>")[0]), wording.model_card(lost)):
+        assert "Nothing found. Without the covariates (Age) it has q = 0.004." in text
+    assert wording.finding(null.evidence) == "Nothing found."
+
+
 @pytest.mark.parametrize("outcome", [{}, RELATED])
 def test_a_finding_names_the_covariates_used_and_those_lacking(outcome):
     for text in wherever_a_finding_stands(table_model(lacking=("sex", "BMI"), **outcome)):
         assert "Age" in text and "The test did not allow for sex or BMI." in text
+
+
+def test_a_finding_about_change_is_not_belittled_by_scores_of_people_s_levels():
+    value = table_model().evidence.value
+    value = value.model_copy(update={"baselines": {"covariates": value.per_person}})
+    of_level, of_change = (table_model(value=value, effect=x) for x in ("between", "within"))
+    assert "The covariates alone estimate it as well" in wording.model_card(of_level)
+    assert "The covariates alone estimate it as well" not in wording.model_card(of_change)
+    assert "R2 and AUC here are of people's levels" in wherever_a_finding_stands(of_change)[-1]
 
 
 def test_a_finding_says_what_it_does_not_survive():

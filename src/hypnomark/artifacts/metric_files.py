@@ -3,7 +3,7 @@
 import csv
 import io
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -16,9 +16,15 @@ _CURVES = ("train_loss", "held_out_loss", "train_accuracy", "held_out_accuracy",
 
 
 def write_metrics(
-    study: Study, sweep: SweepIndex, curves: Sequence[Mapping[str, Sequence[float]]]
+    study: Study,
+    sweep: SweepIndex,
+    curves: Sequence[Mapping[str, Sequence[float]]],
+    of_logs: Collection[str] = (),
 ) -> None:
-    """Write each model's scores, their summary, and the mean of the networks' `curves`."""
+    """Write each model's scores, their summary, and the mean of the networks' `curves`.
+
+    `of_logs` names the models that learnt the log of their target.
+    """
     levels = [entry.evidence.level for entry in sweep.models.values()]
     summary: dict[str, float] = {
         "models": len(levels),
@@ -27,7 +33,7 @@ def write_metrics(
     for score in ("balanced_accuracy", "auc"):
         mean = np.mean([getattr(level.per_person, score) for level in levels])
         summary[f"mean_{score}"] = round(float(mean), 4)
-    scores = [_scores_row(name, entry.evidence) for name, entry in sweep.models.items()]
+    scores = [_scores_row(name, x.evidence, name in of_logs) for name, x in sweep.models.items()]
     curves = [curve for curve in curves if curve]
     passes = [
         {"pass": k + 1}
@@ -39,7 +45,7 @@ def write_metrics(
     atomic.write(study.metrics / "curves.csv", _csv(["pass", *_CURVES], passes))
 
 
-def _scores_row(name: str, evidence: Evidence) -> dict[str, object]:
+def _scores_row(name: str, evidence: Evidence, of_logs: bool) -> dict[str, object]:
     scores = evidence.level.per_person
     return {
         "model": name,
@@ -49,6 +55,8 @@ def _scores_row(name: str, evidence: Evidence) -> dict[str, object]:
         "q_value": round(evidence.level.q_value, 5),
         "r2": round(evidence.value.per_person.r2, 4) if evidence.value else "",
         "outcome": evidence.outcome,
+        "r2_of_logs": of_logs if evidence.value else "",
+        "q_related": "" if evidence.q_related is None else round(evidence.q_related, 5),
     }
 
 

@@ -9,7 +9,11 @@ from hypnomark.artifacts.metric_files import write_metrics
 from hypnomark.evaluation.associations.directions import with_directions
 from hypnomark.evaluation.associations.measures import MeasureColumn
 from hypnomark.evaluation.history import AnalysisHistory
-from hypnomark.evaluation.hypothesis_models import SupportedHypothesis, judge_hypothesis_model
+from hypnomark.evaluation.hypothesis_models import (
+    SupportedHypothesis,
+    judge_hypothesis_model,
+    related_only_without_a_model,
+)
 from hypnomark.evaluation.power import detectable_in
 from hypnomark.evaluation.questions import Questions
 from hypnomark.evaluation.sweep import judge_sweep
@@ -75,7 +79,8 @@ def judged(
     of_hypotheses, notes = _judge_hypotheses(
         hypotheses, questions, measures, training, params.evaluation.permutations, simulated
     )
-    evidence |= of_hypotheses
+    target_of = {name: model.scored.target for name, model in training.models.items()}
+    evidence = related_only_without_a_model({**evidence, **of_hypotheses}, target_of)
     question_of = {question.target.name: question for question in questions.asked}
     entries = {}
     for name, model in training.models.items():
@@ -149,4 +154,9 @@ def store(study: Study, sweep: SweepIndex, training: Training) -> None:
         for model in training.models.values()
         for of_network in list(model.search.curves.values()) or [model.log.curves]
     ]
-    write_metrics(study, sweep, curves)
+    of_logs = {
+        name
+        for name, model in training.models.items()
+        if model.specification.kind != "stager" and model.specification.scale.log
+    }
+    write_metrics(study, sweep, curves, of_logs)

@@ -39,8 +39,8 @@ def models(as_json: AsJson = False) -> None:
                     str(model.participants),
                     _r2(model),
                     f"{model.auc:.2f}",
-                    f"{model.p_value:.4f}",
-                    f"{model.q_value:.4f}",
+                    _chance(model.p_value),
+                    _chance(model.q_value),
                     wording.outcome_label(model.outcome, model.effect),
                     f"version {model.champion}" if model.champion else "-",
                 ]
@@ -50,6 +50,10 @@ def models(as_json: AsJson = False) -> None:
             typer.echo(note)
         if any(model.simulated for model in listed):
             tell("Trained on simulated data.")
+
+
+def _chance(p_value: float) -> str:
+    return "<0.0001" if p_value < 0.0001 else f"{p_value:.4f}"
 
 
 def _r2(model: "ModelListing") -> str:
@@ -75,11 +79,18 @@ def _notes(listed: Sequence["ModelListing"]) -> Iterator[str]:
         yield wording.R2_OF_LOGS
     if any(model.auc < 0.5 or (model.r2 or 0) < 0 for model in of_targets):
         yield wording.BELOW_CHANCE
+    if of_change := [model.name for model in of_targets if model.effect == "within"]:
+        yield (
+            f"{', '.join(of_change)}: validated for change within a person. R2 and AUC here are "
+            "of people's levels, and the report has the scores of change."
+        )
     if any(model.validated for model in of_targets):
         yield wording.WINNERS_CURSE
     for model in listed:
         if model.hypothesis:
             yield f"{model.name}: {wording.named_in_advance(model.hypothesis)}"
+        if model.outcome == "related" and model.q_related is not None:
+            yield f"{model.name}: {wording.q_of_relation(model.q_related)}"
         if model.validated and model.sensitivity_caution:
             yield f"{model.name}: {model.sensitivity_caution}"
         if model.revoked:

@@ -5,7 +5,7 @@ the model only has to predict. A second test of significance on the same people 
 nothing more, and would waste the power that naming the hypothesis in advance has earned.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from hypnomark.evaluation.associations.records import AssociationTable, HypothesisResult
@@ -82,6 +82,21 @@ def judge_hypothesis_model(
             "sensitivity": result.association.sensitivity,
         }
     )
+
+
+def related_only_without_a_model(
+    evidence: Mapping[str, Evidence], target_of: Mapping[str, str]
+) -> dict[str, Evidence]:
+    """Take the outcome `related` from every model whose target has a validated one.
+
+    That outcome says that the target has no usable model, and the gate and the hypotheses each
+    know only their own models. Both arguments are by the model's name.
+    """
+    predicted = {target_of[name] for name, found in evidence.items() if found.validated}
+    return {
+        name: found.model_copy(update={"related": False}) if target_of[name] in predicted else found
+        for name, found in evidence.items()
+    }
 
 
 def _predicts(test: Test, scores: Scores, contrast: str) -> bool:

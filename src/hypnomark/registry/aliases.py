@@ -144,14 +144,16 @@ def doubt_about(newest: Version) -> str | None:
     summary = newest.summary
     if summary.validated or newest.revoked:  # Only a version that passed can be revoked.
         return None
-    finding = "did not validate it"
+    finding, of_relation = "did not validate it", ""
     if summary.outcome == "related":
         finding = "found a relation, but no usable model"
+        if summary.q_related is not None:
+            of_relation = f" The relation has q = {summary.q_related:.3g}."
     elif summary.outcome == "explained":
         finding = f"found it explained by the covariates ({', '.join(summary.covariates)})"
     return (
         f"The newest sweep, of {summary.participants} people, {finding}: version {newest.number} "
-        f"has p = {summary.p_value:.3g} and q = {summary.q_value:.3g}."
+        f"has p = {summary.p_value:.3g} and q = {summary.q_value:.3g}.{of_relation}"
     )
 
 

@@ -49,6 +49,8 @@ class VersionSummary(Record):
     p_unadjusted: float | None = None
     effect: Effect | None = None
     outcome: Outcome = "nothing"
+    q_related: float | None = None
+    """The q-value of the relation between the EEG and the target, whatever the model learnt."""
     lacking: tuple[str, ...] = ()
     """The usual confounders that its test could not allow for."""
     hypothesis: str | None = None
@@ -60,7 +62,7 @@ class VersionSummary(Record):
     def from_tags(cls, tags: Mapping[str, str]) -> "VersionSummary":
         """Read the summary from a version's tags."""
         # A version of format 1 was tested between people, and without covariates.
-        defaults = {"p_unadjusted": tags["p_value"]}
+        defaults = {} if "hypothesis" in tags else {"p_unadjusted": tags["p_value"]}
         if tags["validated"] == "True" and "outcome" not in tags:
             defaults |= {"outcome": "found", "effect": "between"}
         lists = {key: json.loads(tags.get(key, "[]")) for key in _LISTS}
@@ -97,6 +99,7 @@ class VersionSummary(Record):
             p_unadjusted=evidence.p_unadjusted,
             effect=evidence.effect,
             outcome=evidence.outcome,
+            q_related=evidence.q_related,
             lacking=evidence.lacking,
             hypothesis=evidence.hypothesis,
             sensitivity_caution=sensitivity_caution(evidence.sensitivity) or None,

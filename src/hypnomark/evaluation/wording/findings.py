@@ -25,6 +25,7 @@ FROZEN_TITLES = {
 }
 """The title and the number format of each score in `FrozenScores`."""
 _SHOWN_ONLY_IN_TABLES = ("spearman", "calibration_slope", "brier")
+_SMALL_Q = 0.05
 
 _OUTCOME_LABELS = {
     "adds": "adds to the covariates",
@@ -64,6 +65,28 @@ def named_in_advance(measure: str) -> str:
     )
 
 
+def q_of_relation(q_related: float) -> str:
+    """Give the q-value behind the outcome `related`, to stand beside the model's own."""
+    return (
+        f"The relation has {significance('q', q_related)}. The model's own q also asks whether "
+        "it predicts."
+    )
+
+
+def only_without_covariates(evidence: Evidence) -> str:
+    """Explain why nothing was found although q is small without the covariates, or return ""."""
+    unadjusted = evidence.q_unadjusted
+    if evidence.outcome != "nothing" or not evidence.covariates or unadjusted is None:
+        return ""
+    if not unadjusted <= _SMALL_Q < evidence.level.q_value:
+        return ""
+    return (
+        f"Without the covariates ({listed(evidence.covariates)}) it has "
+        f"{significance('q', unadjusted)}. It is not shown that they explain the link, nor that "
+        "this model adds to them: allowing for them may only have cost the test its power."
+    )
+
+
 def finding(evidence: Evidence) -> str:
     """Say what the outcome is, what its test allowed for and lacked, and where it fails to hold."""
     covariates = listed(evidence.covariates)
@@ -80,9 +103,11 @@ def finding(evidence: Evidence) -> str:
         "nothing": "Nothing found.",
         "revoked": evidence.revoked,
     }
-    sentences = [outcomes[evidence.outcome]]
+    if evidence.hypothesis:  # Only a supported hypothesis has a model.
+        outcomes["nothing"] = "Its hypothesis is supported, but it is not shown to predict."
+    sentences = [outcomes[evidence.outcome], only_without_covariates(evidence)]
     if evidence.effect == "within":
-        sentences.append("That holds for change within a person, and not for a person's level.")
+        sentences.append("That holds for change within a person, but is not shown for their level.")
     elif evidence.change and evidence.effect == "both":
         sentences.append("That holds between people, and for change within a person.")
     elif evidence.change and evidence.effect == "between":
@@ -164,7 +189,8 @@ def cautions(recipe: AnyRecipe) -> list[str]:
     sentences = [
         caution
         for name, caution in _BASELINE_CAUTIONS.items()
-        if baselines.get(name, -math.inf) >= evidence.main_score
+        # The baselines are scored on people's levels, of which such a finding claims nothing.
+        if evidence.effect != "within" and baselines.get(name, -math.inf) >= evidence.main_score
     ]
     if passed_narrowly(evidence):
         sentences.append(f"Its score may be too high. {WINNERS_CURSE}")

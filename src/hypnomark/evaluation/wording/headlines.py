@@ -65,7 +65,8 @@ def headline(recipes: Sequence[TargetRecipe]) -> str:
         sentences.append(f"What it tells of {explained} is explained by the covariates.")
     others = outcomes.count("nothing")
     if others and (predicted or related or explained):
-        sentences.append(f"Nothing was found for the other {'target' if others == 1 else others}.")
+        targets = "target" if others == 1 else f"{others} targets"
+        sentences.append(f"Nothing was found for the other {targets}.")
     return " ".join(sentences)
 
 
