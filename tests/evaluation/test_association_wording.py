@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from association_tables import association, hypothesis, table_of, treatment_effect
+from association_tables import association, hypothesis, in_detail, table_of, treatment_effect
 
 from hypnomark.evaluation.associations import wording
 from hypnomark.measures import MEASURES
@@ -92,3 +92,14 @@ def test_a_treatment_is_said_to_change_only_what_passes():
     effects = [treatment_effect("GLU", -8, 2, "marker"), treatment_effect("N3_share", 0.01, 0.01)]
     summary = wording.treatment_summary(table_of(treatment_effects=effects))
     assert summary.startswith("Compared with placebo, drug gave lower GLU. Of 2")
+
+
+def test_a_supported_hypothesis_says_what_it_lacks_and_does_not_survive():
+    row = in_detail(association(0.5, lacking=("BMI", "apnoea")), survives=False)
+    sentence = wording.hypothesis_sentence(hypothesis(row, "up", association=row, supported=True))
+    assert "not for BMI or apnoea. It does not survive leaving out the two most" in sentence
+
+
+def test_a_finding_within_people_names_the_visit_s_order():
+    sentence = wording.covariates_sentence(association(0.5, contrast="within"))
+    assert sentence == "Adjusted for Age, Sex and the visit's order, but not for BMI."

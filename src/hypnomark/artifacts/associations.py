@@ -54,6 +54,7 @@ def associate(
     table = AssociationTable(
         simulated=build.vault.catalog().simulated,
         participants=len(set(visits.person_of_visit)),
+        where=" ".join((params.cohort.where or "").split()) or None,
         max_q=max_q,
         associations=(*detailed, *others),
         hypotheses=tuple(judgement.results),
@@ -98,3 +99,14 @@ def read_associations(build: Build) -> AssociationTable | None:
     """Return what `associate` found, or None in a study whose dvc.yaml lacks that stage."""
     index = build.file(build.associations)
     return index.read(AssociationTable) if index.is_whole() else None
+
+
+def available_without_models(build: Build) -> str:
+    """Return a line on what a study that can train no model still has, or "" if it has nothing."""
+    table = read_associations(build)
+    if table is None or not (table.associations or table.treatment_effects):
+        return ""
+    return (
+        "\nThe association table and any hypotheses need no model. See `hypnomark associations`, "
+        "and use `dvc repro associate` to run the pipeline that far."
+    )

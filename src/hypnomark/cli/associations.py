@@ -31,13 +31,17 @@ def associations(
     table = _of_target(whole, target) if target else whole
     if table.simulated:
         tell("These are simulated data.")
+    if table.where:
+        tell(f"These results are of the subgroup {table.where} (`cohort.where`).")
     for note in table.notes:
         tell(note)
+    for skipped in table.skipped:
+        tell(f"No associations for {skipped.target}: {skipped.reason}.")
     if as_json:
         print_json(entries_of(table))
         return
     for result in table.hypotheses:
-        typer.echo(f"{wording.hypothesis_sentence(result)}\n")
+        typer.echo(f"{wording.hypothesis_sentence(result)} {wording.plan_sentence(result)}\n")
     typer.echo(wording.table_summary(whole))
     _print_associations(table, most)
     if table.treatment_effects:
@@ -66,10 +70,11 @@ def _print_associations(table: "AssociationTable", most: int) -> None:
     rows = sorted(table.associations, key=lambda row: (row.is_covariate, row.p_value))[:most]
     if not rows:
         return
+    planned = {_key(x.association) for x in table.hypotheses if x.planned and x.association}
     typer.echo()
     print_table(
         ["Target", "Measure", "People", "r (95% interval)", "Slope", "p", "q", ""],
-        [_cells(row, table.max_q) for row in rows],
+        [_cells(row, table.max_q, _key(row) in planned) for row in rows],
     )
     typer.echo()
     for given, lacking in dict.fromkeys((row.covariates, row.lacking) for row in rows):
@@ -80,6 +85,13 @@ def _print_associations(table: "AssociationTable", most: int) -> None:
         if lacking:
             sentence += f" Not allowed for: {', '.join(lacking)}."
         typer.echo(sentence)
+    if any(row.contrast == "within" for row in rows):
+        typer.echo("Within people, the visit's order is allowed for too.")
+    if any(_key(row) in planned for row in rows):
+        typer.echo(
+            "Here every p is two-sided, and q is that of the whole table. A planned hypothesis "
+            "has its own p and q above."
+        )
     if len(table.associations) > len(rows):
         typer.echo(
             f"These are {len(rows)} of {len(table.associations)} rows, chosen by their p-values, "
@@ -87,8 +99,12 @@ def _print_associations(table: "AssociationTable", most: int) -> None:
         )
 
 
-def _cells(row: "Association", max_q: float) -> list[str]:
-    remark = ""
+def _key(row: "Association") -> tuple[str | None, ...]:
+    return row.target, row.target_class, row.measure, row.contrast
+
+
+def _cells(row: "Association", max_q: float, planned: bool) -> list[str]:
+    remark = "hypothesis" if planned else ""
     if row.q_value <= max_q:
         survives = all(check.survives for check in row.sensitivity)
         remark = "finding" if survives else "finding, but fails a sensitivity check"

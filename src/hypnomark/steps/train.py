@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hypnomark.artifacts import sweeps
-from hypnomark.artifacts.associations import read_associations
+from hypnomark.artifacts.associations import available_without_models, read_associations
 from hypnomark.artifacts.build import Build, MarkerSweep, StageCount
 from hypnomark.artifacts.marker_data import load_cohort
 from hypnomark.core.stages import STAGES, UNSCORED
@@ -44,6 +44,7 @@ def run(study: Study, params: Params) -> None:
         raise InputError(
             f"{study.data}: no model can be trained. Ingest more participants, or check "
             f"`targets` and `train.stages` in params.yaml.{reasons}"
+            f"{available_without_models(build)}"
         )
     if reasons:
         say(f"Skipped:{reasons}")

@@ -93,6 +93,8 @@ class AssociationTable(Record):
 
     simulated: bool = False
     participants: int
+    where: str | None = None
+    """The `cohort.where` that chose these people, if any did."""
     max_q: float
     associations: tuple[Association, ...] = ()
     hypotheses: tuple[HypothesisResult, ...] = ()

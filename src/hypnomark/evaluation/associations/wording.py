@@ -15,7 +15,9 @@ from hypnomark.evaluation.associations.records import (
     TreatmentEffect,
 )
 from hypnomark.evaluation.settings import Hypothesis
+from hypnomark.evaluation.visits import VISIT
 from hypnomark.evaluation.wording.phrases import counted, listed, significance
+from hypnomark.evaluation.wording.sensitivity import sensitivity_caution
 
 ADDED_LATE = "added after results were seen"
 _MOST_NAMED = 5
@@ -125,12 +127,15 @@ def slope_sentence(row: Association) -> str:
 
 def covariates_sentence(row: Association) -> str:
     """Name the covariates that were allowed for, and the usual ones that could not be."""
-    if row.covariates and row.lacking:
-        return f"Adjusted for {listed(row.covariates)}, but not for {listed(row.lacking)}."
-    if row.covariates:
-        return f"Adjusted for {listed(row.covariates)}."
+    covariates = list(row.covariates)
+    if row.contrast == "within" and VISIT not in covariates:
+        covariates.append("the visit's order")
+    if covariates and row.lacking:
+        return f"Adjusted for {listed(covariates)}, but not for {listed(row.lacking, 'or')}."
+    if covariates:
+        return f"Adjusted for {listed(covariates)}."
     if row.lacking:
-        return f"No covariates were used, so it is not adjusted for {listed(row.lacking)}."
+        return f"No covariates were used, so it is not adjusted for {listed(row.lacking, 'or')}."
     return "No covariates were used."
 
 
@@ -171,6 +176,7 @@ def hypothesis_sentence(result: HypothesisResult) -> str:
         hypothesis_reading(result),
         slope_sentence(row),
         covariates_sentence(row),
+        sensitivity_caution(row.sensitivity) if result.supported else "",
     ]
     return " ".join(filter(None, sentences))
 
@@ -272,7 +278,10 @@ def table_summary(table: AssociationTable) -> str:
     """Say how many associations were tested, and how many pass the correction."""
     rows, findings = table.associations, table.findings
     if not rows:
-        return "No association could be tested."
+        return (
+            "No association could be tested. That takes a measure and a target which vary in six "
+            "people or more, and further people for each covariate."
+        )
     measures = counted(len({row.measure for row in rows}), "measure")
     targets = counted(len({row.target for row in rows}), "target")
     people = "simulated people" if table.simulated else "people"

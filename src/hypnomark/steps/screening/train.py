@@ -1,8 +1,9 @@
 """Train a model of each target from the table, and take the models through the gate."""
 
 from hypnomark.artifacts import sweeps
-from hypnomark.artifacts.associations import read_associations
+from hypnomark.artifacts.associations import available_without_models, read_associations
 from hypnomark.artifacts.build import Build, CheckedTable, JudgedSweep
+from hypnomark.errors import InputError
 from hypnomark.evaluation.hypothesis_models import supported_hypotheses
 from hypnomark.evaluation.questions import table_questions
 from hypnomark.evaluation.visits import Visits
@@ -17,6 +18,12 @@ def run(study: Study, params: ScreeningParams) -> None:
     checked = build.file(build.validation).read(CheckedTable)
     visits = Visits.of(checked.results, checked.person)
     questions = table_questions(visits, params.targets)
+    if not questions.asked:
+        reasons = "".join(f"\n  {x.target}: {x.reason}." for x in questions.skipped)
+        raise InputError(
+            f"{study.data}: no model can be trained. Ingest more people, or check `targets` in "
+            f"params.yaml.{reasons}{available_without_models(build)}"
+        )
     hypotheses = supported_hypotheses(read_associations(build))
     table = TableStudy(
         checked.values, checked.inputs, questions.asked, params.train, params.evaluation, hypotheses

@@ -9,7 +9,7 @@ from hypnomark.artifacts.build import Build, CheckedTable
 from hypnomark.artifacts.selection import select
 from hypnomark.errors import InputError, suggest
 from hypnomark.evaluation.formulas import formulas_of, sheet_titles
-from hypnomark.evaluation.questions import Questions, table_questions
+from hypnomark.evaluation.questions import Questions, questions_of, table_questions
 from hypnomark.evaluation.sample import renumber
 from hypnomark.evaluation.visits import Visits, find_column, with_results
 from hypnomark.foundation import atomic
@@ -190,16 +190,23 @@ def _warn_of_columns(set_aside: Mapping[str, Rule]) -> None:
 def _learnable(
     study: Study, results: Labels, people: Integers, params: ScreeningParams
 ) -> Questions:
-    """Return the targets that can be learnt from these rows, and refuse if there is none."""
-    questions = table_questions(Visits.of(results, people), params.targets)
+    """Return the targets that can be learnt from these rows, or else those that can be tested.
+
+    The association table needs fewer people in a class than a model does, so only a study without
+    either is refused here.
+    """
+    visits = Visits.of(results, people)
+    questions = table_questions(visits, params.targets)
+    if not questions.asked:
+        questions = questions_of(visits, params.targets)
     if not questions.asked:
         reasons = "".join(
             f"\n  {skipped.target} cannot be learnt: {skipped.reason}."
             for skipped in questions.skipped
         )
         raise InputError(
-            f"{study.data}: no model can be trained. Ingest more people, or the table again with "
-            f"another --target.{reasons}"
+            f"{study.data}: no model can be trained, and no association tested. Ingest more "
+            f"people, or the table again with another --target.{reasons}"
         )
     return questions
 
