@@ -170,6 +170,13 @@ def test_the_headline_names_no_covariate_when_every_marker_has_a_finding():
     )
 
 
+def test_a_treatment_s_effect_on_a_marker_does_not_hide_its_relation_to_the_eeg():
+    related = table_model(validated=False, effect=None, related=True)
+    table = table_of(treatment_effects=[treatment_effect("GLU", -10, 1, "marker")])
+    headline = study_headline([related], table)
+    assert "The treatment changed GLU." in headline and "EEG is related to GLU" in headline
+
+
 def test_the_headline_gives_a_late_hypothesis_no_credit():
     row = association(0.6, q_value=0.01)
     late = hypothesis(row, "up", planned=False, supported=True)

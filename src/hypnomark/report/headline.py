@@ -95,7 +95,11 @@ def _of_treatment(table: AssociationTable) -> str:
 
 def _of_models(recipes: Sequence[TargetRecipe], with_results: set[str]) -> str:
     """Return the models' headline, which must not deny the results of the table."""
-    kept = [x for x in recipes if x.evidence.validated or x.target not in with_results]
+    kept = [
+        x
+        for x in recipes
+        if x.evidence.validated or x.evidence.related or x.target not in with_results
+    ]
     had_markers = any(not recipe.evidence.is_covariate for recipe in recipes)
     if had_markers and all(recipe.evidence.is_covariate for recipe in kept) and kept:
         return "No model of a marker is validated."

@@ -38,7 +38,7 @@ class Judgement:
     def summary(self) -> list[str]:
         """Sentences for the terminal: a count, and a warning for each that lacks its credit."""
         sentences = []
-        if planned := [result for result in self.results if result.planned and result.association]:
+        if planned := [result for result in self.results if result.planned]:
             supported = sum(result.supported for result in planned)
             sentences.append(f"Planned hypotheses: {supported} of {len(planned)} supported.")
         for result in self.results:
