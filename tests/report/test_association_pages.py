@@ -153,7 +153,7 @@ def test_the_headline_does_not_deny_a_finding_or_a_supported_hypothesis():
     models = [table_model("CRP"), *map(without_result, ("GLU", "HDL", "LDL"))]
     finding = association(0.6, q_value=0.01)
     supported = hypothesis(association(0.3, "HDL"), "up", supported=True)
-    assert "Nothing was found for the other 3." in study_headline(models, None)
+    assert "Nothing was found for the other 3 targets." in study_headline(models, None)
     headline = study_headline(models, table_of(finding, hypotheses=[supported]))
     assert headline.startswith(
         "The planned hypothesis is supported: higher spindle density goes with higher HDL. "
@@ -168,6 +168,13 @@ def test_the_headline_names_no_covariate_when_every_marker_has_a_finding():
     assert study_headline(models, table_of(*rows)) == (
         "An EEG measure is associated with GLU. No model of a marker is validated."
     )
+
+
+def test_a_treatment_s_effect_on_a_marker_does_not_hide_its_relation_to_the_eeg():
+    related = table_model(validated=False, effect=None, related=True)
+    table = table_of(treatment_effects=[treatment_effect("GLU", -10, 1, "marker")])
+    headline = study_headline([related], table)
+    assert "The treatment changed GLU." in headline and "EEG is related to GLU" in headline
 
 
 def test_the_headline_gives_a_late_hypothesis_no_credit():

@@ -134,6 +134,8 @@ class RecordingRecipe(BaseRecipe):
     rename: dict[str, str] = {}
     montage: Montage
     """The contract's channels with their positions, stored so that serving needs no MNE."""
+    training_references: dict[str, str] = {}
+    """The references that its training recordings agreed on, where the contract requires none."""
 
     @model_validator(mode="before")
     @classmethod

@@ -42,7 +42,7 @@ class Judgement:
         """Sentences for the terminal: a count, and a warning for each that lacks its credit."""
         sentences = []
         results: list[HypothesisOutcome] = [*self.results, *self.of_courses]
-        if planned := [result for result in results if result.planned and not result.untested]:
+        if planned := [result for result in results if result.planned]:
             supported = sum(result.supported for result in planned)
             sentences.append(f"Planned hypotheses: {supported} of {len(planned)} supported.")
         for result in results:

@@ -1,6 +1,6 @@
 """The measures that the association table tests, with a value for each visit."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,6 +46,25 @@ def sleep_measures(summaries: Sequence[Summary]) -> list[MeasureColumn]:
     return columns
 
 
+def without_repeats(
+    measures: Sequence[MeasureColumn], named: Collection[str] = ()
+) -> list[MeasureColumn]:
+    """Leave out a stage's measure if it equals the whole recording's, as in unscored recordings.
+
+    One that is `named` in a hypothesis stays.
+    """
+    values_of = {measure.name: measure.values for measure in measures}
+    wanted = {name.casefold() for name in named}
+
+    def repeats(measure: MeasureColumn) -> bool:
+        of_recording = values_of.get(measure.name.rpartition("_")[0])
+        return of_recording is not None and np.allclose(
+            measure.values, of_recording, equal_nan=True
+        )
+
+    return [x for x in measures if x.name.casefold() in wanted or not repeats(x)]
+
+
 def apnoea_indices(summaries: Sequence[Summary]) -> dict[str, list[float | None]]:
     """Return each visit's AHI and desaturation index, under the titles that findings give them."""
     indices = {}
@@ -53,6 +72,23 @@ def apnoea_indices(summaries: Sequence[Summary]) -> dict[str, list[float | None]
         values = [mean_over_electrodes(summary, name, known_gain=True) for summary in summaries]
         indices[title] = [None if np.isnan(value) else value for value in values]
     return indices
+
+
+def mixed_burden_notes(summaries: Sequence[Summary]) -> list[str]:
+    """Return a note if the hypoxic burden follows scored events at only some of the visits."""
+    is_scored = [
+        np.isfinite(mean_over_electrodes(summary, "ahi", known_gain=True))
+        for summary in summaries
+        if np.isfinite(mean_over_electrodes(summary, "hypoxic_burden", known_gain=True))
+    ]
+    if all(is_scored) or not any(is_scored):
+        return []
+    return [
+        f"The hypoxic burden is of two kinds. At {sum(is_scored)} of {len(is_scored)} visits it "
+        "follows the scored apnoeas and hypopnoeas. The others have none scored, so it follows "
+        "their 3% desaturations. If those nights were not scored for breathing, a link with it "
+        "may reflect which were: ingest their scoring, or rely on the desaturation index."
+    ]
 
 
 def table_measures(inputs: Sequence[Feature], values: Floats) -> list[MeasureColumn]:
