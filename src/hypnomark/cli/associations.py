@@ -122,6 +122,8 @@ def _print_associations(table: "AssociationTable", most: int) -> None:
         if lacking:
             sentence += f" Not allowed for: {', '.join(lacking)}."
         typer.echo(sentence)
+    if len({(x.target, x.covariates) for x in rows}) > len({x.target for x in rows}):
+        typer.echo("The measures of breathing are those that are not adjusted for apnoea.")
     if any(row.contrast == "within" for row in rows):
         typer.echo("Within people, the visit's order is allowed for too.")
     if any(_key(row) in planned for row in rows):
@@ -147,7 +149,7 @@ def _cells(row: "Association", max_q: float, planned: bool) -> list[str]:
         remark = "finding" if survives else "finding, but fails a sensitivity check"
     slope = "" if row.slope is None else f"{row.slope:.3g} {row.unit or ''}".strip()
     if slope and row.measure_unit:
-        slope += f" per {row.measure_unit}"
+        slope += f" for 1 ({row.measure_unit})"
     return [
         f"{row.target} = {row.target_class}" if row.target_class else row.target,
         f"{row.measure}, within people" if row.contrast == "within" else row.measure,
