@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hypnomark.artifacts.build import Selection
+from hypnomark.core.stages import STAGES
 from hypnomark.evaluation.associations.records import AssociationTable
 from hypnomark.evaluation.courses.held_out import HeldOutNight
 from hypnomark.foundation.arrays import Floats, Integers
@@ -36,6 +37,11 @@ class CourseSection:
     recipe: CourseRecipe
     nights: Sequence[HeldOutNight]
     """Personal: the page shows means of several people, unless `nights_drawn` allows more."""
+
+    @property
+    def has_stages(self) -> bool:
+        """Whether any night has a hypnogram."""
+        return any(stage in STAGES for night in self.nights for stage in night.stages)
 
     @property
     def has_limits(self) -> bool:

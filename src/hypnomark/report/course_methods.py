@@ -18,7 +18,7 @@ def course_methods(report: StudyReport, params: Params) -> list[str]:
     channels = listed([contract.derivation(name) for name in contract.electrodes])
     sentences = [
         f"To follow {listed(report.timed_names)} through the recording, we computed band powers "
-        f"and the aperiodic slope of {'simulated ' if report.simulated else ''}EEG at {channels} "
+        f"and the aperiodic slope of {'simulated ' if report.simulated else ''}EEG ({channels}) "
         f"for every {EPOCH_SECONDS:g} s, whatever the sleep stage, without the epochs that failed "
         "automatic quality checks."
     ]
