@@ -209,7 +209,7 @@ def write_night(
     from edfio import Edf, EdfSignal, Recording
 
     channels = [
-        EdfSignal(row, sfreq, label=f"EEG {name}", physical_dimension="uV")
+        EdfSignal(np.asarray(row, float), sfreq, label=f"EEG {name}", physical_dimension="uV")
         for name, row in signals.items()
     ]
     recording = Recording(startdate=start.date() if start else None, equipment_code=_MARK)

@@ -20,7 +20,7 @@ class Pseudonyms:
         rows = (*labels.rows, *(labels.sheet.rows if labels.sheet else ()))
         self._vault = vault
         self._recorded = {entry.participant for entry in catalog.entries}
-        self._labelled = {row.participant for row in (*rows, *labels.timed)}
+        self._labelled = {row.participant for row in rows} | {x.participant for x in labels.timed}
         self._withdrawn = set(catalog.withdrawn)
         self._visits = {entry.visit for entry in catalog.entries} | {row.visit for row in rows}
 

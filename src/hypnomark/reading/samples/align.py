@@ -116,7 +116,7 @@ class Aligner:
         steps = [(b - a).total_seconds() % DAY for a, b in pairwise(map(_naive, times))]
         if 2 * sum(step > DAY / 2 for step in steps) > len(steps) > 1:  # The newest come first.
             series, times = series[::-1], times[::-1]
-        notes = []
+        notes: list[str] = []
         if series[0].day and not _moment(series[0]).day:
             times, notes = _carried_past_midnight(times)
         for target in placed:
