@@ -15,10 +15,17 @@ def holdings(study):
         signals = recording.read(range(len(recording.channels)), 0, recording.seconds)
         sizes = [round(float(abs(x).sum(dtype=float)), 1) for x in signals]
         recordings.append([entry.participant, list(recording.hypnogram.stages), sizes])
-    return {
+    held = {
         "recordings": recordings,
         "labels": [[r.participant, r.values] for r in vault.labels().rows],
+        "events": [[x.kind, x.onset] for entry in vault.catalog().entries for x in entry.events],
+        "samples": [
+            [night.participant, name, *series.seconds, *series.values]
+            for night in vault.labels().timed
+            for name, series in night.samples.items()
+        ],
     }
+    return {name: rows for name, rows in held.items() if rows or name in ("recordings", "labels")}
 
 
 def answers(study):
@@ -31,4 +38,5 @@ def answers(study):
     found = predictor.predict(
         study.parent / ("table.csv" if study.name == "screening" else "night.edf")
     )
-    return [x for p in found.predictions for x in (*p.probabilities.values(), p.value or 0)]
+    levels = [x for p in found.predictions for x in (*p.probabilities.values(), p.value or 0)]
+    return levels + [value for course in found.courses for value in course.values]

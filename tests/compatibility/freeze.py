@@ -14,6 +14,7 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+from edfio import EdfAnnotation
 from formats import edf
 from labs import feature_table, odd_night, run_steps, write_table
 from stored import PUBLIC_KEY, answers, holdings
@@ -26,16 +27,22 @@ KEPT = ("data", "registry", "dvc.yaml", "params.yaml")
 
 def freeze(home: Path) -> None:
     lab, rows = home / "lab", ["Participant,GLU mg/dL"]
+    samples = ["Participant,seconds,Cortisol nmol/L"]
     for k in range(6):
+        stages = (STAGES * 2)[k % 2 :: 2][:4]
+        eeg = [odd_night(stages, 9 * k + c).round(-1) for c in range(2)]
         edf(
             lab / f"p{k}.edf",
-            [odd_night(STAGES[k % 2 :: 2], 9 * k + c).round(-1) for c in range(2)],
-            ["C3", "C4"],
-            sfreq=100,
+            [*eeg, eeg[0][::10], 96 - np.arange(120) // 40 % 2],
+            ["C3", "C4", "ECG", "SpO2"],
+            sfreq=[100, 100, 10, 1],
+            annotations=[EdfAnnotation(40 + k, 12, "Hypopnea")],
         )
-        (lab / f"p{k}.hypnogram.txt").write_text("\n".join(STAGES[k % 2 :: 2]))
+        (lab / f"p{k}.hypnogram.txt").write_text("\n".join(stages))
         rows.append(f"p{k},{80 + 3 * k}")
+        samples += [f"p{k},{30 * n + 5},{100 + 7 * n + (k * n) % 5}" for n in (1, 2, 3)]
     (lab / "results.csv").write_text("\n".join(rows))
+    (home / "samples.csv").write_text("\n".join(samples))
     (lab / "simulation.json").write_text("{}")
     write_table(lab / "table.csv", feature_table(20, 3))
     eeg = np.random.default_rng(0).normal(0, 20, (2, 6000))
@@ -43,7 +50,7 @@ def freeze(home: Path) -> None:
     write_table(home / "kept/table.csv", feature_table(3, 3, seed=1))
     studies = {
         "biomarkers": (
-            [lab, "--labels", lab / "results.csv"],
+            [lab, "--labels", lab / "results.csv", "--samples", home / "samples.csv"],
             [
                 ("pool_stages: false", "pool_stages: true"),
                 ("coherence: [coh]", "coherence: [coh, tangent]"),
@@ -71,6 +78,7 @@ def freeze(home: Path) -> None:
             shell.folder,
             "validate",
             *["features"] * (name != "screening"),
+            *["associate"] * (name != "staging"),
             "train",
             "export",
             "register",
