@@ -45,8 +45,6 @@ def course_recipe(target="Cortisol", electrodes=("C3-M2", "C4-M1"), evidence=Non
     return CourseRecipe(
         name=f"{target}-course",
         target=target,
-        stage="course",
-        classes=("below", "above"),
         architecture="ridge",
         contract={"electrodes": electrodes, "sfreq": SFREQ},
         evidence=table_model(**of_course | (evidence or {})).evidence,

@@ -77,9 +77,15 @@ def test_it_knows_a_level_that_the_eeg_holds():
         epochs = replace(night.epochs, values=night.epochs.values + level)
         shifted = with_values(night, lambda x, level=level: x - x.mean() + 20 + 1.5 * level)
         nights.append(replace(shifted, epochs=epochs))
-    recipe = course_recipe(trained_course(nights), nights)
+    model = trained_course(nights)
+    recipe = course_recipe(model, nights)
     assert recipe.knows_level
     assert "age or bedtime may explain it" in model_card(recipe)
+
+    not_validated = course_recipe(model, nights, Relation(0.5, 0.5))
+    assert not not_validated.knows_level
+    assert not not_validated.evidence.course.knows_level
+    assert not VersionSummary.of(not_validated).knows_level
 
 
 @pytest.mark.parametrize("seed", range(4))

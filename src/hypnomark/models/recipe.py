@@ -164,8 +164,13 @@ class CourseSpecification(Specification, HistorySettings, CurveSettings):
         """The name that people read for each class."""
         return {side: f"{side} the night's mean" for side in self.classes}
 
+    def recipe(self, evidence: Evidence, rename: Mapping[str, str]) -> "AnyRecipe":
+        """Return the model's whole recipe. Only its evidence can say that it knows the level."""
+        knows_level = evidence.course is not None and evidence.course.knows_level
+        return super().recipe(evidence, rename).model_copy(update={"knows_level": knows_level})
 
-class CourseRecipe(RecordingRecipe, CourseSpecification):
+
+class CourseRecipe(CourseSpecification, RecordingRecipe):
     """The recipe of a course model."""
 
 

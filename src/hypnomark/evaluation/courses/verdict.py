@@ -87,9 +87,10 @@ class TestedCourse:
             clock_p=held_out.clock_p,
             level_r2=held_out.level_r2,
             level_p=held_out.level_p,
-            knows_level=held_out.knows_level,
+            knows_level=validated and held_out.knows_level,
             named_in_advance=relation.named_in_advance,
         )
         record = evidence_record(self.scores, None, verdict, simulated=simulated, question=question)
         # Age does not change within a night, so it can explain a level but no shape.
-        return record.model_copy(update={"course": course, "age_ruled_out": not course.knows_level})
+        age_ruled_out = not held_out.knows_level
+        return record.model_copy(update={"course": course, "age_ruled_out": age_ruled_out})

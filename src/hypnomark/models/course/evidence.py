@@ -26,5 +26,6 @@ class CourseEvidence(Record):
     """The R² of people's mean values, against the clock alone."""
     level_p: float
     knows_level: bool
+    """Whether the model is validated, and is also shown to know a person's level."""
     named_in_advance: bool = False
     """Whether the relation rests on a supported hypothesis, and not on the table of courses."""

@@ -195,7 +195,6 @@ class Course(Learner[CourseFit]):
             scale=scorer.scale,
             radius=radius,
             anchored=anchored_bands(errors, samples, self._history.knots[-1]),
-            knows_level=held_out.knows_level,
             **dict(self._history),
         )
         scores = scorer.scores(curve, baselines, len(validation.rows), self._protocol(), rng)
