@@ -136,6 +136,26 @@ def test_a_late_anchor_revises_the_stream_to_the_anchored_curve_of_the_file(pred
     assert stream.courses[0].anchor == course.anchor
 
 
+def test_the_rows_before_an_anchor_are_validated_for_the_shape_only(predictor):
+    header, *rows = course_rows(
+        predictor.predict(recording_of([simulated_eeg(400)]), anchor="90=5")
+    )
+    columns = [header.index(name) for name in ("anchored", "validated", "trust")]
+    assert [[row[column] for column in columns] for row in rows[1:3]] == [
+        ["false", "false", "validated for the shape only"],
+        ["true", "true", "validated"],
+    ]
+
+
+def test_a_failed_course_claims_no_shape_and_did_not_beat_the_clock(tmp_path, capsys):
+    failed = course_recipe(evidence={"validated": False, "effect": None})
+    answer = course_predictor(tmp_path, failed).predict(recording_of([simulated_eeg(400)]))
+    assert answer.courses[0].trust.reasons == ("The model was not shown to beat the clock.",)
+    assert any("Not shown to beat the clock" in text for text in answer.warnings)
+    print_answer(answer)
+    assert "shape" not in capsys.readouterr().out
+
+
 def test_what_puts_other_answers_in_doubt_puts_a_course_in_doubt(predictor, tmp_path):
     def tag(recording, by=predictor, **options):
         return by.predict(recording, **options).courses[0].trust.tag

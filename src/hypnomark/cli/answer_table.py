@@ -54,8 +54,9 @@ def _course_row(course: Course, sources: tuple[Source, ...]) -> Row:
         row["mean"] = _amount(fmean(value for value, _ in points), None, course.unit)
         for name, (value, seconds) in (("lowest", min(points)), ("highest", max(points))):
             row[name] = f"{value:.4g} at {elapsed(seconds)}"
+    knows = course.knows if course.model.validated else "not shown"
     return row | {
-        "knows": course.knows + (", anchored" if course.anchor else ""),
+        "knows": knows + (", anchored" if course.anchor else ""),
         "trust": course.trust.tag,
         "epochs": f"{len(points)} of {len(course.seconds)}",
         "model": f"{course.model.name} v{course.model.version}",

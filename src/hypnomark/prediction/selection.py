@@ -10,6 +10,7 @@ from hypnomark.prediction.model import MarkerModel
 from hypnomark.prediction.model_store import ModelStore
 from hypnomark.prediction.phrases import input_name
 from hypnomark.prediction.tables import TableModel
+from hypnomark.prediction.trust import baseline_name
 from hypnomark.registry import CHAMPION, Version
 from hypnomark.registry.connection import EMPTY
 
@@ -143,4 +144,6 @@ def _why_no_champion(subject: str, versions: Sequence[Version]) -> str:
                 f"{subject} is champion. {summary.target} is related to "
                 f"{input_name(summary.kind)}, but no model predicts it. {_CHALLENGER}"
             )
-    return f"{subject} is champion, so none has been shown to beat chance. {_CHALLENGER}"
+    baselines = dict.fromkeys(baseline_name(summary.kind) for summary in newest.values())
+    to_beat = " or ".join(baselines) or "chance"
+    return f"{subject} is champion, so none has been shown to beat {to_beat}. {_CHALLENGER}"

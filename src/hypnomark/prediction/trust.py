@@ -19,6 +19,7 @@ from hypnomark.prediction.phrases import input_name
 from hypnomark.reading.assumptions import AssumedLayout
 
 STAGE_UNKNOWN = "stage unknown"
+SHAPE_ONLY = "validated for the shape only"
 _VALIDATED = Trust(validated=True, tag="validated", reasons=())
 _LEVEL_ONLY = Doubt(
     "The model's level is validated, but its value is not.", "validated for the level only"
@@ -84,6 +85,11 @@ def trust_in_change(
     return _trust([*_why_not_validated(prediction.model, recipe), *doubts, *limits])
 
 
+def baseline_name(kind: str | None) -> str:
+    """Return what a model of this kind must beat to be validated."""
+    return "the clock" if kind == "course" else "chance"
+
+
 def trust_in_course(
     model: ModelUsed, recipe: CourseRecipe, doubts: Sequence[Doubt], *, anchored: bool
 ) -> Trust:
@@ -91,7 +97,7 @@ def trust_in_course(
     limits = []
     if model.validated and not recipe.knows_level and not anchored:
         text = "The model is validated only for the shape of the course, and not for its level."
-        limits.append(Doubt(text, "validated for the shape only"))
+        limits.append(Doubt(text, SHAPE_ONLY))
     return _trust([*_why_not_validated(model, recipe), *doubts, *limits])
 
 
@@ -116,7 +122,9 @@ def _why_not_validated(
     if model.outcome == "revoked":
         text = f"The model is no longer validated. {recipe.evidence.revoked}"
         return [Doubt(text, "no longer validated")]
-    return [Doubt("The model was not shown to beat chance.", "not validated")]
+    return [
+        Doubt(f"The model was not shown to beat {baseline_name(recipe.kind)}.", "not validated")
+    ]
 
 
 def _trust(doubts: Sequence[Doubt]) -> Trust:
@@ -228,7 +236,7 @@ def _outcome_cautions(
     if model.outcome == "revoked":
         yield f"No longer validated: {{}}. {recipe.evidence.revoked} Do not rely on it."
     if model.outcome == "nothing":
-        yield "Not shown to beat chance: {}. Do not rely on it."
+        yield f"Not shown to beat {baseline_name(recipe.kind)}: {{}}. Do not rely on it."
 
 
 def input_warnings(

@@ -35,11 +35,16 @@ function csvCell(value) {
 // The columns are those in which the command saves a curve.
 function courseCsv(course, { file, notice }) {
   const { target, unit, trust, knows, anchor, model } = course;
-  const rows = course.seconds.map((seconds, k) => ({
-    file, target, seconds, value: course.values[k], low: course.low[k], high: course.high[k], unit, knows,
-    anchored: anchor !== null && seconds >= anchor.seconds, model: model.name, version: model.version,
-    validated: trust.validated, trust: trust.tag, notice,
-  }));
+  const rows = course.seconds.map((seconds, k) => {
+    const anchored = anchor !== null && seconds >= anchor.seconds;
+    // An anchor gives no level to the rows before it.
+    const shapeOnly = trust.validated && knows === "shape" && !anchored;
+    return {
+      file, target, seconds, value: course.values[k], low: course.low[k], high: course.high[k], unit, knows,
+      anchored, model: model.name, version: model.version, validated: trust.validated && !shapeOnly,
+      trust: shapeOnly ? "validated for the shape only" : trust.tag, notice,
+    };
+  });
   const lines = [Object.keys(rows[0]), ...rows.map((row) => Object.values(row).map(csvCell))];
   return `\ufeff${lines.map((cells) => `${cells.join(",")}\r\n`).join("")}`;
 }
