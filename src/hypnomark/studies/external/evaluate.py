@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hypnomark.errors import InputError
+from hypnomark.evaluation.courses.summaries import notes_on_summaries
 from hypnomark.evaluation.settings import AUTO, TargetSettings
 from hypnomark.evaluation.visits import Visits
 from hypnomark.foundation import atomic
@@ -161,10 +162,14 @@ def evaluate(
     columns = {column.name.casefold() for column in results.columns}
     columns |= {formula.name.casefold() for formula in rules.formulas}
     columns |= {title.casefold() for row in results.rows for title in row.dates}
+    missing = [
+        target for target in dict.fromkeys(model_targets) if target.casefold() not in columns
+    ]
+    of_summaries = notes_on_summaries(missing, vault.labels(), params.targets.summaries)
     if not (asked := [model for model in models if model.recipe.target.casefold() in columns]):
         targets = ", ".join(dict.fromkeys(model_targets))
         problem = f"{results.name}: it has none of {targets}. Give such a sheet with --labels."
-        raise InputError("\n".join([problem, *rules.notes]))
+        raise InputError("\n".join([problem, *rules.notes, *of_summaries]))
     covariates = [column for column in params.targets.listed if column.casefold() in columns]
     family = params.targets.family
     if family and family.casefold() not in columns:
@@ -185,6 +190,7 @@ def evaluate(
         screen.notes.append(f"{len(files)} files: {reason}")
     if absent := dict.fromkeys(m.recipe.target for m in models if m not in asked):
         screen.notes.append(f"Not in this cohort's results: {', '.join(absent)}.")
+    screen.notes += of_summaries
 
     visits, answers = cohort.answer(screen, asked, store, settings)
     if not any(answers.values()):
