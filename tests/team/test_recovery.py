@@ -132,7 +132,7 @@ def test_a_participant_who_withdraws_is_removed_and_stays_out(copy_of_trained, t
     shell, lab = copy_of_trained(), trained.parent / "lab"
     assert "nobody is stored" in shell.run("hypnomark", "withdraw", "Nobody", ok=False).stderr
     said = shell.run("hypnomark", "withdraw", "namebx").stdout
-    assert "Removed 1 recordings and 1 rows" in said and "hypnomark purge" in said
+    assert "Removed 1 recording, 1 row of" in said and "hypnomark purge" in said
     build = Build(Study(shell.folder))
     assert len(stamps(shell.folder / "data/recordings")) == len(stamps(build.features)) - 1 == 19
     assert not build.training.exists() and len(build.vault.labels().rows) == 19

@@ -140,6 +140,14 @@ def test_timed_results_in_the_wrong_place_are_pointed_to_the_option(lab):
     assert "--samples" in reason and names == ["samples.csv"]
 
 
+def test_samples_alone_are_not_asked_for_a_results_sheet(lab):
+    missed = lab.ingest(SHEET.replace("2024-03", "2024-04"))
+    assert missed.holdings == "The study has no targets yet, as no sample is stored."
+    placed = lab.ingest(SHEET)
+    assert placed.holdings == "Timed targets: GH, in 1 recording of 1 participant."
+    assert not missed.without_labels and not placed.without_labels
+
+
 def test_studies_that_cannot_use_samples_say_so(lab, tmp_path):
     lab.study.pipeline.write_text("stages: {}\n")
     with pytest.raises(InputError, match="hypnomark upgrade"):

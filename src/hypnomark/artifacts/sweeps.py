@@ -19,6 +19,7 @@ from hypnomark.evaluation.power import detectable_in
 from hypnomark.evaluation.questions import Questions
 from hypnomark.evaluation.sweep import judge_sweep
 from hypnomark.evaluation.visits import Visits
+from hypnomark.evaluation.wording.phrases import counted
 from hypnomark.execution.cache import prune
 from hypnomark.foundation.progress import say
 from hypnomark.foundation.study import Study
@@ -74,7 +75,9 @@ def judged(
         left_out=selection.excluded + selection.undecided if selection else None,
         courses=courses,
     )
-    say(f"{sum(x.validated for x in evidence.values())} of {len(evidence)} models are validated.")
+    validated = sum(model.validated for model in evidence.values())
+    verb = "is" if validated == 1 or len(evidence) == 1 else "are"
+    say(f"{validated} of {counted(len(evidence), 'model')} {verb} validated.")
     if analyses.sweeps > 1:
         say(
             f"{analyses.sweeps} different sweeps have been tried on these people, and q allows for "

@@ -45,7 +45,8 @@ def associations(
     for result in table.hypotheses:
         typer.echo(f"{wording.hypothesis_sentence(result)} {wording.plan_sentence(result)}\n")
     for of_course in table.course_hypotheses:
-        typer.echo(f"{course_wording.hypothesis_sentence(of_course)}\n")
+        sentence = course_wording.hypothesis_sentence(of_course)
+        typer.echo(f"{sentence} {wording.plan_sentence(of_course)}\n")
     for course in table.courses:
         _print_course(course, table.max_q, most)
     if table.associations or not table.courses:

@@ -67,7 +67,9 @@ def _notes(listed: Sequence["ModelListing"]) -> Iterator[str]:
     from hypnomark.evaluation import wording
 
     if covariates := dict.fromkeys(name for model in listed for name in model.covariates):
-        yield f"Covariates: {', '.join(covariates)}. p and q allow for them."
+        has_course = any(model.kind == "course" for model in listed)
+        exception = ", except those of a course" if has_course else ""
+        yield f"Covariates: {', '.join(covariates)}. p and q allow for them{exception}."
     findings = [model for model in listed if model.validated or model.outcome == "related"]
     for lacking in dict.fromkeys(model.lacking for model in findings if model.lacking):
         names = [model.name for model in findings if model.lacking == lacking]

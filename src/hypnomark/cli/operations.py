@@ -104,6 +104,7 @@ def withdraw(
     undo: Annotated[bool, typer.Option("--undo", help="Let ingest take them again.")] = False,
 ) -> None:
     """Remove a participant from the study, and say what remains elsewhere."""
+    from hypnomark.evaluation.wording.phrases import counted
     from hypnomark.studies import withdrawal
 
     study = Study.find()
@@ -118,7 +119,8 @@ def withdraw(
         typer.echo("Their files can be ingested again.")
     else:
         typer.echo(
-            f"Removed {recordings} recordings and {rows} rows of results.\n{_AFTER_WITHDRAWAL}"
+            f"Removed {counted(recordings, 'recording')}, {counted(rows, 'row')} of results and "
+            f"any timed results.\n{_AFTER_WITHDRAWAL}"
         )
 
 

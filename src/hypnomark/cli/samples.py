@@ -38,6 +38,8 @@ ReplaceSamples = Annotated[
 
 def print_sample_summary(summary: "SampleSummary") -> None:
     """Print how many samples fall in each night, and what could not be stored."""
+    from hypnomark.evaluation.wording.phrases import counted
+
     for refusal in summary.refusals:
         tell(refusal)
     if summary.without_samples:
@@ -52,7 +54,7 @@ def print_sample_summary(summary: "SampleSummary") -> None:
         ]
         print_table(["samples in", *markers], rows)
     inside = sum(sum(counts.values()) for counts in summary.counts.values())
-    line = f"Samples: {inside} in {len(summary.counts)} recordings."
+    line = f"Samples: {inside} in {counted(len(summary.counts), 'recording')}."
     if summary.outside:
         line += f" Another {summary.outside} fall in no recording, and are left out."
     if summary.refusals:

@@ -8,6 +8,7 @@ import torch
 
 from hypnomark.artifacts.build import Build, FeatureIndex, SweepIndex
 from hypnomark.artifacts.trained_models import read_trained
+from hypnomark.evaluation.wording.phrases import counted
 from hypnomark.execution.cache import prune
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import progress, say
@@ -49,7 +50,8 @@ def run(study: Study, params: AnyParams) -> None:
             written.append(build.models / name / file)
             atomic.write(written[-1], content)
     prune(build.models, written)
-    say(f"{len(sweep.all_models)} models exported, each within {TOLERANCE:g} of the trained one.")
+    models = counted(len(sweep.all_models), "model")
+    say(f"{models} exported, with answers within {TOLERANCE:g} of those in training.")
 
 
 def _training_references(

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hypnomark.artifacts.build import Receipt
+from hypnomark.evaluation.wording.phrases import counted
 from hypnomark.foundation import atomic
 from hypnomark.foundation.progress import progress, say
 from hypnomark.foundation.study import Study
@@ -55,10 +56,9 @@ def run(study: Study, params: AnyParams) -> None:
     atomic.write(study.receipt, receipt.model_dump_json(indent=2) + "\n")
     for notice in notices:
         say(notice)
-    say(
-        f"{sum(model.new for model in registered)} new versions registered. Models with a "
-        f"champion: {sum(model.champion is not None for model in models)}. See `hypnomark models`."
-    )
+    new_versions = counted(sum(model.new for model in registered), "new version")
+    champions = sum(model.champion is not None for model in models)
+    say(f"{new_versions} registered. Models with a champion: {champions}. See `hypnomark models`.")
 
 
 def _record_experiment(
@@ -69,7 +69,7 @@ def _record_experiment(
     runs = list(progress(record(registry, folders, named), len(folders), "Recording models"))
     atomic.write(study.receipt, Receipt(experiment=True).model_dump_json(indent=2) + "\n")
     say(
-        f"{len(runs)} models recorded as runs in MLflow. An experiment changes nothing that is "
+        f"{counted(len(runs), 'model')} recorded in MLflow. An experiment changes nothing that is "
         "served: to adopt it, keep its settings and run `dvc repro`."
     )
 

@@ -217,6 +217,8 @@ def _ingest_with_results(
     if stored.timed:
         of_results = f"{summary.holdings} " if targets else ""
         summary.holdings = of_results + described_samples(stored)
+    elif timed and not targets:
+        summary.holdings = "The study has no targets yet, as no sample is stored."
     return summary
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from hypnomark.core.observations import Series
 from hypnomark.errors import InputError
+from hypnomark.evaluation.wording.phrases import counted
 from hypnomark.reading.results import Column
 from hypnomark.reading.samples.align import Aligner, Placed
 from hypnomark.reading.samples.date_order import settled_order
@@ -273,6 +274,6 @@ def described_samples(labels: Labels) -> str:
     ]
     people = len({night.participant for night in labels.timed})
     return (
-        f"Timed targets: {', '.join(names)}, in {len(labels.timed)} recordings of {people} "
-        "participants."
+        f"Timed targets: {', '.join(names)}, in {counted(len(labels.timed), 'recording')} of "
+        f"{counted(people, 'participant')}."
     )

@@ -14,6 +14,7 @@ from hypnomark.evaluation.associations.records import (
     Interval,
     TreatmentEffect,
 )
+from hypnomark.evaluation.hypothesis_outcome import HypothesisOutcome
 from hypnomark.evaluation.settings import Hypothesis
 from hypnomark.evaluation.visits import VISIT
 from hypnomark.evaluation.wording.phrases import counted, listed, significance
@@ -259,7 +260,7 @@ def rounded_up(bound: float) -> float:
     return math.ceil(round(100 * bound, 6)) / 100 + 0.0
 
 
-def plan_sentence(result: HypothesisResult) -> str:
+def plan_sentence(result: HypothesisOutcome) -> str:
     """Say when a hypothesis was named, and which commit shows it."""
     if result.commit is None:
         return (

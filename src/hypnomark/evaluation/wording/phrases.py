@@ -12,7 +12,7 @@ def listed(names: Sequence[str], conjunction: str = "and") -> str:
 
 def counted(count: int, noun: str) -> str:
     """Return "1 model" or "2 models"."""
-    return f"{count} {noun}s" if count > 1 else f"{count} {noun}"
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def significance(symbol: str, value: float) -> str:
