@@ -51,3 +51,8 @@ def test_a_study_of_timed_results_is_listed_exported_and_narrowed(tmp_path):
         ("Cortisol", 6),
         ("Cortisol_peak", 6),
     }
+
+    shell.edit_params("covariates: []", "covariates: auto")
+    shell.run("hypnomark", "step", "associate")
+    listing = shell.run("hypnomark", "associations")
+    assert "No association with Cortisol_peak was tested" in listing.stderr

@@ -12,6 +12,7 @@ from hypnomark.evaluation.associations.records import AssociationTable
 from hypnomark.evaluation.associations.table import association_rows, with_details
 from hypnomark.evaluation.associations.timed_hypotheses import timed_result
 from hypnomark.evaluation.associations.treatment import analyse_crossover
+from hypnomark.evaluation.associations.wording import untested_notes
 from hypnomark.evaluation.courses.analysis import analyse_courses
 from hypnomark.evaluation.courses.nights import TimedCohort
 from hypnomark.evaluation.courses.wording import course_summary, earlier_analyses_notes
@@ -50,6 +51,10 @@ def associate(
     rows = correction.applied_to(rows)
     timed_factor = table_correction(current, runs, timed=True).markers
     timed_notes = earlier_analyses_notes(timed_factor)
+    of_timed_targets = tuple(courses.associations(timed_factor))
+    if of_timed_targets:
+        # Beside the timed targets' results, nothing else says that the other targets have none.
+        timed_notes += untested_notes([question.target.name for question in questions.asked], rows)
 
     named = {id(test.row) for match in matches for test in matcher.tests(match, rows)}
     findings = [row for row in rows if row.q_value <= max_q]
@@ -73,7 +78,7 @@ def associate(
         hypotheses=tuple(judgement.results),
         dropped_hypotheses=tuple(judgement.dropped),
         treatment_effects=tuple(crossover.effects),
-        courses=tuple(courses.associations(timed_factor)),
+        courses=of_timed_targets,
         course_hypotheses=tuple(judgement.of_courses),
         analyses=correction.analyses,
         skipped=(*questions.skipped, *courses.skipped),

@@ -22,6 +22,10 @@ from hypnomark.evaluation.wording.sensitivity import sensitivity_caution
 
 ADDED_LATE = "added after results were seen"
 _MOST_NAMED = 5
+_WHAT_A_TEST_TAKES = (
+    "That takes a measure and a target which vary in six people or more, and further people for "
+    "each covariate."
+)
 
 
 def two_digits(amount: float) -> str:
@@ -275,14 +279,19 @@ def marker_rows(rows: Sequence[Association]) -> list[Association]:
     return [row for row in rows if not row.is_covariate]
 
 
+def untested_notes(targets: Sequence[str], rows: Sequence[Association]) -> list[str]:
+    """Return a sentence that names those of these targets which have no row, if there are any."""
+    tested = {row.target for row in rows}
+    if not (untested := [target for target in targets if target not in tested]):
+        return []
+    return [f"No association with {some_of(untested, 'target')} was tested. {_WHAT_A_TEST_TAKES}"]
+
+
 def table_summary(table: AssociationTable) -> str:
     """Say how many associations were tested, and how many pass the correction."""
     rows, findings = table.associations, table.findings
     if not rows:
-        return (
-            "No association could be tested. That takes a measure and a target which vary in six "
-            "people or more, and further people for each covariate."
-        )
+        return f"No association could be tested. {_WHAT_A_TEST_TAKES}"
     measures = counted(len({row.measure for row in rows}), "measure")
     targets = counted(len({row.target for row in rows}), "target")
     people = "simulated people" if table.simulated else "people"
