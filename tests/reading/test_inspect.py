@@ -77,7 +77,8 @@ def test_every_public_file_is_read_or_refused_for_its_true_reason(real_data):
         elif path.parent.name in ("adhd", "arithmetic"):
             assert facts.usable and list(facts.channels) == NAMES, path
         else:
-            assert all("missing" in p or "too short" in p for p in facts.problems), facts.problems
+            reasons = ("missing", "too short", "from the net biosemi256")
+            assert all(any(x in p for x in reasons) for p in facts.problems), facts.problems
 
 
 @pytest.mark.parametrize(
