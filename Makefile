@@ -17,15 +17,16 @@ test: .venv/.installed-dev
 	$(MAKE) --jobs 2 lint pytest
 
 pytest: .venv/.installed-dev
-	$(PYTEST)
+	$(PYTEST) -m "not slow"
 
 # The tests that need no pipeline run, server or browser. tests/quick.py has the rule.
 quick: .venv/.installed-dev
-	$(PYTEST) --quick
+	$(PYTEST) --quick -m "not slow"
 
-# Follows the tutorial, installs into new environments, and emulates ARM.
+# Runs the slowest tests, follows the tutorial, installs into new environments, and emulates ARM.
 # It needs the network and qemu-user-static.
 test-slow: .venv/.installed-dev
+	$(PYTEST) -m slow
 	$(BIN)/pytest tests/slow
 
 lint: .venv/.installed-dev

@@ -46,7 +46,10 @@ def assert_stored_model_answers_as_before(study, pipeline):
     assert answers(study.folder) == pytest.approx(expected[pipeline]["answers"], abs=1e-3)
 
 
-@pytest.mark.parametrize("pipeline", PIPELINES)
+@pytest.mark.parametrize(
+    "pipeline",
+    [pytest.param(x, marks=[] if x == "biomarkers" else pytest.mark.slow) for x in PIPELINES],
+)
 def test_plain_dvc_repro_runs_and_the_stored_model_answers_as_before(pipeline, tmp_path):
     study = unpack("simulated-format-1.tar.xz", pipeline, tmp_path)
     # One run of each pipeline starts a new Python for every stage. test_portable.py has the third.

@@ -1,6 +1,7 @@
 """Real EEG with a real timed result: the bispectral index (BIS) of seven operations."""
 
 import numpy as np
+import pytest
 from studies import new_study
 
 from hypnomark.artifacts.build import Build, MarkerSweep
@@ -8,6 +9,7 @@ from hypnomark.artifacts.trained_models import read_trained
 from hypnomark.foundation.study import Study
 
 
+@pytest.mark.slow
 def test_bis_is_validated_with_no_file_edited_and_revoked_by_a_stricter_gate(real_data, tmp_path):
     folder, study = real_data / "anaesthesia", new_study(tmp_path / "study")
     study.run("hypnomark", "ingest", folder, "--samples", folder / "samples.csv")

@@ -116,6 +116,7 @@ def test_evaluate_knows_another_lab_s_ids_from_the_study_s_own_people(study, tmp
     assert "trained on them: 8 people" in said.stderr
 
 
+@pytest.mark.slow
 def test_a_network_is_confirmed_on_later_people(study, tmp_path):
     options = (
         "--participants 33 --epochs 1 --age --sites 2 --visits 2 --within-only --effect-size 1.3"
@@ -143,6 +144,7 @@ def test_a_difference_of_reference_or_rate_is_noticed(tmp_path):
     assert sizes == {"EEG reference": [2, 2], "sampling rate": [1, 3]}
 
 
+@pytest.mark.slow
 def test_plan_needs_no_study(tmp_path):
     small, large = Terminal(tmp_path).json("plan", "--people", 8, 30, "--targets", 2)
     assert small["four_in_five"] is None and 0.5 < large["half"] <= large["four_in_five"] < 0.95

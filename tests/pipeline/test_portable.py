@@ -33,6 +33,7 @@ warnings.filterwarnings("error", category=EncodingWarning, module="hypnomark")
 """
 
 
+@pytest.mark.slow
 @pytest.mark.long
 def test_from_init_to_serve_without_links_a_posix_shell_or_utf8(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(LIKE_WINDOWS)

@@ -63,6 +63,7 @@ def night_answers(study, night):
     return by_model, " ".join(answer.warnings)
 
 
+@pytest.mark.slow
 def test_the_example_is_trained_served_bundled_and_counted(package, study, tmp_path, monkeypatch):
     before = fingerprints(study)
     run_steps(study.root, "validate", "features", "associate", "train", "export", "register")

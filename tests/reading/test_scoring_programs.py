@@ -34,6 +34,7 @@ def test_a_late_start_and_a_change_of_clock_shift_nothing(form, change):
     assert placed(text, recording(5 + len(LONG)), form) == ("?",) * 5 + LONG
 
 
+@pytest.mark.slow
 @pytest.mark.long
 @settings(max_examples=150)
 @given(

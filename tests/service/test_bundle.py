@@ -57,6 +57,7 @@ def test_compose_publishes_caddy_alone():
     assert len(replicas) == 2 and all(r["user"][0] != "0" and r["healthcheck"] for r in replicas)
 
 
+@pytest.mark.slow
 def test_caddy_keeps_answering_when_a_replica_is_killed(bento, newcomer, tmp_path):
     caddy, ports = needs("caddy"), [free_port() for _ in range(3)]
     with ExitStack() as stack:

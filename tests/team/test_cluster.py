@@ -30,6 +30,7 @@ def test_the_key_is_never_pickled(trained):
     assert pickle.loads(parcel).vault.catalog() == build.vault.catalog()
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_local_results_also_when_one_is_killed(
     copy_of_trained, trained, tmp_path, monkeypatch, capsys
 ):

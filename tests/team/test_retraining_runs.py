@@ -175,6 +175,7 @@ def write_wheel(folder, name, files):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.long
 def test_another_source_is_installed_although_its_version_is_the_same(tmp_path):
     steps, step = job("retrain.yml", "retrain")["steps"], "Install hypnomark"

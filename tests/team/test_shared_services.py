@@ -86,6 +86,7 @@ def services(tmp_path_factory):
         yield s3, database
 
 
+@pytest.mark.slow
 def test_one_clone_ingests_another_retrains_and_a_service_follows(
     services, trained, newcomer, tmp_path
 ):
