@@ -8,7 +8,7 @@ before the covariates are regressed out, so that neither skew nor one wrong valu
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import ndtri, stdtr, stdtrit
@@ -159,6 +159,10 @@ class AdjustedTarget:
     def _is_complete(self) -> Booleans:
         return np.isfinite(self.values + self.design.sum(axis=1))
 
+    @cached_property
+    def _has_one_visit_each(self) -> bool:
+        return bool((np.diff(self.groups) > 0).all())
+
     def _complete_visits(self, column: Floats) -> Integers:
         """Return the visits that have every value. Within people, a person needs two of them."""
         visits = np.flatnonzero(self._is_complete & np.isfinite(column))
@@ -169,6 +173,8 @@ class AdjustedTarget:
 
     def _rows(self, visits: Integers, columns: Floats) -> Floats:
         """Turn (visits, columns) into people's means, or into the changes around those."""
+        if self.contrast == "between" and self._has_one_visit_each:
+            return columns
         groups = _renumbered(self.groups[visits])
         if self.contrast == "within":
             return centred(columns, groups)
@@ -215,6 +221,13 @@ def partial_correlation(
 
 def normal_scores(values: Floats) -> Floats:
     """Replace ranks by normal quantiles. Values that differ by rounding error alone are tied."""
+    return _normal_scores_of(np.asarray(values, float).tobytes())
+
+
+@lru_cache(maxsize=8)
+def _normal_scores_of(packed: bytes) -> Floats:
+    """Compute the scores once for a row of the table and its checks, which share their values."""
+    values = np.frombuffer(packed)
     order = np.argsort(values)
     ordered = values[order]
     is_new = np.diff(ordered, prepend=-np.inf) > 1e-12 * max(-ordered[0], ordered[-1])
@@ -222,6 +235,7 @@ def normal_scores(values: Floats) -> Floats:
     ties = np.diff(starts, append=len(values))
     scores = np.empty(len(values))
     scores[order] = np.repeat(ndtri((starts + ties / 2) / len(values)), ties)
+    scores.flags.writeable = False
     return scores
 
 
