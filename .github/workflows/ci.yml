@@ -33,6 +33,8 @@ jobs:
         env:
           PIP_EXTRA_INDEX_URL: https://download.pytorch.org/whl/cpu # torch without CUDA
         run: bash .ci/run
+      - name: Run the tests that make test leaves out for their length
+        run: .venv/bin/pytest -n auto --dist loadfile -m slow
 
   portable:
     name: From init to serve on ${{ matrix.runner }}
