@@ -110,7 +110,8 @@ class StudyReport:
     def timed_names(self) -> list[str]:
         """The timed targets that have a test or a model."""
         tested = self.associations.courses if self.associations else ()
-        return list(dict.fromkeys(x.target for x in (*tested, *self.course_recipes)))
+        modelled = [recipe.target for recipe in self.course_recipes]
+        return list(dict.fromkeys([course.target for course in tested] + modelled))
 
     @property
     def flow(self) -> list[FlowStep]:

@@ -63,9 +63,16 @@ def mean_night(nights: Sequence[HeldOutNight], scale: Scale, radius: float) -> M
         step = sd / math.sqrt(len(group))
         means[index] = [coarsening.to_step(mean, step) for mean in group.mean(axis=0)]
     measured, curve, clock = means.T
-    in_unit = map(scale.inverse, (measured, curve, curve - radius, curve + radius, clock))
     shares = [_stage_shares(nights, k * window, (k + 1) * window) for k in range(len(means))]
-    return MeanNight(window, *in_unit, stage_shares=np.array(shares))
+    return MeanNight(
+        window_seconds=window,
+        measured=scale.inverse(measured),
+        values=scale.inverse(curve),
+        low=scale.inverse(curve - radius),
+        high=scale.inverse(curve + radius),
+        clock=scale.inverse(clock),
+        stage_shares=np.array(shares),
+    )
 
 
 def _at_samples(night: HeldOutNight) -> tuple[Floats, Integers, Floats]:

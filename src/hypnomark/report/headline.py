@@ -55,7 +55,8 @@ def _of_courses(courses: Sequence[CourseRecipe], table: AssociationTable | None)
     """Say which timed targets the EEG follows, and what became of the others."""
     followed = _validated(courses)
     related = [target for target in related_courses(table) if target not in followed]
-    every = [x.target for x in (*(table.courses if table else ()), *courses)]
+    tested = table.courses if table else ()
+    every = [course.target for course in tested] + [recipe.target for recipe in courses]
     others = [target for target in every if target not in (*followed, *related)]
     sentences = []
     if followed:

@@ -139,7 +139,8 @@ class _OlderVersions:
 
 def _people_in(labels: Labels) -> set[str]:
     sheet_rows = labels.sheet.rows if labels.sheet else ()
-    return {row.participant for row in (*labels.rows, *sheet_rows, *labels.timed)}
+    sampled = {results.participant for results in labels.timed}
+    return sampled | {row.participant for row in (*labels.rows, *sheet_rows)}
 
 
 def _paths_in(catalog: Catalog) -> set[str]:

@@ -66,7 +66,7 @@ def _designs(sampled: SampledNights, seconds: Sequence[Floats]) -> list[Floats]:
         terms = [np.maximum(0.0, 1 - np.abs(times[:, None] - knots) / spacing)]
         if by_time_of_day and night.start_of_day is None:
             terms.append(np.zeros((len(times), 2 * _HARMONICS)))
-        elif by_time_of_day:
+        elif by_time_of_day and night.start_of_day is not None:
             phases = np.outer(times + night.start_of_day, frequencies)
             terms += [np.cos(phases), np.sin(phases)]
         designs.append(_centred(np.hstack(terms)))

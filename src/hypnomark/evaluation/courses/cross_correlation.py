@@ -77,8 +77,8 @@ def _marker(seconds: Sequence[Floats], values: Sequence[Floats], window_seconds:
     for times, of_night in zip(seconds, values, strict=True):
         adjacent = np.diff(times) < 1.5 * window_seconds
         earlier, later = of_night[:-1][adjacent], of_night[1:][adjacent]
-        products += earlier @ later
-        squares += (earlier @ earlier + later @ later) / 2
+        products += float(earlier @ later)
+        squares += float(earlier @ earlier + later @ later) / 2
     autocorrelation = products / squares if squares > 0 else 0.0
     return Marker(seconds, values, float(np.clip(autocorrelation, 0, _MOST_AUTOCORRELATION)))
 
@@ -124,7 +124,7 @@ def cross_correlations(
     weighted = np.zeros((*shape, signals.values.shape[2]), np.float32)
     degrees = np.zeros((*shape, 1), np.float32)
     for person, own_nights in enumerate(nights_of):
-        for turn, night in enumerate(own_nights):
+        for turn, night in enumerate(own_nights.tolist()):
             if len(marker.seconds[night]) < MIN_SAMPLES - 1:
                 continue
             partners = [night] if own_only else [x[turn % len(x)] for x in nights_of]

@@ -126,7 +126,7 @@ class CourseScorer:
         return self._sum_by_cluster(np.square(errors))
 
     def _sum_by_cluster(self, terms: Floats) -> Floats:
-        return np.bincount(renumber(self.clusters), self.samples.weights * terms)
+        return np.bincount(renumber(self.clusters), self.samples.weights * terms).astype(float)
 
     def _intervals(self, curve: Floats, rng: np.random.Generator) -> dict[str, published.Interval]:
         """Return bootstrap intervals over clusters. A sample keeps its rank in the whole cohort."""

@@ -114,7 +114,7 @@ class Course(Learner[CourseFit]):
         usable = [np.isfinite(night.epochs.values).all(axis=1) for night in self.nights]
         joined = np.concatenate(usable)
         rows = np.where(joined, np.cumsum(joined) - 1, -1)
-        return np.split(rows, np.cumsum([len(of_night) for of_night in usable])[:-1])
+        return np.split(rows, np.cumsum([of_night.size for of_night in usable])[:-1])
 
     @cached_property
     def _row_of_sample(self) -> Integers:
