@@ -164,7 +164,6 @@ def test_a_change_of_code_outdates_its_own_stage(study):
     assert study.stale() == set()
 
 
-@pytest.mark.slow
 def test_a_change_of_code_drops_the_stage_s_cache(study):
     def largest():
         build = Build(Study(study.folder))
@@ -187,7 +186,6 @@ def test_a_deleted_registry_is_refilled_without_training(study):
     assert study.json("models") == before
 
 
-@pytest.mark.slow
 def test_several_workers_train_the_same_models_as_one(study):
     build = Build(Study(study.folder))
 
@@ -204,7 +202,6 @@ def test_several_workers_train_the_same_models_as_one(study):
     assert after == before
 
 
-@pytest.mark.slow
 def test_an_experiment_is_recorded_counted_and_moves_no_alias_until_it_is_adopted(study):
     before, narrowed = study.json("models"), ("-S", "targets.columns=[GLU]")
     output = study.run("dvc", "exp", "run", "--name", "narrow", *narrowed).output
